@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+CYTHON := $(wildcard ext/*.pyx ext/*/*.pxi)
+
+.PHONY: demo test lint docs bench clean
+
+demo: $(VENV)/.built
+	@exec $(BIN)/emsd demo $(ARGS)
+
+test: $(VENV)/.built $(VENV)/.test
+	$(BIN)/pytest $(ARGS)
+
+lint: $(VENV)/.built $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/cython-lint $(CYTHON)
+
+docs: $(VENV)/.built
+	$(BIN)/python docs/generate.py
+
+bench: $(VENV)/.built
+	$(BIN)/python bench/regulation.py
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info
+	find emsd -name '*.so' -delete
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "emsd needs Python 3.11 or later: make PYTHON=python3.11 ..."; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.built: pyproject.toml setup.py $(CYTHON) | $(BIN)/pip
+	@echo "Installing emsd into $(VENV) and compiling it; this takes about a minute."
+	$(BIN)/pip install --quiet --editable '.[demo]'
+	@touch $@
+
+# One extra of pyproject.toml, without compiling emsd again.
+$(VENV)/.%: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -c 'import tomllib; \
+		project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+		print(*project["optional-dependencies"]["$*"], sep="\n")' > $@.txt
+	$(BIN)/pip install --quiet --requirement $@.txt
+	@touch $@

@@ -1,0 +1,81 @@
+from collections.abc import Mapping, Sequence
+from enum import IntEnum
+from typing import Any
+
+MAX_TABLE_POINTS: int
+
+# Looked up by the names declared in emsd.schema and emsd.config.settings.
+class Input(IntEnum):
+    BATTERY_VOLTAGE = ...
+
+class Mode(IntEnum):
+    MONITOR = ...
+
+class Tuning(IntEnum):
+    IMC = ...
+
+class Fault(IntEnum):
+    CAN_DOWN = ...
+    LIN_DOWN = ...
+
+class Pace(IntEnum):
+    BROADCAST = ...
+    POLLED = ...
+    LOGGED = ...
+    LOGGED_STATE = ...
+
+class SensorMode(IntEnum):
+    STANDBY = ...
+    ENGINE_OFF = ...
+    ENGINE_ON = ...
+
+class Core:
+    """All times are seconds on one clock of the caller's choice. NaN is unknown."""
+
+    def __init__(self, params: Mapping[str, Any], debounce_s: Sequence[float]) -> None: ...
+    def add_source(self, source: Mapping[str, float]) -> int:
+        """Declare where an input's samples come from. Returns the slot to post them to."""
+
+    def post(
+        self, slot: int, raw: float, time_s: float, flagged: bool = False, sender: int = 0
+    ) -> None:
+        """Hand over a raw sample for the next step. `flagged` is the sender's invalid flag."""
+
+    def set_condition(self, fault: int, present: bool) -> None:
+        """Report a fault condition that only the caller can see, such as a closed port."""
+
+    def step(self, time_s: float) -> None:
+        """Advance to `time_s`, over the measured time since the last step."""
+
+    def power_mode_changed(self, time_s: float) -> bool:
+        """Whether the samples posted since the last step call for one now."""
+
+    def outputs(self) -> dict[str, float]: ...
+    def track_extremes(self) -> None:
+        """Take the last step's outputs into `extremes`."""
+
+    def extremes(self) -> tuple[dict[str, float], dict[str, float]]: ...
+    def rejected(self) -> list[int]:
+        """How many samples of each input were invalid."""
+
+    @property
+    def sensor_mode(self) -> int: ...
+    @property
+    def period_s(self) -> float: ...
+    @property
+    def vehicle_awake(self) -> bool:
+        """The vehicle itself says that it is in use, so its bus is awake anyway."""
+
+    @property
+    def requesting(self) -> bool: ...
+    @property
+    def pwm_raw(self) -> int: ...
+    @property
+    def request_v(self) -> float: ...
+    @property
+    def voltage_v(self) -> float: ...
+    @property
+    def target_v(self) -> float: ...
+    @property
+    def faults(self) -> int:
+        """One bit for each active `Fault`."""

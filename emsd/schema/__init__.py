@@ -1,0 +1,1 @@
+"""Inputs, output fields and faults, each declared once."""

@@ -1,0 +1,54 @@
+"""What emsd can be told about a vehicle."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Input:
+    name: str
+    column: str
+    unit: str
+    low: float
+    high: float
+    timeout_s: float
+    meaning: str
+    is_state: bool = False
+    # Sensors send the bottom of their range before their first measurement, and for an open probe.
+    lowest_is_placeholder: bool = False
+
+
+_DECLARED = (
+    Input(
+        "battery_voltage", "voltage_v", "V", 1, 40, 0.5,
+        "At the battery's terminals.",
+        lowest_is_placeholder=True,
+    ),
+    Input(
+        "battery_current", "current_a", "A", -3000, 3000, 0.5,
+        "Positive charges the battery.",
+    ),
+    Input(
+        "battery_temperature", "temp_c", "°C", -50, 100, 10,
+        "Of the battery itself.",
+        lowest_is_placeholder=True,
+    ),
+    Input(
+        "supply_voltage", "supply_voltage_v", "V", 3, 40, 3,
+        "An ECU's own supply. Stands in for the battery voltage.",
+    ),
+    Input("engine_speed", "engine_rpm", "rpm", 0, 20000, 0.5, "Crankshaft speed."),
+    Input("vehicle_speed", "speed_kmh", "km/h", 0, 400, 1, "Road speed."),
+    Input(
+        "power_mode", "power_mode", "", 0, 9, 1,
+        "0 key out, 1 key recently out, 2 key approved, 3 post accessory, 4 accessory, "
+        "5 post ignition, 6 ignition on, 7 running, 9 crank.",
+        is_state=True,
+    ),
+    Input(
+        "generator_charging", "generator_charging", "", 0, 1, 3,
+        "1 while the generator reports that it charges. Without it, a running engine is enough.",
+        is_state=True,
+    ),
+)  # fmt: skip
+
+INPUTS = {declared.name: declared for declared in _DECLARED}

@@ -1,0 +1,23 @@
+# The best battery voltage that the inputs offer.
+
+# Outside this, the reading is not of a battery with the configured number of cells.
+cdef double LOWEST_V_PER_CELL = 1.4
+cdef double HIGHEST_V_PER_CELL = 3.0
+
+
+cdef struct Feedback:
+    double voltage_v
+    double span_s
+    bint fresh
+    bint plausible
+
+
+cdef Feedback best_voltage(const Params* params, const Channel* inputs) noexcept nogil:
+    cdef const Channel* channel = &inputs[<int>BATTERY_VOLTAGE]
+    cdef double voltage_v = channel.value
+    if isnan(voltage_v):
+        channel = &inputs[<int>SUPPLY_VOLTAGE]
+        voltage_v = channel.value + params.sensor.supply_offset_v
+    cdef double cell_v = voltage_v / params.battery.cells
+    cdef bint plausible = LOWEST_V_PER_CELL <= cell_v <= HIGHEST_V_PER_CELL
+    return Feedback(voltage_v, channel.span_s, channel.fresh, plausible)

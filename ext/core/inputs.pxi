@@ -1,0 +1,136 @@
+# Input validity: which samples are believed, and for how long.
+
+cpdef enum Input:  # meanings are declared in emsd/schema/inputs.py
+    BATTERY_VOLTAGE
+    BATTERY_CURRENT
+    BATTERY_TEMPERATURE
+    SUPPLY_VOLTAGE
+    ENGINE_SPEED
+    VEHICLE_SPEED
+    POWER_MODE
+    GENERATOR_CHARGING
+
+cdef enum:
+    INPUT_COUNT = 8
+    MAX_SOURCES = 128
+
+cpdef enum Pace:
+    BROADCAST    # sent at its sender's rate
+    POLLED       # read at the sensor mode's rate
+    LOGGED       # a CSV column of measurements, at any spacing
+    LOGGED_STATE  # a CSV column that holds until it changes
+
+# A logged measurement is overdue after this many of the longest gaps its column has shown.
+cdef double LOGGED_GAPS = 10.0
+
+
+cdef struct Source:
+    Input input
+    Pace pace
+    double scale
+    double offset
+    double low
+    double high
+    double timeout_s
+    int j1939_bits  # 0 where J1939's reserved values do not apply
+
+
+cdef struct Channel:
+    # The newest sample.
+    const Source* source
+    int sender
+    double sample
+    double sample_time_s
+    double longest_gap_s
+    bint pending
+    # What the present step sees.
+    bint mapped
+    bint fresh
+    double value
+    double value_time_s
+    double span_s      # from the valid value before this one
+    double last_valid
+    double held        # the value at the step before
+    double held_until_s
+    double expiry_s
+    long rejected
+
+
+cdef void channel_init(Channel* channel) noexcept nogil:
+    channel.sample = channel.sample_time_s = NAN
+    channel.value = channel.value_time_s = channel.last_valid = channel.held = NAN
+
+
+cdef inline double j1939_highest_raw(int bits) noexcept nogil:
+    """J1939-71 keeps the top of each range for "error" and "not available"."""
+    if bits < 2:
+        return INFINITY
+    if bits < 8:
+        return (1 << bits) - 3
+    return 251.0 * (<unsigned long long>1 << (bits - 8)) - 1.0
+
+
+cdef inline double validated(const Source* source, double raw, bint flagged) noexcept nogil:
+    cdef double value = raw * source.scale + source.offset
+    if flagged or raw > j1939_highest_raw(source.j1939_bits):
+        return NAN
+    return value if source.low <= value <= source.high else NAN
+
+
+cdef double expiry_s(const Channel* channel, double period_s) noexcept nogil:
+    """The time after which the newest sample is too old."""
+    cdef double lifetime_s = channel.source.timeout_s
+    if channel.source.pace == POLLED:
+        lifetime_s += 2.0 * period_s
+    elif channel.source.pace == LOGGED and channel.longest_gap_s > 0.0:
+        lifetime_s = fmax(lifetime_s, LOGGED_GAPS * channel.longest_gap_s)
+    elif channel.source.pace != BROADCAST:
+        return INFINITY
+    return channel.sample_time_s + lifetime_s
+
+
+cdef inline double value_at(const Channel* channel, double time_s, double period_s) noexcept nogil:
+    if isnan(channel.sample) or time_s > expiry_s(channel, period_s):
+        return NAN
+    return channel.sample
+
+
+cdef inline bint is_logged(const Channel* channel) noexcept nogil:
+    return channel.source != NULL and channel.source.pace >= LOGGED
+
+
+cdef void channel_post(
+    Channel* channel, const Source* source, int sender, double value, double time_s, double period_s
+) noexcept nogil:
+    # Several ECUs may send one PGN, most of them with "not available" in it. The sender that has
+    # a valid value keeps the input until that value is withdrawn or times out.
+    cdef bint held = not isnan(value_at(channel, time_s, period_s))
+    if held and source == channel.source and sender != channel.sender:
+        return
+    if held and source != channel.source and isnan(value):
+        return
+    if isnan(value):
+        channel.rejected += 1
+    channel.longest_gap_s = fmax(channel.longest_gap_s, time_s - channel.sample_time_s)
+    channel.source = source
+    channel.sender = sender
+    channel.sample = value
+    channel.sample_time_s = time_s
+    channel.pending = True
+
+
+cdef void channel_step(Channel* channel, double time_s, double period_s) noexcept nogil:
+    channel.held = channel.value
+    channel.held_until_s = fmin(time_s, channel.expiry_s)
+    channel.value = value_at(channel, time_s, period_s)
+    channel.fresh = channel.pending and not isnan(channel.value)
+    channel.pending = False
+    if channel.fresh:
+        channel.span_s = fmax(channel.sample_time_s - channel.value_time_s, 0.0)
+        channel.value_time_s = channel.sample_time_s
+        channel.last_valid = channel.value
+
+
+cdef inline void channel_hold(Channel* channel, double period_s) noexcept nogil:
+    """Fix how long the value stands, once the step has chosen the next period."""
+    channel.expiry_s = -INFINITY if isnan(channel.value) else expiry_s(channel, period_s)

@@ -1,0 +1,39 @@
+# The limiter and the PWM code. Every request passes through here.
+
+# Rounding in volts per step must not cost a limit that falls exactly on a code.
+cdef double CODE_TOLERANCE = 1e-3
+
+
+cdef struct Limiter:
+    double limited_v
+    double request_v  # what the code stands for; NaN with no request
+    int pwm_raw
+
+
+cdef void limiter_release(Limiter* limiter, const Params* params) noexcept nogil:
+    limiter.limited_v = limiter.request_v = NAN
+    limiter.pwm_raw = params.pwm.no_request_raw
+
+
+cdef void limiter_step(
+    Limiter* limiter, const Params* params, double wanted_v, double hysteresis_steps, double dt_s
+) noexcept nogil:
+    cdef const GeneratorParams* generator = &params.generator
+    cdef const PwmParams* pwm = &params.pwm
+    if not isfinite(wanted_v):
+        wanted_v = generator.default_request_v
+    wanted_v = clamp(wanted_v, generator.min_request_v, generator.max_request_v)
+
+    cdef bint first = isnan(limiter.limited_v)
+    cdef double from_v = generator.default_request_v if first else limiter.limited_v
+    cdef double reach_v = generator.slew_v_per_s * dt_s
+    limiter.limited_v = clamp(wanted_v, from_v - reach_v, from_v + reach_v)
+
+    cdef double code = (limiter.limited_v - pwm.zero_v) / pwm.step_v
+    if first or fabs(code - limiter.pwm_raw) > 0.5 + hysteresis_steps:
+        limiter.pwm_raw = <int>clamp(
+            floor(code + 0.5),
+            ceil((generator.min_request_v - pwm.zero_v) / pwm.step_v - CODE_TOLERANCE),
+            floor((generator.max_request_v - pwm.zero_v) / pwm.step_v + CODE_TOLERANCE),
+        )
+    limiter.request_v = pwm.zero_v + limiter.pwm_raw * pwm.step_v

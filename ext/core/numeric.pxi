@@ -1,0 +1,44 @@
+# Small numerical helpers.
+
+cpdef enum:
+    MAX_TABLE_POINTS = 128
+
+cdef double SECONDS_PER_HOUR = 3600.0
+
+
+cdef struct Table:
+    int count
+    double x[MAX_TABLE_POINTS]
+    double y[MAX_TABLE_POINTS]
+
+
+cdef inline double clamp(double value, double low, double high) noexcept nogil:
+    return low if value < low else high if value > high else value
+
+
+cdef inline double known_or(double value, double fallback) noexcept nogil:
+    return fallback if isnan(value) else value
+
+
+cdef inline double lag_share(double dt_s, double lag_s) noexcept nogil:
+    """The share of the way to its input that a first-order lag covers in dt_s."""
+    return 1.0 - exp(-dt_s / lag_s)
+
+
+cdef double interpolate(const double* xs, const double* ys, int count, double x) noexcept nogil:
+    """Linear between the points, level beyond the ends. The xs rise strictly."""
+    cdef int i
+    if x <= xs[0]:
+        return ys[0]
+    for i in range(1, count):
+        if x < xs[i]:
+            return ys[i - 1] + (ys[i] - ys[i - 1]) * (x - xs[i - 1]) / (xs[i] - xs[i - 1])
+    return NAN if isnan(x) else ys[count - 1]
+
+
+cdef inline double y_at(const Table* table, double x) noexcept nogil:
+    return interpolate(table.x, table.y, table.count, x)
+
+
+cdef inline double x_at(const Table* table, double y) noexcept nogil:
+    return interpolate(table.y, table.x, table.count, y)

@@ -1,0 +1,60 @@
+# The settings that the core uses. Cython fills each struct from the config section of the same
+# name, key by key; their meanings are declared in emsd/config/settings.py.
+
+cpdef enum Tuning:
+    IMC
+    BUS_PAPER
+    OPEN_LOOP
+
+
+cdef struct BatteryParams:
+    double cells
+    double capacity_ah
+    double assumed_temp_c
+    double rest_s
+    Table ocv_table
+
+
+cdef struct SensorParams:
+    double standby_current_a
+    double standby_delay_s
+    double standby_period_s
+    double supply_offset_v
+
+
+cdef struct EngineParams:
+    double running_rpm
+
+
+cdef struct GeneratorParams:
+    double target_v
+    double min_request_v
+    double max_request_v
+    double default_request_v
+    double slew_v_per_s
+    Table charge_curve
+
+
+cdef struct RegulatorParams:
+    Tuning tuning
+    double dead_time_s
+    double lag_s
+    double response_s
+    double max_drop_v
+    double start_delay_s
+
+
+cdef struct PwmParams:  # from generator.pwm_points and the request signal in the DBC
+    bint enabled
+    double zero_v
+    double step_v
+    int no_request_raw
+
+
+cdef struct Params:
+    BatteryParams battery
+    SensorParams sensor
+    EngineParams engine
+    GeneratorParams generator
+    RegulatorParams regulator
+    PwmParams pwm

@@ -1,0 +1,102 @@
+# Power mode and sensor mode (Jonsson and Sundström 2006, chapters 4 and 5).
+
+cdef enum:
+    KEY_OUT = 0
+    KEY_RECENTLY_OUT = 1
+    ACCESSORY = 4
+    IGNITION_ON = 6
+    RUNNING = 7
+    CRANK = 9
+
+cpdef enum SensorMode:
+    STANDBY = 1
+    ENGINE_OFF = 2
+    ENGINE_ON = 3
+
+cdef double ENGINE_OFF_PERIOD_S = 1.0
+cdef double ENGINE_ON_PERIOD_S = 0.005
+
+# Without a power mode or an engine speed: currents as multiples of the capacity per hour.
+cdef double CRANK_C_RATE = 1.25
+cdef double IN_USE_C_RATE = 0.01
+
+
+cdef struct Power:
+    double mode
+    double reported_mode  # the last one heard from the vehicle
+    bint heard            # the power mode or the engine speed is known now
+    SensorMode sensor_mode
+    double period_s
+    double engine_off_s
+    double quiet_s
+    double standby_s
+
+
+cdef void power_init(Power* power) noexcept nogil:
+    power.mode = power.reported_mode = NAN
+    power.sensor_mode = ENGINE_OFF
+    power.period_s = ENGINE_OFF_PERIOD_S
+    power.engine_off_s = INFINITY
+
+
+cdef double power_mode_from(
+    const Power* power, const Params* params, double reported, double engine_rpm, double current_a
+) noexcept nogil:
+    cdef double c_rate = current_a / params.battery.capacity_ah
+    if not isnan(reported):
+        return reported
+    if engine_rpm >= params.engine.running_rpm:
+        return RUNNING
+    if engine_rpm > 0.0:
+        # An engine that runs down passes through cranking speed too.
+        return RUNNING if power.mode == RUNNING else CRANK
+    if engine_rpm == 0.0:
+        return IGNITION_ON
+    if c_rate < -CRANK_C_RATE:
+        return CRANK
+    if power.reported_mode <= KEY_RECENTLY_OUT:
+        return power.reported_mode  # the bus fell silent because the vehicle is asleep
+    if c_rate > IN_USE_C_RATE:
+        return RUNNING
+    if c_rate < -IN_USE_C_RATE:
+        return ACCESSORY
+    return NAN if isnan(c_rate) else KEY_OUT
+
+
+cdef void power_step(
+    Power* power, const Params* params, const Channel* inputs, double dt_s
+) noexcept nogil:
+    cdef const Channel* current = &inputs[<int>BATTERY_CURRENT]
+    cdef double reported = inputs[<int>POWER_MODE].value
+    cdef double engine_rpm = inputs[<int>ENGINE_SPEED].value
+    cdef double current_a = current.value
+    cdef bint was_running = power.mode >= RUNNING
+    cdef bint was_key_out = power.mode <= KEY_RECENTLY_OUT
+
+    power.mode = power_mode_from(power, params, reported, engine_rpm, current_a)
+    power.heard = not (isnan(reported) and isnan(engine_rpm))
+    if power.heard:
+        power.reported_mode = power.mode
+    power.engine_off_s = 0.0 if was_running else power.engine_off_s + dt_s
+
+    if current.source != NULL and current.source.pace == POLLED:
+        current_a = current.last_valid  # a missed poll does not show that the load is gone
+    cdef bint quiet = (
+        power.mode <= KEY_RECENTLY_OUT and not fabs(current_a) >= params.sensor.standby_current_a
+    )
+    if not quiet:
+        power.quiet_s = 0.0
+    elif was_key_out or is_logged(current):
+        power.quiet_s += dt_s
+
+    cdef double past_delay_s = power.engine_off_s - params.sensor.standby_delay_s
+    power.standby_s = fmax(fmin(power.quiet_s, past_delay_s), 0.0)
+    if power.mode >= IGNITION_ON:
+        power.sensor_mode = ENGINE_ON
+        power.period_s = ENGINE_ON_PERIOD_S
+    elif quiet and past_delay_s >= 0.0:
+        power.sensor_mode = STANDBY
+        power.period_s = params.sensor.standby_period_s
+    else:
+        power.sensor_mode = ENGINE_OFF
+        power.period_s = ENGINE_OFF_PERIOD_S

@@ -1,0 +1,120 @@
+# The cable-drop regulator: a correction, added to the target, that brings the battery to it.
+# Kjelldal 2011, chapters 5 and 6.
+
+# The paper's controller: 0.0268 + 0.04065 / (z - 1) + 0.1342 (z - 1) / z, every 0.5 s, behind a
+# first-order filter at 0.25 Hz.
+cdef double PAPER_KP = 0.0268
+cdef double PAPER_KI = 0.04065
+cdef double PAPER_KD = 0.1342
+cdef double PAPER_PERIOD_S = 0.5
+cdef double PAPER_FILTER_S = 0.63662
+cdef double PAPER_DEADBAND_V = 0.05
+
+cdef double IMC_FILTER_S = 0.05
+
+# A load step's dip or peak is over before the generator could answer it, so the regulator sees
+# only this much of it. An over-voltage that outlasts any load dump is seen in full.
+cdef double TRANSIENT_V_PER_CELL = 0.05
+cdef double LOAD_DUMP_S = 0.25
+
+
+cdef struct Regulator:
+    double active_s
+    double filtered_v
+    double integral_v
+    double correction_v
+    double over_voltage_s
+    double since_sample_s
+    double last_error_v
+
+
+cdef void regulator_reset(Regulator* regulator) noexcept nogil:
+    memset(regulator, 0, sizeof(Regulator))
+    regulator.filtered_v = regulator.last_error_v = NAN
+
+
+cdef void filter_voltage(
+    Regulator* regulator, double voltage_v, double dt_s, double lag_s
+) noexcept nogil:
+    regulator.filtered_v = known_or(regulator.filtered_v, voltage_v)
+    regulator.filtered_v += (voltage_v - regulator.filtered_v) * lag_share(dt_s, lag_s)
+
+
+cdef void bus_paper_step(
+    Regulator* regulator, const Params* params, double target_v, double voltage_v, double dt_s
+) noexcept nogil:
+    filter_voltage(regulator, voltage_v, dt_s, PAPER_FILTER_S)
+    regulator.since_sample_s += dt_s
+    if regulator.since_sample_s < PAPER_PERIOD_S - 1e-6:
+        return
+    regulator.since_sample_s = fmin(regulator.since_sample_s - PAPER_PERIOD_S, PAPER_PERIOD_S / 2)
+
+    cdef double error_v = target_v - regulator.filtered_v
+    cdef double change_v = known_or(error_v - regulator.last_error_v, 0.0)
+    cdef double correction_v = PAPER_KP * error_v + regulator.integral_v + PAPER_KD * change_v
+    regulator.last_error_v = error_v
+    # The paper stops integrating at either limit, which can hold it there for good. Here an
+    # error that leads away from the limit still counts.
+    if error_v > 0.0:
+        if target_v + correction_v < params.generator.max_request_v:
+            regulator.integral_v += PAPER_KI * error_v
+    elif target_v + correction_v > params.generator.min_request_v:
+        regulator.integral_v += PAPER_KI * error_v
+    if fabs(correction_v - regulator.correction_v) > PAPER_DEADBAND_V:
+        regulator.correction_v = correction_v
+
+
+cdef void imc_step(
+    Regulator* regulator, const Params* params, double target_v, double voltage_v, double span_s
+) noexcept nogil:
+    """A PI controller, run once for each new sample, so a held value cannot wind it up.
+
+    The gains follow the IMC rule with the sample's spacing counted as dead time: the same
+    settings suit a 200 Hz sensor and an ECU that reports once a second.
+    """
+    cdef const RegulatorParams* tuning = &params.regulator
+    cdef double transient_v = TRANSIENT_V_PER_CELL * params.battery.cells
+
+    if voltage_v > target_v + transient_v:
+        regulator.over_voltage_s += fmin(span_s, LOAD_DUMP_S)
+    else:
+        regulator.over_voltage_s = 0.0
+    cdef double highest_v = target_v + transient_v
+    if regulator.over_voltage_s > LOAD_DUMP_S:
+        highest_v = INFINITY
+    filter_voltage(
+        regulator, clamp(voltage_v, target_v - transient_v, highest_v), span_s, IMC_FILTER_S
+    )
+
+    cdef double error_v = target_v - regulator.filtered_v
+    if regulator.active_s < tuning.start_delay_s:
+        error_v = fmin(error_v, 0.0)  # the generator is still coming up: that is no cable drop
+    cdef double loop_s = tuning.response_s + tuning.dead_time_s + IMC_FILTER_S + span_s
+    cdef double proportional_v = error_v * tuning.lag_s / loop_s
+
+    # No cable explains a request far above the battery's voltage: the generator is at its limit,
+    # and whatever were integrated now would reach the battery when the engine speeds up.
+    cdef bint at_limit = target_v + regulator.correction_v - voltage_v > tuning.max_drop_v
+    if error_v < 0.0 or not at_limit:
+        regulator.integral_v = clamp(
+            regulator.integral_v + error_v * span_s / loop_s,
+            params.generator.min_request_v - target_v,
+            params.generator.max_request_v - target_v,
+        )
+    regulator.correction_v = proportional_v + regulator.integral_v
+
+
+cdef double regulator_step(
+    Regulator* regulator, const Params* params, double target_v, const Feedback* feedback,
+    double dt_s
+) noexcept nogil:
+    """The voltage to ask of the generator."""
+    if params.regulator.tuning == BUS_PAPER:
+        bus_paper_step(regulator, params, target_v, feedback.voltage_v, dt_s)
+    elif params.regulator.tuning == IMC and feedback.fresh:
+        imc_step(
+            regulator, params, target_v, feedback.voltage_v,
+            fmin(feedback.span_s, regulator.active_s),
+        )
+    regulator.active_s += dt_s
+    return target_v + regulator.correction_v

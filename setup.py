@@ -1,0 +1,41 @@
+"""What pyproject.toml cannot say: the Cython modules, and where the data folders go."""
+
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, find_packages, setup
+
+MODULES = {
+    "emsd._core": "core",
+    "emsd.buses._lin": "lin",
+    "emsd.service._timer": "timer",
+    "emsd.simulator._plant": "plant",
+}
+DATA = {
+    "emsd.data.config": "config",
+    "emsd.data.config.parts": "config/parts",
+    "emsd.data.dbc": "dbc",
+}
+
+extensions = [
+    Extension(
+        module,
+        [f"ext/_{name}.pyx"],
+        depends=[str(part) for part in Path("ext", name).glob("*.pxi")],
+        # Fused multiply-add would make ARM and x86 round differently.
+        extra_compile_args=["-O2", "-g0", "-ffp-contract=off"],
+    )
+    for module, name in MODULES.items()
+]
+
+setup(
+    packages=[*find_packages(include=["emsd", "emsd.*"]), *DATA],
+    package_dir=DATA,
+    package_data={"": ["*.toml", "*.dbc", "*.ldf", "*.csv", "*.pyi", "py.typed"]},
+    include_package_data=False,
+    ext_modules=cythonize(
+        extensions,
+        build_dir="build/cython",
+        compiler_directives={"language_level": 3, "cdivision": True, "auto_pickle": False},
+    ),
+)
