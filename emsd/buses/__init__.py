@@ -1,0 +1,1 @@
+"""CAN and LIN: their description files, codecs and ports."""

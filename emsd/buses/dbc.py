@@ -1,0 +1,63 @@
+"""DBC files, and finding a signal in them."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import cantools.database
+from cantools.database.can import Message, Signal
+from cantools.database.errors import UnsupportedDatabaseFormatError
+
+from emsd.buses.binding import SignalError, signal_in, split_name
+from emsd.errors import UserError, reason, suggest
+from emsd.textfile import read_text
+
+J1939_NULL_ADDRESS = 0xFE
+
+# It warns of name clashes between messages, nearly always ones that no input uses.
+logging.getLogger("cantools").setLevel(logging.ERROR)
+
+
+def load_dbc(path: Path) -> list[Message]:
+    try:
+        database = cantools.database.load_string(read_text(path), "dbc", strict=False)
+    except OSError as error:
+        raise UserError(f"cannot read {path}: {reason(error)}.") from error
+    except UnsupportedDatabaseFormatError as error:
+        raise UserError(f"{path} is not a valid DBC file: {reason(error)[:200]}.") from error
+    assert isinstance(database, cantools.database.Database)
+    return database.messages
+
+
+def find_message(messages: Sequence[Message], name: str) -> Message:
+    for message in reversed(messages):
+        if message.name == name:
+            return message
+    hint = suggest(name, (message.name for message in messages))
+    raise SignalError(f"no DBC in can.dbc has a message {name}. {hint}")
+
+
+def signal_of(message: Message, name: str) -> Signal:
+    names = [signal.name for signal in message.signals]
+    return message.get_signal_by_name(signal_in(message.name, name, names))
+
+
+def find_signal(messages: Sequence[Message], reference: str) -> tuple[Message, Signal]:
+    """The last message of that name that has the signal: a user's EEC1 may have fewer than ours."""
+    message_name, name = split_name(reference, "Message")
+    holders = [m for m in messages if any(signal.name == name for signal in m.signals)]
+    if holders and all(message.name != message_name for message in messages):
+        raise SignalError(
+            f"no DBC in can.dbc has a message {message_name}. "
+            f"Did you mean {holders[-1].name}.{name}?"
+        )
+    named = [message for message in holders if message.name == message_name]
+    message = find_message(named or messages, message_name)
+    return message, signal_of(message, name)
+
+
+def is_j1939(message: Message) -> bool:
+    """As the DBC declares, or by the habit of giving J1939 messages the null source address."""
+    return message.is_extended_frame and (
+        message.protocol == "j1939" or message.frame_id & 0xFF == J1939_NULL_ADDRESS
+    )

@@ -1,0 +1,42 @@
+"""The units that DBC and LDF files use, and how each converts to an input's own."""
+
+# Spellings are compared in lower case, without spaces. The pairs are (scale, offset).
+_SPELLINGS: dict[str, dict[tuple[float, float], str]] = {
+    "V": {(1, 0): "v volt volts vdc unit_volt", (1e-3, 0): "mv millivolt millivolts"},
+    "A": {
+        (1, 0): "a amp amps ampere amperes unit_amper",
+        (1e-3, 0): "ma milliamp milliamps unit_milliamper",
+    },
+    "°C": {
+        (1, 0): "°c ºc ℃ c deg degc deg.c deg_c degree degrees degreec degreesc celsius cel "
+        "unit_degrecelsi",
+        (1, -273.15): "k kelvin",
+        (5 / 9, -160 / 9): "°f ºf f degf deg_f degreesf fahrenheit",
+    },
+    "rpm": {
+        (1, 0): "rpm 1/min /min r/min u/min rev/min min-1 min^-1 unit_minutinver",
+        (60, 0): "1/s rps",
+        (9.549296585513721, 0): "rad/s",
+    },
+    "km/h": {
+        (1, 0): "km/h km/hr kph kmh kmph kilometer/hour unit_kilometerperhour",
+        (1.609344, 0): "mph mi/h",
+        (3.6, 0): "m/s mps unit_meterpersecon",
+    },
+}
+
+
+def conversion(unit: str, wanted: str) -> tuple[float, float] | None:
+    """Scale and offset from `unit` to `wanted`. No unit is taken to mean `wanted`."""
+    spelling = "".join(unit.lower().split())
+    if spelling in ("", "-") or not wanted:
+        return 1, 0
+    for factors, spellings in _SPELLINGS[wanted].items():
+        if spelling in spellings.split():
+            return factors
+    return None
+
+
+def known_units(wanted: str) -> list[str]:
+    _, *others = _SPELLINGS[wanted].values()
+    return [wanted, *(spellings.split()[0] for spellings in others)]

@@ -1,0 +1,180 @@
+"""Checks that involve more than one key."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from emsd.config.problems import Report
+from emsd.config.settings import InputMapping, Settings
+from emsd.errors import suggest
+from emsd.schema.fields import NUMERIC_FIELDS
+from emsd.schema.inputs import INPUTS
+
+# Volts per cell. Outside these a value is for another battery, or would harm this one.
+RESTED_V_PER_CELL = (1.6, 2.3)
+TARGET_V_PER_CELL = (2.0, 2.6)
+REQUEST_V_PER_CELL = (1.75, 2.7)
+
+_CAN_ONLY = ("source_address", "j1939")
+_LIN_ONLY = ("byte_order", "signed")
+
+
+def check_across_keys(settings: Settings, report: Report) -> None:
+    _check_battery(settings, report)
+    _check_targets(settings, report)
+    if not settings.can.listen_only and report.usable("can.listen_only"):
+        _check_control(settings, report)
+    for name, mapping in settings.inputs.items():
+        if name not in INPUTS:
+            report.error(f"inputs.{name}", f"unknown input. {suggest(name, INPUTS)}")
+        elif mapping:
+            _check_input(name, mapping, report)
+    for name in settings.can.status.signals:
+        if name not in NUMERIC_FIELDS:
+            message = f"not a numeric output field. {suggest(name, NUMERIC_FIELDS)}"
+            report.error(f"can.status.signals.{name}", message)
+    _check_mqtt(settings, report)
+
+
+def _rises(values: Sequence[float]) -> bool:
+    return all(earlier < later for earlier, later in pairwise(values))
+
+
+def _check_per_cell(
+    key: str, volts: Sequence[float], per_cell: tuple[float, float], cells: int, report: Report
+) -> None:
+    low_v, high_v = (round(limit * cells, 6) for limit in per_cell)
+    outside = [value for value in volts if not low_v <= value <= high_v]
+    if outside:
+        report.error(
+            [key, "battery.cells"],
+            f"{outside[0]:g} V in {key} does not suit {cells} cells: "
+            f"it must be from {low_v:g} to {high_v:g} V.",
+        )
+
+
+def _check_battery(settings: Settings, report: Report) -> None:
+    key = "battery.ocv_table"
+    if not settings.battery.ocv_table:
+        return
+    socs_pct, volts = zip(*settings.battery.ocv_table, strict=True)
+    if not (_rises(socs_pct) and _rises(volts)):
+        report.error(key, "both SOC and voltage must rise from each pair to the next.")
+    elif (socs_pct[0], socs_pct[-1]) != (0, 100):
+        report.error(key, "must begin at 0 and end at 100 % SOC.")
+    _check_per_cell(key, volts, RESTED_V_PER_CELL, settings.battery.cells, report)
+
+
+def _check_targets(settings: Settings, report: Report) -> None:
+    generator, cells = settings.generator, settings.battery.cells
+    if generator.target_v is not None:
+        _check_per_cell(
+            "generator.target_v", [generator.target_v], TARGET_V_PER_CELL, cells, report
+        )
+    if generator.charge_curve:
+        key = "generator.charge_curve"
+        temps_c, volts = zip(*generator.charge_curve, strict=True)
+        if not _rises(temps_c):
+            report.error(key, "the temperatures must rise from each pair to the next.")
+        elif any(colder < warmer for colder, warmer in pairwise(volts)):
+            report.error(key, "the voltage must not rise with temperature: that boils a battery.")
+        _check_per_cell(key, volts, TARGET_V_PER_CELL, cells, report)
+
+
+def _check_control(settings: Settings, report: Report) -> None:
+    generator, request = settings.generator, settings.can.request
+    needed = {
+        "generator.pwm_points": generator.pwm_points,
+        "generator.min_request_v": generator.min_request_v,
+        "generator.max_request_v": generator.max_request_v,
+        "generator.default_request_v": generator.default_request_v,
+        "can.request.message": request.message,
+        "can.request.pwm": request.pwm,
+    }
+    for key, value in needed.items():
+        if value is None:
+            report.error(key, "needed to control a generator. Set it, or set can.listen_only.")
+    if generator.pwm_points:
+        (first_pct, first_v), (second_pct, second_v) = generator.pwm_points
+        if not (0 <= first_pct < second_pct <= 100 and first_v < second_v):
+            report.unusable("generator.pwm_points", "PWM (0 to 100) and voltage must both rise.")
+    _check_request_limits(settings, report)
+
+    mapped = settings.mapped_inputs.keys()
+    if not mapped & {"power_mode", "engine_speed", "battery_current"}:
+        report.error("inputs", "map power_mode or engine_speed, so that a running engine shows.")
+    if settings.regulator.tuning != "open-loop" and not mapped & {
+        "battery_voltage",
+        "supply_voltage",
+    }:
+        report.error("inputs", "map battery_voltage or supply_voltage: the regulator needs one.")
+
+
+def _check_request_limits(settings: Settings, report: Report) -> None:
+    generator = settings.generator
+    low_v, high_v = generator.min_request_v, generator.max_request_v
+    if low_v is None or high_v is None:
+        return
+    limit_keys = ["generator.min_request_v", "generator.max_request_v"]
+    for key, limit_v in zip(limit_keys, (low_v, high_v), strict=True):
+        _check_per_cell(key, [limit_v], REQUEST_V_PER_CELL, settings.battery.cells, report)
+    if low_v >= high_v:
+        report.error(limit_keys, f"min_request_v ({low_v:g}) must be under the max ({high_v:g}).")
+        return
+
+    wanted = {"generator.default_request_v": [generator.default_request_v]}
+    if generator.target_v is not None:
+        wanted["generator.target_v"] = [generator.target_v]
+    elif report.usable("generator.target_v") and report.usable("battery.cells"):
+        wanted["generator.charge_curve"] = [volts for _, volts in settings.charge_curve]
+    for key, volts in wanted.items():
+        outside = [v for v in volts if v is not None and not low_v <= round(v, 6) <= high_v]
+        if outside:
+            report.error(
+                [key, *limit_keys],
+                f"{outside[0]:g} V in {key} is outside the request limits, "
+                f"{low_v:g} to {high_v:g} V. Change one of them.",
+            )
+
+
+def _check_input(name: str, mapping: InputMapping, report: Report) -> None:
+    key, declared = f"inputs.{name}", INPUTS[name]
+    if bool(mapping.can) == bool(mapping.lin):
+        report.error(key, 'needs either can = "Message.Signal" or lin = "Frame.Signal".')
+    elif misplaced := mapping.model_fields_set & {*(_LIN_ONLY if mapping.can else _CAN_ONLY)}:
+        report.error(f"{key}.{min(misplaced)}", f"only for {'LIN' if mapping.can else 'CAN'}.")
+    if mapping.scale == 0:
+        report.error(f"{key}.scale", "must not be 0.")
+    for limit_name, limit in (("min", mapping.min), ("max", mapping.max)):
+        if limit is not None and not declared.low <= limit <= declared.high:
+            message = f"must be from {declared.low:g} to {declared.high:g}."
+            report.error(f"{key}.{limit_name}", message)
+    if mapping.min is not None and mapping.max is not None and mapping.min >= mapping.max:
+        report.error(f"{key}.min", f"must be under max ({mapping.max:g}).")
+    if mapping.values is None:
+        return
+    if not declared.is_state:
+        report.error(f"{key}.values", "only for a state, such as power_mode. Use scale and offset.")
+    elif mapping.model_fields_set & {"scale", "offset", "invert", "unit"}:
+        report.error(f"{key}.values", "cannot be combined with scale, offset, invert or unit.")
+    elif not all(
+        raw.isdecimal() and declared.low <= value <= declared.high
+        for raw, value in mapping.values.items()
+    ):
+        report.unusable(
+            f"{key}.values",
+            f"must pair raw values with {declared.low:g} to {declared.high:g}, "
+            "as in { 0 = 0, 1 = 1 }.",
+        )
+
+
+def _check_mqtt(settings: Settings, report: Report) -> None:
+    mqtt = settings.mqtt
+    if mqtt.password_file and not mqtt.username and report.usable("mqtt.username"):
+        report.error("mqtt.password_file", "needs mqtt.username too.")
+    if mqtt.key_file and not mqtt.cert_file:
+        report.error("mqtt.key_file", "needs mqtt.cert_file too.")
+    for name in ("ca_file", "cert_file"):
+        if getattr(mqtt, name) and not mqtt.tls and report.usable("mqtt.tls"):
+            report.error(f"mqtt.{name}", "has no effect without mqtt.tls = true.")
+    if "/" in mqtt.host or mqtt.host.count(":") == 1 or " " in mqtt.host:
+        report.error("mqtt.host", "must be a bare name or address. Use mqtt.port and mqtt.tls.")

@@ -1,0 +1,229 @@
+"""Every setting, with its meaning, default and range."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from emsd.config.chemistry import CHEMISTRIES, Table
+from emsd.config.section import (
+    REQUIRED,
+    Allowed,
+    AnyCase,
+    IsPath,
+    Names,
+    Points,
+    Section,
+    Text,
+    false_as_none,
+    points,
+    setting,
+)
+from emsd.schema.inputs import INPUTS
+
+OptionalPath = Annotated[Text | None, IsPath]
+
+
+class Battery(Section):
+    cells: int = setting(REQUIRED, "Cells in series: 6 for 12 V, 12 for 24 V.", 3, 12)
+    capacity_ah: float = setting(REQUIRED, "Nameplate capacity at the 20-hour rate.", 1, 5000)
+    chemistry: Annotated[Literal["flooded", "efb", "agm", "gel"], AnyCase] = setting(
+        "flooded", "Sets the default rested voltages and charge curve."
+    )
+    ocv_table: Annotated[Points | None, points("SOC in %", "V")] = setting(
+        None, "Rested voltage of the whole battery at 25 °C. Replaces the chemistry's."
+    )
+    assumed_temp_c: float = setting(25, "Stands in while the temperature is unknown.", -20, 60)
+    rest_s: float = setting(
+        28800, "Time in stand-by after which the voltage counts as rested.", 60, 604800
+    )
+
+
+class Sensor(Section):
+    standby_current_a: float = setting(
+        0.07, "Stand-by needs less current than this. Allow for the gateway's own.", 0.001, 10
+    )
+    standby_delay_s: float = setting(
+        1800, "Stand-by begins no sooner after the engine stops: a fan may run on.", 0, 86400
+    )
+    standby_period_s: float = setting(4096, "Time between samples in stand-by.", 2, 16384)
+    supply_offset_v: float = setting(
+        0, "Added to the supply voltage when it stands in for the battery's.", -1, 1
+    )
+
+
+class Engine(Section):
+    running_rpm: float = setting(400, "Above cranking speed and below idle.", 50, 2000)
+
+
+class Generator(Section):
+    target_v: float | None = setting(
+        None, "Hold this at the battery, instead of the curve and the modes.", 1, 40
+    )
+    charge_curve: Annotated[Points | None, points("°C", "V")] = setting(
+        None, "Target by battery temperature, level beyond its ends. Replaces the chemistry's."
+    )
+    pwm_points: Annotated[
+        Points | None, Field(max_length=2), Allowed("two [PWM in %, V] pairs")
+    ] = setting(None, "Two points of the generator's line from PWM to voltage.")
+    min_request_v: float | None = setting(None, "No request is ever lower.", 1, 40)
+    max_request_v: float | None = setting(None, "No request is ever higher.", 1, 40)
+    default_request_v: float | None = setting(
+        None, "Sent while the generator is not charging, or no voltage is known.", 1, 40
+    )
+    slew_v_per_s: float = setting(5, "The request moves no faster.", 0.1, 100)
+
+
+class Regulator(Section):
+    tuning: Annotated[Literal["imc", "bus-paper", "open-loop"], AnyCase] = setting(
+        "imc",
+        "imc: a PI controller from the keys below. bus-paper: Kjelldal's fixed PID. "
+        "open-loop: request the target and correct nothing.",
+    )
+    dead_time_s: float = setting(0.15, "From a request to the generator's first answer.", 0, 5)
+    lag_s: float = setting(0.22, "The generator's time constant.", 0.01, 10)
+    response_s: float = setting(
+        0.5, "The closed loop's time constant. Raise it if the voltage swings.", 0.1, 120
+    )
+    max_drop_v: float = setting(
+        2.5,
+        "A battery this far under the request means that the generator is at its limit. "
+        "The request then stops rising.",
+        0.1,
+        6,
+    )
+    start_delay_s: float = setting(
+        2, "No upward correction for this long after charging begins.", 0, 120
+    )
+
+
+class RequestFrame(Section):
+    message: Text | None = setting(None, "The DBC message that carries the request.")
+    pwm: Text | None = setting(None, "Its PWM signal, in %. All ones means no request.")
+    counter: Text | None = setting(None, "Its rolling counter, if it has one.")
+    crc: Text | None = setting(None, "Its CRC-8/SAE-J1850 of all other bytes, if it has one.")
+    period_s: float = setting(0.01, "Time between requests.", 0.005, 0.1)
+
+
+class StatusFrames(Section):
+    enabled: bool = setting(True, "Send the battery status frames.")
+    period_s: float = setting(1, "Time between them.", 0.1, 60)
+    signals: Annotated[dict[str, Text | None], BeforeValidator(false_as_none)] = setting(
+        {}, 'For each output field to send, its "Message.Signal".'
+    )
+
+
+class Can(Section):
+    interface: Text = setting("socketcan", "Any python-can interface.")
+    channel: Annotated[Text | int, Allowed("text in quotes, or a channel's number")] = setting(
+        "can0", "The interface's channel: a network device, a serial port or a number."
+    )
+    bitrate: int | None = setting(
+        None, "For adapters that need it, such as slcan. SocketCAN's is set by the system.",
+        10_000, 1_000_000,
+    )  # fmt: skip
+    options: dict[str, Any] = setting({}, "Further arguments for the python-can interface.")
+    listen_only: bool = setting(False, "Never transmit on CAN, and control nothing.")
+    dbc: Annotated[Names, IsPath] = setting(
+        [], "DBC files. They add to the profile's; where names clash, the later file wins."
+    )
+    request: RequestFrame = Field(default_factory=RequestFrame)
+    status: StatusFrames = Field(default_factory=StatusFrames)
+
+
+class Lin(Section):
+    port: Text | None = setting(None, "The UART with the LIN transceiver.")
+    ldf: OptionalPath = setting(None, "The LDF that describes the bus.")
+    schedule: Text | None = setting(None, "The table that repeats while the ignition is on.")
+    rest_schedule: Text | None = setting(
+        None, "The table run once for each sample with the ignition off. Default: lin.schedule."
+    )
+    mode_signal: Text | None = setting(
+        None, 'The "Frame.Signal" that tells the sensor its mode (1 to 3), if it has one.'
+    )
+    break_method: Annotated[Literal["baud", "ioctl"], AnyCase] = setting(
+        "baud", "baud: send 0x00 at half speed. ioctl: have the driver hold the line low."
+    )
+    response_margin_s: float = setting(
+        0.02, "Wait this much beyond LIN's limit for an answer, for the driver's latency.", 0, 1
+    )
+
+
+class Mqtt(Section):
+    enabled: bool = setting(True, "Publish telemetry.")
+    host: Text = setting("localhost", "The broker.")
+    port: int | None = setting(None, "Default: 1883, or 8883 with TLS.", 1, 65535)
+    username: Text | None = setting(None, "The name to log in with.")
+    password_file: OptionalPath = setting(None, "A file whose first line is the password.")
+    tls: bool = setting(False, "Encrypt, and verify the broker's certificate and name.")
+    ca_file: OptionalPath = setting(None, "Trust this CA (PEM) instead of the system's.")
+    cert_file: OptionalPath = setting(None, "A client certificate (PEM).")
+    key_file: OptionalPath = setting(None, "Its unencrypted key, if not in the same file.")
+
+
+class State(Section):
+    directory: Annotated[Text, IsPath] = setting(
+        "/var/lib/emsd", "Reserved for stored state. This version stores nothing."
+    )
+
+
+class InputMapping(Section):
+    can: Names = setting([], 'The "Message.Signal" in a DBC. With several, the newest sample wins.')
+    lin: Names = setting([], 'The "Frame.Signal" in the LDF, or several.')
+    unit: str | None = setting(None, "The signal's unit, where its file gives none or a wrong one.")
+    scale: float = setting(1, "Multiplies the value, after unit conversion.", -1e6, 1e6)
+    offset: float = setting(0, "Is then added, in the input's unit.", -1e6, 1e6)
+    invert: bool = setting(False, "Change the sign: for a sensor that counts discharge positive.")
+    values: dict[str, int] | None = setting(
+        None, "For a state: the input's value for each raw value. Any other is unknown."
+    )
+    min: float | None = setting(None, "A lower value is invalid.")
+    max: float | None = setting(None, "A higher value is invalid.")
+    timeout_s: float | None = setting(
+        None, "A sample older than this is unknown. Each input has its default.", 0.01, 3600
+    )
+    invalid_flag: Names = setting([], "Signals of the same frame that are non-zero when invalid.")
+    counter: Names = setting(
+        [], "A signal of the same frame that changes with each new measurement."
+    )
+    source_address: int | None = setting(None, "CAN: believe only this J1939 sender.", 0, 253)
+    j1939: bool | None = setting(
+        None, "CAN: match by PGN and honour J1939's reserved values. Default: as the DBC says."
+    )
+    byte_order: Annotated[Literal["little", "big"], AnyCase] = setting(
+        "little", "LIN: the order of a byte-array signal."
+    )
+    signed: bool = setting(False, "LIN: the raw value is two's complement.")
+
+
+class Settings(Section):
+    vehicle_id: Annotated[
+        str | None,
+        Field(pattern=r"^\w[\w.-]{0,63}$"),
+        Allowed("up to 64 letters, digits, _, - and ., in quotes"),
+    ] = setting(None, "Names the vehicle in MQTT topics. Default: the host name and a hash.")
+    battery: Battery
+    sensor: Sensor = Field(default_factory=Sensor)
+    engine: Engine = Field(default_factory=Engine)
+    generator: Generator = Field(default_factory=Generator)
+    regulator: Regulator = Field(default_factory=Regulator)
+    can: Can = Field(default_factory=Can)
+    lin: Lin = Field(default_factory=Lin)
+    mqtt: Mqtt = Field(default_factory=Mqtt)
+    state: State = Field(default_factory=State)
+    inputs: Annotated[dict[str, InputMapping | None], BeforeValidator(false_as_none)] = setting(
+        {}, "Where each input comes from."
+    )
+
+    @property
+    def mapped_inputs(self) -> dict[str, InputMapping]:
+        return {name: entry for name, entry in self.inputs.items() if entry and name in INPUTS}
+
+    @property
+    def ocv_table(self) -> Table:
+        chemistry = CHEMISTRIES[self.battery.chemistry]
+        return self.battery.ocv_table or chemistry.ocv_table(self.battery.cells)
+
+    @property
+    def charge_curve(self) -> Table:
+        chemistry = CHEMISTRIES[self.battery.chemistry]
+        return self.generator.charge_curve or chemistry.charge_curve(self.battery.cells)

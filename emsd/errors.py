@@ -1,0 +1,29 @@
+"""Errors that are a user's to fix. The command line prints them without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+MOST_NAMES_LISTED = 16
+
+
+class UserError(Exception):
+    """The message names the cause and the fix."""
+
+    exit_status = 1
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that points from a wrong name to the right one."""
+    by_lower_case = {candidate.lower(): candidate for candidate in known}
+    close = get_close_matches(name.lower(), by_lower_case, n=1)
+    if close:
+        return f"Did you mean {by_lower_case[close[0]]}?"
+    names = sorted(by_lower_case.values())
+    more = ", ..." if len(names) > MOST_NAMES_LISTED else "."
+    return f"Known: {', '.join(names[:MOST_NAMES_LISTED]) or 'none'}{more}"
+
+
+def reason(error: BaseException) -> str:
+    """An exception's own words, on one line and without an errno or a path."""
+    text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
+    return " ".join(text.split()).rstrip(".") or type(error).__name__

@@ -1,0 +1,103 @@
+"""A config, checked against its DBC and LDF files, and the core that it makes."""
+
+from dataclasses import dataclass
+from math import ceil, floor, nan
+from typing import Any
+
+from emsd import _core
+from emsd.buses.can_outputs import RequestLayout, all_ones
+from emsd.buses.can_wiring import CanWiring, wire_can
+from emsd.buses.lin_wiring import LinWiring, wire_lin
+from emsd.config.chemistry import Table
+from emsd.config.load import load_settings
+from emsd.config.problems import Problem, Report
+from emsd.config.section import Section
+from emsd.config.settings import Generator, Settings
+from emsd.schema.faults import FAULTS
+from emsd.telemetry.access import BrokerAccess, broker_access
+
+
+@dataclass(frozen=True)
+class PwmCode:
+    """The line from the request's raw code to the generator's voltage."""
+
+    zero_v: float
+    step_v: float
+    no_request_raw: int
+
+    def volts(self, raw: int) -> float:
+        return nan if raw == self.no_request_raw else self.zero_v + raw * self.step_v
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    settings: Settings
+    can: CanWiring
+    lin: LinWiring | None
+    pwm: PwmCode | None  # None when listening only
+    broker: BrokerAccess | None
+    warnings: list[Problem]
+
+    def new_core(self) -> _core.Core:
+        debounce_s = [FAULTS[fault.name.lower()].debounce_s for fault in _core.Fault]
+        return _core.Core(_core_params(self.settings, self.pwm), debounce_s)
+
+
+def load_vehicle(name: str, *, online: bool = False) -> Vehicle:
+    """Raises ConfigError with every error found. Offline work needs no broker's secrets."""
+    settings, report = load_settings(name)
+    can_wiring = wire_can(settings, report)
+    lin_wiring = wire_lin(settings, report)
+    pwm = _pwm_code(settings.generator, can_wiring.request, report)
+    broker = broker_access(settings, report) if online else None
+    report.raise_errors()
+    return Vehicle(settings, can_wiring, lin_wiring, pwm, broker, report.warnings)
+
+
+def _pwm_code(generator: Generator, layout: RequestLayout | None, report: Report) -> PwmCode | None:
+    if not (layout and generator.pwm_points and report.usable("generator.pwm_points")):
+        return None
+    (first_pct, first_v), (second_pct, second_v) = generator.pwm_points
+    v_per_pct = (second_v - first_v) / (second_pct - first_pct)
+    code = PwmCode(
+        zero_v=first_v + (layout.pwm.offset - first_pct) * v_per_pct,
+        step_v=layout.pwm.scale * v_per_pct,
+        no_request_raw=all_ones(layout.pwm),
+    )
+    low_v, high_v = generator.min_request_v, generator.max_request_v
+    if low_v is None or high_v is None or low_v >= high_v:
+        return code
+    top_v = min(first_v + (100 - first_pct) * v_per_pct, code.volts(code.no_request_raw - 1))
+    for key, limit_v in (("generator.min_request_v", low_v), ("generator.max_request_v", high_v)):
+        if not code.zero_v - 1e-6 <= limit_v <= top_v + 1e-6:
+            report.error(
+                [key, "generator.pwm_points"],
+                f"the PWM can ask only for {code.zero_v:.2f} to {top_v:.2f} V, "
+                f"and {key} is {limit_v:g} V.",
+            )
+    if ceil((low_v - code.zero_v) / code.step_v) > floor((high_v - code.zero_v) / code.step_v):
+        report.error(
+            ["generator.min_request_v", "generator.max_request_v"],
+            f"no PWM code lies between the limits. One step is {code.step_v:.3f} V.",
+        )
+    return code
+
+
+def _table(points: Table) -> dict[str, Any]:
+    padded = points + [points[-1]] * (_core.MAX_TABLE_POINTS - len(points))
+    return {"count": len(points), "x": [x for x, _ in padded], "y": [y for _, y in padded]}
+
+
+def _core_params(settings: Settings, pwm: PwmCode | None) -> dict[str, Any]:
+    params: dict[str, Any] = {
+        name: {key: nan if value is None else value for key, value in section}
+        for name, section in settings
+        if isinstance(section, Section)
+    }
+    params["battery"]["ocv_table"] = _table(settings.ocv_table)
+    params["generator"]["charge_curve"] = _table(settings.charge_curve)
+    params["regulator"]["tuning"] = _core.Tuning[
+        settings.regulator.tuning.upper().replace("-", "_")
+    ]
+    params["pwm"] = vars(pwm or PwmCode(nan, nan, no_request_raw=63)) | {"enabled": bool(pwm)}
+    return params

@@ -1,0 +1,13 @@
+"""A LIN master on a UART. Its slots run on a thread of their own, without the GIL."""
+
+from cpython.exc cimport PyErr_SetFromErrno
+from libc.errno cimport EAGAIN, EINTR, EIO, errno
+from libc.math cimport INFINITY, fmax, fmin
+from libc.stdint cimport uint8_t, uint64_t
+from libc.string cimport memcmp, memcpy
+from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
+from posix.unistd cimport close, read, write
+
+include "lin/protocol.pxi"
+include "lin/uart.pxi"
+include "lin/master.pxi"

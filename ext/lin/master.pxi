@@ -1,0 +1,229 @@
+# The schedule runner. The methods are described in emsd/buses/_lin.pyi.
+
+cdef extern from "pthread.h" nogil:
+    ctypedef struct pthread_mutex_t:
+        pass
+    int pthread_mutex_init(pthread_mutex_t* mutex, const void* attributes)
+    int pthread_mutex_lock(pthread_mutex_t* mutex)
+    int pthread_mutex_unlock(pthread_mutex_t* mutex)
+
+cdef extern from "sys/eventfd.h" nogil:
+    enum:
+        EFD_CLOEXEC
+        EFD_NONBLOCK
+    int eventfd(unsigned int initial, int flags)
+
+cpdef enum:
+    MAX_SLOTS = 512
+
+cdef enum:
+    MAX_WAITING = 64
+    MAX_HEARD = 64
+    MASTER_REQUEST_ID = 0x3C
+    WAKE_UP = 0x80  # eight low bits: inside the 0.25 to 5 ms of a wake-up pulse at any LIN speed
+
+cdef double SLAVES_SLEEP_AFTER_S = 4.0
+
+
+cdef struct Job:
+    Slot slots[MAX_SLOTS]
+    int count
+    bint repeat
+    bint then_sleep
+
+
+cdef struct Received:
+    int frame_id
+    int length
+    uint8_t data[MAX_DATA]
+    double time_s
+
+
+cdef void notify(int fd) noexcept nogil:
+    cdef uint64_t one = 1
+    if write(fd, &one, sizeof(one)) < 0:
+        pass  # only a full counter refuses, and that wakes the reader as well
+
+
+cdef bint drain(int fd) noexcept nogil:
+    cdef uint64_t count
+    return read(fd, &count, sizeof(count)) > 0
+
+
+cdef class Master:
+    cdef Uart uart
+    cdef double margin_s
+    cdef double wake_up_s
+    cdef double last_traffic_s
+    cdef Job job
+    cdef int command_fd
+    cdef readonly int done_fd
+    # Shared with the event loop's thread, under the mutex.
+    cdef pthread_mutex_t mutex
+    cdef Job next_job
+    cdef bint stopping
+    cdef Received waiting[MAX_WAITING]
+    cdef unsigned long long received_count
+    cdef unsigned long long taken_count
+    cdef unsigned long long outcome_counts[OUTCOME_COUNT]
+
+    def __cinit__(self):
+        pthread_mutex_init(&self.mutex, NULL)
+        self.command_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)
+        self.done_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)
+        if self.command_fd < 0 or self.done_fd < 0:
+            PyErr_SetFromErrno(OSError)
+
+    def __init__(self, int fd, int baud, bint break_by_baud, double margin_s, double wake_up_s):
+        self.uart = Uart(fd, baud, break_by_baud)
+        self.margin_s = margin_s
+        self.wake_up_s = wake_up_s
+        self.last_traffic_s = -INFINITY
+
+    def __dealloc__(self):
+        close(self.command_fd)
+        close(self.done_fd)
+
+    def start(self, slots, bint repeat, bint then_sleep):
+        if not 0 < len(slots) <= MAX_SLOTS:
+            raise ValueError("a schedule table needs 1 to MAX_SLOTS slots")
+        cdef Job job
+        for i, slot in enumerate(slots):
+            job.slots[i] = to_slot(slot)
+        job.count = len(slots)
+        job.repeat = repeat
+        job.then_sleep = then_sleep
+        pthread_mutex_lock(&self.mutex)
+        self.next_job = job
+        notify(self.command_fd)
+        pthread_mutex_unlock(&self.mutex)
+
+    def stop(self):
+        pthread_mutex_lock(&self.mutex)
+        self.stopping = True
+        notify(self.command_fd)
+        pthread_mutex_unlock(&self.mutex)
+
+    def take(self):
+        cdef Received frames[MAX_WAITING]
+        cdef int count = 0
+        pthread_mutex_lock(&self.mutex)
+        if self.received_count - self.taken_count > MAX_WAITING:
+            self.taken_count = self.received_count - MAX_WAITING
+        while self.taken_count < self.received_count:
+            frames[count] = self.waiting[self.taken_count % MAX_WAITING]
+            self.taken_count += 1
+            count += 1
+        pthread_mutex_unlock(&self.mutex)
+        return [
+            (frames[i].frame_id, frames[i].data[:frames[i].length], frames[i].time_s)
+            for i in range(count)
+        ]
+
+    def outcomes(self):
+        cdef unsigned long long counts[OUTCOME_COUNT]
+        pthread_mutex_lock(&self.mutex)
+        memcpy(counts, self.outcome_counts, sizeof(counts))
+        pthread_mutex_unlock(&self.mutex)
+        return {Outcome(i): counts[i] for i in range(<int>OUTCOME_COUNT)}
+
+    def run(self):
+        cdef int error = 0
+        with nogil:
+            while error == 0 and self.await_job():
+                error = self.run_job()
+            if error == 0 and not self.slaves_asleep():
+                error = self.send_sleep()
+        return error
+
+    cdef bint await_job(self) noexcept nogil:
+        while not readable_by(self.command_fd, INFINITY):
+            pass
+        pthread_mutex_lock(&self.mutex)
+        drain(self.command_fd)
+        self.job = self.next_job
+        cdef bint stopping = self.stopping
+        pthread_mutex_unlock(&self.mutex)
+        return not stopping
+
+    cdef int run_job(self) noexcept nogil:
+        cdef int error = self.wake_slaves() if self.slaves_asleep() else 0
+        cdef double slot_start_s = now_s()
+        cdef const Slot* slot
+        cdef int index = 0
+        while error == 0 and index < self.job.count:
+            slot = &self.job.slots[index]
+            if slot.frame_id >= 0:
+                error = self.transfer(slot)
+            # Deadlines are absolute. A late slot is made up for; a lost one is not.
+            slot_start_s = fmax(slot_start_s + slot.duration_s, now_s() - slot.duration_s)
+            if readable_by(self.command_fd, slot_start_s):
+                return error
+            index = (index + 1) % self.job.count if self.job.repeat else index + 1
+        if error == 0 and self.job.then_sleep:
+            error = self.send_sleep()
+        notify(self.done_fd)
+        return error
+
+    cdef inline bint slaves_asleep(self) noexcept nogil:
+        return now_s() - self.last_traffic_s >= SLAVES_SLEEP_AFTER_S
+
+    cdef int wake_slaves(self) noexcept nogil:
+        cdef uint8_t pulse = WAKE_UP
+        cdef int error = send(&self.uart, &pulse, 1)
+        pause_until(now_s() + self.wake_up_s)
+        self.last_traffic_s = now_s()
+        return error
+
+    cdef int send_sleep(self) noexcept nogil:
+        cdef Slot slot = Slot(
+            MASTER_REQUEST_ID, MAX_DATA, False, True,
+            [0x00, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF], 0.0,
+        )
+        cdef int error = self.transfer(&slot)
+        self.last_traffic_s = -INFINITY
+        return error
+
+    cdef int transfer(self, const Slot* slot) noexcept nogil:
+        cdef uint8_t frame[MAX_DATA + 3]
+        cdef int length = 2
+        frame[0] = SYNC
+        frame[1] = protected_id(slot.frame_id)
+        if slot.publish:
+            memcpy(frame + 2, slot.data, slot.length)
+            frame[2 + slot.length] = frame_checksum(slot, slot.data)
+            length += slot.length + 1
+
+        if discard_input(self.uart.fd) < 0:
+            return errno
+        cdef int error = send_break(&self.uart)
+        if error == 0:
+            error = send(&self.uart, frame, length)
+        self.last_traffic_s = now_s()
+
+        # A slow answer stretches its slot: the next header would collide with it.
+        cdef double deadline_s = now_s() + longest_frame_s(slot, self.uart.baud) + self.margin_s
+        cdef uint8_t heard[MAX_HEARD]
+        cdef int count = 0
+        cdef const uint8_t* data = NULL
+        cdef Outcome outcome = NO_ECHO
+        while error == 0 and count < MAX_HEARD and readable_by(self.uart.fd, deadline_s):
+            error = receive(&self.uart, heard, &count, MAX_HEARD)
+            outcome = judge(slot, heard, count, &data)
+            if outcome == GOOD or outcome == CORRUPT:
+                break
+        self.record(slot, outcome, data)
+        return error
+
+    cdef void record(self, const Slot* slot, Outcome outcome, const uint8_t* data) noexcept nogil:
+        cdef Received* frame
+        pthread_mutex_lock(&self.mutex)
+        self.outcome_counts[<int>outcome] += 1
+        if outcome == GOOD and not slot.publish:
+            frame = &self.waiting[self.received_count % MAX_WAITING]
+            frame.frame_id = slot.frame_id
+            frame.length = slot.length
+            frame.time_s = now_s()
+            memcpy(frame.data, data, slot.length)
+            self.received_count += 1
+        pthread_mutex_unlock(&self.mutex)
