@@ -1,0 +1,5 @@
+"""`python -m emsd`."""
+
+from emsd.cli.main import main
+
+main()

@@ -1,0 +1,63 @@
+"""Opening a log, gzipped or not, and telling its format."""
+
+import gzip
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Literal, cast
+
+from emsd.errors import UserError, reason
+from emsd.textfile import decode_stream
+
+Format = Literal["csv", "candump", "asc", "blf", "trc"]
+Warn = Callable[[str], None]
+
+SNIFFED_CHARACTERS = 16384
+_GZIP_MAGIC = b"\x1f\x8b"
+_BY_CONTENT: dict[Format, str] = {
+    "csv": r"(?i)\btime[_ -]s\b",
+    "candump": r"(?m)^\s*\(\d+\.\d+\)\s+\S+\s+[0-9A-Fa-f]+[#\s]",
+    "trc": r"(?m)^;\$FILEVERSION",
+    "asc": r"(?m)^\s*base\s+(hex|dec)",
+}
+_BY_SUFFIX: dict[str, Format] = {".csv": "csv", ".log": "candump", ".asc": "asc", ".trc": "trc"}
+
+
+@contextmanager
+def open_log(path: Path) -> Iterator[IO[bytes]]:
+    try:
+        stream = path.open("rb")
+    except OSError as error:
+        raise UserError(f"cannot read {path}: {reason(error)}.") from error
+    with stream:
+        if not stream.seekable():
+            raise UserError(f"{path} is a pipe. Save the log to a file first.")
+        gzipped = stream.read(2) == _GZIP_MAGIC
+        stream.seek(0)
+        try:
+            yield cast("IO[bytes]", gzip.GzipFile(fileobj=stream)) if gzipped else stream
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise UserError(
+                f"{path} is cut short or damaged: {reason(error)}. "
+                "Recover what is left of it with zcat, and replay that."
+            ) from error
+
+
+def log_format(path: Path) -> Format:
+    with open_log(path) as stream:
+        start = stream.read(4)
+        if start == b"LOGG":
+            return "blf"
+        if not start:
+            raise UserError(f"{path} is empty.")
+        stream.seek(0)
+        text = decode_stream(stream).read(SNIFFED_CHARACTERS)
+    for name, pattern in _BY_CONTENT.items():
+        if re.search(pattern, text):
+            return name
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if suffix not in _BY_SUFFIX:
+        raise UserError(f"{path} is not a CSV, candump, ASC, BLF or TRC log. Export it as one.")
+    return _BY_SUFFIX[suffix]

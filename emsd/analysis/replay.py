@@ -1,0 +1,149 @@
+"""The core, run over recorded data."""
+
+from collections.abc import Iterator, Sequence
+from math import inf
+from pathlib import Path
+from typing import Any
+
+import can
+
+from emsd._core import Pace
+from emsd.analysis.can_log import read_frames
+from emsd.analysis.csv_log import CsvLog
+from emsd.analysis.log_file import log_format, open_log
+from emsd.analysis.summary import summarise
+from emsd.analysis.trace import WriteRow
+from emsd.buses.binding import core_source
+from emsd.buses.can_inputs import CanReceiver
+from emsd.errors import UserError
+from emsd.schema.fields import to_record
+from emsd.schema.inputs import Input
+from emsd.textfile import decode_stream
+from emsd.vehicle import Vehicle
+
+CAN_ROWS_PER_S = 10
+# Between two frames, a step back or a gap beyond these is the logger's clock being set.
+LONGEST_STEP_BACK_S = 1.0
+LONGEST_GAP_S = 7 * 86400.0
+
+
+def replay(
+    vehicle: Vehicle, paths: Sequence[Path], write_row: WriteRow | None, channel: str | None = None
+) -> dict[str, Any]:
+    """The logs run through one core, one after another."""
+    formats = [log_format(path) for path in paths]
+    player = _Replay(vehicle, write_row)
+    for path, kind in zip(paths, formats, strict=True):
+        with open_log(path) as stream:
+            if kind == "csv":
+                player.play_csv(path, CsvLog(path, decode_stream(stream), player.warnings.append))
+            else:
+                player.play_can(
+                    path, read_frames(path, stream, kind, player.warnings.append), channel
+                )
+    return player.summary()
+
+
+class _Replay:
+    def __init__(self, vehicle: Vehicle, write_row: WriteRow | None) -> None:
+        self.warnings: list[str] = []
+        self._vehicle = vehicle
+        self._write_row = write_row
+        self._core = vehicle.new_core()
+        self._receiver: CanReceiver | None = None
+        self._csv_slots: dict[Input, int] = {}
+        self._time_s = -inf
+        self._log_clock_s: float | None = None  # a CAN log's own time, at our time zero
+        self._rows = 0
+        self._frames = 0
+        self._faults_seen = 0
+
+    def summary(self) -> dict[str, Any]:
+        counts = {"rows": self._rows, "frames": self._frames, "warnings": self.warnings}
+        return summarise(self._core, self._faults_seen) | counts
+
+    def play_csv(self, path: Path, log: CsvLog) -> None:
+        slots = [self._csv_slot(declared) for declared in log.inputs]
+        shift_s = None
+        for time_s, samples in log:
+            if shift_s is None:
+                shift_s = max(self._time_s - time_s, 0.0)
+                if shift_s:
+                    self.warnings.append(f"{path} starts before the last log ends: moved later.")
+            for index, value in samples:
+                self._core.post(slots[index], value, time_s + shift_s)
+            self._row(time_s + shift_s)
+        if shift_s is None:
+            raise UserError(f"{path} has no rows under its header.")
+
+    def play_can(self, path: Path, frames: Iterator[can.Message], channel: str | None) -> None:
+        receiver = self._receiver or CanReceiver(self._vehicle.can.inputs, self._core)
+        self._receiver = receiver
+        start_s, row, time_s = None, 0, 0.0
+        channels = set()
+        for time_s, frame in self._timed(path, frames):
+            start_s = time_s if start_s is None else start_s
+            while start_s + row / CAN_ROWS_PER_S < time_s:
+                self._row(start_s + row / CAN_ROWS_PER_S)
+                row += 1
+            self._frames += 1
+            if channel in (None, str(frame.channel)) and receiver.receive(frame, time_s):
+                channels.add(frame.channel)
+                self._step(time_s)
+        if start_s is None:
+            raise UserError(f"{path} holds no CAN frames.")
+        if start_s + row / CAN_ROWS_PER_S <= time_s:
+            self._row(time_s)
+        self._step(time_s)
+
+        if not channels:
+            self.warnings.append(
+                f"{path}: no frame{f' on channel {channel}' if channel else ''} carries any of "
+                "the config's inputs. Add the vehicle's DBC to can.dbc and map it in [inputs]."
+            )
+        if len(channels) > 1:
+            names = ", ".join(sorted(map(str, channels)))
+            self.warnings.append(f"{path}: inputs came from channels {names}. See --channel.")
+
+    def _timed(
+        self, path: Path, frames: Iterator[can.Message]
+    ) -> Iterator[tuple[float, can.Message]]:
+        """Each frame with a time that counts from the first frame and never goes back."""
+        time_s = max(self._time_s, 0.0)
+        clock_steps = out_of_order = count = 0
+        for count, frame in enumerate(frames, start=1):
+            zero_s = self._log_clock_s
+            gap_s = -inf if zero_s is None else frame.timestamp - zero_s - time_s
+            if not -LONGEST_STEP_BACK_S <= gap_s <= LONGEST_GAP_S or (count == 1 and gap_s < 0):
+                self._log_clock_s = frame.timestamp - time_s
+                clock_steps += count > 1
+            elif gap_s > 0:
+                time_s = round(time_s + gap_s, 6)
+            elif gap_s < -1e-5:
+                out_of_order += 1
+            yield time_s, frame
+        if clock_steps:
+            self.warnings.append(f"{path}: its clock jumps {clock_steps} times. Jumps are skipped.")
+        if out_of_order > count / 10:
+            self.warnings.append(
+                f"{path}: {out_of_order} frames are stamped earlier than one before them. "
+                "The times must be absolute, not differences."
+            )
+
+    def _csv_slot(self, declared: Input) -> int:
+        if declared not in self._csv_slots:
+            pace = Pace.LOGGED_STATE if declared.is_state else Pace.LOGGED
+            self._csv_slots[declared] = self._core.add_source(core_source(declared, pace))
+        return self._csv_slots[declared]
+
+    def _step(self, time_s: float) -> None:
+        self._time_s = time_s
+        self._core.step(time_s)
+        self._core.track_extremes()
+        self._faults_seen |= self._core.faults
+
+    def _row(self, time_s: float) -> None:
+        self._step(time_s)
+        self._rows += 1
+        if self._write_row:
+            self._write_row(to_record(self._core.outputs()))

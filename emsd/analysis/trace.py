@@ -1,0 +1,50 @@
+"""The CSV that --out writes."""
+
+import csv
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from emsd.errors import UserError, reason
+from emsd.schema.fields import Value
+
+WriteRow = Callable[[Mapping[str, Value]], None]
+
+
+@contextmanager
+def _replacing(path: Path, live: bool) -> Iterator[TextIO]:
+    """A run that fails leaves the earlier file as it was."""
+    direct = live or path.is_symlink() or (path.exists() and not path.is_file())
+    written = path if direct else path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        with written.open("w", 1 if live else -1, encoding="utf-8", newline="") as file:
+            yield file
+        if not direct:
+            written.replace(path)
+    except OSError as error:
+        raise UserError(f"cannot write {path}: {reason(error)}.") from error
+    finally:
+        if not direct and written.exists():
+            written.unlink()
+
+
+@contextmanager
+def open_trace(
+    path: Path | None, columns: Iterable[str], *, live: bool = False
+) -> Iterator[WriteRow | None]:
+    """A `live` trace can be read row by row while it is written."""
+    if path is None:
+        yield None
+        return
+    with _replacing(path, live) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        names = list(columns)
+        writer.writerow(names)
+
+        def write_row(record: Mapping[str, Value]) -> None:
+            cells = (record[name] for name in names)
+            writer.writerow(" ".join(cell) if isinstance(cell, list) else cell for cell in cells)
+
+        yield write_row

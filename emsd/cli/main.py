@@ -1,0 +1,146 @@
+"""The commands."""
+
+import json
+import signal
+import sys
+from contextlib import suppress
+from dataclasses import asdict
+from math import inf
+from pathlib import Path
+
+import click
+
+from emsd import __version__
+from emsd.cli.options import config_option, duration_option, json_option, out_option
+from emsd.errors import UserError, suggest
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="emsd")
+def cli() -> None:
+    """Energy management for vehicles with 12 or 24 V lead-acid batteries.
+
+    Exit status: 0 done, 1 failed, 2 wrong usage, 78 bad configuration.
+    """
+
+
+@cli.command()
+@config_option()
+def run(config: str) -> None:
+    """Run the daemon, until SIGTERM or Ctrl-C."""
+    from emsd.service import process
+    from emsd.vehicle import load_vehicle
+
+    process.run(load_vehicle(config, online=True))
+
+
+@cli.command()
+@duration_option("Stop after this many seconds. Default: at Ctrl-C.")
+def demo(duration: float | None) -> None:
+    """Run the daemon against a live simulated bus."""
+    from emsd.demo.show import run_demo
+
+    run_demo(duration)
+
+
+@cli.command()
+@config_option()
+@json_option
+def check(config: str, as_json: bool) -> None:
+    """Validate a config, touching no hardware."""
+    from emsd.config.problems import ConfigError
+    from emsd.vehicle import load_vehicle
+
+    try:
+        vehicle = load_vehicle(config, online=True)
+    except ConfigError as error:
+        if not as_json:
+            raise
+        click.echo(json.dumps({"valid": False, "errors": [*map(asdict, error.problems)]}))
+        sys.exit(error.exit_status)
+    if as_json:
+        warnings = [*map(asdict, vehicle.warnings)]
+        click.echo(json.dumps({"valid": True, "errors": [], "warnings": warnings}))
+        return
+    for warning in vehicle.warnings:
+        click.echo(f"warning: {warning}", err=True)
+    battery = vehicle.settings.battery
+    click.echo(
+        f"{config} is valid: {2 * battery.cells} V, {battery.capacity_ah:g} Ah, "
+        f"{battery.chemistry}, {'controls the generator' if vehicle.pwm else 'listens only'}."
+    )
+
+
+@cli.command()
+@click.argument("logs", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="LOG...")
+@config_option()
+@out_option
+@json_option
+@click.option("--channel", metavar="NAME", help="Use only this channel of a CAN log.")
+def replay(
+    logs: tuple[Path, ...], config: str, out: Path | None, as_json: bool, channel: str | None
+) -> None:
+    """Run the core over CSV, candump, ASC, BLF or TRC logs."""
+    from emsd.analysis.replay import replay as replay_logs
+    from emsd.analysis.trace import open_trace
+    from emsd.cli.report import print_summary
+    from emsd.schema.fields import FIELDS
+    from emsd.vehicle import load_vehicle
+
+    _refuse_to_overwrite(out, *logs, Path(config))
+    vehicle = load_vehicle(config)
+    with open_trace(out, FIELDS) as write_row:
+        summary = replay_logs(vehicle, logs, write_row, channel)
+    print_summary(summary, as_json)
+
+
+@cli.command()
+@click.argument("scenario")
+@config_option("bus-24v")
+@out_option
+@json_option
+@click.option("--live", is_flag=True, help="Run in real time on two ptys, for `emsd run` to use.")
+@duration_option("With --live, stop after this many seconds. Default: at Ctrl-C.")
+def sim(
+    scenario: str, config: str, out: Path | None, as_json: bool, live: bool, duration: float | None
+) -> None:
+    """Run the core against a simulated vehicle, faster than real time.
+
+    SCENARIO is start, load-step, hot-climate or sensor-modes.
+    """
+    from emsd.analysis.trace import open_trace
+    from emsd.cli.report import print_ports, print_summary
+    from emsd.simulator import closed_loop
+    from emsd.simulator.live import COLUMNS, LiveVehicle
+    from emsd.simulator.scenarios import SCENARIOS
+    from emsd.vehicle import load_vehicle
+
+    if scenario not in SCENARIOS:
+        raise click.UsageError(f"no scenario {scenario}. {suggest(scenario, SCENARIOS)}")
+    if duration and not live:
+        raise click.UsageError("--duration goes with --live.")
+    _refuse_to_overwrite(out, Path(config))
+    vehicle = load_vehicle(config)
+    if not live:
+        with open_trace(out, closed_loop.COLUMNS) as write_row:
+            summary = closed_loop.simulate(vehicle, SCENARIOS[scenario], write_row)
+        print_summary({"scenario": scenario, **summary}, as_json)
+        return
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), open_trace(out, COLUMNS, live=True) as write_row:
+        live_vehicle = LiveVehicle(vehicle, SCENARIOS[scenario])
+        print_ports(config, live_vehicle.can.path, live_vehicle.lin.path, as_json)
+        live_vehicle.run(write_row, duration or inf)
+
+
+def _refuse_to_overwrite(out: Path | None, *inputs: Path) -> None:
+    if out and out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
+        raise click.UsageError(f"--out {out} would overwrite an input. Name another file.")
+
+
+def main() -> None:
+    try:
+        cli(prog_name="emsd")
+    except UserError as error:
+        click.echo(f"emsd: {error}", err=True)
+        sys.exit(error.exit_status)

@@ -1,0 +1,42 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from math import isfinite
+from pathlib import Path
+from typing import Any
+
+import click
+
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
+
+def config_option(default: str | None = None) -> Decorator:
+    given: dict[str, Any] = {"default": default} if default else {"required": True}
+    return click.option(
+        "-c",
+        "--config",
+        metavar="FILE",
+        show_default=True,
+        help="A config file, or a shipped profile: bus-24v, bus-24v-no-sensor, car-12v, monitor.",
+        **given,
+    )
+
+
+def _finite(_: click.Context, __: click.Parameter, value: float | None) -> float | None:
+    if value is not None and not isfinite(value):
+        raise click.BadParameter("must be a number of seconds.")
+    return value
+
+
+def duration_option(meaning: str) -> Decorator:
+    seconds = click.FloatRange(0, min_open=True)
+    return click.option("--duration", type=seconds, metavar="S", callback=_finite, help=meaning)
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+out_option = click.option(
+    "--out",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="CSV",
+    help="Write every output field to this file.",
+)

@@ -1,0 +1,78 @@
+"""Results, for a terminal or as JSON."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from emsd.schema.fields import NUMERIC_FIELDS
+
+
+def _cell(value: float | None) -> str:
+    return "-" if value is None else f"{value:.10g}"
+
+
+def _table(first: str, *others: str) -> Table:
+    table = Table(first, box=box.SIMPLE_HEAD)
+    for heading in others:
+        table.add_column(heading, justify="right")
+    return table
+
+
+def _fields_table(summary: dict[str, Any]) -> Table:
+    table = _table("field", "min", "max", "last")
+    for name in NUMERIC_FIELDS:
+        if name != "time_s" and summary["min"][name] is not None:
+            values = (summary["min"][name], summary["max"][name], summary[name])
+            table.add_row(name, *map(_cell, values))
+    return table
+
+
+def _scores_table(scores: dict[str, dict[str, Any]]) -> Table:
+    table = _table("tuning", "mean error, measured", "at the terminals", "worst settling")
+    for tuning, score in scores.items():
+        settling_s = score["worst_settling_s"]
+        table.add_row(
+            tuning,
+            f"{_cell(score['mean_error_v'])} V",
+            f"{_cell(score['true_mean_error_v'])} V",
+            "not settled" if settling_s is None else f"{settling_s:.2f} s",
+        )
+    return table
+
+
+def print_summary(summary: dict[str, Any], as_json: bool) -> None:
+    for warning in summary.get("warnings", ()):
+        click.echo(f"warning: {warning}", err=True)
+    if as_json:
+        click.echo(json.dumps(summary, allow_nan=False))
+        return
+    console = Console(highlight=False, markup=False)
+    if "scenario" in summary:
+        console.print(f"Simulated {summary['duration_s']:.1f} s of {summary['scenario']}.")
+    else:
+        frames = f"{summary['frames']} frames, " if summary["frames"] else ""
+        console.print(f"Replayed {summary['duration_s']:.1f} s: {frames}{summary['rows']} rows.")
+    console.print(_fields_table(summary))
+    if "scenario" in summary:
+        console.print(_scores_table(summary.get("tunings", {"as configured": summary})))
+    invalid = [f"{name} {count}" for name, count in summary["invalid_samples"].items()]
+    console.print(f"Faults seen: {', '.join(summary['faults_seen']) or 'none'}")
+    console.print(f"Invalid samples left out: {', '.join(invalid) or 'none'}")
+
+
+def print_ports(config: str, can_channel: str, lin_port: str, as_json: bool) -> None:
+    if as_json:
+        click.echo(json.dumps({"can_channel": can_channel, "lin_port": lin_port}))
+        return
+    extends = str(Path(config).resolve()) if Path(config).is_file() else config
+    click.echo(
+        "# The vehicle is waiting. Save this to a file and give it to `emsd run -c`.\n"
+        f"extends = {json.dumps(extends, ensure_ascii=False)}\n\n"
+        f'[can]\ninterface = "slcan"\nchannel = "{can_channel}"\n\n'
+        f'[lin]\nport = "{lin_port}"'
+    )

@@ -1,0 +1,1 @@
+"""The daemon, a live simulated vehicle and a broker, run together."""

@@ -1,0 +1,72 @@
+"""The live vehicle and the daemon, each in its own process and joined only by the ptys."""
+
+import csv
+import json
+import subprocess
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+from emsd.demo.broker import LOOPBACK
+from emsd.demo.processes import child, python_module
+from emsd.errors import UserError
+
+VEHICLE_ID = "demo-bus"
+PATIENCE_S = 60.0
+POLL_PERIOD_S = 0.02
+
+
+class Stage:
+    def __init__(self, folder: Path, stack: ExitStack) -> None:
+        self.folder = folder
+        self.processes: dict[str, subprocess.Popen[bytes]] = {}
+        self._stack = stack
+
+    def start(self, name: str, command: list[str]) -> None:
+        self.processes[name] = self._stack.enter_context(child(command, self.folder / name))
+
+    def output(self, name: str) -> str:
+        return (self.folder / name).read_text(errors="replace")
+
+    def wait_for(self, condition: Callable[[], object]) -> None:
+        deadline_s = time.monotonic() + PATIENCE_S
+        while not condition():
+            for name, process in self.processes.items():
+                if process.poll() is not None:
+                    raise UserError(f"the {name} stopped:\n{self.output(name)}")
+            if time.monotonic() > deadline_s:
+                outputs = "".join(map(self.output, self.processes))
+                raise UserError(f"nothing happened for {PATIENCE_S:g} s:\n{outputs}")
+            time.sleep(POLL_PERIOD_S)
+
+    def start_vehicle(self, scenario: str) -> dict[str, str]:
+        """Returns its ports."""
+        arguments = ("sim", scenario, "--live", "--json", "--out", self.folder / "truth.csv")
+        self.start("vehicle", python_module("emsd", *arguments))
+        self.wait_for(lambda: self.output("vehicle").endswith("}\n"))
+        ports: dict[str, str] = json.loads(self.output("vehicle"))
+        return ports
+
+    def start_daemon(
+        self, profiles: list[str], ports: dict[str, str], mqtt_port: int | None
+    ) -> None:
+        mqtt = f'host = "{LOOPBACK}"\nport = {mqtt_port}' if mqtt_port else "enabled = false"
+        config = self.folder / "emsd.toml"
+        config.write_text(
+            f'extends = {json.dumps(profiles)}\nvehicle_id = "{VEHICLE_ID}"\n'
+            f'[can]\ninterface = "slcan"\nchannel = "{ports["can_channel"]}"\n'
+            f'[lin]\nport = "{ports["lin_port"]}"\n'
+            f'[state]\ndirectory = "state"\n[mqtt]\n{mqtt}\n'
+        )
+        self.start("daemon", python_module("emsd", "run", "-c", config))
+
+    def truth(self) -> Iterator[dict[str, str]]:
+        """The vehicle's own account of itself, row by row as it is written."""
+        return csv.DictReader(self._follow(self.folder / "truth.csv"))
+
+    def _follow(self, path: Path) -> Iterator[str]:
+        file = self._stack.enter_context(path.open("rb"))
+        while True:
+            self.wait_for(lambda: path.stat().st_size > file.tell())
+            yield file.readline().decode()

@@ -1,0 +1,1 @@
+"""The daemon: the tick and what runs beside it."""

@@ -1,0 +1,123 @@
+"""The CAN interface, kept open, read on the event loop and written without waiting."""
+
+import asyncio
+import select
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import can
+from can.typechecking import CanFilter
+
+from emsd.config.settings import Can
+from emsd.retry import Retry
+
+# A saturated bus must leave the event loop time for the tick.
+MOST_FRAMES_AT_ONCE = 32
+POLL_PERIOD_S = 0.005
+
+
+def bus_arguments(config: Can, filters: list[CanFilter]) -> dict[str, Any]:
+    arguments: dict[str, Any] = {"interface": config.interface, "channel": config.channel}
+    if config.bitrate:
+        arguments["bitrate"] = config.bitrate
+    if config.interface == "socketcan":
+        # Elsewhere python-can would filter in Python, which is slower than our own look-up.
+        arguments["can_filters"] = filters
+    if config.interface == "slcan":
+        arguments |= {"sleep_after_open": 0, "timeout": 0, "listen_only": config.listen_only}
+    return arguments | config.options | {"ignore_config": True}
+
+
+class CanPort:
+    def __init__(
+        self,
+        config: Can,
+        filters: list[CanFilter],
+        on_frame: Callable[[can.Message, float], None],
+        on_health: Callable[[bool], None],
+    ) -> None:
+        self._config = config
+        self._filters = filters
+        self._on_frame = on_frame
+        self._on_health = on_health
+        self._bus: can.BusABC | None = None
+        self._writable: select.poll | None = None
+        self._accepting = True
+
+    async def run(self) -> None:
+        retry = Retry(f"CAN {self._config.channel}")
+        arguments = bus_arguments(self._config, self._filters)
+        while True:
+            try:
+                bus = await asyncio.to_thread(can.Bus, **arguments)
+            except Exception as error:  # each interface's driver has exceptions of its own
+                failure: BaseException = error
+            else:
+                retry.succeeded()
+                failure = await self._serve(bus)
+            self._on_health(False)
+            await retry.failed(failure)
+
+    def send(self, frame: can.Message) -> None:
+        """Send now or not at all: a request that waited in a queue would be stale."""
+        if self._bus is None or self._config.listen_only:
+            return
+        # Even with no timeout, pyserial spins for as long as its port is full.
+        accepted = self._writable is None or bool(self._writable.poll(0))
+        if accepted:
+            try:
+                self._bus.send(frame, timeout=0)
+            except (can.CanError, OSError):
+                accepted = False
+        if accepted != self._accepting:
+            self._accepting = accepted
+            asyncio.get_running_loop().call_soon(self._on_health, accepted)
+
+    async def _serve(self, bus: can.BusABC) -> BaseException:
+        """Read until the interface fails, and return why it did."""
+        loop = asyncio.get_running_loop()
+        ended: asyncio.Future[BaseException] = loop.create_future()
+        fd = -1
+        with suppress(NotImplementedError, can.CanError):
+            fd = bus.fileno()
+        self._bus, self._writable, self._accepting = bus, None, True
+        try:
+            if fd >= 0:
+                self._writable = select.poll()
+                self._writable.register(fd, select.POLLOUT)
+                loop.add_reader(fd, self._read, bus, ended)
+            self._on_health(True)
+            while fd < 0 and not ended.done():
+                await asyncio.sleep(0 if self._read(bus, ended) else POLL_PERIOD_S)
+            return await ended
+        finally:
+            self._bus = None
+            if fd >= 0:
+                loop.remove_reader(fd)
+            with suppress(Exception):  # an unplugged adapter cannot be told to close
+                await asyncio.to_thread(_close, bus, self._writable)
+
+    def _read(self, bus: can.BusABC, ended: asyncio.Future[BaseException]) -> bool:
+        """Whether more frames may be waiting."""
+        for _ in range(MOST_FRAMES_AT_ONCE):
+            try:
+                frame = bus.recv(timeout=0)
+            except (ValueError, IndexError):  # a garbled line from a serial adapter
+                continue
+            except (can.CanError, OSError) as error:
+                if not ended.done():
+                    ended.set_result(error)
+                return False
+            if frame is None:
+                return False
+            self._on_frame(frame, time.monotonic())
+        return True
+
+
+def _close(bus: can.BusABC, writable: "select.poll | None") -> None:
+    serial_port = getattr(bus, "serialPortOrig", None)
+    if serial_port and writable and not writable.poll(0):
+        serial_port.close()  # slcan's farewell would wait for ever on a full port
+    bus.shutdown()

@@ -1,0 +1,115 @@
+"""The LIN master's port and thread, following the sensor mode."""
+
+import asyncio
+import os
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+
+import serial
+
+from emsd._core import SensorMode
+from emsd.buses._lin import Master, Outcome
+from emsd.buses.lin_inputs import LinReceiver
+from emsd.buses.lin_schedule import LinPlan
+from emsd.config.settings import Lin
+from emsd.retry import Retry
+
+
+class LinPort:
+    def __init__(
+        self,
+        config: Lin,
+        plan: LinPlan,
+        receiver: LinReceiver,
+        on_sample: Callable[[], None],
+        on_health: Callable[[bool], None],
+    ) -> None:
+        self._config = config
+        self._plan = plan
+        self._receiver = receiver
+        self._on_sample = on_sample
+        self._on_health = on_health
+        self._master: Master | None = None
+        self._mode: int = SensorMode.ENGINE_OFF
+        self._sampling = False
+        self._counted: Counter[Outcome] = Counter()
+        self.outcomes: Counter[Outcome] = Counter()
+
+    async def run(self) -> None:
+        retry = Retry(f"LIN {self._config.port}")
+        while True:
+            try:
+                with await asyncio.to_thread(self._open) as port:
+                    retry.succeeded()
+                    await self._serve(port.fileno())
+            except (OSError, ValueError) as error:
+                self._on_health(False)
+                await retry.failed(error)
+
+    def enter(self, mode: int) -> None:
+        """Run the mode's table: for good with the ignition on, otherwise once."""
+        self._mode = mode
+        if self._master:
+            self._sampling = mode != SensorMode.ENGINE_ON
+            self._master.start(
+                self._plan.tables[mode],
+                repeat=not self._sampling,
+                then_sleep=mode == SensorMode.STANDBY,
+            )
+
+    def begin_sample(self) -> bool:
+        """With the ignition off, read the sensor once. False if no `on_sample` will follow."""
+        if self._master is None or self._mode == SensorMode.ENGINE_ON or self._sampling:
+            return False
+        self.enter(self._mode)
+        return True
+
+    def collect(self) -> None:
+        if self._master:
+            for frame in self._master.take():
+                self._receiver.receive(*frame)
+
+    def check_health(self) -> None:
+        if self._master:
+            counted = Counter(self._master.outcomes())
+            recent = counted - self._counted
+            self._counted = counted
+            self.outcomes += recent
+            if recent:
+                self._on_health(recent[Outcome.NO_ECHO] < recent.total())
+
+    def _open(self) -> serial.Serial:
+        port = serial.Serial(self._config.port, self._plan.baud, exclusive=True)
+        with suppress(ValueError):  # USB adapters need it; other drivers may refuse it
+            port.set_low_latency_mode(True)
+        return port
+
+    async def _serve(self, fd: int) -> None:
+        loop = asyncio.get_running_loop()
+        master = Master(
+            fd,
+            self._plan.baud,
+            break_by_baud=self._config.break_method == "baud",
+            margin_s=self._config.response_margin_s,
+            wake_up_s=self._plan.wake_up_s,
+        )
+        self._master, self._counted = master, Counter()
+        self.enter(self._mode)
+        loop.add_reader(master.done_fd, self._sampled, master)
+        running = loop.run_in_executor(None, master.run)
+        try:
+            errno = await asyncio.shield(running)
+        finally:
+            self.check_health()
+            self._master = None
+            loop.remove_reader(master.done_fd)
+            master.stop()
+            await running  # the port must outlive the thread
+        raise OSError(errno, os.strerror(errno))
+
+    def _sampled(self, master: Master) -> None:
+        os.eventfd_read(master.done_fd)
+        self._sampling = False
+        self.check_health()
+        self._on_sample()

@@ -1,0 +1,61 @@
+"""The daemon as a process: signals, logging, and what ends it."""
+
+import asyncio
+import gc
+import logging
+import signal
+from collections.abc import Callable
+from typing import Any
+
+from emsd import __version__
+from emsd.service.daemon import Daemon
+from emsd.service.logs import logging_to_stderr
+from emsd.service.systemd import notifier
+from emsd.vehicle import Vehicle
+
+log = logging.getLogger(__name__)
+
+
+def run(vehicle: Vehicle) -> None:
+    notify = notifier()
+    with logging_to_stderr():
+        role = "controlling the generator" if vehicle.pwm else "listening only"
+        topics = f", topics emsd/{vehicle.broker.vehicle_id}/#" if vehicle.broker else ""
+        log.info("emsd %s, %s%s", __version__, role, topics)
+        for warning in vehicle.warnings:
+            log.warning("%s", warning)
+        asyncio.run(_serve(vehicle, notify))
+
+
+def _raised_in_emsd(error: BaseException) -> bool:
+    traceback = error.__traceback__
+    while traceback:
+        if traceback.tb_frame.f_globals.get("__name__", "").startswith("emsd.service."):
+            return True
+        traceback = traceback.tb_next
+    return False
+
+
+async def _serve(vehicle: Vehicle, notify: Callable[[str], object]) -> None:
+    loop = asyncio.get_running_loop()
+    stop: asyncio.Future[None] = loop.create_future()
+
+    def on_signal() -> None:
+        if not stop.done():
+            stop.set_result(None)
+
+    def on_callback_error(_: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+        # asyncio would log it and tick on, half working. An abandoned MQTT client's are no matter.
+        error = context.get("exception")
+        if error and _raised_in_emsd(error) and not stop.done():
+            stop.set_exception(error)
+
+    loop.set_exception_handler(on_callback_error)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        loop.add_signal_handler(number, on_signal)
+    daemon = Daemon(vehicle)
+    # Keeps the collector from ever walking the libraries and the parsed DBC during a tick.
+    gc.collect()
+    gc.freeze()
+    loop.call_soon(notify, "READY=1")
+    await daemon.run(stop)

@@ -1,0 +1,1 @@
+"""The simulated vehicle. The daemon never imports it."""

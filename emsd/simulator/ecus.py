@@ -1,0 +1,111 @@
+"""The vehicle's ECUs behind an slcan adapter. Written from J1939, not from the daemon's DBCs."""
+
+import struct
+from collections.abc import Callable
+from math import inf
+
+from emsd.simulator.rig import BODY_PERIOD_S, SLOW_PERIOD_S, Rig
+from emsd.simulator.scenarios import IGNITION_ON
+
+REQUEST_ID = 0x18FF5027
+EEC1_PERIOD_S = 0.02
+CCVS_PERIOD_S = 0.1
+BODY_RUNS_ON_S = 2.0
+LONGEST_LINE = 160
+NOT_AVAILABLE = b"\xff" * 8
+
+
+def _crc8_j1850(data: bytes) -> int:
+    crc = 0xFF
+    for byte in data:
+        crc ^= byte
+        for _ in range(8):
+            crc = (crc << 1 ^ 0x1D if crc & 0x80 else crc << 1) & 0xFF
+    return crc ^ 0xFF
+
+
+def _line(frame_id: int, start: int, layout: str, *values: int) -> bytes:
+    data = bytearray(NOT_AVAILABLE)
+    struct.pack_into(layout, data, start, *values)
+    return b"T%08X8%s\r" % (frame_id, data.hex().upper().encode())
+
+
+class Ecus:
+    def __init__(self, rig: Rig, volts: Callable[[int], float]) -> None:
+        self.opened = False
+        self.good_requests = 0
+        self.bad_requests = 0
+        self.other_frames = 0
+        self.pwm_raw: int | None = None
+        self._rig = rig
+        self._volts = volts
+        self._heard = b""
+        self._counter: int | None = None
+        self._key_in_s = 0.0
+        self._broadcasts = {
+            self._eec1: EEC1_PERIOD_S,
+            self._ccvs: CCVS_PERIOD_S,
+            self._electrical: SLOW_PERIOD_S,
+            self._body: BODY_PERIOD_S,
+        }
+        self._due_s = dict.fromkeys(self._broadcasts, -inf)
+
+    def hear(self, data: bytes) -> bytes:
+        """The adapter's answer to what the host wrote."""
+        *lines, rest = (self._heard + data).split(b"\r")
+        self._heard = rest[-LONGEST_LINE:]
+        return b"".join(self._command(line) for line in lines)
+
+    def broadcast(self) -> bytes:
+        time_s = self._rig.plant.time_s
+        lines = b""
+        for frames, period_s in self._broadcasts.items():
+            if time_s >= self._due_s[frames]:
+                self._due_s[frames] = max(self._due_s[frames], time_s - period_s / 2) + period_s
+                if self._rig.phase.power_mode >= IGNITION_ON or frames == self._body:
+                    lines += frames()
+        return lines if self.opened else b""
+
+    def _command(self, line: bytes) -> bytes:
+        if line in (b"O", b"L", b"C"):
+            self.opened = line != b"C"
+            self._counter = None
+        elif line.startswith(b"T%08X" % REQUEST_ID):
+            self._request(line[9:])
+        elif line[:1] in (b"T", b"t"):
+            self.other_frames += 1
+        return b"" if line[:1] in (b"T", b"t") else b"\r"
+
+    def _request(self, length_and_hex: bytes) -> None:
+        try:
+            data = bytes.fromhex(length_and_hex[1:].decode())
+        except ValueError:
+            data = b""
+        if len(data) != 8 or length_and_hex[:1] != b"8" or data[7] != _crc8_j1850(data[:7]):
+            self.bad_requests += 1
+            return
+        previous, self._counter = self._counter, data[6] & 0x0F
+        if previous is not None and self._counter != (previous + 1) % 16:
+            self.bad_requests += 1
+            return
+        self.good_requests += 1
+        self.pwm_raw = data[0] & 0x3F
+        self._rig.plant.request(self._volts(self.pwm_raw))
+
+    def _eec1(self) -> bytes:
+        return _line(0x0CF00400, 3, "<H", round(self._rig.phase.engine_rpm / 0.125))
+
+    def _ccvs(self) -> bytes:
+        return _line(0x18FEF100, 1, "<H", round(self._rig.phase.speed_kmh * 256))
+
+    def _electrical(self) -> bytes:
+        vep1 = _line(0x18FEF700, 4, "<H", max(round(self._rig.supply_v() / 0.05), 0))
+        return vep1 + _line(0x18FED500, 2, "B", 0xFC | self._rig.plant.generator_turning)
+
+    def _body(self) -> bytes:
+        power_mode, time_s = self._rig.phase.power_mode, self._rig.plant.time_s
+        if power_mode:
+            self._key_in_s = time_s
+        if time_s - self._key_in_s > BODY_RUNS_ON_S:
+            return b""
+        return _line(0x18FF5121, 0, "<BBHI", power_mode, 0xF0, 0xFFFF, int(time_s))
