@@ -15,7 +15,8 @@ class UserError(Exception):
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that points from a wrong name to the right one."""
     by_lower_case = {candidate.lower(): candidate for candidate in known}
-    close = get_close_matches(name.lower(), by_lower_case, n=1)
+    with_unit = [candidate for candidate in by_lower_case if candidate.startswith(f"{name}_")]
+    close = with_unit or get_close_matches(name.lower(), by_lower_case, n=1)
     if close:
         return f"Did you mean {by_lower_case[close[0]]}?"
     names = sorted(by_lower_case.values())

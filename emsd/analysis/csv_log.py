@@ -19,7 +19,10 @@ SAMPLED_ROWS = 1000
 
 _BY_COLUMN = {declared.column: declared for declared in INPUTS.values()}
 _NO_SAMPLE = {"", "-", "na", "n/a", "#n/a", "null", "none"}
+# Neither a commented header nor a spreadsheet's #N/A or #REF! is a comment.
+_COMMENT = re.compile(r"#(?!.*time_s|N/A|[A-Z/0]+[!?])")
 _TRUTH = {"true": 1.0, "false": 0.0}
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u00a0": None, "\u202f": None})
 
 Row = tuple[float, list[tuple[int, float]]]  # the time, and (index into `inputs`, value)
@@ -78,7 +81,7 @@ class CsvLog:
     def _numbered(self, lines: Iterator[str]) -> Iterator[str]:
         for self._line in lines:
             self._line_number += 1
-            if not self._line.startswith("#") or "time_s" in self._line:
+            if not _COMMENT.match(self._line):
                 yield self._line
 
     def _error(self, message: str) -> UserError:
@@ -115,16 +118,16 @@ class CsvLog:
         cells = [
             cell.strip()
             for line in sample
-            if not line.startswith("#")
+            if not _COMMENT.match(line)
             for column, cell in enumerate(_split(line, self._delimiter))
             if column in used
         ]
-        commas = [cell for cell in cells if cell.rfind(",") > cell.rfind(".")]
-        if any(cell.rfind(".") > cell.rfind(",") for cell in cells):
-            return _with_point
-        # Outside a file with semicolons, 1,234 may as well be a thousand and more.
-        certain = any(not re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+", cell) for cell in commas)
-        return _with_comma if certain or self._delimiter == ";" else _with_point
+        # 1,234 and 1.234 tell nothing: either may be a thousand and more.
+        for cell in cells:
+            if not _MAYBE_THOUSANDS.fullmatch(cell) and cell.rfind(",") != cell.rfind("."):
+                return _with_comma if cell.rfind(",") > cell.rfind(".") else _with_point
+        has_points = any("." in cell for cell in cells)
+        return _with_comma if self._delimiter == ";" and not has_points else _with_point
 
     def _fit_to_header(self, cells: list[str]) -> bool:
         """Pad a short row. False for one that is to be left out."""

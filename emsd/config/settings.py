@@ -76,7 +76,7 @@ class Generator(Section):
 class Regulator(Section):
     tuning: Annotated[Literal["imc", "bus-paper", "open-loop"], AnyCase] = setting(
         "imc",
-        "imc: a PI controller from the keys below. bus-paper: Kjelldal's fixed PID. "
+        "imc: a PID controller from the keys below. bus-paper: Kjelldal's fixed PID. "
         "open-loop: request the target and correct nothing.",
     )
     dead_time_s: float = setting(0.15, "From a request to the generator's first answer.", 0, 5)

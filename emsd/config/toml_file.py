@@ -60,6 +60,9 @@ def read_toml(path: Path, report: Report) -> dict[str, Any]:
             report.errors.append(Problem(where, None, None, message))
             break
         key, value = assignment.groups()
-        report.unreadable(where, _section_of(lines, index) + key, value, _fix(value, complaint))
+        fix = _fix(value, complaint)
+        if "\u00a0" in lines[index]:
+            fix = "this line has a no-break space, as text from a web page may. Type it again."
+        report.unreadable(where, _section_of(lines, index) + key, value, fix)
         lines[index] = ""
     raise ConfigError(report.errors)

@@ -2,7 +2,6 @@
 
 import json
 import signal
-import socket
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from math import inf
@@ -40,7 +39,7 @@ def run_demo(duration_s: float | None) -> None:
             stage.start("broker", python_module("emsd.demo.broker", str(mqtt_port)))
         ports = stage.start_vehicle("start")
         if mqtt_port:
-            stage.wait_for(lambda: _listening(mqtt_port))
+            stage.wait_for(lambda: broker.is_listening(mqtt_port))
         stage.start_daemon(["bus-24v"], ports, mqtt_port)
         _introduce(console, ports, mqtt_port)
         states = stack.enter_context(_subscribed(mqtt_port)) if mqtt_port else []
@@ -53,11 +52,6 @@ def _interrupt_once(*_: object) -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
     raise KeyboardInterrupt
-
-
-def _listening(port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex((broker.LOOPBACK, port)) == 0
 
 
 @contextmanager

@@ -49,17 +49,28 @@ class Stage:
         return ports
 
     def start_daemon(
-        self, profiles: list[str], ports: dict[str, str], mqtt_port: int | None
+        self, profiles: list[str], ports: dict[str, str], mqtt_port: int | None, more_toml: str = ""
     ) -> None:
-        mqtt = f'host = "{LOOPBACK}"\nport = {mqtt_port}' if mqtt_port else "enabled = false"
+        """`more_toml` holds dotted keys, such as can.listen_only."""
+        mqtt = f"mqtt.port = {mqtt_port}" if mqtt_port else "mqtt.enabled = false"
         config = self.folder / "emsd.toml"
         config.write_text(
-            f'extends = {json.dumps(profiles)}\nvehicle_id = "{VEHICLE_ID}"\n'
-            f'[can]\ninterface = "slcan"\nchannel = "{ports["can_channel"]}"\n'
-            f'[lin]\nport = "{ports["lin_port"]}"\n'
-            f'[state]\ndirectory = "state"\n[mqtt]\n{mqtt}\n'
+            f"""extends = {json.dumps(profiles)}
+            vehicle_id = "{VEHICLE_ID}"
+            can.interface = "slcan"
+            can.channel = "{ports["can_channel"]}"
+            lin.port = "{ports["lin_port"]}"
+            state.directory = "state"
+            mqtt.host = "{LOOPBACK}"
+            {mqtt}
+            {more_toml}"""
         )
         self.start("daemon", python_module("emsd", "run", "-c", config))
+
+    def stop(self, name: str) -> int:
+        process = self.processes.pop(name)
+        process.terminate()
+        return process.wait(PATIENCE_S)
 
     def truth(self) -> Iterator[dict[str, str]]:
         """The vehicle's own account of itself, row by row as it is written."""

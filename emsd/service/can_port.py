@@ -107,7 +107,9 @@ class CanPort:
             except (ValueError, IndexError):  # a garbled line from a serial adapter
                 continue
             except (can.CanError, OSError) as error:
-                if not ended.done():
+                if isinstance(error.__cause__, UnicodeError) and hasattr(bus, "flush"):
+                    bus.flush()  # slcan would keep the bad byte and fail on every line after it
+                elif not ended.done():
                     ended.set_result(error)
                 return False
             if frame is None:

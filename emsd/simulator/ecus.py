@@ -15,7 +15,7 @@ LONGEST_LINE = 160
 NOT_AVAILABLE = b"\xff" * 8
 
 
-def _crc8_j1850(data: bytes) -> int:
+def crc8_j1850(data: bytes) -> int:
     crc = 0xFF
     for byte in data:
         crc ^= byte
@@ -81,7 +81,7 @@ class Ecus:
             data = bytes.fromhex(length_and_hex[1:].decode())
         except ValueError:
             data = b""
-        if len(data) != 8 or length_and_hex[:1] != b"8" or data[7] != _crc8_j1850(data[:7]):
+        if len(data) != 8 or length_and_hex[:1] != b"8" or data[7] != crc8_j1850(data[:7]):
             self.bad_requests += 1
             return
         previous, self._counter = self._counter, data[6] & 0x0F

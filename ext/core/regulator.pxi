@@ -11,11 +11,18 @@ cdef double PAPER_FILTER_S = 0.63662
 cdef double PAPER_DEADBAND_V = 0.05
 
 cdef double IMC_FILTER_S = 0.05
+cdef double DERIVATIVE_FILTER_S = 0.1
 
 # A load step's dip or peak is over before the generator could answer it, so the regulator sees
 # only this much of it. An over-voltage that outlasts any load dump is seen in full.
 cdef double TRANSIENT_V_PER_CELL = 0.05
 cdef double LOAD_DUMP_S = 0.25
+
+
+cdef struct PidGains:
+    double gain
+    double integral_s
+    double derivative_s
 
 
 cdef struct Regulator:
@@ -26,6 +33,7 @@ cdef struct Regulator:
     double over_voltage_s
     double since_sample_s
     double last_error_v
+    double slow_error_v
 
 
 cdef void regulator_reset(Regulator* regulator) noexcept nogil:
@@ -64,13 +72,23 @@ cdef void bus_paper_step(
         regulator.correction_v = correction_v
 
 
+cpdef PidGains imc_gains(double lag_s, double dead_time_s, double response_s) noexcept nogil:
+    """The paper's IMC rule, for a plant of unit gain. The paper itself took the gain for 27.95."""
+    cdef double integral_s = lag_s + dead_time_s / 2.0
+    return PidGains(
+        integral_s / (response_s + dead_time_s),
+        integral_s,
+        lag_s * dead_time_s / (2.0 * integral_s),
+    )
+
+
 cdef void imc_step(
     Regulator* regulator, const Params* params, double target_v, double voltage_v, double span_s
 ) noexcept nogil:
-    """A PI controller, run once for each new sample, so a held value cannot wind it up.
+    """A PID controller, run once for each new sample, so a held value cannot wind it up.
 
-    The gains follow the IMC rule with the sample's spacing counted as dead time: the same
-    settings suit a 200 Hz sensor and an ECU that reports once a second.
+    The samples' spacing slows the response asked of it: the same settings then suit a 200 Hz
+    sensor and an ECU that reports once a second.
     """
     cdef const RegulatorParams* tuning = &params.regulator
     cdef double transient_v = TRANSIENT_V_PER_CELL * params.battery.cells
@@ -89,19 +107,26 @@ cdef void imc_step(
     cdef double error_v = target_v - regulator.filtered_v
     if regulator.active_s < tuning.start_delay_s:
         error_v = fmin(error_v, 0.0)  # the generator is still coming up: that is no cable drop
-    cdef double loop_s = tuning.response_s + tuning.dead_time_s + IMC_FILTER_S + span_s
-    cdef double proportional_v = error_v * tuning.lag_s / loop_s
+    cdef PidGains pid = imc_gains(
+        tuning.lag_s, tuning.dead_time_s, tuning.response_s + IMC_FILTER_S + span_s
+    )
+    regulator.slow_error_v += (
+        (error_v - regulator.slow_error_v) * lag_share(span_s, DERIVATIVE_FILTER_S)
+    )
+    cdef double slope_v_per_s = (error_v - regulator.slow_error_v) / DERIVATIVE_FILTER_S
 
     # No cable explains a request far above the battery's voltage: the generator is at its limit,
     # and whatever were integrated now would reach the battery when the engine speeds up.
     cdef bint at_limit = target_v + regulator.correction_v - voltage_v > tuning.max_drop_v
     if error_v < 0.0 or not at_limit:
         regulator.integral_v = clamp(
-            regulator.integral_v + error_v * span_s / loop_s,
+            regulator.integral_v + pid.gain * error_v * span_s / pid.integral_s,
             params.generator.min_request_v - target_v,
             params.generator.max_request_v - target_v,
         )
-    regulator.correction_v = proportional_v + regulator.integral_v
+    regulator.correction_v = (
+        pid.gain * (error_v + pid.derivative_s * slope_v_per_s) + regulator.integral_v
+    )
 
 
 cdef double regulator_step(

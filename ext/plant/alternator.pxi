@@ -6,7 +6,7 @@ cdef double LAG_S = 0.22
 cdef double REQUEST_TIMEOUT_S = 0.5
 
 # The field cannot collapse at once, so a dropped load's current goes into the battery.
-cdef double FIELD_DECAY_S = 0.045
+cdef double FIELD_DECAY_S = 0.03
 cdef double FIELD_BUILD_S = 0.25
 
 cdef double CUT_IN_RPM = 350.0

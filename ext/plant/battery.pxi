@@ -10,7 +10,7 @@ cdef double DISCHARGE_TRANSFER_OHM_AH = 0.02
 cdef double CHARGE_TRANSFER_OHM_AH = 0.375
 cdef double SURFACE_OHM_AH = 0.15
 
-cdef double DOUBLE_LAYER_F_PER_AH = 0.08
+cdef double DOUBLE_LAYER_F_PER_AH = 0.04
 cdef double SURFACE_LAG_S = 600.0
 
 
