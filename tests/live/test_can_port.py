@@ -1,0 +1,86 @@
+"""The daemon against an slcan adapter that the test plays."""
+
+import asyncio
+import os
+import termios
+
+import can
+import pytest
+
+from emsd.config.settings import Can
+from emsd.service.can_port import CanPort
+from emsd.simulator.live import Pty
+
+KEY_OUT = b"T18FF5121800FFFFFFFFFFFFFF\r"
+IGNITION_ON = b"T18FF5121806FFFFFFFFFFFFFF\r"
+REQUEST = b"T18FF5027"
+
+
+class Adapter:
+    def __init__(self, link):
+        self.pty = Pty()
+        self.heard = b""
+        link.unlink(missing_ok=True)
+        link.symlink_to(self.pty.path)
+
+    def hears(self, wanted, after_sending=b""):
+        self.pty.write(after_sending)
+        self.heard += self.pty.read()
+        return wanted in self.heard
+
+
+@pytest.fixture
+def adapter(stage):
+    link = stage.folder / "adapter"
+    plugged = Adapter(link)
+    stage.start_daemon(["bus-24v-no-sensor"], {"can_channel": link, "lin_port": "unused"}, None)
+    stage.wait_for(lambda: plugged.hears(b"O\r"))
+    return plugged
+
+
+def test_ignition_ends_standby_without_waiting_for_its_tick(stage, adapter):
+    stage.wait_for(lambda: adapter.hears(b"", KEY_OUT) and "mode 1" in stage.output("daemon"))
+    assert not adapter.hears(b"T")
+    stage.wait_for(lambda: adapter.hears(REQUEST, IGNITION_ON))
+
+
+def test_garbage_from_the_adapter_is_passed_over(stage, adapter):
+    adapter.pty.write(b"Tzz\rt1\r\a\xff\xfe\r")
+    stage.wait_for(lambda: adapter.hears(REQUEST, IGNITION_ON))
+    assert adapter.heard.count(b"O\r") == 1
+
+
+def test_an_unplugged_adapter_is_a_fault_until_it_returns(stage, adapter):
+    adapter.pty.close()
+    (stage.folder / "adapter").unlink()
+    stage.wait_for(lambda: "fault can_down: The" in stage.output("daemon"))
+    returned = Adapter(stage.folder / "adapter")
+    stage.wait_for(lambda: returned.hears(REQUEST, IGNITION_ON))
+    stage.wait_for(lambda: "fault can_down: Cleared" in stage.output("daemon"))
+
+
+def test_an_adapter_that_takes_no_frames_does_not_block_the_tick(stage, adapter):
+    with os.fdopen(os.open(adapter.pty.path, os.O_WRONLY | os.O_NOCTTY), "wb") as port:
+        termios.tcflow(port, termios.TCOOFF)
+        stage.wait_for(
+            lambda: adapter.hears(b"", IGNITION_ON) and "fault can_down" in stage.output("daemon")
+        )
+        assert stage.stop("daemon") == 0
+
+
+def test_an_interface_with_no_descriptor_is_polled():
+    config = Can(interface="virtual", channel="polled")
+
+    async def exchange():
+        heard, opened = asyncio.Queue(), asyncio.Event()
+        port = CanPort(config, [], lambda frame, _: heard.put_nowait(frame), lambda _: opened.set())
+        running = asyncio.create_task(port.run())
+        await opened.wait()
+        with can.Bus("polled", "virtual", ignore_config=True) as vehicle:
+            vehicle.send(can.Message(arbitration_id=1))
+            port.send(can.Message(arbitration_id=2))
+            ids = (await heard.get()).arbitration_id, vehicle.recv(10).arbitration_id
+        running.cancel()
+        return ids
+
+    assert asyncio.run(exchange()) == (1, 2)

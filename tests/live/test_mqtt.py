@@ -1,0 +1,94 @@
+import shutil
+import subprocess
+
+import pytest
+import trustme
+
+from emsd.demo.broker import LOOPBACK, free_port
+from tests.live.conftest import MOSQUITTO, NO_PORTS, start_broker
+
+PASSWORD = "pä ss#word"
+
+
+def test_a_killed_daemon_leaves_offline_and_no_state_behind(stage, mqtt_port, subscribe):
+    early = subscribe(mqtt_port)
+    stage.start_daemon(["monitor"], NO_PORTS, mqtt_port)
+    stage.wait_for(lambda: early.states and early.status == ["online"])
+    stage.processes.pop("daemon").kill()
+    stage.wait_for(lambda: early.status == ["online", "offline"])
+    late = subscribe(mqtt_port)
+    stage.wait_for(lambda: late.status == ["offline"])
+    assert (late.retained, late.states) == ({"status"}, [])
+
+
+def test_a_fault_is_an_event_and_is_listed_in_the_state(stage, mqtt_port, subscribe):
+    dashboard = subscribe(mqtt_port)
+    stage.start_daemon(["monitor"], NO_PORTS, mqtt_port)
+    stage.wait_for(lambda: dashboard.events and dashboard.state.get("faults") == ["can_down"])
+    (event,) = dashboard.events
+    assert (event["event"], event["fault"], event["active"]) == ("fault", "can_down", True)
+    assert "can.channel" in event["message"]
+    assert dashboard.state["voltage_v"] is None
+
+
+def test_a_broker_may_come_late_go_and_return(stage, subscribe):
+    port = free_port()
+    stage.start_daemon(["monitor"], NO_PORTS, port)
+    stage.wait_for(lambda: "Connection refused" in stage.output("daemon"))
+    for _ in range(2):
+        start_broker(stage, port)
+        dashboard = subscribe(port)
+        stage.wait_for(lambda seen=dashboard: seen.status == ["online"] and seen.states)
+        stage.stop("broker")
+    assert stage.stop("daemon") == 0
+
+
+@pytest.fixture
+def secured_port(stage):
+    if not (MOSQUITTO and shutil.which("mosquitto_passwd")):
+        pytest.skip("TLS and passwords are tested against mosquitto, which is not installed")
+    folder, port, authority = stage.folder, free_port(), trustme.CA()
+    authority.cert_pem.write_to_path(folder / "ca.pem")
+    trustme.CA().cert_pem.write_to_path(folder / "other-ca.pem")
+    for name, subject in (("server.pem", LOOPBACK), ("client.pem", "gateway")):
+        authority.issue_cert(subject).private_key_and_cert_chain_pem.write_to_path(folder / name)
+    subprocess.run(["mosquitto_passwd", "-b", "-c", folder / "users", "bus", PASSWORD], check=True)
+    (folder / "right").write_text(f"{PASSWORD}\r\n")
+    (folder / "wrong").write_text("guess\n")
+    start_broker(
+        stage,
+        port,
+        f"password_file {folder}/users\ncafile {folder}/ca.pem\nrequire_certificate true\n"
+        f"certfile {folder}/server.pem\nkeyfile {folder}/server.pem",
+    )
+    return port
+
+
+def secured(ca_file, password_file):
+    return f"""mqtt.tls = true
+        mqtt.ca_file = "{ca_file}"
+        mqtt.cert_file = "client.pem"
+        mqtt.username = "bus"
+        mqtt.password_file = "{password_file}"
+        """
+
+
+def test_tls_with_a_client_certificate_and_a_password_file(stage, secured_port, subscribe):
+    def log_in(client):
+        client.tls_set(stage.folder / "ca.pem", stage.folder / "client.pem")
+        client.username_pw_set("bus", PASSWORD)
+
+    dashboard = subscribe(secured_port, log_in)
+    stage.start_daemon(["monitor"], NO_PORTS, secured_port, secured("ca.pem", "right"))
+    stage.wait_for(lambda: dashboard.states)
+    assert PASSWORD not in stage.output("daemon")
+
+
+@pytest.mark.parametrize(
+    ("ca_file", "password_file", "cause"),
+    [("other-ca.pem", "right", "certificate verify failed"), ("ca.pem", "wrong", "Not authorized")],
+)
+def test_a_refused_connection_is_explained(stage, secured_port, ca_file, password_file, cause):
+    stage.start_daemon(["monitor"], NO_PORTS, secured_port, secured(ca_file, password_file))
+    stage.wait_for(lambda: cause in stage.output("daemon"))
+    assert stage.stop("daemon") == 0

@@ -1,0 +1,107 @@
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from emsd.demo.processes import python_module
+from tests.live.conftest import NO_PORTS
+from tests.support import emsd
+
+OFFLINE = """extends = "monitor"
+can = { interface = "virtual", channel = "none" }
+mqtt.enabled = false
+"""
+
+
+def run_python(code, *arguments):
+    command = [sys.executable, "-c", code, *arguments]
+    return subprocess.run(command, capture_output=True, text=True, timeout=60)
+
+
+def test_the_daemon_imports_nothing_heavy():
+    result = run_python("import sys, emsd.cli.main, emsd.service.process; print(*sys.modules)")
+    modules = set(result.stdout.split())
+    assert "emsd.service.daemon" in modules
+    assert not modules & {"numpy", "rich", "amqtt", "emsd.simulator", "emsd.analysis"}
+
+
+def test_an_unexpected_exception_in_the_tick_ends_the_process(write):
+    broken = (
+        "from emsd.service.timing import Ticker; Ticker.acknowledge = lambda _: 1 / 0\n"
+        "from emsd.cli.main import main; main()"
+    )
+    result = run_python(broken, "run", "-c", write(OFFLINE))
+    assert result.returncode == 1
+    assert "ZeroDivisionError" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status"), [(["run"], 2), (["fly"], 2), (["run", "-c", "none.toml"], 78)]
+)
+def test_exit_statuses(arguments, status):
+    result = emsd(*arguments)
+    assert (result.status, result.stdout) == (status, "")
+
+
+def test_systemd_is_told_when_the_daemon_is_ready(stage, monkeypatch):
+    pytest.importorskip("systemd.daemon", reason="the systemd extra is not installed")
+    monkeypatch.setenv("NOTIFY_SOCKET", str(stage.folder / "notify"))
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(os.environ["NOTIFY_SOCKET"])
+        systemd.settimeout(60)
+        stage.start_daemon(["monitor"], NO_PORTS, None)
+        assert systemd.recv(100) == b"READY=1"
+
+
+def test_under_systemd_without_the_extra_it_says_so(write, monkeypatch, tmp_path):
+    monkeypatch.setenv("NOTIFY_SOCKET", str(tmp_path / "notify"))
+    monkeypatch.setitem(sys.modules, "systemd.daemon", None)
+    result = emsd("run", "-c", write(OFFLINE))
+    assert result.status == 78
+    assert "systemd extra" in result.stderr
+
+
+def is_running(pid):
+    try:
+        return ") Z " not in Path(f"/proc/{pid}/stat").read_text()
+    except (FileNotFoundError, ProcessLookupError):
+        return False
+
+
+def children(pid):
+    found = []
+    for stat in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):
+            if int(stat.read_text().rpartition(")")[2].split()[1]) == pid:
+                found.append(int(stat.parent.name))
+    return found
+
+
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 0), (signal.SIGKILL, -9)])
+def test_the_demo_leaves_nothing_running(stage, monkeypatch, number, status):
+    monkeypatch.setenv("TMPDIR", str(stage.folder))
+    stage.start("demo", python_module("emsd", "demo"))
+    stage.wait_for(lambda: "ignition on" in stage.output("demo"))
+    demo = stage.processes.pop("demo")
+    started = children(demo.pid)
+    assert len(started) == 3
+    demo.send_signal(number)
+    assert demo.wait(60) == status
+    stage.wait_for(lambda: not any(map(is_running, started)))
+
+
+def test_the_demo_shows_the_start_the_drop_and_the_recovery():
+    command = python_module("emsd", "demo", "--duration", "8")
+    shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    before, _, after = shown.partition("air conditioning on\n")
+    assert "cranking" in before
+    volts = [float(found) for found in re.findall(r"([\d.]+) V  [.#]", after)]
+    assert min(volts) < 28.33 - 0.4
+    assert volts[-1] == pytest.approx(28.33, abs=0.25)
+    assert "normal, SOC" in shown

@@ -1,0 +1,120 @@
+import gzip
+from pathlib import Path
+
+import pytest
+
+from emsd.schema.fields import FIELDS
+from tests.support import column, emsd, read_csv
+
+LOG = """time_s,voltage_v,current_a,temp_c,power_mode
+0,12.72,0,25,0
+1800.5,12.4,-8.5,,4
+3600,,,21.5,
+7200,14.1,10,,7
+"""
+
+
+def replayed(tmp_path, *logs):
+    out = tmp_path / "out.csv"
+    summary = emsd("replay", *logs, "-c", "monitor", "--out", out, "--json").json
+    return summary, read_csv(out)
+
+
+def test_a_rows_current_holds_for_the_interval_that_it_ends(write, tmp_path):
+    summary, rows = replayed(tmp_path, write(LOG, "log.csv"))
+    assert list(rows[0]) == list(FIELDS)
+    assert column(rows, "time_s") == [0, 1800.5, 3600, 7200]
+    assert column(rows, "voltage_v") == [12.72, 12.4, 12.4, 14.1]
+    assert summary["charge_out_ah"] == round(8.5 * 1800.5 / 3600, 4)
+    assert summary["charge_in_ah"] == round(10 * 5399.5 / 3600, 4)
+    assert (summary["rows"], summary["duration_s"], summary["min"]["temp_c"]) == (4, 7200, 21.5)
+    assert (rows[0]["engine_rpm"], summary["engine_rpm"], summary["faults"]) == ("", None, [])
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        gzip.compress(LOG.encode()),
+        LOG.encode("utf-8-sig"),
+        LOG.replace("\n", "\r\n").encode("utf-16"),
+        LOG.replace("\n", "\r").encode(),
+        ("Prüfstand 3\n\n" + LOG).encode("cp1252"),
+        LOG.replace(",", ";").replace(".", ",").encode(),
+        LOG.replace(",", "\t").encode(),
+        LOG.replace(",", ", ").upper().encode(),
+        LOG.replace("\n", "\n\n,,,,\n").encode(),
+        LOG.replace("-", "\u2212").replace("1800.5", '"1,800.5"').rstrip().encode(),
+    ],
+)
+def test_a_file_as_people_save_it_gives_the_clean_result(write, tmp_path, saved):
+    assert replayed(tmp_path, write(saved, "saved.csv")) == replayed(tmp_path, write(LOG, "a.csv"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "is empty"),
+        ("time_s,voltage_v\n", "no rows"),
+        ("t,voltage_v\n0,12", "no header with a time_s"),
+        ("time_s,volts\n0,12", "no input column"),
+        ("time_s,voltage_v,voltage_v\n0,12,13", "two columns"),
+        ("time_s,voltage_v\n0,12\n1,12 V\n", 'line 3: voltage_v is "12 V"'),
+        ("time_s,voltage_v\n5,12\n4,12\n", "line 3: time_s goes back from 5 to 4"),
+        ("time_s,voltage_v\n,12\n", "line 2: this row has no time_s"),
+        ("time_s,voltage_v\n0,12,6\n", "line 2: 3 cells under 2 columns"),
+        ('time_s,voltage_v\n"1,800",12\n', 'time_s is "1,800"'),
+        ("time_s;voltage_v\n1.800;12,5\n", 'time_s is "1.800"'),
+        ("time_s,voltage_v\n#REF!,12\n", 'time_s is "#REF!"'),
+        (gzip.compress(LOG.encode())[:-12], "cut short"),
+    ],
+)
+def test_a_bad_log_is_named_and_the_earlier_output_is_kept(write, tmp_path, text, message):
+    out = Path(write("earlier", "out.csv"))
+    result = emsd("replay", write(text, "log.csv"), "-c", "monitor", "--out", out, "--json")
+    assert (result.status, result.stdout) == (1, "")
+    assert message in result.stderr
+    assert out.read_text() == "earlier"
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["log.csv", "out.csv"]
+
+
+def test_a_misspelt_column_and_a_cut_last_line_are_pointed_out(write, tmp_path):
+    log = write("time_s,voltage_v,curent_a\n0,12.6,1\n1,1", "log.csv")
+    summary, rows = replayed(tmp_path, log)
+    assert "Did you mean current_a?" in summary["warnings"][0]
+    assert "line 3: cut short" in summary["warnings"][1]
+    assert column(rows, "voltage_v") == [12.6]
+
+
+def test_a_column_that_stops_becomes_unknown_but_a_state_holds(write, tmp_path):
+    lines = [f"{s},{12.6 if s < 5 else ''},{7 if s < 5 else ''}\n" for s in range(20)]
+    _, rows = replayed(tmp_path, write("time_s,voltage_v,power_mode\n" + "".join(lines), "a.csv"))
+    assert len(column(rows, "voltage_v")) == 15  # ten of its gaps after the last sample
+    assert column(rows, "power_mode") == [7] * 20
+
+
+def test_logs_run_one_after_another(write, tmp_path):
+    first = write("time_s,current_a\n0,0\n3600,-1\n", "1.csv")
+    second = write("time_s,current_a\n7200,-2\n", "2.csv")
+    summary, rows = replayed(tmp_path, first, second, first)
+    assert column(rows, "time_s") == [0, 3600, 7200, 7200, 10800]
+    assert summary["charge_out_ah"] == 4
+
+
+def test_a_log_is_never_overwritten_by_its_own_output(write):
+    log = write(LOG, "log.csv")
+    assert emsd("replay", log, "-c", "monitor", "--out", log).status == 2
+    assert Path(log).read_text() == LOG
+
+
+def test_the_summary_for_a_terminal(write):
+    lines = emsd("replay", write(LOG, "log.csv"), "-c", "monitor").stdout.splitlines()
+    assert lines[0] == "Replayed 7200.0 s: 4 rows."
+    assert ["voltage_v", "12.4", "14.1", "14.1"] in [line.split() for line in lines]
+
+
+def test_the_measured_discharges_count_to_their_published_charge(data, tmp_path):
+    _, rows = replayed(tmp_path, data / "battery" / "measured_17ah.csv")
+    balance_ah = {float(row["time_s"]): float(row["charge_balance_ah"]) for row in rows}
+    for segment in read_csv(data / "battery" / "measured_17ah_segments.csv"):
+        counted_ah = balance_ah[float(segment["end_s"])] - balance_ah[float(segment["start_s"])]
+        assert counted_ah == pytest.approx(float(segment["ah"]), abs=0.1)
