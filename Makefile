@@ -16,12 +16,13 @@ lint: $(VENV)/.built $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/cython-lint $(CYTHON)
+	$(BIN)/python docs/generate.py --check
 
 docs: $(VENV)/.built
 	$(BIN)/python docs/generate.py
 
 bench: $(VENV)/.built
-	$(BIN)/python bench/regulation.py
+	$(BIN)/python bench/live.py
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

@@ -1,0 +1,86 @@
+"""Writes docs/reference.md from the declarations. With --check, only compares."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+from pydantic.fields import FieldInfo
+
+from emsd.config.describe import allowed, declared
+from emsd.config.problems import as_toml
+from emsd.config.settings import InputMapping
+from emsd.schema.faults import FAULTS
+from emsd.schema.fields import FIELDS, MODES
+from emsd.schema.inputs import INPUTS
+from emsd.simulator.scenarios import SCENARIOS
+
+TARGET = Path(__file__).with_name("reference.md")
+
+
+def table(title: str, headings: str, rows: Iterable[Iterable[object]]) -> str:
+    names = headings.split(", ")
+    lines = [f"## {title}", "", f"| {' | '.join(names)} |", "|---" * len(names) + "|"]
+    for name, *cells in rows:
+        lines.append(f"| `{name}` | {' | '.join(map(str, cells))} |")
+    return "\n".join(lines) + "\n"
+
+
+def setting_row(key: str, field: FieldInfo) -> tuple[str, ...]:
+    default = "required" if field.is_required() else f"`{as_toml(field.default)}`"
+    return (
+        key,
+        "" if field.default in (None, [], {}) else default,
+        allowed(field),
+        field.description,
+    )
+
+
+def page() -> str:
+    setting_headings = "Key, Default, Allowed, Meaning"
+    sections = [
+        "# Reference\n\nGenerated from the declarations by `make docs`. "
+        "A profile's value replaces the default shown here.\n",
+        table("Settings", setting_headings, (setting_row(*item) for item in declared())),
+        table(
+            "Inputs",
+            "Input, CSV column, Valid, Timeout, Meaning",
+            (
+                (
+                    i.name,
+                    f"`{i.column}`",
+                    f"{i.low:g} to {i.high:g} {i.unit}",
+                    f"{i.timeout_s:g} s",
+                    i.meaning,
+                )
+                for i in INPUTS.values()
+            ),
+        ),
+        table(
+            "Keys of an input's entry",
+            setting_headings,
+            (setting_row(*item) for item in declared(InputMapping)),
+        ),
+        table(
+            "Output fields",
+            "Field, Unit, Meaning",
+            ((f.name, f.unit, f.meaning) for f in FIELDS.values()),
+        ),
+        table("Modes", "Mode, Meaning", MODES.items()),
+        table(
+            "Faults",
+            "Fault, After, Meaning, Effect, Remedy",
+            (
+                (f.name, f"{f.debounce_s:g} s", f.meaning, f.effect, f.check)
+                for f in FAULTS.values()
+            ),
+        ),
+        table("Scenarios", "Scenario, Content", ((n, s.description) for n, s in SCENARIOS.items())),
+    ]
+    return "\n".join(sections)
+
+
+if __name__ == "__main__":
+    if "--check" not in sys.argv:
+        TARGET.write_text(page(), encoding="utf-8")
+    elif TARGET.read_text(encoding="utf-8") != page():
+        sys.exit("docs/reference.md is stale: run make docs.")
