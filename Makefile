@@ -15,14 +15,15 @@ lint: $(VENV)/.built $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/cython-lint $(CYTHON)
+	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint $(CYTHON)
 	$(BIN)/python docs/generate.py --check
 
 docs: $(VENV)/.built
 	$(BIN)/python docs/generate.py
 
 bench: $(VENV)/.built
-	$(BIN)/python bench/live.py
+	$(BIN)/python -m bench.battery
+	$(BIN)/python -m bench.live
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info
@@ -35,7 +36,7 @@ $(BIN)/pip:
 
 $(VENV)/.built: pyproject.toml setup.py $(CYTHON) | $(BIN)/pip
 	@echo "Installing emsd into $(VENV) and compiling it; this takes about a minute."
-	$(BIN)/pip install --quiet --editable '.[demo]'
+	$(BIN)/pip install --quiet --editable '.[demo,fit]'
 	@touch $@
 
 # One extra of pyproject.toml, without compiling emsd again.

@@ -29,6 +29,12 @@ def wire_can(settings: Settings, report: Report) -> CanWiring:
     if config.interface not in can.VALID_INTERFACES:
         hint = suggest(config.interface, can.VALID_INTERFACES)
         report.error("can.interface", f"python-can has no such interface. {hint}")
+    if config.interface == "socketcan" and "/" in str(config.channel):
+        report.error(
+            ["can.channel", "can.interface"],
+            'socketcan takes a network device, such as "can0". For a serial adapter, '
+            'set interface = "slcan".',
+        )
     for option in config.options.keys() & _SET_BY_EMSD:
         report.error(f"can.options.{option}", "emsd sets this itself, from the other [can] keys.")
 

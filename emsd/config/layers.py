@@ -36,11 +36,16 @@ def merge_layers(path: Path, report: Report) -> Table:
 def _layers(path: Path, report: Report, children: tuple[Path, ...]) -> list[tuple[Path, Table]]:
     table = read_toml(path, report)
     extends = table.pop("extends", [])
-    layers = []
+    layers: list[tuple[Path, Table]] = []
     for name in extends if isinstance(extends, list) else [extends]:
         parent = find_config(name, path.parent) if isinstance(name, str) else None
         if parent and parent.resolve() not in (*children, path.resolve()):
-            layers += _layers(parent, report, (*children, path.resolve()))
+            inherited = _layers(parent, report, (*children, path.resolve()))
+            if _is_shipped_overlay(layers) and any("battery" in layer for _, layer in inherited):
+                message = "name the overlay after the vehicle: this order would undo it."
+                report.errors.append(Problem(str(path), "extends", as_toml(extends), message))
+                report.incomplete = True
+            layers += inherited
             continue
         message = "must be a profile's name or a file, in quotes, or a list of them."
         if isinstance(name, str):
@@ -48,6 +53,12 @@ def _layers(path: Path, report: Report, children: tuple[Path, ...]) -> list[tupl
         report.errors.append(Problem(str(path), "extends", as_toml(name), message))
         report.incomplete = True
     return [*layers, (path, table)]
+
+
+def _is_shipped_overlay(layers: list[tuple[Path, Table]]) -> bool:
+    return bool(layers) and all(
+        file.parent == shipped.PROFILE_DIR and "battery" not in table for file, table in layers
+    )
 
 
 def _resolve_paths(table: Table, folder: Path) -> None:

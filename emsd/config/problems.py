@@ -83,6 +83,9 @@ class Report:
     def warning(self, key: str, message: str) -> None:
         self.warnings.append(self._problem([key], message))
 
+    def set_later(self, key: str, than: str) -> bool:
+        return key in self.origins and self.origins[key].rank > self.origins[than].rank
+
     def usable(self, key: str) -> bool:
         return not self.incomplete and not any(
             f"{key}.".startswith(f"{bad}.") or bad.startswith(f"{key}.") for bad in self._unusable

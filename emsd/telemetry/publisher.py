@@ -9,6 +9,7 @@ from contextlib import suppress
 
 import aiomqtt
 
+from emsd._core import SensorMode
 from emsd.retry import Retry
 from emsd.schema.fields import Value, to_record
 from emsd.telemetry.access import BrokerAccess
@@ -94,7 +95,9 @@ class Publisher:
                 self._events.popleft()
         if self._state:
             (unix_s, outputs), self._state = self._state, None
-            if time.monotonic() - outputs["time_s"] < STATE_LIFETIME_S:
+            # In stand-by it is the newest there will be for a long time.
+            parked = outputs["sensor_mode"] == SensorMode.STANDBY
+            if parked or time.monotonic() - outputs["time_s"] < STATE_LIFETIME_S:
                 record = to_record({**outputs, "time_s": unix_s})
                 await client.publish(f"{self._topic}/state", json.dumps(record))
 

@@ -82,6 +82,7 @@ def test_every_error_is_told_at_once_with_file_key_value_and_fix(write):
         ("[generator]\npwm_points = [[10, 25], [10, 30]]", "generator.pwm_points", "both rise"),
         ("[generator]\npwm_points = false", "generator.pwm_points", "needed"),
         ("[can]\nlisten_only = True", "can.listen_only", "lower case"),
+        ('[can]\nchannel = "/dev/ttyACM0"', "can.channel", "slcan"),
         ('[can]\ninterface = "sockcan"', "can.interface", "Did you mean socketcan?"),
         ('[can]\ndbc = ["missing.dbc"]', "can.dbc", "No such file"),
         ('[can]\ndbc = ["vehicle.toml"]', "can.dbc", "not a valid DBC"),
@@ -136,6 +137,7 @@ def test_one_mistake_gives_one_error_that_names_its_key_and_fix(write, toml, key
         ("extends = 3", "in quotes"),
         ("extends = bus-24v", "needs quotes"),
         ('extends = "hella-ibs"', "overlay"),
+        ('extends = ["hella-ibs", "bus-24v"]', "overlay after the vehicle"),
         ("", "describes no vehicle"),
         ("[battery\ncells = 6", "not valid TOML"),
     ],
@@ -154,7 +156,7 @@ def test_a_slot_too_short_for_its_frame(write):
     ldf = (shipped.DBC_DIR / "hella-ibs-200x.ldf").read_text()
     write(ldf.replace("delay 10 ms", "delay 5 ms"), "my.ldf")
     found = errors(write('extends = ["bus-24v", "hella-ibs"]\n[lin]\nldf = "my.ldf"'))
-    assert "Measurement1 takes 5.94 ms" in found[0]["message"]
+    assert any("Measurement1 takes 5.94 ms" in error["message"] for error in found)
 
 
 @pytest.mark.parametrize("line", ['password = "hunter2"', "password = hunter2"])

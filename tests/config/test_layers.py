@@ -77,6 +77,12 @@ def test_an_unused_lin_port_is_pointed_out(write):
     assert "lin.port" in result.stderr
 
 
+def test_a_chemistry_that_the_profiles_curve_overrules_is_pointed_out(write):
+    result = emsd("check", "-c", write('extends = "bus-24v"\n[battery]\nchemistry = "gel"'))
+    assert result.status == 0
+    assert "generator.charge_curve" in result.stderr
+
+
 def test_default_vehicle_ids_differ_between_buses_and_stay_the_same(write):
     def access(channel):
         config = write(f'extends = "monitor"\n[can]\nchannel = "{channel}"')
