@@ -9,6 +9,7 @@ from pydantic.fields import FieldInfo
 from emsd.config.describe import allowed, declared
 from emsd.config.problems import as_toml
 from emsd.config.settings import InputMapping
+from emsd.schema.cranks import CRANK_KEYS
 from emsd.schema.faults import FAULTS
 from emsd.schema.fields import FIELDS, MODES
 from emsd.schema.inputs import INPUTS
@@ -65,6 +66,7 @@ def page() -> str:
             "Field, Unit, Meaning",
             ((f.name, f.unit, f.meaning) for f in FIELDS.values()),
         ),
+        table("Cranks", "Key, Meaning", CRANK_KEYS.items()),
         table("Modes", "Mode, Meaning", MODES.items()),
         table(
             "Faults",

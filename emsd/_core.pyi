@@ -14,6 +14,15 @@ class Mode(IntEnum):
 class Tuning(IntEnum):
     IMC = ...
 
+class CapacityLaw(IntEnum):
+    MODIFIED = ...
+
+class Method(IntEnum):
+    KALMAN = ...
+
+class Refusal(IntEnum):
+    NONE = ...
+
 class Fault(IntEnum):
     CAN_DOWN = ...
     LIN_DOWN = ...
@@ -30,6 +39,19 @@ class SensorMode(IntEnum):
     ENGINE_ON = ...
 
 def imc_gains(lag_s: float, dead_time_s: float, response_s: float) -> dict[str, float]: ...
+def paper_charge_ohm(soc: float, temp_c: float) -> float: ...
+def paper_discharge_ohm(soc: float, temp_c: float) -> float: ...
+def capacity_share(law: int, rate: float, temp_c: float, temp_exponent: float) -> float: ...
+def model_voltages(
+    battery_params: Mapping[str, Any],
+    soc: float,
+    time_s: Any,
+    current_a: Any,
+    temp_c: Any,
+    measured_v: Any,
+    model_v: Any,
+) -> None:
+    """Fill `model_v`. All are arrays of doubles; the measured voltage only drives the gassing."""
 
 class Core:
     """All times are seconds on one clock of the caller's choice. NaN is unknown."""
@@ -49,6 +71,10 @@ class Core:
     def step(self, time_s: float) -> None:
         """Advance to `time_s`, over the measured time since the last step."""
 
+    def finish(self) -> None:
+        """No more samples will come: conclude a crank that is still being captured."""
+
+    def last_crank(self) -> dict[str, float]: ...
     def power_mode_changed(self, time_s: float) -> bool:
         """Whether the samples posted since the last step call for one now."""
 
@@ -78,6 +104,8 @@ class Core:
     def voltage_v(self) -> float: ...
     @property
     def target_v(self) -> float: ...
+    @property
+    def crank_count(self) -> int: ...
     @property
     def faults(self) -> int:
         """One bit for each active `Fault`."""

@@ -2,16 +2,14 @@
 
 from dataclasses import dataclass
 from math import ceil, floor, nan
-from typing import Any
 
 from emsd import _core
 from emsd.buses.can_outputs import RequestLayout, all_ones
 from emsd.buses.can_wiring import CanWiring, wire_can
 from emsd.buses.lin_wiring import LinWiring, wire_lin
-from emsd.config.chemistry import Table
+from emsd.config.core_params import core_params
 from emsd.config.load import load_settings
 from emsd.config.problems import Problem, Report
-from emsd.config.section import Section
 from emsd.config.settings import Generator, Settings
 from emsd.schema.faults import FAULTS
 from emsd.telemetry.access import BrokerAccess, broker_access
@@ -40,7 +38,8 @@ class Vehicle:
 
     def new_core(self) -> _core.Core:
         debounce_s = [FAULTS[fault.name.lower()].debounce_s for fault in _core.Fault]
-        return _core.Core(_core_params(self.settings, self.pwm), debounce_s)
+        pwm = vars(self.pwm or PwmCode(nan, nan, no_request_raw=63)) | {"enabled": bool(self.pwm)}
+        return _core.Core(core_params(self.settings) | {"pwm": pwm}, debounce_s)
 
 
 def load_vehicle(name: str, *, online: bool = False) -> Vehicle:
@@ -81,23 +80,3 @@ def _pwm_code(generator: Generator, layout: RequestLayout | None, report: Report
             f"no PWM code lies between the limits. One step is {code.step_v:.3f} V.",
         )
     return code
-
-
-def _table(points: Table) -> dict[str, Any]:
-    padded = points + [points[-1]] * (_core.MAX_TABLE_POINTS - len(points))
-    return {"count": len(points), "x": [x for x, _ in padded], "y": [y for _, y in padded]}
-
-
-def _core_params(settings: Settings, pwm: PwmCode | None) -> dict[str, Any]:
-    params: dict[str, Any] = {
-        name: {key: nan if value is None else value for key, value in section}
-        for name, section in settings
-        if isinstance(section, Section)
-    }
-    params["battery"]["ocv_table"] = _table(settings.ocv_table)
-    params["generator"]["charge_curve"] = _table(settings.charge_curve)
-    params["regulator"]["tuning"] = _core.Tuning[
-        settings.regulator.tuning.upper().replace("-", "_")
-    ]
-    params["pwm"] = vars(pwm or PwmCode(nan, nan, no_request_raw=63)) | {"enabled": bool(pwm)}
-    return params

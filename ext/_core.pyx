@@ -3,19 +3,41 @@
 NaN means unknown throughout. Every comparison with NaN is false, and the code relies on it.
 """
 
-from libc.math cimport INFINITY, NAN, ceil, exp, fabs, floor, fmax, fmin, isfinite, isnan
-from libc.string cimport memset
+from libc.math cimport (
+    INFINITY, NAN, asinh, ceil, exp, fabs, floor, fmax, fmin, isfinite, isnan, log, pow, sqrt
+)
+from libc.string cimport memcpy, memset
 
 include "core/numeric.pxi"
 include "core/params.pxi"
+
 include "core/inputs.pxi"
 include "core/feedback.pxi"
 include "core/power.pxi"
 include "core/counters.pxi"
+
+include "core/reading.pxi"
+include "core/battery_model.pxi"
+include "core/charge_ends.pxi"
 include "core/counting_soc.pxi"
+include "core/kalman.pxi"
+include "core/soc_voltage.pxi"
+include "core/soc_filter.pxi"
+include "core/soc_anchors.pxi"
+include "core/soc_without_current.pxi"
+include "core/battery_state.pxi"
+include "core/crank_capture.pxi"
+include "core/crank_analysis.pxi"
+include "core/crank_health.pxi"
+include "core/start_outlook.pxi"
+include "core/history.pxi"
+
 include "core/regulator.pxi"
 include "core/limiter.pxi"
 include "core/strategy.pxi"
 include "core/faults.pxi"
+
 include "core/step.pxi"
+include "core/report.pxi"
 include "core/api.pxi"
+include "core/open_loop.pxi"

@@ -1,8 +1,11 @@
 """The simulated vehicle's electrics. It shares no code or constants with the core."""
 
-from libc.math cimport NAN, exp, fabs, fmax, fmin, isnan, pow, round
+from libc.math cimport (
+    M_PI, NAN, ceil, cos, exp, fabs, fmax, fmin, isnan, log, pow, remainder, round, sin, sqrt
+)
 
 include "plant/battery.pxi"
 include "plant/alternator.pxi"
+include "plant/engine.pxi"
 include "plant/sensor.pxi"
 include "plant/vehicle.pxi"

@@ -48,23 +48,26 @@ class Bench:
         self._pace = pace
         self._slots = {}
 
-    def advance(self, dt_s=TICK_S, **samples):
+    def advance(self, dt_s=TICK_S, flagged=False, **samples):
         self.time_s += dt_s
         for column, value in samples.items():
             if column not in self._slots:
                 source = core_source(_BY_COLUMN[column], self._pace)
                 self._slots[column] = self.core.add_source(source)
-            self.core.post(self._slots[column], value, self.time_s)
+            self.core.post(self._slots[column], value, self.time_s, flagged)
         self.core.step(self.time_s)
+
+    def record(self):
+        return to_record(self.core.outputs())
 
     def step(self, dt_s=TICK_S, **samples):
         self.advance(dt_s, **samples)
-        return to_record(self.core.outputs())
+        return self.record()
 
     def hold(self, duration_s, dt_s=TICK_S, **samples):
         for _ in range(round(duration_s / dt_s)):
             self.advance(dt_s, **samples)
-        return to_record(self.core.outputs())
+        return self.record()
 
 
 @dataclass

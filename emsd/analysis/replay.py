@@ -11,13 +11,13 @@ from emsd._core import Pace
 from emsd.analysis.can_log import read_frames
 from emsd.analysis.csv_log import CsvLog
 from emsd.analysis.log_file import log_format, open_log
-from emsd.analysis.summary import summarise
+from emsd.analysis.summary import WatchedCore
 from emsd.analysis.trace import WriteRow
 from emsd.buses.binding import core_source
 from emsd.buses.can_inputs import CanReceiver
 from emsd.errors import UserError
 from emsd.schema.fields import to_record
-from emsd.schema.inputs import Input
+from emsd.schema.inputs import INPUTS, Input
 from emsd.textfile import decode_stream
 from emsd.vehicle import Vehicle
 
@@ -50,24 +50,26 @@ class _Replay:
         self._vehicle = vehicle
         self._write_row = write_row
         self._core = vehicle.new_core()
+        self._watched = WatchedCore(self._core)
         self._receiver: CanReceiver | None = None
         self._csv_slots: dict[Input, int] = {}
         self._time_s = -inf
         self._log_clock_s: float | None = None  # a CAN log's own time, at our time zero
         self._rows = 0
         self._frames = 0
-        self._faults_seen = 0
 
     def summary(self) -> dict[str, Any]:
         counts = {"rows": self._rows, "frames": self._frames, "warnings": self.warnings}
-        return summarise(self._core, self._faults_seen) | counts
+        return self._watched.summary() | counts
 
     def play_csv(self, path: Path, log: CsvLog) -> None:
         slots = [self._csv_slot(declared) for declared in log.inputs]
-        shift_s = None
+        shift_s, rows, rejected = None, self._rows, self._core.rejected()
         for time_s, samples in log:
             if shift_s is None:
                 shift_s = max(self._time_s - time_s, 0.0)
+                if self._rows:  # what is overdue from the last log does not bridge the gap
+                    self._step(time_s + shift_s)
                 if shift_s:
                     self.warnings.append(f"{path} starts before the last log ends: moved later.")
             for index, value in samples:
@@ -75,6 +77,14 @@ class _Replay:
             self._row(time_s + shift_s)
         if shift_s is None:
             raise UserError(f"{path} has no rows under its header.")
+        for item, before, after in zip(
+            INPUTS.values(), rejected, self._core.rejected(), strict=True
+        ):
+            if after - before > (self._rows - rows) / 2:
+                self.warnings.append(
+                    f"{path}: most of {item.column} is not valid. Is it in another unit? "
+                    f"It must be from {item.low:g} to {item.high:g}."
+                )
 
     def play_can(self, path: Path, frames: Iterator[can.Message], channel: str | None) -> None:
         receiver = self._receiver or CanReceiver(self._vehicle.can.inputs, self._core)
@@ -138,9 +148,7 @@ class _Replay:
 
     def _step(self, time_s: float) -> None:
         self._time_s = time_s
-        self._core.step(time_s)
-        self._core.track_extremes()
-        self._faults_seen |= self._core.faults
+        self._watched.step(time_s)
 
     def _row(self, time_s: float) -> None:
         self._step(time_s)

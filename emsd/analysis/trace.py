@@ -14,7 +14,7 @@ WriteRow = Callable[[Mapping[str, Value]], None]
 
 
 @contextmanager
-def _replacing(path: Path, live: bool) -> Iterator[TextIO]:
+def replacing(path: Path, live: bool = False) -> Iterator[TextIO]:
     """A run that fails leaves the earlier file as it was."""
     direct = live or path.is_symlink() or (path.exists() and not path.is_file())
     written = path if direct else path.with_name(f".{path.name}.{os.getpid()}.part")
@@ -38,7 +38,7 @@ def open_trace(
     if path is None:
         yield None
         return
-    with _replacing(path, live) as file:
+    with replacing(path, live) as file:
         writer = csv.writer(file, lineterminator="\n")
         names = list(columns)
         writer.writerow(names)

@@ -13,6 +13,7 @@ _SPELLINGS: dict[str, dict[tuple[float, float], str]] = {
         (1, -273.15): "k kelvin",
         (5 / 9, -160 / 9): "°f ºf f degf deg_f degreesf fahrenheit",
     },
+    "%": {(1, 0): "% percent pct unit_percent"},
     "rpm": {
         (1, 0): "rpm 1/min /min r/min u/min rev/min min-1 min^-1 unit_minutinver",
         (60, 0): "1/s rps",

@@ -4,14 +4,15 @@ import json
 import signal
 import sys
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from importlib.util import find_spec
 from math import inf
 from pathlib import Path
 
 import click
 
 from emsd import __version__
-from emsd.cli.options import config_option, duration_option, json_option, out_option
+from emsd.cli.options import config_option, duration_option, json_option, logs_argument, out_option
 from emsd.errors import UserError, suggest
 
 
@@ -56,7 +57,9 @@ def check(config: str, as_json: bool) -> None:
     except ConfigError as error:
         if not as_json:
             raise
-        click.echo(json.dumps({"valid": False, "errors": [*map(asdict, error.problems)]}))
+        click.echo(
+            json.dumps({"valid": False, "errors": [*map(asdict, error.problems)], "warnings": []})
+        )
         sys.exit(error.exit_status)
     if as_json:
         warnings = [*map(asdict, vehicle.warnings)]
@@ -72,7 +75,7 @@ def check(config: str, as_json: bool) -> None:
 
 
 @cli.command()
-@click.argument("logs", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="LOG...")
+@logs_argument
 @config_option()
 @out_option
 @json_option
@@ -95,18 +98,75 @@ def replay(
 
 
 @cli.command()
+@logs_argument
+@config_option()
+@click.option(
+    "--out",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="TOML",
+    help="Write the result as a config overlay.",
+)
+@click.option(
+    "--hold-out",
+    type=click.IntRange(0, 90),
+    default=25,
+    show_default=True,
+    metavar="PCT",
+    help="Keep this much of each log's end out of the fit, to test it on.",
+)
+@json_option
+def fit(
+    logs: tuple[Path, ...], config: str, out: Path | None, hold_out: int, as_json: bool
+) -> None:
+    """Fit the battery's parameters to logs with voltage and current."""
+    if find_spec("scipy") is None:
+        raise UserError("fit needs SciPy. Install emsd with its fit extra: pip install '.[fit]'.")
+    from emsd.analysis.fit import fit_battery
+    from emsd.analysis.fit_data import read_series
+    from emsd.analysis.overlay import overlay_toml
+    from emsd.analysis.trace import replacing
+    from emsd.cli.report import print_fit
+    from emsd.vehicle import load_vehicle
+
+    _refuse_to_overwrite(out, *logs, Path(config))
+    vehicle = load_vehicle(config)
+    series = [read_series(vehicle, log, hold_out / 100) for log in logs]
+    result = fit_battery(vehicle.settings, series)
+    if out:
+        with replacing(out) as file:
+            file.write(overlay_toml(result))
+    warnings = [warning for one in series for warning in one.warnings]
+    print_fit({**asdict(result), "warnings": warnings}, as_json)
+
+
+@cli.command()
 @click.argument("scenario")
 @config_option("bus-24v")
 @out_option
 @json_option
 @click.option("--live", is_flag=True, help="Run in real time on two ptys, for `emsd run` to use.")
+@click.option(
+    "--starter-model",
+    type=click.IntRange(1, 2),
+    default=2,
+    show_default=True,
+    help="1 has the starter's inductance and every friction term.",
+)
 @duration_option("With --live, stop after this many seconds. Default: at Ctrl-C.")
 def sim(
-    scenario: str, config: str, out: Path | None, as_json: bool, live: bool, duration: float | None
+    scenario: str,
+    config: str,
+    out: Path | None,
+    as_json: bool,
+    live: bool,
+    starter_model: int,
+    duration: float | None,
 ) -> None:
     """Run the core against a simulated vehicle, faster than real time.
 
-    SCENARIO is start, load-step, hot-climate or sensor-modes.
+    \b
+    SCENARIO is start, load-step, hot-climate, sensor-modes,
+    cold-starts, cold-starts-aged, silent-watch or seasons.
     """
     from emsd.analysis.trace import open_trace
     from emsd.cli.report import print_ports, print_summary
@@ -121,14 +181,15 @@ def sim(
         raise click.UsageError("--duration goes with --live.")
     _refuse_to_overwrite(out, Path(config))
     vehicle = load_vehicle(config)
+    chosen = replace(SCENARIOS[scenario], starter_model=starter_model)
     if not live:
         with open_trace(out, closed_loop.COLUMNS) as write_row:
-            summary = closed_loop.simulate(vehicle, SCENARIOS[scenario], write_row)
+            summary = closed_loop.simulate(vehicle, chosen, write_row)
         print_summary({"scenario": scenario, **summary}, as_json)
         return
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), open_trace(out, COLUMNS, live=True) as write_row:
-        live_vehicle = LiveVehicle(vehicle, SCENARIOS[scenario])
+        live_vehicle = LiveVehicle(vehicle, chosen)
         print_ports(config, live_vehicle.can.path, live_vehicle.lin.path, as_json)
         live_vehicle.run(write_row, duration or inf)
 

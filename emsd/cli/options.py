@@ -33,6 +33,9 @@ def duration_option(meaning: str) -> Decorator:
     return click.option("--duration", type=seconds, metavar="S", callback=_finite, help=meaning)
 
 
+logs_argument = click.argument(
+    "logs", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="LOG..."
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 out_option = click.option(
     "--out",

@@ -11,6 +11,8 @@ from rich.table import Table
 
 from emsd.schema.fields import NUMERIC_FIELDS
 
+MOST_CRANKS_SHOWN = 10
+
 
 def _cell(value: float | None) -> str:
     return "-" if value is None else f"{value:.10g}"
@@ -45,19 +47,62 @@ def _scores_table(scores: dict[str, dict[str, Any]]) -> Table:
     return table
 
 
-def print_summary(summary: dict[str, Any], as_json: bool) -> None:
-    for warning in summary.get("warnings", ()):
+def _cranks_table(cranks: list[dict[str, Any]]) -> Table:
+    table = _table("crank at", "started", "s", "min V", "peak A", "rpm", "mΩ")
+    for crank in cranks[-MOST_CRANKS_SHOWN:]:
+        figures = ("duration_s", "min_voltage_v", "peak_current_a", "cranking_rpm")
+        table.add_row(
+            f"{crank['time_s']:.1f} s",
+            {True: "yes", False: "NO", None: "?"}[crank["success"]],
+            *(_cell(crank[name]) for name in figures),
+            crank["resistance_refused"] or _cell(crank["resistance_mohm"]),
+        )
+    return table
+
+
+def _console_unless_json(result: dict[str, Any], as_json: bool) -> Console | None:
+    for warning in result.get("warnings", ()):
         click.echo(f"warning: {warning}", err=True)
     if as_json:
-        click.echo(json.dumps(summary, allow_nan=False))
+        click.echo(json.dumps(result, allow_nan=False))
+        return None
+    return Console(highlight=False, markup=False)
+
+
+def print_fit(fit: dict[str, Any], as_json: bool) -> None:
+    console = _console_unless_json(fit, as_json)
+    if console is None:
         return
-    console = Console(highlight=False, markup=False)
+    table = _table("parameter", "value", "standard error")
+    for name, estimate in fit["estimates"].items():
+        error = estimate["standard_error"]
+        table.add_row(
+            name, f"{estimate['value']:.4g}", f"{error:.2g}" if error else "not identified"
+        )
+    console.print(table)
+    if not all(fit["estimates"][name]["standard_error"] for name in ("ocv_level_v", "ocv_tilt_v")):
+        console.print("The other values hold only if the config's rested voltages are right.")
+    for part in ("fitted", "held_out"):
+        before_v, after_v = fit["rms_v"]["before"][part], fit["rms_v"]["after"][part]
+        if after_v is not None:
+            console.print(
+                f"Voltage error on the {part.replace('_', '-')} part: "
+                f"{1000 * before_v:.0f} mV rms before, {1000 * after_v:.0f} mV after."
+            )
+
+
+def print_summary(summary: dict[str, Any], as_json: bool) -> None:
+    console = _console_unless_json(summary, as_json)
+    if console is None:
+        return
     if "scenario" in summary:
         console.print(f"Simulated {summary['duration_s']:.1f} s of {summary['scenario']}.")
     else:
         frames = f"{summary['frames']} frames, " if summary["frames"] else ""
         console.print(f"Replayed {summary['duration_s']:.1f} s: {frames}{summary['rows']} rows.")
     console.print(_fields_table(summary))
+    if summary["cranks"]:
+        console.print(_cranks_table(summary["cranks"]))
     if "scenario" in summary:
         console.print(_scores_table(summary.get("tunings", {"as configured": summary})))
     invalid = [f"{name} {count}" for name, count in summary["invalid_samples"].items()]

@@ -11,6 +11,7 @@ from emsd.schema.inputs import INPUTS
 
 # Volts per cell. Outside these a value is for another battery, or would harm this one.
 RESTED_V_PER_CELL = (1.6, 2.3)
+CRANK_V_PER_CELL = (0.7, 1.9)
 TARGET_V_PER_CELL = (2.0, 2.6)
 REQUEST_V_PER_CELL = (1.75, 2.7)
 
@@ -53,6 +54,9 @@ def _check_per_cell(
 
 
 def _check_battery(settings: Settings, report: Report) -> None:
+    if settings.start.min_v is not None:
+        cells = settings.battery.cells
+        _check_per_cell("start.min_v", [settings.start.min_v], CRANK_V_PER_CELL, cells, report)
     key = "battery.ocv_table"
     if not settings.battery.ocv_table:
         return
@@ -72,6 +76,12 @@ def _check_targets(settings: Settings, report: Report) -> None:
         )
     if generator.charge_curve:
         key = "generator.charge_curve"
+        if generator.target_v is None and report.set_later("battery.chemistry", than=key):
+            report.warning(
+                "battery.chemistry",
+                f"does not change the charge voltage, because the profile sets {key}. "
+                "Set that to false to use the chemistry's.",
+            )
         temps_c, volts = zip(*generator.charge_curve, strict=True)
         if not _rises(temps_c):
             report.error(key, "the temperatures must rise from each pair to the next.")
@@ -139,7 +149,11 @@ def _check_request_limits(settings: Settings, report: Report) -> None:
 def _check_input(name: str, mapping: InputMapping, report: Report) -> None:
     key, declared = f"inputs.{name}", INPUTS[name]
     if bool(mapping.can) == bool(mapping.lin):
-        report.error(key, 'needs either can = "Message.Signal" or lin = "Frame.Signal".')
+        report.error(
+            key,
+            'needs either can = "Message.Signal" or lin = "Frame.Signal". '
+            "An entry replaces the profile's whole, so repeat all of it.",
+        )
     elif misplaced := mapping.model_fields_set & {*(_LIN_ONLY if mapping.can else _CAN_ONLY)}:
         report.error(f"{key}.{min(misplaced)}", f"only for {'LIN' if mapping.can else 'CAN'}.")
     if mapping.scale == 0:

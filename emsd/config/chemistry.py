@@ -31,6 +31,9 @@ def _acid_rested_v(empty_density: float, full_density: float) -> Callable[[float
 class Chemistry:
     charge_v_per_cell: float  # at 25 °C: within the 14.2 to 14.4 V of Jonsson and Sundström 2006
     rested_v_per_cell: Callable[[float], float]
+    # Over those of Jones et al.'s AGM battery. For the other kinds they are assumptions.
+    discharge_resistance_factor: float
+    charge_resistance_factor: float
 
     def ocv_table(self, cells: int) -> Table:
         return [[pct, cells * self.rested_v_per_cell(pct / 100)] for pct in range(101)]
@@ -43,8 +46,8 @@ class Chemistry:
 
 
 CHEMISTRIES = {
-    "flooded": Chemistry(14.4 / 6, _acid_rested_v(1.11, 1.275)),
-    "efb": Chemistry(14.4 / 6, _acid_rested_v(1.11, 1.285)),
-    "agm": Chemistry(14.3 / 6, _agm_rested_v),
-    "gel": Chemistry(14.2 / 6, _acid_rested_v(1.11, 1.295)),
+    "flooded": Chemistry(14.4 / 6, _acid_rested_v(1.11, 1.275), 1.2, 1.5),
+    "efb": Chemistry(14.4 / 6, _acid_rested_v(1.11, 1.285), 1.1, 1.2),
+    "agm": Chemistry(14.3 / 6, _agm_rested_v, 1, 1),
+    "gel": Chemistry(14.2 / 6, _acid_rested_v(1.11, 1.295), 1.5, 1.5),
 }

@@ -45,6 +45,18 @@ _DECLARED = (
         "Keeps trying.",
         "Check lin.port, its permissions, and the transceiver's supply.",
     ),
+    Fault(
+        "start_at_risk_soon", 10,
+        "At the present load, a start will be at risk within start.warning_s.",
+        "A warning only.",
+        "Switch loads off, or start the engine.",
+    ),
+    Fault(
+        "start_at_risk", 10,
+        "The charge is down to start.reserve_pct, or a crank would dip under start.min_v.",
+        "A warning only.",
+        "Charge the battery. If it is charged, test it.",
+    ),
 )  # fmt: skip
 
 FAULTS = {declared.name: declared for declared in _DECLARED}

@@ -28,8 +28,8 @@ _DECLARED = (
     Field("power_mode", "", 0, "As reported, else inferred from engine speed, else from current."),
     Field("sensor_mode", "", 0, "1 stand-by, 2 engine off, 3 engine on."),
     Field("soc_pct", "%", 3, "Charge left, over the battery's present 20-hour capacity."),
-    Field("soc_sigma_pct", "%", 3, "Standard deviation of soc_pct. Counting gives none."),
-    Field("soh_pct", "%", 2, "Present 20-hour capacity over the nameplate. Counting gives none."),
+    Field("soc_sigma_pct", "%", 3, "Standard deviation of soc_pct."),
+    Field("soh_pct", "%", 2, "Present 20-hour capacity over the nameplate, once learned."),
     Field("target_v", "V", 3, "The voltage wanted at the battery."),
     Field("request_v", "V", 3, "The voltage that pwm_raw asks of the generator."),
     Field("pwm_raw", "", 0, "The request's code. All ones (63 as shipped) is no request."),
@@ -40,6 +40,30 @@ _DECLARED = (
     Field("charge_balance_ah", "Ah", 4, "Charge in less charge out."),
     Field("accessory_in_ah", "Ah", 4, "Charge in during accessory mode (power mode 4)."),
     Field("accessory_out_ah", "Ah", 4, "Charge out during accessory mode."),
+    Field("soh_sigma_pct", "%", 2, "Standard deviation of soh_pct."),
+    Field("nameplate_left_pct", "%", 2, "Charge left, over the nameplate capacity."),
+    Field("current_offset_a", "A", 4, "The current sensor's offset in its present range."),
+    Field("charge_acceptance_a", "A", 1, "What the model expects the battery to take at target_v."),
+    Field("sensor_soc_pct", "%", 1, "The sensor's own SOC, for comparison."),
+    Field("sensor_soh_pct", "%", 1, "The sensor's own SOH, for comparison."),
+    Field("resistance_mohm", "mΩ", 3, "Internal resistance from cranks, at 25 °C and full charge."),
+    Field(
+        "crank_trend_pct", "%", 1, "A trend only, where cranks give no resistance. 100 at first."
+    ),
+    Field("next_crank_min_v", "V", 2, "The next crank's minimum, at this SOC and temperature."),
+    Field("silent_watch_s", "s", 0, "Time at the present load until a start is at risk."),
+    Field("crank_count", "", 0, "Cranks seen."),
+    Field("throughput_ah", "Ah", 3, "Charge in plus charge out."),
+    Field("cycles", "", 3, "Charge out, in nameplate capacities."),
+    Field("deepest_discharge_pct", "%", 1, "100 less the lowest SOC."),
+    Field("lowest_v", "V", 3, "The lowest voltage, cranks included."),
+    Field("highest_v", "V", 3, "The highest voltage, load dumps included."),
+    Field("since_full_s", "s", 0, "Time since the battery was last seen to be full."),
+    Field("parked_drain_a", "A", 4, "Mean current out over the last hours with the key out."),
+    *(
+        Field(f"soc_{low}_{low + 20}_s", "s", 0, f"Time with SOC from {low} to {low + 20} %.")
+        for low in range(0, 100, 20)
+    ),
 )
 
 FIELDS = {declared.name: declared for declared in _DECLARED}

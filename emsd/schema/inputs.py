@@ -49,6 +49,8 @@ _DECLARED = (
         "1 while the generator reports that it charges. Without it, a running engine is enough.",
         is_state=True,
     ),
+    Input("sensor_soc", "sensor_soc_pct", "%", 0, 100, 10, "A sensor's own SOC. Only passed on."),
+    Input("sensor_soh", "sensor_soh_pct", "%", 0, 125, 10, "A sensor's own SOH. Only passed on."),
 )  # fmt: skip
 
 INPUTS = {declared.name: declared for declared in _DECLARED}

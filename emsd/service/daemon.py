@@ -7,9 +7,10 @@ from functools import partial
 
 import can
 
-from emsd._core import Fault
+from emsd._core import Fault, SensorMode
 from emsd.buses.can_inputs import CanReceiver, can_filters
 from emsd.buses.lin_inputs import LinReceiver
+from emsd.schema.cranks import crank_record
 from emsd.schema.faults import FAULTS, active_faults
 from emsd.service.can_port import CanPort
 from emsd.service.lin_port import LinPort
@@ -31,6 +32,7 @@ class Daemon:
         self._state_pacer = Pacer(STATE_PERIOD_S)
         self._sensor_mode = 0
         self._faults = 0
+        self._crank_count = 0
         self._healthy: dict[Fault, bool] = {}
         self._stopping = False
 
@@ -48,7 +50,7 @@ class Daemon:
             settings.lin,
             vehicle.lin.plan,
             LinReceiver(vehicle.lin.inputs, self._core),
-            self._step,
+            self._on_lin_sample,
             partial(self._on_health, Fault.LIN_DOWN),
         )
         self._publisher = vehicle.broker and Publisher(vehicle.broker)
@@ -81,6 +83,11 @@ class Daemon:
         if self._ticker.acknowledge() and not (self._lin and self._lin.begin_sample()):
             self._step()
 
+    def _on_lin_sample(self) -> None:
+        if self._sensor_mode == SensorMode.STANDBY:
+            self._state_pacer.hurry()  # the next may be an hour away
+        self._step()
+
     def _on_can_frame(self, frame: can.Message, time_s: float) -> None:
         # The next tick may be an hour away, and the crank will not wait for it.
         if self._can_receiver.receive(frame, time_s) and self._core.power_mode_changed(time_s):
@@ -109,6 +116,8 @@ class Daemon:
             self._change_sensor_mode(now_s)
         if core.faults != self._faults:
             self._report_faults()
+        if core.crank_count != self._crank_count:
+            self._report_crank(now_s)
         if self._state_pacer.due(now_s, core.period_s):
             if self._publisher:
                 self._publisher.state(core.outputs())
@@ -122,6 +131,15 @@ class Daemon:
         if self._lin:
             self._lin.enter(self._sensor_mode)
         log.info("sensor mode %d: a step every %g s", self._sensor_mode, self._core.period_s)
+
+    def _report_crank(self, now_s: float) -> None:
+        self._crank_count = self._core.crank_count
+        crank = self._core.last_crank()
+        crank["time_s"] += time.time() - now_s
+        record = crank_record(crank)
+        log.info("crank: %s", record)
+        if self._publisher:
+            self._publisher.event("crank", **record)
 
     def _report_faults(self) -> None:
         changed, self._faults = self._faults ^ self._core.faults, self._core.faults

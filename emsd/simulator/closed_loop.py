@@ -5,30 +5,38 @@ from dataclasses import replace
 from math import inf
 from typing import Any
 
-from emsd._core import Core, Pace, SensorMode
-from emsd.analysis.summary import summarise
+from emsd._core import Pace, SensorMode
+from emsd.analysis.summary import WatchedCore
 from emsd.analysis.trace import WriteRow
 from emsd.buses.binding import core_source
-from emsd.schema.fields import FIELDS, to_record
+from emsd.schema.fields import FIELDS, Record, rounded, to_record
 from emsd.schema.inputs import INPUTS
-from emsd.simulator.rig import BODY_PERIOD_S, SLOW_PERIOD_S, TRUTH_COLUMNS, Rig
-from emsd.simulator.scenarios import IGNITION_ON, Phase, Scenario
+from emsd.simulator.rig import (
+    BODY_PERIOD_S,
+    EARLY_S,
+    ENGINE_PERIOD_S,
+    SLOW_PERIOD_S,
+    TRUTH_COLUMNS,
+    Rig,
+)
+from emsd.simulator.scenarios import CRANK, IGNITION_ON, Phase, Scenario
 from emsd.simulator.score import PhaseErrors, score
 from emsd.vehicle import Vehicle
 
 COLUMNS = (*FIELDS, *TRUTH_COLUMNS)
 TUNINGS = ("open-loop", "bus-paper", "imc")
 ROW_PERIOD_S = 0.1
+LONG_PHASE_ROW_PERIOD_S = 10.0
+LONG_PHASE_S = 1000.0
 LONGEST_PLANT_STEP_S = 1.0
-EARLY_S = 1e-6  # times are sums of steps, and land a rounding error short of their marks
 
 
 def simulate(vehicle: Vehicle, scenario: Scenario, write_row: WriteRow | None) -> dict[str, Any]:
-    run = _Run(vehicle, scenario, write_row)
+    run = ClosedLoop(vehicle, scenario, write_row).run(scenario.phases)
     result = {"simulated": True, **run.summary(), **run.rig.truth(), **score(run.errors)}
     if scenario.compare_tunings and vehicle.pwm:
         result["tunings"] = {
-            tuning: score(_Run(_tuned(vehicle, tuning), scenario, None).errors)
+            tuning: score(ClosedLoop(_tuned(vehicle, tuning), scenario).run(scenario.phases).errors)
             if tuning != vehicle.settings.regulator.tuning
             else score(run.errors)
             for tuning in TUNINGS
@@ -47,78 +55,105 @@ def _sensor_period_s(vehicle: Vehicle) -> float:
     return BODY_PERIOD_S
 
 
-class _Run:
-    def __init__(self, vehicle: Vehicle, scenario: Scenario, write_row: WriteRow | None) -> None:
+class ClosedLoop:
+    def __init__(
+        self, vehicle: Vehicle, scenario: Scenario, write_row: WriteRow | None = None
+    ) -> None:
         self.rig = Rig(vehicle.settings, scenario)
+        self.core = vehicle.new_core()
         self.errors: list[PhaseErrors] = []
-        self._core: Core = vehicle.new_core()
+        self._watched = WatchedCore(self.core)
+        self._true_cranks: list[Record] = []
         self._write_row = write_row
         self._slots = {
-            name: self._core.add_source(
+            name: self.core.add_source(
                 core_source(INPUTS[name], Pace.POLLED if mapping.lin else Pace.BROADCAST)
             )
             for name, mapping in vehicle.settings.mapped_inputs.items()
         }
         self._sensor_period_s = _sensor_period_s(vehicle)
         self._request_period_s = vehicle.settings.can.request.period_s
-        self._sensor_s = self._request_s = self._body_s = self._slow_s = self._row_s = -inf
-        self._faults_seen = 0
-        end_s = 0.0
-        for phase in scenario.phases:
-            end_s += phase.duration_s
-            self._run_phase(phase, end_s)
+        self._sensor_s = self._request_s = self._row_s = -inf
+        self._engine_s = self._body_s = self._slow_s = -inf
+
+    def run(self, phases: tuple[Phase, ...]) -> "ClosedLoop":
+        for phase in phases:
+            self._run_phase(phase)
+        return self
 
     def summary(self) -> dict[str, Any]:
-        return summarise(self._core, self._faults_seen)
+        summary = self._watched.summary()
+        for crank, truth in zip(summary["cranks"], self._true_cranks, strict=False):
+            crank |= truth
+        return summary
 
-    def _run_phase(self, phase: Phase, end_s: float) -> None:
-        core, plant = self._core, self.rig.plant
-        self.rig.enter(phase)
-        self._body_s = -inf  # the daemon steps as soon as it hears of a new power mode
-        errors = PhaseErrors(array("d"), array("d"), period_s=0.0)
-        while plant.time_s < end_s - EARLY_S:
+    def _run_phase(self, phase: Phase) -> None:
+        core, rig, plant = self.core, self.rig, self.rig.plant
+        if phase.power_mode == CRANK:
+            self._note_crank()
+        rig.enter(phase)
+        phase = rig.phase
+        self._body_s = self._row_s = -inf  # the daemon steps as soon as it hears of a new mode
+        measured_v, true_v = array("d"), array("d")
+        while not rig.phase_is_over():
             self._step(plant.time_s)
             if phase.scored:
-                errors.measured_v.append(core.voltage_v - core.target_v)
-                errors.true_v.append(plant.voltage_v - core.target_v)
-            left_s = min(core.period_s, end_s - plant.time_s)
+                measured_v.append(core.voltage_v - core.target_v)
+                true_v.append(plant.voltage_v - core.target_v)
+            left_s = min(max(core.period_s, phase.step_s), rig.phase_end_s - plant.time_s)
             while left_s > LONGEST_PLANT_STEP_S:
                 plant.step(LONGEST_PLANT_STEP_S)
                 left_s -= LONGEST_PLANT_STEP_S
             plant.step(left_s)
         if phase.scored:
-            self.errors.append(replace(errors, period_s=core.period_s))
+            self.errors.append(PhaseErrors(measured_v, true_v, max(core.period_s, phase.step_s)))
+
+    def _note_crank(self) -> None:
+        plant = self.rig.plant
+        self._true_cranks.append(
+            {
+                "temp_c": plant.sensed_c(),
+                "predicted_min_v": rounded(self.core.outputs()["next_crank_min_v"], 3),
+                "true_min_v": round(plant.trial_crank_min_v(), 3),
+                "true_resistance_mohm": round(1000 * plant.resistance_ohm, 3),
+            }
+        )
 
     def _step(self, time_s: float) -> None:
-        core, plant, due_s = self._core, self.rig.plant, time_s + EARLY_S
+        core, due_s = self.core, time_s + EARLY_S
+        self._sample(time_s, due_s)
+        self._watched.step(time_s)
+        if due_s >= self._request_s:
+            self._request_s = time_s + self._request_period_s
+            self.rig.plant.request(core.request_v)
+        if self._write_row and (due_s >= self._row_s or core.sensor_mode == SensorMode.STANDBY):
+            is_long = self.rig.phase.duration_s > LONG_PHASE_S
+            self._row_s = time_s + (LONG_PHASE_ROW_PERIOD_S if is_long else ROW_PERIOD_S)
+            self._write_row({**to_record(core.outputs()), **self.rig.truth()})
+
+    def _sample(self, time_s: float, due_s: float) -> None:
+        plant, phase = self.rig.plant, self.rig.phase
+        ignition_on = phase.power_mode >= IGNITION_ON
         if due_s >= self._sensor_s:
             self._sensor_s = time_s + self._sensor_period_s
-            fine = core.sensor_mode != SensorMode.ENGINE_ON and abs(plant.current_a) < 29
+            fine = not ignition_on and abs(plant.current_a) < 29
             self._post("battery_voltage", plant.sensed_v(fine), time_s)
             self._post("battery_current", plant.sensed_a(fine), time_s)
+        if due_s >= self._engine_s and ignition_on:
+            self._engine_s = time_s + ENGINE_PERIOD_S
+            self._post("engine_speed", plant.engine_rpm, time_s)
         if due_s >= self._body_s:
             self._body_s = time_s + BODY_PERIOD_S
-            self._post("power_mode", self.rig.phase.power_mode, time_s)
-            if self.rig.phase.power_mode >= IGNITION_ON:
-                self._post("engine_speed", self.rig.phase.engine_rpm, time_s)
-                self._post("vehicle_speed", self.rig.phase.speed_kmh, time_s)
+            self._post("power_mode", phase.power_mode, time_s)
+            if ignition_on:
+                self._post("vehicle_speed", phase.speed_kmh, time_s)
         if due_s >= self._slow_s:
             self._slow_s = time_s + SLOW_PERIOD_S
             self._post("battery_temperature", plant.sensed_c(), time_s)
-            if self.rig.phase.power_mode >= IGNITION_ON:
+            if ignition_on:
                 self._post("supply_voltage", self.rig.supply_v(), time_s)
                 self._post("generator_charging", plant.generator_turning, time_s)
 
-        core.step(time_s)
-        core.track_extremes()
-        self._faults_seen |= core.faults
-        if due_s >= self._request_s:
-            self._request_s = time_s + self._request_period_s
-            plant.request(core.request_v)
-        if self._write_row and due_s >= self._row_s:
-            self._row_s = time_s + ROW_PERIOD_S
-            self._write_row({**to_record(core.outputs()), **self.rig.truth()})
-
     def _post(self, name: str, value: float, time_s: float) -> None:
         if name in self._slots:
-            self._core.post(self._slots[name], value, time_s)
+            self.core.post(self._slots[name], value, time_s)

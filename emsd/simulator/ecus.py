@@ -4,11 +4,10 @@ import struct
 from collections.abc import Callable
 from math import inf
 
-from emsd.simulator.rig import BODY_PERIOD_S, SLOW_PERIOD_S, Rig
+from emsd.simulator.rig import BODY_PERIOD_S, ENGINE_PERIOD_S, SLOW_PERIOD_S, Rig
 from emsd.simulator.scenarios import IGNITION_ON
 
 REQUEST_ID = 0x18FF5027
-EEC1_PERIOD_S = 0.02
 CCVS_PERIOD_S = 0.1
 BODY_RUNS_ON_S = 2.0
 LONGEST_LINE = 160
@@ -43,7 +42,7 @@ class Ecus:
         self._counter: int | None = None
         self._key_in_s = 0.0
         self._broadcasts = {
-            self._eec1: EEC1_PERIOD_S,
+            self._eec1: ENGINE_PERIOD_S,
             self._ccvs: CCVS_PERIOD_S,
             self._electrical: SLOW_PERIOD_S,
             self._body: BODY_PERIOD_S,
@@ -93,7 +92,7 @@ class Ecus:
         self._rig.plant.request(self._volts(self.pwm_raw))
 
     def _eec1(self) -> bytes:
-        return _line(0x0CF00400, 3, "<H", round(self._rig.phase.engine_rpm / 0.125))
+        return _line(0x0CF00400, 3, "<H", round(self._rig.plant.engine_rpm / 0.125))
 
     def _ccvs(self) -> bytes:
         return _line(0x18FEF100, 1, "<H", round(self._rig.phase.speed_kmh * 256))

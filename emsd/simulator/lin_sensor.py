@@ -11,6 +11,7 @@ COMMAND_ID, THERMAL_ID, COARSE_ID, FINE_ID, HELLA_ID, MASTER_REQUEST_ID = (
     0x10, 0x11, 0x20, 0x21, 0x22, 0x3C,
 )  # fmt: skip
 FROM_MASTER_LENGTHS = {COMMAND_ID: 2, MASTER_REQUEST_ID: 8}
+HELLA_HEALTH_ID = 0x25
 SLEEP_AFTER_S = 4.0
 WAKES_IN_S = 0.05
 ENGINE_ON_MODE = 3
@@ -47,6 +48,7 @@ class LinSensor:
             COARSE_ID: self._measurement,
             FINE_ID: self._measurement,
             HELLA_ID: self._hella,
+            HELLA_HEALTH_ID: self._hella_health,
         }
 
     def asleep(self, now_s: float) -> bool:
@@ -75,7 +77,7 @@ class LinSensor:
             return b""
         self.responses += 1
         data = self._publishers[frame_id](frame_id)
-        return data + bytes([_checksum(bytes([pid]) + data if frame_id == HELLA_ID else data)])
+        return data + bytes([_checksum(bytes([pid]) + data if frame_id >= HELLA_ID else data)])
 
     def _obey(self, frame_id: int, data: bytes) -> None:
         if frame_id == COMMAND_ID:
@@ -95,6 +97,9 @@ class LinSensor:
         if not isnan(current_a) and not (fine and self.mode == ENGINE_ON_MODE):
             current = round((current_a + 30) / 0.001 if fine else (current_a + 1000) / 0.05)
         return (voltage | self._counters[frame_id] << 13 | current << 16).to_bytes(4, "little")
+
+    def _hella_health(self, _: int) -> bytes:
+        return bytes([round(2 * self._plant.soc_pct), 200, 0xFF, 0xFF, 0x00, 0x00])
 
     def _hella(self, _: int) -> bytes:
         """Its errors are not published, so it has the reference sensor's, in its own ranges."""

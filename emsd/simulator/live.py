@@ -64,7 +64,7 @@ class LiveVehicle:
         self._ecus = Ecus(self._rig, self._volts)
         self._sensor = LinSensor(self._rig.plant)
         self._phases = _phases(scenario)
-        self._phase_end_s = 0.0
+        self._rig.enter(next(self._phases))
         self._row_s = 0.0
         self._on_wire: deque[tuple[float, bytes]] = deque()
 
@@ -97,9 +97,8 @@ class LiveVehicle:
 
     def _step(self, now_s: float, write_row: WriteRow | None) -> None:
         plant = self._rig.plant
-        if plant.time_s >= self._phase_end_s - STEP_S / 2:
+        if self._rig.phase_is_over():
             self._rig.enter(next(self._phases))
-            self._phase_end_s += self._rig.phase.duration_s
         plant.step(STEP_S)
         self.can.write(self._ecus.broadcast())
         if write_row and plant.time_s >= self._row_s - STEP_S / 2:

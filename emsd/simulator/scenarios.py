@@ -1,6 +1,8 @@
 """What the simulated vehicle is put through."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from math import pi, sin
 
 KEY_OUT, KEY_RECENTLY_OUT, ACCESSORY, POST_IGNITION, IGNITION_ON, RUNNING, CRANK = (
     0,
@@ -17,10 +19,14 @@ BASE_LOAD_A = 10  # as in Kjelldal 2011, figure 1
 AIR_CONDITIONER_A = 70  # the bus has two
 IDLE_RPM = 650
 DRIVING_RPM = 1300
+LONGEST_CRANK_S = 15
+HOUR_S = 3600
 
 
 @dataclass(frozen=True)
 class Phase:
+    """A crank ends early, when the engine runs. If it does not, it stays off until the next."""
+
     caption: str
     duration_s: float
     power_mode: int
@@ -28,6 +34,8 @@ class Phase:
     engine_rpm: float = 0
     speed_kmh: float = 0
     scored: bool = False  # counts towards the voltage error
+    ambient_c: float | None = None  # from here on
+    step_s: float = 0  # hours of steady driving need no 5 ms steps
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,8 @@ class Scenario:
     description: str
     phases: tuple[Phase, ...]
     soc_pct: float = 97
+    soh_pct: float = 100
+    starter_model: int = 2
     temp_c: float = 17  # the sensor reads 3 K high, so the bus's target is the paper's 28.33 V
     repeats_last: int = 0  # run live, this many phases at the end repeat for ever
     compare_tunings: bool = False
@@ -50,8 +60,40 @@ def _idle(duration_s: float) -> Phase:
     return Phase("engine running", duration_s, RUNNING, BASE_LOAD_A, IDLE_RPM)
 
 
-_CRANK = (Phase("cranking", 0.1, CRANK, 900, 60), Phase("cranking", 0.5, CRANK, 400, 180))
-_START = (Phase("ignition on", 0.5, IGNITION_ON, BASE_LOAD_A), *_CRANK)
+def _start(ignition_s: float = 0.5) -> tuple[Phase, ...]:
+    return (
+        Phase("ignition on", ignition_s, IGNITION_ON, BASE_LOAD_A),
+        Phase("cranking", LONGEST_CRANK_S, CRANK, BASE_LOAD_A),
+    )
+
+
+def trip(duration_s: float, conditioners: int = 0) -> tuple[Phase, ...]:
+    driving = _running("driving", duration_s, conditioners, driving=True)
+    return (*_start(3), _idle(5), replace(driving, step_s=0.1))
+
+
+def parked(duration_s: float, ambient_c: float | None = None) -> Phase:
+    return Phase("key out", duration_s, KEY_OUT, 0.02, ambient_c=ambient_c)
+
+
+def _cold_starts() -> Iterator[Phase]:
+    for ambient_c in range(35, -26, -10):
+        yield from (parked(24 * HOUR_S, ambient_c), *trip(1200))
+
+
+def _seasons() -> Iterator[Phase]:
+    """From mild to -20 °C, up to 45 °C and back. Every fifth day's drive is long enough to fill."""
+    for day in range(30):
+        ambient_c = 12.5 - 32.5 * sin(2 * pi * day / 28)
+        drive_s = 6 * HOUR_S if day % 5 == 0 else 1200
+        standing_s = (2, 0.25, 1)[day % 3] * HOUR_S
+        yield from (parked(9 * HOUR_S, ambient_c), *trip(1200, 1))
+        yield Phase("accessory", standing_s, ACCESSORY, 20)
+        yield from (parked(4 * HOUR_S), *trip(drive_s))
+        yield parked(11 * HOUR_S - 1200 - standing_s - drive_s)
+
+
+_START = _start()
 _FULL = _running("driving, both air conditioners", 240, 2, driving=True)
 _HALF = _running("driving, one air conditioner", 60, 1, driving=True)
 
@@ -60,7 +102,7 @@ SCENARIOS = {
         "A start, then the air conditioning on and off. The demo runs this.",
         (
             *_START,
-            _idle(2.2),
+            _idle(1.8),
             _running("air conditioning on", 10, 2),
             _running("air conditioning off", 6, 0),
         ),
@@ -96,8 +138,7 @@ SCENARIOS = {
         (
             Phase("key out", 60, KEY_OUT, 0.02),
             Phase("accessory", 60, ACCESSORY, 5),
-            Phase("ignition on", 60, IGNITION_ON, BASE_LOAD_A),
-            *_CRANK,
+            *_start(60),
             _running("driving", 3600, 0, driving=True),
             Phase("engine off", 5, POST_IGNITION, 5),
             Phase("accessory", 60, ACCESSORY, 5),
@@ -105,5 +146,34 @@ SCENARIOS = {
             Phase("key out", 10 * 3600, KEY_OUT, 0.02),
         ),
         soc_pct=80,
+    ),
+    "cold-starts": Scenario(
+        "A new battery: a start after a day's soak at each of 35, 25, ... -25 °C.",
+        tuple(_cold_starts()),
+        soc_pct=90,
+        temp_c=35,
+    ),
+    "cold-starts-aged": Scenario(
+        "The same with a battery of 60 % SOH.",
+        tuple(_cold_starts()),
+        soc_pct=75,
+        soh_pct=60,
+        temp_c=35,
+    ),
+    "silent-watch": Scenario(
+        "A drive, 5 h at 25 A with the engine off, a start and a recharge.",
+        (
+            *trip(5 * HOUR_S),
+            Phase("silent watch", 5 * HOUR_S, ACCESSORY, 25),
+            *trip(8 * HOUR_S),
+        ),
+        soc_pct=90,
+        soh_pct=90,
+    ),
+    "seasons": Scenario(
+        "30 days from -20 to 45 °C on a battery of 80 % SOH, with two starts a day.",
+        tuple(_seasons()),
+        soc_pct=85,
+        soh_pct=80,
     ),
 }

@@ -49,7 +49,20 @@ cdef class Core:
         self.state.faults.present[fault] = present
 
     def step(self, double time_s):
-        step(&self.state, &self.params, time_s, &self.out)
+        step(&self.state, &self.params, time_s)
+        report(&self.state, &self.params, &self.out)
+
+    def finish(self):
+        cdef CrankCapture* capture = &self.state.capture
+        if capture.phase == CRANKING:
+            capture.end_s = self.state.time_s
+        if capture.phase == CRANKING or capture.phase == SETTLING:
+            capture.phase, capture.last = IDLE, capture.count
+            conclude_crank(&self.state, &self.params)
+            report(&self.state, &self.params, &self.out)
+
+    def last_crank(self):
+        return self.state.last_crank
 
     def power_mode_changed(self, double time_s):
         cdef const Channel* inputs = self.state.inputs
@@ -110,6 +123,10 @@ cdef class Core:
     @property
     def target_v(self):
         return self.out.target_v
+
+    @property
+    def crank_count(self):
+        return self.state.crank_count
 
     @property
     def faults(self):

@@ -13,11 +13,12 @@ cdef struct Counters:
     double accessory_out_ah
 
 
-cdef Flow flow_since(const Channel* current, double last_step_s) noexcept nogil:
+cdef Flow flow_since(const Channel* current, double last_step_s, double dt_s) noexcept nogil:
     """A log's row speaks of the interval that it ends; a live sample holds until the next."""
     if is_logged(current):
+        # It reaches back over rows with no current, but not over one where it was unknown.
         if current.fresh:
-            return Flow(current.value, current.span_s)
+            return Flow(current.value, dt_s if isnan(current.held) else current.span_s)
     elif not isnan(current.held):
         return Flow(current.held, fmax(current.held_until_s - last_step_s, 0.0))
     return Flow(0.0, 0.0)

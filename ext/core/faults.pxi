@@ -6,9 +6,13 @@ cpdef enum Fault:  # meanings and debounce times are declared in emsd/schema/fau
     VOLTAGE_IMPLAUSIBLE
     CAN_DOWN
     LIN_DOWN
+    START_AT_RISK_SOON
+    START_AT_RISK
 
 cdef enum:
-    FAULT_COUNT = 5
+    FAULT_COUNT = 7
+
+cdef double WARNING_HYSTERESIS = 1.2
 
 
 cdef struct Faults:
@@ -19,7 +23,8 @@ cdef struct Faults:
 
 
 cdef void faults_step(
-    Faults* faults, const Channel* inputs, const Power* power, const Feedback* feedback, double dt_s
+    Faults* faults, const Params* params, const Channel* inputs, const Power* power,
+    const Feedback* feedback, const Starting* starting, double dt_s
 ) noexcept nogil:
     cdef const Channel* sensor = &inputs[<int>BATTERY_VOLTAGE]
     cdef bint ignition_on = power.sensor_mode == ENGINE_ON
@@ -29,6 +34,11 @@ cdef void faults_step(
     faults.present[<int>VOLTAGE_IMPLAUSIBLE] = (
         voltage_known and not feedback.plausible and power.mode != CRANK
     )
+    cdef bint warned = faults.active >> <int>START_AT_RISK_SOON & 1
+    faults.present[<int>START_AT_RISK_SOON] = (
+        starting.time_left_s < params.start.warning_s * (WARNING_HYSTERESIS if warned else 1.0)
+    )
+    faults.present[<int>START_AT_RISK] = starting.at_risk
 
     cdef int i
     faults.active = 0

@@ -9,9 +9,11 @@ cpdef enum Input:  # meanings are declared in emsd/schema/inputs.py
     VEHICLE_SPEED
     POWER_MODE
     GENERATOR_CHARGING
+    SENSOR_SOC
+    SENSOR_SOH
 
 cdef enum:
-    INPUT_COUNT = 8
+    INPUT_COUNT = 10
     MAX_SOURCES = 128
 
 cpdef enum Pace:
@@ -22,6 +24,7 @@ cpdef enum Pace:
 
 # A logged measurement is overdue after this many of the longest gaps its column has shown.
 cdef double LOGGED_GAPS = 10.0
+cdef double UNUSED_POWER_MODE = 8.0
 
 
 cdef struct Source:
@@ -74,6 +77,8 @@ cdef inline double validated(const Source* source, double raw, bint flagged) noe
     cdef double value = raw * source.scale + source.offset
     if flagged or raw > j1939_highest_raw(source.j1939_bits):
         return NAN
+    if source.input == POWER_MODE and (value != floor(value) or value == UNUSED_POWER_MODE):
+        return NAN
     return value if source.low <= value <= source.high else NAN
 
 
@@ -123,6 +128,7 @@ cdef void channel_step(Channel* channel, double time_s, double period_s) noexcep
     channel.held = channel.value
     channel.held_until_s = fmin(time_s, channel.expiry_s)
     channel.value = value_at(channel, time_s, period_s)
+    channel.sample = channel.value  # once expired, a slower period must not revive it
     channel.fresh = channel.pending and not isnan(channel.value)
     channel.pending = False
     if channel.fresh:

@@ -4,6 +4,7 @@ cpdef enum:
     MAX_TABLE_POINTS = 128
 
 cdef double SECONDS_PER_HOUR = 3600.0
+cdef double SECONDS_PER_DAY = 86400.0
 
 
 cdef struct Table:
@@ -14,6 +15,10 @@ cdef struct Table:
 
 cdef inline double clamp(double value, double low, double high) noexcept nogil:
     return low if value < low else high if value > high else value
+
+
+cdef inline double square(double value) noexcept nogil:
+    return value * value
 
 
 cdef inline double known_or(double value, double fallback) noexcept nogil:
@@ -27,13 +32,14 @@ cdef inline double lag_share(double dt_s, double lag_s) noexcept nogil:
 
 cdef double interpolate(const double* xs, const double* ys, int count, double x) noexcept nogil:
     """Linear between the points, level beyond the ends. The xs rise strictly."""
-    cdef int i
-    if x <= xs[0]:
-        return ys[0]
-    for i in range(1, count):
-        if x < xs[i]:
-            return ys[i - 1] + (ys[i] - ys[i - 1]) * (x - xs[i - 1]) / (xs[i] - xs[i - 1])
-    return NAN if isnan(x) else ys[count - 1]
+    cdef int low = 0, high = count - 1, middle
+    while high - low > 1:
+        middle = (low + high) // 2
+        if x < xs[middle]:
+            high = middle
+        else:
+            low = middle
+    return ys[low] + (ys[high] - ys[low]) * clamp((x - xs[low]) / (xs[high] - xs[low]), 0.0, 1.0)
 
 
 cdef inline double y_at(const Table* table, double x) noexcept nogil:

@@ -7,12 +7,42 @@ cpdef enum Tuning:
     OPEN_LOOP
 
 
+cpdef enum CapacityLaw:
+    MODIFIED
+    GENERAL
+    PEUKERT
+
+
+cpdef enum Method:
+    KALMAN
+    COUNTING
+
+
 cdef struct BatteryParams:
     double cells
     double capacity_ah
     double assumed_temp_c
     double rest_s
     Table ocv_table
+    double ocv_error_v
+    double initial_soh_pct
+    double discharge_resistance_factor
+    double charge_resistance_factor
+    double diffusion_lag_s
+    double tail_c_rate
+    CapacityLaw capacity_law
+    double reference_c_rate
+    double capacity_temp_exponent
+
+
+cdef struct EstimatorParams:
+    Method method
+
+
+cdef struct StartParams:
+    double min_v
+    double reserve_pct
+    double warning_s
 
 
 cdef struct SensorParams:
@@ -20,6 +50,8 @@ cdef struct SensorParams:
     double standby_delay_s
     double standby_period_s
     double supply_offset_v
+    double current_offset_a
+    double rest_offset_c_rate
 
 
 cdef struct EngineParams:
@@ -53,6 +85,8 @@ cdef struct PwmParams:  # from generator.pwm_points and the request signal in th
 
 cdef struct Params:
     BatteryParams battery
+    EstimatorParams estimator
+    StartParams start
     SensorParams sensor
     EngineParams engine
     GeneratorParams generator

@@ -15,6 +15,7 @@ cpdef enum SensorMode:
 
 cdef double ENGINE_OFF_PERIOD_S = 1.0
 cdef double ENGINE_ON_PERIOD_S = 0.005
+cdef double POWER_MODE_AWAITED_S = 0.3
 
 # Without a power mode or an engine speed: currents as multiples of the capacity per hour.
 cdef double CRANK_C_RATE = 1.25
@@ -27,6 +28,7 @@ cdef struct Power:
     bint heard            # the power mode or the engine speed is known now
     SensorMode sensor_mode
     double period_s
+    double unconfirmed_s
     double engine_off_s
     double quiet_s
     double standby_s
@@ -50,12 +52,12 @@ cdef double power_mode_from(
     if engine_rpm > 0.0:
         # An engine that runs down passes through cranking speed too.
         return RUNNING if power.mode == RUNNING else CRANK
-    if engine_rpm == 0.0:
-        return IGNITION_ON
-    if c_rate < -CRANK_C_RATE:
+    if c_rate < -CRANK_C_RATE and isnan(engine_rpm):
         return CRANK
     if power.reported_mode <= KEY_RECENTLY_OUT:
-        return power.reported_mode  # the bus fell silent because the vehicle is asleep
+        return power.reported_mode  # its sender is asleep, though the engine ECU may run on
+    if engine_rpm == 0.0:
+        return IGNITION_ON
     if c_rate > IN_USE_C_RATE:
         return RUNNING
     if c_rate < -IN_USE_C_RATE:
@@ -74,7 +76,13 @@ cdef void power_step(
     cdef bint was_key_out = power.mode <= KEY_RECENTLY_OUT
 
     power.mode = power_mode_from(power, params, reported, engine_rpm, current_a)
-    power.heard = not (isnan(reported) and isnan(engine_rpm))
+    # A stopped engine's ECU may merely have spoken before the sender of the power mode.
+    power.unconfirmed_s += dt_s if inputs[<int>ENGINE_SPEED].held == 0.0 else 0.0
+    cdef bint awaited = (
+        engine_rpm == 0.0 and inputs[<int>POWER_MODE].mapped and isnan(power.reported_mode)
+        and power.unconfirmed_s < POWER_MODE_AWAITED_S
+    )
+    power.heard = not (isnan(reported) and (isnan(engine_rpm) or awaited))
     if power.heard:
         power.reported_mode = power.mode
     power.engine_off_s = 0.0 if was_running else power.engine_off_s + dt_s

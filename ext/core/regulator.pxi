@@ -18,6 +18,11 @@ cdef double DERIVATIVE_FILTER_S = 0.1
 cdef double TRANSIENT_V_PER_CELL = 0.05
 cdef double LOAD_DUMP_S = 0.25
 
+# The generator is at its limit when this much more request has not moved the battery that much.
+cdef double UNANSWERED_V_PER_CELL = 0.04
+cdef double ANSWER_V_PER_CELL = 0.008
+cdef double ANSWER_FILTER_S = 0.1
+
 
 cdef struct PidGains:
     double gain
@@ -25,7 +30,14 @@ cdef struct PidGains:
     double derivative_s
 
 
+cdef struct Follow:  # where the voltage last answered the request
+    double smooth_v
+    double from_v
+    double from_integral_v
+
+
 cdef struct Regulator:
+    Follow follow
     double active_s
     double filtered_v
     double integral_v
@@ -38,7 +50,7 @@ cdef struct Regulator:
 
 cdef void regulator_reset(Regulator* regulator) noexcept nogil:
     memset(regulator, 0, sizeof(Regulator))
-    regulator.filtered_v = regulator.last_error_v = NAN
+    regulator.filtered_v = regulator.last_error_v = regulator.follow.smooth_v = NAN
 
 
 cdef void filter_voltage(
@@ -82,6 +94,19 @@ cpdef PidGains imc_gains(double lag_s, double dead_time_s, double response_s) no
     )
 
 
+cdef bint ignores_request(
+    Follow* follow, const Params* params, double integral_v, double voltage_v, double error_v,
+    double span_s
+) noexcept nogil:
+    follow.smooth_v = known_or(follow.smooth_v, voltage_v)
+    follow.smooth_v += (voltage_v - follow.smooth_v) * lag_share(span_s, ANSWER_FILTER_S)
+    cdef double moved_v = fabs(follow.smooth_v - follow.from_v)
+    if moved_v > ANSWER_V_PER_CELL * params.battery.cells or error_v <= 0.0:
+        follow.from_v = follow.smooth_v
+        follow.from_integral_v = integral_v
+    return integral_v - follow.from_integral_v > UNANSWERED_V_PER_CELL * params.battery.cells
+
+
 cdef void imc_step(
     Regulator* regulator, const Params* params, double target_v, double voltage_v, double span_s
 ) noexcept nogil:
@@ -115,9 +140,12 @@ cdef void imc_step(
     )
     cdef double slope_v_per_s = (error_v - regulator.slow_error_v) / DERIVATIVE_FILTER_S
 
-    # No cable explains a request far above the battery's voltage: the generator is at its limit,
-    # and whatever were integrated now would reach the battery when the engine speeds up.
-    cdef bint at_limit = target_v + regulator.correction_v - voltage_v > tuning.max_drop_v
+    # Whatever were integrated at the generator's limit would reach the battery when the engine
+    # speeds up. No cable explains a request far above the battery's voltage, or one it ignores.
+    cdef bint at_limit = (
+        ignores_request(&regulator.follow, params, regulator.integral_v, voltage_v, error_v, span_s)
+        or target_v + regulator.correction_v - voltage_v > tuning.max_drop_v
+    )
     if error_v < 0.0 or not at_limit:
         regulator.integral_v = clamp(
             regulator.integral_v + pid.gain * error_v * span_s / pid.integral_s,

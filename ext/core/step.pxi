@@ -1,35 +1,18 @@
 # The one step function that the daemon, replay and the simulator all call.
 
-cdef struct Outputs:  # doubles only; meanings are declared in emsd/schema/fields.py
-    double time_s
-    double voltage_v
-    double current_a
-    double temp_c
-    double engine_rpm
-    double speed_kmh
-    double power_mode
-    double sensor_mode
-    double soc_pct
-    double soc_sigma_pct
-    double soh_pct
-    double target_v
-    double request_v
-    double pwm_raw
-    double mode
-    double faults
-    double charge_in_ah
-    double charge_out_ah
-    double charge_balance_ah
-    double accessory_in_ah
-    double accessory_out_ah
-
-
 cdef struct State:
     double time_s
     Channel inputs[INPUT_COUNT]
+    Feedback feedback
+    Reading reading
     Power power
     Counters counters
-    CountingSoc soc
+    BatteryState battery
+    CrankCapture capture
+    Crank last_crank
+    long crank_count
+    Starting starting
+    History history
     Control control
     Faults faults
 
@@ -37,17 +20,20 @@ cdef struct State:
 cdef void state_init(State* state, const Params* params) noexcept nogil:
     cdef int i
     memset(state, 0, sizeof(State))
-    state.time_s = state.soc.soc_pct = NAN
+    state.time_s = NAN
     for i in range(<int>INPUT_COUNT):
         channel_init(&state.inputs[i])
     for i in range(<int>FAULT_COUNT):
         state.faults.present_s[i] = NAN
     power_init(&state.power)
+    battery_state_init(&state.battery, params)
+    starting_init(&state.starting)
+    history_init(&state.history)
     regulator_reset(&state.control.regulator)
     limiter_release(&state.control.limiter, params)
 
 
-cdef void step(State* state, const Params* params, double time_s, Outputs* out) noexcept nogil:
+cdef void step(State* state, const Params* params, double time_s) noexcept nogil:
     cdef int i
     cdef Channel* inputs = state.inputs
     cdef double last_step_s = state.time_s
@@ -56,47 +42,51 @@ cdef void step(State* state, const Params* params, double time_s, Outputs* out) 
 
     for i in range(<int>INPUT_COUNT):
         channel_step(&inputs[i], state.time_s, state.power.period_s)
-    cdef Feedback feedback = best_voltage(params, inputs)
-    cdef const Channel* current = &inputs[<int>BATTERY_CURRENT]
-    cdef Flow flow = flow_since(current, last_step_s)
-
-    cdef double flow_mode = state.power.mode
+    state.feedback = best_voltage(params, inputs)
+    cdef Power power_before = state.power
     power_step(&state.power, params, inputs, dt_s)
-    if is_logged(current):
-        flow_mode = state.power.mode
+    # A log's row describes the interval that it ends.
+    cdef const Channel* current = &inputs[<int>BATTERY_CURRENT]
+    cdef const Power* flow_power = &state.power if is_logged(current) else &power_before
+    estimate(state, params, flow_since(current, last_step_s, dt_s), flow_power, dt_s)
     for i in range(<int>INPUT_COUNT):
         channel_hold(&inputs[i], state.power.period_s)
 
-    state.counters.started = state.counters.started or current.fresh
-    counters_step(&state.counters, flow, flow_mode == ACCESSORY)
-    counting_soc_step(
-        &state.soc, &params.battery, &state.power, flow,
-        feedback.voltage_v if feedback.fresh and feedback.plausible else NAN, current.value,
-        known_or(inputs[<int>BATTERY_TEMPERATURE].value, params.battery.assumed_temp_c), dt_s,
+    control_step(&state.control, params, inputs, &state.power, &state.feedback, dt_s)
+    faults_step(&state.faults, params, inputs, &state.power, &state.feedback, &state.starting, dt_s)
+
+
+cdef void estimate(
+    State* state, const Params* params, Flow flow, const Power* flow_power, double dt_s
+) noexcept nogil:
+    cdef const Channel* inputs = state.inputs
+    state.counters.started = state.counters.started or inputs[<int>BATTERY_CURRENT].fresh
+    counters_step(&state.counters, flow, flow_power.mode == ACCESSORY)
+
+    state.reading = read_battery(
+        &params.battery, inputs, &state.feedback, flow, flow_power.sensor_mode == ENGINE_ON
     )
-    control_step(&state.control, params, inputs, &state.power, &feedback, dt_s)
-    faults_step(&state.faults, inputs, &state.power, &feedback, dt_s)
-    report(state, &feedback, out)
+    battery_state_step(&state.battery, params, &state.power, &state.reading, dt_s)
+
+    if crank_capture_step(
+        &state.capture, params, inputs, &state.feedback, state.power.mode, state.time_s
+    ):
+        conclude_crank(state, params)
+    starting_step(
+        &state.starting, &state.battery, params, &state.reading, state.power.mode,
+        state.capture.phase == CRANKING or state.capture.phase == SETTLING, state.time_s,
+    )
+
+    cdef bint parked = (
+        flow_power.mode <= KEY_RECENTLY_OUT
+        and flow_power.engine_off_s >= params.sensor.standby_delay_s
+    )
+    history_step(&state.history, &state.battery, state.feedback.voltage_v, flow, parked, dt_s)
 
 
-cdef void report(const State* state, const Feedback* feedback, Outputs* out) noexcept nogil:
-    out.time_s = state.time_s
-    out.voltage_v = feedback.voltage_v
-    out.current_a = state.inputs[<int>BATTERY_CURRENT].value
-    out.temp_c = state.inputs[<int>BATTERY_TEMPERATURE].value
-    out.engine_rpm = state.inputs[<int>ENGINE_SPEED].value
-    out.speed_kmh = state.inputs[<int>VEHICLE_SPEED].value
-    out.power_mode = state.power.mode
-    out.sensor_mode = <int>state.power.sensor_mode
-    out.soc_pct = state.soc.soc_pct
-    out.target_v = state.control.target_v
-    out.request_v = state.control.limiter.request_v
-    out.pwm_raw = state.control.limiter.pwm_raw
-    out.mode = <int>state.control.mode
-    out.faults = state.faults.active
-    if state.counters.started:
-        out.charge_in_ah = state.counters.in_ah
-        out.charge_out_ah = state.counters.out_ah
-        out.charge_balance_ah = state.counters.in_ah - state.counters.out_ah
-        out.accessory_in_ah = state.counters.accessory_in_ah
-        out.accessory_out_ah = state.counters.accessory_out_ah
+cdef void conclude_crank(State* state, const Params* params) noexcept nogil:
+    state.last_crank = analyse_crank(&state.capture, params)
+    state.crank_count += 1
+    learn_from_crank(
+        &state.starting, &state.last_crank, &state.battery, &params.battery, state.reading.temp_c
+    )

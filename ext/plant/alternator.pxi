@@ -50,8 +50,7 @@ cdef void follow_requests(Alternator* alternator, double time_s, double dt_s) no
         alternator.arrived += 1
     if isnan(alternator.command_v) or time_s - alternator.command_time_s > REQUEST_TIMEOUT_S:
         alternator.command_v = alternator.default_v
-    cdef double share = 1.0 - exp(-dt_s / LAG_S)
-    alternator.setpoint_v += (alternator.command_v - alternator.setpoint_v) * share
+    alternator.setpoint_v += (alternator.command_v - alternator.setpoint_v) * settle(dt_s, LAG_S)
 
 
 cdef double deliver(

@@ -1,3 +1,4 @@
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -22,6 +23,8 @@ rest_schedule = "All2"
 battery_voltage = { lin = "Measurement2.Voltage2" }
 battery_current = { lin = "Measurement2.Current2" }
 battery_temperature = { lin = "Measurement2.Temperature2" }
+sensor_soc = { lin = "Health2.Soc2" }
+sensor_soh = { lin = "Health2.Soh2" }
 """
 
 
@@ -130,7 +133,10 @@ def test_the_reference_sensors_tables():
 
 
 def test_the_hellas_table_is_100_hz_with_no_mode_command():
-    assert vehicle(HELLA).lin.plan.tables[3] == [Slot(0x22, 7, True, None, 0.01)]
+    assert Counter(vehicle(HELLA).lin.plan.tables[3]) == {
+        Slot(0x22, 7, True, None, 0.01): 99,
+        Slot(0x25, 6, True, None, 0.01): 1,
+    }
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252", "utf-16"])
@@ -147,7 +153,7 @@ def test_free_format_and_diagnostic_slots(write):
         "SlaveResp delay 10 ms;"
     )
     ldf = write(HELLA_LDF.read_text().replace("Measure1 {", extra), "my.ldf")
-    free_format, idle, _ = table_slots(load_ldf(Path(ldf)), "Measure1", {})
+    free_format, idle, *_ = table_slots(load_ldf(Path(ldf)), "Measure1", {})
     assert free_format == Slot(0x3C, 8, False, bytes.fromhex("0103B53A1EFFFFFF"), 0.01)
     assert idle.frame_id < 0
 

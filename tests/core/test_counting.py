@@ -5,7 +5,8 @@ from emsd._core import Pace
 from tests.support import Bench
 
 # 10 mV for each point, so that expected values are plain arithmetic.
-LINEAR = "[battery]\nocv_table = [[0, 11.8], [100, 12.8]]"
+COUNTING = 'estimator.method = "counting"\n'
+LINEAR = COUNTING + "[battery]\nocv_table = [[0, 11.8], [100, 12.8]]"
 HOUR_S = 3600
 
 
@@ -96,12 +97,12 @@ def test_rested_voltage_is_corrected_for_temperature():
     ],
 )
 def test_no_soc_is_guessed_from_a_voltage_that_cannot_tell_it(samples):
-    assert Bench("car-12v").step(**samples)["soc_pct"] is None
+    assert Bench("car-12v", COUNTING).step(**samples)["soc_pct"] is None
 
 
 @pytest.mark.parametrize(("rested_v", "soc_pct"), [(12.700, 100), (12.039, 50), (10.500, 0)])
 @pytest.mark.parametrize("cells", [6, 12])
 def test_the_agm_curve_is_that_of_jones_et_al(rested_v, soc_pct, cells):
-    bench = Bench("monitor", f'[battery]\nchemistry = "agm"\ncells = {cells}')
+    bench = Bench("monitor", COUNTING + f'[battery]\nchemistry = "agm"\ncells = {cells}')
     record = bench.step(voltage_v=rested_v * cells / 6, current_a=0)
     assert record["soc_pct"] == approx(soc_pct, abs=0.1)

@@ -73,6 +73,20 @@ def test_a_polled_sample_lasts_through_standby_but_not_into_the_drive():
     assert bench.step(power_mode=6)["voltage_v"] is None
 
 
+def test_an_expired_sample_is_not_revived_by_a_slower_sensor_mode():
+    bench = Bench(pace=Pace.POLLED)
+    bench.hold(1, voltage_v=28, current_a=100, power_mode=7)
+    before = bench.hold(0.6, power_mode=7)
+    bench.step(power_mode=0)
+    after = bench.step(1, power_mode=0)
+    assert (after["voltage_v"], after["charge_in_ah"]) == (None, before["charge_in_ah"])
+
+
+@pytest.mark.parametrize("undefined", [6.5, 8])
+def test_an_undefined_power_mode_is_unknown(undefined):
+    assert Bench().step(power_mode=undefined)["power_mode"] is None
+
+
 def test_a_lost_sensor_is_a_fault_after_its_debounce_and_clears():
     bench = Bench()
     bench.hold(1, voltage_v=28, **RUNNING)

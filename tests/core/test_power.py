@@ -3,6 +3,8 @@
 import pytest
 
 from emsd._core import Pace
+from emsd.buses.binding import core_source
+from emsd.schema.inputs import INPUTS
 from tests.support import Bench
 
 
@@ -68,6 +70,22 @@ def test_a_vehicle_that_fell_silent_with_the_key_out_stays_parked_on_a_charger()
     bench.step(power_mode=0, current_a=0)
     record = bench.hold(10, 1, current_a=20, voltage_v=28)
     assert (record["power_mode"], record["sensor_mode"], record["mode"]) == (0, 2, "off")
+
+
+def test_an_engine_ecu_that_runs_on_after_the_key_is_out_is_not_the_ignition():
+    bench = Bench()
+    bench.step(power_mode=0, engine_rpm=0)
+    record = bench.hold(10, 0.1, engine_rpm=0)
+    assert (record["power_mode"], record["mode"], bench.core.vehicle_awake) == (0, "off", False)
+    assert bench.step(engine_rpm=700)["power_mode"] == 7
+
+
+def test_a_mapped_power_mode_is_awaited_briefly_before_anything_is_sent():
+    bench = Bench()
+    bench.core.add_source(core_source(INPUTS["power_mode"], Pace.BROADCAST))
+    assert bench.hold(0.2, engine_rpm=0)["mode"] == "off"
+    assert not bench.core.vehicle_awake
+    assert bench.hold(0.2, engine_rpm=0)["mode"] == "waiting"
 
 
 def test_ignition_between_steps_calls_for_a_step():

@@ -91,6 +91,17 @@ def test_a_generator_at_its_limit_is_not_pushed():
     assert bench.hold(60, voltage_v=25.2, **RUNNING)["request_v"] < 28.33 + 0.25 + PWM_STEP_V
 
 
+@pytest.mark.parametrize("sample_period_s", [0.005, 1.0])
+def test_a_generator_held_just_short_of_the_target_does_not_overcharge_when_freed(sample_period_s):
+    plant, cap_v = FirstOrder(), -0.1
+    loop = Loop(lambda request_v: plant(min(request_v, cap_v)), sample_period_s=sample_period_s)
+    loop.run(120, drop_v=0.5)
+    cap_v = 3
+    errors_v = loop.run(20, drop_v=0.5)
+    assert max(errors_v) < 0.7
+    assert abs(fmean(errors_v[-1000:])) < 0.05
+
+
 def test_a_held_sample_is_not_integrated():
     bench = Bench(toml=FIXED)
     before = bench.hold(3, supply_voltage_v=27.9, **RUNNING)

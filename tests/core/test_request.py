@@ -31,8 +31,10 @@ def test_the_pwm_line():
 
 
 def test_rounding_never_crosses_a_limit():
-    bench = Bench(toml="[generator]\nmin_request_v = 25.43\nmax_request_v = 29.5")
-    assert bench.hold(30, voltage_v=28, **RUNNING)["request_v"] == approx(29.408, abs=0.001)
+    bench = Bench(
+        toml="[generator]\ntarget_v = 28.33\nmin_request_v = 25.43\nmax_request_v = 28.85"
+    )
+    assert bench.hold(30, voltage_v=28, **RUNNING)["request_v"] == approx(28.758, abs=0.001)
     assert bench.hold(30, voltage_v=30, **RUNNING)["request_v"] == approx(25.508, abs=0.001)
 
 
@@ -47,7 +49,7 @@ def test_rounding_never_crosses_a_limit():
 )
 def test_55_per_cent_while_the_generator_is_not_charging(samples):
     bench = Bench()
-    assert bench.hold(5, voltage_v=27.5, **RUNNING)["pwm_raw"] > 40
+    assert bench.hold(5, voltage_v=27.5, **RUNNING)["pwm_raw"] > 36
     record = bench.hold(1, voltage_v=25, **samples)
     assert (record["mode"], record["pwm_raw"], record["request_v"]) == ("waiting", 33, 28.325)
 

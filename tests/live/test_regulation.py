@@ -69,6 +69,11 @@ def test_the_cable_drop_is_cancelled_and_a_dashboard_sees_it(stage, mqtt_port, s
     assert (int(row["lin_responses"]) > 0) == has_sensor
     assert (row["sensor_mode"] == "3") == (profiles == ["bus-24v"])
 
+    assert (state["sensor_soh_pct"] == 100) == ("hella-ibs" in profiles)
+    (crank,) = [event for event in dashboard.events if event["event"] == "crank"]
+    assert crank["success"]
+    assert abs(crank["time_s"] - time.time()) < 600
+
     assert stage.stop("daemon") == 0
     first(truth, lambda row: row["pwm_raw"] == "63" and row["sensor_asleep"] == "1")
     stage.wait_for(lambda: dashboard.status == ["online", "offline"])
@@ -97,6 +102,13 @@ def test_listening_only_never_transmits(stage, mqtt_port, subscribe, profiles, t
     stopped_s = float(read_csv(stage.folder / "truth.csv")[-1]["time_s"])
     counts = first(stage.truth(), lambda row: float(row["time_s"]) > stopped_s)
     assert (counts["good_requests"], counts["bad_requests"], counts["other_frames"]) == ("0",) * 3
+
+
+def test_the_first_sample_in_standby_is_published(stage, mqtt_port, subscribe):
+    dashboard = subscribe(mqtt_port)
+    stage.start_daemon(["bus-24v"], stage.start_vehicle("sensor-modes"), mqtt_port)
+    stage.wait_for(lambda: dashboard.state.get("sensor_mode") == 1 and dashboard.state["voltage_v"])
+    assert dashboard.state["current_a"] == -0.015
 
 
 def test_parked_the_sensor_is_woken_for_each_sample_and_can_stays_silent(

@@ -80,6 +80,25 @@ def test_a_start_seen_by_a_battery_sensor(replay, hyundai):
     assert span(summary, "power_mode") == (6, 9)
 
 
+@pytest.mark.parametrize(
+    ("name", "minima_v"),
+    [
+        ("j1939_bike_start_ride_stop.log.gz", [12.0]),
+        ("j1939_bike_start_stop.trc", [11.1]),
+        ("j1939_bike_keyon.asc", []),
+        ("j1939_24v_engine_off.log.gz", []),
+        ("hyundai_kona_start_ibs.trc", [10.98]),
+        ("hyundai_genesis_start.log.gz", [6.8]),
+        ("hyundai_kona_keyon_ibs.trc", []),
+    ],
+)
+def test_each_real_start_is_exactly_one_crank(replay, hyundai, name, minima_v):
+    cranks = replay(name, hyundai if "hyundai" in name else "monitor")[0]["cranks"]
+    assert [crank["min_voltage_v"] for crank in cranks] == approx(minima_v, abs=0.01)
+    # None of these sensors is fast enough to carry a resistance.
+    assert all(crank["success"] and crank["resistance_mohm"] is None for crank in cranks)
+
+
 def test_a_start_on_a_weak_battery_seen_by_an_ecu(replay, hyundai):
     summary, _ = replay("hyundai_genesis_start.log.gz", hyundai)
     assert summary["min"]["voltage_v"] == approx(6.8, abs=0.01)

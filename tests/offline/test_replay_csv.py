@@ -100,6 +100,20 @@ def test_logs_run_one_after_another(write, tmp_path):
     assert summary["charge_out_ah"] == 4
 
 
+@pytest.mark.parametrize("between", ["36000,12.6,\n", "36000,12.6,9999\n", None])
+def test_a_current_does_not_reach_back_over_a_time_when_none_was_known(write, tmp_path, between):
+    header = "time_s,voltage_v,current_a\n"
+    evening, morning = header + "0,12.6,0\n1,12.6,0\n", "36001,11,-360\n"
+    texts = [evening + between + morning] if between else [evening, header + morning]
+    summary, _ = replayed(tmp_path, *(write(text, f"{n}.csv") for n, text in enumerate(texts)))
+    assert summary["charge_out_ah"] == (0.1 if between else 0)
+
+
+def test_a_column_in_another_unit_is_pointed_out(write, tmp_path):
+    summary, _ = replayed(tmp_path, write("time_s,voltage_v\n0,12600\n1,12590\n", "a.csv"))
+    assert "most of voltage_v is not valid" in summary["warnings"][0]
+
+
 def test_a_log_is_never_overwritten_by_its_own_output(write):
     log = write(LOG, "log.csv")
     assert emsd("replay", log, "-c", "monitor", "--out", log).status == 2

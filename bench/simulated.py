@@ -1,0 +1,80 @@
+"""Battery state in closed loop, against a plant that is not the estimator's model."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from bench.recorded import Score, score
+from emsd.config.core_params import core_params
+from emsd.simulator.closed_loop import ClosedLoop
+from emsd.simulator.rig import Rig
+from emsd.simulator.scenarios import ACCESSORY, HOUR_S, SCENARIOS, Phase, parked, trip
+from emsd.vehicle import Vehicle, load_vehicle
+
+KEPT = ("time_s", "soc_pct", "soc_sigma_pct", "true_soc_pct")
+DAY_S = 24 * HOUR_S
+WATCH = Phase("silent watch", 60, ACCESSORY, 25)
+WATCH_AMBIENTS_C = (20, 0, 45)
+PREDICTED_AFTER_S = 600
+
+
+@dataclass(frozen=True)
+class Seasons:
+    soc: Score
+    resistance_error_pct: float
+    crank_error_v_per_12_v: float
+    watch_errors_pct: list[float]
+
+
+def vehicle(profile: str, method: str, own_curve: bool) -> Vehicle:
+    """With `own_curve`, the config has the battery's rested voltages, as from a data sheet."""
+    plant = Rig(load_vehicle(profile).settings, SCENARIOS["seasons"]).plant
+    table = [[pct, plant.rested_v_at(pct)] for pct in (0, 100)]
+    with TemporaryDirectory() as folder:
+        config = Path(folder, "vehicle.toml")
+        config.write_text(
+            f'extends = "{profile}"\nestimator.method = "{method}"\n'
+            + (f"battery.ocv_table = {table}" if own_curve else "")
+        )
+        return load_vehicle(str(config))
+
+
+def seasons(profile: str, method: str, own_curve: bool, starter_model: int) -> Seasons:
+    """SOC from the second day, which follows the first full charge. Cranks from the second."""
+    rows = []
+    loaded = vehicle(profile, method, own_curve)
+    scenario = replace(SCENARIOS["seasons"], starter_model=starter_model)
+    loop = ClosedLoop(loaded, scenario, lambda row: rows.append([row[key] for key in KEPT]))
+    summary = loop.run(scenario.phases).summary()
+
+    # Each 10 s counts alike: rows are far denser while the engine runs.
+    time_s, soc_pct, sigma_pct, true_pct = np.array(rows, dtype=float).T
+    late = np.searchsorted(time_s, np.arange(DAY_S, time_s[-1], 10))
+    case = f"seasons, {profile}{', own curve' if own_curve else ''}"
+    soh_error = (summary["soh_pct"] or np.nan) - scenario.soh_pct
+    cranks = summary["cranks"]
+    worst_crank_v = max(abs(c["predicted_min_v"] - c["true_min_v"]) for c in cranks[1:])
+    return Seasons(
+        score(case, method, (soc_pct - true_pct)[late], sigma_pct[late], soh_error),
+        max(100 * abs(c["resistance_mohm"] / c["true_resistance_mohm"] - 1) for c in cranks),
+        worst_crank_v * 6 / loaded.settings.battery.cells,
+        [watch_error_pct(loop, loaded, ambient_c) for ambient_c in WATCH_AMBIENTS_C],
+    )
+
+
+def watch_error_pct(loop: ClosedLoop, loaded: Vehicle, ambient_c: float) -> float:
+    """After a long drive and a day's soak: the time predicted ten minutes into a silent watch.
+
+    The truth is when the plant's own usable charge reaches the reserve, or a trial crank of a copy
+    of the plant dips under the limit.
+    """
+    loop.run((*trip(8 * HOUR_S), parked(DAY_S, ambient_c)))
+    loop.run((replace(WATCH, duration_s=PREDICTED_AFTER_S),))
+    predicted_s = loop.core.outputs()["silent_watch_s"]
+    plant, start_s = loop.rig.plant, loop.rig.plant.time_s
+    limits = core_params(loaded.settings)["start"]
+    while plant.usable_pct > limits["reserve_pct"] and plant.trial_crank_min_v() > limits["min_v"]:
+        loop.run((WATCH,))
+    return 100 * (predicted_s / (plant.time_s - start_s) - 1)

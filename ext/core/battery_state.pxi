@@ -1,0 +1,96 @@
+# The battery's state, from whichever method is chosen.
+
+# Less sure than this, an estimate is published as unknown.
+cdef double WIDEST_SOC_SIGMA = 0.25
+cdef double WIDEST_SOH_SIGMA = 0.15
+
+
+cdef struct BatteryState:
+    ChargeEnds ends
+    SocFilter filter
+    CountingSoc counted
+    # Fractions, NaN where unknown.
+    double soc
+    double soc_sigma
+    double soh
+    double soh_sigma
+    double likely_soh  # the best guess, also before it is worth publishing
+
+
+cdef void battery_state_init(BatteryState* state, const Params* params) noexcept nogil:
+    state.ends.tail_c_rate = state.counted.soc = NAN
+    state.soc = state.soc_sigma = state.soh = state.soh_sigma = NAN
+    soc_filter_init(&state.filter, params)
+
+
+cdef void soc_filter_step(
+    SocFilter* soc, const Params* params, const Reading* reading, const ChargeEnds* ends,
+    double power_mode, double dt_s
+) noexcept nogil:
+    cdef const BatteryParams* battery = &params.battery
+    cdef Kalman* kalman = &soc.kalman
+    cdef Expected expected
+    cdef bint charging = ends.charging or isnan(reading.c_rate) and power_mode == RUNNING
+    soc.since_empty_s += dt_s
+    if soc.started and reading.flow_s > 0.0:
+        count_charge(soc, params, reading)
+    if reading.fresh:
+        follow_surface(soc, battery, reading, charging)
+
+    if isnan(reading.c_rate):
+        step_without_current(soc, battery, reading, power_mode, dt_s)
+    elif not reading.fresh:
+        return
+    elif ends.full:
+        reach_full(soc, ends)
+    elif ends.empty:
+        reach_empty(soc, battery, reading)
+    else:
+        soc.held_full = soc.held_full and kalman.x[SOC] > NO_LONGER_FULL_SOC
+        if charging or reading.c_rate < -LINEAR_C_RATE:
+            return
+        if not soc.started:
+            start_from_voltage(soc, battery, reading)
+        elif reading.span_s > 0.0:
+            expect_voltage(kalman, battery, &soc.lagged, reading, &expected)
+            expected.error_v += soc.layer_v
+            correct_from_voltage(kalman, &expected, reading, &soc.lost_s)
+            if not reading.ignition_on:
+                # With no charger, no offset can turn a discharge into a charge.
+                kalman_limit(kalman, OFFSET_OFF, fmin(reading.c_rate, 0.0), INFINITY)
+    kalman_limit(kalman, INVERSE_SOH, 0.6, 5.0)
+    kalman_limit(kalman, SOC, -0.5, 1.0)
+
+
+cdef void battery_state_step(
+    BatteryState* state, const Params* params, const Power* power, const Reading* reading,
+    double dt_s
+) noexcept nogil:
+    cdef const Kalman* kalman = &state.filter.kalman
+    charge_ends_step(&state.ends, &params.battery, reading)
+    if params.estimator.method == COUNTING:
+        counting_soc_step(&state.counted, &params.battery, power, reading, dt_s)
+        state.soc = state.counted.soc
+        state.likely_soh = params.battery.initial_soh_pct / 100.0
+        return
+
+    soc_filter_step(&state.filter, params, reading, &state.ends, power.mode, dt_s)
+    state.soc = clamp(kalman.x[SOC], 0.0, 1.0)
+    state.soc_sigma = soc_sigma(&state.filter)
+    if not (state.filter.started and state.soc_sigma <= WIDEST_SOC_SIGMA):
+        state.soc = state.soc_sigma = NAN
+    state.soh = state.likely_soh = 1.0 / kalman.x[INVERSE_SOH]
+    state.soh_sigma = sqrt(kalman.p[INVERSE_SOH][INVERSE_SOH]) * square(state.soh)
+    if not state.soh_sigma <= WIDEST_SOH_SIGMA * state.soh:
+        state.soh = state.soh_sigma = NAN
+
+
+cdef double charge_acceptance_a(
+    const BatteryState* state, const BatteryParams* battery, double temp_c, double voltage_v
+) noexcept nogil:
+    """The current that the battery would settle to at this voltage."""
+    if isnan(state.soc):
+        return NAN
+    cdef double rest_v = learned_rested_v(&state.filter.kalman, battery, state.soc, temp_c)
+    cdef double above_rest_v = fmax(voltage_v / battery.cells - rest_v, 0.0)
+    return battery.capacity_ah * above_rest_v / charge_v_per_c(battery, state.soc, temp_c)

@@ -1,0 +1,55 @@
+# Recognising a full battery and an empty one, whatever has charged or drained it.
+
+# Above this a cell is on a charger, or fresh from one.
+cdef double HIGHEST_REST_V = 2.21
+
+# Full: at a charging voltage, the current has fallen to a tail. The tail is in proportion to the
+# voltage above rest, so a small current at a low voltage is not enough. In the cold even a
+# half-charged battery accepts little.
+cdef double LOWEST_CHARGING_V = 2.24
+cdef double FULL_REST_V = 2.13
+cdef double TAIL_AT_V = 2.4
+cdef double TAIL_K_PER_E = 30.0
+cdef double TAIL_LAG_S = 60.0
+cdef double TAIL_HELD_S = 300.0
+
+# Empty: 1.75 V under a steady, moderate load. The last tenths of a volt go quickly.
+cdef double CUT_OFF_V = 1.75
+cdef double NEAR_CUT_OFF_V = 0.05
+cdef double SOC_PER_V_AT_CUT_OFF = 0.4
+cdef double STEADY_LOAD_S = 120.0
+
+
+cdef struct ChargeEnds:
+    double tail_c_rate
+    double tail_share  # of the most that counts as full
+    double tail_s
+    double load_s
+    bint charging
+    bint full
+    bint empty
+
+
+cdef void charge_ends_step(
+    ChargeEnds* ends, const BatteryParams* battery, const Reading* reading
+) noexcept nogil:
+    ends.charging = reading.c_rate > IN_USE_C_RATE or reading.cell_v > HIGHEST_REST_V
+    if not reading.fresh:
+        return
+    cdef double drive = (fmin(reading.cell_v, TAIL_AT_V) - FULL_REST_V) / (TAIL_AT_V - FULL_REST_V)
+    cdef double cold = exp(fmin(reading.temp_c - REFERENCE_TEMP_C, 0.0) / TAIL_K_PER_E)
+    cdef double limit_c_rate = battery.tail_c_rate * drive * cold
+    ends.tail_c_rate = known_or(ends.tail_c_rate, reading.c_rate)
+    ends.tail_c_rate += (reading.c_rate - ends.tail_c_rate) * lag_share(reading.span_s, TAIL_LAG_S)
+    if reading.cell_v >= LOWEST_CHARGING_V and -IN_USE_C_RATE < ends.tail_c_rate < limit_c_rate:
+        ends.tail_s += fmin(reading.span_s, TAIL_HELD_S / 2.0)  # one sample is never enough
+    else:
+        ends.tail_s = 0.0
+    ends.tail_share = clamp(ends.tail_c_rate / limit_c_rate, 0.0, 1.0)
+    ends.full = ends.tail_s >= TAIL_HELD_S
+
+    if -LINEAR_C_RATE < reading.c_rate < -IN_USE_C_RATE:
+        ends.load_s += reading.span_s
+    else:
+        ends.load_s = 0.0
+    ends.empty = ends.load_s >= STEADY_LOAD_S and fabs(reading.cell_v - CUT_OFF_V) <= NEAR_CUT_OFF_V

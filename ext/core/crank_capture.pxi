@@ -1,0 +1,129 @@
+# Finding each crank, and keeping its samples at the full rate.
+
+cdef enum:
+    CAPTURE_SIZE = 8192  # 40 s at 200 Hz
+
+# The dip comes before the engine's speed shows it, and a slow sensor's minimum well after.
+cdef double BEFORE_CRANK_S = 0.5
+cdef double AFTER_CRANK_S = 1.5
+# Longer than any starter bears: a large current is then some other load.
+cdef double LONGEST_CRANK_S = 35.0
+cdef double SAME_SAMPLE_S = 0.002
+
+cdef enum CrankPhase:
+    IDLE
+    CRANKING
+    SETTLING
+    OTHER_LOAD
+
+
+cdef struct CrankSample:
+    double time_s
+    double voltage_v
+    double current_a  # NaN unless sampled with the voltage, by the battery's own sensor
+    double any_current_a
+    double engine_rpm
+
+
+cdef struct CrankCapture:
+    CrankSample samples[CAPTURE_SIZE]  # a ring
+    long count
+    long first  # the crank in hand has the samples from first up to last
+    long last
+    CrankPhase phase
+    bint turning_from_rest
+    double start_s
+    double end_s
+    double started  # 1, 0, or NaN where the inputs cannot tell
+
+
+cdef inline const CrankSample* sample_at(const CrankCapture* capture, long index) noexcept nogil:
+    return &capture.samples[index % CAPTURE_SIZE]
+
+
+cdef void keep_sample(
+    CrankCapture* capture, const Channel* inputs, const Feedback* feedback, double time_s
+) noexcept nogil:
+    cdef const Channel* voltage = &inputs[<int>BATTERY_VOLTAGE]
+    cdef const Channel* current = &inputs[<int>BATTERY_CURRENT]
+    cdef const Channel* speed = &inputs[<int>ENGINE_SPEED]
+    cdef bint in_hand = capture.phase == CRANKING or capture.phase == SETTLING
+    cdef bint is_full = in_hand and capture.count - capture.first >= CAPTURE_SIZE - 1
+    if is_full or not (feedback.fresh or current.fresh or speed.fresh):
+        return
+    cdef bint paired = (
+        voltage.fresh and fabs(voltage.value_time_s - current.value_time_s) <= SAME_SAMPLE_S
+    )
+    capture.samples[capture.count % CAPTURE_SIZE] = CrankSample(
+        voltage.value_time_s if voltage.fresh else time_s,
+        feedback.voltage_v if feedback.fresh else NAN,
+        current.value if paired else NAN,
+        current.value if current.fresh else NAN,
+        speed.value if speed.fresh else NAN,
+    )
+    capture.count += 1
+
+
+cdef void begin_crank(CrankCapture* capture, double time_s) noexcept nogil:
+    capture.phase = CRANKING
+    capture.start_s = time_s
+    capture.started = NAN
+    capture.first = capture.count
+    while (
+        capture.first > 0 and capture.count - capture.first < CAPTURE_SIZE // 4
+        and sample_at(capture, capture.first - 1).time_s >= time_s - BEFORE_CRANK_S
+    ):
+        capture.first -= 1
+
+
+cdef double engine_started(const Params* params, const Channel* inputs) noexcept nogil:
+    cdef double engine_rpm = inputs[<int>ENGINE_SPEED].value
+    cdef double power_mode = inputs[<int>POWER_MODE].value
+    if not isnan(engine_rpm):
+        return engine_rpm >= params.engine.running_rpm
+    if not isnan(power_mode):
+        return power_mode == RUNNING
+    # Many generators wait before they charge, so no charge is no proof of failure.
+    cdef double c_rate = inputs[<int>BATTERY_CURRENT].value / params.battery.capacity_ah
+    return 1.0 if c_rate > IN_USE_C_RATE else NAN
+
+
+cdef bint crank_capture_step(
+    CrankCapture* capture, const Params* params, const Channel* inputs, const Feedback* feedback,
+    double power_mode, double time_s
+) noexcept nogil:
+    """True when a crank's capture is complete."""
+    cdef const Channel* speed = &inputs[<int>ENGINE_SPEED]
+    cdef bint running = speed.value >= params.engine.running_rpm
+    cdef bint left_rest = speed.held == 0.0 and speed.value > 0.0
+    capture.turning_from_rest = (
+        (left_rest or capture.turning_from_rest) and speed.value > 0.0 and not running
+    )
+    cdef bint cranking = not running and (
+        power_mode == CRANK or capture.turning_from_rest
+        or inputs[<int>BATTERY_CURRENT].value < -CRANK_C_RATE * params.battery.capacity_ah
+    )
+
+    if capture.phase == SETTLING and (
+        time_s > capture.end_s + AFTER_CRANK_S or cranking and capture.started != 1.0
+    ):
+        if cranking:
+            capture.started = 0.0  # a second attempt, which the next step takes up
+        capture.phase = IDLE
+        capture.last = capture.count
+        keep_sample(capture, inputs, feedback, time_s)
+        return True
+
+    keep_sample(capture, inputs, feedback, time_s)
+    if capture.phase == IDLE and (cranking or left_rest):
+        begin_crank(capture, time_s)
+    if capture.phase == CRANKING and time_s > capture.start_s + LONGEST_CRANK_S:
+        capture.phase = OTHER_LOAD
+    if not cranking and capture.phase == OTHER_LOAD:
+        capture.phase = IDLE
+    elif not cranking and capture.phase == CRANKING:
+        capture.phase = SETTLING
+        capture.end_s = time_s
+    if capture.phase == SETTLING:
+        capture.started = known_or(engine_started(params, inputs), capture.started)
+    return False

@@ -1,0 +1,29 @@
+# What a step knows of the battery, per cell and as C-rates.
+
+cdef struct Reading:
+    double cell_v  # NaN unless plausible
+    double c_rate
+    double temp_c  # assumed, where it is not known
+    double span_s  # since the voltage before
+    bint fresh
+    bint from_supply
+    bint ignition_on
+    double flow_c_rate
+    double flow_s
+
+
+cdef Reading read_battery(
+    const BatteryParams* battery, const Channel* inputs, const Feedback* feedback, Flow flow,
+    bint ignition_on
+) noexcept nogil:
+    return Reading(
+        cell_v=feedback.voltage_v / battery.cells if feedback.plausible else NAN,
+        c_rate=inputs[<int>BATTERY_CURRENT].value / battery.capacity_ah,
+        temp_c=known_or(inputs[<int>BATTERY_TEMPERATURE].last_valid, battery.assumed_temp_c),
+        span_s=feedback.span_s,
+        fresh=feedback.fresh and feedback.plausible,
+        from_supply=isnan(inputs[<int>BATTERY_VOLTAGE].value),
+        ignition_on=ignition_on,
+        flow_c_rate=flow.current_a / battery.capacity_ah,
+        flow_s=flow.duration_s,
+    )

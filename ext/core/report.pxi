@@ -1,0 +1,112 @@
+# The output fields, from the core's state.
+
+cdef struct Outputs:  # doubles only; meanings are declared in emsd/schema/fields.py
+    double time_s
+    double voltage_v
+    double current_a
+    double temp_c
+    double engine_rpm
+    double speed_kmh
+    double power_mode
+    double sensor_mode
+    double soc_pct
+    double soc_sigma_pct
+    double soh_pct
+    double target_v
+    double request_v
+    double pwm_raw
+    double mode
+    double faults
+    double charge_in_ah
+    double charge_out_ah
+    double charge_balance_ah
+    double accessory_in_ah
+    double accessory_out_ah
+    double soh_sigma_pct
+    double nameplate_left_pct
+    double current_offset_a
+    double charge_acceptance_a
+    double sensor_soc_pct
+    double sensor_soh_pct
+    double resistance_mohm
+    double crank_trend_pct
+    double next_crank_min_v
+    double silent_watch_s
+    double crank_count
+    double throughput_ah
+    double cycles
+    double deepest_discharge_pct
+    double lowest_v
+    double highest_v
+    double since_full_s
+    double parked_drain_a
+    double soc_0_20_s
+    double soc_20_40_s
+    double soc_40_60_s
+    double soc_60_80_s
+    double soc_80_100_s
+
+
+cdef void report(const State* state, const Params* params, Outputs* out) noexcept nogil:
+    out.time_s = state.time_s
+    out.voltage_v = state.feedback.voltage_v
+    out.current_a = state.inputs[<int>BATTERY_CURRENT].value
+    out.temp_c = state.inputs[<int>BATTERY_TEMPERATURE].value
+    out.engine_rpm = state.inputs[<int>ENGINE_SPEED].value
+    out.speed_kmh = state.inputs[<int>VEHICLE_SPEED].value
+    out.sensor_soc_pct = state.inputs[<int>SENSOR_SOC].value
+    out.sensor_soh_pct = state.inputs[<int>SENSOR_SOH].value
+    out.power_mode = state.power.mode
+    out.sensor_mode = <int>state.power.sensor_mode
+    out.target_v = state.control.target_v
+    out.request_v = state.control.limiter.request_v
+    out.pwm_raw = state.control.limiter.pwm_raw
+    out.mode = <int>state.control.mode
+    out.faults = state.faults.active
+    report_battery(state, params, out)
+    report_history(state, params, out)
+
+
+cdef void report_battery(const State* state, const Params* params, Outputs* out) noexcept nogil:
+    cdef const BatteryState* battery = &state.battery
+    cdef const Starting* starting = &state.starting
+    out.soc_pct = 100.0 * battery.soc
+    out.soc_sigma_pct = 100.0 * battery.soc_sigma
+    out.soh_pct = 100.0 * battery.soh
+    out.soh_sigma_pct = 100.0 * battery.soh_sigma
+    out.nameplate_left_pct = 100.0 * battery.soc * battery.likely_soh
+    out.charge_acceptance_a = charge_acceptance_a(
+        battery, &params.battery, state.reading.temp_c, state.control.target_v
+    )
+    if battery.filter.started and state.counters.started:
+        out.current_offset_a = (
+            sensor_offset(&battery.filter, &state.reading) * params.battery.capacity_ah
+        )
+    out.resistance_mohm = 1000.0 * exp(starting.resistance.mean)
+    out.crank_trend_pct = 100.0 * exp(starting.vigour.mean - starting.baseline_vigour)
+    out.next_crank_min_v = starting.next_min_v
+    out.silent_watch_s = starting.time_left_s
+
+
+cdef void report_history(const State* state, const Params* params, Outputs* out) noexcept nogil:
+    cdef const History* history = &state.history
+    cdef const Counters* counters = &state.counters
+    if counters.started:
+        out.charge_in_ah = counters.in_ah
+        out.charge_out_ah = counters.out_ah
+        out.charge_balance_ah = counters.in_ah - counters.out_ah
+        out.accessory_in_ah = counters.accessory_in_ah
+        out.accessory_out_ah = counters.accessory_out_ah
+        out.throughput_ah = counters.in_ah + counters.out_ah
+        out.cycles = counters.out_ah / params.battery.capacity_ah
+    out.crank_count = state.crank_count
+    out.deepest_discharge_pct = 100.0 * (1.0 - history.lowest_soc)
+    out.lowest_v = history.lowest_v
+    out.highest_v = history.highest_v
+    out.since_full_s = history.since_full_s
+    out.parked_drain_a = history.parked_drain_a
+    out.soc_0_20_s = history.band_s[0]
+    out.soc_20_40_s = history.band_s[1]
+    out.soc_40_60_s = history.band_s[2]
+    out.soc_60_80_s = history.band_s[3]
+    out.soc_80_100_s = history.band_s[4]

@@ -1,0 +1,156 @@
+# SOC and capacity by an extended Kalman filter. Counting predicts; the voltage at rest and on
+# discharge, and the two ends of charge, correct.
+
+# What is known of a battery beforehand, as standard deviations.
+cdef double SOC_PRIOR = 0.3
+cdef double INVERSE_SOH_PRIOR = 0.35
+cdef double RESISTANCE_PRIOR = 0.6
+cdef double CURVE_SHAPE_SHARE = 0.7  # of battery.ocv_error_v, at empty
+cdef double CURVE_PER_K_PRIOR_V = 0.0003
+cdef double CURVE_TILT_PER_K_PRIOR_V = 0.0006
+cdef double SURFACE_PRIOR_V = 0.005
+cdef double VOLTAGE_OFFSET_PRIOR_V = 0.005
+cdef double SUPPLY_OFFSET_PRIOR_V = 0.015
+
+# How the uncertainty grows: for each whole capacity that passes, or each day.
+cdef double COUNT_ERROR = 0.007
+cdef double OVERCHARGE_ERROR = 0.06  # above OVERCHARGE_V, where an unknown share makes gas
+cdef double OVERCHARGE_V = 2.3
+cdef double FADE_PER_CYCLE = 0.007
+cdef double FADE_PER_DAY = 0.002
+cdef double SOC_DRIFT_PER_DAY = 0.001
+cdef double OFFSET_DRIFT_PER_DAY = 0.05  # of its prior
+cdef double RESISTANCE_DRIFT_PER_DAY = 0.02
+
+cdef double FULL_ERROR = 0.007
+
+# The double layer's own charge outlasts charging by about a minute, or a few seconds of load.
+cdef double LAYER_FADE_S = 120.0
+cdef double LAYER_FADE_SOC = 0.0005
+
+
+cdef struct SocFilter:
+    Kalman kalman
+    Polarisation lagged
+    bint started
+    bint held_full
+    double since_empty_s
+    double layer_v
+    double smooth_cell_v
+    double lost_s
+
+
+cdef void soc_filter_init(SocFilter* soc, const Params* params) noexcept nogil:
+    cdef Kalman* kalman = &soc.kalman
+    cdef double curve_error_v = params.battery.ocv_error_v / params.battery.cells
+    soc.smooth_cell_v = NAN
+    kalman.x[SOC] = 0.5
+    kalman.x[INVERSE_SOH] = 100.0 / params.battery.initial_soh_pct
+    kalman.p[SOC][SOC] = square(SOC_PRIOR)
+    kalman.p[INVERSE_SOH][INVERSE_SOH] = square(INVERSE_SOH_PRIOR)
+    kalman.p[OFFSET_ON][OFFSET_ON] = square(offset_prior(params, OFFSET_ON))
+    kalman.p[OFFSET_OFF][OFFSET_OFF] = square(offset_prior(params, OFFSET_OFF))
+    kalman.p[CURVE_LEVEL][CURVE_LEVEL] = square(curve_error_v)
+    kalman.p[CURVE_TILT][CURVE_TILT] = square(CURVE_SHAPE_SHARE * curve_error_v)
+    kalman.p[CURVE_BOW][CURVE_BOW] = square(CURVE_SHAPE_SHARE * curve_error_v)
+    kalman.p[CURVE_PER_K][CURVE_PER_K] = square(CURVE_PER_K_PRIOR_V)
+    kalman.p[CURVE_TILT_PER_K][CURVE_TILT_PER_K] = square(CURVE_TILT_PER_K_PRIOR_V)
+    kalman.p[RESISTANCE][RESISTANCE] = square(RESISTANCE_PRIOR)
+    kalman.p[RESISTANCE_TILT][RESISTANCE_TILT] = square(2.0 * RESISTANCE_PRIOR)
+    kalman.p[DIFFUSION][DIFFUSION] = square(RESISTANCE_PRIOR)
+    kalman.p[SURFACE][SURFACE] = square(SURFACE_PRIOR_V)
+    kalman.p[VOLTAGE_OFFSET_ON][VOLTAGE_OFFSET_ON] = square(VOLTAGE_OFFSET_PRIOR_V)
+    kalman.p[SUPPLY_OFFSET][SUPPLY_OFFSET] = square(SUPPLY_OFFSET_PRIOR_V)
+
+
+cdef inline double offset_prior(const Params* params, int offset) noexcept nogil:
+    if offset == OFFSET_OFF:
+        return params.sensor.rest_offset_c_rate
+    return params.sensor.current_offset_a / params.battery.capacity_ah
+
+
+cdef inline double soc_sigma(const SocFilter* soc) noexcept nogil:
+    return sqrt(fmax(soc.kalman.p[SOC][SOC], 0.0))
+
+
+cdef inline double sensor_offset(const SocFilter* soc, const Reading* reading) noexcept nogil:
+    return soc.kalman.x[OFFSET_ON if reading.ignition_on else OFFSET_OFF]
+
+
+cdef void count_charge(SocFilter* soc, const Params* params, const Reading* reading) noexcept nogil:
+    cdef Kalman* kalman = &soc.kalman
+    cdef int offset = OFFSET_ON if reading.ignition_on else OFFSET_OFF
+    cdef double hours = reading.flow_s / SECONDS_PER_HOUR
+    cdef double days = reading.flow_s / SECONDS_PER_DAY
+    cdef double c_rate = reading.flow_c_rate - kalman.x[offset]
+    cdef double stored = hours * (c_rate - gassing_c_rate(c_rate, reading.cell_v, reading.temp_c))
+
+    kalman.x[SOC] += stored * kalman.x[INVERSE_SOH]
+    kalman_couple(kalman, SOC, INVERSE_SOH, stored)
+    kalman_couple(kalman, SOC, offset, -hours * kalman.x[INVERSE_SOH])
+
+    cdef double passed = fabs(c_rate) * hours
+    cdef double error = OVERCHARGE_ERROR if reading.cell_v > OVERCHARGE_V else COUNT_ERROR
+    kalman.p[SOC][SOC] += square(error) * passed + square(SOC_DRIFT_PER_DAY) * days
+    kalman.p[INVERSE_SOH][INVERSE_SOH] += (
+        square(FADE_PER_CYCLE) * passed + square(FADE_PER_DAY) * days
+    )
+    kalman.p[offset][offset] += square(OFFSET_DRIFT_PER_DAY * offset_prior(params, offset)) * days
+    kalman.p[RESISTANCE][RESISTANCE] += square(RESISTANCE_DRIFT_PER_DAY) * days
+
+    # Charge past full is lost, and the more of it, the less the count before it matters.
+    cdef double overflow = kalman.x[SOC] - 1.0
+    cdef double kept
+    if overflow > 0.0:
+        kept = exp(-overflow / fmax(2.0 * soc_sigma(soc), FULL_ERROR))
+        kalman_forget(kalman, SOC, kept, (1.0 - square(kept)) * square(FULL_ERROR))
+        kalman.x[SOC] = 1.0
+    polarisation_step(&soc.lagged, &params.battery, c_rate, reading.flow_s)
+
+
+cdef void follow_surface(
+    SocFilter* soc, const BatteryParams* battery, const Reading* reading, bint charging
+) noexcept nogil:
+    cdef Kalman* kalman = &soc.kalman
+    cdef double above_rest_v = 0.0
+    if charging:
+        above_rest_v = (
+            reading.cell_v - learned_rested_v(kalman, battery, kalman.x[SOC], reading.temp_c)
+        )
+    cdef double settled_v = settled_surface_v(above_rest_v)
+    cdef double c_rate = known_or(reading.c_rate, 0.0)
+    cdef bint building = settled_v > fmax(kalman.x[SURFACE], 0.0)
+    cdef double kept = surface_kept(building, c_rate, reading.span_s)
+    kalman.x[SURFACE] = settled_v + (kalman.x[SURFACE] - settled_v) * kept
+    # How fast it fades is as uncertain as how much there is.
+    cdef double error_v = fmax(settled_v, fabs(kalman.x[SURFACE]))
+    kalman_forget(kalman, SURFACE, kept, (1.0 - square(kept)) * square(error_v))
+
+    cdef double drawn_soc = fmax(-c_rate, 0.0) * reading.span_s / SECONDS_PER_HOUR
+    soc.layer_v = fmax(
+        soc.layer_v * exp(-reading.span_s / LAYER_FADE_S - drawn_soc / LAYER_FADE_SOC),
+        above_rest_v - SURFACE_ONSET_V,
+    )
+
+
+cdef void start_from_voltage(
+    SocFilter* soc, const BatteryParams* battery, const Reading* reading
+) noexcept nogil:
+    """The curve is too bent for a linear correction from a guess, so begin near the answer."""
+    cdef Expected expected
+    cdef double load_v
+    cdef double ph[STATES]
+    cdef Kalman* kalman = &soc.kalman
+    # The load may have been on for a second or an hour.
+    soc.lagged = Polarisation(reading.c_rate, reading.c_rate / 2.0)
+    for _ in range(3):
+        expect_voltage(kalman, battery, &soc.lagged, reading, &expected)
+        load_v = expected.cell_v - rested_cell_v(battery, kalman.x[SOC], reading.temp_c)
+        kalman.x[SOC] = soc_at_rest(battery, reading.cell_v - load_v, reading.temp_c)
+    expect_voltage(kalman, battery, &soc.lagged, reading, &expected)
+    kalman_forget(kalman, SOC, 0.0, square(SOC_PRIOR))
+    cdef double variance = (
+        kalman_spread(kalman, expected.h, ph) + square(expected.error_v + soc.layer_v)
+    )
+    kalman_correct(kalman, ph, reading.cell_v - expected.cell_v, variance)
+    soc.started = True

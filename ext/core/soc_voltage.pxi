@@ -1,0 +1,144 @@
+# What the voltage says about SOC: the filter's measurement, at rest and on discharge.
+# On charge it says little. It then depends more on the battery's recent past than on its SOC.
+
+cdef double SLOPE_HALF_WIDTH = 0.05
+# A measured curve's last upturn is surface charge, which the filter tracks apart.
+cdef double STRAIGHT_ABOVE_SOC = 0.96
+
+# The model's errors, in volts per cell or as shares of the terms that they come from.
+cdef double RESTED_ERROR_V = 0.001
+cdef double SHAPE_ERROR_SHARE = 0.15  # of battery.ocv_error_v
+cdef double LOAD_ERROR_SHARE = 0.2
+cdef double SURFACE_ERROR_SHARE = 0.3
+cdef double KNEE_ERROR_V = 0.15  # batteries differ most near empty
+cdef double KNEE_WIDTH_SOC = 0.08
+# Samples closer together than this share their error, and so count as a fraction of one.
+cdef double ERROR_LASTS_S = 3600.0
+cdef double OUTLIER_SIGMAS = 2.5
+# A rested voltage that stays this far off means that charge has passed the sensor by.
+cdef double LOST_SIGMAS = 4.0
+cdef double LOST_AFTER_S = 1200.0
+
+
+cdef struct Expected:
+    double cell_v
+    double error_v
+    double h[STATES]
+
+
+cdef double volts_per_soc(const BatteryParams* battery, double soc) noexcept nogil:
+    cdef double middle = clamp(soc, SLOPE_HALF_WIDTH, STRAIGHT_ABOVE_SOC - SLOPE_HALF_WIDTH)
+    return (
+        rested_cell_v(battery, middle + SLOPE_HALF_WIDTH, REFERENCE_TEMP_C)
+        - rested_cell_v(battery, middle - SLOPE_HALF_WIDTH, REFERENCE_TEMP_C)
+    ) / (2.0 * SLOPE_HALF_WIDTH)
+
+
+cdef double curve_v(const BatteryParams* battery, double soc, double temp_c) noexcept nogil:
+    """The rested voltage, continued straight beyond the range where the curve is believed."""
+    cdef double believed = clamp(soc, 0.0, STRAIGHT_ABOVE_SOC)
+    cdef double rest_v = rested_cell_v(battery, believed, temp_c)
+    return rest_v if soc == believed else rest_v + volts_per_soc(battery, soc) * (soc - believed)
+
+
+cdef double learned_rested_v(
+    const Kalman* kalman, const BatteryParams* battery, double soc, double temp_c
+) noexcept nogil:
+    cdef double drawn = (1.0 - soc) / kalman.x[INVERSE_SOH]
+    return (
+        curve_v(battery, soc, temp_c)
+        + kalman.x[CURVE_LEVEL]
+        + kalman.x[CURVE_TILT] * drawn
+        + kalman.x[CURVE_BOW] * square(drawn)
+        + (kalman.x[CURVE_PER_K] + kalman.x[CURVE_TILT_PER_K] * drawn) * (temp_c - REFERENCE_TEMP_C)
+    )
+
+
+cdef double learned_load_v(
+    const Kalman* kalman, const BatteryParams* battery, double soc, double temp_c,
+    double quick_c_rate, double slow_c_rate
+) noexcept nogil:
+    cdef double depth = 1.0 - clamp(soc, 0.0, 1.0)
+    cdef double extra = (
+        (kalman.x[RESISTANCE] + kalman.x[RESISTANCE_TILT] * (depth - 0.5)) * quick_c_rate
+        + kalman.x[DIFFUSION] * slow_c_rate
+    )
+    return (
+        discharge_v_per_c(battery, soc, temp_c) * (quick_c_rate + slow_c_rate)
+        + discharge_v_per_c(battery, 0.5, temp_c) * extra
+    )
+
+
+cdef void expect_voltage(
+    const Kalman* kalman, const BatteryParams* battery, const Polarisation* lagged,
+    const Reading* reading, Expected* expected
+) noexcept nogil:
+    cdef double soc = kalman.x[SOC]
+    cdef double depth = 1.0 - clamp(soc, 0.0, 1.0)
+    cdef double quick = quick_c_rate(lagged, reading.c_rate)
+    cdef double slow = DIFFUSION_SHARE * lagged.diffusion
+    cdef double typical_v_per_c = discharge_v_per_c(battery, 0.5, reading.temp_c)
+    cdef double* h = expected.h
+
+    memset(h, 0, sizeof(expected.h))
+    # The curve's corrections go by charge drawn, not by SOC. A steeper curve then looks exactly
+    # like a smaller battery, as it should, and the filter cannot seem to tell them apart.
+    cdef double drawn = (1.0 - soc) / kalman.x[INVERSE_SOH]
+    cdef double warmer_k = reading.temp_c - REFERENCE_TEMP_C
+    cdef double v_per_drawn = (
+        kalman.x[CURVE_TILT] + 2.0 * kalman.x[CURVE_BOW] * drawn
+        + kalman.x[CURVE_TILT_PER_K] * warmer_k
+    )
+    h[SOC] = volts_per_soc(battery, soc) - v_per_drawn / kalman.x[INVERSE_SOH]
+    h[INVERSE_SOH] = -v_per_drawn * drawn / kalman.x[INVERSE_SOH]
+    h[CURVE_LEVEL] = h[SURFACE] = 1.0
+    h[CURVE_TILT] = drawn
+    h[CURVE_BOW] = square(drawn)
+    h[CURVE_PER_K] = warmer_k
+    h[CURVE_TILT_PER_K] = warmer_k * drawn
+    h[RESISTANCE] = typical_v_per_c * quick
+    h[RESISTANCE_TILT] = typical_v_per_c * quick * (depth - 0.5)
+    h[DIFFUSION] = typical_v_per_c * slow
+    h[SUPPLY_OFFSET] = reading.from_supply
+    h[VOLTAGE_OFFSET_ON] = reading.ignition_on and not reading.from_supply
+
+    expected.cell_v = (
+        learned_rested_v(kalman, battery, soc, reading.temp_c)
+        + learned_load_v(kalman, battery, soc, reading.temp_c, quick, slow)
+        + kalman.x[SURFACE]
+        + kalman.x[SUPPLY_OFFSET] * h[SUPPLY_OFFSET]
+        + kalman.x[VOLTAGE_OFFSET_ON] * h[VOLTAGE_OFFSET_ON]
+    )
+    cdef double usable_soc = soc - locked_soc(battery, lagged.diffusion, reading.temp_c)
+    if reading.c_rate > -IN_USE_C_RATE:
+        usable_soc = soc
+    expected.error_v = (
+        RESTED_ERROR_V + SHAPE_ERROR_SHARE * battery.ocv_error_v / battery.cells
+        + LOAD_ERROR_SHARE * typical_v_per_c * (fabs(quick) + fabs(slow))
+        + SURFACE_ERROR_SHARE * fabs(kalman.x[SURFACE])
+        + KNEE_ERROR_V * exp(-fmax(usable_soc, 0.0) / KNEE_WIDTH_SOC)
+    )
+
+
+cdef void correct_from_voltage(
+    Kalman* kalman, const Expected* expected, const Reading* reading, double* lost_s
+) noexcept nogil:
+    cdef double ph[STATES]
+    cdef double innovation_v = reading.cell_v - expected.cell_v
+    cdef double spread = kalman_spread(kalman, expected.h, ph)
+    cdef double sigmas = fabs(innovation_v) / sqrt(spread + square(expected.error_v))
+
+    cdef bint resting = fabs(reading.c_rate) < IN_USE_C_RATE
+    lost_s[0] = lost_s[0] + fmin(reading.span_s, LOST_AFTER_S / 2.0) if resting else 0.0
+    if sigmas < LOST_SIGMAS:
+        lost_s[0] = 0.0
+    elif lost_s[0] >= LOST_AFTER_S:
+        kalman.p[SOC][SOC] += 4.0 * square(innovation_v / fmax(expected.h[SOC], 0.05))
+        spread = kalman_spread(kalman, expected.h, ph)
+        sigmas = 0.0
+
+    cdef double variance = (
+        square(expected.error_v) * fmax(ERROR_LASTS_S / reading.span_s, 1.0)
+        * square(square(fmax(sigmas / OUTLIER_SIGMAS, 1.0)))
+    )
+    kalman_correct(kalman, ph, innovation_v, spread + variance)

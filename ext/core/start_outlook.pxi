@@ -1,0 +1,68 @@
+# State of function: the next crank's minimum, and the time left until a start is at risk.
+
+cdef double LOAD_LAG_S = 30.0
+cdef double SMALLEST_LOAD_C_RATE = 0.0001
+cdef double OUTLOOK_PERIOD_S = 1.0
+
+
+cdef double crank_min_v(
+    const Starting* starting, const BatteryState* state, const BatteryParams* battery, double soc,
+    double temp_c
+) noexcept nogil:
+    cdef double dip = exp(expected_log_dip(starting, soc, temp_c))
+    return source_v(state, battery, soc, temp_c, standing_c_rate(starting)) / (1.0 + dip)
+
+
+cdef double lowest_starting_soc(
+    const Starting* starting, const BatteryState* state, const Params* params, double temp_c
+) noexcept nogil:
+    """Below this, either the reserve is gone or the crank would dip too far."""
+    cdef const BatteryParams* battery = &params.battery
+    cdef double locked = locked_soc(battery, starting.load_c_rate, temp_c)
+    cdef double low = locked + (1.0 - locked) * params.start.reserve_pct / 100.0
+    cdef double high = state.soc, middle
+    if low >= high or crank_min_v(starting, state, battery, low, temp_c) >= params.start.min_v:
+        return low
+    for _ in range(12):
+        middle = (low + high) / 2.0
+        if crank_min_v(starting, state, battery, middle, temp_c) >= params.start.min_v:
+            high = middle
+        else:
+            low = middle
+    return high
+
+
+cdef void starting_step(
+    Starting* starting, const BatteryState* state, const Params* params, const Reading* reading,
+    double power_mode, bint cranking, double time_s
+) noexcept nogil:
+    cdef double c_rate = reading.flow_c_rate - sensor_offset(&state.filter, reading)
+    if power_mode == RUNNING or isnan(reading.c_rate) and not cranking:
+        starting.load_c_rate = NAN
+    elif reading.flow_s > 0.0 and not cranking:
+        starting.load_c_rate = known_or(starting.load_c_rate, c_rate)
+        starting.load_c_rate += (
+            (c_rate - starting.load_c_rate) * lag_share(reading.flow_s, LOAD_LAG_S)
+        )
+    if time_s < starting.outlook_time_s + OUTLOOK_PERIOD_S / 2.0:
+        return
+    cdef double dt_s = fmin(time_s - starting.outlook_time_s, 1e7)
+    starting.outlook_time_s = time_s
+    starting.dip.p[DIP_LEVEL][DIP_LEVEL] += square(AGEING_PER_DAY) * dt_s / SECONDS_PER_DAY
+    if not cranking:
+        starting.engine_warmth += (starting.was_running - starting.engine_warmth) * lag_share(
+            dt_s, ENGINE_WARMING_S if starting.was_running else ENGINE_COOLING_S
+        )
+    starting.was_running = power_mode == RUNNING
+
+    starting.next_min_v = starting.time_left_s = NAN
+    starting.at_risk = False
+    if isnan(state.soc):
+        return
+    starting.next_min_v = crank_min_v(starting, state, &params.battery, state.soc, reading.temp_c)
+    cdef double margin = state.soc - lowest_starting_soc(starting, state, params, reading.temp_c)
+    starting.at_risk = margin <= 0.0
+    if starting.load_c_rate < -SMALLEST_LOAD_C_RATE:
+        starting.time_left_s = (
+            SECONDS_PER_HOUR * fmax(margin, 0.0) * state.likely_soh / -starting.load_c_rate
+        )

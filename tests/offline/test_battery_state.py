@@ -1,0 +1,104 @@
+"""The estimator on public data and against the simulated plant, by the benchmark's own scoring."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import pytest
+from pytest import approx
+
+from bench.recorded import POROUS_SOH_PCT, measured, porous
+from bench.simulated import seasons
+from emsd.simulator._plant import oil_viscosity_pa_s
+from emsd.simulator.rig import Rig
+from emsd.simulator.scenarios import CRANK, RUNNING, SCENARIOS, Phase
+from tests.support import TICK_S, emsd, vehicle
+
+
+def assert_honest(score):
+    assert score.within_2_sigma_pct >= 90
+    assert score.median_sigma < 3
+
+
+@pytest.mark.parametrize("trace", POROUS_SOH_PCT)
+def test_the_porous_electrode_traces(data, trace):
+    score = porous(data, trace, "kalman")
+    assert score.worst <= 2
+    assert abs(score.soh_error) <= 4
+    assert_honest(score)
+
+
+def test_counting_is_as_wrong_on_the_taxi_as_published(data):
+    assert porous(data, "taxi-aged", "counting").worst == approx(19, abs=1)
+
+
+def test_the_measured_battery(data):
+    scores = list(measured(data, "kalman"))
+    assert len(scores) == 3
+    for score in scores:
+        assert score.rms <= 2
+        assert score.worst <= 4
+        assert abs(score.soh_error) <= 5
+        assert_honest(score)
+
+
+def test_thirty_days_from_frost_to_heat():
+    run = seasons("bus-24v", "kalman", own_curve=False, starter_model=1)
+    assert run.soc.worst <= 3
+    assert_honest(run.soc)
+    assert run.resistance_error_pct <= 5
+    assert run.crank_error_v_per_12_v <= 0.3
+    assert max(map(abs, run.watch_errors_pct)) <= 10
+
+
+@pytest.mark.parametrize(("temp_c", "pa_s"), [(0, 2.18), (35, 0.191)])
+def test_the_oils_viscosity_is_the_cranking_studys(temp_c, pa_s):
+    assert oil_viscosity_pa_s(temp_c) == approx(pa_s, rel=0.003)
+
+
+def cranked(duration_s, **changes):
+    rig = Rig(vehicle("bus-24v").settings, replace(SCENARIOS["start"], **changes))
+    rig.enter(Phase("cranking", duration_s, CRANK, 0))
+    currents_a = []
+    while not rig.phase_is_over():
+        rig.plant.step(TICK_S)
+        currents_a.append(-rig.plant.current_a)
+    return rig, currents_a
+
+
+@pytest.mark.parametrize("starter_model", [1, 2])
+def test_the_starter_draws_an_inrush_and_ripples_with_each_compression(starter_model):
+    rig, currents_a = cranked(2, temp_c=-25, starter_model=starter_model)
+    assert 750 < max(currents_a) < 1000
+    assert (currents_a[0] < max(currents_a)) == (starter_model == 1)  # its inductance
+    second = currents_a[200:]
+    peaks = sum(a < b > c for a, b, c in zip(second, second[1:], second[2:], strict=False))
+    assert peaks == approx(rig.plant.engine_rpm / 60 * 2.5, abs=1.5)
+
+
+def test_an_engine_that_does_not_fire_does_not_run():
+    rig, _ = cranked(15, temp_c=-25, soh_pct=30, soc_pct=35)
+    rig.enter(Phase("driving", 60, RUNNING, 10, 900))
+    assert (rig.plant.engine_rpm, rig.phase.power_mode) == (0, 0)
+
+
+def cold_starts(scenario, profile):
+    return emsd("sim", scenario, "-c", profile, "--json").json["cranks"]
+
+
+@pytest.mark.parametrize("profile", ["bus-24v", "car-12v"])
+def test_cold_and_age_deepen_and_lengthen_the_crank(profile):
+    new, aged = cold_starts("cold-starts", profile), cold_starts("cold-starts-aged", profile)
+    assert [crank["temp_c"] - 3 for crank in new] == list(range(35, -26, -10))
+    for warmer, colder in pairwise(new):
+        assert colder["min_voltage_v"] < warmer["min_voltage_v"]
+        assert colder["duration_s"] > warmer["duration_s"]
+    for young, old in zip(new, aged, strict=True):
+        assert old["min_voltage_v"] < young["min_voltage_v"]
+        assert old["resistance_mohm"] == approx(old["true_resistance_mohm"], rel=0.05)
+
+
+def test_a_silent_watch_is_warned_of_and_still_leaves_a_start_and_a_recharge():
+    summary = emsd("sim", "silent-watch", "--json").json
+    assert "start_at_risk_soon" in summary["faults_seen"]
+    assert [crank["success"] for crank in summary["cranks"]] == [True, True]
+    assert (summary["since_full_s"], summary["faults"]) == (0, [])

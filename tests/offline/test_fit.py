@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+from emsd._core import model_voltages
+from emsd.config.core_params import core_params
+from emsd.vehicle import load_vehicle
+from tests.support import emsd, vehicle
+
+AGM = 'extends = "monitor"\n[battery]\nchemistry = "agm"\n'
+KNOWN = {
+    "initial_soh_pct": 82,
+    "discharge_resistance_factor": 1.6,
+    "charge_resistance_factor": 0.7,
+    "diffusion_lag_s": 2500,
+}
+
+
+def modelled_log(write, hours_at_a):
+    """The model's own voltage for known parameters, with 5 mV of noise."""
+    current_a = np.concatenate([np.full(round(60 * hours), a, float) for hours, a in hours_at_a])
+    time_s = 60.0 * np.arange(current_a.size)
+    battery = core_params(vehicle("monitor", '[battery]\nchemistry = "agm"').settings)["battery"]
+    voltage_v, temp_c = np.full_like(time_s, 12.5), np.full_like(time_s, 25)
+    for _ in range(4):  # gassing and surface charge depend on the voltage in turn
+        model_voltages(battery | KNOWN, 0.9, time_s, current_a, temp_c, voltage_v.copy(), voltage_v)
+    voltage_v += np.random.default_rng(1).normal(0, 0.005, time_s.size)
+    rows = (f"{t},{v:.4f},{a}\n" for t, v, a in zip(time_s, voltage_v, current_a, strict=True))
+    return write("time_s,voltage_v,current_a\n" + "".join(rows), "log.csv")
+
+
+def test_known_parameters_are_recovered_and_the_overlay_loads(write, tmp_path):
+    day = [(1, 0), (3, -10), (2, 0), (1, -22), (2, 0), (5, 10), (6, 0)]
+    log, overlay = modelled_log(write, day * 3), tmp_path / "fit.toml"
+    fit = emsd("fit", log, "-c", write(AGM), "--out", overlay, "--json").json
+    for name, value in KNOWN.items():
+        estimate = fit["estimates"][name]
+        assert estimate["value"] == approx(value, rel=0.03)
+        assert abs(estimate["value"] - value) < 4 * estimate["standard_error"]
+    assert fit["rms_v"]["after"]["held_out"] == approx(0.005, abs=0.001)
+    fitted = load_vehicle(write('extends = ["vehicle.toml", "fit.toml"]', "fitted.toml"))
+    assert fitted.settings.battery.initial_soh_pct == approx(82, rel=0.03)
+
+
+def test_what_a_log_cannot_show_is_said_and_left_alone(write, tmp_path):
+    log, overlay = modelled_log(write, [(1, 0), (1, -10), (2, 0)]), tmp_path / "fit.toml"
+    result = emsd("fit", log, "-c", write(AGM), "--out", overlay)
+    lines = [line.split() for line in result.stdout.splitlines()]
+    assert ["charge_resistance_factor", "1", "not", "identified"] in lines
+    assert "# charge_resistance_factor: the logs do not identify it" in overlay.read_text()
+    assert "\ndischarge_resistance_factor = 1." in overlay.read_text()
+
+
+def test_the_capacity_of_an_independent_models_battery_is_found(data):
+    log, config = data / "porous" / "commuter-aged.csv.gz", data / "porous" / "battery.toml"
+    fit = emsd("fit", log, "-c", config, "--json").json
+    assert fit["estimates"]["initial_soh_pct"]["value"] == approx(75, abs=4)
+
+
+def test_a_fit_to_the_measured_battery_predicts_the_part_it_has_not_seen(data, write, tmp_path):
+    log, config = data / "battery" / "measured_17ah.csv", write(AGM + "capacity_ah = 17")
+    fit = emsd("fit", log, "-c", config, "--out", tmp_path / "fit.toml", "--json").json
+    assert fit["rms_v"]["after"]["held_out"] < 0.75 * fit["rms_v"]["before"]["held_out"]
+    assert (
+        emsd("check", "-c", write('extends = ["vehicle.toml", "fit.toml"]', "a.toml")).status == 0
+    )
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "message"),
+    [("voltage_v", "12.5", "both voltage and current"), ("voltage_v,current_a", "25,-1", "cells")],
+)
+def test_a_log_that_cannot_be_fitted_is_named(write, columns, cells, message):
+    rows = "".join(f"{60 * minute},{cells}\n" for minute in range(100))
+    result = emsd("fit", write(f"time_s,{columns}\n{rows}", "log.csv"), "-c", "monitor")
+    assert result.status == 1
+    assert message in result.stderr
