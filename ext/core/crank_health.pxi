@@ -18,9 +18,9 @@ cdef double USUAL_DIP_ERROR = 0.5
 # How the dip really depends on temperature, on SOC and on a starter still warm is learned.
 cdef double DIP_PER_K_ERROR = 0.004
 cdef double DIP_PER_DEPTH_ERROR = 0.3
-cdef double WARM_DIP = -0.15
+cdef double WARM_DIP = -0.25  # 65 K of copper
 cdef double ENGINE_WARMING_S = 900.0
-cdef double ENGINE_COOLING_S = 7200.0
+cdef double ENGINE_COOLING_S = 14400.0
 cdef int BASELINE_CRANKS = 3
 
 cdef double IGNITION_LOAD_C_RATE = -0.05
