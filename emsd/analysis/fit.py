@@ -17,9 +17,9 @@ from emsd.config.settings import Settings
 IDENTIFIED_SHARE = 0.35
 AT_LIMIT = 0.01  # in priors: a value pushed to its limit is making up for something else
 SMALLEST_NOISE_V = 1e-3
-CHARGING_C_RATE = 0.01
 MOST_ITERATIONS = 20
 STARTING_SOCS = (0.3, 0.65, 0.95)
+STARTING_CHARGE_FACTORS = (0.125, 0.25, 0.5, 1, 2, 4)
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,7 @@ class Estimate:
 class Fit:
     estimates: dict[str, Estimate]
     ocv_table: Table
+    discharge_rms_v: float  # at rest and on discharge, after the fit
     rms_v: dict[str, dict[str, float | None]]  # before and after; fitted and held out
 
 
@@ -64,9 +65,9 @@ def _battery_parameters(battery: Mapping[str, float]) -> list[Parameter]:
         Parameter("ocv_tilt_v", 0, 2 * curve_v, -farthest_v, farthest_v),
         Parameter("ocv_level_v", 0, 2 * curve_v, -farthest_v, farthest_v),
         factor("diffusion_lag_s", 1, 60, 36000),
-        factor("charge_resistance_factor", 1, 0.05, 20),
         factor("discharge_resistance_factor", 1, 0.05, 20),
         factor("initial_soh_pct", 0.3, 20, 160),
+        factor("charge_resistance_factor", 1, 0.05, 20),  # last: it is fitted apart
     ]
 
 
@@ -95,12 +96,12 @@ class _Problem:
         self.nuisance = [
             Parameter("offset_on_a", 0, on_a, -10 * on_a, 10 * on_a),
             Parameter("offset_off_a", 0, off_a, -10 * off_a, 10 * off_a),
+            Parameter("charge_kept", 1, 0.01, 0.7, 1.05),
             *(Parameter(f"soc_{index}", 0.7, 0.5, 0, 1) for index in range(len(logs))),
         ]
         self.weight = np.concatenate([series.weight for series in logs])
         self.held_out = np.concatenate([series.held_out for series in logs])
-        current_a = np.concatenate([series.current_a for series in logs])
-        self._charging = current_a > CHARGING_C_RATE * settings.battery.capacity_ah
+        self._charging = np.concatenate([series.charging for series in logs])
 
     def errors_v(self, values: Mapping[str, float]) -> Floats:
         battery = {
@@ -111,12 +112,14 @@ class _Problem:
         errors = []
         for index, series in enumerate(self._logs):
             offset_a = np.where(series.ignition_on, values["offset_on_a"], values["offset_off_a"])
+            current_a = series.current_a - offset_a
+            current_a[current_a > 0] *= values["charge_kept"]
             model_v = np.empty_like(series.time_s)
             model_voltages(
                 battery,
                 values[f"soc_{index}"],
                 series.time_s,
-                series.current_a - offset_a,
+                current_a,
                 series.temp_c,
                 series.voltage_v,
                 model_v,
@@ -130,17 +133,18 @@ class _Problem:
             sqrt(np.average(self.errors_v(values) ** 2, weights=weight)) if weight.any() else None
         )
 
-    def _row_scales(self, values: Mapping[str, float]) -> Floats:
-        """One over each row's error. Charging is modelled less well, so it has its own."""
-        scales = np.sqrt(self.weight * ~self.held_out)
-        weighted_v = self.errors_v(values) * scales
-        for kind in (self._charging, ~self._charging):
-            if (rows := kind & (scales > 0)).any():
-                scales[rows] /= _noise_v(weighted_v[rows])
-        return scales
+    def discharge_rms_v(self, values: Mapping[str, float]) -> float:
+        weight = self.weight * ~self.held_out * ~self._charging
+        return sqrt(np.average(self.errors_v(values) ** 2, weights=weight)) if weight.any() else 0
+
+    def _row_scales(self, values: Mapping[str, float], charging: bool) -> Floats:
+        """One over each row's error, and 0 for the rows that are not to be fitted."""
+        scales = np.sqrt(self.weight * ~self.held_out * (self._charging == charging))
+        rows = scales > 0
+        return scales / _noise_v((self.errors_v(values) * scales)[rows]) if rows.any() else scales
 
     def solve(
-        self, free: Sequence[Parameter], values: Mapping[str, float]
+        self, free: Sequence[Parameter], values: Mapping[str, float], charging: bool
     ) -> tuple[dict[str, float], dict[str, float]]:
         """The best values, and each free parameter's standard error as a share of its prior."""
         solved = dict(values)
@@ -156,7 +160,7 @@ class _Problem:
                 residuals,
                 start,
                 bounds=bounds,
-                args=(self._row_scales(solved),),
+                args=(self._row_scales(solved, charging),),
                 ftol=1e-5,
                 max_nfev=MOST_ITERATIONS,
             )
@@ -166,32 +170,52 @@ class _Problem:
         return solved, {p.name: float(share) for p, share in zip(free, shares, strict=True)}
 
 
-def fit_battery(settings: Settings, logs: Sequence[Series]) -> Fit:
-    problem = _Problem(settings, logs)
-    defaults = {p.name: p.start for p in (*problem.wanted, *problem.nuisance)}
-    guesses = (defaults | {f"soc_{i}": soc for i in range(len(logs))} for soc in STARTING_SOCS)
-    before = min(
-        (problem.solve(problem.nuisance, guess)[0] for guess in guesses),
-        key=lambda values: problem.rms_v(values, held_out=False) or 0,
-    )
-
-    free, after = list(problem.wanted), before
-    while True:
-        after, shares = problem.solve([*free, *problem.nuisance], after)
+def _identify(
+    problem: _Problem,
+    wanted: Sequence[Parameter],
+    values: Mapping[str, float],
+    charging: bool,
+) -> tuple[dict[str, float], dict[str, Estimate]]:
+    """Fit, giving up one unidentified parameter at a time until the rest are identified."""
+    free, solved = list(wanted), dict(values)
+    nuisance = [] if charging else problem.nuisance
+    while free or nuisance:
+        solved, shares = problem.solve([*free, *nuisance], solved, charging)
         unidentified = [p for p in free if shares[p.name] > IDENTIFIED_SHARE]
         if not unidentified:
             break
         free.remove(unidentified[0])
-        after[unidentified[0].name] = unidentified[0].start
+        solved[unidentified[0].name] = unidentified[0].start
 
     def estimate(p: Parameter) -> Estimate:
-        value = after[p.name]
+        value = solved[p.name]
         error = shares[p.name] * p.prior * (value if p.is_factor else 1) if p in free else None
         return Estimate(value, error)
 
+    return solved, {p.name: estimate(p) for p in reversed(wanted)}
+
+
+def fit_battery(settings: Settings, logs: Sequence[Series]) -> Fit:
+    problem = _Problem(settings, logs)
+    *on_discharge, on_charge = problem.wanted
+    defaults = {p.name: p.start for p in (*problem.wanted, *problem.nuisance)}
+    guesses = (defaults | {f"soc_{i}": soc for i in range(len(logs))} for soc in STARTING_SOCS)
+    before = min(
+        (problem.solve(problem.nuisance, guess, charging=False)[0] for guess in guesses),
+        key=problem.discharge_rms_v,
+    )
+    # Charging is modelled far less well, and would bend the capacity and the curve to suit it.
+    after, estimates = _identify(problem, on_discharge, before, charging=False)
+    # Far from its value, the charge resistance hardly moves the error, so begin near it.
+    after = min(
+        (after | {on_charge.name: factor} for factor in STARTING_CHARGE_FACTORS),
+        key=lambda values: problem.rms_v(values, held_out=False) or 0,
+    )
+    after, charge_estimates = _identify(problem, [on_charge], after, charging=True)
     return Fit(
-        estimates={p.name: estimate(p) for p in reversed(problem.wanted)},
+        estimates=estimates | charge_estimates,
         ocv_table=_shifted(settings.ocv_table, after),
+        discharge_rms_v=problem.discharge_rms_v(after),
         rms_v={
             name: {"fitted": problem.rms_v(values, False), "held_out": problem.rms_v(values, True)}
             for name, values in (("before", before), ("after", after))

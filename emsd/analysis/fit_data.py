@@ -21,6 +21,8 @@ FEWEST_ROWS = 30
 FULL_WEIGHT_S = 60.0
 # The model is one of slow polarisation, and says nothing of a crank.
 HIGHEST_C_RATE = 0.5
+CHARGING_C_RATE = 0.01
+CHARGING_LINGERS_S = 150.0
 
 _COLUMNS = ("time_s", "voltage_v", "current_a", "temp_c", "sensor_mode")
 
@@ -32,6 +34,7 @@ class Series:
     current_a: Floats
     temp_c: Floats
     ignition_on: NDArray[np.bool_]
+    charging: NDArray[np.bool_]  # or has only just stopped
     weight: Floats
     held_out: NDArray[np.bool_]
     warnings: list[str]
@@ -59,12 +62,14 @@ def read_series(vehicle: Vehicle, path: Path, held_out_share: float) -> Series:
         )
     if not 1.4 <= np.nanmedian(voltage_v) / battery.cells <= 3:
         raise UserError(f"{path} is not of a battery of {battery.cells} cells. Set battery.cells.")
+    charge_times_s = np.where(current_a > CHARGING_C_RATE * battery.capacity_ah, time_s, -np.inf)
     return Series(
         time_s=time_s,
         voltage_v=voltage_v,
         current_a=np.nan_to_num(current_a),
         temp_c=np.nan_to_num(temp_c, nan=battery.assumed_temp_c),
         ignition_on=mode == SensorMode.ENGINE_ON,
+        charging=time_s - np.maximum.accumulate(charge_times_s) < CHARGING_LINGERS_S,
         weight=weight,
         held_out=held_out,
         warnings=warnings,

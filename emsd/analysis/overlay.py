@@ -25,6 +25,6 @@ def overlay_toml(fit: Fit) -> str:
         points = [*table[: -1 : -(-len(table) // MOST_TABLE_POINTS)], table[-1]]
         pairs = ", ".join(f"[{pct:g}, {volts:.4f}]" for pct, volts in points)
         # A fitted curve is known no better than the model follows the log.
-        error_v = hypot(fit.rms_v["after"]["fitted"] or 0, *(error or 0 for error in errors_v))
+        error_v = hypot(fit.discharge_rms_v, *(error or 0 for error in errors_v))
         lines += [f"ocv_table = [{pairs}]", f"ocv_error_v = {min(max(error_v, 0.01), 2):.3f}"]
     return "\n".join(lines) + "\n"

@@ -22,6 +22,7 @@ from emsd.textfile import decode_stream
 from emsd.vehicle import Vehicle
 
 CAN_ROWS_PER_S = 10
+LONG_ROW_S = 60.0
 # Between two frames, a step back or a gap beyond these is the logger's clock being set.
 LONGEST_STEP_BACK_S = 1.0
 LONGEST_GAP_S = 7 * 86400.0
@@ -72,6 +73,8 @@ class _Replay:
                     self._step(time_s + shift_s)
                 if shift_s:
                     self.warnings.append(f"{path} starts before the last log ends: moved later.")
+            if time_s + shift_s - self._time_s > LONG_ROW_S:
+                self._question_long_row(path, time_s, time_s + shift_s - self._time_s, log, samples)
             for index, value in samples:
                 self._core.post(slots[index], value, time_s + shift_s)
             self._row(time_s + shift_s)
@@ -85,6 +88,19 @@ class _Replay:
                     f"{path}: most of {item.column} is not valid. Is it in another unit? "
                     f"It must be from {item.low:g} to {item.high:g}."
                 )
+
+    def _question_long_row(
+        self, path: Path, time_s: float, gap_s: float, log: CsvLog, samples: list[tuple[int, float]]
+    ) -> None:
+        current_a = next((v for i, v in samples if log.inputs[i].name == "battery_current"), 0.0)
+        if (
+            self._rows
+            and abs(current_a) * gap_s / 3600 > 1.5 * self._vehicle.settings.battery.capacity_ah
+        ):
+            self.warnings.append(
+                f"{path}: {current_a:g} A at {time_s:.15g} s holds for the {gap_s:.0f} s before, "
+                "which is more than the battery has. Add a row with the earlier current before it."
+            )
 
     def play_can(self, path: Path, frames: Iterator[can.Message], channel: str | None) -> None:
         receiver = self._receiver or CanReceiver(self._vehicle.can.inputs, self._core)

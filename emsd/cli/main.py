@@ -136,6 +136,8 @@ def fit(
         with replacing(out) as file:
             file.write(overlay_toml(result))
     warnings = [warning for one in series for warning in one.warnings]
+    if (result.rms_v["after"]["held_out"] or 0) > (result.rms_v["before"]["held_out"] or 0):
+        warnings.append("the fit does worse than the config on the held-out part. Do not use it.")
     print_fit({**asdict(result), "warnings": warnings}, as_json)
 
 

@@ -80,6 +80,7 @@ def print_fit(fit: dict[str, Any], as_json: bool) -> None:
             name, f"{estimate['value']:.4g}", f"{error:.2g}" if error else "not identified"
         )
     console.print(table)
+    console.print("The standard errors take the model's form to be right.")
     if not all(fit["estimates"][name]["standard_error"] for name in ("ocv_level_v", "ocv_tilt_v")):
         console.print("The other values hold only if the config's rested voltages are right.")
     for part in ("fitted", "held_out"):

@@ -54,9 +54,7 @@ cdef class Core:
 
     def finish(self):
         cdef CrankCapture* capture = &self.state.capture
-        if capture.phase == CRANKING:
-            capture.end_s = self.state.time_s
-        if capture.phase == CRANKING or capture.phase == SETTLING:
+        if crank_in_hand(capture) and not is_other_load(capture):
             capture.phase, capture.last = IDLE, capture.count
             conclude_crank(&self.state, &self.params)
             report(&self.state, &self.params, &self.out)

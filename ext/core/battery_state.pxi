@@ -9,6 +9,7 @@ cdef struct BatteryState:
     ChargeEnds ends
     SocFilter filter
     CountingSoc counted
+    bint full
     # Fractions, NaN where unknown.
     double soc
     double soc_sigma
@@ -41,7 +42,7 @@ cdef void soc_filter_step(
         step_without_current(soc, battery, reading, power_mode, dt_s)
     elif not reading.fresh:
         return
-    elif ends.full:
+    elif believes_full(soc, ends):
         reach_full(soc, ends)
     elif ends.empty:
         reach_empty(soc, battery, reading)
@@ -71,10 +72,12 @@ cdef void battery_state_step(
     if params.estimator.method == COUNTING:
         counting_soc_step(&state.counted, &params.battery, power, reading, dt_s)
         state.soc = state.counted.soc
+        state.full = state.ends.full
         state.likely_soh = params.battery.initial_soh_pct / 100.0
         return
 
     soc_filter_step(&state.filter, params, reading, &state.ends, power.mode, dt_s)
+    state.full = believes_full(&state.filter, &state.ends)
     state.soc = clamp(kalman.x[SOC], 0.0, 1.0)
     state.soc_sigma = soc_sigma(&state.filter)
     if not (state.filter.started and state.soc_sigma <= WIDEST_SOC_SIGMA):

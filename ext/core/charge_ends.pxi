@@ -6,12 +6,15 @@ cdef double HIGHEST_REST_V = 2.21
 # Full: at a charging voltage, the current has fallen to a tail. The tail is in proportion to the
 # voltage above rest, so a small current at a low voltage is not enough. In the cold even a
 # half-charged battery accepts little.
-cdef double LOWEST_CHARGING_V = 2.24
 cdef double FULL_REST_V = 2.13
 cdef double TAIL_AT_V = 2.4
 cdef double TAIL_K_PER_E = 30.0
 cdef double TAIL_LAG_S = 60.0
 cdef double TAIL_HELD_S = 300.0
+# At a float voltage a tail proves less, and must last this much longer.
+cdef double ABSORPTION_V = 2.33
+cdef double FLOAT_SLOWNESS = 12.0
+cdef double TAIL_NOISE_C_RATE = 0.002
 
 # Empty: 1.75 V under a steady, moderate load. The last tenths of a volt go quickly.
 cdef double CUT_OFF_V = 1.75
@@ -41,8 +44,10 @@ cdef void charge_ends_step(
     cdef double limit_c_rate = battery.tail_c_rate * drive * cold
     ends.tail_c_rate = known_or(ends.tail_c_rate, reading.c_rate)
     ends.tail_c_rate += (reading.c_rate - ends.tail_c_rate) * lag_share(reading.span_s, TAIL_LAG_S)
-    if reading.cell_v >= LOWEST_CHARGING_V and -IN_USE_C_RATE < ends.tail_c_rate < limit_c_rate:
-        ends.tail_s += fmin(reading.span_s, TAIL_HELD_S / 2.0)  # one sample is never enough
+    cdef double slowness = 1.0 if reading.cell_v >= ABSORPTION_V else FLOAT_SLOWNESS
+    if reading.cell_v > HIGHEST_REST_V and -TAIL_NOISE_C_RATE < ends.tail_c_rate < limit_c_rate:
+        # One sample is never enough.
+        ends.tail_s += fmin(reading.span_s / slowness, TAIL_HELD_S / 2.0)
     else:
         ends.tail_s = 0.0
     ends.tail_share = clamp(ends.tail_c_rate / limit_c_rate, 0.0, 1.0)

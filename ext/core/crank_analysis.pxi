@@ -29,6 +29,7 @@ cdef struct Crank:
     double resistance_ohm
     double resistance_error  # as a share of it
     Refusal refusal
+    bint told
     bint dip_seen  # the voltage was sampled fast enough to catch the minimum
 
 
@@ -114,7 +115,7 @@ cdef Crank analyse_crank(const CrankCapture* capture, const Params* params) noex
     cdef Crank crank = Crank(
         capture.start_s, capture.end_s - capture.start_s, capture.started,
         NAN, NAN, NAN, median_speed_rpm(capture, params.engine.running_rpm),
-        NAN, NAN, NO_CURRENT, False,
+        NAN, NAN, NO_CURRENT, capture.told, False,
     )
     cdef long index
     cdef const CrankSample* sample
@@ -130,8 +131,9 @@ cdef Crank analyse_crank(const CrankCapture* capture, const Params* params) noex
             crank.min_v = sample.voltage_v
             crank.dip_seen = sample.time_s - last_voltage_s <= SLOWEST_SAMPLING_S
         last_voltage_s = sample.time_s
-    if crank.peak_a > 0.0:
+    if not isnan(crank.peak_a):
         crank.refusal = fit_resistance(capture, &crank)
-    else:
-        crank.peak_a = NAN
+    if crank.duration_s == 0.0:  # the whole start fell between two samples
+        crank.duration_s = crank.peak_a = crank.min_v = NAN
+        crank.dip_seen = False
     return crank

@@ -34,11 +34,18 @@ cdef struct CrankCapture:
     bint turning_from_rest
     double start_s
     double end_s
+    double settling_from_s
+    bint told  # by the power mode or the engine, and not by the current alone
+    bint engine_still
     double started  # 1, 0, or NaN where the inputs cannot tell
 
 
 cdef inline const CrankSample* sample_at(const CrankCapture* capture, long index) noexcept nogil:
     return &capture.samples[index % CAPTURE_SIZE]
+
+
+cdef inline bint crank_in_hand(const CrankCapture* capture) noexcept nogil:
+    return capture.phase == CRANKING or capture.phase == SETTLING
 
 
 cdef void keep_sample(
@@ -47,8 +54,7 @@ cdef void keep_sample(
     cdef const Channel* voltage = &inputs[<int>BATTERY_VOLTAGE]
     cdef const Channel* current = &inputs[<int>BATTERY_CURRENT]
     cdef const Channel* speed = &inputs[<int>ENGINE_SPEED]
-    cdef bint in_hand = capture.phase == CRANKING or capture.phase == SETTLING
-    cdef bint is_full = in_hand and capture.count - capture.first >= CAPTURE_SIZE - 1
+    cdef bint is_full = crank_in_hand(capture) and capture.count - capture.first >= CAPTURE_SIZE - 1
     if is_full or not (feedback.fresh or current.fresh or speed.fresh):
         return
     cdef bint paired = (
@@ -66,7 +72,8 @@ cdef void keep_sample(
 
 cdef void begin_crank(CrankCapture* capture, double time_s) noexcept nogil:
     capture.phase = CRANKING
-    capture.start_s = time_s
+    capture.start_s = capture.end_s = time_s
+    capture.told = capture.engine_still = False
     capture.started = NAN
     capture.first = capture.count
     while (
@@ -74,6 +81,11 @@ cdef void begin_crank(CrankCapture* capture, double time_s) noexcept nogil:
         and sample_at(capture, capture.first - 1).time_s >= time_s - BEFORE_CRANK_S
     ):
         capture.first -= 1
+
+
+cdef inline bint is_other_load(const CrankCapture* capture) noexcept nogil:
+    """A winch or a tail lift draws as much as a starter, but the engine stays still."""
+    return capture.engine_still and not capture.told
 
 
 cdef double engine_started(const Params* params, const Channel* inputs) noexcept nogil:
@@ -99,31 +111,42 @@ cdef bint crank_capture_step(
     capture.turning_from_rest = (
         (left_rest or capture.turning_from_rest) and speed.value > 0.0 and not running
     )
+    cdef bint told = inputs[<int>POWER_MODE].value == CRANK or speed.value > 0.0
+    cdef bint heavy_load = (
+        inputs[<int>BATTERY_CURRENT].value < -CRANK_C_RATE * params.battery.capacity_ah
+        and not isnan(feedback.voltage_v)
+    )
     cdef bint cranking = not running and (
-        power_mode == CRANK or capture.turning_from_rest
-        or inputs[<int>BATTERY_CURRENT].value < -CRANK_C_RATE * params.battery.capacity_ah
+        told and power_mode == CRANK or capture.turning_from_rest or heavy_load
     )
 
     if capture.phase == SETTLING and (
-        time_s > capture.end_s + AFTER_CRANK_S or cranking and capture.started != 1.0
+        time_s > capture.settling_from_s + AFTER_CRANK_S or cranking and capture.started != 1.0
     ):
         if cranking:
             capture.started = 0.0  # a second attempt, which the next step takes up
         capture.phase = IDLE
         capture.last = capture.count
         keep_sample(capture, inputs, feedback, time_s)
-        return True
+        return not is_other_load(capture)
 
     keep_sample(capture, inputs, feedback, time_s)
     if capture.phase == IDLE and (cranking or left_rest):
         begin_crank(capture, time_s)
-    if capture.phase == CRANKING and time_s > capture.start_s + LONGEST_CRANK_S:
-        capture.phase = OTHER_LOAD
+    if capture.phase == CRANKING and cranking:
+        capture.end_s = time_s
+        if time_s > capture.start_s + LONGEST_CRANK_S:
+            capture.phase = OTHER_LOAD
     if not cranking and capture.phase == OTHER_LOAD:
         capture.phase = IDLE
     elif not cranking and capture.phase == CRANKING:
         capture.phase = SETTLING
-        capture.end_s = time_s
+        capture.settling_from_s = time_s
+        if time_s - capture.end_s < AFTER_CRANK_S:  # otherwise the log has a gap here
+            capture.end_s = time_s
+    if crank_in_hand(capture):
+        capture.told = capture.told or told
+        capture.engine_still = capture.engine_still or speed.value == 0.0
     if capture.phase == SETTLING:
         capture.started = known_or(engine_started(params, inputs), capture.started)
     return False

@@ -21,6 +21,7 @@ cdef double DIP_PER_DEPTH_ERROR = 0.3
 cdef double WARM_DIP = -0.25  # 65 K of copper
 cdef double ENGINE_WARMING_S = 900.0
 cdef double ENGINE_COOLING_S = 14400.0
+cdef double LIGHTEST_CRANK_SHARE = 0.6
 cdef int BASELINE_CRANKS = 3
 
 cdef double IGNITION_LOAD_C_RATE = -0.05
@@ -43,6 +44,7 @@ cdef struct Starting:
     LogMean resistance
     Kalman dip  # of its logarithm
     double engine_warmth
+    double heaviest_a
     LogMean vigour
     double baseline_vigour
     int trend_count
@@ -122,15 +124,18 @@ cdef void learn_from_crank(
         variance + square(crank.resistance_error), crank.time_s,
     )
 
-    cdef double dip = NAN
+    # Known by its current alone, one much lighter than the others was some other load.
+    starting.heaviest_a = fmax(starting.heaviest_a, crank.peak_a)
+    if not crank.told and crank.peak_a < LIGHTEST_CRANK_SHARE * starting.heaviest_a:
+        return
     cdef double from_v = crank.before_v
-    if crank.dip_seen:
-        dip = log(from_v / crank.min_v - 1.0) - log_dip_factor(state.soc, temp_c)
-        if not isnan(state.soc):
-            from_v = source_v(state, battery, state.soc, temp_c, standing_c_rate(starting))
-        learn_dip(starting, log(from_v / crank.min_v - 1.0), state.soc, temp_c)
+    if not isnan(state.soc):
+        from_v = source_v(state, battery, state.soc, temp_c, standing_c_rate(starting))
+    learn_dip(starting, log(from_v / crank.min_v - 1.0), crank.dip_seen, state.soc, temp_c)
+
+    cdef double dip = log(crank.before_v / crank.min_v - 1.0) - log_dip_factor(state.soc, temp_c)
     if crank.refusal != NONE:
-        learn_trend(starting, crank, dip, temp_c, variance)
+        learn_trend(starting, crank, dip if crank.dip_seen else NAN, temp_c, variance)
 
 
 cdef double expected_log_dip(const Starting* starting, double soc, double temp_c) noexcept nogil:
@@ -141,10 +146,14 @@ cdef double expected_log_dip(const Starting* starting, double soc, double temp_c
     )
 
 
-cdef void learn_dip(Starting* starting, double log_dip, double soc, double temp_c) noexcept nogil:
+cdef void learn_dip(
+    Starting* starting, double log_dip, bint in_full, double soc, double temp_c
+) noexcept nogil:
     cdef double h[STATES]
     cdef double ph[STATES]
-    if not isfinite(log_dip):
+    cdef double deeper = log_dip - expected_log_dip(starting, soc, temp_c)
+    # A slow input misses the bottom, so it can show only that the dip is deeper than was thought.
+    if not (isfinite(deeper) and (in_full or deeper > 0.0)):
         return
     memset(h, 0, sizeof(h))
     h[DIP_LEVEL] = 1.0
@@ -152,7 +161,10 @@ cdef void learn_dip(Starting* starting, double log_dip, double soc, double temp_
     h[DIP_PER_DEPTH] = depth_or_usual(soc)
     h[DIP_WARM] = starting.engine_warmth
     cdef double variance = kalman_spread(&starting.dip, h, ph) + square(2.0 * CRANK_ERROR)
-    kalman_correct(&starting.dip, ph, log_dip - expected_log_dip(starting, soc, temp_c), variance)
+    if deeper > SURPRISE_SIGMAS * sqrt(variance):  # batteries fail suddenly: believe it at once
+        starting.dip.p[DIP_LEVEL][DIP_LEVEL] += square(deeper)
+        variance = kalman_spread(&starting.dip, h, ph) + square(2.0 * CRANK_ERROR)
+    kalman_correct(&starting.dip, ph, deeper, variance)
 
 
 cdef void learn_trend(

@@ -27,7 +27,7 @@ cdef void history_step(
 ) noexcept nogil:
     history.lowest_v = fmin(history.lowest_v, voltage_v)
     history.highest_v = fmax(history.highest_v, voltage_v)
-    history.since_full_s = 0.0 if battery.ends.full else history.since_full_s + dt_s
+    history.since_full_s = 0.0 if battery.full else history.since_full_s + dt_s
     if not isnan(battery.soc):
         history.lowest_soc = fmin(history.lowest_soc, battery.soc)
         history.band_s[<int>fmin(battery.soc * SOC_BANDS, SOC_BANDS - 1)] += dt_s

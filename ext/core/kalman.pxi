@@ -16,6 +16,7 @@ cdef enum:
     SURFACE            # volts per cell
     VOLTAGE_OFFSET_ON  # the voltage sensor's with the ignition on, per cell
     SUPPLY_OFFSET      # that of an ECU's supply voltage
+    DRAWN              # nameplates below full: merely counted, with no variance
     STATES
 
 

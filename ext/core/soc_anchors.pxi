@@ -6,14 +6,27 @@ cdef double EMPTY_ERROR = 0.007
 cdef double EMPTY_ERROR_SHARE = 0.5  # of what is thought to be left at that voltage
 cdef double EMPTY_LOOK_PERIOD_S = 180.0
 cdef double SURPRISE_SIGMAS = 3.0
+cdef double DOUBTED_SOC = 0.01
+cdef double DOUBTED_TAIL_HELD_S = 1200.0
+
+
+cdef inline bint surprises(const SocFilter* soc, double at_soc, double variance) noexcept nogil:
+    cdef double miss = at_soc - soc.kalman.x[SOC]
+    return square(miss) > square(SURPRISE_SIGMAS) * (soc.kalman.p[SOC][SOC] + variance)
+
+
+cdef bint believes_full(const SocFilter* soc, const ChargeEnds* ends) noexcept nogil:
+    """A tail that comes long before the counted charge has gone in must last longer."""
+    if soc.started and surprises(soc, 1.0 - LEFT_AT_TAIL_SOC, square(FULL_ERROR + DOUBTED_SOC)):
+        return ends.tail_s >= DOUBTED_TAIL_HELD_S
+    return ends.full
 
 
 cdef void anchor(SocFilter* soc, double at_soc, double variance) noexcept nogil:
     """The battery has reached an end of charge. What the count missed it by teaches the rest."""
     cdef Kalman* kalman = &soc.kalman
-    cdef double miss = at_soc - kalman.x[SOC]
-    if square(miss) > square(SURPRISE_SIGMAS) * (kalman.p[SOC][SOC] + variance):
-        kalman.p[SOC][SOC] += square(miss)  # no error of the model is that large
+    if surprises(soc, at_soc, variance):
+        kalman.p[SOC][SOC] += square(at_soc - kalman.x[SOC])  # no error of the model is that large
     kalman_observe(kalman, SOC, at_soc, variance)
     soc.started = True
 
@@ -25,6 +38,7 @@ cdef void reach_full(SocFilter* soc, const ChargeEnds* ends) noexcept nogil:
         kalman_forget(&soc.kalman, SOC, 0.0, square(FULL_ERROR))
     else:
         anchor(soc, at_soc, square(FULL_ERROR))
+    align_drawn(&soc.kalman, 1.0)
     soc.held_full = True
 
 

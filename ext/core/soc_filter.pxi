@@ -23,6 +23,8 @@ cdef double OFFSET_DRIFT_PER_DAY = 0.05  # of its prior
 cdef double RESISTANCE_DRIFT_PER_DAY = 0.02
 
 cdef double FULL_ERROR = 0.007
+# The counted charge follows the estimate this slowly, so that it cannot drift away for good.
+cdef double DRAWN_DRIFT_S = 10.0 * SECONDS_PER_DAY
 
 # The double layer's own charge outlasts charging by about a minute, or a few seconds of load.
 cdef double LAYER_FADE_S = 120.0
@@ -77,6 +79,10 @@ cdef inline double sensor_offset(const SocFilter* soc, const Reading* reading) n
     return soc.kalman.x[OFFSET_ON if reading.ignition_on else OFFSET_OFF]
 
 
+cdef inline void align_drawn(Kalman* kalman, double share) noexcept nogil:
+    kalman.x[DRAWN] += ((1.0 - kalman.x[SOC]) / kalman.x[INVERSE_SOH] - kalman.x[DRAWN]) * share
+
+
 cdef void count_charge(SocFilter* soc, const Params* params, const Reading* reading) noexcept nogil:
     cdef Kalman* kalman = &soc.kalman
     cdef int offset = OFFSET_ON if reading.ignition_on else OFFSET_OFF
@@ -86,6 +92,8 @@ cdef void count_charge(SocFilter* soc, const Params* params, const Reading* read
     cdef double stored = hours * (c_rate - gassing_c_rate(c_rate, reading.cell_v, reading.temp_c))
 
     kalman.x[SOC] += stored * kalman.x[INVERSE_SOH]
+    kalman.x[DRAWN] -= stored
+    align_drawn(kalman, lag_share(reading.flow_s, DRAWN_DRIFT_S))
     kalman_couple(kalman, SOC, INVERSE_SOH, stored)
     kalman_couple(kalman, SOC, offset, -hours * kalman.x[INVERSE_SOH])
 
@@ -105,6 +113,7 @@ cdef void count_charge(SocFilter* soc, const Params* params, const Reading* read
         kept = exp(-overflow / fmax(2.0 * soc_sigma(soc), FULL_ERROR))
         kalman_forget(kalman, SOC, kept, (1.0 - square(kept)) * square(FULL_ERROR))
         kalman.x[SOC] = 1.0
+        align_drawn(kalman, 1.0 - kept)
     polarisation_step(&soc.lagged, &params.battery, c_rate, reading.flow_s)
 
 
@@ -147,6 +156,7 @@ cdef void start_from_voltage(
         expect_voltage(kalman, battery, &soc.lagged, reading, &expected)
         load_v = expected.cell_v - rested_cell_v(battery, kalman.x[SOC], reading.temp_c)
         kalman.x[SOC] = soc_at_rest(battery, reading.cell_v - load_v, reading.temp_c)
+        align_drawn(kalman, 1.0)
     expect_voltage(kalman, battery, &soc.lagged, reading, &expected)
     kalman_forget(kalman, SOC, 0.0, square(SOC_PRIOR))
     cdef double variance = (

@@ -44,7 +44,7 @@ cdef double curve_v(const BatteryParams* battery, double soc, double temp_c) noe
 cdef double learned_rested_v(
     const Kalman* kalman, const BatteryParams* battery, double soc, double temp_c
 ) noexcept nogil:
-    cdef double drawn = (1.0 - soc) / kalman.x[INVERSE_SOH]
+    cdef double drawn = kalman.x[DRAWN] + (kalman.x[SOC] - soc) / kalman.x[INVERSE_SOH]
     return (
         curve_v(battery, soc, temp_c)
         + kalman.x[CURVE_LEVEL]
@@ -81,16 +81,12 @@ cdef void expect_voltage(
     cdef double* h = expected.h
 
     memset(h, 0, sizeof(expected.h))
-    # The curve's corrections go by charge drawn, not by SOC. A steeper curve then looks exactly
-    # like a smaller battery, as it should, and the filter cannot seem to tell them apart.
-    cdef double drawn = (1.0 - soc) / kalman.x[INVERSE_SOH]
+    # The curve's corrections go by the charge counted out, not by the estimated SOC. That keeps
+    # them linear: a steeper curve looks exactly like a smaller battery, and a higher one like a
+    # fuller battery, and the filter cannot seem to tell them apart.
+    cdef double drawn = kalman.x[DRAWN]
     cdef double warmer_k = reading.temp_c - REFERENCE_TEMP_C
-    cdef double v_per_drawn = (
-        kalman.x[CURVE_TILT] + 2.0 * kalman.x[CURVE_BOW] * drawn
-        + kalman.x[CURVE_TILT_PER_K] * warmer_k
-    )
-    h[SOC] = volts_per_soc(battery, soc) - v_per_drawn / kalman.x[INVERSE_SOH]
-    h[INVERSE_SOH] = -v_per_drawn * drawn / kalman.x[INVERSE_SOH]
+    h[SOC] = volts_per_soc(battery, soc)
     h[CURVE_LEVEL] = h[SURFACE] = 1.0
     h[CURVE_TILT] = drawn
     h[CURVE_BOW] = square(drawn)
@@ -133,7 +129,7 @@ cdef void correct_from_voltage(
     if sigmas < LOST_SIGMAS:
         lost_s[0] = 0.0
     elif lost_s[0] >= LOST_AFTER_S:
-        kalman.p[SOC][SOC] += 4.0 * square(innovation_v / fmax(expected.h[SOC], 0.05))
+        kalman.p[SOC][SOC] += 4.0 * square(innovation_v / expected.h[SOC])
         spread = kalman_spread(kalman, expected.h, ph)
         sigmas = 0.0
 

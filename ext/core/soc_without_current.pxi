@@ -42,4 +42,5 @@ cdef void step_without_current(
     if variance <= kalman.p[SOC][SOC] or not soc.started:
         kalman.x[SOC] = soc_at_rest(battery, rest_v, reading.temp_c)
         kalman_forget(kalman, SOC, 0.0, variance)
+        align_drawn(kalman, 1.0)
         soc.started = True

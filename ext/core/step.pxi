@@ -60,6 +60,10 @@ cdef void estimate(
     State* state, const Params* params, Flow flow, const Power* flow_power, double dt_s
 ) noexcept nogil:
     cdef const Channel* inputs = state.inputs
+    # A voltage that this battery cannot have is a placeholder, and so is the current beside it.
+    cdef double voltage_v = state.feedback.voltage_v
+    if voltage_v > HIGHEST_V_PER_CELL * params.battery.cells and state.history.highest_v > 0.0:
+        flow.duration_s = 0.0
     state.counters.started = state.counters.started or inputs[<int>BATTERY_CURRENT].fresh
     counters_step(&state.counters, flow, flow_power.mode == ACCESSORY)
 
@@ -72,21 +76,24 @@ cdef void estimate(
         &state.capture, params, inputs, &state.feedback, state.power.mode, state.time_s
     ):
         conclude_crank(state, params)
+    cdef bint cranking = crank_in_hand(&state.capture)
     starting_step(
-        &state.starting, &state.battery, params, &state.reading, state.power.mode,
-        state.capture.phase == CRANKING or state.capture.phase == SETTLING, state.time_s,
+        &state.starting, &state.battery, params, &state.reading, state.power.mode, cranking,
+        state.time_s,
     )
 
     cdef bint parked = (
         flow_power.mode <= KEY_RECENTLY_OUT
         and flow_power.engine_off_s >= params.sensor.standby_delay_s
     )
-    history_step(&state.history, &state.battery, state.feedback.voltage_v, flow, parked, dt_s)
+    voltage_v = voltage_v if state.feedback.plausible else NAN
+    history_step(&state.history, &state.battery, voltage_v, flow, parked, dt_s)
 
 
 cdef void conclude_crank(State* state, const Params* params) noexcept nogil:
     state.last_crank = analyse_crank(&state.capture, params)
     state.crank_count += 1
+    state.history.lowest_v = fmin(state.history.lowest_v, state.last_crank.min_v)
     learn_from_crank(
         &state.starting, &state.last_crank, &state.battery, &params.battery, state.reading.temp_c
     )

@@ -96,6 +96,43 @@ def test_a_large_lasting_load_is_no_crank(cells, samples):
     assert bench.hold(5, 0.1, voltage_v=2.0 * cells, current_a=-1, **samples)["crank_count"] == 0
 
 
+def test_a_winch_is_no_crank_and_does_not_clear_a_warning(cells):
+    battery = Battery(cells, 70)
+    crank(battery.bench, cells, 0.012)
+    for _ in range(5):
+        battery.flow(-120, 5, 0.01, volts=11.2, engine_rpm=0, power_mode=6)
+        record = battery.flow(-1, 20, 1, engine_rpm=0, power_mode=6)
+    assert record["crank_count"] == 1
+    assert "start_at_risk" in record["faults"]
+
+
+@pytest.mark.parametrize("dt_s", [0.005, 0.1])
+def test_a_sudden_deep_dip_is_believed_at_once_however_slowly_it_was_sampled(cells, dt_s):
+    battery = Battery(cells, 70)
+    for _ in range(6):
+        crank(battery.bench, cells)
+    crank(battery.bench, cells, 0.013, dt_s, fires=False)
+    record = battery.flow(-1, 20, 1, engine_rpm=0)
+    assert record["next_crank_min_v"] == approx(6 * battery.scale, rel=0.1)
+    assert "start_at_risk" in record["faults"]
+
+
+def test_a_crank_is_kept_when_the_logs_next_row_is_a_minute_later(cells):
+    battery = Battery(cells, 70)
+    battery.flow(-300, 1, 0.005, volts=10, power_mode=9)
+    assert battery.flow(10, 180, 60)["crank_count"] == 1
+    assert battery.bench.core.last_crank()["duration_s"] == approx(1, abs=0.01)
+
+
+def test_a_start_between_two_rows_claims_no_figures(cells):
+    battery = Battery(cells, 70)
+    battery.flow(-5, 120, 60, engine_rpm=0)
+    battery.flow(10, 120, 60, engine_rpm=800)
+    record = crank_record(battery.bench.core.last_crank())
+    assert (record["success"], record["min_voltage_v"], record["duration_s"]) == (True, None, None)
+    assert record["resistance_refused"] == "too_slow"
+
+
 def test_cranks_are_normalised_and_the_surer_one_counts_more(cells):
     def combined_mohm(*cranks):
         bench = monitor(cells)

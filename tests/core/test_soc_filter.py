@@ -61,9 +61,39 @@ def test_placeholders_after_waking_reach_neither_the_estimate_nor_the_history(ce
 def test_a_tail_current_at_the_charging_voltage_is_a_full_battery(cells, power_mode):
     battery = Battery(cells, 60)
     assert battery.flow(0.4, 240, volts=14.4, power_mode=power_mode)["since_full_s"] is None
-    record = battery.flow(0.4, 600, volts=14.4, power_mode=power_mode)
+    record = battery.flow(0.4, 1200, volts=14.4, power_mode=power_mode)
     assert (record["soc_pct"], record["since_full_s"]) == (approx(100, abs=0.5), 0)
     assert record["soc_sigma_pct"] < 1
+
+
+@pytest.mark.parametrize(
+    ("volts", "current_a"), [(13.5, 0.6), (13.8, 1), (13.5, -0.5), (14.4, 0.4)]
+)
+def test_ten_minutes_of_tail_do_not_fill_a_half_empty_battery(cells, volts, current_a):
+    record = Battery(cells, 60).flow(current_a, 600, volts=volts)
+    assert (record["soc_pct"], record["since_full_s"]) == (approx(60, abs=0.5), None)
+
+
+def test_a_long_float_is_a_full_battery(cells):
+    assert Battery(cells, 90).flow(0.03, DAY_S, 600, volts=13.35)["soc_pct"] > 99
+
+
+@pytest.mark.parametrize("chemistry", ["flooded", "efb", "agm", "gel"])
+def test_a_sensor_offset_costs_little_soc_on_a_default_curve_too(cells, chemistry):
+    bench = Bench("monitor", f'[battery]\ncells = {cells}\nchemistry = "{chemistry}"', Pace.LOGGED)
+    parked = {"voltage_v": 2.1 * cells, "current_a": -0.08, "power_mode": 0}
+    first_pct = bench.step(HOUR_S, **parked)["soc_pct"]
+    assert bench.hold(14 * DAY_S, HOUR_S, **parked)["soc_pct"] == approx(first_pct, abs=3)
+
+
+def test_unflagged_placeholders_stay_out_of_the_history_too(cells):
+    battery = Battery(cells, 70)
+    battery.bench.advance(HOUR_S, voltage_v=3.3 * cells, current_a=328)
+    battery.bench.advance(0.01, voltage_v=1 * cells, current_a=0)
+    battery.bench.advance(0.01, voltage_v=0, current_a=-2000)
+    record = battery.flow(0, 10, 1)
+    assert record["lowest_v"] == record["highest_v"] == 12.5 * battery.scale
+    assert (record["charge_in_ah"], record["crank_count"]) == (0, 0)
 
 
 def test_a_frozen_battery_that_accepts_little_is_not_full(cells):

@@ -109,6 +109,11 @@ def test_a_current_does_not_reach_back_over_a_time_when_none_was_known(write, tm
     assert summary["charge_out_ah"] == (0.1 if between else 0)
 
 
+def test_a_current_that_cannot_have_lasted_since_the_row_before_is_pointed_out(write, tmp_path):
+    summary, _ = replayed(tmp_path, write("time_s,current_a\n0,0\n1800,-400\n", "a.csv"))
+    assert "-400 A at 1800 s" in summary["warnings"][0]
+
+
 def test_a_column_in_another_unit_is_pointed_out(write, tmp_path):
     summary, _ = replayed(tmp_path, write("time_s,voltage_v\n0,12600\n1,12590\n", "a.csv"))
     assert "most of voltage_v is not valid" in summary["warnings"][0]

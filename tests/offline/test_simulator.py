@@ -95,10 +95,7 @@ def test_a_12_v_car_is_regulated_too():
 
 def test_the_sensor_mode_scenario(write, tmp_path):
     # The paper's 3.5 points hold for a battery whose rested voltages are known.
-    config = write(
-        'extends = "bus-24v"\nestimator.method = "counting"\n'
-        "battery.ocv_table = [[0, 23.46], [100, 25.5]]"
-    )
+    config = write('extends = "bus-24v"\nbattery.ocv_table = [[0, 23.46], [100, 25.5]]')
     assert emsd("sim", "sensor-modes", "-c", config, "--out", tmp_path / "out.csv").status == 0
     rows = read_csv(tmp_path / "out.csv")
     changes = [next(group) for _, group in groupby(rows, lambda row: row["sensor_mode"])]
