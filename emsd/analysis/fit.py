@@ -139,7 +139,7 @@ class _Problem:
 
     def _row_scales(self, values: Mapping[str, float], charging: bool) -> Floats:
         """One over each row's error, and 0 for the rows that are not to be fitted."""
-        scales = np.sqrt(self.weight * ~self.held_out * (self._charging == charging))
+        scales: Floats = np.sqrt(self.weight * ~self.held_out * (self._charging == charging))
         rows = scales > 0
         return scales / _noise_v((self.errors_v(values) * scales)[rows]) if rows.any() else scales
 
