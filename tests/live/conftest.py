@@ -64,7 +64,9 @@ class Dashboard:
         if message.retain:
             self.retained.add(topic)
         if topic == "status":
-            self.status.append(message.payload.decode())
+            # Only changes: the embedded broker delivers a retained message twice.
+            if self.status[-1:] != [message.payload.decode()]:
+                self.status.append(message.payload.decode())
         else:
             {"state": self.states, "event": self.events}[topic].append(json.loads(message.payload))
 
