@@ -11,7 +11,8 @@ from emsd._core import model_voltages
 from emsd.analysis.fit_data import Floats, Series
 from emsd.config.chemistry import Table
 from emsd.config.core_params import core_params, core_table
-from emsd.config.settings import Settings
+from emsd.config.describe import limits
+from emsd.config.settings import Battery, Settings
 
 # A parameter is identified when the data leave less than this share of its prior uncertainty.
 IDENTIFIED_SHARE = 0.35
@@ -58,16 +59,17 @@ def _battery_parameters(battery: Mapping[str, float]) -> list[Parameter]:
     """In the order in which they are given up, where the data cannot tell two apart."""
     curve_v, farthest_v = battery["ocv_error_v"], 0.1 * battery["cells"]
 
-    def factor(name: str, prior: float, low: float, high: float) -> Parameter:
+    def factor(name: str, prior: float) -> Parameter:
+        low, high = limits(Battery.model_fields[name])  # so that the overlay is a valid config
         return Parameter(name, battery[name], prior, low, high, is_factor=True)
 
     return [
         Parameter("ocv_tilt_v", 0, 2 * curve_v, -farthest_v, farthest_v),
         Parameter("ocv_level_v", 0, 2 * curve_v, -farthest_v, farthest_v),
-        factor("diffusion_lag_s", 1, 60, 36000),
-        factor("discharge_resistance_factor", 1, 0.05, 20),
-        factor("initial_soh_pct", 0.3, 20, 160),
-        factor("charge_resistance_factor", 1, 0.05, 20),  # last: it is fitted apart
+        factor("diffusion_lag_s", 1),
+        factor("discharge_resistance_factor", 1),
+        factor("initial_soh_pct", 0.3),
+        factor("charge_resistance_factor", 1),  # last: it is fitted apart
     ]
 
 
@@ -128,14 +130,15 @@ class _Problem:
         return np.concatenate(errors)
 
     def rms_v(self, values: Mapping[str, float], held_out: bool) -> float | None:
-        weight = self.weight * (self.held_out == held_out)
-        return (
-            sqrt(np.average(self.errors_v(values) ** 2, weights=weight)) if weight.any() else None
-        )
+        return self._rms_v(values, self.weight * (self.held_out == held_out))
 
     def discharge_rms_v(self, values: Mapping[str, float]) -> float:
-        weight = self.weight * ~self.held_out * ~self._charging
-        return sqrt(np.average(self.errors_v(values) ** 2, weights=weight)) if weight.any() else 0
+        return self._rms_v(values, self.weight * ~self.held_out * ~self._charging) or 0
+
+    def _rms_v(self, values: Mapping[str, float], weight: Floats) -> float | None:
+        if not weight.any():
+            return None
+        return sqrt(np.average(self.errors_v(values) ** 2, weights=weight))
 
     def _row_scales(self, values: Mapping[str, float], charging: bool) -> Floats:
         """One over each row's error, and 0 for the rows that are not to be fitted."""

@@ -55,6 +55,11 @@ def locate(location: tuple[int | str, ...]) -> tuple[tuple[str, ...], FieldInfo 
     return parts[:depth], field, list(section.model_fields)
 
 
+def limits(field: FieldInfo) -> list[float]:
+    """A setting's lowest and highest value, if it has a range."""
+    return [getattr(m, name) for m in field.metadata for name in ("ge", "le") if hasattr(m, name)]
+
+
 def allowed(field: FieldInfo) -> str:
     """What a setting accepts."""
     for marker in field.metadata:
@@ -68,5 +73,5 @@ def allowed(field: FieldInfo) -> str:
     if _is_section(kind):
         return "a [table] of keys"
     text = _KINDS.get(get_origin(kind) or kind, "text in quotes")
-    limits = [getattr(m, name) for m in field.metadata for name in ("ge", "le") if hasattr(m, name)]
-    return f"{text} from {limits[0]:.10g} to {limits[1]:.10g}" if limits else text
+    ends = limits(field)
+    return f"{text} from {ends[0]:.10g} to {ends[1]:.10g}" if ends else text

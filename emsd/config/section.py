@@ -66,7 +66,7 @@ class Section(BaseModel):
         if not isinstance(table, dict):
             return table
         optional = {
-            field.alias or name
+            name
             for name, field in cls.model_fields.items()
             if field.default is None and field.annotation != bool | None
         }

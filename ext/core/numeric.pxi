@@ -30,6 +30,12 @@ cdef inline double lag_share(double dt_s, double lag_s) noexcept nogil:
     return 1.0 - exp(-dt_s / lag_s)
 
 
+cdef inline double smoothed(double last, double value, double dt_s, double lag_s) noexcept nogil:
+    """A first-order lag that begins at its first value."""
+    last = known_or(last, value)
+    return last + (value - last) * lag_share(dt_s, lag_s)
+
+
 cdef double interpolate(const double* xs, const double* ys, int count, double x) noexcept nogil:
     """Linear between the points, level beyond the ends. The xs rise strictly."""
     cdef int low = 0, high = count - 1, middle

@@ -53,17 +53,10 @@ cdef void regulator_reset(Regulator* regulator) noexcept nogil:
     regulator.filtered_v = regulator.last_error_v = regulator.follow.smooth_v = NAN
 
 
-cdef void filter_voltage(
-    Regulator* regulator, double voltage_v, double dt_s, double lag_s
-) noexcept nogil:
-    regulator.filtered_v = known_or(regulator.filtered_v, voltage_v)
-    regulator.filtered_v += (voltage_v - regulator.filtered_v) * lag_share(dt_s, lag_s)
-
-
 cdef void bus_paper_step(
     Regulator* regulator, const Params* params, double target_v, double voltage_v, double dt_s
 ) noexcept nogil:
-    filter_voltage(regulator, voltage_v, dt_s, PAPER_FILTER_S)
+    regulator.filtered_v = smoothed(regulator.filtered_v, voltage_v, dt_s, PAPER_FILTER_S)
     regulator.since_sample_s += dt_s
     if regulator.since_sample_s < PAPER_PERIOD_S - 1e-6:
         return
@@ -98,8 +91,7 @@ cdef bint ignores_request(
     Follow* follow, const Params* params, double integral_v, double voltage_v, double error_v,
     double span_s
 ) noexcept nogil:
-    follow.smooth_v = known_or(follow.smooth_v, voltage_v)
-    follow.smooth_v += (voltage_v - follow.smooth_v) * lag_share(span_s, ANSWER_FILTER_S)
+    follow.smooth_v = smoothed(follow.smooth_v, voltage_v, span_s, ANSWER_FILTER_S)
     cdef double moved_v = fabs(follow.smooth_v - follow.from_v)
     if moved_v > ANSWER_V_PER_CELL * params.battery.cells or error_v <= 0.0:
         follow.from_v = follow.smooth_v
@@ -125,9 +117,8 @@ cdef void imc_step(
     cdef double highest_v = target_v + transient_v
     if regulator.over_voltage_s > LOAD_DUMP_S:
         highest_v = INFINITY
-    filter_voltage(
-        regulator, clamp(voltage_v, target_v - transient_v, highest_v), span_s, IMC_FILTER_S
-    )
+    cdef double seen_v = clamp(voltage_v, target_v - transient_v, highest_v)
+    regulator.filtered_v = smoothed(regulator.filtered_v, seen_v, span_s, IMC_FILTER_S)
 
     cdef double error_v = target_v - regulator.filtered_v
     if regulator.active_s < tuning.start_delay_s:
@@ -135,9 +126,7 @@ cdef void imc_step(
     cdef PidGains pid = imc_gains(
         tuning.lag_s, tuning.dead_time_s, tuning.response_s + IMC_FILTER_S + span_s
     )
-    regulator.slow_error_v += (
-        (error_v - regulator.slow_error_v) * lag_share(span_s, DERIVATIVE_FILTER_S)
-    )
+    regulator.slow_error_v = smoothed(regulator.slow_error_v, error_v, span_s, DERIVATIVE_FILTER_S)
     cdef double slope_v_per_s = (error_v - regulator.slow_error_v) / DERIVATIVE_FILTER_S
 
     # Whatever were integrated at the generator's limit would reach the battery when the engine

@@ -27,9 +27,8 @@ cdef void step_without_current(
         return
 
     # Every sample has the same unknown load, so many are no better than one: take the best.
-    soc.smooth_cell_v = known_or(soc.smooth_cell_v, reading.cell_v)
-    soc.smooth_cell_v += (
-        (reading.cell_v - soc.smooth_cell_v) * lag_share(reading.span_s, VOLTAGE_ONLY_LAG_S)
+    soc.smooth_cell_v = smoothed(
+        soc.smooth_cell_v, reading.cell_v, reading.span_s, VOLTAGE_ONLY_LAG_S
     )
     cdef double load_v = unseen * discharge_v_per_c(battery, 0.5, reading.temp_c)
     cdef double rest_v = soc.smooth_cell_v - kalman.x[SURFACE] - kalman.x[CURVE_LEVEL]

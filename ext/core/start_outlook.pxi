@@ -2,7 +2,7 @@
 
 cdef double LOAD_LAG_S = 30.0
 cdef double SMALLEST_LOAD_C_RATE = 0.0001
-cdef double OUTLOOK_PERIOD_S = 1.0
+cdef double OUTLOOK_PERIOD_S = 0.5
 
 
 cdef double crank_min_v(
@@ -40,11 +40,8 @@ cdef void starting_step(
     if power_mode == RUNNING or isnan(reading.c_rate) and not cranking:
         starting.load_c_rate = NAN
     elif reading.flow_s > 0.0 and not cranking:
-        starting.load_c_rate = known_or(starting.load_c_rate, c_rate)
-        starting.load_c_rate += (
-            (c_rate - starting.load_c_rate) * lag_share(reading.flow_s, LOAD_LAG_S)
-        )
-    if time_s < starting.outlook_time_s + OUTLOOK_PERIOD_S / 2.0:
+        starting.load_c_rate = smoothed(starting.load_c_rate, c_rate, reading.flow_s, LOAD_LAG_S)
+    if time_s < starting.outlook_time_s + OUTLOOK_PERIOD_S:
         return
     cdef double dt_s = fmin(time_s - starting.outlook_time_s, 1e7)
     starting.outlook_time_s = time_s
