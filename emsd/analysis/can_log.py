@@ -11,7 +11,8 @@ from typing import IO, Any, TextIO
 import can
 from can.io.blf import BLFParseError
 
-from emsd.analysis.log_file import Format, Warn
+from emsd.analysis.log_file import Format
+from emsd.csv_table import Warn
 from emsd.errors import UserError, reason
 from emsd.textfile import decode_stream
 

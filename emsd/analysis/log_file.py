@@ -3,7 +3,7 @@
 import gzip
 import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Literal, cast
@@ -12,7 +12,6 @@ from emsd.errors import UserError, reason
 from emsd.textfile import decode_stream
 
 Format = Literal["csv", "candump", "asc", "blf", "trc"]
-Warn = Callable[[str], None]
 
 SNIFFED_CHARACTERS = 16384
 _GZIP_MAGIC = b"\x1f\x8b"
