@@ -1,5 +1,6 @@
 """What pyproject.toml cannot say: the Cython modules, and where the data folders go."""
 
+import re
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -13,6 +14,8 @@ MODULES = {
 }
 DATA = {
     "emsd.data.config": "config",
+    "emsd.data.config.cycles": "config/cycles",
+    "emsd.data.config.maps": "config/maps",
     "emsd.data.config.parts": "config/parts",
     "emsd.data.dbc": "dbc",
 }
@@ -21,7 +24,10 @@ extensions = [
     Extension(
         module,
         [f"ext/_{name}.pyx"],
-        depends=[str(part) for part in Path("ext", name).glob("*.pxi")],
+        depends=[
+            f"ext/{part}"
+            for part in re.findall(r'include "(.+)"', Path(f"ext/_{name}.pyx").read_text())
+        ],
         # Fused multiply-add would make ARM and x86 round differently.
         extra_compile_args=["-O2", "-g0", "-ffp-contract=off"],
     )

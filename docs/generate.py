@@ -11,8 +11,10 @@ from emsd.config.problems import as_toml
 from emsd.config.settings import InputMapping
 from emsd.schema.cranks import CRANK_KEYS
 from emsd.schema.faults import FAULTS
-from emsd.schema.fields import FIELDS, MODES
+from emsd.schema.fields import FIELDS
 from emsd.schema.inputs import INPUTS
+from emsd.schema.sheet import SHEET_KEYS
+from emsd.schema.states import LIMITS, MODES, REASONS, REGIONS, STAGES
 from emsd.simulator.scenarios import SCENARIOS
 
 TARGET = Path(__file__).with_name("reference.md")
@@ -68,6 +70,10 @@ def page() -> str:
         ),
         table("Cranks", "Key, Meaning", CRANK_KEYS.items()),
         table("Modes", "Mode, Meaning", MODES.items()),
+        table("Reasons", "`mode_reason`, Meaning", REASONS.items()),
+        table("Limits", "`limited_by`, Meaning", LIMITS.items()),
+        table("Charge stages", "`charge_stage`, Meaning", STAGES.items()),
+        table("SOC regions", "`soc_region`, Meaning", REGIONS.items()),
         table(
             "Faults",
             "Fault, After, Meaning, Effect, Remedy",
@@ -77,6 +83,7 @@ def page() -> str:
             ),
         ),
         table("Scenarios", "Scenario, Content", ((n, s.description) for n, s in SCENARIOS.items())),
+        table("Drive sheet", "Key, Meaning", SHEET_KEYS.items()),
     ]
     return "\n".join(sections)
 

@@ -3,6 +3,9 @@ from enum import IntEnum
 from typing import Any
 
 MAX_TABLE_POINTS: int
+MAX_AXIS_POINTS: int
+MAX_GRID_POINTS: int
+LOAD_STEPS: int
 
 # Looked up by the names declared in emsd.schema and emsd.config.settings.
 class Input(IntEnum):
@@ -10,6 +13,25 @@ class Input(IntEnum):
 
 class Mode(IntEnum):
     MONITOR = ...
+    AUTO_STOP = ...
+    FUEL_ECONOMY = ...
+    EFFICIENT_CHARGE = ...
+    RECUPERATION = ...
+
+class Reason(IntEnum):
+    ALLOWED = ...
+
+class Stage(IntEnum):
+    BULK = ...
+
+class Region(IntEnum):
+    DISCHARGE = ...
+
+class Limit(IntEnum):
+    BY_VOLTAGE = ...
+
+class Strategy(IntEnum):
+    SMART = ...
 
 class Tuning(IntEnum):
     IMC = ...
@@ -82,6 +104,7 @@ class Core:
     def track_extremes(self) -> None:
         """Take the last step's outputs into `extremes`."""
 
+    def forget_extremes(self) -> None: ...
     def extremes(self) -> tuple[dict[str, float], dict[str, float]]: ...
     def rejected(self) -> list[int]:
         """How many samples of each input were invalid."""
@@ -109,3 +132,11 @@ class Core:
     @property
     def faults(self) -> int:
         """One bit for each active `Fault`."""
+
+    @property
+    def mode(self) -> int: ...
+    @property
+    def mode_reason(self) -> int: ...
+    @property
+    def load_requests(self) -> tuple[float, float, float]:
+        """The fields idle_boost, load_shed and engine_needed."""

@@ -1,4 +1,4 @@
-"""Where the profiles and bus descriptions that come with emsd are."""
+"""Where the profiles, maps, cycles and bus descriptions that come with emsd are."""
 
 from pathlib import Path
 
@@ -7,8 +7,19 @@ _PACKAGE = Path(__file__).resolve().parent
 _ROOT = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent
 
 PROFILE_DIR = _ROOT / "config"
+MAP_DIR = PROFILE_DIR / "maps"
+CYCLE_DIR = PROFILE_DIR / "cycles"
 DBC_DIR = _ROOT / "dbc"
 
 
 def profile_names() -> list[str]:
     return sorted(path.stem for path in PROFILE_DIR.glob("*.toml"))
+
+
+def cycle_names() -> list[str]:
+    return sorted(path.stem for path in CYCLE_DIR.glob("*.csv"))
+
+
+def data_file(name: str) -> Path | None:
+    """The shipped DBC, LDF or map of this name."""
+    return next((path for path in (DBC_DIR / name, MAP_DIR / name) if path.is_file()), None)

@@ -7,10 +7,12 @@ from emsd import _core
 from emsd.buses.can_outputs import RequestLayout, all_ones
 from emsd.buses.can_wiring import CanWiring, wire_can
 from emsd.buses.lin_wiring import LinWiring, wire_lin
+from emsd.config.control_settings import Generator
 from emsd.config.core_params import core_params
 from emsd.config.load import load_settings
+from emsd.config.maps import Grid, load_maps
 from emsd.config.problems import Problem, Report
-from emsd.config.settings import Generator, Settings
+from emsd.config.settings import Settings
 from emsd.schema.faults import FAULTS
 from emsd.telemetry.access import BrokerAccess, broker_access
 
@@ -33,13 +35,17 @@ class Vehicle:
     can: CanWiring
     lin: LinWiring | None
     pwm: PwmCode | None  # None when listening only
+    maps: dict[tuple[str, str], Grid]
     broker: BrokerAccess | None
     warnings: list[Problem]
 
     def new_core(self) -> _core.Core:
         debounce_s = [FAULTS[fault.name.lower()].debounce_s for fault in _core.Fault]
         pwm = vars(self.pwm or PwmCode(nan, nan, no_request_raw=63)) | {"enabled": bool(self.pwm)}
-        return _core.Core(core_params(self.settings) | {"pwm": pwm}, debounce_s)
+        params = core_params(self.settings) | {"pwm": pwm}
+        for (section, key), grid in self.maps.items():
+            params[section][key] = grid
+        return _core.Core(params, debounce_s)
 
 
 def load_vehicle(name: str, *, online: bool = False) -> Vehicle:
@@ -48,9 +54,10 @@ def load_vehicle(name: str, *, online: bool = False) -> Vehicle:
     can_wiring = wire_can(settings, report)
     lin_wiring = wire_lin(settings, report)
     pwm = _pwm_code(settings.generator, can_wiring.request, report)
+    maps = load_maps(settings, report)
     broker = broker_access(settings, report) if online else None
     report.raise_errors()
-    return Vehicle(settings, can_wiring, lin_wiring, pwm, broker, report.warnings)
+    return Vehicle(settings, can_wiring, lin_wiring, pwm, maps, broker, report.warnings)
 
 
 def _pwm_code(generator: Generator, layout: RequestLayout | None, report: Report) -> PwmCode | None:

@@ -9,6 +9,8 @@ from libc.math cimport (
 from libc.string cimport memcpy, memset
 
 include "core/numeric.pxi"
+include "control/grid.pxi"
+include "control/params.pxi"
 include "core/params.pxi"
 
 include "core/inputs.pxi"
@@ -32,10 +34,26 @@ include "core/crank_health.pxi"
 include "core/start_outlook.pxi"
 include "core/history.pxi"
 
-include "core/regulator.pxi"
-include "core/limiter.pxi"
-include "core/strategy.pxi"
 include "core/faults.pxi"
+
+include "control/situation.pxi"
+include "control/charging.pxi"
+include "control/generator.pxi"
+include "control/driving.pxi"
+include "control/recuperation.pxi"
+include "control/gate.pxi"
+include "control/economy.pxi"
+include "control/efficient_charge.pxi"
+include "control/modes.pxi"
+include "control/demand.pxi"
+include "control/current_control.pxi"
+include "control/prediction.pxi"
+include "control/bus_paper.pxi"
+include "control/binary_test.pxi"
+include "control/regulator.pxi"
+include "control/limiter.pxi"
+include "control/loads.pxi"
+include "control/control.pxi"
 
 include "core/step.pxi"
 include "core/report.pxi"

@@ -19,6 +19,12 @@ _SPELLINGS: dict[str, dict[tuple[float, float], str]] = {
         (60, 0): "1/s rps",
         (9.549296585513721, 0): "rad/s",
     },
+    "L/h": {
+        (1, 0): "l/h l/hr lph liter/hour litre/hour unit_literperhour",
+        (3.6, 0): "ml/s",
+        (0.0036, 0): "µl/s ul/s",
+        (3.785411784, 0): "gal/h gph",
+    },
     "km/h": {
         (1, 0): "km/h km/hr kph kmh kmph kilometer/hour unit_kilometerperhour",
         (1.609344, 0): "mph mi/h",

@@ -1,19 +1,24 @@
 """The commands."""
 
 import json
-import signal
 import sys
-from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from importlib.util import find_spec
-from math import inf
 from pathlib import Path
 
 import click
 
 from emsd import __version__
-from emsd.cli.options import config_option, duration_option, json_option, logs_argument, out_option
-from emsd.errors import UserError, suggest
+from emsd.cli.options import (
+    config_option,
+    duration_option,
+    json_option,
+    logs_argument,
+    out_option,
+    refuse_to_overwrite,
+)
+from emsd.cli.sim import sim
+from emsd.errors import UserError
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -90,7 +95,7 @@ def replay(
     from emsd.schema.fields import FIELDS
     from emsd.vehicle import load_vehicle
 
-    _refuse_to_overwrite(out, *logs, Path(config))
+    refuse_to_overwrite(out, *logs, Path(config))
     vehicle = load_vehicle(config)
     with open_trace(out, FIELDS) as write_row:
         summary = replay_logs(vehicle, logs, write_row, channel)
@@ -128,7 +133,7 @@ def fit(
     from emsd.cli.report import print_fit
     from emsd.vehicle import load_vehicle
 
-    _refuse_to_overwrite(out, *logs, Path(config))
+    refuse_to_overwrite(out, *logs, Path(config))
     vehicle = load_vehicle(config)
     series = [read_series(vehicle, log, hold_out / 100) for log in logs]
     result = fit_battery(vehicle.settings, series)
@@ -141,64 +146,7 @@ def fit(
     print_fit({**asdict(result), "warnings": warnings}, as_json)
 
 
-@cli.command()
-@click.argument("scenario")
-@config_option("bus-24v")
-@out_option
-@json_option
-@click.option("--live", is_flag=True, help="Run in real time on two ptys, for `emsd run` to use.")
-@click.option(
-    "--starter-model",
-    type=click.IntRange(1, 2),
-    default=2,
-    show_default=True,
-    help="1 has the starter's inductance and every friction term.",
-)
-@duration_option("With --live, stop after this many seconds. Default: at Ctrl-C.")
-def sim(
-    scenario: str,
-    config: str,
-    out: Path | None,
-    as_json: bool,
-    live: bool,
-    starter_model: int,
-    duration: float | None,
-) -> None:
-    """Run the core against a simulated vehicle, faster than real time.
-
-    \b
-    SCENARIO is start, load-step, hot-climate, sensor-modes,
-    cold-starts, cold-starts-aged, silent-watch or seasons.
-    """
-    from emsd.analysis.trace import open_trace
-    from emsd.cli.report import print_ports, print_summary
-    from emsd.simulator import closed_loop
-    from emsd.simulator.live import COLUMNS, LiveVehicle
-    from emsd.simulator.scenarios import SCENARIOS
-    from emsd.vehicle import load_vehicle
-
-    if scenario not in SCENARIOS:
-        raise click.UsageError(f"no scenario {scenario}. {suggest(scenario, SCENARIOS)}")
-    if duration and not live:
-        raise click.UsageError("--duration goes with --live.")
-    _refuse_to_overwrite(out, Path(config))
-    vehicle = load_vehicle(config)
-    chosen = replace(SCENARIOS[scenario], starter_model=starter_model)
-    if not live:
-        with open_trace(out, closed_loop.COLUMNS) as write_row:
-            summary = closed_loop.simulate(vehicle, chosen, write_row)
-        print_summary({"scenario": scenario, **summary}, as_json)
-        return
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), open_trace(out, COLUMNS, live=True) as write_row:
-        live_vehicle = LiveVehicle(vehicle, chosen)
-        print_ports(config, live_vehicle.can.path, live_vehicle.lin.path, as_json)
-        live_vehicle.run(write_row, duration or inf)
-
-
-def _refuse_to_overwrite(out: Path | None, *inputs: Path) -> None:
-    if out and out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
-        raise click.UsageError(f"--out {out} would overwrite an input. Name another file.")
+cli.add_command(sim)
 
 
 def main() -> None:

@@ -43,3 +43,8 @@ out_option = click.option(
     metavar="CSV",
     help="Write every output field to this file.",
 )
+
+
+def refuse_to_overwrite(out: Path | None, *inputs: Path) -> None:
+    if out and out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
+        raise click.UsageError(f"--out {out} would overwrite an input. Name another file.")

@@ -1,6 +1,7 @@
 """Results, for a terminal or as JSON."""
 
 import json
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from rich.console import Console
 from rich.table import Table
 
 from emsd.schema.fields import NUMERIC_FIELDS
+from emsd.schema.sheet import SHEET_KEYS
 
 MOST_CRANKS_SHOWN = 10
 
@@ -34,16 +36,34 @@ def _fields_table(summary: dict[str, Any]) -> Table:
     return table
 
 
-def _scores_table(scores: dict[str, dict[str, Any]]) -> Table:
-    table = _table("tuning", "mean error, measured", "at the terminals", "worst settling")
-    for tuning, score in scores.items():
-        settling_s = score["worst_settling_s"]
+def _scores_table(title: str, scores: dict[str, dict[str, Any]]) -> Table:
+    timed = any("recharge_s" in score for score in scores.values())
+    last = "recharged in" if timed else "worst settling"
+    table = _table(title, "mean error, measured", "at the terminals", last)
+    for name, score in scores.items():
+        time_s = score.get("recharge_s" if timed else "worst_settling_s")
         table.add_row(
-            tuning,
-            f"{_cell(score['mean_error_v'])} V",
-            f"{_cell(score['true_mean_error_v'])} V",
-            "not settled" if settling_s is None else f"{settling_s:.2f} s",
+            name,
+            f"{_cell(score.get('mean_error_v'))} V",
+            f"{_cell(score.get('true_mean_error_v'))} V",
+            "never" if time_s is None else f"{time_s:g} s",
         )
+    return table
+
+
+def _modes_table(summary: dict[str, Any]) -> Table:
+    table = _table("mode", "s", "reason", "s")
+    times = (summary["time_in_mode_s"].items(), summary["time_by_reason_s"].items())
+    for pairs in zip_longest(*times):
+        table.add_row(*(cell for p in pairs for cell in ((p[0], f"{p[1]:.1f}") if p else ("", ""))))
+    return table
+
+
+def _sheet_table(summary: dict[str, Any]) -> Table:
+    table = _table("drive", "value")
+    for key in SHEET_KEYS:
+        value = summary[key]
+        table.add_row(key, ("no", "yes")[value] if isinstance(value, bool) else _cell(value))
     return table
 
 
@@ -104,8 +124,12 @@ def print_summary(summary: dict[str, Any], as_json: bool) -> None:
     console.print(_fields_table(summary))
     if summary["cranks"]:
         console.print(_cranks_table(summary["cranks"]))
-    if "scenario" in summary:
-        console.print(_scores_table(summary.get("tunings", {"as configured": summary})))
+    console.print(_modes_table(summary))
+    if "soc_change_pct" in summary:
+        console.print(_sheet_table(summary))
+    if "mean_error_v" in summary and "fuel_economy" not in summary["time_in_mode_s"]:
+        key = next((key for key in ("tunings", "voltages") if key in summary), "run")
+        console.print(_scores_table(key, summary.get(key, {"as configured": summary})))
     invalid = [f"{name} {count}" for name, count in summary["invalid_samples"].items()]
     console.print(f"Faults seen: {', '.join(summary['faults_seen']) or 'none'}")
     console.print(f"Invalid samples left out: {', '.join(invalid) or 'none'}")

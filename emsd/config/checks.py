@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+from emsd.config.control_checks import check_control_settings
 from emsd.config.problems import Report
+from emsd.config.section import rises
 from emsd.config.settings import InputMapping, Settings
 from emsd.errors import suggest
 from emsd.schema.fields import NUMERIC_FIELDS
@@ -22,6 +24,7 @@ _LIN_ONLY = ("byte_order", "signed")
 def check_across_keys(settings: Settings, report: Report) -> None:
     _check_battery(settings, report)
     _check_targets(settings, report)
+    check_control_settings(settings, report)
     if not settings.can.listen_only and report.usable("can.listen_only"):
         _check_control(settings, report)
     for name, mapping in settings.inputs.items():
@@ -34,10 +37,6 @@ def check_across_keys(settings: Settings, report: Report) -> None:
             message = f"not a numeric output field. {suggest(name, NUMERIC_FIELDS)}"
             report.error(f"can.status.signals.{name}", message)
     _check_mqtt(settings, report)
-
-
-def _rises(values: Sequence[float]) -> bool:
-    return all(earlier < later for earlier, later in pairwise(values))
 
 
 def _check_per_cell(
@@ -61,7 +60,7 @@ def _check_battery(settings: Settings, report: Report) -> None:
     if not settings.battery.ocv_table:
         return
     socs_pct, volts = zip(*settings.battery.ocv_table, strict=True)
-    if not (_rises(socs_pct) and _rises(volts)):
+    if not (rises(socs_pct) and rises(volts)):
         report.error(key, "both SOC and voltage must rise from each pair to the next.")
     elif (socs_pct[0], socs_pct[-1]) != (0, 100):
         report.error(key, "must begin at 0 and end at 100 % SOC.")
@@ -83,7 +82,7 @@ def _check_targets(settings: Settings, report: Report) -> None:
                 "Set that to false to use the chemistry's.",
             )
         temps_c, volts = zip(*generator.charge_curve, strict=True)
-        if not _rises(temps_c):
+        if not rises(temps_c):
             report.error(key, "the temperatures must rise from each pair to the next.")
         elif any(colder < warmer for colder, warmer in pairwise(volts)):
             report.error(key, "the voltage must not rise with temperature: that boils a battery.")

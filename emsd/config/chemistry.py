@@ -34,6 +34,8 @@ class Chemistry:
     # Over those of Jones et al.'s AGM battery. For the other kinds they are assumptions.
     discharge_resistance_factor: float
     charge_resistance_factor: float
+    max_charge_c_rate: float  # assumed
+    tolerates_boost: bool = True
 
     def ocv_table(self, cells: int) -> Table:
         return [[pct, cells * self.rested_v_per_cell(pct / 100)] for pct in range(101)]
@@ -46,8 +48,8 @@ class Chemistry:
 
 
 CHEMISTRIES = {
-    "flooded": Chemistry(14.4 / 6, _acid_rested_v(1.11, 1.275), 1.2, 1.5),
-    "efb": Chemistry(14.4 / 6, _acid_rested_v(1.11, 1.285), 1.1, 1.2),
-    "agm": Chemistry(14.3 / 6, _agm_rested_v, 1, 1),
-    "gel": Chemistry(14.2 / 6, _acid_rested_v(1.11, 1.295), 1.5, 1.5),
+    "flooded": Chemistry(14.4 / 6, _acid_rested_v(1.11, 1.275), 1.2, 1.5, 0.5),
+    "efb": Chemistry(14.4 / 6, _acid_rested_v(1.11, 1.285), 1.1, 1.2, 0.75),
+    "agm": Chemistry(14.3 / 6, _agm_rested_v, 1, 1, 1),
+    "gel": Chemistry(14.2 / 6, _acid_rested_v(1.11, 1.295), 1.5, 1.5, 0.3, tolerates_boost=False),
 }

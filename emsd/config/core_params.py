@@ -6,6 +6,7 @@ from typing import Any
 
 from emsd import _core
 from emsd.config.chemistry import CHEMISTRIES, Table
+from emsd.config.describe import scaled_settings
 from emsd.config.section import Section
 from emsd.config.settings import Settings
 
@@ -14,12 +15,23 @@ OWN_TABLE_ERROR_V_PER_CELL = 0.003
 TYPICAL_CURVE_ERROR_V_PER_CELL = 0.025
 # Where a cold-cranking rating ends: 7.2 V for six cells.
 MIN_CRANK_V_PER_CELL = 1.2
+BATTERY_MOHM_AH_PER_CELL = 160
+# GM's first steps, 0.6 and 4 Ah, for an 80 Ah battery.
+IDLE_BOOST_SHARES = (0.0075, 0.015, 0.03)
+SHED_SHARES = (0.05, 0.1, 0.15)
 
 _CHOICES: dict[tuple[str, str], type[IntEnum]] = {
     ("battery", "capacity_law"): _core.CapacityLaw,
     ("estimator", "method"): _core.Method,
     ("regulator", "tuning"): _core.Tuning,
+    ("modes", "strategy"): _core.Strategy,
 }
+_TABLES = (
+    ("generator", "temp_steps"),
+    ("charging", "current_derating"),
+    ("efficient_charge", "currents"),
+)
+_BOOSTS = (("charging", "boost_v"), ("charging", "refresh_boost_v"), ("recuperation", "boost_v"))
 
 
 def core_table(points: Table) -> dict[str, Any]:
@@ -28,19 +40,26 @@ def core_table(points: Table) -> dict[str, Any]:
 
 
 def _defaults(settings: Settings) -> dict[tuple[str, str], Any]:
-    battery = settings.battery
+    battery, capacity_ah = settings.battery, settings.battery.capacity_ah
     chemistry = CHEMISTRIES[battery.chemistry]
     error_v = OWN_TABLE_ERROR_V_PER_CELL if battery.ocv_table else TYPICAL_CURVE_ERROR_V_PER_CELL
     return {
+        **({} if chemistry.tolerates_boost else dict.fromkeys(_BOOSTS, 0)),
         ("battery", "ocv_error_v"): error_v * battery.cells,
         ("battery", "discharge_resistance_factor"): chemistry.discharge_resistance_factor,
         ("battery", "charge_resistance_factor"): chemistry.charge_resistance_factor,
         ("start", "min_v"): MIN_CRANK_V_PER_CELL * battery.cells,
+        ("regulator", "battery_mohm"): BATTERY_MOHM_AH_PER_CELL * battery.cells / capacity_ah,
+        ("charging", "max_v"): max(volts for _, volts in settings.charge_curve),
+        ("charging", "max_current_a"): chemistry.max_charge_c_rate * capacity_ah,
+        ("loads", "idle_boost_ah"): [share * capacity_ah for share in IDLE_BOOST_SHARES],
+        ("loads", "shed_ah"): [share * capacity_ah for share in SHED_SHARES],
     }
 
 
 def core_params(settings: Settings) -> dict[str, Any]:
-    defaults = _defaults(settings)
+    defaults = {tuple(key.split(".")): settings.effective(key) for key, _ in scaled_settings()}
+    defaults.update(_defaults(settings).items())
     params: dict[str, Any] = {
         name: {
             key: defaults.get((name, key), nan) if value is None else value
@@ -51,6 +70,8 @@ def core_params(settings: Settings) -> dict[str, Any]:
     }
     params["battery"]["ocv_table"] = core_table(settings.ocv_table)
     params["generator"]["charge_curve"] = core_table(settings.charge_curve)
+    for name, key in _TABLES:
+        params[name][key] = core_table(params[name][key])
     for (name, key), choices in _CHOICES.items():
         params[name][key] = choices[params[name][key].upper().replace("-", "_")]
     return params

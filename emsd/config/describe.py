@@ -5,7 +5,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from emsd.config.section import Allowed, IsPath, Section
+from emsd.config.section import Allowed, IsPath, Scaled, Section
 from emsd.config.settings import InputMapping, Settings
 
 _KINDS: dict[Any, str] = {
@@ -34,6 +34,10 @@ def declared(
 
 def path_keys() -> list[str]:
     return [key for key, field in declared() if IsPath in field.metadata]
+
+
+def scaled_settings() -> list[tuple[str, Scaled]]:
+    return [(key, m) for key, field in declared() for m in field.metadata if isinstance(m, Scaled)]
 
 
 def locate(location: tuple[int | str, ...]) -> tuple[tuple[str, ...], FieldInfo | None, list[str]]:

@@ -65,8 +65,8 @@ def _resolve_paths(table: Table, folder: Path) -> None:
     def resolved(name: object) -> object:
         if not isinstance(name, str) or not name or "\0" in name:
             return name
-        is_shipped = not (folder / name).exists() and (shipped.DBC_DIR / name).is_file()
-        return str((shipped.DBC_DIR if is_shipped else folder) / name)
+        own = folder / name
+        return str(own if own.exists() else shipped.data_file(name) or own)
 
     for key in path_keys():
         section_name, name = key.split(".")

@@ -1,6 +1,8 @@
 """The building blocks that settings are declared with."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -25,6 +27,33 @@ def setting(default: Any, meaning: str, low: float | None = None, high: float | 
     return Field(default, description=meaning, ge=low, le=high)
 
 
+@dataclass(frozen=True)
+class Scaled:
+    """A setting whose default and range go with the battery's size."""
+
+    basis: str
+    default: float
+    low: float
+    high: float
+
+
+_BASES = {"V per cell": "battery.cells", "A per Ah": "battery.capacity_ah"}
+
+
+def scaled(unit: str, default: float, meaning: str, low: float, high: float) -> Any:
+    """The config gives the whole battery's value. The default and the range are in `unit`."""
+    field: Any = Field(None, description=f"{meaning} Default: {default:.3g} {unit}.")
+    field.metadata += [
+        Scaled(_BASES[unit], default, low, high),
+        Allowed(f"a number for the whole battery, {low:g} to {high:g} {unit}"),
+    ]
+    return field
+
+
+def rises(values: Sequence[float]) -> bool:
+    return all(earlier < later for earlier, later in pairwise(values))
+
+
 def _as_list(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
@@ -35,6 +64,7 @@ def _lower_case(value: object) -> object:
 
 AnyCase = BeforeValidator(_lower_case)
 Text = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
+OptionalPath = Annotated[Text | None, IsPath]
 Names = Annotated[
     list[Text], BeforeValidator(_as_list), Allowed("a name in quotes, or a list of them")
 ]

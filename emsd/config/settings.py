@@ -5,13 +5,25 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from emsd.config.chemistry import CHEMISTRIES, Table
+from emsd.config.control_settings import (
+    Charging,
+    Economy,
+    EfficientCharge,
+    Generator,
+    Loads,
+    Modes,
+    Recuperation,
+    Regulator,
+)
 from emsd.config.section import (
     REQUIRED,
     Allowed,
     AnyCase,
     IsPath,
     Names,
+    OptionalPath,
     Points,
+    Scaled,
     Section,
     Text,
     false_as_none,
@@ -19,8 +31,6 @@ from emsd.config.section import (
     setting,
 )
 from emsd.schema.inputs import INPUTS
-
-OptionalPath = Annotated[Text | None, IsPath]
 
 
 class Battery(Section):
@@ -72,6 +82,9 @@ class Estimator(Section):
     method: Annotated[Literal["kalman", "counting"], AnyCase] = setting(
         "kalman", "counting is the baseline: it gives no sigma and no SOH."
     )
+    trusted_sigma_pct: float = setting(
+        6, "With a wider soc_sigma_pct, the control does not act on SOC.", 0.5, 25
+    )
 
 
 class Start(Section):
@@ -108,47 +121,6 @@ class Sensor(Section):
 
 class Engine(Section):
     running_rpm: float = setting(400, "Above cranking speed and below idle.", 50, 2000)
-
-
-class Generator(Section):
-    target_v: float | None = setting(
-        None, "Hold this at the battery, instead of the curve and the modes.", 1, 40
-    )
-    charge_curve: Annotated[Points | None, points("°C", "V")] = setting(
-        None, "Target by battery temperature, level beyond its ends. Replaces the chemistry's."
-    )
-    pwm_points: Annotated[
-        Points | None, Field(max_length=2), Allowed("two [PWM in %, V] pairs")
-    ] = setting(None, "Two points of the generator's line from PWM to voltage.")
-    min_request_v: float | None = setting(None, "No request is ever lower.", 1, 40)
-    max_request_v: float | None = setting(None, "No request is ever higher.", 1, 40)
-    default_request_v: float | None = setting(
-        None, "Sent while the generator is not charging, or no voltage is known.", 1, 40
-    )
-    slew_v_per_s: float = setting(5, "The request moves no faster.", 0.1, 100)
-
-
-class Regulator(Section):
-    tuning: Annotated[Literal["imc", "bus-paper", "open-loop"], AnyCase] = setting(
-        "imc",
-        "imc: a PID controller from the keys below. bus-paper: Kjelldal's fixed PID. "
-        "open-loop: request the target and correct nothing.",
-    )
-    dead_time_s: float = setting(0.15, "From a request to the generator's first answer.", 0, 5)
-    lag_s: float = setting(0.22, "The generator's time constant.", 0.01, 10)
-    response_s: float = setting(
-        0.5, "The closed loop's time constant. Raise it if the voltage swings.", 0.1, 120
-    )
-    max_drop_v: float = setting(
-        2.5,
-        "A battery this far under the request means that the generator is at its limit. "
-        "The request then stops rising.",
-        0.1,
-        6,
-    )
-    start_delay_s: float = setting(
-        2, "No upward correction for this long after charging begins.", 0, 120
-    )
 
 
 class RequestFrame(Section):
@@ -263,6 +235,12 @@ class Settings(Section):
     engine: Engine = Field(default_factory=Engine)
     generator: Generator = Field(default_factory=Generator)
     regulator: Regulator = Field(default_factory=Regulator)
+    charging: Charging = Field(default_factory=Charging)
+    modes: Modes = Field(default_factory=Modes)
+    recuperation: Recuperation = Field(default_factory=Recuperation)
+    economy: Economy = Field(default_factory=Economy)
+    efficient_charge: EfficientCharge = Field(default_factory=EfficientCharge)
+    loads: Loads = Field(default_factory=Loads)
     can: Can = Field(default_factory=Can)
     lin: Lin = Field(default_factory=Lin)
     mqtt: Mqtt = Field(default_factory=Mqtt)
@@ -270,6 +248,16 @@ class Settings(Section):
     inputs: Annotated[dict[str, InputMapping | None], BeforeValidator(false_as_none)] = setting(
         {}, "Where each input comes from."
     )
+
+    def effective(self, key: str) -> Any:
+        """The value of "section.name", or its default for this battery."""
+        section_name, name = key.split(".")
+        section = getattr(self, section_name)
+        value = getattr(section, name)
+        for marker in type(section).model_fields[name].metadata:
+            if value is None and isinstance(marker, Scaled):
+                return marker.default * self.effective(marker.basis)
+        return value
 
     @property
     def mapped_inputs(self) -> dict[str, InputMapping]:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from emsd import _core
 from emsd.schema.faults import active_faults
+from emsd.schema.states import WORDS
 
 Value = float | int | str | list[str] | None
 Record = dict[str, Value]
@@ -35,6 +35,26 @@ _DECLARED = (
     Field("pwm_raw", "", 0, "The request's code. All ones (63 as shipped) is no request."),
     Field("mode", "", None, "What the generator control is doing."),
     Field("faults", "", None, "Active faults' names: a list in JSON, space-separated in CSV."),
+    Field("mode_reason", "", None, "Why it is in that mode."),
+    Field("missing_input", "", None, "Which input, where the reason is input_missing."),
+    Field("limited_by", "", None, "What sets the battery's voltage now."),
+    Field("charge_stage", "", None, "The stage of plain charging."),
+    Field("soc_region", "", None, "Fuel economy's region of SOC."),
+    Field("target_a", "A", 1, "The battery current wanted in fuel economy, else its limit."),
+    Field("generator_a", "A", 1, "An estimate: the battery's current plus generator.mean_load_a."),
+    Field("generator_temp_c", "°C", 0, "An estimate, from the engine's running time."),
+    Field("fuel_g_per_kwh", "g/kWh", 0, "What charging would cost now, on the engine's map."),
+    Field("net_loss_ah", "Ah", 3, "What the battery has lost although the generator was asked."),
+    Field("idle_boost", "", 0, "The step of faster idle requested, 0 to 3."),
+    Field("load_shed", "", 0, "The step of load shedding requested, 0 to 3."),
+    Field("engine_needed", "", 0, "1 asks stop/start to keep the engine running, or to start it."),
+    Field("pedal_pct", "%", 1, "Accelerator pedal."),
+    Field("brake", "", 0, "1 while the brake is pressed."),
+    Field("clutch", "", 0, "1 while the clutch is pressed."),
+    Field("fuel_l_per_h", "L/h", 2, "Fuel rate."),
+    Field("torque_pct", "%", 0, "Engine torque."),
+    Field("headlamps", "", 0, "1 while they are on."),
+    Field("wipers", "", 0, "1 while they are on."),
     Field("charge_in_ah", "Ah", 4, "Charge into the battery since emsd started."),
     Field("charge_out_ah", "Ah", 4, "Charge out of the battery, as a positive number."),
     Field("charge_balance_ah", "Ah", 4, "Charge in less charge out."),
@@ -43,7 +63,7 @@ _DECLARED = (
     Field("soh_sigma_pct", "%", 2, "Standard deviation of soh_pct."),
     Field("nameplate_left_pct", "%", 2, "Charge left, over the nameplate capacity."),
     Field("current_offset_a", "A", 4, "The current sensor's offset in its present range."),
-    Field("charge_acceptance_a", "A", 1, "What the model expects the battery to take at target_v."),
+    Field("charge_acceptance_a", "A", 1, "What the model expects of plain charging."),
     Field("sensor_soc_pct", "%", 1, "The sensor's own SOC, for comparison."),
     Field("sensor_soh_pct", "%", 1, "The sensor's own SOH, for comparison."),
     Field("resistance_mohm", "mΩ", 3, "Internal resistance from cranks, at 25 °C and full charge."),
@@ -69,16 +89,6 @@ _DECLARED = (
 FIELDS = {declared.name: declared for declared in _DECLARED}
 NUMERIC_FIELDS = [field.name for field in _DECLARED if field.decimals is not None]
 
-MODES = {
-    "monitor": "Listen-only. Nothing is requested.",
-    "off": "The ignition is off, or the vehicle's bus is silent. Nothing is requested.",
-    "waiting": "The ignition is on and the generator is not charging. The default request.",
-    "fallback": "No usable voltage. The default request, or the target if that is lower.",
-    "fixed": "Holding generator.target_v at the battery.",
-    "normal": "Holding the charge curve's voltage at the battery.",
-}
-_MODE_NAMES = {mode.value: mode.name.lower() for mode in _core.Mode}
-
 
 def rounded(value: float, decimals: int) -> float | int | None:
     if value != value:
@@ -97,6 +107,7 @@ def numbers(outputs: Mapping[str, float]) -> Record:
 
 def to_record(outputs: Mapping[str, float]) -> Record:
     record = numbers(outputs)
-    record["mode"] = _MODE_NAMES[int(outputs["mode"])]
+    for name, words in WORDS.items():
+        record[name] = words.get(outputs[name])
     record["faults"] = active_faults(int(outputs["faults"]))
     return record

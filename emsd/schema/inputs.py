@@ -51,6 +51,21 @@ _DECLARED = (
     ),
     Input("sensor_soc", "sensor_soc_pct", "%", 0, 100, 10, "A sensor's own SOC. Only passed on."),
     Input("sensor_soh", "sensor_soh_pct", "%", 0, 125, 10, "A sensor's own SOH. Only passed on."),
+    Input("accelerator_pedal", "pedal_pct", "%", 0, 100, 0.5, "0 is released."),
+    Input("brake_switch", "brake", "", 0, 1, 1, "1 while the brake is pressed.", is_state=True),
+    Input(
+        "clutch_switch", "clutch", "", 0, 1, 1,
+        "1 while the clutch is pressed. Leave it out for an automatic.",
+        is_state=True,
+    ),
+    Input("fuel_rate", "fuel_l_per_h", "L/h", 0, 3300, 1, "The fuel being injected."),
+    Input(
+        "engine_torque", "torque_pct", "%", -125, 125, 0.5,
+        "Over the engine's reference torque, as the engine map has it.",
+    ),
+    Input("headlamp_switch", "headlamps", "", 0, 1, 1, "1 while they are on.", is_state=True),
+    Input("wiper_switch", "wipers", "", 0, 1, 1, "1 while they are on.", is_state=True),
+    Input("generator_duty", "generator_duty_pct", "%", 0, 100, 3, "The field's duty (F-term)."),
 )  # fmt: skip
 
 INPUTS = {declared.name: declared for declared in _DECLARED}

@@ -7,11 +7,12 @@ from functools import partial
 
 import can
 
-from emsd._core import Fault, SensorMode
+from emsd._core import Fault, Mode, SensorMode
 from emsd.buses.can_inputs import CanReceiver, can_filters
 from emsd.buses.lin_inputs import LinReceiver
 from emsd.schema.cranks import crank_record
 from emsd.schema.faults import FAULTS, active_faults
+from emsd.schema.states import REASONS, WORDS
 from emsd.service.can_port import CanPort
 from emsd.service.lin_port import LinPort
 from emsd.service.timing import Pacer, Ticker
@@ -20,6 +21,7 @@ from emsd.telemetry.publisher import Publisher
 from emsd.vehicle import Vehicle
 
 STATE_PERIOD_S = 1.0
+DRIVING_MODES = {Mode.AUTO_STOP, Mode.FUEL_ECONOMY, Mode.EFFICIENT_CHARGE, Mode.RECUPERATION}
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +35,7 @@ class Daemon:
         self._sensor_mode = 0
         self._faults = 0
         self._crank_count = 0
+        self._mode = self._reason = -1
         self._healthy: dict[Fault, bool] = {}
         self._stopping = False
 
@@ -116,6 +119,8 @@ class Daemon:
             self._change_sensor_mode(now_s)
         if core.faults != self._faults:
             self._report_faults()
+        if core.mode_reason != self._reason or core.mode != self._mode:
+            self._report_mode()
         if core.crank_count != self._crank_count:
             self._report_crank(now_s)
         if self._state_pacer.due(now_s, core.period_s):
@@ -131,6 +136,20 @@ class Daemon:
         if self._lin:
             self._lin.enter(self._sensor_mode)
         log.info("sensor mode %d: a step every %g s", self._sensor_mode, self._core.period_s)
+
+    def _report_mode(self) -> None:
+        before, self._mode, self._reason = self._mode, self._core.mode, self._core.mode_reason
+        mode, reason = WORDS["mode"][self._mode], WORDS["mode_reason"][self._reason]
+        missing = WORDS["missing_input"].get(self._core.outputs()["missing_input"])
+        message = f"{REASONS[reason]} It is {missing}." if missing else REASONS[reason]
+        # These modes take turns every few seconds, and would fill the journal.
+        routine = {before, self._mode} <= DRIVING_MODES
+        log.log(logging.DEBUG if routine else logging.INFO, "mode %s: %s", mode, message)
+        if self._publisher:
+            previous = WORDS["mode"].get(before)
+            self._publisher.event(
+                "mode", mode=mode, previous=previous, reason=reason, message=message
+            )
 
     def _report_crank(self, now_s: float) -> None:
         self._crank_count = self._core.crank_count

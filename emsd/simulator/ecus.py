@@ -2,12 +2,14 @@
 
 import struct
 from collections.abc import Callable
+from contextlib import suppress
 from math import inf
 
-from emsd.simulator.rig import BODY_PERIOD_S, ENGINE_PERIOD_S, SLOW_PERIOD_S, Rig
+from emsd.simulator.rig import BODY_PERIOD_S, ENGINE_PERIOD_S, PEDAL_PERIOD_S, SLOW_PERIOD_S, Rig
 from emsd.simulator.scenarios import IGNITION_ON
 
 REQUEST_ID = 0x18FF5027
+LOAD_REQUEST_ID = 0x18FF5527
 CCVS_PERIOD_S = 0.1
 BODY_RUNS_ON_S = 2.0
 LONGEST_LINE = 160
@@ -36,6 +38,7 @@ class Ecus:
         self.bad_requests = 0
         self.other_frames = 0
         self.pwm_raw: int | None = None
+        self.idle_boost = self.load_shed = 0
         self._rig = rig
         self._volts = volts
         self._heard = b""
@@ -43,7 +46,9 @@ class Ecus:
         self._key_in_s = 0.0
         self._broadcasts = {
             self._eec1: ENGINE_PERIOD_S,
+            self._eec2: PEDAL_PERIOD_S,
             self._ccvs: CCVS_PERIOD_S,
+            self._lfe: CCVS_PERIOD_S,
             self._electrical: SLOW_PERIOD_S,
             self._body: BODY_PERIOD_S,
         }
@@ -73,6 +78,8 @@ class Ecus:
             self._request(line[9:])
         elif line[:1] in (b"T", b"t"):
             self.other_frames += 1
+            if line.startswith(b"T%08X8" % LOAD_REQUEST_ID):
+                self._load_request(line[10:14])
         return b"" if line[:1] in (b"T", b"t") else b"\r"
 
     def _request(self, length_and_hex: bytes) -> None:
@@ -91,18 +98,39 @@ class Ecus:
         self.pwm_raw = data[0] & 0x3F
         self._rig.plant.request(self._volts(self.pwm_raw))
 
+    def _load_request(self, first_bytes_hex: bytes) -> None:
+        with suppress(ValueError):
+            steps, flags = bytes.fromhex(first_bytes_hex.decode())
+            self.idle_boost, self.load_shed = (n if n <= 3 else 0 for n in (steps & 15, steps >> 4))
+            self._rig.obey(self.idle_boost, self.load_shed, flags & 3)
+
     def _eec1(self) -> bytes:
-        return _line(0x0CF00400, 3, "<H", round(self._rig.plant.engine_rpm / 0.125))
+        drive = self._rig.drive
+        torque = round(drive.torque_pct) + 125 if drive else 0xFF
+        return _line(
+            0x0CF00400, 2, "<BH", torque, min(round(self._rig.plant.engine_rpm / 0.125), 0xFAFF)
+        )
+
+    def _eec2(self) -> bytes:
+        drive = self._rig.drive
+        return _line(0x0CF00300, 1, "B", round(drive.pedal_pct / 0.4)) if drive else b""
 
     def _ccvs(self) -> bytes:
-        return _line(0x18FEF100, 1, "<H", round(self._rig.phase.speed_kmh * 256))
+        drive = self._rig.drive
+        switches = 0x0F | drive.brake << 4 | drive.clutch << 6 if drive else 0xFF
+        speed = min(round(self._rig.speed_kmh * 256), 0xFAFF)
+        return _line(0x18FEF100, 1, "<HB", speed, switches)
+
+    def _lfe(self) -> bytes:
+        drive = self._rig.drive
+        return _line(0x18FEF200, 0, "<H", round(drive.fuel_l_per_h / 0.05)) if drive else b""
 
     def _electrical(self) -> bytes:
         vep1 = _line(0x18FEF700, 4, "<H", max(round(self._rig.supply_v() / 0.05), 0))
         return vep1 + _line(0x18FED500, 2, "B", 0xFC | self._rig.plant.generator_turning)
 
     def _body(self) -> bytes:
-        power_mode, time_s = self._rig.phase.power_mode, self._rig.plant.time_s
+        power_mode, time_s = self._rig.power_mode, self._rig.plant.time_s
         if power_mode:
             self._key_in_s = time_s
         if time_s - self._key_in_s > BODY_RUNS_ON_S:

@@ -22,7 +22,7 @@ STEP_S = 0.005
 ROW_PERIOD_S = 0.1
 COLUMNS = (
     "time_s", "phase", *TRUTH_COLUMNS, "pwm_raw", "request_v", "good_requests", "bad_requests",
-    "other_frames", "lin_responses", "sensor_mode", "sensor_asleep",
+    "other_frames", "idle_boost", "load_shed", "lin_responses", "sensor_mode", "sensor_asleep",
 )  # fmt: skip
 
 
@@ -99,7 +99,7 @@ class LiveVehicle:
         plant = self._rig.plant
         if self._rig.phase_is_over():
             self._rig.enter(next(self._phases))
-        plant.step(STEP_S)
+        self._rig.step(STEP_S)
         self.can.write(self._ecus.broadcast())
         if write_row and plant.time_s >= self._row_s - STEP_S / 2:
             self._row_s += ROW_PERIOD_S
@@ -118,6 +118,8 @@ class LiveVehicle:
                 "good_requests": ecus.good_requests,
                 "bad_requests": ecus.bad_requests,
                 "other_frames": ecus.other_frames,
+                "idle_boost": ecus.idle_boost,
+                "load_shed": ecus.load_shed,
                 "lin_responses": self._sensor.responses,
                 "sensor_mode": self._sensor.mode,
                 "sensor_asleep": int(self._sensor.asleep(now_s)),

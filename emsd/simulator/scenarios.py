@@ -1,18 +1,14 @@
 """What the simulated vehicle is put through."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from math import pi, sin
+from math import inf, pi, sin
+from typing import Any
 
-KEY_OUT, KEY_RECENTLY_OUT, ACCESSORY, POST_IGNITION, IGNITION_ON, RUNNING, CRANK = (
-    0,
-    1,
-    4,
-    5,
-    6,
-    7,
-    9,
-)
+from emsd.simulator.cycle import Cycle
+
+KEY_OUT, KEY_RECENTLY_OUT, ACCESSORY, POST_IGNITION = 0, 1, 4, 5
+IGNITION_ON, RUNNING, CRANK = 6, 7, 9
 
 # Loads are those of a 225 Ah bus, and scale with the battery.
 BASE_LOAD_A = 10  # as in Kjelldal 2011, figure 1
@@ -21,6 +17,14 @@ IDLE_RPM = 650
 DRIVING_RPM = 1300
 LONGEST_CRANK_S = 15
 HOUR_S = 3600
+DRIVE_SOC_PCT = 78
+
+# The summary's key, and the settings of each run.
+Comparison = tuple[str, Mapping[str, Mapping[str, Any]]]
+TUNINGS: Comparison = (
+    "tunings",
+    {name: {"regulator.tuning": name} for name in ("open-loop", "bus-paper", "imc", "smith")},
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,10 @@ class Phase:
     scored: bool = False  # counts towards the voltage error
     ambient_c: float | None = None  # from here on
     step_s: float = 0  # hours of steady driving need no 5 ms steps
+    until_soc_pct: float | None = None  # ends early, charged or discharged to this
+    latest_end_s: float = inf
+    obeys: bool = False  # load management's requests
+    cycle: Cycle | None = None  # a driver takes over engine speed, road speed and load
 
 
 @dataclass(frozen=True)
@@ -47,7 +55,10 @@ class Scenario:
     starter_model: int = 2
     temp_c: float = 17  # the sensor reads 3 K high, so the bus's target is the paper's 28.33 V
     repeats_last: int = 0  # run live, this many phases at the end repeat for ever
-    compare_tunings: bool = False
+    comparison: Comparison | None = None
+    prelude: tuple[Phase, ...] = ()  # before time 0, and in no result
+    prelude_s: float = 0
+    changes: Mapping[str, Any] | None = None  # to the config
 
 
 def _running(caption: str, duration_s: float, conditioners: int, driving: bool = False) -> Phase:
@@ -93,6 +104,31 @@ def _seasons() -> Iterator[Phase]:
         yield parked(11 * HOUR_S - 1200 - standing_s - drive_s)
 
 
+def drive(scenario: Scenario, cycle: Cycle, soc_pct: float, live: bool = False) -> Scenario:
+    """As before a WLTP test: a full charge, from which emsd learns its SOC; a discharge; a soak."""
+    driving = Phase("driving", cycle.times_s[-1], RUNNING, 0, IDLE_RPM, scored=True, cycle=cycle)
+    if live:
+        return replace(scenario, phases=(*_start(), driving), soc_pct=soc_pct, repeats_last=1)
+    return replace(
+        scenario,
+        phases=(driving,),
+        prelude=(
+            *trip(4 * HOUR_S),
+            parked(10 * HOUR_S),
+            Phase("accessory", 20 * HOUR_S, ACCESSORY, 15, until_soc_pct=soc_pct),
+            replace(parked(inf), latest_end_s=-5),
+            *_start(2),
+            replace(_idle(inf), latest_end_s=0),
+        ),
+        prelude_s=48 * HOUR_S,
+    )
+
+
+def _recharge(conditioners: int, until_soc_pct: float) -> Phase:
+    driving = _running("recharging", 8 * HOUR_S, conditioners, driving=True)
+    return replace(driving, step_s=0.1, until_soc_pct=until_soc_pct)
+
+
 _START = _start()
 _FULL = _running("driving, both air conditioners", 240, 2, driving=True)
 _HALF = _running("driving, one air conditioner", 60, 1, driving=True)
@@ -118,7 +154,7 @@ SCENARIOS = {
             _running("air conditioning off", 60, 0),
         ),
         repeats_last=2,
-        compare_tunings=True,
+        comparison=TUNINGS,
     ),
     "hot-climate": Scenario(
         "Kjelldal's test drive: four times 4 min at 140 A and 1 min at 70 A.",
@@ -131,7 +167,32 @@ SCENARIOS = {
             _FULL,
             _HALF,
         ),
-        compare_tunings=True,
+        comparison=TUNINGS,
+    ),
+    "recharge": Scenario(
+        "Kjelldal's recharge test: 14 Ah put back under 150 A of load.",
+        (*_START, _idle(5), _recharge(2, until_soc_pct=80 + 100 * 14 / 225)),
+        soc_pct=80,
+        comparison=TUNINGS,
+    ),
+    "overload": Scenario(
+        "More load at idle than the generator gives, then less: idle boost and load shedding.",
+        (
+            *_START,
+            Phase("overloaded", 3600, RUNNING, 330, IDLE_RPM, step_s=0.1, obeys=True),
+            Phase("relieved", 3600, RUNNING, 80, IDLE_RPM, step_s=0.1, obeys=True),
+        ),
+        soc_pct=80,
+    ),
+    "binary-test": Scenario(
+        "Two minutes of the test signal, as a log for emsd tune.",
+        (*_START, _running("test signal", 120, 0, driving=True)),
+        changes={"regulator.tuning": "binary-test"},
+    ),
+    "drive": Scenario(
+        "A driver follows --cycle, from a known SOC. The summary has the recuperation sheet.",
+        (),
+        temp_c=23,
     ),
     "sensor-modes": Scenario(
         "Jonsson and Sundström's key sequence, with an hour's drive and a night's rest.",
@@ -161,14 +222,17 @@ SCENARIOS = {
         temp_c=35,
     ),
     "silent-watch": Scenario(
-        "A drive, 5 h at 25 A with the engine off, a start and a recharge.",
+        "A drive, 5 h at 25 A with the engine off, a start and a recharge, timed to 85 %.",
         (
             *trip(5 * HOUR_S),
             Phase("silent watch", 5 * HOUR_S, ACCESSORY, 25),
-            *trip(8 * HOUR_S),
+            *_start(3),
+            _recharge(0, until_soc_pct=85),
+            replace(trip(6 * HOUR_S)[-1], scored=False),
         ),
         soc_pct=90,
         soh_pct=90,
+        comparison=("voltages", {"fixed": {"charging.boost_v": 0}, "soc-dependent": {}}),
     ),
     "seasons": Scenario(
         "30 days from -20 to 45 °C on a battery of 80 % SOH, with two starts a day.",

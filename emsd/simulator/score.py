@@ -30,6 +30,8 @@ def settling_time_s(errors_v: Sequence[float], period_s: float) -> float | None:
 
 
 def score(phases: Sequence[PhaseErrors]) -> dict[str, Any]:
+    if not phases:
+        return {}
     measured_v = np.concatenate([phase.measured_v for phase in phases])
     true_v = np.concatenate([phase.true_v for phase in phases])
     known_v = measured_v[np.isfinite(measured_v)]

@@ -28,13 +28,18 @@ class Publisher:
         self._topic = f"emsd/{access.vehicle_id}"
         self._news = asyncio.Event()
         self._state: tuple[float, Mapping[str, float]] | None = None
-        self._events: deque[dict[str, Value]] = deque(maxlen=MOST_WAITING_EVENTS)
+        self._events: deque[dict[str, Value]] = deque()
 
     def state(self, outputs: Mapping[str, float]) -> None:
         self._state = (time.time(), outputs)
         self._news.set()
 
     def event(self, kind: str, **details: Value) -> None:
+        if len(self._events) == MOST_WAITING_EVENTS:
+            # A drive's many changes of mode must not push out a fault.
+            self._events.remove(
+                next((e for e in self._events if e["event"] == "mode"), self._events[0])
+            )
         self._events.append({"time_s": round(time.time(), 3), "event": kind, **details})
         self._news.set()
 

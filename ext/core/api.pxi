@@ -84,6 +84,10 @@ cdef class Core:
             lowest[i] = fmin(lowest[i], (<double*>&self.out)[i])
             highest[i] = fmax(highest[i], (<double*>&self.out)[i])
 
+    def forget_extremes(self):
+        fill(&self.lowest, NAN)
+        fill(&self.highest, NAN)
+
     def extremes(self):
         return self.lowest, self.highest
 
@@ -129,3 +133,15 @@ cdef class Core:
     @property
     def faults(self):
         return self.state.faults.active
+
+    @property
+    def mode(self):
+        return <int>self.state.control.modes.choice.mode
+
+    @property
+    def mode_reason(self):
+        return <int>self.state.control.modes.choice.reason
+
+    @property
+    def load_requests(self):
+        return self.out.idle_boost, self.out.load_shed, self.out.engine_needed

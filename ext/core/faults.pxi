@@ -22,6 +22,10 @@ cdef struct Faults:
     unsigned int active
 
 
+cdef inline bint is_active(const Faults* faults, Fault fault) noexcept nogil:
+    return faults.active >> <int>fault & 1
+
+
 cdef void faults_step(
     Faults* faults, const Params* params, const Channel* inputs, const Power* power,
     const Feedback* feedback, const Starting* starting, double dt_s
@@ -34,7 +38,7 @@ cdef void faults_step(
     faults.present[<int>VOLTAGE_IMPLAUSIBLE] = (
         voltage_known and not feedback.plausible and power.mode != CRANK
     )
-    cdef bint warned = faults.active >> <int>START_AT_RISK_SOON & 1
+    cdef bint warned = is_active(faults, START_AT_RISK_SOON)
     faults.present[<int>START_AT_RISK_SOON] = (
         starting.time_left_s < params.start.warning_s * (WARNING_HYSTERESIS if warned else 1.0)
     )

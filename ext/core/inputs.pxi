@@ -11,9 +11,17 @@ cpdef enum Input:  # meanings are declared in emsd/schema/inputs.py
     GENERATOR_CHARGING
     SENSOR_SOC
     SENSOR_SOH
+    ACCELERATOR_PEDAL
+    BRAKE_SWITCH
+    CLUTCH_SWITCH
+    FUEL_RATE
+    ENGINE_TORQUE
+    HEADLAMP_SWITCH
+    WIPER_SWITCH
+    GENERATOR_DUTY
 
 cdef enum:
-    INPUT_COUNT = 10
+    INPUT_COUNT = 18
     MAX_SOURCES = 128
 
 cpdef enum Pace:

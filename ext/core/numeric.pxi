@@ -17,6 +17,15 @@ cdef inline double clamp(double value, double low, double high) noexcept nogil:
     return low if value < low else high if value > high else value
 
 
+cdef inline double towards(double value, double goal, double reach) noexcept nogil:
+    return clamp(goal, value - reach, value + reach)
+
+
+cdef inline double lasted_s(double so_far_s, bint condition, double dt_s) noexcept nogil:
+    """For how long a condition has held without a break."""
+    return so_far_s + dt_s if condition else 0.0
+
+
 cdef inline double square(double value) noexcept nogil:
     return value * value
 
@@ -54,3 +63,11 @@ cdef inline double y_at(const Table* table, double x) noexcept nogil:
 
 cdef inline double x_at(const Table* table, double y) noexcept nogil:
     return interpolate(table.y, table.x, table.count, y)
+
+
+cdef double step_at(const Table* table, double x) noexcept nogil:
+    """The y of the last point that x has reached, or of the first."""
+    cdef int point = 0
+    while point + 1 < table.count and x >= table.x[point + 1]:
+        point += 1
+    return table.y[point]

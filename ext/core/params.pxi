@@ -1,12 +1,6 @@
 # The settings that the core uses. Cython fills each struct from the config section of the same
 # name, key by key; their meanings are declared in emsd/config/settings.py.
 
-cpdef enum Tuning:
-    IMC
-    BUS_PAPER
-    OPEN_LOOP
-
-
 cpdef enum CapacityLaw:
     MODIFIED
     GENERAL
@@ -37,6 +31,7 @@ cdef struct BatteryParams:
 
 cdef struct EstimatorParams:
     Method method
+    double trusted_sigma_pct
 
 
 cdef struct StartParams:
@@ -58,31 +53,6 @@ cdef struct EngineParams:
     double running_rpm
 
 
-cdef struct GeneratorParams:
-    double target_v
-    double min_request_v
-    double max_request_v
-    double default_request_v
-    double slew_v_per_s
-    Table charge_curve
-
-
-cdef struct RegulatorParams:
-    Tuning tuning
-    double dead_time_s
-    double lag_s
-    double response_s
-    double max_drop_v
-    double start_delay_s
-
-
-cdef struct PwmParams:  # from generator.pwm_points and the request signal in the DBC
-    bint enabled
-    double zero_v
-    double step_v
-    int no_request_raw
-
-
 cdef struct Params:
     BatteryParams battery
     EstimatorParams estimator
@@ -91,4 +61,10 @@ cdef struct Params:
     EngineParams engine
     GeneratorParams generator
     RegulatorParams regulator
+    ChargingParams charging
+    ModeParams modes
+    RecuperationParams recuperation
+    EconomyParams economy
+    EfficientChargeParams efficient_charge
+    LoadParams loads
     PwmParams pwm

@@ -17,6 +17,26 @@ cdef struct Outputs:  # doubles only; meanings are declared in emsd/schema/field
     double pwm_raw
     double mode
     double faults
+    double mode_reason
+    double missing_input
+    double limited_by
+    double charge_stage
+    double soc_region
+    double target_a
+    double generator_a
+    double generator_temp_c
+    double fuel_g_per_kwh
+    double net_loss_ah
+    double idle_boost
+    double load_shed
+    double engine_needed
+    double pedal_pct
+    double brake
+    double clutch
+    double fuel_l_per_h
+    double torque_pct
+    double headlamps
+    double wipers
     double charge_in_ah
     double charge_out_ah
     double charge_balance_ah
@@ -58,13 +78,59 @@ cdef void report(const State* state, const Params* params, Outputs* out) noexcep
     out.sensor_soh_pct = state.inputs[<int>SENSOR_SOH].value
     out.power_mode = state.power.mode
     out.sensor_mode = <int>state.power.sensor_mode
-    out.target_v = state.control.target_v
-    out.request_v = state.control.limiter.request_v
-    out.pwm_raw = state.control.limiter.pwm_raw
-    out.mode = <int>state.control.mode
     out.faults = state.faults.active
+    out.pedal_pct = state.inputs[<int>ACCELERATOR_PEDAL].value
+    out.brake = state.inputs[<int>BRAKE_SWITCH].value
+    out.clutch = state.inputs[<int>CLUTCH_SWITCH].value
+    out.fuel_l_per_h = state.inputs[<int>FUEL_RATE].value
+    out.torque_pct = state.inputs[<int>ENGINE_TORQUE].value
+    out.headlamps = state.inputs[<int>HEADLAMP_SWITCH].value
+    out.wipers = state.inputs[<int>WIPER_SWITCH].value
+    report_control(&state.control, params, out)
+    report_loads(state, params, out)
     report_battery(state, params, out)
     report_history(state, params, out)
+
+
+cdef void report_control(const Control* control, const Params* params, Outputs* out) noexcept nogil:
+    cdef Choice choice = control.modes.choice
+    out.target_v = control.target_v
+    out.request_v = control.limiter.request_v
+    out.pwm_raw = control.limiter.pwm_raw
+    out.mode = <int>choice.mode
+    out.mode_reason = <int>choice.reason
+    out.generator_a = control.generator.current_a
+    out.generator_temp_c = control.generator.temp_c
+    out.fuel_g_per_kwh = control.wishes.charge.fuel_g_per_kwh if control.now.running else NAN
+
+    out.missing_input = out.limited_by = out.charge_stage = out.soc_region = out.target_a = NAN
+    if choice.reason == INPUT_MISSING and control.wishes.gate.missing_input >= 0:
+        out.missing_input = control.wishes.gate.missing_input
+    if choice.mode != MONITOR and isnan(params.generator.target_v):
+        out.charge_stage = <int>control.charging.stage
+    if params.economy.enabled and choice.mode >= FUEL_ECONOMY:
+        out.soc_region = <int>control.wishes.economy.region
+    if choice.mode >= FIXED:
+        out.limited_by = <int>(
+            BY_GENERATOR if control.regulator.at_limit else control.current.limit
+        )
+        if isfinite(control.demand.current_a) and not isnan(control.now.current_a):
+            out.target_a = control.demand.current_a
+
+
+cdef void report_loads(const State* state, const Params* params, Outputs* out) noexcept nogil:
+    cdef const Loads* loads = &state.control.loads
+    out.net_loss_ah = out.idle_boost = out.load_shed = out.engine_needed = NAN
+    if not params.loads.enabled:
+        return
+    if not isnan(state.control.now.current_a):
+        out.net_loss_ah = loads.lost_ah
+    out.idle_boost = loads.idle.level
+    out.load_shed = max(loads.shed.level, loads.parked.level)
+    out.engine_needed = (
+        out.idle_boost + out.load_shed > 0.0 or is_active(&state.faults, START_AT_RISK)
+        or state.control.now.soc_pct < params.economy.exit_below_soc_pct
+    )
 
 
 cdef void report_battery(const State* state, const Params* params, Outputs* out) noexcept nogil:
@@ -76,7 +142,7 @@ cdef void report_battery(const State* state, const Params* params, Outputs* out)
     out.soh_sigma_pct = 100.0 * battery.soh_sigma
     out.nameplate_left_pct = 100.0 * battery.soc * battery.likely_soh
     out.charge_acceptance_a = charge_acceptance_a(
-        battery, &params.battery, state.reading.temp_c, state.control.target_v
+        battery, &params.battery, state.reading.temp_c, state.control.charging.target_v
     )
     if battery.filter.started and state.counters.started:
         out.current_offset_a = (

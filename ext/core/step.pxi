@@ -29,8 +29,7 @@ cdef void state_init(State* state, const Params* params) noexcept nogil:
     battery_state_init(&state.battery, params)
     starting_init(&state.starting)
     history_init(&state.history)
-    regulator_reset(&state.control.regulator)
-    limiter_release(&state.control.limiter, params)
+    control_init(&state.control, params)
 
 
 cdef void step(State* state, const Params* params, double time_s) noexcept nogil:
@@ -52,8 +51,13 @@ cdef void step(State* state, const Params* params, double time_s) noexcept nogil
     for i in range(<int>INPUT_COUNT):
         channel_hold(&inputs[i], state.power.period_s)
 
-    control_step(&state.control, params, inputs, &state.power, &state.feedback, dt_s)
+    cdef Control* control = &state.control
+    control_step(control, params, inputs, &state.power, &state.feedback, &state.battery, dt_s)
     faults_step(&state.faults, params, inputs, &state.power, &state.feedback, &state.starting, dt_s)
+    loads_step(
+        &control.loads, params, &control.now, &state.starting, &state.faults,
+        unloads_generator(control),
+    )
 
 
 cdef void estimate(

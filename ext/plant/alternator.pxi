@@ -1,24 +1,43 @@
 # An alternator and the engine ECU that passes requests on to it.
-# Dead time, lag and the size of the load-dump peak are from Kjelldal 2011.
+# The size of the load-dump peak is from Kjelldal 2011. The losses are assumptions.
 
-cdef double DEAD_TIME_S = 0.15
-cdef double LAG_S = 0.22
 cdef double REQUEST_TIMEOUT_S = 0.5
 
 # The field cannot collapse at once, so a dropped load's current goes into the battery.
 cdef double FIELD_DECAY_S = 0.03
 cdef double FIELD_BUILD_S = 0.25
 
-cdef double CUT_IN_RPM = 350.0
-cdef double CURRENT_RISE_RPM = 220.0
+# A claw-pole machine's losses, as shares of its rated power at the engine's rated speed.
+cdef double DIODES_V = 1.8
+cdef double COPPER_PER_K = 0.0039
+cdef double COPPER_LOSS = 0.35  # at 25 °C
+cdef double FIELD_LOSS = 0.03
+cdef double IRON_LOSS = 0.2
+cdef double IDLE_FIELD_SHARE = 0.3  # of the iron loss, as soon as the field is on
+cdef double FRICTION_LOSS = 0.1
+cdef double FIELD_ON_SHARE = 0.005  # of the rated current
+
+cdef double UNLOADED_RISE_K = 50.0
+cdef double FULL_LOAD_RISE_K = 70.0
+cdef double WARMING_S = 600.0
 
 cdef enum:
     MAX_IN_FLIGHT = 256
 
 
-cdef struct Alternator:
+cdef struct Machine:
     double rated_a
     double default_v
+    double dead_time_s
+    double lag_s
+    double cut_in_rpm        # of the engine
+    double current_rise_rpm
+    double rated_rpm
+
+
+cdef struct Alternator:
+    Machine machine
+    double temp_c
     double current_a
     double setpoint_v
     double command_v
@@ -35,7 +54,9 @@ cdef void alternator_request(
     if alternator.sent - alternator.arrived == MAX_IN_FLIGHT:
         alternator.arrived += 1
     alternator.in_flight_v[alternator.sent % MAX_IN_FLIGHT] = request_v
-    alternator.in_flight_time_s[alternator.sent % MAX_IN_FLIGHT] = time_s + DEAD_TIME_S
+    alternator.in_flight_time_s[alternator.sent % MAX_IN_FLIGHT] = (
+        time_s + alternator.machine.dead_time_s
+    )
     alternator.sent += 1
 
 
@@ -49,18 +70,62 @@ cdef void follow_requests(Alternator* alternator, double time_s, double dt_s) no
         alternator.command_time_s = alternator.in_flight_time_s[oldest]
         alternator.arrived += 1
     if isnan(alternator.command_v) or time_s - alternator.command_time_s > REQUEST_TIMEOUT_S:
-        alternator.command_v = alternator.default_v
-    alternator.setpoint_v += (alternator.command_v - alternator.setpoint_v) * settle(dt_s, LAG_S)
+        alternator.command_v = alternator.machine.default_v
+    alternator.setpoint_v += (
+        (alternator.command_v - alternator.setpoint_v) * settle(dt_s, alternator.machine.lag_s)
+    )
+
+
+cdef inline double full_output_a(const Machine* machine, double engine_rpm) noexcept nogil:
+    cdef double above_cut_in = (engine_rpm - machine.cut_in_rpm) / machine.current_rise_rpm
+    return machine.rated_a * fmax(1.0 - exp(-above_cut_in), 0.0)
 
 
 cdef double deliver(
     Alternator* alternator, double wanted_a, double engine_rpm, double dt_s
 ) noexcept nogil:
     """The current that the machine really gives when its regulator wants `wanted_a`."""
-    cdef double limit_a = alternator.rated_a * fmax(
-        1.0 - exp((CUT_IN_RPM - engine_rpm) / CURRENT_RISE_RPM), 0.0
-    )
+    cdef const Machine* machine = &alternator.machine
     cdef double lowest_a = alternator.current_a * exp(-dt_s / FIELD_DECAY_S)
-    cdef double highest_a = alternator.current_a + alternator.rated_a * dt_s / FIELD_BUILD_S
-    alternator.current_a = fmin(fmin(fmax(wanted_a, lowest_a), highest_a), limit_a)
+    cdef double highest_a = alternator.current_a + machine.rated_a * dt_s / FIELD_BUILD_S
+    alternator.current_a = fmin(
+        fmin(fmax(wanted_a, lowest_a), highest_a), full_output_a(machine, engine_rpm)
+    )
     return alternator.current_a
+
+
+cdef void warm(Alternator* alternator, double ambient_c, bint turning, double dt_s) noexcept nogil:
+    cdef double load = alternator.current_a / alternator.machine.rated_a
+    cdef double settled_c = ambient_c + turning * (UNLOADED_RISE_K + FULL_LOAD_RISE_K * load)
+    alternator.temp_c += (settled_c - alternator.temp_c) * settle(dt_s, WARMING_S)
+
+
+cdef double field_duty(const Machine* machine, double engine_rpm, double current_a) noexcept nogil:
+    """The field makes the voltage, and at right angles to that, offsets the stator's reaction."""
+    if current_a < FIELD_ON_SHARE * machine.rated_a or engine_rpm <= machine.cut_in_rpm:
+        return 0.0
+    cdef double for_voltage = machine.cut_in_rpm / engine_rpm
+    cdef double for_current = current_a / machine.rated_a
+    return fmin(sqrt(for_voltage * for_voltage + for_current * for_current), 1.0)
+
+
+cdef double shaft_w(
+    const Machine* machine, double engine_rpm, double voltage_v, double current_a, double temp_c
+) noexcept nogil:
+    """What making this current takes from the belt, beyond the friction of an idle machine."""
+    cdef double duty = field_duty(machine, engine_rpm, current_a)
+    cdef double load = current_a / machine.rated_a
+    cdef double losses = (
+        COPPER_LOSS * (1.0 + COPPER_PER_K * (temp_c - 25.0)) * load * load
+        + FIELD_LOSS * duty * duty
+        + (duty > 0.0) * IRON_LOSS * pow(engine_rpm / machine.rated_rpm, 1.5)
+        * (IDLE_FIELD_SHARE + (1.0 - IDLE_FIELD_SHARE) * duty)
+    )
+    return (voltage_v + DIODES_V) * current_a + losses * machine.rated_a * machine.default_v
+
+
+def generator_efficiency_pct(machine, double engine_rpm, double current_a, double temp_c):
+    cdef Machine m = machine
+    cdef double friction_w = FRICTION_LOSS * m.rated_a * m.default_v * engine_rpm / m.rated_rpm
+    cdef double taken_w = shaft_w(&m, engine_rpm, m.default_v, current_a, temp_c) + friction_w
+    return 100.0 * m.default_v * current_a / taken_w

@@ -8,7 +8,6 @@
 
 cdef double STARTER_OHM = 0.012
 cdef double STARTER_CABLE_OHM = 0.009
-cdef double COPPER_PER_K = 0.0039
 cdef double STARTER_HENRY = 0.0001
 cdef double KAPPA = 0.00021
 cdef double STARTER_FRICTION_NM = 0.98

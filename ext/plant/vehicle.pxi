@@ -22,8 +22,8 @@ cdef class Plant:
     cdef readonly double current_a
 
     def __init__(
-        self, *, cells, capacity_ah, soh_pct, soc_pct, temp_c, rated_a, default_v, cable_ohm,
-        starter_model, voltage_scale, current_scale,
+        self, *, cells, capacity_ah, soh_pct, soc_pct, temp_c, machine, cable_ohm, starter_model,
+        voltage_scale, current_scale, time_s,
     ):
         self.battery.cells = cells
         self.battery.nameplate_ah = capacity_ah
@@ -31,9 +31,10 @@ cdef class Plant:
         self.battery.soc = soc_pct / 100.0
         self.battery.temp_c = self.battery.ambient_c = self.engine.oil_c = temp_c
         self.engine.model = starter_model
-        self.alternator.rated_a = rated_a
-        self.alternator.default_v = self.alternator.setpoint_v = default_v
-        self.alternator.command_v = default_v
+        self.alternator.machine = machine
+        self.alternator.temp_c = temp_c
+        self.alternator.setpoint_v = self.alternator.command_v = self.alternator.machine.default_v
+        self.time_s = time_s
         self.cable_ohm = cable_ohm
         self.voltage_scale = voltage_scale
         self.current_scale = current_scale
@@ -42,11 +43,11 @@ cdef class Plant:
     def request(self, double request_v):
         alternator_request(&self.alternator, request_v, self.time_s)
 
-    def set_starter(self, bint on):
+    cpdef void set_starter(self, bint on) noexcept:
         self.cranking = on
         self.engine.speed_rad_s = self.engine.current_a = self.engine.compressions = 0.0
 
-    def step(self, double dt_s):
+    cpdef void step(self, double dt_s) noexcept:
         cdef int parts = <int>ceil(dt_s / ENGINE_STEP_S - 1e-6) if self.cranking else 1
         for _ in range(parts):
             self.advance(dt_s / parts)
@@ -63,6 +64,7 @@ cdef class Plant:
         self.current_a = deliver(&self.alternator, wanted_a, generator_rpm, dt_s) - drawn_a
         self.voltage_v = battery_step(&self.battery, layer, self.current_a, dt_s)
         self.time_s += dt_s
+        warm(&self.alternator, self.battery.ambient_c, generator_rpm > 0.0, dt_s)
         if generator_rpm > 0.0:
             self.engine.oil_c += (WARM_OIL_C - self.engine.oil_c) * settle(dt_s, OIL_WARMING_S)
         else:
@@ -101,6 +103,7 @@ cdef class Plant:
     def trial_crank_min_v(self):
         cdef Plant trial = Plant.__new__(Plant)
         trial.battery, trial.engine = self.battery, self.engine
+        trial.alternator.machine = self.alternator.machine
         trial.voltage_scale, trial.current_scale = self.voltage_scale, self.current_scale
         trial.load_a = self.load_a
         trial.set_starter(True)
@@ -123,5 +126,9 @@ cdef class Plant:
         return ohmic_ohm(&self.battery) + ohm(&self.battery, DISCHARGE_TRANSFER_OHM_AH)
 
     @property
+    def generator_a(self):
+        return self.alternator.current_a
+
+    @property
     def generator_turning(self):
-        return self.engine_rpm > CUT_IN_RPM and not self.cranking
+        return self.engine_rpm > self.alternator.machine.cut_in_rpm and not self.cranking

@@ -1,0 +1,88 @@
+"""The output fields that are words, and what each word means."""
+
+from collections.abc import Mapping
+from enum import IntEnum
+
+from emsd import _core
+
+MODES = {
+    "monitor": "Listen-only. Nothing is requested.",
+    "off": "The ignition is off, or the vehicle's bus is silent. Nothing is requested.",
+    "waiting": "The ignition is on and the generator is not charging. The default request.",
+    "auto_stop": "Stop/start has stopped the engine. The trip goes on.",
+    "fallback": "No usable voltage. The default request, or the target if that is lower.",
+    "fixed": "Holding generator.target_v at the battery.",
+    "warm_up": "The generator is unloaded for charging.warm_up_s after a key start.",
+    "headlamps": "A steady voltage of at least modes.headlamps_v, and no recuperation.",
+    "wipers": "The same with modes.wipers_v.",
+    "startup": "Plain charging for modes.startup_s, to put the crank's charge back.",
+    "normal": "Plain charging: the charge stage's voltage, within the current limit.",
+    "fuel_economy": "The generator feeds only the loads, or nothing.",
+    "efficient_charge": "Charging at a set current while the engine makes electricity cheaply.",
+    "recuperation": "Charging at a raised voltage on the vehicle's momentum.",
+}
+
+REASONS = {
+    "listen_only": "can.listen_only is set.",
+    "ignition_off": "The ignition is off.",
+    "bus_silent": "Neither the power mode nor the engine speed is being received.",
+    "engine_not_running": "The engine is not running.",
+    "generator_not_charging": "The generator reports that it is not charging.",
+    "engine_stopped": "Stop/start has stopped the engine.",
+    "no_voltage": "No input gives a usable voltage.",
+    "fixed_target": "generator.target_v is set.",
+    "cold_engine": "The engine has only just started.",
+    "headlamps_on": "The headlamps are on.",
+    "wipers_on": "The wipers are on.",
+    "after_crank": "The crank's charge is being put back.",
+    "economy_disabled": "economy.enabled is not set.",
+    "input_missing": "An input that recuperation or fuel economy needs is unknown.",
+    "soc_untrusted": "SOC is too uncertain for anything but plain charging. A full charge helps.",
+    "too_cold": "The battery is under economy.min_temp_c.",
+    "too_hot": "The battery is over economy.max_temp_c.",
+    "refresh_due": "The periodic refresh charge is under way.",
+    "low_soc": "SOC is under economy.exit_below_soc_pct.",
+    "high_load": "The loads are over economy.max_load_a, or more than the generator gives.",
+    "low_voltage": "The voltage fell well under economy.min_v.",
+    "spare_charge": "The battery has charge to spare, so it feeds the loads.",
+    "holding_soc": "The generator feeds the loads, and the battery rests.",
+    "engine_inefficient": "Charging waits until the engine makes electricity more cheaply.",
+    "engine_efficient": "SOC is low, and the engine makes electricity cheaply.",
+    "overrun": "The vehicle is slowing or rolling downhill, so charge costs no fuel.",
+}
+
+LIMITS = {
+    "voltage": "The battery is held at target_v.",
+    "current": "The voltage is set so that the battery takes target_a.",
+    "acceptance": "More voltage brought no more current, so it is not raised.",
+    "generator": "The generator cannot reach the target.",
+}
+
+STAGES = {
+    "bulk": "Filling. At a low SOC the voltage is raised by up to charging.boost_v.",
+    "absorption": "The charge curve's voltage, until the current has fallen to its tail.",
+    "float": "Full. The voltage is lowered by charging.float_drop_v.",
+    "refresh": "A periodic full charge, held for charging.refresh_s.",
+}
+
+REGIONS = {
+    "discharge": "The battery feeds the loads. Only recuperation charges it.",
+    "slow_discharge": "Battery and generator take turns, within the trip's window.",
+    "supply": "The generator feeds the loads, unless it would do so inefficiently.",
+    "light_charge": "Efficient charge where the engine is at its best.",
+    "strong_charge": "Efficient charge over more of the engine's map, with more current.",
+}
+
+
+def _by_value(members: type[IntEnum], prefix: str = "") -> dict[float, str]:
+    return {member.value: member.name.lower().removeprefix(prefix) for member in members}
+
+
+WORDS: Mapping[str, Mapping[float, str]] = {
+    "mode": _by_value(_core.Mode),
+    "mode_reason": _by_value(_core.Reason),
+    "missing_input": _by_value(_core.Input),
+    "limited_by": _by_value(_core.Limit, "by_"),
+    "charge_stage": _by_value(_core.Stage),
+    "soc_region": _by_value(_core.Region),
+}

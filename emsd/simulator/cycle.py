@@ -1,0 +1,80 @@
+"""Drive cycles: a speed, and perhaps a grade, against time."""
+
+from array import array
+from dataclasses import dataclass
+from pathlib import Path
+
+from emsd import shipped
+from emsd.analysis.csv_log import timed_rows
+from emsd.analysis.log_file import open_log
+from emsd.csv_table import CsvTable
+from emsd.errors import UserError, suggest
+from emsd.textfile import decode_stream
+
+FASTEST_KMH = 300
+STEEPEST_PCT = 40
+HARDEST_M_PER_S2 = 15
+LONGEST_S = 86400
+
+
+@dataclass(frozen=True)
+class Cycle:
+    name: str
+    times_s: "array[float]"  # from 0
+    speeds_kmh: "array[float]"
+    grades_pct: "array[float]"
+    warnings: list[str]
+
+
+def _find(name: str) -> Path:
+    if name in shipped.cycle_names() and not Path(name).is_file():
+        return shipped.CYCLE_DIR / f"{name}.csv"
+    if not (Path(name).exists() or Path(name).suffix or "/" in name):
+        raise UserError(f"no file or shipped cycle {name}. {suggest(name, shipped.cycle_names())}")
+    return Path(name)
+
+
+def load_cycle(name: str) -> Cycle:
+    """`name` is a CSV file or a shipped cycle."""
+    path = _find(name)
+    cycle = Cycle(name, array("d"), array("d"), array("d"), [])
+    with open_log(path) as stream:
+        table = CsvTable(path, decode_stream(stream), "time_s", "speed_kmh", cycle.warnings.append)
+        for column in table.names:
+            if column.startswith(("grad", "slope")) and column != "grade_pct":
+                cycle.warnings.append(f'{path}: "{column}" is not used. Did you mean grade_pct?')
+        names = ["speed_kmh", *["grade_pct"] * ("grade_pct" in table.names)]
+        start_s = None
+        for time_s, (speed_kmh, *grade) in timed_rows(table, names):
+            if speed_kmh is not None:
+                start_s = time_s if start_s is None else start_s
+                _add_row(cycle, table, time_s - start_s, speed_kmh, grade[0] if grade else None)
+    if len(cycle.times_s) < 2:
+        raise UserError(f"{path} needs at least two rows with time_s and speed_kmh.")
+    return cycle
+
+
+def _add_row(
+    cycle: Cycle, table: CsvTable, time_s: float, speed_kmh: float, grade_pct: float | None
+) -> None:
+    if grade_pct is None:
+        grade_pct = cycle.grades_pct[-1] if cycle.grades_pct else 0
+    if not 0 <= speed_kmh <= FASTEST_KMH:
+        raise table.error(f"speed_kmh is {speed_kmh:g}. It must be from 0 to {FASTEST_KMH}.")
+    if not abs(grade_pct) <= STEEPEST_PCT:
+        raise table.error(f"grade_pct is {grade_pct:g}. It must be within ±{STEEPEST_PCT}.")
+    if time_s > LONGEST_S:
+        raise table.error("the cycle is over a day long. Is time_s in another unit?")
+    if cycle.times_s:
+        span_s = time_s - cycle.times_s[-1]
+        # A speedometer's last digit may flip between any two rows.
+        if abs(speed_kmh - cycle.speeds_kmh[-1]) > 1 + 3.6 * HARDEST_M_PER_S2 * span_s:
+            raise table.error(
+                f"the speed jumps from {cycle.speeds_kmh[-1]:g} to {speed_kmh:g} km/h in "
+                f"{span_s:g} s, which no vehicle can follow. Correct the row, or remove it."
+            )
+        if span_s == 0:
+            return
+    cycle.times_s.append(time_s)
+    cycle.speeds_kmh.append(speed_kmh)
+    cycle.grades_pct.append(grade_pct)

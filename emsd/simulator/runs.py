@@ -1,0 +1,48 @@
+"""A scenario's run, with the baselines that it is compared with."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from emsd.analysis.trace import WriteRow
+from emsd.simulator.closed_loop import ClosedLoop
+from emsd.simulator.scenarios import Scenario
+from emsd.vehicle import Vehicle
+
+CONSTANT_V_PER_CELL = 2.4
+
+
+def changed(vehicle: Vehicle, changes: Mapping[str, Any]) -> Vehicle:
+    """The vehicle with other values for some "section.key" settings."""
+    settings = vehicle.settings
+    for key, value in changes.items():
+        name, _, item = key.partition(".")
+        section = getattr(settings, name).model_copy(update={item: value})
+        settings = settings.model_copy(update={name: section})
+    return replace(vehicle, settings=settings)
+
+
+def with_strategy(vehicle: Vehicle, strategy: str) -> Vehicle:
+    if strategy == "uncontrolled":
+        return replace(changed(vehicle, {"loads.enabled": False}), pwm=None)
+    constant_v = CONSTANT_V_PER_CELL * vehicle.settings.battery.cells
+    changes: dict[str, dict[str, Any]] = {
+        "stock": {"modes.strategy": "stock"},
+        "constant": {"generator.target_v": constant_v},
+    }
+    return changed(vehicle, changes.get(strategy, {}))
+
+
+def simulate(vehicle: Vehicle, scenario: Scenario, write_row: WriteRow | None) -> dict[str, Any]:
+    run = ClosedLoop(vehicle, scenario, write_row).run(scenario.phases)
+    result = {"simulated": True, **run.summary(), **run.rig.truth(), **run.scores()}
+    if scenario.comparison and vehicle.pwm:
+        key, variants = scenario.comparison
+        others = {name: changed(vehicle, changes) for name, changes in variants.items()}
+        result[key] = {
+            name: run.scores()
+            if other.settings == vehicle.settings
+            else ClosedLoop(other, scenario).run(scenario.phases).scores()
+            for name, other in others.items()
+        }
+    return result

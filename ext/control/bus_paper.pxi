@@ -1,0 +1,45 @@
+# The baseline: the controller of Kjelldal 2011, chapter 6.
+# 0.0268 + 0.04065 / (z - 1) + 0.1342 (z - 1) / z, every 0.5 s, behind a filter at 0.25 Hz.
+
+cdef double PAPER_KP = 0.0268
+cdef double PAPER_KI = 0.04065
+cdef double PAPER_KD = 0.1342
+cdef double PAPER_PERIOD_S = 0.5
+cdef double PAPER_FILTER_S = 0.63662
+cdef double PAPER_DEADBAND_V = 0.05
+
+
+cdef struct BusPaper:
+    double filtered_v
+    double integral_v
+    double correction_v
+    double since_sample_s
+    double last_error_v
+
+
+cdef void bus_paper_reset(BusPaper* regulator) noexcept nogil:
+    regulator[0] = BusPaper(NAN, 0.0, 0.0, 0.0, NAN)
+
+
+cdef void bus_paper_step(
+    BusPaper* regulator, const Params* params, double target_v, double voltage_v, double dt_s
+) noexcept nogil:
+    regulator.filtered_v = smoothed(regulator.filtered_v, voltage_v, dt_s, PAPER_FILTER_S)
+    regulator.since_sample_s += dt_s
+    if regulator.since_sample_s < PAPER_PERIOD_S - 1e-6:
+        return
+    regulator.since_sample_s = fmin(regulator.since_sample_s - PAPER_PERIOD_S, PAPER_PERIOD_S / 2)
+
+    cdef double error_v = target_v - regulator.filtered_v
+    cdef double change_v = known_or(error_v - regulator.last_error_v, 0.0)
+    cdef double correction_v = PAPER_KP * error_v + regulator.integral_v + PAPER_KD * change_v
+    regulator.last_error_v = error_v
+    # The paper stops integrating at either limit, which can hold it there for good. Here an
+    # error that leads away from the limit still counts.
+    if error_v > 0.0:
+        if target_v + correction_v < params.generator.max_request_v:
+            regulator.integral_v += PAPER_KI * error_v
+    elif target_v + correction_v > params.generator.min_request_v:
+        regulator.integral_v += PAPER_KI * error_v
+    if fabs(correction_v - regulator.correction_v) > PAPER_DEADBAND_V:
+        regulator.correction_v = correction_v

@@ -1,0 +1,156 @@
+# Charging for the battery's life: the stage, and the voltage and current that it allows.
+
+cpdef enum Stage:  # meanings are declared in emsd/schema/states.py
+    BULK
+    ABSORPTION
+    FLOAT
+    REFRESH
+
+cdef double BOOST_FADES_OVER_PCT = 15.0
+cdef double BOOST_ENDS_K_BEFORE_HOT = 15.0
+cdef double HOT_HYSTERESIS_K = 3.0
+# Slow enough that lamps do not show a change of stage.
+cdef double STAGE_RAMP_V_PER_CELL_S = 0.01
+# Under this a float voltage would no longer keep the battery full.
+cdef double LOWEST_FLOAT_V_PER_CELL = 2.18
+
+cdef double AT_TARGET_V_PER_CELL = 0.02
+cdef double AT_TARGET_S = 30.0
+# A full battery is not this low unless it is being discharged.
+cdef double SAGGING_V_PER_CELL = 2.08
+cdef double SAGGING_S = 30.0
+cdef double STILL_FILLING_TAILS = 2.0
+
+
+cdef struct Charging:
+    Stage stage
+    bint hot
+    double curve_v
+    double offset_v  # the stage's, on top of the curve
+    double target_v
+    double limit_a
+    double stage_s   # of charging, towards the stage's time limit
+    double reached_s
+    double sagging_s
+    double drawn_ah  # since the float began
+    double since_refresh_s
+
+
+cdef void enter_stage(Charging* charging, Stage stage) noexcept nogil:
+    charging.stage = stage
+    charging.stage_s = charging.reached_s = charging.drawn_ah = 0.0
+
+
+cdef inline bint needs_bulk(
+    const Charging* charging, const Params* params, const Situation* now
+) noexcept nogil:
+    cdef double rebulk_pct = params.charging.rebulk_pct
+    return (
+        100.0 * charging.drawn_ah > rebulk_pct * params.battery.capacity_ah
+        or now.soc_pct < 100.0 - 2.0 * rebulk_pct
+        or charging.sagging_s > SAGGING_S
+        or now.trip_begins and isnan(now.current_a)  # nothing has counted what the stop took
+    )
+
+
+cdef void absorption_step(
+    Charging* charging, const Params* params, const Situation* now, bint at_target
+) noexcept nogil:
+    cdef double tail_a = params.battery.tail_c_rate * params.battery.capacity_ah
+    cdef bint filling = (
+        now.soc_pct < 100.0 - params.charging.rebulk_pct
+        or now.current_a > STILL_FILLING_TAILS * tail_a
+    )
+    if at_target and not filling:
+        charging.stage_s += now.dt_s
+    if now.full or charging.stage_s >= params.charging.longest_absorption_s:
+        enter_stage(charging, FLOAT)
+    elif (
+        now.soc_pct < params.charging.boost_until_soc_pct - params.charging.rebulk_pct
+        or charging.sagging_s > SAGGING_S or now.trip_begins and isnan(now.current_a)
+    ):
+        enter_stage(charging, BULK)
+
+
+cdef void refresh_step(
+    Charging* charging, const Params* params, const Situation* now, bint at_target
+) noexcept nogil:
+    charging.stage_s += at_target * now.dt_s
+    charging.reached_s += (at_target and now.full) * now.dt_s
+    cdef bint done = charging.reached_s >= params.charging.refresh_s
+    # A battery that never shows a tail must not be held at this voltage for ever.
+    if done or charging.stage_s >= params.charging.longest_absorption_s + params.charging.refresh_s:
+        charging.since_refresh_s = 0.0
+        enter_stage(charging, FLOAT)
+
+
+cdef void stage_step(Charging* charging, const Params* params, const Situation* now) noexcept nogil:
+    cdef double cells = params.battery.cells
+    cdef bint at_target = (
+        now.running and now.voltage_v > charging.target_v - AT_TARGET_V_PER_CELL * cells
+    )
+    cdef bint sagging = now.running and now.voltage_v < SAGGING_V_PER_CELL * cells
+    charging.sagging_s = lasted_s(charging.sagging_s, sagging, now.dt_s)
+    charging.since_refresh_s += now.dt_s
+    cdef bint refresh_due = 0.0 < params.charging.refresh_period_s <= charging.since_refresh_s
+
+    if charging.stage == REFRESH:
+        refresh_step(charging, params, now, at_target and not charging.hot)
+    elif refresh_due and not isnan(now.current_a):
+        enter_stage(charging, REFRESH)
+    elif charging.stage == BULK:
+        charging.reached_s = lasted_s(charging.reached_s, at_target, now.dt_s)
+        if now.full or (
+            charging.reached_s >= AT_TARGET_S
+            and not now.soc_pct < params.charging.boost_until_soc_pct
+        ):
+            enter_stage(charging, ABSORPTION)
+    elif charging.stage == ABSORPTION:
+        absorption_step(charging, params, now, at_target)
+    else:
+        charging.drawn_ah = fmax(charging.drawn_ah - charged_ah(now), 0.0)
+        if needs_bulk(charging, params, now) and not now.full:
+            enter_stage(charging, BULK)
+
+
+cdef double cool_share(const Params* params, const Situation* now) noexcept nogil:
+    """How much of a raised voltage the temperature allows. None, while it is unknown."""
+    cdef double margin_k = known_or(params.charging.hot_c - now.temp_c, 0.0)
+    return clamp(margin_k / BOOST_ENDS_K_BEFORE_HOT - 1.0 / 3.0, 0.0, 1.0)
+
+
+cdef double stage_offset_v(
+    const Charging* charging, const Params* params, const Situation* now
+) noexcept nogil:
+    cdef double lowest_v = LOWEST_FLOAT_V_PER_CELL * params.battery.cells
+    if charging.stage == FLOAT or charging.hot:
+        return -clamp(charging.curve_v - lowest_v, 0.0, params.charging.float_drop_v)
+    if charging.stage == REFRESH:
+        return params.charging.refresh_boost_v * cool_share(params, now)
+    # A part-charged battery makes little gas, so it can take more (Jones et al. 2012).
+    cdef double missing_pct = known_or(params.charging.boost_until_soc_pct - now.soc_pct, 0.0)
+    return (
+        params.charging.boost_v * clamp(missing_pct / BOOST_FADES_OVER_PCT, 0.0, 1.0)
+        * cool_share(params, now)
+    )
+
+
+cdef void charging_step(
+    Charging* charging, const Params* params, const Situation* now, const Channel* temperature
+) noexcept nogil:
+    cdef const ChargingParams* limits = &params.charging
+    # Losing the probe must never raise the voltage on a battery last known to be hot.
+    cdef double temp_c = known_or(
+        now.temp_c, fmax(temperature.last_valid, params.battery.assumed_temp_c)
+    )
+    charging.hot = temp_c >= limits.hot_c - charging.hot * HOT_HYSTERESIS_K
+    charging.curve_v = y_at(&params.generator.charge_curve, temp_c)
+    charging.limit_a = limits.max_current_a * y_at(&limits.current_derating, temp_c) / 100.0
+    stage_step(charging, params, now)
+    charging.offset_v = towards(
+        charging.offset_v, stage_offset_v(charging, params, now),
+        STAGE_RAMP_V_PER_CELL_S * params.battery.cells * now.dt_s,
+    )
+    charging.target_v = known_or(
+        params.generator.target_v, fmin(charging.curve_v + charging.offset_v, limits.max_v)
+    )

@@ -1,0 +1,133 @@
+# Battery-current control, as an outer loop that sets the voltage regulator's target. One regulator
+# serves both, so a change between them has no bump.
+#
+# The voltage at which the battery would take the wanted current is V + R (wanted - I). V and I are
+# measured at the same instant, so the generator's delay does not enter, and nothing can wind up.
+
+cpdef enum Limit:  # meanings are declared in emsd/schema/states.py
+    BY_VOLTAGE
+    BY_CURRENT
+    BY_ACCEPTANCE
+    BY_GENERATOR
+
+cdef double MEASURE_LAG_S = 0.1
+cdef double SETPOINT_LAG_S = 0.3
+cdef double OVER_LIMIT_S = 0.3  # outlasts a load dump
+cdef double SMALL_C_RATE = 0.03
+cdef double ABOVE_REST_V_PER_CELL = 0.02
+
+# On charge, R is many times the ohmic resistance. It is measured from each quick change, and too
+# high a value would make the loop swing, so it is believed slowly and only in part.
+cdef double SLOPE_STEP_V_PER_CELL = 0.012
+cdef double SLOPE_WITHIN_S = 2.0
+cdef double SLOPE_BELIEVED = 0.7
+cdef double SLOPE_GROWTH = 1.5
+cdef double HIGHEST_SLOPE = 10.0  # over regulator.battery_mohm
+
+# The battery accepts no more when this rise brings less than that current (Liberatti 2013, 7.3).
+cdef double PUSH_V_PER_CELL = 0.05
+cdef double ACCEPTED_C_RATE = 0.01
+cdef double PUSH_FROM_V_PER_CELL = 2.25
+cdef double PUSH_AGAIN_S = 60.0
+
+
+cdef struct OperatingPoint:
+    double voltage_v
+    double current_a
+
+
+cdef struct CurrentControl:
+    OperatingPoint smooth
+    OperatingPoint slope_from
+    OperatingPoint push_from
+    double slope_s
+    double charge_ohm
+    double rest_v
+    double accepted_v
+    double accepted_s
+    double over_limit_s
+    double setpoint_v
+    Limit limit
+
+
+cdef void current_control_reset(CurrentControl* control) noexcept nogil:
+    control.smooth = control.slope_from = control.push_from = OperatingPoint(NAN, NAN)
+    control.rest_v = control.accepted_v = control.setpoint_v = NAN
+    control.charge_ohm = control.over_limit_s = 0.0
+    control.limit = BY_VOLTAGE
+
+
+cdef void measure_battery(CurrentControl* control, const Params* params, double dt_s) noexcept nogil:
+    cdef OperatingPoint point = control.smooth
+    cdef double ohm = params.regulator.battery_mohm / 1000.0
+    cdef double unloaded_v = point.voltage_v - ohm * point.current_a
+    cdef bint charging = point.current_a > SMALL_C_RATE * params.battery.capacity_ah
+    control.rest_v = fmin(control.rest_v, unloaded_v) if charging else unloaded_v
+
+    cdef double change_v = point.voltage_v - control.slope_from.voltage_v
+    cdef double change_a = point.current_a - control.slope_from.current_a
+    cdef bint moved = fabs(change_v) > SLOPE_STEP_V_PER_CELL * params.battery.cells
+    control.slope_s += dt_s
+    if moved and charging and change_v * change_a > 0.0:
+        control.charge_ohm = fmin(
+            SLOPE_BELIEVED * change_v / change_a, SLOPE_GROWTH * control.charge_ohm
+        )
+    control.charge_ohm = clamp(control.charge_ohm, ohm, HIGHEST_SLOPE * ohm)
+    if moved or isnan(change_v + change_a) or control.slope_s > SLOPE_WITHIN_S:
+        control.slope_from, control.slope_s = point, 0.0
+
+
+cdef void watch_acceptance(
+    CurrentControl* control, const Params* params, bint pushing, double dt_s
+) noexcept nogil:
+    cdef OperatingPoint point = control.smooth
+    cdef double rise_v = point.voltage_v - control.push_from.voltage_v
+    cdef double rise_a = point.current_a - control.push_from.current_a
+    control.accepted_s += dt_s
+    if control.accepted_s > PUSH_AGAIN_S:
+        control.accepted_v = NAN
+    if pushing and point.voltage_v > PUSH_FROM_V_PER_CELL * params.battery.cells:
+        if 0.0 <= rise_v < PUSH_V_PER_CELL * params.battery.cells:
+            return
+        if rise_v > 0.0 and rise_a < ACCEPTED_C_RATE * params.battery.capacity_ah:
+            control.accepted_v = fmin(control.accepted_v, control.push_from.voltage_v)
+            control.accepted_s = 0.0
+    control.push_from = point
+
+
+cdef double current_control_step(
+    CurrentControl* control, const Params* params, const Situation* now, const Demand* demand
+) noexcept nogil:
+    """The voltage to hold at the battery."""
+    cdef OperatingPoint* point = &control.smooth
+    point.voltage_v = smoothed(point.voltage_v, now.voltage_v, now.dt_s, MEASURE_LAG_S)
+    point.current_a = smoothed(point.current_a, now.current_a, now.dt_s, MEASURE_LAG_S)
+    measure_battery(control, params, now.dt_s)
+    cdef bint pushing = demand.by_current and demand.current_a > 0.0
+    watch_acceptance(control, params, pushing, now.dt_s)
+    control.over_limit_s = lasted_s(
+        control.over_limit_s, point.current_a > demand.current_a, now.dt_s
+    )
+
+    cdef bint engaged = (
+        demand.by_current or control.over_limit_s > OVER_LIMIT_S
+        or control.limit == BY_CURRENT and isfinite(demand.current_a)
+    )
+    if not engaged or isnan(point.current_a):
+        control.setpoint_v, control.limit = demand.target_v, BY_VOLTAGE
+        return control.setpoint_v
+
+    cdef double ohm = params.regulator.battery_mohm / 1000.0
+    cdef double highest_v = demand.target_v
+    if demand.current_a == 0.0:
+        highest_v = fmin(highest_v, control.rest_v + ABOVE_REST_V_PER_CELL * params.battery.cells)
+    elif point.current_a > -SMALL_C_RATE * params.battery.capacity_ah:
+        ohm = control.charge_ohm
+    cdef double wanted_v = point.voltage_v + ohm * (demand.current_a - point.current_a)
+    wanted_v = smoothed(control.setpoint_v, wanted_v, now.dt_s, SETPOINT_LAG_S)
+
+    control.limit = BY_VOLTAGE if wanted_v >= demand.target_v else BY_CURRENT
+    if pushing and control.accepted_v < fmin(wanted_v, highest_v):
+        highest_v, control.limit = control.accepted_v, BY_ACCEPTANCE
+    control.setpoint_v = fmin(fmax(fmin(wanted_v, highest_v), demand.floor_v), demand.target_v)
+    return control.setpoint_v

@@ -1,0 +1,56 @@
+# What each mode wants of the battery.
+
+# A current limit alone never takes the voltage so low that the battery feeds the loads.
+cdef double LIMITED_FLOOR_V_PER_CELL = 2.1
+
+
+cdef struct Demand:
+    double target_v   # the most, under current control
+    double current_a  # a limit, unless by_current
+    double floor_v
+    bint by_current
+
+
+cdef double ramped_v(const Params* params, const Situation* now, double target_v) noexcept nogil:
+    """A cold engine and its belt take the load little by little."""
+    cdef double past_warm_up_s = now.trip_s - params.charging.warm_up_s
+    if not (now.key_started and past_warm_up_s < params.charging.ramp_s):
+        return target_v
+    cdef double from_v = LIMITED_FLOOR_V_PER_CELL * params.battery.cells
+    return fmin(from_v + (target_v - from_v) * past_warm_up_s / params.charging.ramp_s, target_v)
+
+
+cdef double raised_v(
+    const Params* params, const Situation* now, const Charging* charging
+) noexcept nogil:
+    """For the short charges of recuperation and fuel economy."""
+    if charging.stage == FLOAT or charging.hot:
+        return charging.target_v
+    cdef double boosted_v = charging.curve_v + params.recuperation.boost_v * cool_share(params, now)
+    return fmax(fmin(boosted_v, params.charging.max_v), charging.target_v)
+
+
+cdef Demand demand_of(
+    Mode mode, const Params* params, const Situation* now, const Charging* charging,
+    const Wishes* wishes
+) noexcept nogil:
+    cdef double lowest_v = LIMITED_FLOOR_V_PER_CELL * params.battery.cells
+    cdef double target_v = charging.target_v
+    if mode == FIXED:
+        return Demand(target_v, INFINITY, target_v, False)
+    if mode == WARM_UP or mode == AUTO_STOP or mode == FUEL_ECONOMY and wishes.economy.discharging:
+        return Demand(floor_v(params), INFINITY, floor_v(params), False)
+    if mode == FUEL_ECONOMY:
+        return Demand(target_v, 0.0, floor_v(params), True)
+
+    cdef double current_a = charging.limit_a
+    if mode == EFFICIENT_CHARGE:
+        current_a = fmin(current_a, wishes.charge.current_a)
+    if mode == EFFICIENT_CHARGE or mode == RECUPERATION:
+        target_v = raised_v(params, now, charging)
+    elif (mode == HEADLAMPS or mode == WIPERS) and not charging.hot:
+        target_v = fmax(target_v, fmin(
+            params.modes.headlamps_v if mode == HEADLAMPS else params.modes.wipers_v,
+            fmin(charging.curve_v, params.charging.max_v),
+        ))
+    return Demand(ramped_v(params, now, target_v), current_a, lowest_v, mode == EFFICIENT_CHARGE)

@@ -1,0 +1,111 @@
+# Fuel economy: the five regions of SOC, and whether the battery or the generator feeds the loads.
+# Liberatti 2013, section 6.4; the stock logic is his section 6.1.
+
+cpdef enum Region:  # meanings are declared in emsd/schema/states.py
+    DISCHARGE
+    SLOW_DISCHARGE
+    SUPPLY
+    LIGHT_CHARGE
+    STRONG_CHARGE
+
+cdef double REGION_PERIOD_S = 1.0
+cdef double REGION_HYSTERESIS_PCT = 0.5
+cdef double AT_FLOOR_V_PER_CELL = 0.01
+cdef double AT_FLOOR_S = 2.0
+cdef double SHORTEST_SUPPLY_S = 10.0
+
+cdef double STOCK_FLOOR_V_PER_CELL = 2.05
+
+
+cdef struct Economy:
+    Region region
+    bint discharging
+    bint window_used
+    bint recharging
+    double trip_ah
+    double waited_s
+    double spell_s
+    double at_floor_s
+    double below_middle_s
+
+
+cdef inline double floor_v(const Params* params) noexcept nogil:
+    if params.modes.strategy == STOCK:
+        return STOCK_FLOOR_V_PER_CELL * params.battery.cells
+    return params.economy.min_v
+
+
+cdef inline bint above(double soc_pct, double threshold_pct, bint was_above) noexcept nogil:
+    return soc_pct > threshold_pct + (0.0 if was_above else REGION_HYSTERESIS_PCT)
+
+
+cdef void choose_region(
+    Economy* economy, const Params* params, double soc_pct, double dt_s
+) noexcept nogil:
+    cdef const EconomyParams* limits = &params.economy
+    cdef double used_pct = -100.0 * economy.trip_ah / params.battery.capacity_ah
+    economy.window_used = not above(limits.window_pct, used_pct, not economy.window_used)
+    cdef bint above_middle = above(soc_pct, limits.middle_soc_pct, economy.region <= SLOW_DISCHARGE)
+    economy.below_middle_s = lasted_s(economy.below_middle_s, not above_middle, dt_s)
+    economy.recharging = not above_middle and (
+        economy.recharging or soc_pct < limits.charge_below_soc_pct
+        or economy.below_middle_s > limits.below_middle_s
+    )
+
+    if params.modes.strategy == STOCK:
+        economy.region = DISCHARGE if above_middle else SUPPLY
+    elif above(soc_pct, limits.discharge_above_soc_pct, economy.region == DISCHARGE):
+        economy.region = DISCHARGE
+    elif above_middle and not economy.window_used:
+        economy.region = SLOW_DISCHARGE
+    elif not economy.recharging:
+        economy.region = SUPPLY
+    elif above(soc_pct, limits.strong_charge_below_soc_pct, economy.region <= LIGHT_CHARGE):
+        economy.region = LIGHT_CHARGE
+    else:
+        economy.region = STRONG_CHARGE
+
+
+cdef bint should_discharge(
+    const Economy* economy, const Params* params, bint inefficient
+) noexcept nogil:
+    cdef const EconomyParams* limits = &params.economy
+    if params.modes.strategy == STOCK:
+        return economy.region == DISCHARGE
+    if economy.region >= LIGHT_CHARGE or economy.region == SUPPLY and economy.window_used:
+        return False
+    if economy.discharging:
+        return economy.at_floor_s < AT_FLOOR_S and (
+            economy.region == DISCHARGE or economy.spell_s < limits.discharge_s
+        )
+    if inefficient and economy.spell_s >= SHORTEST_SUPPLY_S:
+        return True
+    return economy.region != SUPPLY and economy.spell_s >= limits.supply_s
+
+
+cdef void economy_step(
+    Economy* economy, const Params* params, const Situation* now, const Generator* generator,
+    const Channel* inputs
+) noexcept nogil:
+    if now.trip_begins:
+        economy.trip_ah = economy.below_middle_s = 0.0
+        economy.recharging = now.soc_pct < params.economy.middle_soc_pct
+        economy.discharging = False
+        economy.spell_s = params.economy.supply_s
+    economy.trip_ah += charged_ah(now)
+    if not now.running:
+        return
+    cdef double low_v = floor_v(params) + AT_FLOOR_V_PER_CELL * params.battery.cells
+    economy.at_floor_s = lasted_s(economy.at_floor_s, now.voltage_v < low_v, now.dt_s)
+    economy.waited_s += now.dt_s
+    if isnan(now.soc_pct) or economy.waited_s < REGION_PERIOD_S and not now.trip_begins:
+        return
+
+    choose_region(economy, params, now.soc_pct, economy.waited_s)
+    economy.spell_s += economy.waited_s
+    economy.waited_s = 0.0
+    cdef bint discharging = should_discharge(
+        economy, params, supplies_badly(generator, params, inputs)
+    )
+    if discharging != economy.discharging:
+        economy.discharging, economy.spell_s = discharging, 0.0

@@ -1,0 +1,114 @@
+# Whether anything but plain charging is allowed, and if not, why.
+
+cpdef enum Reason:  # meanings are declared in emsd/schema/states.py
+    LISTEN_ONLY
+    IGNITION_OFF
+    BUS_SILENT
+    ENGINE_NOT_RUNNING
+    GENERATOR_NOT_CHARGING
+    ENGINE_STOPPED
+    NO_VOLTAGE
+    FIXED_TARGET
+    COLD_ENGINE
+    HEADLAMPS_ON
+    WIPERS_ON
+    AFTER_CRANK
+    ECONOMY_DISABLED
+    INPUT_MISSING
+    SOC_UNTRUSTED
+    TOO_COLD
+    TOO_HOT
+    REFRESH_DUE
+    LOW_SOC
+    HIGH_LOAD
+    LOW_VOLTAGE
+    SPARE_CHARGE
+    HOLDING_SOC
+    ENGINE_INEFFICIENT
+    ENGINE_EFFICIENT
+    OVERRUN
+    ALLOWED
+
+cdef double GATE_HYSTERESIS_K = 2.0
+cdef double GATE_HYSTERESIS_PCT = 5.0
+cdef double LOW_VOLTAGE_V_PER_CELL = 0.05  # under economy.min_v
+cdef double STRAINED_S = 2.0
+# Plain charging hides a high load or a weak battery, so the next try must wait.
+cdef double STRAIN_REMEMBERED_S = 120.0
+cdef double CAUSE_REMEMBERED_S = 3.0
+
+
+cdef struct Gate:
+    Reason reason
+    int missing_input  # -1: none
+    double closed_for_s
+    double high_load_s
+    double low_voltage_s
+
+
+cdef inline bint lost(const Channel* inputs, Input name, bint needed) noexcept nogil:
+    """A switch that the config leaves out counts as off. One that has gone silent does not."""
+    return isnan(inputs[<int>name].value) and (needed or inputs[<int>name].mapped)
+
+
+cdef int first_missing_input(const Params* params, const Channel* inputs) noexcept nogil:
+    cdef int name
+    cdef bint needed
+    for name in range(<int>INPUT_COUNT):
+        needed = (
+            name in (BATTERY_VOLTAGE, BATTERY_CURRENT, BATTERY_TEMPERATURE)
+            or name in (ENGINE_SPEED, VEHICLE_SPEED, ACCELERATOR_PEDAL)
+            or name == FUEL_RATE and params.recuperation.enabled
+            or name == ENGINE_TORQUE and params.economy.enabled
+        )
+        if needed or name in (BRAKE_SWITCH, CLUTCH_SWITCH, HEADLAMP_SWITCH):
+            if lost(inputs, <Input>name, needed):
+                return name
+    return -1
+
+
+cdef Reason cause(
+    const Gate* gate, const Params* params, const Situation* now, const Charging* charging,
+    bint overloaded
+) noexcept nogil:
+    cdef const EconomyParams* economy = &params.economy
+    if now.temp_c < economy.min_temp_c + (gate.reason == TOO_COLD) * GATE_HYSTERESIS_K:
+        return TOO_COLD
+    if now.temp_c > economy.max_temp_c - (gate.reason == TOO_HOT) * GATE_HYSTERESIS_K:
+        return TOO_HOT
+    if isnan(now.soc_pct):
+        return SOC_UNTRUSTED
+    if charging.stage == REFRESH:
+        return REFRESH_DUE
+    if now.soc_pct < economy.exit_below_soc_pct + (gate.reason == LOW_SOC) * GATE_HYSTERESIS_PCT:
+        return LOW_SOC
+    if overloaded or gate.high_load_s > STRAINED_S:
+        return HIGH_LOAD
+    return LOW_VOLTAGE if gate.low_voltage_s > STRAINED_S else ALLOWED
+
+
+cdef void gate_step(
+    Gate* gate, const Params* params, const Situation* now, const Channel* inputs,
+    const Charging* charging, bint overloaded
+) noexcept nogil:
+    if not (params.economy.enabled or params.recuperation.enabled):
+        gate.reason, gate.missing_input = ECONOMY_DISABLED, -1
+        return
+    cdef double low_v = params.economy.min_v - LOW_VOLTAGE_V_PER_CELL * params.battery.cells
+    gate.high_load_s = lasted_s(
+        gate.high_load_s, now.running and now.current_a < -params.economy.max_load_a, now.dt_s
+    )
+    gate.low_voltage_s = lasted_s(
+        gate.low_voltage_s, now.running and now.voltage_v < low_v, now.dt_s
+    )
+    cdef int missing = first_missing_input(params, inputs)
+    cdef Reason reason = (
+        INPUT_MISSING if missing >= 0 else cause(gate, params, now, charging, overloaded)
+    )
+    gate.closed_for_s -= now.dt_s
+    if reason != ALLOWED or gate.closed_for_s <= 0.0:
+        gate.reason, gate.missing_input = reason, missing
+    if reason == HIGH_LOAD or reason == LOW_VOLTAGE:
+        gate.closed_for_s = STRAIN_REMEMBERED_S
+    elif reason != ALLOWED:
+        gate.closed_for_s = fmax(gate.closed_for_s, CAUSE_REMEMBERED_S)

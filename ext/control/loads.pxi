@@ -1,0 +1,111 @@
+# Load management: asking for a faster idle and fewer loads when the battery is losing.
+
+cdef double LOW_FOR_S = 2.0  # outlasts a motor's inrush
+cdef double RELEASE_SHARE = 0.5  # of the loss that called for the step
+# With no current sensor, only a charging voltage shows that the generator keeps up again.
+cdef double CHARGING_V_PER_CELL = 2.17
+cdef double CHARGING_AGAIN_S = 60.0
+
+# With the engine off: shares of start.warning_s at which the second and third steps come.
+cdef double SECOND_STEP_SHARE = 0.5
+cdef double THIRD_STEP_SHARE = 0.2
+# Shedding itself lengthens the time left, so it is taken back slowly.
+cdef double PARKED_RELEASE_S = 600.0
+
+
+cdef struct Ladder:
+    int level
+    double level_s
+
+
+cdef struct Loads:
+    double lost_ah
+    double low_s
+    double sagging_s
+    double charging_s
+    Ladder idle
+    Ladder shed
+    Ladder parked
+
+
+cdef void climb(
+    Ladder* ladder, const double* steps_ah, double lost_ah, bint forced, bint recovered,
+    double step_s, double dt_s
+) noexcept nogil:
+    ladder.level_s += dt_s
+    if ladder.level_s < step_s:
+        return
+    if ladder.level < LOAD_STEPS and (forced or lost_ah >= steps_ah[ladder.level]):
+        ladder[0] = Ladder(ladder.level + 1, 0.0)
+    elif ladder.level > 0 and recovered and lost_ah < RELEASE_SHARE * steps_ah[ladder.level - 1]:
+        ladder[0] = Ladder(ladder.level - 1, 0.0)
+
+
+cdef void running_loads_step(
+    Loads* loads, const Params* params, const Situation* now, bint unloaded
+) noexcept nogil:
+    cdef const LoadParams* limits = &params.loads
+    cdef double cell_v = now.voltage_v / params.battery.cells
+    cdef bint uncounted = isnan(now.current_a)
+    if not (unloaded and now.current_a < 0.0):
+        loads.lost_ah = fmax(loads.lost_ah - charged_ah(now), 0.0)
+    loads.low_s = lasted_s(loads.low_s, now.voltage_v < limits.low_v, now.dt_s)
+    loads.sagging_s = lasted_s(
+        loads.sagging_s, uncounted and not unloaded and cell_v < SAGGING_V_PER_CELL, now.dt_s
+    )
+    loads.charging_s = lasted_s(loads.charging_s, cell_v > CHARGING_V_PER_CELL, now.dt_s)
+    if now.full or uncounted and loads.charging_s > CHARGING_AGAIN_S:
+        loads.lost_ah = 0.0
+
+    cdef bint low = loads.low_s > LOW_FOR_S
+    cdef bint sagging = loads.sagging_s > SAGGING_S
+    cdef bint recovered = (
+        loads.charging_s > CHARGING_AGAIN_S if uncounted else now.voltage_v > limits.release_v
+    )
+    cdef bint idle_exhausted = loads.idle.level == LOAD_STEPS and loads.idle.level_s > SAGGING_S
+    climb(
+        &loads.shed, limits.shed_ah, loads.lost_ah, low or sagging and idle_exhausted, recovered,
+        limits.step_s, now.dt_s,
+    )
+    climb(
+        &loads.idle, limits.idle_boost_ah, loads.lost_ah, low or sagging,
+        recovered and loads.shed.level == 0, limits.step_s, now.dt_s,
+    )
+
+
+cdef void parked_loads_step(
+    Ladder* parked, const Params* params, const Situation* now, double time_left_s, bint warned,
+    bint at_risk
+) noexcept nogil:
+    cdef int level = 0
+    cdef double left = time_left_s / params.start.warning_s
+    cdef bint charging = (
+        now.running or now.current_a > IN_USE_C_RATE * params.battery.capacity_ah
+    )
+    if at_risk and not charging:
+        level = LOAD_STEPS
+    elif warned and not charging:
+        level = 1 + (left < SECOND_STEP_SHARE) + (left < THIRD_STEP_SHARE)
+    parked.level_s += now.dt_s
+    if level >= parked.level:
+        parked[0] = Ladder(level, 0.0)
+    elif parked.level_s >= (params.loads.step_s if charging else PARKED_RELEASE_S):
+        parked[0] = Ladder(parked.level - 1, 0.0)
+
+
+cdef void loads_step(
+    Loads* loads, const Params* params, const Situation* now, const Starting* starting,
+    const Faults* faults, bint unloaded
+) noexcept nogil:
+    if not params.loads.enabled:
+        memset(loads, 0, sizeof(Loads))
+        return
+    if now.running:
+        running_loads_step(loads, params, now, unloaded)
+    elif isnan(now.trip_s):
+        loads.lost_ah = loads.low_s = loads.sagging_s = 0.0
+        loads.idle = loads.shed = Ladder(0, 0.0)
+    parked_loads_step(
+        &loads.parked, params, now, starting.time_left_s, is_active(faults, START_AT_RISK_SOON),
+        is_active(faults, START_AT_RISK),
+    )

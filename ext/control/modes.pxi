@@ -1,0 +1,143 @@
+# Which mode rules, and why.
+
+cpdef enum Mode:  # from the most cautious; meanings are declared in emsd/schema/states.py
+    MONITOR
+    OFF
+    WAITING
+    AUTO_STOP
+    FALLBACK
+    FIXED
+    WARM_UP
+    HEADLAMPS
+    WIPERS
+    STARTUP
+    NORMAL
+    FUEL_ECONOMY
+    EFFICIENT_CHARGE
+    RECUPERATION
+
+cdef enum:
+    MODE_COUNT = 14
+
+# A more cautious mode is entered at once. A bolder one only this long after it was last left, so
+# no input can make the modes chatter.
+cdef double REENTRY_S = 1.0
+# A generator that is asked for nothing reports that it does not charge, and says so late.
+cdef double UNLOADED_STATUS_S = 5.0
+
+
+cdef struct Choice:
+    Mode mode
+    Reason reason
+
+
+cdef struct Modes:
+    Choice choice
+    double reason_s
+    double barred_s[MODE_COUNT]
+    double headlamps_left_s
+    double wipers_left_s
+    double unloaded_left_s
+    bint starting_up
+
+
+cdef struct Wishes:  # of the parts that ask for a mode
+    Gate gate
+    Economy economy
+    EfficientCharge charge
+    Recuperation recuperation
+
+
+cdef Choice without_generator(
+    const Modes* modes, const Params* params, const Situation* now, const Channel* inputs,
+    const Power* power
+) noexcept nogil:
+    """The modes in which nothing can be regulated. NORMAL if none of them applies."""
+    if not params.pwm.enabled:
+        return Choice(MONITOR, LISTEN_ONLY)
+    if now.bus_silent and not power.mode <= KEY_RECENTLY_OUT:
+        return Choice(OFF, BUS_SILENT)
+    if power.sensor_mode != ENGINE_ON:
+        return Choice(OFF, IGNITION_OFF)
+    if now.auto_stopped:
+        return Choice(AUTO_STOP, ENGINE_STOPPED)
+    if not now.running:
+        return Choice(WAITING, ENGINE_NOT_RUNNING)
+    if inputs[<int>GENERATOR_CHARGING].value == 0.0 and modes.unloaded_left_s <= 0.0:
+        return Choice(WAITING, GENERATOR_NOT_CHARGING)
+    if isnan(now.voltage_v):
+        return Choice(FALLBACK, NO_VOLTAGE)
+    return Choice(NORMAL, ALLOWED)
+
+
+cdef Choice by_priority(
+    const Modes* modes, const Params* params, const Situation* now, const Wishes* wishes
+) noexcept nogil:
+    cdef bint allowed = wishes.gate.reason == ALLOWED
+    if not isnan(params.generator.target_v):
+        return Choice(FIXED, FIXED_TARGET)
+    if now.key_started and now.trip_s < params.charging.warm_up_s:
+        return Choice(WARM_UP, COLD_ENGINE)
+    if modes.headlamps_left_s > 0.0:
+        return Choice(HEADLAMPS, HEADLAMPS_ON)
+    if modes.wipers_left_s > 0.0:
+        return Choice(WIPERS, WIPERS_ON)
+    if allowed and wishes.recuperation.wanted:
+        return Choice(RECUPERATION, OVERRUN)
+    if modes.starting_up:
+        return Choice(STARTUP, AFTER_CRANK)
+    if not (allowed and params.economy.enabled):
+        return Choice(NORMAL, ECONOMY_DISABLED if allowed else wishes.gate.reason)
+    if wishes.charge.wanted:
+        return Choice(EFFICIENT_CHARGE, ENGINE_EFFICIENT)
+    if wishes.economy.discharging:
+        return Choice(FUEL_ECONOMY, SPARE_CHARGE)
+    if wishes.economy.region >= LIGHT_CHARGE:
+        return Choice(FUEL_ECONOMY, ENGINE_INEFFICIENT)
+    return Choice(FUEL_ECONOMY, HOLDING_SOC)
+
+
+cdef void run_timers(
+    Modes* modes, const Params* params, const Situation* now, const Channel* inputs
+) noexcept nogil:
+    cdef const ModeParams* limits = &params.modes
+    cdef int mode
+    for mode in range(<int>MODE_COUNT):
+        modes.barred_s[mode] -= now.dt_s
+    modes.reason_s += now.dt_s
+    modes.headlamps_left_s -= now.dt_s
+    modes.wipers_left_s -= now.dt_s
+    modes.unloaded_left_s -= now.dt_s
+    if limits.headlamps and inputs[<int>HEADLAMP_SWITCH].value == 1.0:
+        modes.headlamps_left_s = limits.release_s
+    if limits.wipers and inputs[<int>WIPER_SWITCH].value == 1.0:
+        modes.wipers_left_s = limits.release_s
+    if (
+        modes.choice.mode in (AUTO_STOP, WARM_UP, FUEL_ECONOMY)
+        or not now.running and params.charging.warm_up_s > 0.0
+    ):
+        modes.unloaded_left_s = UNLOADED_STATUS_S
+    if now.trip_begins:
+        modes.starting_up = now.key_started and not now.soc_pct >= limits.startup_skip_soc_pct
+    if not now.trip_s < params.charging.warm_up_s + limits.startup_s:
+        modes.starting_up = False
+
+
+cdef void modes_step(
+    Modes* modes, const Params* params, const Situation* now, const Channel* inputs,
+    const Power* power, const Wishes* wishes
+) noexcept nogil:
+    run_timers(modes, params, now, inputs)
+    cdef Choice wanted = without_generator(modes, params, now, inputs, power)
+    if wanted.mode == NORMAL:
+        wanted = by_priority(modes, params, now, wishes)
+
+    cdef Mode mode = modes.choice.mode
+    if wanted.mode == mode:
+        if wanted.reason == modes.choice.reason or modes.reason_s < REENTRY_S:
+            return
+    elif wanted.mode > mode and modes.barred_s[<int>wanted.mode] > 0.0:
+        return
+    else:
+        modes.barred_s[<int>mode] = REENTRY_S
+    modes.choice, modes.reason_s = wanted, 0.0

@@ -1,0 +1,184 @@
+# The voltage regulator: a correction, added to the target, that brings the battery to it.
+# Kjelldal 2011, chapters 5 and 6; Liberatti 2013, section 7.1.
+
+cdef double IMC_FILTER_S = 0.05
+cdef double DERIVATIVE_FILTER_S = 0.1
+
+# A load step's dip or peak is over before the generator could answer it, so the regulator sees
+# only this much of it. An over-voltage that outlasts any load dump is seen in full.
+cdef double TRANSIENT_V_PER_CELL = 0.05
+cdef double LOAD_DUMP_S = 0.25
+
+# The generator is at its limit when this much more request has not moved the battery that much.
+cdef double UNANSWERED_V_PER_CELL = 0.04
+cdef double ANSWER_V_PER_CELL = 0.008
+cdef double ANSWER_FILTER_S = 0.1
+
+# A discharging battery under this, and above its target, has only been left to itself.
+cdef double UNFED_V_PER_CELL = 2.17
+cdef double UNFED_ABOVE_V_PER_CELL = 0.012
+
+
+cdef struct PidGains:
+    double gain
+    double integral_s
+    double derivative_s
+
+
+cdef struct Follow:  # where the voltage last answered the request
+    double smooth_v
+    double from_v
+    double from_integral_v
+
+
+cdef struct Regulator:
+    Prediction prediction
+    Follow follow
+    BusPaper paper
+    BinaryTest test
+    bint at_limit
+    double active_s
+    double error_v
+    double slow_error_v
+    double integral_v
+    double correction_v
+    double over_voltage_s
+
+
+cdef inline double at_battery_v(const Params* params, double request_v) noexcept nogil:
+    """The regulator works in the battery's volts. They equal the request's at the default."""
+    cdef double default_v = params.generator.default_request_v
+    return default_v + (request_v - default_v) * params.regulator.gain
+
+
+cdef inline double as_request_v(const Params* params, double battery_v) noexcept nogil:
+    cdef double default_v = params.generator.default_request_v
+    return default_v + (battery_v - default_v) / params.regulator.gain
+
+
+cdef void regulator_reset(
+    Regulator* regulator, const Params* params, double request_v
+) noexcept nogil:
+    memset(regulator, 0, sizeof(Regulator))
+    regulator.error_v = regulator.follow.smooth_v = NAN
+    prediction_reset(&regulator.prediction, at_battery_v(params, request_v))
+    bus_paper_reset(&regulator.paper)
+
+
+cpdef PidGains imc_gains(double lag_s, double dead_time_s, double response_s) noexcept nogil:
+    """The paper's IMC rule, for a plant of unit gain. The paper itself took the gain for 27.95."""
+    cdef double integral_s = lag_s + dead_time_s / 2.0
+    return PidGains(
+        integral_s / (response_s + dead_time_s),
+        integral_s,
+        lag_s * dead_time_s / (2.0 * integral_s),
+    )
+
+
+cdef bint ignores_request(
+    Follow* follow, const Params* params, double integral_v, double voltage_v, double error_v,
+    double span_s
+) noexcept nogil:
+    follow.smooth_v = smoothed(follow.smooth_v, voltage_v, span_s, ANSWER_FILTER_S)
+    cdef double moved_v = fabs(follow.smooth_v - follow.from_v)
+    if moved_v > ANSWER_V_PER_CELL * params.battery.cells or error_v <= 0.0:
+        follow.from_v = follow.smooth_v
+        # A request under the battery's own voltage goes unanswered too, and must be free to rise.
+        follow.from_integral_v = fmax(integral_v, 0.0)
+    return integral_v - follow.from_integral_v > UNANSWERED_V_PER_CELL * params.battery.cells
+
+
+cdef double seen_error_v(
+    Regulator* regulator, const Params* params, double target_v, const Situation* now, double span_s
+) noexcept nogil:
+    """The part of the error that says something about the cable and the generator."""
+    cdef double cells = params.battery.cells
+    cdef double transient_v = TRANSIENT_V_PER_CELL * cells
+    cdef double error_v = regulator.prediction.expected_v - now.voltage_v
+    if regulator.prediction.transit_s > 0.0:
+        # No model follows a large step exactly. Only an overshoot counts until it is over.
+        error_v = fmin(fmax(error_v, target_v - now.voltage_v), 0.0)
+    if (
+        now.current_a < 0.0
+        and target_v + UNFED_ABOVE_V_PER_CELL * cells < now.voltage_v < UNFED_V_PER_CELL * cells
+    ):
+        return 0.0
+
+    regulator.over_voltage_s = lasted_s(
+        regulator.over_voltage_s, error_v < -transient_v, fmin(span_s, LOAD_DUMP_S)
+    )
+    return clamp(
+        error_v, -INFINITY if regulator.over_voltage_s > LOAD_DUMP_S else -transient_v, transient_v
+    )
+
+
+cdef void pid_step(
+    Regulator* regulator, const Params* params, double target_v, const Situation* now, double span_s
+) noexcept nogil:
+    """Run once for each new sample, so a held value cannot wind it up.
+
+    The samples' spacing slows the response asked of it: the same settings then suit a 200 Hz
+    sensor and an ECU that reports once a second.
+    """
+    cdef const RegulatorParams* tuning = &params.regulator
+    regulator.error_v = smoothed(
+        regulator.error_v, seen_error_v(regulator, params, target_v, now, span_s), span_s,
+        IMC_FILTER_S,
+    )
+    cdef double error_v = regulator.error_v
+    if regulator.active_s < tuning.start_delay_s:
+        error_v = fmin(error_v, 0.0)  # the generator is still coming up: that is no cable drop
+    # With the dead time predicted away, the rule gives a PI controller.
+    cdef PidGains pid = imc_gains(
+        tuning.lag_s, 0.0 if tuning.tuning == SMITH else tuning.dead_time_s,
+        tuning.response_s + IMC_FILTER_S + span_s,
+    )
+    regulator.slow_error_v = smoothed(regulator.slow_error_v, error_v, span_s, DERIVATIVE_FILTER_S)
+    cdef double slope_v_per_s = (error_v - regulator.slow_error_v) / DERIVATIVE_FILTER_S
+
+    # Whatever were integrated at the generator's limit would reach the battery when the engine
+    # speeds up. No cable explains a request far above the battery's voltage, or one it ignores.
+    cdef bint ignored = ignores_request(
+        &regulator.follow, params, regulator.integral_v, now.voltage_v, error_v, span_s
+    )
+    regulator.at_limit = error_v > 0.0 and (
+        ignored or target_v + regulator.correction_v - now.voltage_v > tuning.max_drop_v
+    )
+    cdef double lowest_v = at_battery_v(params, params.generator.min_request_v) - target_v
+    cdef double highest_v = at_battery_v(params, params.generator.max_request_v) - target_v
+    if not regulator.at_limit:
+        # What was learned at another target is kept, even where this one leaves no room for it.
+        regulator.integral_v = clamp(
+            regulator.integral_v + pid.gain * error_v * span_s / pid.integral_s,
+            fmin(lowest_v, regulator.integral_v), fmax(highest_v, regulator.integral_v),
+        )
+    regulator.at_limit = regulator.at_limit or error_v > 0.0 and regulator.integral_v >= highest_v
+    regulator.correction_v = clamp(
+        pid.gain * (error_v + pid.derivative_s * slope_v_per_s) + regulator.integral_v,
+        lowest_v, highest_v,
+    )
+
+
+cdef double regulator_step(
+    Regulator* regulator, const Params* params, double target_v, const Situation* now,
+    const Feedback* feedback
+) noexcept nogil:
+    """The voltage to ask of the generator."""
+    cdef Tuning tuning = params.regulator.tuning
+    if tuning == OPEN_LOOP:
+        return target_v
+    if tuning == BINARY_TEST:
+        return target_v + binary_test_v(&regulator.test, params, now.dt_s)
+    if tuning == BUS_PAPER:
+        if now.running:
+            bus_paper_step(&regulator.paper, params, target_v, now.voltage_v, now.dt_s)
+        return target_v + regulator.paper.correction_v
+
+    prediction_step(
+        &regulator.prediction, params, target_v, regulator.correction_v,
+        at_battery_v(params, params.generator.max_request_v), now.dt_s,
+    )
+    if now.running and feedback.fresh:
+        pid_step(regulator, params, target_v, now, fmin(feedback.span_s, regulator.active_s))
+    regulator.active_s = lasted_s(regulator.active_s, now.running, now.dt_s)
+    return as_request_v(params, regulator.prediction.shaped_v + regulator.correction_v)

@@ -1,0 +1,72 @@
+# What the control knows at a step, gathered once. NaN is unknown.
+
+# Trust is harder to win than to keep.
+cdef double TRUST_HYSTERESIS = 0.85
+# A stop that lasts longer is no stop/start any more.
+cdef double LONGEST_AUTO_STOP_S = 600.0
+
+
+cdef struct Situation:
+    double dt_s
+    double voltage_v  # only a plausible one
+    double current_a
+    double temp_c
+    double soc_pct    # only a trusted one
+    bint full
+    bint bus_silent
+    bint running
+    bint auto_stopped
+    bint trip_begins
+    bint key_started  # emsd saw this trip's engine start
+    double trip_s     # NaN between trips
+    double stopped_s
+
+
+cdef void situation_init(Situation* now) noexcept nogil:
+    now.soc_pct = now.trip_s = NAN
+
+
+cdef void follow_trip(Situation* now, const Params* params, const Power* power) noexcept nogil:
+    now.trip_begins = now.running and isnan(now.trip_s)
+    now.trip_s = 0.0 if now.trip_begins else now.trip_s + now.dt_s
+    if now.bus_silent:
+        return
+    now.stopped_s = 0.0 if now.running else now.stopped_s + now.dt_s
+    now.auto_stopped = (
+        params.modes.stop_start and not now.running and power.sensor_mode == ENGINE_ON
+        and not isnan(now.trip_s) and now.stopped_s < LONGEST_AUTO_STOP_S
+    )
+    if not (now.running or now.auto_stopped):
+        now.trip_s = NAN
+        now.key_started = True
+
+
+cdef void situation_step(
+    Situation* now, const Params* params, const Channel* inputs, const Power* power,
+    const Feedback* feedback, const BatteryState* battery, double dt_s
+) noexcept nogil:
+    now.dt_s = dt_s
+    now.voltage_v = feedback.voltage_v if feedback.plausible else NAN
+    now.current_a = inputs[<int>BATTERY_CURRENT].value
+    now.temp_c = inputs[<int>BATTERY_TEMPERATURE].value
+    now.full = battery.full
+
+    cdef double widest_sigma = params.estimator.trusted_sigma_pct / 100.0
+    if isnan(now.soc_pct):
+        widest_sigma *= TRUST_HYSTERESIS
+    now.soc_pct = 100.0 * battery.soc if battery.soc_sigma <= widest_sigma else NAN
+
+    # On a silent bus a charging current is an external charger's, and no ECU is listening.
+    now.bus_silent = not power.heard and (
+        inputs[<int>POWER_MODE].mapped or inputs[<int>ENGINE_SPEED].mapped
+    )
+    now.running = (
+        power.mode == RUNNING and not now.bus_silent
+        and not inputs[<int>ENGINE_SPEED].value < params.engine.running_rpm
+    )
+    follow_trip(now, params, power)
+
+
+cdef inline double charged_ah(const Situation* now) noexcept nogil:
+    """In this step. Nothing, where the current is unknown."""
+    return known_or(now.current_a, 0.0) * now.dt_s / SECONDS_PER_HOUR
