@@ -23,6 +23,7 @@ docs: $(VENV)/.built
 
 bench: $(VENV)/.built
 	$(BIN)/python -m bench.battery
+	$(BIN)/python -m bench.control
 	$(BIN)/python -m bench.live
 
 clean:

@@ -1,13 +1,11 @@
 """Battery state: every figure of docs/results.md, the filter beside the counting baseline."""
 
-import os
 from math import isnan
-from pathlib import Path
 
+from bench.harness import DATA
 from bench.recorded import METHODS, POROUS_SOH_PCT, Score, measured, porous
 from bench.simulated import WATCH_AMBIENTS_C, seasons
 
-DATA = Path(os.environ.get("EMSD_DATA", "../shared/data"))
 # Profile, method, own curve, starter model.
 SIMULATED = (
     ("bus-24v", "kalman", False, 1),

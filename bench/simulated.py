@@ -1,17 +1,16 @@
 """Battery state in closed loop, against a plant that is not the estimator's model."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from bench import harness
 from bench.recorded import Score, score
 from emsd.config.core_params import core_params
 from emsd.simulator.closed_loop import ClosedLoop
 from emsd.simulator.rig import Rig
 from emsd.simulator.scenarios import ACCESSORY, HOUR_S, SCENARIOS, Phase, parked, trip
-from emsd.vehicle import Vehicle, load_vehicle
+from emsd.vehicle import Vehicle
 
 KEPT = ("time_s", "soc_pct", "soc_sigma_pct", "true_soc_pct")
 DAY_S = 24 * HOUR_S
@@ -30,15 +29,10 @@ class Seasons:
 
 def vehicle(profile: str, method: str, own_curve: bool) -> Vehicle:
     """With `own_curve`, the config has the battery's rested voltages, as from a data sheet."""
-    plant = Rig(load_vehicle(profile).settings, SCENARIOS["seasons"]).plant
+    plant = Rig(harness.vehicle(profile).settings, SCENARIOS["seasons"]).plant
     table = [[pct, plant.rested_v_at(pct)] for pct in (0, 100)]
-    with TemporaryDirectory() as folder:
-        config = Path(folder, "vehicle.toml")
-        config.write_text(
-            f'extends = "{profile}"\nestimator.method = "{method}"\n'
-            + (f"battery.ocv_table = {table}" if own_curve else "")
-        )
-        return load_vehicle(str(config))
+    curve = f"battery.ocv_table = {table}" if own_curve else ""
+    return harness.vehicle(profile, f'estimator.method = "{method}"\n{curve}')
 
 
 def seasons(profile: str, method: str, own_curve: bool, starter_model: int) -> Seasons:

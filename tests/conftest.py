@@ -1,10 +1,8 @@
-import os
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-from tests.support import REPOSITORY
+from bench.harness import DATA
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
@@ -13,10 +11,9 @@ settings.load_profile("repeatable")
 @pytest.fixture(scope="session")
 def data():
     """The folder of public measurements, which is not part of the repository."""
-    folder = Path(os.environ.get("EMSD_DATA", REPOSITORY.parent / "shared" / "data"))
-    if not folder.is_dir():
-        pytest.skip(f"no public data at {folder}: set EMSD_DATA")
-    return folder.resolve()
+    if not DATA.is_dir():
+        pytest.skip(f"no public data at {DATA}: set EMSD_DATA")
+    return DATA.resolve()
 
 
 @pytest.fixture

@@ -18,6 +18,7 @@ from emsd.cli.options import (
     refuse_to_overwrite,
 )
 from emsd.cli.sim import sim
+from emsd.cli.tune import tune
 from emsd.errors import UserError
 
 
@@ -147,6 +148,7 @@ def fit(
 
 
 cli.add_command(sim)
+cli.add_command(tune)
 
 
 def main() -> None:

@@ -33,6 +33,11 @@ def duration_option(meaning: str) -> Decorator:
     return click.option("--duration", type=seconds, metavar="S", callback=_finite, help=meaning)
 
 
+def refuse_to_overwrite(out: Path | None, *inputs: Path) -> None:
+    if out and out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
+        raise click.UsageError(f"--out {out} would overwrite an input. Name another file.")
+
+
 logs_argument = click.argument(
     "logs", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="LOG..."
 )
@@ -43,8 +48,3 @@ out_option = click.option(
     metavar="CSV",
     help="Write every output field to this file.",
 )
-
-
-def refuse_to_overwrite(out: Path | None, *inputs: Path) -> None:
-    if out and out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
-        raise click.UsageError(f"--out {out} would overwrite an input. Name another file.")

@@ -20,7 +20,7 @@ def _cell(value: float | None) -> str:
     return "-" if value is None else f"{value:.10g}"
 
 
-def _table(first: str, *others: str) -> Table:
+def figures_table(first: str, *others: str) -> Table:
     table = Table(first, box=box.SIMPLE_HEAD)
     for heading in others:
         table.add_column(heading, justify="right")
@@ -28,7 +28,7 @@ def _table(first: str, *others: str) -> Table:
 
 
 def _fields_table(summary: dict[str, Any]) -> Table:
-    table = _table("field", "min", "max", "last")
+    table = figures_table("field", "min", "max", "last")
     for name in NUMERIC_FIELDS:
         if name != "time_s" and summary["min"][name] is not None:
             values = (summary["min"][name], summary["max"][name], summary[name])
@@ -39,7 +39,7 @@ def _fields_table(summary: dict[str, Any]) -> Table:
 def _scores_table(title: str, scores: dict[str, dict[str, Any]]) -> Table:
     timed = any("recharge_s" in score for score in scores.values())
     last = "recharged in" if timed else "worst settling"
-    table = _table(title, "mean error, measured", "at the terminals", last)
+    table = figures_table(title, "mean error, measured", "at the terminals", last)
     for name, score in scores.items():
         time_s = score.get("recharge_s" if timed else "worst_settling_s")
         table.add_row(
@@ -52,7 +52,7 @@ def _scores_table(title: str, scores: dict[str, dict[str, Any]]) -> Table:
 
 
 def _modes_table(summary: dict[str, Any]) -> Table:
-    table = _table("mode", "s", "reason", "s")
+    table = figures_table("mode", "s", "reason", "s")
     times = (summary["time_in_mode_s"].items(), summary["time_by_reason_s"].items())
     for pairs in zip_longest(*times):
         table.add_row(*(cell for p in pairs for cell in ((p[0], f"{p[1]:.1f}") if p else ("", ""))))
@@ -60,7 +60,7 @@ def _modes_table(summary: dict[str, Any]) -> Table:
 
 
 def _sheet_table(summary: dict[str, Any]) -> Table:
-    table = _table("drive", "value")
+    table = figures_table("drive", "value")
     for key in SHEET_KEYS:
         value = summary[key]
         table.add_row(key, ("no", "yes")[value] if isinstance(value, bool) else _cell(value))
@@ -68,7 +68,7 @@ def _sheet_table(summary: dict[str, Any]) -> Table:
 
 
 def _cranks_table(cranks: list[dict[str, Any]]) -> Table:
-    table = _table("crank at", "started", "s", "min V", "peak A", "rpm", "mΩ")
+    table = figures_table("crank at", "started", "s", "min V", "peak A", "rpm", "mΩ")
     for crank in cranks[-MOST_CRANKS_SHOWN:]:
         figures = ("duration_s", "min_voltage_v", "peak_current_a", "cranking_rpm")
         table.add_row(
@@ -80,7 +80,7 @@ def _cranks_table(cranks: list[dict[str, Any]]) -> Table:
     return table
 
 
-def _console_unless_json(result: dict[str, Any], as_json: bool) -> Console | None:
+def console_unless_json(result: dict[str, Any], as_json: bool) -> Console | None:
     for warning in result.get("warnings", ()):
         click.echo(f"warning: {warning}", err=True)
     if as_json:
@@ -90,10 +90,10 @@ def _console_unless_json(result: dict[str, Any], as_json: bool) -> Console | Non
 
 
 def print_fit(fit: dict[str, Any], as_json: bool) -> None:
-    console = _console_unless_json(fit, as_json)
+    console = console_unless_json(fit, as_json)
     if console is None:
         return
-    table = _table("parameter", "value", "standard error")
+    table = figures_table("parameter", "value", "standard error")
     for name, estimate in fit["estimates"].items():
         error = estimate["standard_error"]
         table.add_row(
@@ -113,7 +113,7 @@ def print_fit(fit: dict[str, Any], as_json: bool) -> None:
 
 
 def print_summary(summary: dict[str, Any], as_json: bool) -> None:
-    console = _console_unless_json(summary, as_json)
+    console = console_unless_json(summary, as_json)
     if console is None:
         return
     if "scenario" in summary:

@@ -126,8 +126,9 @@ class ClosedLoop:
             self._request_s = time_s + self._request_period_s
             self.rig.plant.request(core.request_v)
         if self._write_row and (due_s >= self._row_s or core.sensor_mode == SensorMode.STANDBY):
-            is_long = self.rig.phase.duration_s > LONG_PHASE_S and not self.rig.drive
-            self._row_s = time_s + (LONG_PHASE_ROW_PERIOD_S if is_long else ROW_PERIOD_S)
+            phase = self.rig.phase
+            usual_s = LONG_PHASE_ROW_PERIOD_S if phase.duration_s > LONG_PHASE_S else ROW_PERIOD_S
+            self._row_s = time_s + (phase.row_s or usual_s)
             self._write_row({**to_record(core.outputs()), **self.rig.truth()})
 
     def _sample(self, time_s: float, due_s: float) -> None:

@@ -40,6 +40,7 @@ class Phase:
     scored: bool = False  # counts towards the voltage error
     ambient_c: float | None = None  # from here on
     step_s: float = 0  # hours of steady driving need no 5 ms steps
+    row_s: float | None = None  # between the rows of --out
     until_soc_pct: float | None = None  # ends early, charged or discharged to this
     latest_end_s: float = inf
     obeys: bool = False  # load management's requests
@@ -106,7 +107,9 @@ def _seasons() -> Iterator[Phase]:
 
 def drive(scenario: Scenario, cycle: Cycle, soc_pct: float, live: bool = False) -> Scenario:
     """As before a WLTP test: a full charge, from which emsd learns its SOC; a discharge; a soak."""
-    driving = Phase("driving", cycle.times_s[-1], RUNNING, 0, IDLE_RPM, scored=True, cycle=cycle)
+    driving = Phase(
+        "driving", cycle.times_s[-1], RUNNING, 0, IDLE_RPM, scored=True, row_s=0.1, cycle=cycle
+    )
     if live:
         return replace(scenario, phases=(*_start(), driving), soc_pct=soc_pct, repeats_last=1)
     return replace(
@@ -186,7 +189,7 @@ SCENARIOS = {
     ),
     "binary-test": Scenario(
         "Two minutes of the test signal, as a log for emsd tune.",
-        (*_START, _running("test signal", 120, 0, driving=True)),
+        (*_START, replace(_running("test signal", 120, 0, driving=True), row_s=0.01)),
         changes={"regulator.tuning": "binary-test"},
     ),
     "drive": Scenario(

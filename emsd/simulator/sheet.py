@@ -33,6 +33,7 @@ def sheet(
         "fuel_l_per_100_km": _ratio(100 * ledger["fuel_g"] / DIESEL_G_PER_L, distance_km, 3),
         "fuel_cut_s": round(ledger["fuel_cut_s"], 1),
         "fuel_cut_used_pct": _ratio(100 * ledger["recuperating_cut_s"], ledger["fuel_cut_s"], 1),
+        "fuel_cut_raised_pct": _ratio(100 * ledger["raised_cut_s"], ledger["fuel_cut_s"], 1),
         "recuperation_without_fuel_s": round(ledger["recuperating_cut_s"], 1),
         "recuperation_with_fuel_s": round(
             ledger["recuperating_s"] - ledger["recuperating_cut_s"], 1

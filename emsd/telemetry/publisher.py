@@ -37,9 +37,8 @@ class Publisher:
     def event(self, kind: str, **details: Value) -> None:
         if len(self._events) == MOST_WAITING_EVENTS:
             # A drive's many changes of mode must not push out a fault.
-            self._events.remove(
-                next((e for e in self._events if e["event"] == "mode"), self._events[0])
-            )
+            modes = (event for event in self._events if event["event"] == "mode")
+            self._events.remove(next(modes, self._events[0]))
         self._events.append({"time_s": round(time.time(), 3), "event": kind, **details})
         self._news.set()
 

@@ -89,7 +89,7 @@ cdef void request_step(
     Control* control, const Params* params, const Feedback* feedback
 ) noexcept nogil:
     cdef Mode mode = control.modes.choice.mode
-    # Through a stop in fuel economy the request stays low, so the restart brings no burst of charge.
+    # In fuel economy the request stays low through a stop, so the restart brings no burst.
     cdef bint pauses = (
         mode == AUTO_STOP and control.regulating and params.economy.enabled
         and control.wishes.gate.reason == ALLOWED and isnan(params.generator.target_v)

@@ -47,6 +47,7 @@ cdef struct CurrentControl:
     double accepted_s
     double over_limit_s
     double setpoint_v
+    bint limiting
     Limit limit
 
 
@@ -54,10 +55,12 @@ cdef void current_control_reset(CurrentControl* control) noexcept nogil:
     control.smooth = control.slope_from = control.push_from = OperatingPoint(NAN, NAN)
     control.rest_v = control.accepted_v = control.setpoint_v = NAN
     control.charge_ohm = control.over_limit_s = 0.0
-    control.limit = BY_VOLTAGE
+    control.limiting, control.limit = False, BY_VOLTAGE
 
 
-cdef void measure_battery(CurrentControl* control, const Params* params, double dt_s) noexcept nogil:
+cdef void measure_battery(
+    CurrentControl* control, const Params* params, double dt_s
+) noexcept nogil:
     cdef OperatingPoint point = control.smooth
     cdef double ohm = params.regulator.battery_mohm / 1000.0
     cdef double unloaded_v = point.voltage_v - ohm * point.current_a
@@ -106,14 +109,13 @@ cdef double current_control_step(
     cdef bint pushing = demand.by_current and demand.current_a > 0.0
     watch_acceptance(control, params, pushing, now.dt_s)
     control.over_limit_s = lasted_s(
-        control.over_limit_s, point.current_a > demand.current_a, now.dt_s
+        control.over_limit_s, not demand.by_current and point.current_a > demand.current_a, now.dt_s
     )
 
-    cdef bint engaged = (
-        demand.by_current or control.over_limit_s > OVER_LIMIT_S
-        or control.limit == BY_CURRENT and isfinite(demand.current_a)
+    control.limiting = not demand.by_current and isfinite(demand.current_a) and (
+        control.over_limit_s > OVER_LIMIT_S or control.limiting and control.limit == BY_CURRENT
     )
-    if not engaged or isnan(point.current_a):
+    if not (demand.by_current or control.limiting) or isnan(point.current_a):
         control.setpoint_v, control.limit = demand.target_v, BY_VOLTAGE
         return control.setpoint_v
 
@@ -121,7 +123,7 @@ cdef double current_control_step(
     cdef double highest_v = demand.target_v
     if demand.current_a == 0.0:
         highest_v = fmin(highest_v, control.rest_v + ABOVE_REST_V_PER_CELL * params.battery.cells)
-    elif point.current_a > -SMALL_C_RATE * params.battery.capacity_ah:
+    if point.current_a > (-SMALL_C_RATE * params.battery.capacity_ah if pushing else 0.0):
         ohm = control.charge_ohm
     cdef double wanted_v = point.voltage_v + ohm * (demand.current_a - point.current_a)
     wanted_v = smoothed(control.setpoint_v, wanted_v, now.dt_s, SETPOINT_LAG_S)

@@ -1,6 +1,7 @@
 # What the driver is doing, from the trends of the inputs.
 
 cdef double SPEED_TREND_S = 0.4
+cdef double STILL_DECELERATING = 0.25
 cdef double FOOT_TREND_S = 0.2
 cdef double NO_FUEL_L_PER_H = 0.025  # half of J1939's step
 cdef double FUEL_FALL_L_PER_H_S = 0.1
@@ -49,7 +50,7 @@ cdef void driving_step(
     driving.braking = inputs[<int>BRAKE_SWITCH].value == 1.0
     driving.decelerating = (
         trend(&driving.slow_kmh, speed_kmh, dt_s, SPEED_TREND_S) / 3.6
-        < -limits.deceleration_m_per_s2
+        < -limits.deceleration_m_per_s2 * (STILL_DECELERATING if driving.decelerating else 1.0)
     )
     driving.no_fuel = fuel_l_per_h < NO_FUEL_L_PER_H
     driving.fuel_falling = (

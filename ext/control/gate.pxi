@@ -9,6 +9,7 @@ cpdef enum Reason:  # meanings are declared in emsd/schema/states.py
     ENGINE_STOPPED
     NO_VOLTAGE
     FIXED_TARGET
+    TEST_SIGNAL
     COLD_ENGINE
     HEADLAMPS_ON
     WIPERS_ON

@@ -74,6 +74,8 @@ cdef Choice by_priority(
     const Modes* modes, const Params* params, const Situation* now, const Wishes* wishes
 ) noexcept nogil:
     cdef bint allowed = wishes.gate.reason == ALLOWED
+    if params.regulator.tuning == BINARY_TEST:
+        return Choice(FIXED, TEST_SIGNAL)
     if not isnan(params.generator.target_v):
         return Choice(FIXED, FIXED_TARGET)
     if now.key_started and now.trip_s < params.charging.warm_up_s:

@@ -141,9 +141,8 @@ cdef void pid_step(
     cdef bint ignored = ignores_request(
         &regulator.follow, params, regulator.integral_v, now.voltage_v, error_v, span_s
     )
-    regulator.at_limit = error_v > 0.0 and (
-        ignored or target_v + regulator.correction_v - now.voltage_v > tuning.max_drop_v
-    )
+    cdef double drop_v = regulator.prediction.expected_v + regulator.correction_v - now.voltage_v
+    regulator.at_limit = error_v > 0.0 and (ignored or drop_v > tuning.max_drop_v)
     cdef double lowest_v = at_battery_v(params, params.generator.min_request_v) - target_v
     cdef double highest_v = at_battery_v(params, params.generator.max_request_v) - target_v
     if not regulator.at_limit:

@@ -3,6 +3,7 @@
 # A change of SOC is priced as plain charging would make it up while driving.
 cdef double PRICED_V_PER_CELL = 2.4
 cdef double PRICED_C_RATE = 0.25
+cdef double RAISED_V_PER_CELL = 14.0 / 6.0
 
 
 cdef struct Moment:
@@ -21,6 +22,7 @@ cdef struct Ledger:
     double fuel_cut_s
     double recuperating_s
     double recuperating_cut_s
+    double raised_cut_s
     double recuperating_clutch_s
     double fuel_g
     double electricity_g
@@ -47,6 +49,7 @@ cdef void enter_time_and_charge(
     if now.fuel_cut:
         ledger.fuel_cut_s += dt_s
         ledger.recuperating_cut_s += now.recuperating * dt_s
+        ledger.raised_cut_s += (plant.voltage_v > RAISED_V_PER_CELL * plant.battery.cells) * dt_s
         ledger.generator_free_as += plant.alternator.current_a * dt_s
         ledger.battery_free_as += in_as
     else:

@@ -2,10 +2,11 @@ import can
 import pytest
 from pytest import approx
 
+from bench.harness import vehicle
 from emsd.buses.can_inputs import CanReceiver, can_filters
 from emsd.service.can_port import bus_arguments
 from emsd.vehicle import load_vehicle
-from tests.support import outputs, vehicle
+from tests.support import outputs
 
 DBC = """VERSION ""
 NS_ :

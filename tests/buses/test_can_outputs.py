@@ -3,11 +3,11 @@ from math import nan
 
 import pytest
 
+from bench.harness import RUNNING, TICK_S, Bench, vehicle
 from emsd.buses.can_outputs import RequestEncoder, status_frames
 from emsd.service.transmitter import Transmitter
 from emsd.simulator.ecus import crc8_j1850
 from emsd.vehicle import load_vehicle
-from tests.support import RUNNING, TICK_S, Bench, vehicle
 
 REQUEST_ID = 0x18FF5027
 

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bench.harness import vehicle
 from emsd import shipped
 from emsd.buses._lin import Outcome, interpret, protected_id
 from emsd.buses.binding import SignalError
@@ -12,7 +13,7 @@ from emsd.buses.ldf import load_ldf
 from emsd.buses.lin_inputs import LinReceiver
 from emsd.buses.lin_schedule import Slot, table_slots
 from emsd.vehicle import load_vehicle
-from tests.support import outputs, read_csv, vehicle
+from tests.support import outputs, read_csv
 
 HELLA = ("bus-24v", "hella-ibs")
 HELLA_LDF = shipped.DBC_DIR / "hella-ibs-200x.ldf"

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from tests.support import PWM_STEP_V, RUNNING, Bench, vehicle
+from bench.harness import RUNNING, Bench, vehicle
+from tests.support import PWM_STEP_V
 
 
 def open_loop(target_v):

@@ -6,12 +6,13 @@ from itertools import pairwise
 import pytest
 from pytest import approx
 
+from bench.harness import TICK_S, vehicle
 from bench.recorded import POROUS_SOH_PCT, measured, porous
 from bench.simulated import seasons
 from emsd.simulator._plant import oil_viscosity_pa_s
 from emsd.simulator.rig import Rig
 from emsd.simulator.scenarios import CRANK, RUNNING, SCENARIOS, Phase
-from tests.support import TICK_S, emsd, vehicle
+from tests.support import emsd
 
 
 def assert_honest(score):

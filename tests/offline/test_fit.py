@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from bench.harness import vehicle
 from emsd._core import model_voltages
 from emsd.config.core_params import core_params
 from emsd.vehicle import load_vehicle
-from tests.support import emsd, vehicle
+from tests.support import emsd
 
 AGM = 'extends = "monitor"\n[battery]\nchemistry = "agm"\n'
 KNOWN = {

@@ -6,9 +6,10 @@ from math import isnan, nan
 import pytest
 from pytest import approx
 
+from bench.harness import TICK_S, vehicle
 from emsd.simulator.rig import Rig
 from emsd.simulator.scenarios import SCENARIOS
-from tests.support import PWM_STEP_V, TICK_S, emsd, read_csv, vehicle
+from tests.support import PWM_STEP_V, emsd, read_csv
 
 
 def run(plant, duration_s, request_v=None):

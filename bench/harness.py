@@ -1,0 +1,60 @@
+"""The core on a bench, with no vehicle round it."""
+
+import json
+import os
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from emsd._core import Pace
+from emsd.buses.binding import core_source
+from emsd.schema.fields import Record, to_record
+from emsd.schema.inputs import INPUTS
+from emsd.vehicle import Vehicle, load_vehicle
+
+DATA = Path(os.environ.get("EMSD_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+TICK_S = 0.005
+RUNNING = {"power_mode": 7, "engine_rpm": 900}
+
+_BY_COLUMN = {declared.column: declared for declared in INPUTS.values()}
+
+
+@cache
+def vehicle(profile: str, toml: str = "") -> Vehicle:
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "vehicle.toml")
+        path.write_text(f"extends = {json.dumps(profile)}\n{toml}")
+        return load_vehicle(str(path))
+
+
+class Bench:
+    """The core, fed by CSV column name."""
+
+    def __init__(
+        self, profile: str = "bus-24v", toml: str = "", pace: Pace = Pace.BROADCAST
+    ) -> None:
+        self.core = vehicle(profile, toml).new_core()
+        self.time_s = 0.0
+        self._pace = pace
+        self._slots: dict[str, int] = {}
+
+    def advance(self, dt_s: float = TICK_S, flagged: bool = False, **samples: float) -> None:
+        self.time_s += dt_s
+        for column, value in samples.items():
+            if column not in self._slots:
+                source = core_source(_BY_COLUMN[column], self._pace)
+                self._slots[column] = self.core.add_source(source)
+            self.core.post(self._slots[column], value, self.time_s, flagged)
+        self.core.step(self.time_s)
+
+    def record(self) -> Record:
+        return to_record(self.core.outputs())
+
+    def step(self, dt_s: float = TICK_S, **samples: float) -> Record:
+        self.advance(dt_s, **samples)
+        return self.record()
+
+    def hold(self, duration_s: float, dt_s: float = TICK_S, **samples: float) -> Record:
+        for _ in range(round(duration_s / dt_s)):
+            self.advance(dt_s, **samples)
+        return self.record()

@@ -1,0 +1,89 @@
+"""The tune command."""
+
+from dataclasses import asdict
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import click
+
+from emsd.cli.options import json_option, refuse_to_overwrite
+from emsd.errors import UserError
+
+_MARGINS = (
+    ("gain margin", "gain_margin", "{:.1f}"),
+    ("phase margin", "phase_margin_deg", "{:.0f} deg"),
+    ("delay margin", "delay_margin_s", "{:.2f} s"),
+    ("peak sensitivity", "peak_sensitivity", "{:.2f}"),
+)
+
+
+@click.command()
+@click.argument("log", type=click.Path(path_type=Path))
+@click.option(
+    "-c",
+    "--config",
+    metavar="FILE",
+    help="A config file or a shipped profile. Needed for a CAN log, or a pwm_raw column.",
+)
+@click.option(
+    "--out",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="TOML",
+    help="Write the result as a config overlay.",
+)
+@click.option(
+    "--hold-out",
+    type=click.IntRange(0, 90),
+    default=25,
+    show_default=True,
+    metavar="PCT",
+    help="Keep this share of the steps, the last ones, out of the fit, to test it on.",
+)
+@json_option
+def tune(log: Path, config: str | None, out: Path | None, hold_out: int, as_json: bool) -> None:
+    """Tune the regulator from a recorded step or binary test."""
+    if find_spec("scipy") is None:
+        raise UserError("tune needs SciPy. Install emsd with its fit extra: pip install '.[fit]'.")
+    from emsd.analysis.trace import replacing
+    from emsd.analysis.tune import overlay_toml, tune_regulator
+    from emsd.vehicle import load_vehicle
+
+    refuse_to_overwrite(out, log, *([Path(config)] if config else []))
+    tuning = tune_regulator(log, load_vehicle(config) if config else None, hold_out / 100)
+    if out:
+        with replacing(out) as file:
+            file.write(overlay_toml(tuning))
+    _print_tuning(asdict(tuning), as_json)
+
+
+def _print_tuning(tuning: dict[str, Any], as_json: bool) -> None:
+    from emsd.cli.report import console_unless_json, figures_table
+
+    console = console_unless_json(tuning, as_json)
+    if console is None:
+        return
+    steps, arx, pid = tuning["steps"], tuning["arx"], tuning["pid"]
+    console.print(
+        f"{steps} step{'s' * (steps != 1)} in {tuning['duration_s']:.1f} s, "
+        f"with a voltage sample every {tuning['spacing_s']:g} s."
+    )
+    settings = figures_table("setting", "value", "standard error")
+    for name, value in tuning["regulator"].items():
+        error = tuning["standard_errors"].get(name)
+        settings.add_row(name, f"{value:g}", "-" if error is None else f"{error:.2g}")
+    console.print(settings)
+    console.print(f"PID: K {pid['k']:.3f}, Ti {pid['ti_s']:.3f} s, Td {pid['td_s']:.3f} s.")
+    console.print(
+        f"ARX: order {len(arx['a']) - 1}, gain {sum(arx['b']) / sum(arx['a']):.3f}, "
+        f"a delay of {arx['delay_samples']} samples of {arx['period_s']:g} s."
+    )
+    models = figures_table("", "first order", "ARX")
+    for part in ("fitted", "held_out"):
+        scores = [parts[part] for parts in tuning["scores"].values()]
+        if all(scores):
+            cells = (f"{s['fit_pct']:.0f} %, {1000 * s['rms_v']:.0f} mV rms" for s in scores)
+            models.add_row(f"free run, {part.replace('_', ' ')}", *cells)
+    for label, key, form in _MARGINS:
+        models.add_row(label, *(form.format(one[key]) for one in tuning["margins"].values()))
+    console.print(models)
