@@ -90,7 +90,7 @@ class Regulator(Section):
 
 class Charging(Section):
     boost_v: float | None = scaled(
-        "V per cell", 0.04, "Added to the charge curve at a low, trusted SOC; 0 for gel.", 0, 0.1
+        "V per cell", 0.04, "Added to the charge curve at a low SOC; 0 for gel.", 0, 0.1
     )
     boost_until_soc_pct: float = setting(
         85, "The boost fades out over the 15 points below this.", 20, 95

@@ -40,10 +40,10 @@ class Stage:
                 raise UserError(f"nothing happened for {PATIENCE_S:g} s:\n{outputs}")
             time.sleep(POLL_PERIOD_S)
 
-    def start_vehicle(self, scenario: str) -> dict[str, str]:
+    def start_vehicle(self, scenario: str, *options: object) -> dict[str, str]:
         """Returns its ports."""
         arguments = ("sim", scenario, "--live", "--json", "--out", self.folder / "truth.csv")
-        self.start("vehicle", python_module("emsd", *arguments))
+        self.start("vehicle", python_module("emsd", *arguments, *options))
         self.wait_for(lambda: self.output("vehicle").endswith("}\n"))
         ports: dict[str, str] = json.loads(self.output("vehicle"))
         return ports

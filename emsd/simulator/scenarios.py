@@ -119,7 +119,7 @@ def drive(scenario: Scenario, cycle: Cycle, soc_pct: float, live: bool = False) 
             *trip(4 * HOUR_S),
             parked(10 * HOUR_S),
             Phase("accessory", 20 * HOUR_S, ACCESSORY, 15, until_soc_pct=soc_pct),
-            replace(parked(inf), latest_end_s=-5),
+            Phase("soak", inf, KEY_OUT, 0, latest_end_s=-5),
             *_start(2),
             replace(_idle(inf), latest_end_s=0),
         ),

@@ -66,7 +66,7 @@ cdef void absorption_step(
     if now.full or charging.stage_s >= params.charging.longest_absorption_s:
         enter_stage(charging, FLOAT)
     elif (
-        now.soc_pct < params.charging.boost_until_soc_pct - params.charging.rebulk_pct
+        now.most_soc_pct < params.charging.boost_until_soc_pct - params.charging.rebulk_pct
         or charging.sagging_s > SAGGING_S or now.trip_begins and isnan(now.current_a)
     ):
         enter_stage(charging, BULK)
@@ -102,7 +102,7 @@ cdef void stage_step(Charging* charging, const Params* params, const Situation* 
         charging.reached_s = lasted_s(charging.reached_s, at_target, now.dt_s)
         if now.full or (
             charging.reached_s >= AT_TARGET_S
-            and not now.soc_pct < params.charging.boost_until_soc_pct
+            and not now.most_soc_pct < params.charging.boost_until_soc_pct
         ):
             enter_stage(charging, ABSORPTION)
     elif charging.stage == ABSORPTION:
@@ -128,7 +128,9 @@ cdef double stage_offset_v(
     if charging.stage == REFRESH:
         return params.charging.refresh_boost_v * cool_share(params, now)
     # A part-charged battery makes little gas, so it can take more (Jones et al. 2012).
-    cdef double missing_pct = known_or(params.charging.boost_until_soc_pct - now.soc_pct, 0.0)
+    cdef double missing_pct = known_or(params.charging.boost_until_soc_pct - now.most_soc_pct, 0.0)
+    if isnan(now.current_a):  # nothing would see the battery fill
+        return 0.0
     return (
         params.charging.boost_v * clamp(missing_pct / BOOST_FADES_OVER_PCT, 0.0, 1.0)
         * cool_share(params, now)

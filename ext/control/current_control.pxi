@@ -28,6 +28,7 @@ cdef double HIGHEST_SLOPE = 10.0  # over regulator.battery_mohm
 cdef double PUSH_V_PER_CELL = 0.05
 cdef double ACCEPTED_C_RATE = 0.01
 cdef double PUSH_FROM_V_PER_CELL = 2.25
+cdef double SHORT_SHARE = 0.8
 cdef double PUSH_AGAIN_S = 60.0
 
 
@@ -40,10 +41,10 @@ cdef struct CurrentControl:
     OperatingPoint smooth
     OperatingPoint slope_from
     OperatingPoint push_from
+    OperatingPoint accepted
     double slope_s
     double charge_ohm
     double rest_v
-    double accepted_v
     double accepted_s
     double over_limit_s
     double setpoint_v
@@ -53,7 +54,8 @@ cdef struct CurrentControl:
 
 cdef void current_control_reset(CurrentControl* control) noexcept nogil:
     control.smooth = control.slope_from = control.push_from = OperatingPoint(NAN, NAN)
-    control.rest_v = control.accepted_v = control.setpoint_v = NAN
+    control.accepted = OperatingPoint(NAN, NAN)
+    control.rest_v = control.setpoint_v = NAN
     control.charge_ohm = control.over_limit_s = 0.0
     control.limiting, control.limit = False, BY_VOLTAGE
 
@@ -81,20 +83,20 @@ cdef void measure_battery(
 
 
 cdef void watch_acceptance(
-    CurrentControl* control, const Params* params, bint pushing, double dt_s
+    CurrentControl* control, const Params* params, double dt_s
 ) noexcept nogil:
     cdef OperatingPoint point = control.smooth
     cdef double rise_v = point.voltage_v - control.push_from.voltage_v
     cdef double rise_a = point.current_a - control.push_from.current_a
     control.accepted_s += dt_s
     if control.accepted_s > PUSH_AGAIN_S:
-        control.accepted_v = NAN
-    if pushing and point.voltage_v > PUSH_FROM_V_PER_CELL * params.battery.cells:
+        control.accepted.voltage_v = NAN
+    if point.voltage_v > PUSH_FROM_V_PER_CELL * params.battery.cells:
         if 0.0 <= rise_v < PUSH_V_PER_CELL * params.battery.cells:
             return
         if rise_v > 0.0 and rise_a < ACCEPTED_C_RATE * params.battery.capacity_ah:
-            control.accepted_v = fmin(control.accepted_v, control.push_from.voltage_v)
-            control.accepted_s = 0.0
+            if not control.accepted.voltage_v < control.push_from.voltage_v:
+                control.accepted, control.accepted_s = control.push_from, 0.0
     control.push_from = point
 
 
@@ -107,7 +109,7 @@ cdef double current_control_step(
     point.current_a = smoothed(point.current_a, now.current_a, now.dt_s, MEASURE_LAG_S)
     measure_battery(control, params, now.dt_s)
     cdef bint pushing = demand.by_current and demand.current_a > 0.0
-    watch_acceptance(control, params, pushing, now.dt_s)
+    watch_acceptance(control, params, now.dt_s)
     control.over_limit_s = lasted_s(
         control.over_limit_s, not demand.by_current and point.current_a > demand.current_a, now.dt_s
     )
@@ -129,7 +131,11 @@ cdef double current_control_step(
     wanted_v = smoothed(control.setpoint_v, wanted_v, now.dt_s, SETPOINT_LAG_S)
 
     control.limit = BY_VOLTAGE if wanted_v >= demand.target_v else BY_CURRENT
-    if pushing and control.accepted_v < fmin(wanted_v, highest_v):
-        highest_v, control.limit = control.accepted_v, BY_ACCEPTANCE
+    # Under a current that is being held, a filling battery's voltage rises too.
+    if (
+        pushing and control.accepted.voltage_v < fmin(wanted_v, highest_v)
+        and control.accepted.current_a < SHORT_SHARE * demand.current_a
+    ):
+        highest_v, control.limit = control.accepted.voltage_v, BY_ACCEPTANCE
     control.setpoint_v = fmin(fmax(fmin(wanted_v, highest_v), demand.floor_v), demand.target_v)
     return control.setpoint_v

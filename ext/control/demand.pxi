@@ -1,7 +1,8 @@
 # What each mode wants of the battery.
 
-# A current limit alone never takes the voltage so low that the battery feeds the loads.
-cdef double LIMITED_FLOOR_V_PER_CELL = 2.1
+# Whatever the current sensor says, a current limit leaves the battery fit to start the engine.
+cdef double LIMITED_FLOOR_V_PER_CELL = 2.05
+cdef double RAMP_FROM_V_PER_CELL = 2.1
 
 
 cdef struct Demand:
@@ -16,7 +17,7 @@ cdef double ramped_v(const Params* params, const Situation* now, double target_v
     cdef double past_warm_up_s = now.trip_s - params.charging.warm_up_s
     if not (now.key_started and past_warm_up_s < params.charging.ramp_s):
         return target_v
-    cdef double from_v = LIMITED_FLOOR_V_PER_CELL * params.battery.cells
+    cdef double from_v = RAMP_FROM_V_PER_CELL * params.battery.cells
     return fmin(from_v + (target_v - from_v) * past_warm_up_s / params.charging.ramp_s, target_v)
 
 

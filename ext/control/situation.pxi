@@ -12,6 +12,7 @@ cdef struct Situation:
     double current_a
     double temp_c
     double soc_pct    # only a trusted one
+    double most_soc_pct  # the trusted one, else two sigma over the estimate
     bint full
     bint bus_silent
     bint running
@@ -29,7 +30,7 @@ cdef void situation_init(Situation* now) noexcept nogil:
 cdef void follow_trip(Situation* now, const Params* params, const Power* power) noexcept nogil:
     now.trip_begins = now.running and isnan(now.trip_s)
     now.trip_s = 0.0 if now.trip_begins else now.trip_s + now.dt_s
-    if now.bus_silent:
+    if now.bus_silent or isnan(power.mode):
         return
     now.stopped_s = 0.0 if now.running else now.stopped_s + now.dt_s
     now.auto_stopped = (
@@ -55,6 +56,7 @@ cdef void situation_step(
     if isnan(now.soc_pct):
         widest_sigma *= TRUST_HYSTERESIS
     now.soc_pct = 100.0 * battery.soc if battery.soc_sigma <= widest_sigma else NAN
+    now.most_soc_pct = known_or(now.soc_pct, 100.0 * (battery.soc + 2.0 * battery.soc_sigma))
 
     # On a silent bus a charging current is an external charger's, and no ECU is listening.
     now.bus_silent = not power.heard and (

@@ -53,6 +53,9 @@ def test_the_status_frames():
         "charge_out_ah": 2.5,
         "accessory_in_ah": 0.0,
         "accessory_out_ah": 5e6,
+        "idle_boost": 2,
+        "load_shed": 1,
+        "engine_needed": 1,
     }
     frames = status_frames(vehicle("bus-24v").can.status, fields)
 
@@ -63,6 +66,7 @@ def test_the_status_frames():
         0x18FF5227: little(8150, 2) + b"\xff\xff" + little(1_999_998_500, 4),
         0x18FF5327: little(1000, 4) + little(2500, 4),
         0x18FF5427: little(0, 4) + little(0xFE000000, 4),
+        0x18FF5527: b"\x12\xfd" + b"\xff" * 6,
     }
 
 
@@ -97,7 +101,7 @@ def requests(frames):
 def test_ten_seconds_of_ticks_send_requests_at_the_configured_rate(period_s, count):
     frames = Sender(f"[can.request]\nperiod_s = {period_s}").run(2000, voltage_v=28, **RUNNING)
     assert len(requests(frames)) == count
-    assert len(frames) - count == 30
+    assert len(frames) - count == 40
 
 
 def test_a_stall_is_not_followed_by_a_burst():

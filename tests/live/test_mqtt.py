@@ -24,8 +24,9 @@ def test_a_killed_daemon_leaves_offline_and_no_state_behind(stage, mqtt_port, su
 def test_a_fault_is_an_event_and_is_listed_in_the_state(stage, mqtt_port, subscribe):
     dashboard = subscribe(mqtt_port)
     stage.start_daemon(["monitor"], NO_PORTS, mqtt_port)
-    stage.wait_for(lambda: dashboard.events and dashboard.state.get("faults") == ["can_down"])
-    (event,) = dashboard.events
+    stage.wait_for(lambda: dashboard.events[1:] and dashboard.state.get("faults") == ["can_down"])
+    mode, event = dashboard.events
+    assert (mode["mode"], mode["previous"], mode["reason"]) == ("monitor", None, "listen_only")
     assert (event["event"], event["fault"], event["active"]) == ("fault", "can_down", True)
     assert "can.channel" in event["message"]
     assert dashboard.state["voltage_v"] is None

@@ -104,4 +104,4 @@ def test_the_demo_shows_the_start_the_drop_and_the_recovery():
     volts = [float(found) for found in re.findall(r"([\d.]+) V  [.#]", after)]
     assert min(volts) < 28.33 - 0.4
     assert volts[-1] == pytest.approx(28.33, abs=0.25)
-    assert "normal, SOC" in shown
+    assert "startup, SOC" in shown

@@ -56,7 +56,7 @@ def test_the_cable_drop_is_cancelled_and_a_dashboard_sees_it(stage, mqtt_port, s
             for state in dashboard.states
             if (state["request_v"] or 0) > TARGET_V + 0.4
             and abs((state["voltage_v"] or 0) - TARGET_V) < PWM_STEP_V
-            and state["mode"] == "normal"
+            and state["limited_by"] == "voltage"
         ]
 
     stage.wait_for(regulated)
