@@ -40,7 +40,7 @@ class Stage:
                 raise UserError(f"nothing happened for {PATIENCE_S:g} s:\n{outputs}")
             time.sleep(POLL_PERIOD_S)
 
-    def start_vehicle(self, scenario: str, *options: object) -> dict[str, str]:
+    def start_vehicle(self, scenario: str, *options: str | Path) -> dict[str, str]:
         """Returns its ports."""
         arguments = ("sim", scenario, "--live", "--json", "--out", self.folder / "truth.csv")
         self.start("vehicle", python_module("emsd", *arguments, *options))
