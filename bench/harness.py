@@ -28,23 +28,26 @@ def vehicle(profile: str, toml: str = "") -> Vehicle:
 
 
 class Bench:
-    """The core, fed by CSV column name."""
+    """The core, fed by CSV column name. As from a real sensor, no two samples are quite alike."""
 
     def __init__(
         self, profile: str = "bus-24v", toml: str = "", pace: Pace = Pace.BROADCAST
     ) -> None:
         self.core = vehicle(profile, toml).new_core()
         self.time_s = 0.0
+        self.noise = 1e-9
         self._pace = pace
         self._slots: dict[str, int] = {}
 
     def advance(self, dt_s: float = TICK_S, flagged: bool = False, **samples: float) -> None:
         self.time_s += dt_s
+        self.noise = -self.noise
         for column, value in samples.items():
             if column not in self._slots:
                 source = core_source(_BY_COLUMN[column], self._pace)
                 self._slots[column] = self.core.add_source(source)
-            self.core.post(self._slots[column], value, self.time_s, flagged)
+            noise = self.noise if column in ("voltage_v", "current_a") else 0
+            self.core.post(self._slots[column], value + noise, self.time_s, flagged)
         self.core.step(self.time_s)
 
     def record(self) -> Record:

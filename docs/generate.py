@@ -15,6 +15,7 @@ from emsd.schema.fields import FIELDS
 from emsd.schema.inputs import INPUTS
 from emsd.schema.sheet import SHEET_KEYS
 from emsd.schema.states import LIMITS, MODES, REASONS, REGIONS, STAGES
+from emsd.simulator.mishaps import MISHAPS
 from emsd.simulator.scenarios import SCENARIOS
 
 TARGET = Path(__file__).with_name("reference.md")
@@ -76,13 +77,22 @@ def page() -> str:
         table("SOC regions", "`soc_region`, Meaning", REGIONS.items()),
         table(
             "Faults",
-            "Fault, After, Meaning, Effect, Remedy",
+            "Fault, Bit, After, Clears after, Meaning, Effect, Remedy",
             (
-                (f.name, f"{f.debounce_s:g} s", f.meaning, f.effect, f.check)
-                for f in FAULTS.values()
+                (
+                    f.name,
+                    bit,
+                    f"{f.debounce_s:g} s",
+                    f"{f.clear_s:g} s",
+                    f.meaning,
+                    f.effect,
+                    f.check,
+                )
+                for bit, f in enumerate(FAULTS.values())
             ),
         ),
         table("Scenarios", "Scenario, Content", ((n, s.description) for n, s in SCENARIOS.items())),
+        table("Injected failures", "Name, Failure", MISHAPS.items()),
         table("Drive sheet", "Key, Meaning", SHEET_KEYS.items()),
     ]
     return "\n".join(sections)

@@ -1,4 +1,4 @@
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from enum import IntEnum
 from typing import Any
 
@@ -48,6 +48,11 @@ class Refusal(IntEnum):
 class Fault(IntEnum):
     CAN_DOWN = ...
     LIN_DOWN = ...
+    CAN_ERRORS = ...
+    LIN_ERRORS = ...
+    TICK_OVERRUN = ...
+    STORAGE_FAILED = ...
+    CONFIG_REJECTED = ...
 
 class Pace(IntEnum):
     BROADCAST = ...
@@ -78,7 +83,22 @@ def model_voltages(
 class Core:
     """All times are seconds on one clock of the caller's choice. NaN is unknown."""
 
-    def __init__(self, params: Mapping[str, Any], debounce_s: Sequence[float]) -> None: ...
+    def __init__(self, params: Mapping[str, Any]) -> None: ...
+    def configure(self, params: Mapping[str, Any]) -> None:
+        """Carry on with other settings for the same battery and generator."""
+
+    def open_the_loop(self) -> None:
+        """The inputs are a recording's, so it is no fault that they ignore the requests."""
+
+    def stored(self) -> dict[str, Any]:
+        """What should outlive the process."""
+
+    def restore(self, stored: Mapping[str, Any], time_s: float, estimates: bool) -> None:
+        """Before the first step. `stored` must have been validated."""
+
+    def pass_outage(self, outage_s: float) -> None:
+        """The gateway has been off or suspended. NaN if no trusted clock says for how long."""
+
     def add_source(self, source: Mapping[str, float]) -> int:
         """Declare where an input's samples come from. Returns the slot to post them to."""
 
@@ -140,3 +160,6 @@ class Core:
     @property
     def load_requests(self) -> tuple[float, float, float]:
         """The fields idle_boost, load_shed and engine_needed."""
+
+    @property
+    def may_power_down(self) -> bool: ...

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import ceil, floor, nan
+from typing import Any
 
 from emsd import _core
 from emsd.buses.can_outputs import RequestLayout, all_ones
@@ -13,7 +14,6 @@ from emsd.config.load import load_settings
 from emsd.config.maps import Grid, load_maps
 from emsd.config.problems import Problem, Report
 from emsd.config.settings import Settings
-from emsd.schema.faults import FAULTS
 from emsd.telemetry.access import BrokerAccess, broker_access
 
 
@@ -39,13 +39,15 @@ class Vehicle:
     broker: BrokerAccess | None
     warnings: list[Problem]
 
-    def new_core(self) -> _core.Core:
-        debounce_s = [FAULTS[fault.name.lower()].debounce_s for fault in _core.Fault]
+    def core_params(self) -> dict[str, Any]:
         pwm = vars(self.pwm or PwmCode(nan, nan, no_request_raw=63)) | {"enabled": bool(self.pwm)}
         params = core_params(self.settings) | {"pwm": pwm}
         for (section, key), grid in self.maps.items():
             params[section][key] = grid
-        return _core.Core(params, debounce_s)
+        return params
+
+    def new_core(self) -> _core.Core:
+        return _core.Core(self.core_params())
 
 
 def load_vehicle(name: str, *, online: bool = False) -> Vehicle:

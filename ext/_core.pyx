@@ -34,7 +34,7 @@ include "core/crank_health.pxi"
 include "core/start_outlook.pxi"
 include "core/history.pxi"
 
-include "core/faults.pxi"
+include "safety/faults.pxi"
 
 include "control/situation.pxi"
 include "control/charging.pxi"
@@ -55,7 +55,13 @@ include "control/limiter.pxi"
 include "control/loads.pxi"
 include "control/control.pxi"
 
+include "safety/voltage_checks.pxi"
+include "safety/sensor_checks.pxi"
+include "safety/conditions.pxi"
+include "safety/parking.pxi"
+
 include "core/step.pxi"
+include "core/stored.pxi"
 include "core/report.pxi"
 include "core/api.pxi"
 include "core/open_loop.pxi"

@@ -51,6 +51,7 @@ class _Replay:
         self._vehicle = vehicle
         self._write_row = write_row
         self._core = vehicle.new_core()
+        self._core.open_the_loop()
         self._watched = WatchedCore(self._core)
         self._receiver: CanReceiver | None = None
         self._csv_slots: dict[Input, int] = {}

@@ -1,6 +1,7 @@
 """The commands."""
 
 import json
+import signal
 import sys
 from dataclasses import asdict
 from importlib.util import find_spec
@@ -17,6 +18,7 @@ from emsd.cli.options import (
     out_option,
     refuse_to_overwrite,
 )
+from emsd.cli.reset_battery import reset_battery
 from emsd.cli.sim import sim
 from emsd.cli.tune import tune
 from emsd.errors import UserError
@@ -34,11 +36,12 @@ def cli() -> None:
 @cli.command()
 @config_option()
 def run(config: str) -> None:
-    """Run the daemon, until SIGTERM or Ctrl-C."""
+    """Run the daemon, until SIGTERM or Ctrl-C. SIGHUP reloads the config."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
     from emsd.service import process
     from emsd.vehicle import load_vehicle
 
-    process.run(load_vehicle(config, online=True))
+    process.run(load_vehicle(config, online=True), config)
 
 
 @cli.command()
@@ -147,6 +150,7 @@ def fit(
     print_fit({**asdict(result), "warnings": warnings}, as_json)
 
 
+cli.add_command(reset_battery)
 cli.add_command(sim)
 cli.add_command(tune)
 

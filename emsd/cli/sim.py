@@ -16,7 +16,7 @@ from emsd.cli.options import (
     out_option,
     refuse_to_overwrite,
 )
-from emsd.errors import suggest
+from emsd.errors import UserError, suggest
 
 if TYPE_CHECKING:
     from emsd.simulator.scenarios import Scenario
@@ -44,6 +44,12 @@ if TYPE_CHECKING:
     show_default=True,
     help="The baselines are the stock logic, 14.4 V per 12 V, and no request at all.",
 )
+@click.option(
+    "--inject",
+    multiple=True,
+    metavar="NAME[@START[-END]]",
+    help="Give the vehicle a failure, such as sensor-frozen@20-40. May be repeated.",
+)
 @out_option
 @json_option
 @click.option("--live", is_flag=True, help="Run in real time on two ptys, for `emsd run` to use.")
@@ -61,6 +67,7 @@ def sim(
     cycle: str | None,
     soc: float | None,
     strategy: str,
+    inject: tuple[str, ...],
     out: Path | None,
     as_json: bool,
     live: bool,
@@ -71,7 +78,7 @@ def sim(
 
     \b
     SCENARIO is drive, start, load-step, hot-climate, recharge,
-    overload, binary-test, sensor-modes, silent-watch,
+    overload, errand, binary-test, sensor-modes, silent-watch,
     cold-starts, cold-starts-aged or seasons.
     """
     from emsd.analysis.trace import open_trace
@@ -79,6 +86,7 @@ def sim(
     from emsd.simulator.chassis import chassis_for
     from emsd.simulator.closed_loop import COLUMNS
     from emsd.simulator.cycle import load_cycle
+    from emsd.simulator.mishaps import parse_mishap
     from emsd.simulator.runs import changed, simulate, with_strategy
     from emsd.simulator.scenarios import DRIVE_SOC_PCT, SCENARIOS, drive
     from emsd.vehicle import load_vehicle
@@ -94,7 +102,11 @@ def sim(
     if soc is not None and isnan(soc):
         raise click.UsageError("--soc must be a number.")
     refuse_to_overwrite(out, Path(config), Path(cycle or config))
-    chosen = replace(SCENARIOS[scenario], starter_model=starter_model)
+    try:
+        mishaps = tuple(map(parse_mishap, inject))
+    except UserError as error:
+        raise click.UsageError(f"--inject: {error}") from None
+    chosen = replace(SCENARIOS[scenario], starter_model=starter_model, mishaps=mishaps)
     vehicle = with_strategy(changed(load_vehicle(config), chosen.changes or {}), strategy)
 
     about: dict[str, object] = {"scenario": scenario, "strategy": strategy}

@@ -8,6 +8,7 @@ from emsd.config.problems import Report
 from emsd.config.section import rises
 from emsd.config.settings import InputMapping, Settings
 from emsd.errors import suggest
+from emsd.schema.faults import FAULTS
 from emsd.schema.fields import NUMERIC_FIELDS
 from emsd.schema.inputs import INPUTS
 
@@ -33,9 +34,11 @@ def check_across_keys(settings: Settings, report: Report) -> None:
         elif mapping:
             _check_input(name, mapping, report)
     for name in settings.can.status.signals:
-        if name not in NUMERIC_FIELDS:
+        if name not in (*NUMERIC_FIELDS, "faults"):
             message = f"not a numeric output field. {suggest(name, NUMERIC_FIELDS)}"
             report.error(f"can.status.signals.{name}", message)
+    for name in settings.faults.debounce_s.keys() - FAULTS.keys():
+        report.error(f"faults.debounce_s.{name}", f"unknown fault. {suggest(name, FAULTS)}")
     _check_mqtt(settings, report)
 
 

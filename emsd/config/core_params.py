@@ -9,12 +9,14 @@ from emsd.config.chemistry import CHEMISTRIES, Table
 from emsd.config.describe import scaled_settings
 from emsd.config.section import Section
 from emsd.config.settings import Settings
+from emsd.schema.faults import FAULTS
 
 # With a table, what is left is mostly the voltage sensor's own error.
 OWN_TABLE_ERROR_V_PER_CELL = 0.003
 TYPICAL_CURVE_ERROR_V_PER_CELL = 0.025
 # Where a cold-cranking rating ends: 7.2 V for six cells.
 MIN_CRANK_V_PER_CELL = 1.2
+PARKING_BUDGET_WH_PER_AH_CELL = 0.05 * 2
 BATTERY_MOHM_AH_PER_CELL = 160
 # GM's first steps, 0.6 and 4 Ah, for an 80 Ah battery.
 IDLE_BOOST_SHARES = (0.0075, 0.015, 0.03)
@@ -52,6 +54,7 @@ def _defaults(settings: Settings) -> dict[tuple[str, str], Any]:
         ("regulator", "battery_mohm"): BATTERY_MOHM_AH_PER_CELL * battery.cells / capacity_ah,
         ("charging", "max_v"): max(volts for _, volts in settings.charge_curve),
         ("charging", "max_current_a"): chemistry.max_charge_c_rate * capacity_ah,
+        ("parking", "budget_wh"): PARKING_BUDGET_WH_PER_AH_CELL * capacity_ah * battery.cells,
         ("loads", "idle_boost_ah"): [share * capacity_ah for share in IDLE_BOOST_SHARES],
         ("loads", "shed_ah"): [share * capacity_ah for share in SHED_SHARES],
     }
@@ -70,6 +73,11 @@ def core_params(settings: Settings) -> dict[str, Any]:
     }
     params["battery"]["ocv_table"] = core_table(settings.ocv_table)
     params["generator"]["charge_curve"] = core_table(settings.charge_curve)
+    faults = [FAULTS[fault.name.lower()] for fault in _core.Fault]
+    params["faults"] = {
+        "debounce_s": [settings.faults.debounce_s.get(f.name, f.debounce_s) for f in faults],
+        "clear_s": [fault.clear_s for fault in faults],
+    }
     for name, key in _TABLES:
         params[name][key] = core_table(params[name][key])
     for (name, key), choices in _CHOICES.items():

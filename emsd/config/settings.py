@@ -28,6 +28,7 @@ from emsd.config.section import (
     Text,
     false_as_none,
     points,
+    scaled,
     setting,
 )
 from emsd.schema.inputs import INPUTS
@@ -117,6 +118,13 @@ class Sensor(Section):
     supply_offset_v: float = setting(
         0, "Added to the supply voltage when it stands in for the battery's.", -1, 1
     )
+    max_disagreement_v: float | None = scaled(
+        "V per cell",
+        0.025,
+        "The supply voltage may be this far over the sensor's, and three times as far under.",
+        0.005,
+        0.3,
+    )
 
 
 class Engine(Section):
@@ -188,8 +196,35 @@ class Mqtt(Section):
 
 
 class State(Section):
-    directory: Annotated[Text, IsPath] = setting(
-        "/var/lib/emsd", "Reserved for stored state. This version stores nothing."
+    enabled: bool = setting(True, "Keep the estimates and the history over restarts.")
+    directory: Annotated[Text, IsPath] = setting("/var/lib/emsd", "Where. One for each daemon.")
+    save_period_s: float = setting(
+        300, "Save this often, and whenever SOC has moved half a point.", 1, 86400
+    )
+    trust_rtc: bool = setting(
+        False, "The gateway has a battery-backed clock, which may time a power cut without NTP."
+    )
+
+
+class Parking(Section):
+    run_on_s: float = setting(5, "Status frames go on for this long after the key is out.", 0, 600)
+    max_drain_a: float | None = scaled(
+        "A per Ah", 0.005, "A larger drain with the key out is a fault.", 0.00001, 1
+    )
+    min_v: float | None = scaled(
+        "V per cell", 2.025, "Under this for a minute, the gateway may power down.", 1.7, 2.2
+    )
+    budget_wh: float | None = setting(
+        None, "Or once this is used. Default: 5 % of the battery's energy.", 0.001, 100000
+    )
+    gateway_w: float = setting(1, "The least that is taken to be used while parked.", 0, 100)
+    least_awake_s: float = setting(120, "But not sooner after parking.", 0, 86400)
+    flag_file: OptionalPath = setting(None, "A file that exists while it may power down.")
+
+
+class Faults(Section):
+    debounce_s: dict[str, Annotated[float, Field(ge=0, le=86400)]] = setting(
+        {}, "For a fault's name, another debounce time. It does not delay the control's reaction."
     )
 
 
@@ -241,6 +276,8 @@ class Settings(Section):
     economy: Economy = Field(default_factory=Economy)
     efficient_charge: EfficientCharge = Field(default_factory=EfficientCharge)
     loads: Loads = Field(default_factory=Loads)
+    parking: Parking = Field(default_factory=Parking)
+    faults: Faults = Field(default_factory=Faults)
     can: Can = Field(default_factory=Can)
     lin: Lin = Field(default_factory=Lin)
     mqtt: Mqtt = Field(default_factory=Mqtt)

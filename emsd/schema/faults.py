@@ -9,6 +9,7 @@ from emsd import _core
 class Fault:
     name: str
     debounce_s: float
+    clear_s: float  # it ends once its condition has been gone for this long
     meaning: str
     effect: str
     check: str
@@ -16,46 +17,161 @@ class Fault:
 
 _DECLARED = (
     Fault(
-        "battery_sensor_lost", 2,
+        "battery_sensor_lost", 2, 1,
         "The ignition is on and the battery sensor gives no valid voltage.",
         "Regulates on the supply voltage, if there is one.",
         "Check the sensor's supply and wiring, and that the profile names the right sensor.",
     ),
     Fault(
-        "voltage_lost", 3,
+        "voltage_lost", 3, 1,
         "The ignition is on and no input gives a valid voltage.",
         "Sends the default request.",
         "Check the battery_voltage and supply_voltage entries in [inputs].",
     ),
     Fault(
-        "voltage_implausible", 5,
+        "voltage_implausible", 5, 1,
         "The voltage is outside 1.4 to 3.0 V per cell.",
-        "Sends the default request and takes no SOC from the voltage.",
+        "Regulates on the supply voltage if that is plausible, else sends the default request.",
         "Check battery.cells: a 12 V profile on a 24 V vehicle, or the reverse, does this.",
     ),
     Fault(
-        "can_down", 1,
+        "can_down", 1, 1,
         "The CAN interface is not open, or does not accept frames.",
         "Keeps trying. The engine ECU returns to its own default.",
         "Check can.channel, the bit rate and the termination.",
     ),
     Fault(
-        "lin_down", 1,
+        "lin_down", 1, 1,
         "The LIN port is not open, or what it sends does not echo.",
         "Keeps trying.",
         "Check lin.port, its permissions, and the transceiver's supply.",
     ),
     Fault(
-        "start_at_risk_soon", 10,
+        "start_at_risk_soon", 10, 0,
         "At the present load, a start will be at risk within start.warning_s.",
-        "A warning only.",
+        "Requests load shedding.",
         "Switch loads off, or start the engine.",
     ),
     Fault(
-        "start_at_risk", 10,
+        "start_at_risk", 10, 0,
         "The charge is down to start.reserve_pct, or a crank would dip under start.min_v.",
-        "A warning only.",
+        "Requests load shedding.",
         "Charge the battery. If it is charged, test it.",
+    ),
+    Fault(
+        "voltage_frozen", 2, 1,
+        "The sensor repeats one voltage and current while the supply voltage or the request moves.",
+        "Ignores both until they change. Regulates on the supply voltage, if there is one.",
+        "Cycle the sensor's supply. If that recurs, replace it.",
+    ),
+    Fault(
+        "voltages_disagree", 2.5, 1,
+        "The sensor's and the supply voltage differ by more than sensor.max_disagreement_v allows.",
+        "Sends the default request until they have agreed for 10 s.",
+        "Compare both with a meter. Check sensor.supply_offset_v and the ground straps. "
+        "An ECU wired near the generator needs a larger sensor.max_disagreement_v.",
+    ),
+    Fault(
+        "current_lost", 2, 1,
+        "The ignition is on and the battery current is no longer valid.",
+        "Plain charging, with no current limit. SOC grows uncertain.",
+        "Check the sensor, and the battery_current entry in [inputs].",
+    ),
+    Fault(
+        "current_frozen", 2, 1,
+        "The current has not changed by a digit while the voltage moved 0.1 V per cell.",
+        "Ignores the current until it changes.",
+        "Check that the battery is connected, and through the sensor.",
+    ),
+    Fault(
+        "current_reversed", 0, 0,
+        "The current has the wrong sign for the voltage: the sensor is probably fitted backwards.",
+        "Ignores the current until it has been positive on charge for 10 s.",
+        "Turn the sensor round, or add invert = true to the battery_current entry.",
+    ),
+    Fault(
+        "temperature_lost", 15, 1,
+        "The ignition is on and there is no valid battery temperature.",
+        "Plain charging, for battery.assumed_temp_c or the last temperature if that was higher.",
+        "Check the probe and its wiring.",
+    ),
+    Fault(
+        "temperature_implausible", 2, 1,
+        "The temperature jumped faster than a battery's can: the probe is open or shorted.",
+        "As temperature_lost, for as long as it stays there. A warmer one is believed after 60 s.",
+        "Check the probe and its wiring.",
+    ),
+    Fault(
+        "engine_data_lost", 5, 1,
+        "The engine runs, and its speed is no longer received.",
+        "Plain charging. With the power mode gone too, no request.",
+        "Check the CAN wiring and the engine ECU.",
+    ),
+    Fault(
+        "over_voltage", 2, 5,
+        "The battery is 0.1 V per cell over both its target and its charge curve.",
+        "The regulator takes the request down to its floor.",
+        "Stop the engine if it lasts. Check the generator's regulator, and any other charger.",
+    ),
+    Fault(
+        "under_voltage", 10, 5,
+        "The battery is under 1.9 V per cell, and the engine is not cranking.",
+        "Plain charging, and load management.",
+        "Charge the battery. Check the belt, the generator and the loads.",
+    ),
+    Fault(
+        "over_temperature", 10, 10,
+        "The battery has reached charging.hot_c.",
+        "The float voltage and a low current limit, until it is 3 K cooler.",
+        "Check its ventilation, and whether a cell has shorted.",
+    ),
+    Fault(
+        "no_charge", 15, 3,
+        "The engine runs and the generator reports that it does not charge.",
+        "Sends the default request. Load management acts.",
+        "Check the belt and the generator.",
+    ),
+    Fault(
+        "generator_not_following", 30, 10,
+        "The voltage does not answer the request, and no hungry battery explains it.",
+        "Withdraws the correction that was not answered.",
+        "Check that the ECU accepts the request. Check generator.pwm_points, belt and loads.",
+    ),
+    Fault(
+        "can_errors", 3, 10,
+        "CAN has more than ten error frames a second.",
+        "None.",
+        "Check the bit rate, the termination and the wiring.",
+    ),
+    Fault(
+        "lin_errors", 3, 10,
+        "Over a tenth of the LIN responses are incomplete or corrupt.",
+        "They are left out.",
+        "Check the LDF's frame lengths and LIN version, the wiring, and for a second master.",
+    ),
+    Fault(
+        "tick_overrun", 3, 10,
+        "Over a fifth of the ticks are missed.",
+        "Steps over the measured time, and sends fewer requests.",
+        "Give the daemon real-time priority, and look at the gateway's load and the bus's.",
+    ),
+    Fault(
+        "parked_drain", 300, 60,
+        "With the key out and the run-on over, more than parking.max_drain_a leaves the battery.",
+        "An alarm only.",
+        "Look for a lamp left on, or an ECU that does not sleep.",
+    ),
+    Fault(
+        "storage_failed", 0, 0,
+        "The state cannot be saved.",
+        "Control goes on, and saving is tried again.",
+        "Check state.directory: its permissions, the free space, and whether it is read-only.",
+    ),
+    Fault(
+        "config_rejected", 0, 0,
+        "A reload was refused.",
+        "The old config runs on.",
+        "Run emsd check, correct the file and reload.",
     ),
 )  # fmt: skip
 

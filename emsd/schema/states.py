@@ -29,7 +29,7 @@ REASONS = {
     "engine_not_running": "The engine is not running.",
     "generator_not_charging": "The generator reports that it is not charging.",
     "engine_stopped": "Stop/start has stopped the engine.",
-    "no_voltage": "No input gives a usable voltage.",
+    "no_voltage": "No input gives a usable voltage, or the two disagree.",
     "fixed_target": "generator.target_v is set.",
     "test_signal": 'regulator.tuning is "binary-test".',
     "cold_engine": "The engine has only just started.",

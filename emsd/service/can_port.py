@@ -2,6 +2,7 @@
 
 import asyncio
 import select
+import termios
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,6 +17,9 @@ from emsd.retry import Retry
 # A saturated bus must leave the event loop time for the tick.
 MOST_FRAMES_AT_ONCE = 32
 POLL_PERIOD_S = 0.005
+PARKED_POLL_PERIOD_S = 1.0
+# SocketCAN's classes of error frame.
+BUS_OFF, RESTARTED = 0x40, 0x100
 
 
 def bus_arguments(config: Can, filters: list[CanFilter]) -> dict[str, Any]:
@@ -45,6 +49,9 @@ class CanPort:
         self._bus: can.BusABC | None = None
         self._writable: select.poll | None = None
         self._accepting = True
+        self._bus_off = False
+        self.error_frames = 0
+        self.parked = False
 
     async def run(self) -> None:
         retry = Retry(f"CAN {self._config.channel}")
@@ -73,7 +80,20 @@ class CanPort:
                 accepted = False
         if accepted != self._accepting:
             self._accepting = accepted
-            asyncio.get_running_loop().call_soon(self._on_health, accepted)
+            if not accepted:
+                _drop_unsent(self._bus)
+            self._report_health()
+
+    def _report_health(self) -> None:
+        self._on_health(self._accepting and not self._bus_off)
+
+    def _note_error(self, frame: can.Message) -> None:
+        self.error_frames += frame.is_error_frame
+        if frame.is_error_frame and frame.arbitration_id & BUS_OFF:
+            self._bus_off = True
+        elif not frame.is_error_frame or frame.arbitration_id & RESTARTED:
+            self._bus_off = False
+        self._report_health()
 
     async def _serve(self, bus: can.BusABC) -> BaseException:
         """Read until the interface fails, and return why it did."""
@@ -82,7 +102,7 @@ class CanPort:
         fd = -1
         with suppress(NotImplementedError, can.CanError):
             fd = bus.fileno()
-        self._bus, self._writable, self._accepting = bus, None, True
+        self._bus, self._writable, self._accepting, self._bus_off = bus, None, True, False
         try:
             if fd >= 0:
                 self._writable = select.poll()
@@ -90,7 +110,8 @@ class CanPort:
                 loop.add_reader(fd, self._read, bus, ended)
             self._on_health(True)
             while fd < 0 and not ended.done():
-                await asyncio.sleep(0 if self._read(bus, ended) else POLL_PERIOD_S)
+                period_s = PARKED_POLL_PERIOD_S if self.parked else POLL_PERIOD_S
+                await asyncio.sleep(0 if self._read(bus, ended) else period_s)
             return await ended
         finally:
             self._bus = None
@@ -114,8 +135,17 @@ class CanPort:
                 return False
             if frame is None:
                 return False
+            if frame.is_error_frame or self._bus_off:
+                self._note_error(frame)
             self._on_frame(frame, time.monotonic())
         return True
+
+
+def _drop_unsent(bus: can.BusABC) -> None:
+    """What waits in a serial port would reach the ECU late."""
+    if serial_port := getattr(bus, "serialPortOrig", None):
+        with suppress(OSError, termios.error):
+            serial_port.reset_output_buffer()
 
 
 def _close(bus: can.BusABC, writable: "select.poll | None") -> None:

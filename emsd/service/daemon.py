@@ -4,66 +4,88 @@ import asyncio
 import logging
 import time
 from functools import partial
+from math import inf
 
 import can
 
-from emsd._core import Fault, Mode, SensorMode
+from emsd._core import Fault, SensorMode
 from emsd.buses.can_inputs import CanReceiver, can_filters
 from emsd.buses.lin_inputs import LinReceiver
-from emsd.schema.cranks import crank_record
-from emsd.schema.faults import FAULTS, active_faults
-from emsd.schema.states import REASONS, WORDS
+from emsd.schema.fields import to_record
+from emsd.service.announcer import Announcer
 from emsd.service.can_port import CanPort
+from emsd.service.conditions import Conditions
+from emsd.service.keeper import Keeper
 from emsd.service.lin_port import LinPort
+from emsd.service.power_down import PowerDown
+from emsd.service.reloader import Reloader
+from emsd.service.systemd import Systemd
 from emsd.service.timing import Pacer, Ticker
 from emsd.service.transmitter import Transmitter
+from emsd.storage.clock import suspended_s
 from emsd.telemetry.publisher import Publisher
 from emsd.vehicle import Vehicle
 
 STATE_PERIOD_S = 1.0
-DRIVING_MODES = {Mode.AUTO_STOP, Mode.FUEL_ECONOMY, Mode.EFFICIENT_CHARGE, Mode.RECUPERATION}
+TICK_OVERDUE_S = 2.0
+SHORTEST_SUSPEND_S = 2.0
 
 log = logging.getLogger(__name__)
 
 
 class Daemon:
-    def __init__(self, vehicle: Vehicle) -> None:
+    def __init__(self, vehicle: Vehicle, config_name: str) -> None:
         settings = vehicle.settings
-        self._core = vehicle.new_core()
+        core = self._core = vehicle.new_core()
         self._ticker = Ticker()
         self._state_pacer = Pacer(STATE_PERIOD_S)
+        self._conditions = Conditions(core, self._step)
         self._sensor_mode = 0
-        self._faults = 0
-        self._crank_count = 0
-        self._mode = self._reason = -1
-        self._healthy: dict[Fault, bool] = {}
+        self._ticked_s = -inf
+        self._suspended_s = suspended_s()
         self._stopping = False
 
-        self._can_receiver = CanReceiver(vehicle.can.inputs, self._core)
+        health = self._conditions.reporter
+        self._keeper = None
+        if settings.state.enabled:
+            self._keeper = Keeper(settings, core, health(Fault.STORAGE_FAILED))
+            self._keeper.restore()
+        self._can_receiver = CanReceiver(vehicle.can.inputs, core)
         self._can = CanPort(
             settings.can,
             can_filters(vehicle.can.inputs),
             self._on_can_frame,
-            partial(self._on_health, Fault.CAN_DOWN),
+            health(Fault.CAN_DOWN),
         )
         self._transmitter = vehicle.can.request and Transmitter(
-            settings.can, vehicle.can.request, vehicle.can.status, self._can.send
+            settings, vehicle.can.request, vehicle.can.status, self._can.send
         )
         self._lin = vehicle.lin and LinPort(
             settings.lin,
             vehicle.lin.plan,
-            LinReceiver(vehicle.lin.inputs, self._core),
+            LinReceiver(vehicle.lin.inputs, core),
             self._on_lin_sample,
-            partial(self._on_health, Fault.LIN_DOWN),
+            health(Fault.LIN_DOWN),
+            health(Fault.LIN_ERRORS),
         )
         self._publisher = vehicle.broker and Publisher(vehicle.broker)
+        publish = self._publisher.event if self._publisher else lambda *_, **__: None
+        self._announcer = Announcer(core, publish)
+        self._power_down = PowerDown(settings.parking.flag_file, publish)
+        self.reloader = Reloader(config_name, vehicle, core, health(Fault.CONFIG_REJECTED))
 
-    async def run(self, stop: asyncio.Future[None]) -> None:
+    async def run(self, stop: asyncio.Future[None], systemd: Systemd) -> None:
         """Run until `stop` is done, and raise its exception if it has one."""
         loop = asyncio.get_running_loop()
         async with asyncio.TaskGroup() as group:
-            links = (self._can, self._lin, self._publisher)
-            tasks = [group.create_task(link.run()) for link in links if link]
+            jobs = [link.run for link in (self._can, self._lin, self._publisher) if link]
+            jobs += [
+                partial(self.reloader.run, systemd),
+                partial(systemd.run, self._is_ticking, self._status),
+            ]
+            if self._keeper:
+                jobs.append(partial(self._keeper.run, self._signal_power_down))
+            tasks = [group.create_task(job()) for job in jobs]
             try:
                 loop.add_reader(self._ticker.fd, self._on_tick)
                 self._step()
@@ -76,6 +98,9 @@ class Daemon:
                     self._transmitter.release()
                 for task in tasks:
                     task.cancel()
+            systemd.notify("STOPPING=1")
+            if self._keeper:
+                await self._keeper.close()
         log.info("stopped after %d ticks, %d missed", self._ticker.ticks, self._ticker.missed)
         if self._lin:
             counts = (f"{count} {how.name.lower()}" for how, count in self._lin.outcomes.items())
@@ -84,88 +109,80 @@ class Daemon:
     def _on_tick(self) -> None:
         # With the ignition off, the step follows the sample that the tick asks for.
         if self._ticker.acknowledge() and not (self._lin and self._lin.begin_sample()):
-            self._step()
+            self._ticked_s = self._step()
 
     def _on_lin_sample(self) -> None:
         if self._sensor_mode == SensorMode.STANDBY:
             self._state_pacer.hurry()  # the next may be an hour away
-        self._step()
+        self._ticked_s = self._step()
 
     def _on_can_frame(self, frame: can.Message, time_s: float) -> None:
         # The next tick may be an hour away, and the crank will not wait for it.
         if self._can_receiver.receive(frame, time_s) and self._core.power_mode_changed(time_s):
             self._step()
 
-    def _on_health(self, fault: Fault, healthy: bool) -> None:
-        if self._healthy.get(fault, True) == healthy:
-            return
-        self._healthy[fault] = healthy
-        self._core.set_condition(fault, not healthy)
-        loop = asyncio.get_running_loop()
-        loop.call_soon(self._step)
-        loop.call_later(FAULTS[fault.name.lower()].debounce_s + 0.1, self._step)
-
-    def _step(self) -> None:
-        if self._stopping:
-            return
+    def _step(self) -> float:
+        """Returns its time."""
         core = self._core
+        if self._stopping:
+            return -inf
         if self._lin:
             self._lin.collect()
+        if suspended_s() - self._suspended_s > SHORTEST_SUSPEND_S:
+            self._resume()
         now_s = time.monotonic()
         core.step(now_s)
         if self._transmitter:
             self._transmitter.tick(core, now_s)
         if core.sensor_mode != self._sensor_mode:
             self._change_sensor_mode(now_s)
-        if core.faults != self._faults:
-            self._report_faults()
-        if core.mode_reason != self._reason or core.mode != self._mode:
-            self._report_mode()
-        if core.crank_count != self._crank_count:
-            self._report_crank(now_s)
+        self._announcer.after_step(now_s)
         if self._state_pacer.due(now_s, core.period_s):
-            if self._publisher:
-                self._publisher.state(core.outputs())
-            if self._lin:
-                self._lin.check_health()
+            self._each_second(now_s)
+        return now_s
+
+    def _each_second(self, now_s: float) -> None:
+        outputs = self._core.outputs()
+        if self._publisher:
+            self._publisher.state(outputs)
+        if self._keeper:
+            self._keeper.consider(outputs, now_s)
+        if self._lin:
+            self._lin.check_health()
+        self._conditions.watch_rates(self._ticker, self._can.error_frames, now_s)
+        self._announcer.tell_faults(now_s)
+        self._signal_power_down()
+
+    def _signal_power_down(self) -> None:
+        if not (self._keeper and self._keeper.busy):  # the power may go at once, so save first
+            self._power_down.set(self._core.may_power_down)
+
+    def _resume(self) -> None:
+        before_s, self._suspended_s = self._suspended_s, suspended_s()
+        if self._suspended_s - before_s > SHORTEST_SUSPEND_S:
+            self._core.pass_outage(self._suspended_s - before_s)
+            log.info("resumed after %.0f s", self._suspended_s - before_s)
 
     def _change_sensor_mode(self, now_s: float) -> None:
         self._sensor_mode = self._core.sensor_mode
         self._ticker.restart(now_s, self._core.period_s)
+        self._ticked_s = now_s
         self._state_pacer.hurry()
+        self._can.parked = self._sensor_mode == SensorMode.STANDBY
         if self._lin:
             self._lin.enter(self._sensor_mode)
-        log.info("sensor mode %d: a step every %g s", self._sensor_mode, self._core.period_s)
+        self._announcer.tell_sensor_mode(now_s)
 
-    def _report_mode(self) -> None:
-        before, self._mode, self._reason = self._mode, self._core.mode, self._core.mode_reason
-        mode, reason = WORDS["mode"][self._mode], WORDS["mode_reason"][self._reason]
-        missing = WORDS["missing_input"].get(self._core.outputs()["missing_input"])
-        message = f"{REASONS[reason]} It is {missing}." if missing else REASONS[reason]
-        # These modes take turns every few seconds, and would fill the journal.
-        routine = {before, self._mode} <= DRIVING_MODES
-        log.log(logging.DEBUG if routine else logging.INFO, "mode %s: %s", mode, message)
-        if self._publisher:
-            previous = WORDS["mode"].get(before)
-            self._publisher.event(
-                "mode", mode=mode, previous=previous, reason=reason, message=message
-            )
+    def _is_ticking(self) -> bool:
+        return time.monotonic() - self._ticked_s < self._core.period_s + TICK_OVERDUE_S
 
-    def _report_crank(self, now_s: float) -> None:
-        self._crank_count = self._core.crank_count
-        crank = self._core.last_crank()
-        crank["time_s"] += time.time() - now_s
-        record = crank_record(crank)
-        log.info("crank: %s", record)
-        if self._publisher:
-            self._publisher.event("crank", **record)
-
-    def _report_faults(self) -> None:
-        changed, self._faults = self._faults ^ self._core.faults, self._core.faults
-        for name in active_faults(changed):
-            fault = FAULTS[name]
-            active = name in active_faults(self._faults)
-            message = f"{fault.meaning} {fault.check}" if active else "Cleared."
-            log.log(logging.WARNING if active else logging.INFO, "fault %s: %s", name, message)
-            if self._publisher:
-                self._publisher.event("fault", fault=name, active=active, message=message)
+    def _status(self) -> str:
+        record = to_record(self._core.outputs())
+        figures = (
+            f"{value:.{decimals}f} {unit}"
+            for name, decimals, unit in (("voltage_v", 2, "V"), ("soc_pct", 0, "% SOC"))
+            if isinstance(value := record[name], float)
+        )
+        faults = record["faults"] if isinstance(record["faults"], list) else []
+        mode = f"{record['mode']} ({record['mode_reason']})"
+        return ", ".join([mode, *figures, f"faults: {' '.join(faults) or 'none'}"])

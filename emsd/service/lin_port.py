@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import termios
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,6 +16,8 @@ from emsd.buses.lin_schedule import LinPlan
 from emsd.config.settings import Lin
 from emsd.retry import Retry
 
+MOST_SPOILT_SHARE = 0.1
+
 
 class LinPort:
     def __init__(
@@ -24,12 +27,14 @@ class LinPort:
         receiver: LinReceiver,
         on_sample: Callable[[], None],
         on_health: Callable[[bool], None],
+        on_quality: Callable[[bool], None],
     ) -> None:
         self._config = config
         self._plan = plan
         self._receiver = receiver
         self._on_sample = on_sample
         self._on_health = on_health
+        self._on_quality = on_quality
         self._master: Master | None = None
         self._mode: int = SensorMode.ENGINE_OFF
         self._sampling = False
@@ -43,7 +48,7 @@ class LinPort:
                 with await asyncio.to_thread(self._open) as port:
                     retry.succeeded()
                     await self._serve(port.fileno())
-            except (OSError, ValueError) as error:
+            except (OSError, ValueError, termios.error) as error:
                 self._on_health(False)
                 await retry.failed(error)
 
@@ -78,6 +83,8 @@ class LinPort:
             self.outcomes += recent
             if recent:
                 self._on_health(recent[Outcome.NO_ECHO] < recent.total())
+                spoilt = recent[Outcome.INCOMPLETE] + recent[Outcome.CORRUPT]
+                self._on_quality(spoilt <= MOST_SPOILT_SHARE * recent.total())
 
     def _open(self) -> serial.Serial:
         port = serial.Serial(self._config.port, self._plan.baud, exclusive=True)
@@ -106,6 +113,9 @@ class LinPort:
             loop.remove_reader(master.done_fd)
             master.stop()
             await running  # the port must outlive the thread
+            if self._sampling:  # the step that waits for this sample must still come
+                self._sampling = False
+                loop.call_soon(self._on_sample)
         raise OSError(errno, os.strerror(errno))
 
     def _sampled(self, master: Master) -> None:

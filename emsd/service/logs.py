@@ -7,6 +7,8 @@ from contextlib import contextmanager, suppress
 from logging.handlers import QueueHandler
 from threading import Thread
 
+from emsd.service.systemd import journal_handler
+
 MOST_WAITING_RECORDS = 1000
 FLUSH_TIMEOUT_S = 2.0
 
@@ -20,12 +22,13 @@ class _DroppingHandler(QueueHandler):
 def _write(records: queue.Queue[logging.LogRecord | None]) -> None:
     stderr = logging.StreamHandler()
     stderr.setFormatter(logging.Formatter("%(levelname)s %(message)s"))
+    handler = journal_handler() or stderr
     while record := records.get():
-        stderr.handle(record)
+        handler.handle(record)
 
 
 @contextmanager
-def logging_to_stderr() -> Iterator[None]:
+def queued_logging() -> Iterator[None]:
     records: queue.Queue[logging.LogRecord | None] = queue.Queue(MOST_WAITING_RECORDS)
     handler = _DroppingHandler(records)
     # The libraries would repeat each failure at every retry. The ports tell it once.

@@ -4,27 +4,26 @@ import asyncio
 import gc
 import logging
 import signal
-from collections.abc import Callable
 from typing import Any
 
 from emsd import __version__
 from emsd.service.daemon import Daemon
-from emsd.service.logs import logging_to_stderr
-from emsd.service.systemd import notifier
+from emsd.service.logs import queued_logging
+from emsd.service.systemd import Systemd
 from emsd.vehicle import Vehicle
 
 log = logging.getLogger(__name__)
 
 
-def run(vehicle: Vehicle) -> None:
-    notify = notifier()
-    with logging_to_stderr():
+def run(vehicle: Vehicle, config_name: str) -> None:
+    systemd = Systemd()
+    with queued_logging():
         role = "controlling the generator" if vehicle.pwm else "listening only"
         topics = f", topics emsd/{vehicle.broker.vehicle_id}/#" if vehicle.broker else ""
         log.info("emsd %s, %s%s", __version__, role, topics)
         for warning in vehicle.warnings:
             log.warning("%s", warning)
-        asyncio.run(_serve(vehicle, notify))
+        asyncio.run(_serve(vehicle, config_name, systemd))
 
 
 def _raised_in_emsd(error: BaseException) -> bool:
@@ -36,7 +35,7 @@ def _raised_in_emsd(error: BaseException) -> bool:
     return False
 
 
-async def _serve(vehicle: Vehicle, notify: Callable[[str], object]) -> None:
+async def _serve(vehicle: Vehicle, config_name: str, systemd: Systemd) -> None:
     loop = asyncio.get_running_loop()
     stop: asyncio.Future[None] = loop.create_future()
 
@@ -53,9 +52,9 @@ async def _serve(vehicle: Vehicle, notify: Callable[[str], object]) -> None:
     loop.set_exception_handler(on_callback_error)
     for number in (signal.SIGINT, signal.SIGTERM):
         loop.add_signal_handler(number, on_signal)
-    daemon = Daemon(vehicle)
+    daemon = Daemon(vehicle, config_name)
+    loop.add_signal_handler(signal.SIGHUP, daemon.reloader.request)
     # Keeps the collector from ever walking the libraries and the parsed DBC during a tick.
     gc.collect()
     gc.freeze()
-    loop.call_soon(notify, "READY=1")
-    await daemon.run(stop)
+    await daemon.run(stop, systemd)

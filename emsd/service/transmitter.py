@@ -1,6 +1,7 @@
 """Which CAN frames a tick sends."""
 
 from collections.abc import Callable
+from math import inf
 
 import can
 
@@ -12,14 +13,14 @@ from emsd.buses.can_outputs import (
     all_ones,
     status_frames,
 )
-from emsd.config.settings import Can
+from emsd.config.settings import Settings
 from emsd.service.timing import Pacer
 
 
 class Transmitter:
     def __init__(
         self,
-        config: Can,
+        settings: Settings,
         request: RequestLayout,
         status: StatusLayout,
         send: Callable[[can.Message], None],
@@ -28,8 +29,10 @@ class Transmitter:
         self._no_request_raw = all_ones(request.pwm)
         self._status = status
         self._send = send
-        self._request_pacer = Pacer(config.request.period_s)
-        self._status_pacer = Pacer(config.status.period_s)
+        self._request_pacer = Pacer(settings.can.request.period_s)
+        self._status_pacer = Pacer(settings.can.status.period_s)
+        self._run_on_s = settings.parking.run_on_s
+        self._silent_from_s = -inf
         self._requesting = False
 
     def tick(self, core: Core, now_s: float) -> None:
@@ -38,10 +41,10 @@ class Transmitter:
         elif self._request_pacer.due(now_s, core.period_s):
             self._requesting = True
             self._send(self._encoder.next_frame(core.pwm_raw))
+        if self._requesting or core.vehicle_awake:
+            self._silent_from_s = now_s + self._run_on_s
         # Any frame keeps the ECUs awake, so a parked vehicle gets none.
-        if (self._requesting or core.vehicle_awake) and self._status_pacer.due(
-            now_s, core.period_s
-        ):
+        if now_s <= self._silent_from_s and self._status_pacer.due(now_s, core.period_s):
             for frame in status_frames(self._status, core.outputs()):
                 self._send(frame)
 

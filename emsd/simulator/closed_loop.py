@@ -56,7 +56,7 @@ class ClosedLoop:
         }
         self._sensor_period_s = _sensor_period_s(vehicle)
         self._request_period_s = vehicle.settings.can.request.period_s
-        self._sensor_s = self._request_s = self._row_s = -inf
+        self._sensor_s = self._thermal_s = self._request_s = self._row_s = -inf
         self._engine_s = self._pedal_s = self._body_s = self._slow_s = -inf
         self.run(scenario.prelude)
         self._watched = WatchedCore(self.core)
@@ -124,7 +124,7 @@ class ClosedLoop:
         self._watched.step(time_s)
         if due_s >= self._request_s:
             self._request_s = time_s + self._request_period_s
-            self.rig.plant.request(core.request_v)
+            self.rig.request(core.request_v)
         if self._write_row and (due_s >= self._row_s or core.sensor_mode == SensorMode.STANDBY):
             phase = self.rig.phase
             usual_s = LONG_PHASE_ROW_PERIOD_S if phase.duration_s > LONG_PHASE_S else ROW_PERIOD_S
@@ -134,11 +134,16 @@ class ClosedLoop:
     def _sample(self, time_s: float, due_s: float) -> None:
         rig, plant, drive = self.rig, self.rig.plant, self.rig.drive
         ignition_on = rig.phase.power_mode >= IGNITION_ON
-        if due_s >= self._sensor_s:
+        if due_s >= self._sensor_s and not rig.has("sensor-silent"):
             self._sensor_s = time_s + self._sensor_period_s
             fine = not ignition_on and abs(plant.current_a) < 29
-            self._post("battery_voltage", plant.sensed_v(fine), time_s)
-            self._post("battery_current", plant.sensed_a(fine), time_s)
+            self._post("battery_voltage", rig.sensor.voltage_v(fine), time_s)
+            self._post("battery_current", rig.sensor.current_a(fine), time_s)
+            if due_s >= self._thermal_s:
+                self._thermal_s = time_s + SLOW_PERIOD_S
+                self._post("battery_temperature", rig.sensor.temp_c(), time_s)
+        if rig.has("can-silent"):
+            return
         if due_s >= self._engine_s and ignition_on:
             self._engine_s = time_s + ENGINE_PERIOD_S
             self._post("engine_speed", plant.engine_rpm, time_s)
@@ -152,7 +157,6 @@ class ClosedLoop:
             self._sample_body(ignition_on, time_s)
         if due_s >= self._slow_s:
             self._slow_s = time_s + SLOW_PERIOD_S
-            self._post("battery_temperature", plant.sensed_c(), time_s)
             if ignition_on:
                 self._post("supply_voltage", rig.supply_v(), time_s)
                 self._post("generator_charging", plant.generator_turning, time_s)

@@ -12,6 +12,7 @@ REQUEST_ID = 0x18FF5027
 LOAD_REQUEST_ID = 0x18FF5527
 CCVS_PERIOD_S = 0.1
 BODY_RUNS_ON_S = 2.0
+FLOOD_FRAMES_PER_STEP = 9  # with the ECUs' own, 1900 a second
 LONGEST_LINE = 160
 NOT_AVAILABLE = b"\xff" * 8
 
@@ -44,6 +45,7 @@ class Ecus:
         self._heard = b""
         self._counter: int | None = None
         self._key_in_s = 0.0
+        self._flooded = 0
         self._broadcasts = {
             self._eec1: ENGINE_PERIOD_S,
             self._eec2: PEDAL_PERIOD_S,
@@ -68,7 +70,15 @@ class Ecus:
                 self._due_s[frames] = max(self._due_s[frames], time_s - period_s / 2) + period_s
                 if self._rig.phase.power_mode >= IGNITION_ON or frames == self._body:
                     lines += frames()
-        return lines if self.opened else b""
+        if self._rig.has("can-flood"):
+            lines += self._flood()
+        return lines if self.opened and not self._rig.has("can-silent") else b""
+
+    def _flood(self) -> bytes:
+        """A step's worth of frames that emsd has no use for, with ever new identifiers."""
+        self._flooded += FLOOD_FRAMES_PER_STEP
+        numbers = range(self._flooded - FLOOD_FRAMES_PER_STEP, self._flooded)
+        return b"".join(_line(0x18EF0000 | n & 0xFFFF, 0, "<I", n & 0xFFFFFFFF) for n in numbers)
 
     def _command(self, line: bytes) -> bytes:
         if line in (b"O", b"L", b"C"):
@@ -96,7 +106,7 @@ class Ecus:
             return
         self.good_requests += 1
         self.pwm_raw = data[0] & 0x3F
-        self._rig.plant.request(self._volts(self.pwm_raw))
+        self._rig.request(self._volts(self.pwm_raw))
 
     def _load_request(self, first_bytes_hex: bytes) -> None:
         with suppress(ValueError):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from math import inf, isnan
 
-from emsd.simulator._plant import Plant
+from emsd.simulator.rig import Rig
 
 BAUD = 19200
 SYNC = 0x55
@@ -35,10 +35,11 @@ def wire_time_s(byte_count: int) -> float:
 class LinSensor:
     """Both the reference sensor and a Hella IBS 200X: their frame ids do not overlap."""
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, rig: Rig) -> None:
         self.mode = 2
         self.responses = 0
-        self._plant = plant
+        self._plant, self._sensor = rig.plant, rig.sensor
+        self._last_data: dict[int, bytes] = {}
         self._frame = bytearray()
         self._last_heard_s = -inf
         self._ready_s = inf
@@ -75,9 +76,16 @@ class LinSensor:
             self._obey(frame_id, data)
         if not _parity_holds(pid) or frame_id not in self._publishers:
             return b""
+        return b"" if self._sensor.has("sensor-silent") else self._respond(pid, frame_id)
+
+    def _respond(self, pid: int, frame_id: int) -> bytes:
         self.responses += 1
-        data = self._publishers[frame_id](frame_id)
-        return data + bytes([_checksum(bytes([pid]) + data if frame_id >= HELLA_ID else data)])
+        if not (self._sensor.has("lin-frozen") and frame_id in self._last_data):
+            self._last_data[frame_id] = self._publishers[frame_id](frame_id)
+        data = self._last_data[frame_id]
+        spoilt = self._sensor.has("lin-corrupt") and self.responses % 2
+        checksum = _checksum(bytes([pid]) + data if frame_id >= HELLA_ID else data)
+        return data + bytes([checksum ^ spoilt])
 
     def _obey(self, frame_id: int, data: bytes) -> None:
         if frame_id == COMMAND_ID:
@@ -86,13 +94,13 @@ class LinSensor:
             self._last_heard_s = -inf
 
     def _thermal(self, _: int) -> bytes:
-        return bytes([round(self._plant.sensed_c()) + 60, 0xFF])
+        return bytes([round(self._sensor.temp_c()) + 60, 0xFF])
 
     def _measurement(self, frame_id: int) -> bytes:
         fine = frame_id == FINE_ID
         self._counters[frame_id] = (self._counters[frame_id] + 1) % 8
-        voltage = min(round(self._plant.sensed_v(fine) / 0.005), 0x1FFF)
-        current_a = self._plant.sensed_a(fine)
+        voltage = min(round(self._sensor.voltage_v(fine) / 0.005), 0x1FFF)
+        current_a = self._sensor.current_a(fine)
         current = 0xFFFF
         if not isnan(current_a) and not (fine and self.mode == ENGINE_ON_MODE):
             current = round((current_a + 30) / 0.001 if fine else (current_a + 1000) / 0.05)
@@ -103,12 +111,12 @@ class LinSensor:
 
     def _hella(self, _: int) -> bytes:
         """Its errors are not published, so it has the reference sensor's, in its own ranges."""
-        current_a = self._plant.sensed_a(fine=True)
+        current_a = self._sensor.current_a(fine=True)
         if isnan(current_a):
-            current_a = self._plant.sensed_a(fine=False)
+            current_a = self._sensor.current_a(fine=False)
         current = 0xFFFFFF if isnan(current_a) else round(current_a * 1000) + 2_000_000
         return (
             current.to_bytes(3, "little")
-            + round(self._plant.sensed_v(fine=False) * 1000).to_bytes(2, "little")
-            + bytes([round((self._plant.sensed_c() + 40) * 2), 0x7A])
+            + round(self._sensor.voltage_v(fine=False) * 1000).to_bytes(2, "little")
+            + bytes([round((self._sensor.temp_c() + 40) * 2), 0x7A])
         )

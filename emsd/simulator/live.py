@@ -62,7 +62,7 @@ class LiveVehicle:
         self._rig = Rig(vehicle.settings, scenario)
         self._volts = vehicle.pwm.volts if vehicle.pwm else lambda _: nan
         self._ecus = Ecus(self._rig, self._volts)
-        self._sensor = LinSensor(self._rig.plant)
+        self._sensor = LinSensor(self._rig)
         self._phases = _phases(scenario)
         self._rig.enter(next(self._phases))
         self._row_s = 0.0

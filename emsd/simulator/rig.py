@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from emsd.config.settings import Settings
 from emsd.simulator._plant import Drive, Plant
 from emsd.simulator.chassis import BUS, chassis_for
+from emsd.simulator.mishaps import DRAIN_A, Sensor
 from emsd.simulator.scenarios import CRANK, KEY_OUT, RUNNING, Phase, Scenario
 
 # Kjelldal's bus, which other vehicles are scaled from.
@@ -44,6 +45,9 @@ class Rig:
             current_scale=self._current_scale,
             time_s=-scenario.prelude_s,
         )
+        self.sensor = Sensor(self.plant, scenario.mishaps)
+        self.has = self.sensor.has
+        self._draining = False
         self.drive: Drive | None = None
         self._start_failed = False
         self.phase = (*scenario.prelude, *scenario.phases)[0]
@@ -79,7 +83,14 @@ class Rig:
         elif self.phase.obeys:
             self._set_engine_and_loads(idle_boost, load_shed)
 
+    def request(self, request_v: float) -> None:
+        if not self.has("generator-deaf"):
+            self.plant.request(request_v)
+
     def step(self, dt_s: float, recuperating: bool = False) -> None:
+        if self.has("drain") != self._draining:
+            self._draining = not self._draining
+            self.plant.load_a += DRAIN_A if self._draining else -DRAIN_A
         if self.drive:
             self.drive.step(dt_s, recuperating)
         else:
@@ -110,6 +121,7 @@ class Rig:
     def _set_engine_and_loads(self, idle_boost: float, load_shed: float) -> None:
         phase, plant = self.phase, self.plant
         plant.load_a = phase.load_a * self._current_scale * (1 - SHED_SHARE * load_shed)
+        plant.load_a += DRAIN_A * self._draining
         idle_rpm = self.chassis.powertrain.idle_rpm
         plant.engine_rpm = phase.engine_rpm and max(
             phase.engine_rpm * idle_rpm / BUS.powertrain.idle_rpm,

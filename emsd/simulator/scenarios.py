@@ -6,6 +6,7 @@ from math import inf, pi, sin
 from typing import Any
 
 from emsd.simulator.cycle import Cycle
+from emsd.simulator.mishaps import Mishap
 
 KEY_OUT, KEY_RECENTLY_OUT, ACCESSORY, POST_IGNITION = 0, 1, 4, 5
 IGNITION_ON, RUNNING, CRANK = 6, 7, 9
@@ -60,6 +61,7 @@ class Scenario:
     prelude: tuple[Phase, ...] = ()  # before time 0, and in no result
     prelude_s: float = 0
     changes: Mapping[str, Any] | None = None  # to the config
+    mishaps: tuple[Mishap, ...] = ()
 
 
 def _running(caption: str, duration_s: float, conditioners: int, driving: bool = False) -> Phase:
@@ -186,6 +188,10 @@ SCENARIOS = {
             Phase("relieved", 3600, RUNNING, 80, IDLE_RPM, step_s=0.1, obeys=True),
         ),
         soc_pct=80,
+    ),
+    "errand": Scenario(
+        "Parked for 10 s, a start, 5 s of running, and parked again.",
+        (parked(10), *_START, _idle(5), parked(HOUR_S)),
     ),
     "binary-test": Scenario(
         "Two minutes of the test signal, as a log for emsd tune.",

@@ -13,8 +13,8 @@ from emsd._core import SensorMode
 from emsd.retry import Retry
 from emsd.schema.fields import Value, to_record
 from emsd.telemetry.access import BrokerAccess
+from emsd.telemetry.client import KEEPALIVE_S, Client
 
-KEEPALIVE_S = 15
 TIMEOUT_S = 5.0
 FAREWELL_TIMEOUT_S = 1.0
 MOST_WAITING_EVENTS = 256
@@ -45,20 +45,22 @@ class Publisher:
     async def run(self) -> None:
         retry = Retry(f"MQTT {self._access.host}:{self._access.port}")
         while True:
+            client = self._new_client()
             try:
-                async with self._new_client() as client:
+                async with client:
                     retry.succeeded()
                     await self._serve(client)
             except (aiomqtt.MqttError, OSError, UnicodeError) as error:
                 task = asyncio.current_task()
                 if task and task.cancelling():  # the failure arose while leaving
                     raise asyncio.CancelledError from error
+                client.abandon()
                 await retry.failed(error)
 
-    def _new_client(self) -> aiomqtt.Client:
+    def _new_client(self) -> Client:
         """A client that has lost its connection cannot be trusted with another."""
         access = self._access
-        return aiomqtt.Client(
+        return Client(
             access.host,
             access.port,
             identifier=access.client_id,

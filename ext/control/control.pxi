@@ -119,3 +119,15 @@ cdef void control_step(
     gather_wishes(control, params, inputs)
     modes_step(&control.modes, params, now, inputs, power, &control.wishes)
     request_step(control, params, feedback)
+
+
+cdef void control_retune(
+    Control* control, const Params* params, const Params* before
+) noexcept nogil:
+    """A regulator of another kind or scale carries on from the present request."""
+    if control.regulating and (
+        params.regulator.tuning != before.regulator.tuning
+        or params.regulator.gain != before.regulator.gain
+        or params.generator.default_request_v != before.generator.default_request_v
+    ):
+        regulator_take_over(&control.regulator, params, control.target_v, control.limiter.limited_v)

@@ -32,6 +32,14 @@ cdef void prediction_reset(Prediction* prediction, double request_v) noexcept no
         prediction.delayed_v[slot] = request_v
 
 
+cdef void prediction_assume(Prediction* prediction, double correction_v) noexcept nogil:
+    """That this correction has long been in force."""
+    cdef int slot
+    prediction.corrected_v = correction_v
+    for slot in range(<int>DELAY_SLOTS):
+        prediction.delayed_v[slot] += correction_v
+
+
 cdef double delayed_v(
     Prediction* prediction, double value_v, double dead_time_s, double dt_s
 ) noexcept nogil:

@@ -11,6 +11,7 @@ cdef double LOAD_DUMP_S = 0.25
 
 # The generator is at its limit when this much more request has not moved the battery that much.
 cdef double UNANSWERED_V_PER_CELL = 0.04
+cdef double UNMOVED_V_PER_CELL = 0.022  # where not even the last digit has moved
 cdef double ANSWER_V_PER_CELL = 0.008
 cdef double ANSWER_FILTER_S = 0.1
 
@@ -29,6 +30,11 @@ cdef struct Follow:  # where the voltage last answered the request
     double smooth_v
     double from_v
     double from_integral_v
+    double from_target_v
+    double last_v
+    bint stirred
+    double ignored_s
+    bint given_up
 
 
 cdef struct Regulator:
@@ -37,6 +43,7 @@ cdef struct Regulator:
     BusPaper paper
     BinaryTest test
     bint at_limit
+    bint at_floor
     double active_s
     double error_v
     double slow_error_v
@@ -60,9 +67,22 @@ cdef void regulator_reset(
     Regulator* regulator, const Params* params, double request_v
 ) noexcept nogil:
     memset(regulator, 0, sizeof(Regulator))
-    regulator.error_v = regulator.follow.smooth_v = NAN
+    regulator.error_v = regulator.follow.smooth_v = regulator.follow.from_v = NAN
     prediction_reset(&regulator.prediction, at_battery_v(params, request_v))
     bus_paper_reset(&regulator.paper)
+
+
+cdef void regulator_take_over(
+    Regulator* regulator, const Params* params, double target_v, double request_v
+) noexcept nogil:
+    cdef double active_s = regulator.active_s
+    regulator_reset(regulator, params, as_request_v(params, target_v))
+    regulator.active_s = active_s
+    regulator.correction_v = regulator.integral_v = at_battery_v(params, request_v) - target_v
+    regulator.paper.correction_v = regulator.paper.integral_v = request_v - target_v
+    regulator.follow.from_integral_v = regulator.integral_v
+    if params.regulator.tuning == SMITH:
+        prediction_assume(&regulator.prediction, regulator.correction_v)
 
 
 cpdef PidGains imc_gains(double lag_s, double dead_time_s, double response_s) noexcept nogil:
@@ -76,16 +96,32 @@ cpdef PidGains imc_gains(double lag_s, double dead_time_s, double response_s) no
 
 
 cdef bint ignores_request(
-    Follow* follow, const Params* params, double integral_v, double voltage_v, double error_v,
-    double span_s
+    Follow* follow, const Params* params, double integral_v, double target_v, double voltage_v,
+    double error_v, double span_s
 ) noexcept nogil:
+    """The generator is at its limit, or the voltage is frozen."""
+    cdef double cells = params.battery.cells
+    cdef double answer_v = ANSWER_V_PER_CELL * cells
     follow.smooth_v = smoothed(follow.smooth_v, voltage_v, span_s, ANSWER_FILTER_S)
-    cdef double moved_v = fabs(follow.smooth_v - follow.from_v)
-    if moved_v > ANSWER_V_PER_CELL * params.battery.cells or error_v <= 0.0:
-        follow.from_v = follow.smooth_v
-        # A request under the battery's own voltage goes unanswered too, and must be free to rise.
-        follow.from_integral_v = fmax(integral_v, 0.0)
-    return integral_v - follow.from_integral_v > UNANSWERED_V_PER_CELL * params.battery.cells
+    follow.stirred = follow.stirred or voltage_v != follow.last_v
+    follow.last_v = voltage_v
+    cdef double risen_v = follow.smooth_v - follow.from_v
+    cdef bint answered = not risen_v <= answer_v or error_v <= 0.0
+    if answered:
+        follow.from_integral_v = integral_v
+    if answered or risen_v < -answer_v or fabs(target_v - follow.from_target_v) > 2.0 * answer_v:
+        follow.from_v, follow.from_target_v = follow.smooth_v, target_v
+        follow.stirred = follow.given_up = False
+        follow.ignored_s = 0.0
+
+    # A request under the battery's own voltage goes unanswered too, and must be free to rise.
+    cdef bint ignored = integral_v - fmax(follow.from_integral_v, 0.0) > cells * (
+        UNANSWERED_V_PER_CELL if follow.stirred else UNMOVED_V_PER_CELL
+    )
+    follow.ignored_s = lasted_s(follow.ignored_s, ignored, span_s)
+    if follow.ignored_s > params.regulator.dead_time_s + 2.0 * params.regulator.lag_s:
+        follow.given_up = True
+    return ignored or follow.given_up
 
 
 cdef double seen_error_v(
@@ -139,8 +175,14 @@ cdef void pid_step(
     # Whatever were integrated at the generator's limit would reach the battery when the engine
     # speeds up. No cable explains a request far above the battery's voltage, or one it ignores.
     cdef bint ignored = ignores_request(
-        &regulator.follow, params, regulator.integral_v, now.voltage_v, error_v, span_s
+        &regulator.follow, params, regulator.integral_v, target_v, now.voltage_v, error_v, span_s
     )
+    if regulator.follow.given_up:
+        regulator.correction_v = regulator.integral_v = fmin(
+            regulator.integral_v, fmax(regulator.follow.from_integral_v, 0.0)
+        )
+        regulator.at_limit = True
+        return
     cdef double drop_v = regulator.prediction.expected_v + regulator.correction_v - now.voltage_v
     regulator.at_limit = error_v > 0.0 and (ignored or drop_v > tuning.max_drop_v)
     cdef double lowest_v = at_battery_v(params, params.generator.min_request_v) - target_v
@@ -152,6 +194,7 @@ cdef void pid_step(
             fmin(lowest_v, regulator.integral_v), fmax(highest_v, regulator.integral_v),
         )
     regulator.at_limit = regulator.at_limit or error_v > 0.0 and regulator.integral_v >= highest_v
+    regulator.at_floor = error_v < 0.0 and regulator.integral_v <= lowest_v
     regulator.correction_v = clamp(
         pid.gain * (error_v + pid.derivative_s * slope_v_per_s) + regulator.integral_v,
         lowest_v, highest_v,

@@ -15,13 +15,38 @@ cdef class Core:
     cdef Source sources[MAX_SOURCES]
     cdef int source_count
 
-    def __init__(self, params, debounce_s):
+    def __init__(self, params):
         self.params = params
         state_init(&self.state, &self.params)
-        self.state.faults.debounce_s = debounce_s
         fill(&self.out, NAN)
         fill(&self.lowest, NAN)
         fill(&self.highest, NAN)
+
+    def configure(self, params):
+        cdef Params before = self.params
+        self.params = params
+        control_retune(&self.state.control, &self.params, &before)
+
+    def open_the_loop(self):
+        self.state.open_loop = True
+
+    def stored(self):
+        cdef Stored stored
+        store(&self.state, &stored)
+        return stored
+
+    def restore(self, stored, double time_s, bint estimates):
+        cdef Stored restored = stored
+        if estimates:
+            restore_estimates(&self.state.battery, &restored.estimates)
+        restore_records(&self.state, &restored, time_s)
+
+    def pass_outage(self, double outage_s):
+        forget_samples(&self.state)
+        if outage_s >= 0.0:
+            pass_timed_outage(&self.state, &self.params, outage_s)
+        else:
+            pass_untimed_outage(&self.state)
 
     def add_source(self, source):
         if self.source_count == MAX_SOURCES:
@@ -145,3 +170,7 @@ cdef class Core:
     @property
     def load_requests(self):
         return self.out.idle_boost, self.out.load_shed, self.out.engine_needed
+
+    @property
+    def may_power_down(self):
+        return self.state.parking.may_power_down

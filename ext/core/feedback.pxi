@@ -10,6 +10,11 @@ cdef struct Feedback:
     double span_s
     bint fresh
     bint plausible
+    bint disputed
+
+
+cdef inline bint is_plausible(const Params* params, double voltage_v) noexcept nogil:
+    return LOWEST_V_PER_CELL <= voltage_v / params.battery.cells <= HIGHEST_V_PER_CELL
 
 
 cdef Feedback best_voltage(const Params* params, const Channel* inputs) noexcept nogil:
@@ -18,6 +23,6 @@ cdef Feedback best_voltage(const Params* params, const Channel* inputs) noexcept
     if isnan(voltage_v):
         channel = &inputs[<int>SUPPLY_VOLTAGE]
         voltage_v = channel.value + params.sensor.supply_offset_v
-    cdef double cell_v = voltage_v / params.battery.cells
-    cdef bint plausible = LOWEST_V_PER_CELL <= cell_v <= HIGHEST_V_PER_CELL
-    return Feedback(voltage_v, channel.span_s, channel.fresh, plausible)
+    return Feedback(
+        voltage_v, channel.span_s, channel.fresh, is_plausible(params, voltage_v), False
+    )

@@ -1,6 +1,10 @@
 # The settings that the core uses. Cython fills each struct from the config section of the same
 # name, key by key; their meanings are declared in emsd/config/settings.py.
 
+cdef enum:
+    FAULT_COUNT = 26
+
+
 cpdef enum CapacityLaw:
     MODIFIED
     GENERAL
@@ -47,10 +51,24 @@ cdef struct SensorParams:
     double supply_offset_v
     double current_offset_a
     double rest_offset_c_rate
+    double max_disagreement_v
 
 
 cdef struct EngineParams:
     double running_rpm
+
+
+cdef struct ParkingParams:
+    double max_drain_a
+    double min_v
+    double budget_wh
+    double gateway_w
+    double least_awake_s
+
+
+cdef struct FaultParams:
+    double debounce_s[FAULT_COUNT]
+    double clear_s[FAULT_COUNT]
 
 
 cdef struct Params:
@@ -67,4 +85,6 @@ cdef struct Params:
     EconomyParams economy
     EfficientChargeParams efficient_charge
     LoadParams loads
+    ParkingParams parking
+    FaultParams faults
     PwmParams pwm

@@ -30,6 +30,8 @@ cdef struct Outputs:  # doubles only; meanings are declared in emsd/schema/field
     double idle_boost
     double load_shed
     double engine_needed
+    double may_power_down
+    double parked_wh
     double pedal_pct
     double brake
     double clutch
@@ -79,6 +81,8 @@ cdef void report(const State* state, const Params* params, Outputs* out) noexcep
     out.power_mode = state.power.mode
     out.sensor_mode = <int>state.power.sensor_mode
     out.faults = state.faults.active
+    out.may_power_down = state.parking.may_power_down
+    out.parked_wh = state.parking.used_wh
     out.pedal_pct = state.inputs[<int>ACCELERATOR_PEDAL].value
     out.brake = state.inputs[<int>BRAKE_SWITCH].value
     out.clutch = state.inputs[<int>CLUTCH_SWITCH].value

@@ -14,7 +14,11 @@ cdef struct State:
     Starting starting
     History history
     Control control
+    Checks checks
     Faults faults
+    Parking parking
+    bint open_loop   # the inputs are a recording's, and do not answer the requests
+    double rested_s  # a timed outage, until a voltage has been read after it
 
 
 cdef void state_init(State* state, const Params* params) noexcept nogil:
@@ -23,8 +27,8 @@ cdef void state_init(State* state, const Params* params) noexcept nogil:
     state.time_s = NAN
     for i in range(<int>INPUT_COUNT):
         channel_init(&state.inputs[i])
-    for i in range(<int>FAULT_COUNT):
-        state.faults.present_s[i] = NAN
+    faults_init(&state.faults)
+    checks_init(&state.checks)
     power_init(&state.power)
     battery_state_init(&state.battery, params)
     starting_init(&state.starting)
@@ -41,23 +45,60 @@ cdef void step(State* state, const Params* params, double time_s) noexcept nogil
 
     for i in range(<int>INPUT_COUNT):
         channel_step(&inputs[i], state.time_s, state.power.period_s)
-    state.feedback = best_voltage(params, inputs)
+    believe_inputs(state, params, dt_s)
     cdef Power power_before = state.power
     power_step(&state.power, params, inputs, dt_s)
     # A log's row describes the interval that it ends.
     cdef const Channel* current = &inputs[<int>BATTERY_CURRENT]
     cdef const Power* flow_power = &state.power if is_logged(current) else &power_before
-    estimate(state, params, flow_since(current, last_step_s, dt_s), flow_power, dt_s)
+    cdef Flow flow = flow_since(current, last_step_s, dt_s)
+    estimate(state, params, flow, flow_power, dt_s)
     for i in range(<int>INPUT_COUNT):
         channel_hold(&inputs[i], state.power.period_s)
 
     cdef Control* control = &state.control
     control_step(control, params, inputs, &state.power, &state.feedback, &state.battery, dt_s)
-    faults_step(&state.faults, params, inputs, &state.power, &state.feedback, &state.starting, dt_s)
+    find_faults(state, params, flow, dt_s)
     loads_step(
         &control.loads, params, &control.now, &state.starting, &state.faults,
         unloads_generator(control),
     )
+
+
+cdef inline bint is_cranking(const State* state) noexcept nogil:
+    return state.power.mode == CRANK or crank_in_hand(&state.capture)
+
+
+cdef void believe_inputs(State* state, const Params* params, double dt_s) noexcept nogil:
+    cdef const Control* control = &state.control
+    cdef bint answered = control.now.running and not state.open_loop and (
+        control.modes.choice.mode >= FALLBACK
+    )
+    cdef Context context = Context(
+        dt_s=dt_s,
+        ignition_on=state.power.sensor_mode == ENGINE_ON,
+        running=state.power.mode == RUNNING and not control.now.auto_stopped,
+        cranking=is_cranking(state),
+        request_v=control.limiter.request_v if answered else NAN,
+        target_v=fmax(control.target_v, control.charging.target_v),
+    )
+    check_sensors(&state.checks, params, state.inputs, &context, &state.faults)
+    state.feedback = best_voltage(params, state.inputs)
+    if state.checks.dispute.open:
+        state.feedback.plausible, state.feedback.disputed = False, True
+
+
+cdef void find_faults(State* state, const Params* params, Flow flow, double dt_s) noexcept nogil:
+    cdef Faults* faults = &state.faults
+    cdef const Situation* now = &state.control.now
+    input_conditions(
+        faults.present, state.inputs, &state.checks, &state.power, &state.feedback, now
+    )
+    battery_conditions(
+        faults, params, &state.control, &state.starting, is_cranking(state), not state.open_loop
+    )
+    parking_step(&state.parking, faults, params, &state.power, now, &state.battery, flow)
+    debounce_faults(faults, &params.faults, dt_s)
 
 
 cdef void estimate(
@@ -74,6 +115,11 @@ cdef void estimate(
     state.reading = read_battery(
         &params.battery, inputs, &state.feedback, flow, flow_power.sensor_mode == ENGINE_ON
     )
+    if state.reading.fresh and state.rested_s > 0.0:
+        # Under load or on charge, the rest has been disturbed for who knows how long.
+        if fabs(state.reading.c_rate) < IN_USE_C_RATE and state.reading.cell_v < HIGHEST_REST_V:
+            state.reading.span_s = state.power.standby_s = state.power.quiet_s = state.rested_s
+        state.rested_s = 0.0
     battery_state_step(&state.battery, params, &state.power, &state.reading, dt_s)
 
     if crank_capture_step(

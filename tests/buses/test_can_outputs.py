@@ -56,6 +56,7 @@ def test_the_status_frames():
         "idle_boost": 2,
         "load_shed": 1,
         "engine_needed": 1,
+        "faults": float(1 << 25 | 1),
     }
     frames = status_frames(vehicle("bus-24v").can.status, fields)
 
@@ -67,6 +68,7 @@ def test_the_status_frames():
         0x18FF5327: little(1000, 4) + little(2500, 4),
         0x18FF5427: little(0, 4) + little(0xFE000000, 4),
         0x18FF5527: b"\x12\xfd" + b"\xff" * 6,
+        0x18FF5627: b"\x01\x00\x00\x02\x00\x00\xff\xff",
     }
 
 
@@ -77,7 +79,7 @@ class Sender:
         self._sent = []
         wiring = loaded.can
         self._transmitter = Transmitter(
-            loaded.settings.can, wiring.request, wiring.status, self._sent.append
+            loaded.settings, wiring.request, wiring.status, self._sent.append
         )
 
     def run(self, ticks, **samples):
@@ -101,7 +103,7 @@ def requests(frames):
 def test_ten_seconds_of_ticks_send_requests_at_the_configured_rate(period_s, count):
     frames = Sender(f"[can.request]\nperiod_s = {period_s}").run(2000, voltage_v=28, **RUNNING)
     assert len(requests(frames)) == count
-    assert len(frames) - count == 40
+    assert len(frames) - count == 50
 
 
 def test_a_stall_is_not_followed_by_a_burst():

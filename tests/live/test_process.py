@@ -16,6 +16,7 @@ from tests.support import emsd
 OFFLINE = """extends = "monitor"
 can = { interface = "virtual", channel = "none" }
 mqtt.enabled = false
+state.enabled = false
 """
 
 

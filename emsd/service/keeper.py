@@ -1,0 +1,137 @@
+"""Restoring the core's state at the start, and saving it off the tick."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Mapping
+from math import inf, isnan
+from pathlib import Path
+from typing import Any
+
+from emsd._core import Core
+from emsd.config.settings import Settings
+from emsd.errors import reason
+from emsd.service.timing import Budget
+from emsd.storage.clock import outage_s, stamp_now
+from emsd.storage.folder import InUseError, StateFolder
+from emsd.storage.format import UnreadableError, encode
+from emsd.storage.identity import BATTERY_KEYS, MODEL_KEYS, changed_keys, values
+
+# At most 1060 saves a day. A save fits one block of 4 KiB, which makes 4.3 MB.
+SAVE_BURST = 100
+SAVE_EVERY_S = 90.0
+SOC_STEP_PCT = 0.5
+# A change in any of these is saved at once.
+MILESTONES = ("sensor_mode", "crank_count", "charge_stage", "may_power_down")
+
+log = logging.getLogger(__name__)
+
+
+class Keeper:
+    def __init__(self, settings: Settings, core: Core, on_health: Callable[[bool], None]) -> None:
+        self._config = settings.state
+        self._path = Path(settings.state.directory)
+        self._battery = values(settings, BATTERY_KEYS)
+        self._model = values(settings, MODEL_KEYS)
+        self._core = core
+        self._on_health = on_health
+        self._folder: StateFolder | None = None
+        self._budget = Budget(SAVE_BURST, SAVE_EVERY_S)
+        self._wanted = asyncio.Event()
+        self._writing: asyncio.Future[str | None] | None = None
+        self._failure: str | None = None
+        self._saved_s = -inf
+        self._saved_soc_pct = inf
+        self._saved_milestones = ""
+
+    @property
+    def busy(self) -> bool:
+        return self._wanted.is_set()
+
+    def restore(self) -> None:
+        """Before the first step. Raises InUseError."""
+        try:
+            self._folder = StateFolder(self._path)
+            saved = self._folder.load(log.warning)
+            changed = saved and changed_keys(saved.battery, self._battery)
+            if changed:
+                saved, kept = None, self._folder.retire()
+                log.warning(
+                    "%s changed, so this is taken for a new battery. The old one's record is %s.",
+                    " and ".join(changed), kept,
+                )  # fmt: skip
+        except OSError as error:
+            self._note(reason(error))
+            return
+        if saved is None:
+            log.info("no stored state: the battery is unknown")
+            return
+        changed = changed_keys(saved.model, self._model)
+        if changed:
+            log.warning("%s changed: SOC and SOH are learned anew.", " and ".join(changed))
+        self._core.restore(saved.for_core(), time.monotonic(), not changed)
+        away_s = outage_s(saved.stamp, stamp_now(self._config.trust_rtc))
+        self._core.pass_outage(away_s)
+        log.info("state restored, %s old", "unknown how" if isnan(away_s) else f"{away_s:.0f} s")
+
+    def consider(self, outputs: Mapping[str, float], now_s: float) -> None:
+        milestones = str([outputs[name] for name in MILESTONES])
+        soc_pct = -inf if isnan(outputs["soc_pct"]) else outputs["soc_pct"]
+        due = (
+            now_s - self._saved_s >= self._config.save_period_s
+            or abs(soc_pct - self._saved_soc_pct) >= SOC_STEP_PCT
+            or milestones != self._saved_milestones
+        )
+        if due and not self.busy and self._budget.take(now_s):
+            self._saved_s, self._saved_soc_pct, self._saved_milestones = now_s, soc_pct, milestones
+            self._wanted.set()
+
+    async def run(self, on_saved: Callable[[], None]) -> None:
+        while True:
+            await self._wanted.wait()
+            await self._save()
+            self._wanted.clear()
+            on_saved()
+
+    async def close(self) -> None:
+        if self._writing:
+            await self._writing
+        await self._save()
+        if self._folder:
+            self._folder.close()
+
+    async def _save(self) -> None:
+        loop = asyncio.get_running_loop()
+        self._writing = loop.run_in_executor(None, self._write, self._core.stored())
+        self._note(await asyncio.shield(self._writing))
+
+    def _write(self, stored: dict[str, Any]) -> str | None:
+        """On another thread. Returns why it failed."""
+        try:
+            data = encode(stamp_now(self._config.trust_rtc), self._battery, self._model, stored)
+            self._open_folder().save(data)
+        except (OSError, InUseError, UnreadableError) as error:
+            return reason(error)
+        return None
+
+    def _open_folder(self) -> StateFolder:
+        if self._folder and not self._folder.is_gone():
+            return self._folder
+        if self._folder:
+            self._folder.close()
+            self._folder = None
+        folder = StateFolder(self._path)
+        try:
+            if kept := folder.retire():
+                log.warning("a state that was not there at the start is kept as %s", kept)
+        except OSError:
+            folder.close()
+            raise
+        self._folder = folder
+        return folder
+
+    def _note(self, failure: str | None) -> None:
+        if failure and failure != self._failure:
+            log.warning("cannot save to %s: %s", self._path, failure)
+        self._failure = failure
+        self._on_health(failure is None)

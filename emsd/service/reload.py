@@ -1,0 +1,90 @@
+"""Loading a config in another process: parsing on a thread would hold the GIL against the tick."""
+
+import os
+import pickle
+import signal
+import sys
+from dataclasses import dataclass, field
+from typing import Any
+
+from emsd.config.describe import declared
+from emsd.config.settings import Settings
+from emsd.errors import UserError
+from emsd.vehicle import load_vehicle
+
+LONGEST_LOAD_S = 120
+
+# The rest of the config is checked against these, so with one of them changed nothing is applied.
+FOUNDATIONS = (
+    "battery.cells", "battery.capacity_ah", "battery.chemistry", "generator.pwm_points",
+    "can.listen_only", "can.request",
+)  # fmt: skip
+NEED_RESTART = (
+    "vehicle_id", "battery", "estimator.method", "generator.pwm_points", "parking.run_on_s",
+    "parking.flag_file", "can", "lin", "mqtt", "state", "inputs",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Loaded:
+    error: str | None = None
+    values: dict[str, Any] = field(default_factory=dict)
+    params: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+def flat_values(settings: Settings) -> dict[str, Any]:
+    tree, values = settings.model_dump(), {}
+    for key, _ in declared():
+        value: Any = tree
+        for part in key.split("."):
+            value = value[part]
+        values[key] = value
+    inputs = values.pop("inputs")
+    return values | {f"inputs.{name}": entry for name, entry in inputs.items()}
+
+
+def among(keys: list[str], prefixes: tuple[str, ...]) -> list[str]:
+    return [key for key in keys if f"{key}.".startswith(tuple(f"{p}." for p in prefixes))]
+
+
+def differing(before: dict[str, Any], after: dict[str, Any]) -> list[str]:
+    return [key for key in before | after if before.get(key) != after.get(key)]
+
+
+def load_apart(name: str) -> Loaded:
+    """Blocks until the other process has answered."""
+    reader, writer = os.pipe()
+    # At the daemon's real-time priority, it would take the tick's core for seconds.
+    options: dict[str, Any] = {}
+    if os.sched_getscheduler(0) in (os.SCHED_FIFO, os.SCHED_RR):
+        options["scheduler"] = (os.SCHED_OTHER, os.sched_param(0))
+    with os.fdopen(reader, "rb") as answer:
+        try:
+            pid = os.posix_spawn(
+                sys.executable, [sys.executable, "-P", "-m", __name__, name], os.environ,
+                file_actions=[(os.POSIX_SPAWN_DUP2, writer, 1)], **options,
+            )  # fmt: skip
+        except OSError as error:
+            return Loaded(f"cannot start a process to read it: {error.strerror}.")
+        finally:
+            os.close(writer)
+        data = answer.read()
+    status = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+    if status:
+        return Loaded(f"the process that reads it ended with status {status}.")
+    return Loaded(**pickle.loads(data))
+
+
+def _load(name: str) -> Loaded:
+    try:
+        vehicle = load_vehicle(name, online=True)
+    except UserError as error:
+        return Loaded(str(error))
+    warnings = [*map(str, vehicle.warnings)]
+    return Loaded(None, flat_values(vehicle.settings), vehicle.core_params(), warnings)
+
+
+if __name__ == "__main__":
+    signal.alarm(LONGEST_LOAD_S)
+    pickle.dump(vars(_load(sys.argv[1])), sys.stdout.buffer)

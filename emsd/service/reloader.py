@@ -1,0 +1,75 @@
+"""Applying a changed config to the running core."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+
+from emsd._core import Core
+from emsd.service.reload import (
+    FOUNDATIONS,
+    NEED_RESTART,
+    Loaded,
+    among,
+    differing,
+    flat_values,
+    load_apart,
+)
+from emsd.service.systemd import Systemd
+from emsd.vehicle import Vehicle
+
+log = logging.getLogger(__name__)
+
+
+class Reloader:
+    def __init__(
+        self, name: str, vehicle: Vehicle, core: Core, on_health: Callable[[bool], None]
+    ) -> None:
+        self._name = name
+        self._core = core
+        self._on_health = on_health
+        self._started_with = self._running = flat_values(vehicle.settings)
+        self._first_params = vehicle.core_params()
+        self._wanted = asyncio.Event()
+
+    def request(self) -> None:
+        self._wanted.set()
+
+    async def run(self, systemd: Systemd) -> None:
+        while True:
+            await self._wanted.wait()
+            self._wanted.clear()
+            systemd.notify("RELOADING=1")
+            refusal = self._apply(await asyncio.to_thread(load_apart, self._name))
+            if refusal:
+                log.error(
+                    "reload refused, and the old config runs on: %s", refusal,
+                    extra={"EMSD_EVENT": "reload"},
+                )  # fmt: skip
+            self._on_health(refusal is None)
+            systemd.notify("READY=1")
+
+    def _apply(self, loaded: Loaded) -> str | None:
+        """Returns why it did not."""
+        if loaded.error:
+            return loaded.error
+        since_start = differing(self._started_with, loaded.values)
+        waiting = among(since_start, NEED_RESTART)
+        if among(since_start, FOUNDATIONS):
+            return f"a restart is needed for {', '.join(waiting)}, and the rest depends on that."
+        params, first = loaded.params, self._first_params
+        params["battery"], params["pwm"] = first["battery"], first["pwm"]
+        params["estimator"]["method"] = first["estimator"]["method"]
+        self._core.configure(params)
+
+        changed = differing(self._running, loaded.values)
+        applied = [key for key in changed if not among([key], NEED_RESTART)]
+        self._running = loaded.values
+        log.info(
+            "reloaded: %s", ", ".join(applied) or "no setting changed",
+            extra={"EMSD_EVENT": "reload"},
+        )  # fmt: skip
+        if waiting:
+            log.warning("a restart is needed for %s", ", ".join(waiting))
+        for warning in loaded.warnings:
+            log.warning("%s", warning)
+        return None

@@ -1,0 +1,60 @@
+# The faults, and their debounce.
+
+cpdef enum Fault:  # declared in emsd/schema/faults.py. The order is that of the CAN frame's bits.
+    BATTERY_SENSOR_LOST
+    VOLTAGE_LOST
+    VOLTAGE_IMPLAUSIBLE
+    CAN_DOWN
+    LIN_DOWN
+    START_AT_RISK_SOON
+    START_AT_RISK
+    VOLTAGE_FROZEN
+    VOLTAGES_DISAGREE
+    CURRENT_LOST
+    CURRENT_FROZEN
+    CURRENT_REVERSED
+    TEMPERATURE_LOST
+    TEMPERATURE_IMPLAUSIBLE
+    ENGINE_DATA_LOST
+    OVER_VOLTAGE
+    UNDER_VOLTAGE
+    OVER_TEMPERATURE
+    NO_CHARGE
+    GENERATOR_NOT_FOLLOWING
+    CAN_ERRORS
+    LIN_ERRORS
+    TICK_OVERRUN
+    PARKED_DRAIN
+    STORAGE_FAILED
+    CONFIG_REJECTED
+
+
+cdef struct Faults:
+    bint present[FAULT_COUNT]
+    double contrary_s[FAULT_COUNT]  # since `present` began to differ from `active`; else NaN
+    unsigned long long active
+
+
+cdef inline bint is_active(const Faults* faults, Fault fault) noexcept nogil:
+    return faults.active >> <int>fault & 1
+
+
+cdef void faults_init(Faults* faults) noexcept nogil:
+    cdef int i
+    for i in range(<int>FAULT_COUNT):
+        faults.contrary_s[i] = NAN
+
+
+cdef void debounce_faults(Faults* faults, const FaultParams* times, double dt_s) noexcept nogil:
+    cdef int i
+    cdef bint active
+    for i in range(<int>FAULT_COUNT):
+        active = is_active(faults, <Fault>i)
+        if faults.present[i] == active:
+            faults.contrary_s[i] = NAN
+            continue
+        # The time before the step that first saw the change says nothing about it.
+        faults.contrary_s[i] = known_or(faults.contrary_s[i] + dt_s, 0.0)
+        if faults.contrary_s[i] >= (times.clear_s[i] if active else times.debounce_s[i]):
+            faults.active ^= 1ULL << i
+            faults.contrary_s[i] = NAN

@@ -1,0 +1,40 @@
+# The parked vehicle: its drain, and when the gateway should take itself off the battery.
+
+cdef double PARKED_LOW_S = 60.0
+
+
+cdef struct Parking:
+    double parked_s
+    double used_wh
+    double low_s
+    bint may_power_down
+
+
+cdef void parking_step(
+    Parking* parking, Faults* faults, const Params* params, const Power* power,
+    const Situation* now, const BatteryState* battery, Flow flow
+) noexcept nogil:
+    cdef const ParkingParams* limits = &params.parking
+    # A large drain looks like use, where only the current tells the power mode.
+    cdef bint parked = power.mode <= KEY_RECENTLY_OUT or (
+        now.bus_silent and power.mode < RUNNING and not power.reported_mode >= RUNNING
+    )
+    cdef bint settled = parked and power.engine_off_s >= params.sensor.standby_delay_s
+    faults.present[<int>PARKED_DRAIN] = settled and now.current_a < -limits.max_drain_a
+    cdef bint on_charger = battery.ends.charging and not now.current_a <= 0.0
+    if not parked or on_charger:
+        memset(parking, 0, sizeof(Parking))
+        return
+
+    cdef double voltage_v = known_or(now.voltage_v, 2.0 * params.battery.cells)
+    # The gateway's own supply may pass the sensor by.
+    parking.used_wh += fmax(
+        -charge_ah(flow) * voltage_v, limits.gateway_w * now.dt_s / SECONDS_PER_HOUR
+    )
+    parking.parked_s += now.dt_s
+    parking.low_s = lasted_s(parking.low_s, now.voltage_v < limits.min_v, now.dt_s)
+    if parking.parked_s >= limits.least_awake_s and (
+        parking.used_wh >= limits.budget_wh or parking.low_s >= PARKED_LOW_S
+        or is_active(faults, START_AT_RISK)
+    ):
+        parking.may_power_down = True

@@ -1,0 +1,118 @@
+# A battery voltage that is valid on the wire, and wrong.
+
+cdef double FROZEN_REQUEST_V_PER_CELL = 0.017  # just under two steps of the shipped PWM
+cdef double FROZEN_MARGIN_S = 0.2
+cdef double IMPLAUSIBLE_S = 0.5
+
+# The ECU's sample may be this old, so it is compared with all that the sensor saw meanwhile.
+cdef double ENVELOPE_S = 1.0
+cdef double DISAGREES_S = 2.5
+cdef double AGREES_AGAIN_S = 10.0
+cdef double DISAGREEMENT_HYSTERESIS = 0.7
+# An ECU that reads lower has perhaps only a longer wire, and that boils no battery.
+cdef double LOWER_SUPPLY_ALLOWANCE = 3.0
+
+
+cdef struct Context:  # what the last step made of things
+    double dt_s
+    bint ignition_on
+    bint running
+    bint cranking
+    double request_v  # NaN unless it reaches a running generator
+    double target_v
+
+
+cdef struct Freeze:
+    OperatingPoint value
+    double supply_from_v
+    double request_from_v
+    double asked_s
+    bint frozen
+
+
+cdef struct Dispute:
+    double low_v[2]  # this second and the last
+    double high_v[2]
+    double envelope_s
+    bint outside
+    double outside_s
+    double inside_s
+    bint open
+
+
+cdef void watch_freeze(
+    Freeze* freeze, const Params* params, const Channel* inputs, const Context* context
+) noexcept nogil:
+    """A sensor that repeats its very last digits while the world moves."""
+    cdef const Channel* supply = &inputs[<int>SUPPLY_VOLTAGE]
+    cdef double voltage_v = inputs[<int>BATTERY_VOLTAGE].value
+    cdef double current_a = known_or(inputs[<int>BATTERY_CURRENT].value, 0.0)
+    if isnan(voltage_v):
+        return
+    if voltage_v != freeze.value.voltage_v or current_a != freeze.value.current_a:
+        freeze[0] = Freeze(OperatingPoint(voltage_v, current_a), NAN, context.request_v, 0.0, False)
+        return
+    if supply.fresh:
+        freeze.supply_from_v = known_or(freeze.supply_from_v, supply.value)
+    freeze.request_from_v = (
+        NAN if isnan(context.request_v) else known_or(freeze.request_from_v, context.request_v)
+    )
+    cdef double least_v = FROZEN_REQUEST_V_PER_CELL * params.battery.cells
+    # A request under a discharging battery's own voltage changes nothing.
+    cdef bint asked = fabs(context.request_v - freeze.request_from_v) > least_v and (
+        current_a > 0.0 or context.request_v > voltage_v + least_v
+    )
+    freeze.asked_s = lasted_s(freeze.asked_s, asked, context.dt_s)
+    cdef double answer_s = (
+        params.regulator.dead_time_s + params.regulator.lag_s + FROZEN_MARGIN_S
+    )
+    if inputs[<int>BATTERY_VOLTAGE].fresh and (
+        freeze.asked_s > answer_s + inputs[<int>BATTERY_VOLTAGE].span_s
+        or fabs(supply.value - freeze.supply_from_v) > params.sensor.max_disagreement_v
+    ):
+        freeze.frozen = True
+
+
+cdef void dispute_reset(Dispute* dispute) noexcept nogil:
+    memset(dispute, 0, sizeof(Dispute))
+    dispute.low_v[0] = dispute.low_v[1] = dispute.high_v[0] = dispute.high_v[1] = NAN
+
+
+cdef void watch_dispute(
+    Dispute* dispute, const Params* params, const Channel* inputs, const Context* context,
+    bint confirmed
+) noexcept nogil:
+    """Two voltages that disagree. Either may be the wrong one, so neither is regulated on."""
+    cdef const Channel* supply = &inputs[<int>SUPPLY_VOLTAGE]
+    cdef double sensor_v = inputs[<int>BATTERY_VOLTAGE].value
+    if isnan(sensor_v + supply.value) or not context.ignition_on:
+        dispute_reset(dispute)
+        return
+    dispute.envelope_s += context.dt_s
+    if dispute.envelope_s > ENVELOPE_S:
+        dispute.low_v[1], dispute.high_v[1] = dispute.low_v[0], dispute.high_v[0]
+        dispute.low_v[0] = dispute.high_v[0] = NAN
+        dispute.envelope_s = 0.0
+    dispute.low_v[0] = fmin(dispute.low_v[0], sensor_v)
+    dispute.high_v[0] = fmax(dispute.high_v[0], sensor_v)
+    if not context.running:
+        return
+
+    cdef double supply_v = supply.value + params.sensor.supply_offset_v
+    cdef double allowed_v = (
+        params.sensor.max_disagreement_v * (DISAGREEMENT_HYSTERESIS if dispute.open else 1.0)
+    )
+    cdef bint higher
+    if supply.fresh:
+        higher = supply_v > fmax(dispute.high_v[0], dispute.high_v[1]) + allowed_v
+        dispute.outside = higher or (
+            supply_v < fmin(dispute.low_v[0], dispute.low_v[1]) - LOWER_SUPPLY_ALLOWANCE * allowed_v
+        )
+        # If the ECU is right, the battery is being overcharged now: that cannot wait.
+        dispute.open = dispute.open or higher and supply_v > context.target_v + allowed_v / 2.0
+    dispute.outside_s = lasted_s(dispute.outside_s, dispute.outside, context.dt_s)
+    dispute.inside_s = lasted_s(dispute.inside_s, not dispute.outside, context.dt_s)
+    if dispute.outside_s > DISAGREES_S:
+        dispute.open = True
+    elif dispute.inside_s > (AGREES_AGAIN_S if confirmed else 0.0):
+        dispute.open = False
