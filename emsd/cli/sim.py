@@ -109,9 +109,12 @@ def sim(
     chosen = replace(SCENARIOS[scenario], starter_model=starter_model, mishaps=mishaps)
     vehicle = with_strategy(changed(load_vehicle(config), chosen.changes or {}), strategy)
 
+    settings = vehicle.settings
+    if strategy == "stock" and not (settings.economy.enabled or settings.recuperation.enabled):
+        raise click.UsageError("stock is a baseline for fuel economy, which this config has not.")
     about: dict[str, object] = {"scenario": scenario, "strategy": strategy}
     if scenario == "drive":
-        battery = vehicle.settings.battery
+        battery = settings.battery
         trace = load_cycle(cycle or chassis_for(battery.cells, battery.capacity_ah).default_cycle)
         chosen = drive(chosen, trace, soc or DRIVE_SOC_PCT, live)
         about |= {"cycle": trace.name, "warnings": trace.warnings}

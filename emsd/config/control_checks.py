@@ -67,6 +67,7 @@ def _check_order(settings: Settings, report: Report) -> None:
     for keys in (
         _REGION_KEYS,
         ["economy.min_temp_c", "economy.max_temp_c"],
+        ["engine.running_rpm", "recuperation.min_rpm"] if settings.recuperation.enabled else [],
         ["loads.low_v", "loads.release_v"],
     ):
         values = [settings.effective(key) for key in keys]
@@ -76,6 +77,8 @@ def _check_order(settings: Settings, report: Report) -> None:
 
 
 def _check_needs(settings: Settings, report: Report) -> None:
+    if settings.regulator.tuning == "binary-test":
+        report.warning("regulator.tuning", "regulates nothing. Remove it after the test.")
     if settings.can.listen_only or settings.generator.target_v is not None:
         return
     for key, own_input in (
@@ -91,6 +94,11 @@ def _check_needs(settings: Settings, report: Report) -> None:
                 f"has no effect until [inputs] maps {', '.join(missing)}. "
                 "The battery gets plain charging.",
             )
+    if settings.recuperation.enabled and "headlamp_switch" not in settings.mapped_inputs:
+        report.warning(
+            "recuperation.enabled",
+            "with no headlamp_switch input, it goes on while the lamps are lit. Bulbs will flicker.",
+        )
     if settings.economy.enabled and not settings.efficient_charge.engine_map:
         report.error(
             ["economy.enabled", "efficient_charge.engine_map"],

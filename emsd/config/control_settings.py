@@ -90,7 +90,7 @@ class Regulator(Section):
 
 class Charging(Section):
     boost_v: float | None = scaled(
-        "V per cell", 0.04, "Added to the charge curve at a low SOC; 0 for gel.", 0, 0.1
+        "V per cell", 0.04, "Added to the charge curve at a low SOC; never for gel.", 0, 0.1
     )
     boost_until_soc_pct: float = setting(
         85, "The boost fades out over the 15 points below this.", 20, 95
@@ -99,7 +99,7 @@ class Charging(Section):
         "V per cell", 0.11, "A full battery gets this much less. 0: no float stage.", 0, 0.3
     )
     longest_absorption_s: float = setting(
-        21600, "Float begins after this long even if no tail current shows.", 600, 172800
+        21600, "Float begins after this long near full, though no tail current shows.", 600, 172800
     )
     rebulk_pct: float = setting(3, "Float ends once this share of the capacity is drawn.", 1, 20)
     refresh_period_s: float = setting(
@@ -107,7 +107,7 @@ class Charging(Section):
     )
     refresh_s: float = setting(3600, "A refresh holds the full battery for this long.", 60, 28800)
     refresh_boost_v: float | None = scaled(
-        "V per cell", 0.02, "Added to the charge curve in a refresh; 0 for gel.", 0, 0.15
+        "V per cell", 0.02, "Added to the charge curve in a refresh; never for gel.", 0, 0.15
     )
     max_v: float | None = setting(
         None, "No target is higher. Default: the charge curve's highest.", 1, 40
@@ -142,7 +142,11 @@ class Modes(Section):
 class Recuperation(Section):
     enabled: bool = setting(False, "Charge harder while the vehicle drives the engine.")
     boost_v: float | None = scaled(
-        "V per cell", 0.05, "Added to the curve here and in efficient charge; 0 for gel.", 0, 0.1
+        "V per cell",
+        0.05,
+        "Added to the curve here and in efficient charge; never for gel.",
+        0,
+        0.1,
     )
     min_rpm: float = setting(1000, "Only above this: clear of idle.", 100, 5000)
     min_speed_kmh: float = setting(10, "Only above this.", 0, 100)

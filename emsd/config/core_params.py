@@ -46,7 +46,6 @@ def _defaults(settings: Settings) -> dict[tuple[str, str], Any]:
     chemistry = CHEMISTRIES[battery.chemistry]
     error_v = OWN_TABLE_ERROR_V_PER_CELL if battery.ocv_table else TYPICAL_CURVE_ERROR_V_PER_CELL
     return {
-        **({} if chemistry.tolerates_boost else dict.fromkeys(_BOOSTS, 0)),
         ("battery", "ocv_error_v"): error_v * battery.cells,
         ("battery", "discharge_resistance_factor"): chemistry.discharge_resistance_factor,
         ("battery", "charge_resistance_factor"): chemistry.charge_resistance_factor,
@@ -78,6 +77,9 @@ def core_params(settings: Settings) -> dict[str, Any]:
         "debounce_s": [settings.faults.debounce_s.get(f.name, f.debounce_s) for f in faults],
         "clear_s": [fault.clear_s for fault in faults],
     }
+    if not CHEMISTRIES[settings.battery.chemistry].tolerates_boost:
+        for name, key in _BOOSTS:
+            params[name][key] = 0
     for name, key in _TABLES:
         params[name][key] = core_table(params[name][key])
     for (name, key), choices in _CHOICES.items():

@@ -65,7 +65,7 @@ _DECLARED = (
         "Cycle the sensor's supply. If that recurs, replace it.",
     ),
     Fault(
-        "voltages_disagree", 2.5, 1,
+        "voltages_disagree", 0, 1,
         "The sensor's and the supply voltage differ by more than sensor.max_disagreement_v allows.",
         "Sends the default request until they have agreed for 10 s.",
         "Compare both with a meter. Check sensor.supply_offset_v and the ground straps. "

@@ -18,7 +18,7 @@ SHEET_KEYS = {
     "load_ah": "Taken by the loads and the starter.",
     "soc_change_pct": "The true SOC at the end, less that at the start.",
     "wltp_window_pct": "The fall of SOC that 0.5 % of this drive's fuel energy allows.",
-    "inside_wltp_window": "Whether SOC fell by no more.",
+    "inside_wltp_window": "Whether SOC fell by no more. The paper's thriftier car had 3.55.",
     "electricity_fuel_g": "Fuel beyond that of the same drive with no generator load.",
     "corrected_fuel_g": "The same at equal final SOC.",
     "corrected_co2_g_per_km": "Its CO2.",

@@ -41,7 +41,7 @@ REASONS = {
     "soc_untrusted": "SOC is too uncertain for anything but plain charging. A full charge helps.",
     "too_cold": "The battery is under economy.min_temp_c.",
     "too_hot": "The battery is over economy.max_temp_c.",
-    "refresh_due": "The periodic refresh charge is under way.",
+    "refresh_due": "A refresh charge is under way: it was due, or the voltage belied the SOC.",
     "low_soc": "SOC is under economy.exit_below_soc_pct.",
     "high_load": "The loads are over economy.max_load_a, or more than the generator gives.",
     "low_voltage": "The voltage fell well under economy.min_v.",

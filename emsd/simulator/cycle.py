@@ -49,6 +49,8 @@ def load_cycle(name: str) -> Cycle:
             if speed_kmh is not None:
                 start_s = time_s if start_s is None else start_s
                 _add_row(cycle, table, time_s - start_s, speed_kmh, grade[0] if grade else None)
+    if "grade_pct" in names and not any(cycle.grades_pct):
+        cycle.warnings.append(f"{path}: grade_pct is empty or zero throughout: the road is flat.")
     if len(cycle.times_s) < 2:
         raise UserError(f"{path} needs at least two rows with time_s and speed_kmh.")
     return cycle

@@ -20,6 +20,7 @@ cdef double AT_TARGET_S = 30.0
 cdef double SAGGING_V_PER_CELL = 2.08
 cdef double SAGGING_S = 30.0
 cdef double STILL_FILLING_TAILS = 2.0
+cdef double STILL_FILLING_SLOWNESS = 2.0
 
 
 cdef struct Charging:
@@ -57,12 +58,12 @@ cdef void absorption_step(
     Charging* charging, const Params* params, const Situation* now, bint at_target
 ) noexcept nogil:
     cdef double tail_a = params.battery.tail_c_rate * params.battery.capacity_ah
-    cdef bint filling = (
-        now.soc_pct < 100.0 - params.charging.rebulk_pct
-        or now.current_a > STILL_FILLING_TAILS * tail_a
-    )
-    if at_target and not filling:
-        charging.stage_s += now.dt_s
+    if at_target and not now.soc_pct < 100.0 - params.charging.rebulk_pct:
+        # A large current is a battery still filling, or one with a shorted cell.
+        if isnan(now.soc_pct) and now.current_a > STILL_FILLING_TAILS * tail_a:
+            charging.stage_s += now.dt_s / STILL_FILLING_SLOWNESS
+        else:
+            charging.stage_s += now.dt_s
     if now.full or charging.stage_s >= params.charging.longest_absorption_s:
         enter_stage(charging, FLOAT)
     elif (
@@ -76,7 +77,9 @@ cdef void refresh_step(
     Charging* charging, const Params* params, const Situation* now, bint at_target
 ) noexcept nogil:
     charging.stage_s += at_target * now.dt_s
-    charging.reached_s += (at_target and now.full) * now.dt_s
+    # A short trip is over before a tail can show.
+    cdef bint filled = now.full or now.soc_pct >= 100.0 - params.charging.rebulk_pct
+    charging.reached_s += (at_target and filled) * now.dt_s
     cdef bint done = charging.reached_s >= params.charging.refresh_s
     # A battery that never shows a tail must not be held at this voltage for ever.
     if done or charging.stage_s >= params.charging.longest_absorption_s + params.charging.refresh_s:

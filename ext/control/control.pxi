@@ -23,7 +23,7 @@ cdef struct Control:
 cdef void control_init(Control* control, const Params* params) noexcept nogil:
     situation_init(&control.now)
     driving_init(&control.driving)
-    current_control_reset(&control.current)
+    current_control_reset(&control.current, NAN)
     limiter_release(&control.limiter, params)
     control.wishes.charge.fuel_g_per_kwh = NAN
     control.modes.reason_s = REENTRY_S
@@ -35,10 +35,11 @@ cdef inline bint unloads_generator(const Control* control) noexcept nogil:
 
 
 cdef void gather_wishes(
-    Control* control, const Params* params, const Channel* inputs
+    Control* control, const Params* params, const Channel* inputs, const BatteryState* battery
 ) noexcept nogil:
     cdef const Situation* now = &control.now
     cdef Wishes* wishes = &control.wishes
+    cdef bint supplying
     cdef bint overloaded = control.loads.idle.level > 0 or control.loads.shed.level > 0
     gate_step(&wishes.gate, params, now, inputs, &control.charging, overloaded)
     if wishes.gate.reason == ECONOMY_DISABLED:
@@ -54,24 +55,27 @@ cdef void gather_wishes(
             &wishes.charge, params, now, inputs, &control.driving, &control.generator,
             wishes.economy.region,
         )
+        supplying = control.modes.choice.mode == FUEL_ECONOMY and not wishes.economy.discharging
+        if voltage_belies_soc(&wishes.economy, params, now, battery, supplying):
+            enter_stage(&control.charging, REFRESH)
 
 
 cdef double regulated_v(
     Control* control, const Params* params, const Feedback* feedback
 ) noexcept nogil:
     cdef const Situation* now = &control.now
+    cdef double from_v = known_or(control.limiter.limited_v, params.generator.default_request_v)
     if not control.regulating:
         control.regulating = True
-        current_control_reset(&control.current)
-        regulator_reset(
-            &control.regulator, params,
-            known_or(control.limiter.limited_v, params.generator.default_request_v),
-        )
+        current_control_reset(&control.current, fmax(from_v, params.generator.default_request_v))
+        regulator_reset(&control.regulator, params, from_v)
     control.demand = demand_of(
         control.modes.choice.mode, params, now, &control.charging, &control.wishes
     )
-    control.target_v = current_control_step(&control.current, params, now, &control.demand)
-    return regulator_step(&control.regulator, params, control.target_v, now, feedback)
+    cdef double setpoint_v = current_control_step(&control.current, params, now, &control.demand)
+    cdef bint by_current = control.demand.by_current or control.current.limiting
+    control.target_v = setpoint_v if by_current else control.demand.target_v
+    return regulator_step(&control.regulator, params, setpoint_v, now, feedback)
 
 
 cdef double unregulated_v(Control* control, const Params* params) noexcept nogil:
@@ -116,7 +120,7 @@ cdef void control_step(
     situation_step(now, params, inputs, power, feedback, battery, dt_s)
     charging_step(&control.charging, params, now, &inputs[<int>BATTERY_TEMPERATURE])
     generator_step(&control.generator, params, now, &inputs[<int>GENERATOR_DUTY])
-    gather_wishes(control, params, inputs)
+    gather_wishes(control, params, inputs, battery)
     modes_step(&control.modes, params, now, inputs, power, &control.wishes)
     request_step(control, params, feedback)
 
@@ -130,4 +134,6 @@ cdef void control_retune(
         or params.regulator.gain != before.regulator.gain
         or params.generator.default_request_v != before.generator.default_request_v
     ):
-        regulator_take_over(&control.regulator, params, control.target_v, control.limiter.limited_v)
+        regulator_take_over(
+            &control.regulator, params, control.current.setpoint_v, control.limiter.limited_v
+        )

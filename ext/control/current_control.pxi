@@ -13,6 +13,9 @@ cpdef enum Limit:  # meanings are declared in emsd/schema/states.py
 cdef double MEASURE_LAG_S = 0.1
 cdef double SETPOINT_LAG_S = 0.3
 cdef double OVER_LIMIT_S = 0.3  # outlasts a load dump
+# A limit this low, or one just met, would be passed by a step: the voltage rises by the current.
+cdef double LOW_LIMIT_C_RATE = 0.6
+cdef double LIMIT_REMEMBERED_S = 600.0
 cdef double SMALL_C_RATE = 0.03
 cdef double ABOVE_REST_V_PER_CELL = 0.02
 
@@ -49,13 +52,14 @@ cdef struct CurrentControl:
     double over_limit_s
     double setpoint_v
     bint limiting
+    double wary_left_s
     Limit limit
 
 
-cdef void current_control_reset(CurrentControl* control) noexcept nogil:
+cdef void current_control_reset(CurrentControl* control, double setpoint_v) noexcept nogil:
     control.smooth = control.slope_from = control.push_from = OperatingPoint(NAN, NAN)
     control.accepted = OperatingPoint(NAN, NAN)
-    control.rest_v = control.setpoint_v = NAN
+    control.rest_v, control.setpoint_v = NAN, setpoint_v
     control.charge_ohm = control.over_limit_s = 0.0
     control.limiting, control.limit = False, BY_VOLTAGE
 
@@ -100,6 +104,21 @@ cdef void watch_acceptance(
     control.push_from = point
 
 
+cdef double warily_v(
+    const CurrentControl* control, const Params* params, const Demand* demand
+) noexcept nogil:
+    """The target, or as far towards it as the current limit is sure to allow."""
+    if control.wary_left_s <= 0.0 and (
+        demand.current_a >= LOW_LIMIT_C_RATE * params.battery.capacity_ah
+    ):
+        return demand.target_v
+    cdef double room_a = demand.current_a - control.smooth.current_a
+    cdef double allowed_v = control.smooth.voltage_v + control.charge_ohm * room_a
+    if not isfinite(allowed_v):
+        return demand.target_v
+    return fmin(demand.target_v, fmax(control.setpoint_v, allowed_v))
+
+
 cdef double current_control_step(
     CurrentControl* control, const Params* params, const Situation* now, const Demand* demand
 ) noexcept nogil:
@@ -117,8 +136,10 @@ cdef double current_control_step(
     control.limiting = not demand.by_current and isfinite(demand.current_a) and (
         control.over_limit_s > OVER_LIMIT_S or control.limiting and control.limit == BY_CURRENT
     )
+    control.wary_left_s = LIMIT_REMEMBERED_S if control.limiting else control.wary_left_s - now.dt_s
     if not (demand.by_current or control.limiting) or isnan(point.current_a):
-        control.setpoint_v, control.limit = demand.target_v, BY_VOLTAGE
+        control.setpoint_v = warily_v(control, params, demand)
+        control.limit = BY_VOLTAGE if control.setpoint_v == demand.target_v else BY_CURRENT
         return control.setpoint_v
 
     cdef double ohm = params.regulator.battery_mohm / 1000.0
@@ -130,6 +151,8 @@ cdef double current_control_step(
     cdef double wanted_v = point.voltage_v + ohm * (demand.current_a - point.current_a)
     wanted_v = smoothed(control.setpoint_v, wanted_v, now.dt_s, SETPOINT_LAG_S)
 
+    if control.limiting:  # a limit on charging is no reason to discharge
+        wanted_v = fmax(wanted_v, control.rest_v)
     control.limit = BY_VOLTAGE if wanted_v >= demand.target_v else BY_CURRENT
     # Under a current that is being held, a filling battery's voltage rises too.
     if (

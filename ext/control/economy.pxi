@@ -14,6 +14,11 @@ cdef double AT_FLOOR_V_PER_CELL = 0.01
 cdef double AT_FLOOR_S = 2.0
 cdef double SHORTEST_SUPPLY_S = 10.0
 
+# At no current the voltage shows the true SOC, and so a current sensor whose offset drains the
+# battery unseen.
+cdef double SETTLED_SUPPLY_S = 300.0
+cdef double DOUBTED_BELOW_SOC = 0.15
+
 cdef double STOCK_FLOOR_V_PER_CELL = 2.05
 
 
@@ -27,6 +32,7 @@ cdef struct Economy:
     double spell_s
     double at_floor_s
     double below_middle_s
+    double too_low_s
 
 
 cdef inline double floor_v(const Params* params) noexcept nogil:
@@ -81,6 +87,26 @@ cdef bint should_discharge(
     if inefficient and economy.spell_s >= SHORTEST_SUPPLY_S:
         return True
     return economy.region != SUPPLY and economy.spell_s >= limits.supply_s
+
+
+cdef bint voltage_belies_soc(
+    Economy* economy, const Params* params, const Situation* now, const BatteryState* battery,
+    bint supplying
+) noexcept nogil:
+    if not supplying:
+        # Recuperation and stops interrupt the evidence. A discharge spoils it.
+        economy.too_low_s *= not economy.discharging
+        return False
+    cdef double doubted_v = params.battery.cells * learned_rested_v(
+        &battery.filter.kalman, &params.battery, battery.soc - DOUBTED_BELOW_SOC, now.temp_c
+    )
+    economy.too_low_s = fmax(
+        economy.too_low_s + (now.dt_s if now.voltage_v < doubted_v else -now.dt_s), 0.0
+    )
+    if economy.too_low_s < SETTLED_SUPPLY_S:
+        return False
+    economy.too_low_s = 0.0
+    return True
 
 
 cdef void economy_step(

@@ -6,7 +6,7 @@
 cdef enum:
     DELAY_SLOTS = 64
 
-# With the Smith predictor, a rise is hurried by asking for more until the model has arrived.
+# With the Smith predictor or recuperation, a rise is hurried: more is asked for at first.
 cdef double LEAD_GAIN = 4.0
 cdef double LEAD_FROM_V_PER_CELL = 0.005
 cdef double MOST_LEAD_V_PER_CELL = 0.04
@@ -66,6 +66,7 @@ cdef void prediction_step(
     cdef double to_go_v = target_v - prediction.planned_v
     if tuning.tuning == SMITH:
         prediction.corrected_v += (correction_v - prediction.corrected_v) * share
+    if tuning.tuning == SMITH or params.recuperation.enabled:
         wanted_v += clamp(
             LEAD_GAIN * (to_go_v - LEAD_FROM_V_PER_CELL * cells) * (dt_s < tuning.lag_s / 8.0),
             0.0, clamp(highest_v - correction_v - target_v, 0.0, MOST_LEAD_V_PER_CELL * cells),

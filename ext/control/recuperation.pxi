@@ -1,21 +1,33 @@
 # When the generator can run on the vehicle's momentum (Liberatti 2013, section 5.2).
 
-cdef double PEDAL_PRESSED_AGAIN_PCT = 1.0
+cdef double PEDAL_PRESSED_AGAIN_PCT = 1.5
+cdef double ENTRY_MARGIN = 1.1  # over the least engine and road speeds
+
+# Each entry moves the whole vehicle's voltage. One that brought next to no fuel cut makes the next
+# wait: for this long, and twice as long with each further miss.
+cdef double WORTHWHILE_CUT_S = 0.5
+cdef double FIRST_PAUSE_S = 4.0
+cdef double LONGEST_PAUSE_S = 60.0
+cdef double SURE_CUT_S = 0.5  # of zero fuel, which ends a pause
 
 
 cdef struct Recuperation:
     bint wanted
     double lowest_pedal_pct
     double fuelled_s
+    double cut_s
+    double ready_s
+    double pause_s
+    double paused_left_s
 
 
 cdef bint mandatory_holds(
-    const RecuperationParams* limits, const Driving* driving, const Channel* inputs
+    const RecuperationParams* limits, const Driving* driving, const Channel* inputs, double margin
 ) noexcept nogil:
     return (
-        inputs[<int>ENGINE_SPEED].value > limits.min_rpm
+        inputs[<int>ENGINE_SPEED].value > margin * limits.min_rpm
         and inputs[<int>HEADLAMP_SWITCH].value != 1.0
-        and inputs[<int>VEHICLE_SPEED].value > limits.min_speed_kmh
+        and inputs[<int>VEHICLE_SPEED].value > margin * limits.min_speed_kmh
         and driving.clutch_s <= limits.max_clutch_s
     )
 
@@ -46,6 +58,19 @@ cdef bint keep_holds(
     )
 
 
+cdef bint may_enter(Recuperation* recuperation, bint entry, bint no_fuel, double dt_s) noexcept nogil:
+    recuperation.ready_s = lasted_s(recuperation.ready_s, entry and no_fuel, dt_s)
+    return entry and (recuperation.paused_left_s <= 0.0 or recuperation.ready_s >= SURE_CUT_S)
+
+
+cdef void note_exit(Recuperation* recuperation) noexcept nogil:
+    recuperation.pause_s = clamp(2.0 * recuperation.pause_s, FIRST_PAUSE_S, LONGEST_PAUSE_S)
+    if recuperation.cut_s >= WORTHWHILE_CUT_S:
+        recuperation.pause_s = 0.0
+    recuperation.paused_left_s = recuperation.pause_s
+    recuperation.cut_s = recuperation.ready_s = 0.0
+
+
 cdef void recuperation_step(
     Recuperation* recuperation, const Params* params, const Driving* driving, const Channel* inputs,
     bint active, double dt_s
@@ -59,11 +84,18 @@ cdef void recuperation_step(
     recuperation.fuelled_s = lasted_s(
         recuperation.fuelled_s, active and not (driving.no_fuel or driving.clutch), dt_s
     )
-    if not (limits.enabled and mandatory_holds(limits, driving, inputs)):
-        recuperation.wanted = False
-    elif params.modes.strategy == STOCK:
-        recuperation.wanted = driving.no_fuel and not driving.clutch
+    recuperation.cut_s += (active and driving.no_fuel) * dt_s
+    recuperation.paused_left_s -= dt_s
+    cdef bint allowed = limits.enabled and mandatory_holds(
+        limits, driving, inputs, 1.0 if active else ENTRY_MARGIN
+    )
+    if params.modes.strategy == STOCK:
+        recuperation.wanted = allowed and driving.no_fuel and not driving.clutch
     elif active:
-        recuperation.wanted = keep_holds(recuperation, limits, driving, inputs)
+        recuperation.wanted = allowed and keep_holds(recuperation, limits, driving, inputs)
+        if not recuperation.wanted:
+            note_exit(recuperation)
     else:
-        recuperation.wanted = entry_holds(limits, driving, inputs)
+        recuperation.wanted = may_enter(
+            recuperation, allowed and entry_holds(limits, driving, inputs), driving.no_fuel, dt_s
+        )

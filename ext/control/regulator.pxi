@@ -14,10 +14,18 @@ cdef double UNANSWERED_V_PER_CELL = 0.04
 cdef double UNMOVED_V_PER_CELL = 0.022  # where not even the last digit has moved
 cdef double ANSWER_V_PER_CELL = 0.008
 cdef double ANSWER_FILTER_S = 0.1
+cdef double ASK_AGAIN_S = 10.0
 
-# A discharging battery under this, and above its target, has only been left to itself.
+# A generator may take up a load over many seconds, and is on its way while the voltage rises.
+cdef double RISE_LAG_S = 0.5
+cdef double RISING_V_PER_CELL = 0.004
+
+# A discharging battery that is above its target, yet under this, has an idle generator.
+cdef double IDLE_V_PER_CELL = 2.3
+cdef double IDLE_ABOVE_V_PER_CELL = 0.012
+# One that is this low though the target is that high has a generator that cannot keep up.
 cdef double UNFED_V_PER_CELL = 2.17
-cdef double UNFED_ABOVE_V_PER_CELL = 0.012
+cdef double FED_V_PER_CELL = 2.22
 
 
 cdef struct PidGains:
@@ -50,6 +58,8 @@ cdef struct Regulator:
     double integral_v
     double correction_v
     double over_voltage_s
+    double lagging_v
+    bint starved
 
 
 cdef inline double at_battery_v(const Params* params, double request_v) noexcept nogil:
@@ -67,7 +77,8 @@ cdef void regulator_reset(
     Regulator* regulator, const Params* params, double request_v
 ) noexcept nogil:
     memset(regulator, 0, sizeof(Regulator))
-    regulator.error_v = regulator.follow.smooth_v = regulator.follow.from_v = NAN
+    regulator.error_v = regulator.lagging_v = NAN
+    regulator.follow.smooth_v = regulator.follow.from_v = NAN
     prediction_reset(&regulator.prediction, at_battery_v(params, request_v))
     bus_paper_reset(&regulator.paper)
 
@@ -109,7 +120,10 @@ cdef bint ignores_request(
     cdef bint answered = not risen_v <= answer_v or error_v <= 0.0
     if answered:
         follow.from_integral_v = integral_v
-    if answered or risen_v < -answer_v or fabs(target_v - follow.from_target_v) > 2.0 * answer_v:
+    if (
+        answered or risen_v < -answer_v or fabs(target_v - follow.from_target_v) > 2.0 * answer_v
+        or follow.stirred and follow.ignored_s > ASK_AGAIN_S
+    ):
         follow.from_v, follow.from_target_v = follow.smooth_v, target_v
         follow.stirred = follow.given_up = False
         follow.ignored_s = 0.0
@@ -118,7 +132,7 @@ cdef bint ignores_request(
     cdef bint ignored = integral_v - fmax(follow.from_integral_v, 0.0) > cells * (
         UNANSWERED_V_PER_CELL if follow.stirred else UNMOVED_V_PER_CELL
     )
-    follow.ignored_s = lasted_s(follow.ignored_s, ignored, span_s)
+    follow.ignored_s = lasted_s(follow.ignored_s, ignored or follow.given_up, span_s)
     if follow.ignored_s > params.regulator.dead_time_s + 2.0 * params.regulator.lag_s:
         follow.given_up = True
     return ignored or follow.given_up
@@ -131,14 +145,23 @@ cdef double seen_error_v(
     cdef double cells = params.battery.cells
     cdef double transient_v = TRANSIENT_V_PER_CELL * cells
     cdef double error_v = regulator.prediction.expected_v - now.voltage_v
+    regulator.starved = False
+    if now.current_a < 0.0:
+        if target_v + IDLE_ABOVE_V_PER_CELL * cells < now.voltage_v < IDLE_V_PER_CELL * cells:
+            return 0.0
+        regulator.starved = (
+            now.voltage_v < UNFED_V_PER_CELL * cells
+            and regulator.prediction.expected_v > FED_V_PER_CELL * cells
+        )
+    regulator.lagging_v = smoothed(regulator.lagging_v, now.voltage_v, span_s, RISE_LAG_S)
+    if regulator.starved or (
+        regulator.prediction.transit_s > 0.0 and error_v > IN_TRANSIT_V_PER_CELL * cells
+        and now.voltage_v - regulator.lagging_v > RISING_V_PER_CELL * cells
+    ):
+        regulator.prediction.transit_s = fmax(regulator.prediction.transit_s, RISE_LAG_S + span_s)
     if regulator.prediction.transit_s > 0.0:
         # No model follows a large step exactly. Only an overshoot counts until it is over.
         error_v = fmin(fmax(error_v, target_v - now.voltage_v), 0.0)
-    if (
-        now.current_a < 0.0
-        and target_v + UNFED_ABOVE_V_PER_CELL * cells < now.voltage_v < UNFED_V_PER_CELL * cells
-    ):
-        return 0.0
 
     regulator.over_voltage_s = lasted_s(
         regulator.over_voltage_s, error_v < -transient_v, fmin(span_s, LOAD_DUMP_S)
@@ -184,7 +207,9 @@ cdef void pid_step(
         regulator.at_limit = True
         return
     cdef double drop_v = regulator.prediction.expected_v + regulator.correction_v - now.voltage_v
-    regulator.at_limit = error_v > 0.0 and (ignored or drop_v > tuning.max_drop_v)
+    regulator.at_limit = regulator.starved or (
+        error_v > 0.0 and (ignored or drop_v > tuning.max_drop_v)
+    )
     cdef double lowest_v = at_battery_v(params, params.generator.min_request_v) - target_v
     cdef double highest_v = at_battery_v(params, params.generator.max_request_v) - target_v
     if not regulator.at_limit:
@@ -194,7 +219,9 @@ cdef void pid_step(
             fmin(lowest_v, regulator.integral_v), fmax(highest_v, regulator.integral_v),
         )
     regulator.at_limit = regulator.at_limit or error_v > 0.0 and regulator.integral_v >= highest_v
-    regulator.at_floor = error_v < 0.0 and regulator.integral_v <= lowest_v
+    regulator.at_floor = (
+        regulator.integral_v <= lowest_v and error_v < -ANSWER_V_PER_CELL * params.battery.cells
+    )
     regulator.correction_v = clamp(
         pid.gain * (error_v + pid.derivative_s * slope_v_per_s) + regulator.integral_v,
         lowest_v, highest_v,

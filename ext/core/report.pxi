@@ -116,7 +116,8 @@ cdef void report_control(const Control* control, const Params* params, Outputs* 
         out.soc_region = <int>control.wishes.economy.region
     if choice.mode >= FIXED:
         out.limited_by = <int>(
-            BY_GENERATOR if control.regulator.at_limit else control.current.limit
+            BY_GENERATOR if control.regulator.at_limit or control.regulator.at_floor
+            else control.current.limit
         )
         if isfinite(control.demand.current_a) and not isnan(control.now.current_a):
             out.target_a = control.demand.current_a
@@ -134,6 +135,7 @@ cdef void report_loads(const State* state, const Params* params, Outputs* out) n
     out.engine_needed = (
         out.idle_boost + out.load_shed > 0.0 or is_active(&state.faults, START_AT_RISK)
         or state.control.now.soc_pct < params.economy.exit_below_soc_pct
+        or state.control.wishes.economy.region == STRONG_CHARGE
     )
 
 

@@ -82,7 +82,7 @@ cdef void believe_inputs(State* state, const Params* params, double dt_s) noexce
         request_v=control.limiter.request_v if answered else NAN,
         target_v=fmax(control.target_v, control.charging.target_v),
     )
-    check_sensors(&state.checks, params, state.inputs, &context, &state.faults)
+    check_sensors(&state.checks, params, state.inputs, &context)
     state.feedback = best_voltage(params, state.inputs)
     if state.checks.dispute.open:
         state.feedback.plausible, state.feedback.disputed = False, True

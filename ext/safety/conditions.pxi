@@ -25,7 +25,7 @@ cdef void input_conditions(
         checks.implausible_s > 0.0 or voltage_known and not (feedback.plausible or feedback.disputed)
     )
     present[<int>VOLTAGE_FROZEN] = checks.freeze.frozen
-    present[<int>VOLTAGES_DISAGREE] = checks.dispute.open
+    present[<int>VOLTAGES_DISAGREE] = checks.dispute.confirmed
     present[<int>CURRENT_LOST] = (
         ignition_on and not sensor_lost and has_gone(&inputs[<int>BATTERY_CURRENT])
     )
@@ -63,7 +63,8 @@ cdef void battery_conditions(
     present[<int>NO_CHARGE] = control.modes.choice.reason == GENERATOR_NOT_CHARGING
     present[<int>GENERATOR_NOT_FOLLOWING] = (
         closed_loop and control.modes.choice.mode >= FIXED and (
-            control.regulator.at_floor or control.regulator.at_limit
+            control.regulator.at_floor and not control.current.limiting
+            or control.regulator.at_limit
             and not now.current_a > HUNGRY_C_RATE * params.battery.capacity_ah
         )
     )

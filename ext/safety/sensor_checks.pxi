@@ -8,6 +8,7 @@ cdef double CHARGER_V_PER_CELL = 2.3
 cdef double RESTING_V_PER_CELL = 2.13
 cdef double CLEAR_C_RATE = 0.02
 cdef double CLEAR_S = 10.0
+cdef double FADING_V_PER_CELL = 0.015  # as surface charge does
 cdef double FALLING_V_PER_CELL = 0.005
 
 cdef double UNFELT_V_PER_CELL = 0.1
@@ -23,8 +24,8 @@ cdef double WARMEST_BELIEVED_C = 75.0
 
 cdef struct Polarity:
     int sign  # of the current that has kept up since
-    OperatingPoint since
-    double since_s
+    double from_cell_v
+    double from_c_rate
     double wrong_s
     double right_s
     bint reversed
@@ -62,12 +63,14 @@ cdef void watch_polarity(
     Polarity* polarity, double cell_v, double c_rate, double span_s, const Context* context
 ) noexcept nogil:
     cdef int sign = (c_rate > CLEAR_C_RATE) - (c_rate < -CLEAR_C_RATE)
-    polarity.since_s += span_s
-    if sign != polarity.sign or not fabs(c_rate - polarity.since.current_a) < fabs(c_rate) / 2.0:
-        polarity.sign, polarity.since, polarity.since_s = sign, OperatingPoint(cell_v, c_rate), 0.0
-        polarity.wrong_s = polarity.right_s = span_s = 0.0
-    cdef double fallen_v = polarity.since.voltage_v - cell_v
-    cdef bint on_charger = cell_v > CHARGER_V_PER_CELL and fallen_v < FALLING_V_PER_CELL
+    cdef bint on_charger = cell_v > CHARGER_V_PER_CELL
+    if (
+        sign != polarity.sign or not fabs(c_rate - polarity.from_c_rate) < fabs(c_rate) / 2.0
+        or on_charger and polarity.from_cell_v - cell_v > FADING_V_PER_CELL
+    ):
+        polarity[0] = Polarity(sign, cell_v, c_rate, 0.0, 0.0, polarity.reversed)
+        span_s = 0.0
+    cdef double fallen_v = polarity.from_cell_v - cell_v
     cdef bint cranking = cell_v < CRANKING_V_PER_CELL and c_rate > CRANKING_C_RATE
     # Under a steady charging current the voltage does not sink.
     cdef bint draining = (
@@ -102,7 +105,7 @@ cdef void watch_probe(Probe* probe, double temp_c, double span_s) noexcept nogil
     cdef bint stuck = fabs(temp_c - probe.jumped_c) < STUCK_WITHIN_K
     cdef bint jumped = fabs(temp_c - probe.good_c) > TEMP_JUMP_K + TEMP_RATE_K_PER_S * probe.good_s
     probe.jumped_s = lasted_s(probe.jumped_s, stuck, span_s)
-    # Believing a warmer battery lowers the voltage, and the colder value may have been the wrong one.
+    # A warmer battery gets less voltage, and the colder value may have been the wrong one.
     cdef bint warmer = (
         probe.good_c < temp_c < WARMEST_BELIEVED_C and probe.jumped_s > WARMER_BELIEVED_S
     )
@@ -118,8 +121,7 @@ cdef inline void disbelieve(Channel* channel) noexcept nogil:
 
 
 cdef void check_sensors(
-    Checks* checks, const Params* params, Channel* inputs, const Context* context,
-    const Faults* faults
+    Checks* checks, const Params* params, Channel* inputs, const Context* context
 ) noexcept nogil:
     cdef Channel* voltage = &inputs[<int>BATTERY_VOLTAGE]
     cdef Channel* current = &inputs[<int>BATTERY_CURRENT]
@@ -135,7 +137,7 @@ cdef void check_sensors(
     if checks.freeze.frozen or checks.implausible_s > IMPLAUSIBLE_S and has_stand_in:
         disbelieve(voltage)
         disbelieve(current)
-    watch_dispute(&checks.dispute, params, inputs, context, is_active(faults, VOLTAGES_DISAGREE))
+    watch_dispute(&checks.dispute, params, inputs, context)
 
     cdef Feedback best = best_voltage(params, inputs)
     cdef double cell_v = best.voltage_v / params.battery.cells

@@ -5,7 +5,7 @@ cdef double FROZEN_MARGIN_S = 0.2
 cdef double IMPLAUSIBLE_S = 0.5
 
 # The ECU's sample may be this old, so it is compared with all that the sensor saw meanwhile.
-cdef double ENVELOPE_S = 1.0
+cdef double ENVELOPE_S = 0.5
 cdef double DISAGREES_S = 2.5
 cdef double AGREES_AGAIN_S = 10.0
 cdef double DISAGREEMENT_HYSTERESIS = 0.7
@@ -31,13 +31,14 @@ cdef struct Freeze:
 
 
 cdef struct Dispute:
-    double low_v[2]  # this second and the last
+    double low_v[2]  # in this span and the last
     double high_v[2]
     double envelope_s
     bint outside
     double outside_s
     double inside_s
     bint open
+    bint confirmed
 
 
 cdef void watch_freeze(
@@ -58,9 +59,11 @@ cdef void watch_freeze(
         NAN if isnan(context.request_v) else known_or(freeze.request_from_v, context.request_v)
     )
     cdef double least_v = FROZEN_REQUEST_V_PER_CELL * params.battery.cells
-    # A request under a discharging battery's own voltage changes nothing.
-    cdef bint asked = fabs(context.request_v - freeze.request_from_v) > least_v and (
-        current_a > 0.0 or context.request_v > voltage_v + least_v
+    # A request under a discharging battery's own voltage changes nothing. A second voltage tells
+    # a frozen sensor from a generator that does not answer, so it is the better witness.
+    cdef bint asked = (
+        isnan(supply.value) and fabs(context.request_v - freeze.request_from_v) > least_v
+        and (current_a > 0.0 or context.request_v > voltage_v + least_v)
     )
     freeze.asked_s = lasted_s(freeze.asked_s, asked, context.dt_s)
     cdef double answer_s = (
@@ -79,8 +82,7 @@ cdef void dispute_reset(Dispute* dispute) noexcept nogil:
 
 
 cdef void watch_dispute(
-    Dispute* dispute, const Params* params, const Channel* inputs, const Context* context,
-    bint confirmed
+    Dispute* dispute, const Params* params, const Channel* inputs, const Context* context
 ) noexcept nogil:
     """Two voltages that disagree. Either may be the wrong one, so neither is regulated on."""
     cdef const Channel* supply = &inputs[<int>SUPPLY_VOLTAGE]
@@ -113,6 +115,6 @@ cdef void watch_dispute(
     dispute.outside_s = lasted_s(dispute.outside_s, dispute.outside, context.dt_s)
     dispute.inside_s = lasted_s(dispute.inside_s, not dispute.outside, context.dt_s)
     if dispute.outside_s > DISAGREES_S:
-        dispute.open = True
-    elif dispute.inside_s > (AGREES_AGAIN_S if confirmed else 0.0):
-        dispute.open = False
+        dispute.open = dispute.confirmed = True
+    elif dispute.inside_s > (AGREES_AGAIN_S if dispute.confirmed else DISAGREES_S + ENVELOPE_S):
+        dispute.open = dispute.confirmed = False

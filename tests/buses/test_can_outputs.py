@@ -117,4 +117,5 @@ def test_ignition_off_sends_no_request_once_and_the_key_out_silences_all():
     sender = Sender()
     sender.run(100, voltage_v=28, **RUNNING)
     assert [frame.data[0] & 0x3F for frame in requests(sender.run(400, power_mode=4))] == [63]
-    assert sender.run(1000, power_mode=0) == []
+    assert len(sender.run(1100, power_mode=0)) == 5 * 5  # five frames a second, for the run-on
+    assert sender.run(10000, power_mode=0) == []

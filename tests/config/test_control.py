@@ -16,6 +16,8 @@ HEADER = "engine_rpm,torque_pct,generator_a,fuel_g_per_kwh\n"
         ("economy.middle_soc_pct = 85", "must rise in this order"),
         ("loads.low_v = 12.5", "loads.low_v (12.5), loads.release_v (12)"),
         ("loads.shed_ah = [4, 2, 8]", "rise from each step to the next"),
+        ("recuperation.min_rpm = 100", "engine.running_rpm (500), recuperation.min_rpm (100)"),
+        ("faults.debounce_s = { overvoltage = 1 }", "Did you mean over_voltage?"),
         ("loads.shed_ah = [4, 8]", "a list of 3 rising numbers"),
         ("efficient_charge.currents = [[70, 20], [60, 40]]", "the first number must rise"),
         ("charging.current_derating = [[0, 1.0], [60, 0.2]]", "must be from 1 to 100"),

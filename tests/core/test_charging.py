@@ -128,3 +128,12 @@ def test_an_untrusted_soc_brings_the_boost_only_if_it_is_low_beyond_doubt(rest_v
     record = bench.hold(10, 0.1, voltage_v=rest_v, current_a=0, temp_c=10, **RUNNING)
     assert record["soc_sigma_pct"] > 6
     assert record["target_v"] == approx(target_v)
+
+
+def test_a_profiles_boost_does_not_reach_a_gel_battery():
+    assert Car(60, PLAIN + 'battery.chemistry = "gel"').drive(15)["target_v"] == 14.2
+
+
+def test_a_shorted_cell_does_not_hold_absorption_for_ever():
+    car = Car(97, PLAIN + "charging.longest_absorption_s = 1800")
+    assert charge(car, 4000, 6)["charge_stage"] == "float"

@@ -137,6 +137,7 @@ def test_cranks_are_normalised_and_the_surer_one_counts_more(cells):
     def combined_mohm(*cranks):
         bench = monitor(cells)
         for ohms, temp_c in cranks:
+            bench.advance(3 * 3600)
             crank(bench, cells, ohms, temp_c=temp_c)
         return bench.record()["resistance_mohm"] * 6 / cells
 
@@ -167,7 +168,9 @@ def test_the_next_crank_is_predicted_from_the_last_and_is_lower_in_the_cold(cell
     crank(battery.bench, cells, 0.007, temp_c=25, power_mode=6)
     mild_v = battery.flow(0, 60, temp_c=25, engine_rpm=0)["next_crank_min_v"]
     assert mild_v == approx(9 * battery.scale, abs=0.1)
-    assert battery.flow(0, 60, temp_c=-20)["next_crank_min_v"] < mild_v - battery.scale
+    assert (
+        battery.flow(0, 6 * 3600, 3 * 3600, temp_c=-20)["next_crank_min_v"] < mild_v - battery.scale
+    )
 
 
 def test_silent_watch_counts_down_to_the_reserve_with_a_warning_ahead(cells):

@@ -133,3 +133,23 @@ def test_the_smith_predictor_is_stable_on_other_generators(gain, lag_s, dead_tim
     rig.run(20)
     assert fmean(rig.volts) == approx(13.4, abs=0.02)
     assert max(rig.requests_v) - min(rig.requests_v) < 0.1
+
+
+def test_a_low_current_limit_is_not_passed_by_a_step_of_the_target():
+    rig = Rig(BATTERIES["capacitive"](), 78, "charging.max_current_a = 24")
+    rig.run(20)
+    assert rig.run(10, **OVERRUN)["mode"] == "recuperation"
+    assert 20 < max(rig.amps) < 1.5 * 24
+
+
+def test_a_generator_that_takes_up_its_load_slowly_does_not_overshoot():
+    plant, level_v = FirstOrder(1, 0.323, 0.5), [0.0]
+
+    def ramping(request_v):
+        level_v[0] = min(plant(request_v), level_v[0] + 0.4 * TICK_S)
+        return level_v[0]
+
+    rig = Rig(Battery(0.1), 90, generator=ramping)
+    rig.run(20)
+    rig.run(15, **OVERRUN)
+    assert 14.55 < max(rig.volts) < 14.7

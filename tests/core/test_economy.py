@@ -114,3 +114,14 @@ def test_the_generators_temperature_steps_with_the_running_time():
     temps_c = [car.hold(s, 0.5, **running)["generator_temp_c"] for s in (170, 20, 420, 900)]
     assert temps_c == [25, 55, 80, 100]
     assert car.hold(4 * 3600, 60, power_mode=0)["generator_temp_c"] == 25
+
+
+def test_a_voltage_that_belies_the_soc_brings_a_refresh():
+    car = Car(73, NO_STARTUP)
+    # At no current, 12.2 V is 40 %. The sensor's offset has hidden the loss.
+    assert car.why(280, voltage_v=12.2, **IDLING) == ("fuel_economy", "engine_inefficient")
+    assert car.why(40) == ("normal", "refresh_due")
+
+
+def test_stop_start_is_vetoed_in_strong_charge():
+    assert [Car(soc_pct).drive(3)["engine_needed"] for soc_pct in (65, 60)] == [0, 1]

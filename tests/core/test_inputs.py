@@ -99,4 +99,4 @@ def test_a_lost_sensor_is_a_fault_after_its_debounce_and_clears():
     assert bench.hold(2.4, supply_voltage_v=28, **RUNNING)["faults"] == []
     assert bench.hold(0.2, supply_voltage_v=28, **RUNNING)["faults"] == ["battery_sensor_lost"]
     assert bench.hold(7, **RUNNING)["faults"] == ["battery_sensor_lost", "voltage_lost"]
-    assert bench.step(voltage_v=28, **RUNNING)["faults"] == []
+    assert bench.hold(1.1, voltage_v=28, **RUNNING)["faults"] == []

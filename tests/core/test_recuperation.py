@@ -148,3 +148,22 @@ def test_the_wltp_window():
     window_pct = wltp_window_pct(6.987 * 3.6e6, cells=6, capacity_ah=80)
     assert window_pct == approx(3.55, abs=0.005)
     assert window_pct / 100 * 80 * 3600 == approx(10225, abs=1)
+
+
+def test_an_engine_speed_at_the_threshold_does_not_toggle_it():
+    car = recuperating()
+    seen = []
+    for engine_rpm in (995, 1005) * 20:
+        car.drive(1.5, engine_rpm=engine_rpm)
+        seen += car.modes
+    assert set(seen) == {"fuel_economy"}
+
+
+def test_lifts_that_never_reach_the_fuel_cut_are_followed_ever_less():
+    car, entries = cruising(), 0
+    for _ in range(100):
+        entries += car.drive(0.5, **LIFTING)["mode"] == "recuperation"
+        car.drive(2.5, **plants.CRUISING | {"speed_kmh": (58.5, 60)})
+    # Pauses of 4, 8, 16 and 32 s, and then a minute each, in 300 s.
+    assert entries == 8
+    assert car.drive(0.6, **plants.OVERRUN)["mode"] == "recuperation"

@@ -98,8 +98,8 @@ def test_a_generator_held_just_short_of_the_target_does_not_overcharge_when_free
     loop = Loop(lambda request_v: plant(min(request_v, cap_v)), sample_period_s=sample_period_s)
     loop.run(120, drop_v=0.5)
     cap_v = 3
-    errors_v = loop.run(20, drop_v=0.5)
-    assert max(errors_v) < 0.7
+    errors_v = loop.run(30, drop_v=0.5)
+    assert max(errors_v) < 0.5
     assert abs(fmean(errors_v[-1000:])) < 0.05
 
 

@@ -33,7 +33,8 @@ def test_the_pwm_line():
 
 def test_rounding_never_crosses_a_limit():
     bench = Bench(
-        toml="[generator]\ntarget_v = 28.33\nmin_request_v = 25.43\nmax_request_v = 28.85"
+        toml="[generator]\ntarget_v = 28.33\nmin_request_v = 25.43\nmax_request_v = 28.85\n"
+        '[regulator]\ntuning = "bus-paper"'
     )
     assert bench.hold(30, voltage_v=28, **RUNNING)["request_v"] == approx(28.758, abs=0.001)
     assert bench.hold(30, voltage_v=30, **RUNNING)["request_v"] == approx(25.508, abs=0.001)
@@ -50,7 +51,7 @@ def test_rounding_never_crosses_a_limit():
 )
 def test_55_per_cent_while_the_generator_is_not_charging(samples):
     bench = Bench()
-    assert bench.hold(5, voltage_v=27.5, **RUNNING)["pwm_raw"] > 36
+    assert bench.hold(2.6, voltage_v=27.5, **RUNNING)["pwm_raw"] > 36
     record = bench.hold(1, voltage_v=25, **samples)
     assert (record["mode"], record["pwm_raw"], record["request_v"]) == ("waiting", 33, 28.325)
 
@@ -94,9 +95,8 @@ def test_the_buss_target(temp_c, target_v):
 @pytest.mark.parametrize("chemistry", ["flooded", "efb", "agm", "gel"])
 @pytest.mark.parametrize("cells", [6, 12])
 def test_the_charge_voltage_falls_by_30_mv_per_kelvin_and_12_v(chemistry, cells):
-    bench = Bench("monitor", f'[battery]\nchemistry = "{chemistry}"\ncells = {cells}')
-
     def per_12_v(temp_c):
+        bench = Bench("monitor", f'[battery]\nchemistry = "{chemistry}"\ncells = {cells}')
         return bench.step(temp_c=temp_c)["target_v"] * 6 / cells
 
     assert 14.2 <= round(per_12_v(25), 3) <= 14.4
