@@ -1,5 +1,6 @@
 """The commands."""
 
+import io
 import json
 import sys
 from dataclasses import asdict
@@ -152,6 +153,9 @@ cli.add_command(tune)
 
 
 def main() -> None:
+    # A gateway's locale may have no Ω or °. Python already treats stderr this way.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         cli(prog_name="emsd")
     except UserError as error:
