@@ -1,5 +1,6 @@
 """The core, run over recorded data."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from math import inf
 from pathlib import Path
@@ -16,12 +17,14 @@ from emsd.analysis.trace import WriteRow
 from emsd.buses.binding import core_source
 from emsd.buses.can_inputs import CanReceiver
 from emsd.errors import UserError
+from emsd.limits import MOST_WARNINGS_OF_A_KIND
 from emsd.schema.fields import to_record
 from emsd.schema.inputs import INPUTS, Input
 from emsd.textfile import decode_stream
 from emsd.vehicle import Vehicle
 
 CAN_ROWS_PER_S = 10
+MOST_CHANNELS_NAMED = 16
 LONG_ROW_S = 60.0
 # Between two frames, a step back or a gap beyond these is the logger's clock being set.
 LONGEST_STEP_BACK_S = 1.0
@@ -37,17 +40,43 @@ def replay(
     for path, kind in zip(paths, formats, strict=True):
         with open_log(path) as stream:
             if kind == "csv":
-                player.play_csv(path, CsvLog(path, decode_stream(stream), player.warnings.append))
+                player.play_csv(
+                    path, CsvLog(path, decode_stream(stream), player.warnings.from_reader)
+                )
             else:
                 player.play_can(
-                    path, read_frames(path, stream, kind, player.warnings.append), channel
+                    path, read_frames(path, stream, kind, player.warnings.from_reader), channel
                 )
     return player.summary()
 
 
+class _Warnings:
+    """The first few of each kind, so that a flood of one does not hide another."""
+
+    def __init__(self) -> None:
+        self._first: dict[str, list[str]] = {}
+        self._counts: Counter[str] = Counter()
+
+    def add(self, kind: str, message: str) -> None:
+        self._counts[kind] += 1
+        if self._counts[kind] <= MOST_WARNINGS_OF_A_KIND:
+            self._first.setdefault(kind, []).append(message)
+
+    def from_reader(self, message: str) -> None:
+        self.add("cut logs" if "cut short" in message else "columns", message)
+
+    def told(self) -> list[str]:
+        messages = []
+        for kind, first in self._first.items():
+            messages += first
+            if more := self._counts[kind] - len(first):
+                messages.append(f"and {more} more about {kind}.")
+        return messages
+
+
 class _Replay:
     def __init__(self, vehicle: Vehicle, write_row: WriteRow | None) -> None:
-        self.warnings: list[str] = []
+        self.warnings = _Warnings()
         self._vehicle = vehicle
         self._write_row = write_row
         self._core = vehicle.new_core()
@@ -60,7 +89,7 @@ class _Replay:
         self._frames = 0
 
     def summary(self) -> dict[str, Any]:
-        counts = {"rows": self._rows, "frames": self._frames, "warnings": self.warnings}
+        counts = {"rows": self._rows, "frames": self._frames, "warnings": self.warnings.told()}
         return self._watched.summary() | counts
 
     def play_csv(self, path: Path, log: CsvLog) -> None:
@@ -72,7 +101,9 @@ class _Replay:
                 if self._rows:  # what is overdue from the last log does not bridge the gap
                     self._step(time_s + shift_s)
                 if shift_s:
-                    self.warnings.append(f"{path} starts before the last log ends: moved later.")
+                    self.warnings.add(
+                        "overlapping logs", f"{path} starts before the last log ends: moved later."
+                    )
             if time_s + shift_s - self._time_s > LONG_ROW_S:
                 self._question_long_row(path, time_s, time_s + shift_s - self._time_s, log, samples)
             for index, value in samples:
@@ -84,9 +115,10 @@ class _Replay:
             INPUTS.values(), rejected, self._core.rejected(), strict=True
         ):
             if after - before > (self._rows - rows) / 2:
-                self.warnings.append(
+                self.warnings.add(
+                    "invalid values",
                     f"{path}: most of {item.column} is not valid. Is it in another unit? "
-                    f"It must be from {item.low:g} to {item.high:g}."
+                    f"It must be from {item.low:g} to {item.high:g}.",
                 )
 
     def _question_long_row(
@@ -97,16 +129,17 @@ class _Replay:
             self._rows
             and abs(current_a) * gap_s / 3600 > 1.5 * self._vehicle.settings.battery.capacity_ah
         ):
-            self.warnings.append(
+            self.warnings.add(
+                "long rows",
                 f"{path}: {current_a:g} A at {time_s:.15g} s holds for the {gap_s:.0f} s before, "
-                "which is more than the battery has. Add a row with the earlier current before it."
+                "which is more than the battery has. Add a row with the earlier current before it.",
             )
 
     def play_can(self, path: Path, frames: Iterator[can.Message], channel: str | None) -> None:
         receiver = self._receiver or CanReceiver(self._vehicle.can.inputs, self._core)
         self._receiver = receiver
         start_s, row, time_s = None, 0, 0.0
-        channels = set()
+        channels: set[object] = set()
         for time_s, frame in self._timed(path, frames):
             start_s = time_s if start_s is None else start_s
             while start_s + row / CAN_ROWS_PER_S < time_s:
@@ -114,7 +147,8 @@ class _Replay:
                 row += 1
             self._frames += 1
             if channel in (None, str(frame.channel)) and receiver.receive(frame, time_s):
-                channels.add(frame.channel)
+                if len(channels) < MOST_CHANNELS_NAMED:
+                    channels.add(frame.channel)
                 self._step(time_s)
         if start_s is None:
             raise UserError(f"{path} holds no CAN frames.")
@@ -123,13 +157,16 @@ class _Replay:
         self._step(time_s)
 
         if not channels:
-            self.warnings.append(
+            self.warnings.add(
+                "missing inputs",
                 f"{path}: no frame{f' on channel {channel}' if channel else ''} carries any of "
-                "the config's inputs. Add the vehicle's DBC to can.dbc and map it in [inputs]."
+                "the config's inputs. Add the vehicle's DBC to can.dbc and map it in [inputs].",
             )
         if len(channels) > 1:
             names = ", ".join(sorted(map(str, channels)))
-            self.warnings.append(f"{path}: inputs came from channels {names}. See --channel.")
+            self.warnings.add(
+                "channels", f"{path}: inputs came from channels {names}. See --channel."
+            )
 
     def _timed(
         self, path: Path, frames: Iterator[can.Message]
@@ -149,11 +186,14 @@ class _Replay:
                 out_of_order += 1
             yield time_s, frame
         if clock_steps:
-            self.warnings.append(f"{path}: its clock jumps {clock_steps} times. Jumps are skipped.")
+            self.warnings.add(
+                "clock jumps", f"{path}: its clock jumps {clock_steps} times. Jumps are skipped."
+            )
         if out_of_order > count / 10:
-            self.warnings.append(
+            self.warnings.add(
+                "frames out of order",
                 f"{path}: {out_of_order} frames are stamped earlier than one before them. "
-                "The times must be absolute, not differences."
+                "The times must be absolute, not differences.",
             )
 
     def _csv_slot(self, declared: Input) -> int:

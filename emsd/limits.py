@@ -1,0 +1,28 @@
+"""How large an input may be. docs/limits.md gives real use beside each figure."""
+
+KIB = 1024
+MIB = 1024 * KIB
+
+LARGEST_CONFIG_BYTES = 128 * KIB
+# Also keeps every integer under the 4300 digits that Python will convert.
+LONGEST_CONFIG_LINE_CHARS = 3000
+DEEPEST_NESTING = 16
+DEEPEST_EXTENDS = 16
+# These two count a file each time it is extended, so that a diamond cannot multiply the work.
+MOST_LAYERS = 64
+MOST_CONFIG_VALUES = 3000
+
+# The parsers take some 50 (DBC) and 200 (LDF) times a file's size in memory.
+LARGEST_DBC_BYTES = 4 * MIB  # all files together
+LARGEST_LDF_BYTES = 512 * KIB
+LARGEST_MAP_BYTES = 2 * MIB
+LARGEST_PASSWORD_FILE_BYTES = 4 * KIB
+LARGEST_PEM_BYTES = 2 * MIB
+
+LONGEST_LOG_LINE_CHARS = 65536
+MOST_CYCLE_ROWS = 1_000_000
+MOST_WARNINGS_OF_A_KIND = 10
+
+
+def in_words(size_bytes: int) -> str:
+    return f"{size_bytes // MIB} MiB" if size_bytes >= MIB else f"{size_bytes // KIB} KiB"
