@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import TextIO
 
 from emsd.errors import UserError
+from emsd.limits import LONGEST_LOG_LINE_CHARS
+from emsd.textfile import bounded_lines
 
 DELIMITERS = ",;\t|"
 MOST_LINES_ABOVE_HEADER = 100
@@ -22,7 +24,7 @@ Warn = Callable[[str], None]
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    return next(csv.reader([line[: csv.field_size_limit()]], delimiter=delimiter), [])
+    return next(csv.reader([line], delimiter=delimiter), [])
 
 
 def _with_point(cell: str) -> float:
@@ -41,12 +43,13 @@ class CsvTable:
 
     def __init__(self, path: Path, text: TextIO, key: str, wanted: str, warn: Warn) -> None:
         self._path = path
-        self._text = text
+        self._lines = bounded_lines(path, text)
         self._warn = warn
         self._line_number = 0
         self._line = ""
+        self._row_chars = 0
         # Neither a commented header nor a spreadsheet's #N/A or #REF! is a comment.
-        self._comment = re.compile(rf"#(?!\s*{key}|.*[,;\t|]\s*{key}|N/A|[A-Z/0]+[!?])")
+        self._comment = re.compile(rf"#(?!\s*{key}|.*[,;\t|] *{key}|N/A|[A-Z/0]+[!?])")
         self._delimiter, self.names = self._find_header(key, wanted)
 
     def error(self, message: str) -> UserError:
@@ -60,11 +63,13 @@ class CsvTable:
             if self.names.count(name) > 1:
                 raise self.error(f"two columns are named {name}. Remove or rename one.")
         columns = [self.names.index(name) for name in names]
-        sample = list(islice(self._text, SAMPLED_ROWS))
+        sample = list(islice(self._lines, SAMPLED_ROWS))
         self._parse = self._choose_decimal_mark(sample, columns)
-        lines = self._numbered(chain(sample, self._text))
+        lines = self._numbered(chain(sample, self._lines))
+        self._row_chars = 0
         try:
             for cells in csv.reader(lines, delimiter=self._delimiter):
+                self._row_chars = 0
                 if len(cells) == len(self.names) or self._fit_to_header(cells):
                     row = [self._number(cells, at) if cells[at] else None for at in columns]
                     if row.count(None) < len(row):
@@ -76,10 +81,18 @@ class CsvTable:
         for self._line in lines:
             self._line_number += 1
             if not self._comment.match(self._line):
+                # Inside quotes, a row goes on over any number of lines.
+                self._row_chars += len(self._line)
+                if self._row_chars > LONGEST_LOG_LINE_CHARS:
+                    raise self.error(
+                        f"not valid CSV: a row is over the limit of {LONGEST_LOG_LINE_CHARS} "
+                        "characters. Look for an unclosed quote."
+                    )
                 yield self._line
 
     def _find_header(self, key: str, wanted: str) -> tuple[str, list[str]]:
-        for line in islice(self._numbered(self._text), MOST_LINES_ABOVE_HEADER):
+        for line in islice(self._numbered(self._lines), MOST_LINES_ABOVE_HEADER):
+            self._row_chars = 0
             for delimiter in DELIMITERS:
                 cells = _split(line.lstrip("# "), delimiter)
                 names = [re.sub(r"[\s-]+", "_", cell.strip().strip('"').lower()) for cell in cells]

@@ -2,8 +2,14 @@
 
 import codecs
 import io
+import re
+import stat
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, TextIO
+
+from emsd.errors import UserError
+from emsd.limits import LONGEST_LOG_LINE_CHARS, in_words
 
 
 def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
@@ -32,6 +38,49 @@ def decode_stream(stream: IO[bytes]) -> TextIO:
     return io.TextIOWrapper(stream, encoding=encoding, errors=errors)
 
 
-def read_text(path: Path) -> str:
-    with decode_stream(io.BytesIO(path.read_bytes())) as text:
+def open_file(path: Path) -> IO[bytes]:
+    """Only a regular file: opening a pipe may wait for ever, and a device may never end."""
+    try:
+        mode = path.stat().st_mode
+    except UnicodeError as error:
+        raise OSError("this locale cannot spell its name. Use a UTF-8 locale") from error
+    if stat.S_ISFIFO(mode):
+        raise OSError("it is a pipe. Save its content to a file first")
+    if not stat.S_ISREG(mode):
+        kind = "directory" if stat.S_ISDIR(mode) else "device or socket"
+        raise OSError(f"it is a {kind}. Name a file")
+    return path.open("rb")
+
+
+def read_bytes(path: Path, largest_bytes: int) -> bytes:
+    with open_file(path) as file:
+        content = file.read(largest_bytes + 1)
+    if len(content) > largest_bytes:
+        raise OSError(
+            f"it is over the limit of {in_words(largest_bytes)}. "
+            "If it is the right file, remove what emsd does not need"
+        )
+    return content
+
+
+def read_text(path: Path, largest_bytes: int) -> str:
+    with decode_stream(io.BytesIO(read_bytes(path, largest_bytes))) as text:
         return text.read()
+
+
+def bounded_lines(path: Path, text: TextIO) -> Iterator[str]:
+    """The lines of a file of any size, without ever holding much more than the longest allowed."""
+    number = 0
+    while line := text.readline(LONGEST_LOG_LINE_CHARS + 1):
+        number += 1
+        while len(line) > LONGEST_LOG_LINE_CHARS:
+            # A logger that loses power can leave whole blocks of NULs.
+            line = re.sub("\0+", "\0", line)
+            if len(line) > LONGEST_LOG_LINE_CHARS:
+                raise UserError(
+                    f"{path}, line {number}: over the limit of {LONGEST_LOG_LINE_CHARS} "
+                    "characters. Each row or frame needs a line of its own."
+                )
+            if not line.endswith("\n"):
+                line += text.readline(LONGEST_LOG_LINE_CHARS + 1)
+        yield line

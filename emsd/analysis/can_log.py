@@ -6,7 +6,7 @@ import struct
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO, Any, TextIO
+from typing import IO, Any
 
 import can
 from can.io.blf import BLFParseError
@@ -14,7 +14,7 @@ from can.io.blf import BLFParseError
 from emsd.analysis.log_file import Format
 from emsd.csv_table import Warn
 from emsd.errors import UserError, reason
-from emsd.textfile import decode_stream
+from emsd.textfile import bounded_lines, decode_stream
 
 _CANDUMP = re.compile(
     r"\(\d+\.\d+\)\s+\S+\s+([0-9A-F]{3}|[0-9A-F]{8})#(R\d?|(#[0-9A-F])?([0-9A-F]{2})*)(\s+[RT])?",
@@ -32,7 +32,7 @@ _TRC_FRAME = re.compile(r"\d+\)\s+\S+\s+(\d+\s+)?(Rx|Tx)\b|\d+\s+\S+\s+(DT|FD|FB
 class _Lines:
     """A text file as a python-can reader sees it: filtered, and with its place known."""
 
-    def __init__(self, text: TextIO, keep: Callable[["_Lines", str], Iterator[str]]) -> None:
+    def __init__(self, text: Iterator[str], keep: Callable[["_Lines", str], Iterator[str]]) -> None:
         self.number = 0
         self.line = ""
         self.frame_expected = False
@@ -42,7 +42,7 @@ class _Lines:
         self._lines = self._filter(text, keep)
 
     def _filter(
-        self, text: TextIO, keep: Callable[["_Lines", str], Iterator[str]]
+        self, text: Iterator[str], keep: Callable[["_Lines", str], Iterator[str]]
     ) -> Iterator[str]:
         for self.line in text:
             self.number += 1
@@ -120,7 +120,7 @@ def _is_cut(frame: can.Message, lines: _Lines) -> bool:
 
 def _text_frames(path: Path, stream: IO[bytes], kind: Format, warn: Warn) -> Iterator[can.Message]:
     reader, keep = _TEXT_READERS[kind]
-    lines = _Lines(decode_stream(stream), keep)
+    lines = _Lines(bounded_lines(path, decode_stream(stream)), keep)
     try:
         for frame in reader(lines):
             lines.frame_expected = False

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO, Literal, cast
 
 from emsd.errors import UserError, reason
-from emsd.textfile import decode_stream
+from emsd.textfile import decode_stream, open_file
 
 Format = Literal["csv", "candump", "asc", "blf", "trc"]
 
@@ -27,12 +27,10 @@ _BY_SUFFIX: dict[str, Format] = {".csv": "csv", ".log": "candump", ".asc": "asc"
 @contextmanager
 def open_log(path: Path) -> Iterator[IO[bytes]]:
     try:
-        stream = path.open("rb")
+        stream = open_file(path)
     except OSError as error:
         raise UserError(f"cannot read {path}: {reason(error)}.") from error
     with stream:
-        if not stream.seekable():
-            raise UserError(f"{path} is a pipe. Save the log to a file first.")
         gzipped = stream.read(2) == _GZIP_MAGIC
         stream.seek(0)
         try:

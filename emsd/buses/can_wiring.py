@@ -9,10 +9,11 @@ from cantools.database.can import Message, Signal
 from emsd.buses.binding import SignalError, reported
 from emsd.buses.can_inputs import CanInput, map_can_input
 from emsd.buses.can_outputs import RequestLayout, StatusLayout, check_sendable, crc_byte
-from emsd.buses.dbc import find_message, find_signal, load_dbc, signal_of
+from emsd.buses.dbc import find_message, find_signal, load_dbc, signal_of, total_bytes
 from emsd.config.problems import Report
 from emsd.config.settings import Settings
 from emsd.errors import UserError, suggest
+from emsd.limits import LARGEST_DBC_BYTES, in_words
 
 _SET_BY_EMSD = ("interface", "channel", "bitrate", "can_filters", "ignore_config")
 
@@ -38,6 +39,10 @@ def wire_can(settings: Settings, report: Report) -> CanWiring:
     for option in config.options.keys() & _SET_BY_EMSD:
         report.error(f"can.options.{option}", "emsd sets this itself, from the other [can] keys.")
 
+    if total_bytes(config.dbc) > LARGEST_DBC_BYTES:
+        size = f"together, the DBC files are over the limit of {in_words(LARGEST_DBC_BYTES)}"
+        report.unusable("can.dbc", f"{size}. Remove the messages that emsd does not need.")
+        return CanWiring([], None, {})
     messages: list[Message] = []
     for name in dict.fromkeys(config.dbc):
         try:

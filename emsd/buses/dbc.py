@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import cantools.database
@@ -10,6 +11,7 @@ from cantools.database.errors import UnsupportedDatabaseFormatError
 
 from emsd.buses.binding import SignalError, signal_in, split_name
 from emsd.errors import UserError, reason, suggest
+from emsd.limits import LARGEST_DBC_BYTES
 from emsd.textfile import read_text
 
 J1939_NULL_ADDRESS = 0xFE
@@ -18,13 +20,25 @@ J1939_NULL_ADDRESS = 0xFE
 logging.getLogger("cantools").setLevel(logging.ERROR)
 
 
+def total_bytes(names: Sequence[str]) -> int:
+    total = 0
+    for name in set(names):
+        with suppress(OSError, UnicodeError):  # loading it will tell
+            total += Path(name).stat().st_size
+    return total
+
+
 def load_dbc(path: Path) -> list[Message]:
     try:
-        database = cantools.database.load_string(read_text(path), "dbc", strict=False)
+        text = read_text(path, LARGEST_DBC_BYTES)
     except OSError as error:
         raise UserError(f"cannot read {path}: {reason(error)}.") from error
+    try:
+        database = cantools.database.load_string(text, "dbc", strict=False)
     except UnsupportedDatabaseFormatError as error:
-        raise UserError(f"{path} is not a valid DBC file: {reason(error)[:200]}.") from error
+        # The parser quotes the file, and one named by mistake may hold a secret.
+        cause = reason(error)[:200] if "BO_ " in text else "it has no BO_ line"
+        raise UserError(f"{path} is not a valid DBC file: {cause}.") from error
     assert isinstance(database, cantools.database.Database)
     return database.messages
 

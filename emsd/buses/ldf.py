@@ -8,6 +8,7 @@ import ldfparser
 
 from emsd.buses.binding import SignalError, signal_in, split_name
 from emsd.errors import UserError, reason, suggest
+from emsd.limits import LARGEST_LDF_BYTES
 from emsd.textfile import read_text
 
 # ldfparser's objects carry no type information.
@@ -18,9 +19,12 @@ LinSignal = Any
 
 def load_ldf(path: Path) -> Ldf:
     try:
-        text = read_text(path)
+        text = read_text(path, LARGEST_LDF_BYTES)
     except OSError as error:
         raise UserError(f"cannot read {path}: {reason(error)}.") from error
+    # The parser would quote the file, and one named by mistake may hold a secret.
+    if "LIN_description_file" not in text:
+        raise UserError(f"{path} is not a valid LDF file: it has no LIN_description_file line.")
     try:
         if path.read_bytes() == text.encode():
             return ldfparser.parse_ldf(str(path), encoding="utf-8")

@@ -1,10 +1,12 @@
 """Checks that involve more than one key."""
 
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 
 from emsd.config.control_checks import check_control_settings
 from emsd.config.problems import Report
+from emsd.config.secrets import holds_login
 from emsd.config.section import rises
 from emsd.config.settings import InputMapping, Settings
 from emsd.errors import suggest
@@ -17,6 +19,7 @@ CRANK_V_PER_CELL = (0.7, 1.9)
 TARGET_V_PER_CELL = (2.0, 2.6)
 REQUEST_V_PER_CELL = (1.75, 2.7)
 
+_HOST = re.compile(r"[\w.-]+|([0-9A-Fa-f]{0,4}:){2,7}[0-9A-Fa-f.]*(%[\w.-]+)?")
 _CAN_ONLY = ("source_address", "j1939")
 _LIN_ONLY = ("byte_order", "signed")
 
@@ -36,6 +39,8 @@ def check_across_keys(settings: Settings, report: Report) -> None:
         if name not in NUMERIC_FIELDS:
             message = f"not a numeric output field. {suggest(name, NUMERIC_FIELDS)}"
             report.error(f"can.status.signals.{name}", message)
+    if holds_login(str(settings.can.channel)):
+        report.error("can.channel", "is logged, so it must hold no login. Use can.options.")
     _check_mqtt(settings, report)
 
 
@@ -189,5 +194,6 @@ def _check_mqtt(settings: Settings, report: Report) -> None:
     for name in ("ca_file", "cert_file"):
         if getattr(mqtt, name) and not mqtt.tls and report.usable("mqtt.tls"):
             report.error(f"mqtt.{name}", "has no effect without mqtt.tls = true.")
-    if "/" in mqtt.host or mqtt.host.count(":") == 1 or " " in mqtt.host:
-        report.error("mqtt.host", "must be a bare name or address. Use mqtt.port and mqtt.tls.")
+    if not _HOST.fullmatch(mqtt.host):
+        others = "mqtt.port, mqtt.tls, mqtt.username and mqtt.password_file"
+        report.error("mqtt.host", f"must be a bare name or address. Use {others}.")

@@ -1,22 +1,38 @@
 """A config file and all that it extends, merged into one table."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from emsd import shipped
 from emsd.config.describe import path_keys
-from emsd.config.problems import Origin, Problem, Report, as_toml
-from emsd.config.toml_file import read_toml
+from emsd.config.problems import Origin, Report
+from emsd.config.toml_file import TOO_DEEP, read_toml, refuse
 from emsd.errors import suggest
+from emsd.limits import (
+    DEEPEST_EXTENDS,
+    DEEPEST_NESTING,
+    LONGEST_CONFIG_LINE_CHARS,
+    MOST_CONFIG_VALUES,
+    MOST_LAYERS,
+)
 
 Table = dict[str, Any]
 
 
 def find_config(name: str, folder: Path) -> Path | None:
     """A file, else a shipped profile."""
-    if (folder / name).is_file():
-        return folder / name
-    return shipped.PROFILE_DIR / f"{name}.toml" if name in shipped.profile_names() else None
+    own = folder / name
+    if name in shipped.profile_names() and not own.is_file():
+        return shipped.PROFILE_DIR / f"{name}.toml"
+    return own if name and _exists(own) else None
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.exists()
+    except OSError:  # too long a name, or a closed folder: reading it will say which
+        return True
 
 
 def not_found(name: str) -> str:
@@ -27,32 +43,76 @@ def not_found(name: str) -> str:
 
 def merge_layers(path: Path, report: Report) -> Table:
     merged: Table = {}
-    for rank, (file, table) in enumerate(_layers(path, report, ())):
+    for rank, (file, table) in enumerate(_layers(path, _Reader(report), report, ())):
         _resolve_paths(table, file.parent)
         _merge(merged, table, "", Origin(file, rank, None), report)
     return merged
 
 
-def _layers(path: Path, report: Report, children: tuple[Path, ...]) -> list[tuple[Path, Table]]:
-    table = read_toml(path, report)
+def _values(value: object, depth: int = 0) -> Iterator[tuple[object, int]]:
+    yield value, depth
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _values(item, depth + 1)
+
+
+class _Reader:
+    """Reads a config's files, and holds them to the limits."""
+
+    def __init__(self, report: Report) -> None:
+        self._report = report
+        self._layer_count = 0
+        self._value_count = 0
+
+    def read(self, path: Path, extends_depth: int) -> Table:
+        self._layer_count += 1
+        if extends_depth > DEEPEST_EXTENDS:
+            message = f"extends goes over the limit of {DEEPEST_EXTENDS} deep. Merge some files."
+            refuse(self._report.file, message, self._report)
+        if self._layer_count > MOST_LAYERS:
+            message = f"extends reads over the limit of {MOST_LAYERS} files. Name each only once."
+            refuse(self._report.file, message, self._report)
+        table = read_toml(path, self._report)
+        for value, depth in _values(table):
+            self._value_count += 1
+            if depth > DEEPEST_NESTING:
+                refuse(path, TOO_DEEP, self._report)
+            if self._value_count > MOST_CONFIG_VALUES:
+                message = f"the config is over the limit of {MOST_CONFIG_VALUES} values. Cut it."
+                refuse(path, message, self._report)
+            if isinstance(value, str) and len(value) > LONGEST_CONFIG_LINE_CHARS:
+                message = f"a text is over the limit of {LONGEST_CONFIG_LINE_CHARS} characters."
+                refuse(path, f"{message} Look for an unclosed quote.", self._report)
+        return table
+
+
+def _layers(
+    path: Path, reader: _Reader, report: Report, children: tuple[Path, ...]
+) -> list[tuple[Path, Table]]:
+    table = reader.read(path, len(children))
     extends = table.pop("extends", [])
     layers: list[tuple[Path, Table]] = []
     for name in extends if isinstance(extends, list) else [extends]:
         parent = find_config(name, path.parent) if isinstance(name, str) else None
-        if parent and parent.resolve() not in (*children, path.resolve()):
-            inherited = _layers(parent, report, (*children, path.resolve()))
+        if parent and not _is_among(parent, (*children, path)):
+            inherited = _layers(parent, reader, report, (*children, path))
             if _is_shipped_overlay(layers) and any("battery" in layer for _, layer in inherited):
                 message = "name the overlay after the vehicle: this order would undo it."
-                report.errors.append(Problem(str(path), "extends", as_toml(extends), message))
-                report.incomplete = True
+                report.not_extended(path, extends, message)
             layers += inherited
             continue
         message = "must be a profile's name or a file, in quotes, or a list of them."
         if isinstance(name, str):
             message = "that file leads back to this one." if parent else not_found(name)
-        report.errors.append(Problem(str(path), "extends", as_toml(name), message))
-        report.incomplete = True
+        report.not_extended(path, name, message)
     return [*layers, (path, table)]
+
+
+def _is_among(path: Path, files: tuple[Path, ...]) -> bool:
+    try:
+        return any(map(path.samefile, files))
+    except OSError:
+        return False
 
 
 def _is_shipped_overlay(layers: list[tuple[Path, Table]]) -> bool:
@@ -66,7 +126,7 @@ def _resolve_paths(table: Table, folder: Path) -> None:
         if not isinstance(name, str) or not name or "\0" in name:
             return name
         own = folder / name
-        return str(own if own.exists() else shipped.data_file(name) or own)
+        return str(own if _exists(own) else shipped.data_file(name) or own)
 
     for key in path_keys():
         section_name, name = key.split(".")

@@ -1,6 +1,7 @@
 """Efficiency maps: CSV files with a row for each point of a grid."""
 
 from collections.abc import Sequence
+from io import StringIO
 from itertools import product
 from math import isfinite
 from pathlib import Path
@@ -11,7 +12,8 @@ from emsd.config.problems import Report
 from emsd.config.settings import Settings
 from emsd.csv_table import CsvTable
 from emsd.errors import UserError, reason
-from emsd.textfile import decode_stream
+from emsd.limits import LARGEST_MAP_BYTES
+from emsd.textfile import read_text
 
 Point = tuple[float, ...]
 Grid = dict[str, Any]
@@ -60,18 +62,18 @@ def _refuse(warning: str) -> None:
 def _read_points(path: Path, names: list[str]) -> dict[Point, float]:
     points: dict[Point, float] = {}
     try:
-        with path.open("rb") as file:
-            table = CsvTable(path, decode_stream(file), names[0], ", ".join(names[1:]), _refuse)
-            for row in table.rows(names):
-                numbers = [cell for cell in row if cell is not None and isfinite(cell)]
-                if len(numbers) < len(names):
-                    raise table.error(f"each of {', '.join(names)} needs a number.")
-                if points.setdefault(tuple(numbers[:-1]), numbers[-1]) != numbers[-1]:
-                    raise table.error("an earlier row gives this point another value.")
-                if len(points) > MAX_GRID_POINTS:
-                    raise table.error(f"over {MAX_GRID_POINTS} points. Thin the map out.")
+        text = StringIO(read_text(path, LARGEST_MAP_BYTES))
     except OSError as error:
         raise UserError(f"cannot read {path}: {reason(error)}.") from error
+    table = CsvTable(path, text, names[0], ", ".join(names[1:]), _refuse)
+    for row in table.rows(names):
+        numbers = [cell for cell in row if cell is not None and isfinite(cell)]
+        if len(numbers) < len(names):
+            raise table.error(f"each of {', '.join(names)} needs a number.")
+        if points.setdefault(tuple(numbers[:-1]), numbers[-1]) != numbers[-1]:
+            raise table.error("an earlier row gives this point another value.")
+        if len(points) > MAX_GRID_POINTS:
+            raise table.error(f"over {MAX_GRID_POINTS} points. Thin the map out.")
     if not points:
         raise UserError(f"{path} has no rows under its header.")
     return points

@@ -2,9 +2,10 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
+from emsd.config.secrets import is_public, may_show, without_logins
 from emsd.errors import UserError
 
 LONGEST_SHOWN_VALUE = 70
@@ -35,7 +36,7 @@ class ConfigError(UserError):
 class Origin:
     file: Path
     rank: int  # a higher one has won over a lower
-    value: object
+    value: object = field(repr=False)
 
 
 def as_toml(value: object) -> str:
@@ -47,8 +48,7 @@ def as_toml(value: object) -> str:
 
 
 def _shown(key: str, text: str) -> str | None:
-    # A secret under a misspelt or invented key is a secret still.
-    if any(word in key.lower() for word in ("pass", "secret", "token")) and "file" not in key:
+    if not may_show(key, text):
         return None
     return text if len(text) <= LONGEST_SHOWN_VALUE else text[:LONGEST_SHOWN_VALUE] + "..."
 
@@ -70,8 +70,15 @@ class Report:
 
     def unreadable(self, place: str, key: str, text: str, message: str) -> None:
         """A value that is not even TOML."""
-        self.errors.append(Problem(place, key, _shown(key, text), message))
+        # A pasted line of base64 looks like a key with no value.
+        named = text.strip("=") or is_public(key)
+        self.errors.append(Problem(place, key if named else None, _shown(key, text), message))
         self._unusable.add(key)
+
+    def not_extended(self, file: Path, value: object, message: str) -> None:
+        shown = _shown("extends", as_toml(value))
+        self.errors.append(Problem(str(file), "extends", shown, message))
+        self.incomplete = True
 
     def error(self, keys: str | Sequence[str], message: str) -> None:
         """A value that does not fit, shown at whichever of the keys was set last."""
@@ -96,6 +103,7 @@ class Report:
             raise ConfigError(self.errors)
 
     def _problem(self, keys: Sequence[str], message: str) -> Problem:
+        message = without_logins(message)
         written = [key for key in keys if key in self.origins]
         if not written:
             return Problem(str(self.file), keys[0], None, message)

@@ -148,7 +148,9 @@ class Can(Section):
         None, "For adapters that need it, such as slcan. SocketCAN's is set by the system.",
         10_000, 1_000_000,
     )  # fmt: skip
-    options: dict[str, Any] = setting({}, "Further arguments for the python-can interface.")
+    options: Annotated[dict[str, Any], Field(repr=False)] = setting(
+        {}, "Further arguments for the python-can interface."
+    )
     listen_only: bool = setting(False, "Never transmit on CAN, and control nothing.")
     dbc: Annotated[Names, IsPath] = setting(
         [], "DBC files. They add to the profile's; where names clash, the later file wins."
@@ -225,8 +227,8 @@ class InputMapping(Section):
 class Settings(Section):
     vehicle_id: Annotated[
         str | None,
-        Field(pattern=r"^\w[\w.-]{0,63}$"),
-        Allowed("up to 64 letters, digits, _, - and ., in quotes"),
+        Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_.-]{0,63}$"),
+        Allowed("up to 64 ASCII letters, digits, _, - and ., in quotes"),
     ] = setting(None, "Names the vehicle in MQTT topics. Default: the host name and a hash.")
     battery: Battery
     estimator: Estimator = Field(default_factory=Estimator)

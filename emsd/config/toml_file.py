@@ -3,17 +3,25 @@
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from emsd.config.problems import ConfigError, Problem, Report
 from emsd.errors import reason
+from emsd.limits import DEEPEST_NESTING, LARGEST_CONFIG_BYTES, LONGEST_CONFIG_LINE_CHARS
 from emsd.textfile import read_text
 
 MOST_SYNTAX_ERRORS = 50
 
 _PLACE = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)")
-_ASSIGNMENT = re.compile(r"\s*([\w.-]+)\s*=\s*(.*?)\s*(?:\s#.*)?$")
+_ASSIGNMENT = re.compile(r"\s*([\w.-]+)\s*=\s*(.*)")
+_COMMENT = re.compile(r"\s#.*")
+# The parser's memory grows with the square of a dotted key's length.
+_ENDLESS_KEY = re.compile(
+    rf"""(\.\s*([\w-]+|"(\\.|[^"\\])*"|'[^']*')\s*){{{4 * DEEPEST_NESTING}}}"""
+)
 _HEADER = re.compile(r"\s*\[\s*([\w.-]+)\s*\]")
+
+TOO_DEEP = f"tables and lists are nested over the limit of {DEEPEST_NESTING} deep. Flatten them."
 
 _FIXES = (
     (r"(#.*)?", "the value is missing. Write one after the =, or remove the line."),
@@ -38,16 +46,32 @@ def _section_of(lines: list[str], index: int) -> str:
     return next((f"{header[1]}." for header in headers if header), "")
 
 
-def read_toml(path: Path, report: Report) -> dict[str, Any]:
-    try:
-        lines = read_text(path).split("\n")
-    except OSError as error:
-        report.errors.append(Problem(str(path), None, None, f"cannot be read: {reason(error)}."))
-        raise ConfigError(report.errors) from error
+def refuse(place: object, message: str, report: Report) -> NoReturn:
+    """Give up reading, with the errors found so far."""
+    raise ConfigError([*report.errors, Problem(str(place), None, None, message)])
 
+
+def _read_lines(path: Path, report: Report) -> list[str]:
+    try:
+        lines = read_text(path, LARGEST_CONFIG_BYTES).split("\n")
+    except OSError as error:
+        refuse(path, f"cannot be read: {reason(error)}.", report)
+    for number, line in enumerate(lines, start=1):
+        if len(line) > LONGEST_CONFIG_LINE_CHARS:
+            message = f"over the limit of {LONGEST_CONFIG_LINE_CHARS} characters. Break the line."
+            refuse(f"{path}, line {number}", message, report)
+        if _ENDLESS_KEY.search(line):
+            refuse(f"{path}, line {number}", TOO_DEEP, report)
+    return lines
+
+
+def read_toml(path: Path, report: Report) -> dict[str, Any]:
+    lines = _read_lines(path, report)
     for _ in range(MOST_SYNTAX_ERRORS):
         try:
             return tomllib.loads("\n".join(lines))
+        except RecursionError:
+            refuse(path, TOO_DEEP, report)
         except tomllib.TOMLDecodeError as error:
             place = _PLACE.search(str(error))
             complaint = _PLACE.sub("", str(error))
@@ -59,7 +83,7 @@ def read_toml(path: Path, report: Report) -> dict[str, Any]:
             message = f"not valid TOML: {complaint}. Expected a [section] or key = value."
             report.errors.append(Problem(where, None, None, message))
             break
-        key, value = assignment.groups()
+        key, value = assignment[1], _COMMENT.sub("", assignment[2]).rstrip()
         fix = _fix(value, complaint)
         if "\u00a0" in lines[index]:
             fix = "this line has a no-break space, as text from a web page may. Type it again."

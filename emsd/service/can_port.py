@@ -10,7 +10,9 @@ from typing import Any
 import can
 from can.typechecking import CanFilter
 
+from emsd.config.secrets import without_options
 from emsd.config.settings import Can
+from emsd.errors import reason
 from emsd.retry import Retry
 
 # A saturated bus must leave the event loop time for the tick.
@@ -53,7 +55,8 @@ class CanPort:
             try:
                 bus = await asyncio.to_thread(can.Bus, **arguments)
             except Exception as error:  # each interface's driver has exceptions of its own
-                failure: BaseException = error
+                cause = without_options(reason(error), self._config.options)
+                failure: BaseException = can.CanError(cause)
             else:
                 retry.succeeded()
                 failure = await self._serve(bus)

@@ -9,6 +9,7 @@ from emsd.analysis.csv_log import timed_rows
 from emsd.analysis.log_file import open_log
 from emsd.csv_table import CsvTable
 from emsd.errors import UserError, suggest
+from emsd.limits import MOST_CYCLE_ROWS
 from emsd.textfile import decode_stream
 
 FASTEST_KMH = 300
@@ -65,6 +66,8 @@ def _add_row(
         raise table.error(f"grade_pct is {grade_pct:g}. It must be within ±{STEEPEST_PCT}.")
     if time_s > LONGEST_S:
         raise table.error("the cycle is over a day long. Is time_s in another unit?")
+    if len(cycle.times_s) >= MOST_CYCLE_ROWS:
+        raise table.error(f"over the limit of {MOST_CYCLE_ROWS} rows. Ten a second are plenty.")
     if cycle.times_s:
         span_s = time_s - cycle.times_s[-1]
         # A speedometer's last digit may flip between any two rows.

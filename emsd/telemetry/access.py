@@ -11,7 +11,8 @@ from pathlib import Path
 from emsd.config.problems import Report
 from emsd.config.settings import Mqtt, Settings
 from emsd.errors import reason
-from emsd.textfile import read_text
+from emsd.limits import LARGEST_PASSWORD_FILE_BYTES, LARGEST_PEM_BYTES
+from emsd.textfile import read_bytes, read_text
 
 MQTT_PORT = 1883
 MQTT_TLS_PORT = 8883
@@ -34,7 +35,7 @@ def broker_access(settings: Settings, report: Report) -> BrokerAccess | None:
         return None
     # Gateways cloned from one image share a host name, and one gateway may serve two buses.
     fingerprint = hashlib.sha256(f"{_machine_id()} {settings.can.channel}".encode()).hexdigest()[:6]
-    host_name = re.sub(r"[^\w-]", "-", socket.gethostname())[:48]
+    host_name = re.sub(r"[^A-Za-z0-9_-]", "-", socket.gethostname()).lstrip("-")[:48] or "gateway"
     vehicle_id = settings.vehicle_id or f"{host_name}-{fingerprint}"
     return BrokerAccess(
         host=config.host,
@@ -49,7 +50,7 @@ def broker_access(settings: Settings, report: Report) -> BrokerAccess | None:
 
 def _machine_id() -> str:
     with suppress(OSError):
-        return Path("/etc/machine-id").read_text()
+        return Path("/etc/machine-id").read_text("ascii", "replace")
     return ""
 
 
@@ -57,16 +58,25 @@ def _password(config: Mqtt, report: Report) -> str | None:
     if config.password_file is None:
         return None
     try:
-        password = read_text(Path(config.password_file)).partition("\n")[0]
+        text = read_text(Path(config.password_file), LARGEST_PASSWORD_FILE_BYTES)
     except OSError as error:
         report.error("mqtt.password_file", f"cannot be read: {reason(error)}.")
         return None
+    password = text.partition("\n")[0]
     if not password:
         report.error("mqtt.password_file", "its first line is empty. Put the password there.")
     return password
 
 
 def _tls_context(config: Mqtt, report: Report) -> ssl.SSLContext | None:
+    # OpenSSL would wait for ever on a pipe, and read a device without end.
+    for key in ("ca_file", "cert_file", "key_file"):
+        try:
+            if name := getattr(config, key):
+                read_bytes(Path(name), LARGEST_PEM_BYTES)
+        except OSError as error:
+            report.error(f"mqtt.{key}", f"must be a readable PEM file: {reason(error)}.")
+            return None
     try:
         context = ssl.create_default_context(cafile=config.ca_file)
     except OSError as error:

@@ -94,7 +94,7 @@ def test_every_error_is_told_at_once_with_file_key_value_and_fix(write):
         ('[lin]\nschedule = "fast"', "lin.schedule", "Did you mean Fast?"),
         ("[lin]\nport = false", "lin.port", "needed"),
         ('[lin]\nmode_signal = "Thermal.Temperature"', "lin.mode_signal", "master sends"),
-        ("[mqtt]\npassword_file = '/dev/null'\nusername = 'a'", "mqtt.password_file", "empty"),
+        ("[mqtt]\npassword_file = '/dev/null'\nusername = 'a'", "mqtt.password_file", "device"),
         ("[mqtt]\nca_file = 'ca.pem'", "mqtt.ca_file", "mqtt.tls"),
         ("[mqtt]\ntls = true\nca_file = 'vehicle.toml'", "mqtt.ca_file", "PEM"),
         ("[mqtt]\nhost = 'mqtt://localhost'", "mqtt.host", "bare name"),
