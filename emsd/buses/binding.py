@@ -72,6 +72,13 @@ def signal_in(frame: str, name: str, signals: Collection[str], key: str | None =
     return name
 
 
+def check_scaling(signal: str, scale: float, offset: float) -> None:
+    if not (1e-30 < abs(scale) < 1e30 and abs(offset) < 1e30):
+        raise SignalError(
+            f"{signal}'s scale is 0, or it or the offset is absurd. Correct the file."
+        )
+
+
 def core_source(declared: Input, pace: _core.Pace, **changes: float) -> dict[str, float]:
     """A source whose raw values are already in the input's unit, unless `changes` say otherwise."""
     return {

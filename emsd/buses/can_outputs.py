@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import can
 from cantools.database.can import Message, Signal
+from cantools.database.errors import Error as DbcError
 from crccheck.crc import Crc8SaeJ1850
 
 from emsd.buses.binding import SignalError
@@ -21,6 +22,12 @@ def all_ones(signal: Signal) -> int:
 def check_sendable(message: Message) -> None:
     if message.is_multiplexed() or any(signal.is_float for signal in message.signals):
         raise SignalError(f"emsd cannot send {message.name}: it is multiplexed or holds a float.")
+    if message.length > 64:
+        raise SignalError(f"emsd cannot send {message.name}: it is over 64 bytes long.")
+    try:
+        message.refresh(strict=True)
+    except DbcError as error:  # signals that overlap, or lie beyond the frame's end
+        raise SignalError(f"emsd cannot send {message.name}: {error} Correct the DBC.") from error
 
 
 def crc_byte(signal: Signal) -> int:

@@ -7,7 +7,7 @@ from math import nan
 from ldfparser.encoding import PhysicalValue
 
 from emsd import _core
-from emsd.buses.binding import Binding, Encoding, Post, SignalError, bind, connect
+from emsd.buses.binding import Binding, Encoding, Post, SignalError, bind, check_scaling, connect
 from emsd.buses.ldf import Ldf, LinSignal, find_lin_signal, master_publishes, signals_of
 from emsd.config.settings import InputMapping
 
@@ -47,6 +47,9 @@ def _encoding(signal: LinSignal, signed: bool) -> tuple[Encoding, frozenset[int]
     if len(ranges) > 1:
         raise SignalError(f"{signal.name} has several physical ranges in the LDF. Keep one.")
     (span,) = ranges
+    check_scaling(signal.name, span.scale, span.offset)
+    if max(abs(span.phy_min), abs(span.phy_max)) >> 64:
+        raise SignalError(f"{signal.name}'s range is absurd. Correct the LDF.")
     reserved = frozenset(other.phy_value for other in converters if hasattr(other, "phy_value"))
     if signed:  # an LDF's limits are unsigned, and say nothing about a signed value
         return Encoding(span.scale, span.offset, span.unit or ""), reserved

@@ -15,6 +15,8 @@ from emsd.errors import suggest
 MASTER_REQUEST_ID = 0x3C
 EMPTY_SLOT_ID = -1
 SHORTEST_WAKE_UP_S = 0.1
+LONGEST_WAKE_UP_S = 10
+LONGEST_SLOT_S = 60
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,15 @@ def _enhanced(ldf: Ldf, frame: LinFrame) -> bool:
     )
 
 
+def _as_bytes(values: list[int], owner: str) -> bytes:
+    if not all(0 <= value <= 0xFF for value in values):
+        raise SignalError(f"{owner} has a byte outside 0 to 255. Correct the LDF.")
+    return bytes(values)
+
+
 def _frame_slot(ldf: Ldf, frame: LinFrame, duration_s: float, values: Mapping[str, int]) -> Slot:
+    if not (0 <= frame.frame_id <= 0x3F and 1 <= frame.length <= 8):
+        raise SignalError(f"{frame.name} needs an id up to 0x3F and 1 to 8 bytes. Correct the LDF.")
     nominal_s = (34 + 10 * (frame.length + 1)) / ldf.get_baudrate()
     if duration_s < nominal_s:
         raise SignalError(
@@ -63,7 +73,11 @@ def _frame_slot(ldf: Ldf, frame: LinFrame, duration_s: float, values: Mapping[st
         for start, signal in frame.signal_map:
             raw = values.get(signal.name, signal.init_value)
             if isinstance(raw, list):
-                raw = int.from_bytes(raw, "little")
+                raw = int.from_bytes(_as_bytes(raw, signal.name), "little")
+            if not 0 <= raw < 1 << signal.width:
+                raise SignalError(
+                    f"{signal.name}'s initial value does not fit it. Correct the LDF."
+                )
             bits = bits & ~((1 << signal.width) - 1 << start) | raw << start
         data = bits.to_bytes(frame.length, "little")
     return Slot(frame.frame_id, frame.length, _enhanced(ldf, frame), data, duration_s)
@@ -78,11 +92,17 @@ def table_slots(ldf: Ldf, name: str, values: Mapping[str, int]) -> list[Slot]:
         raise SignalError(f"a schedule table must have 1 to {MAX_SLOTS} slots.")
     slots = []
     for number, entry in enumerate(tables[name], start=1):
+        if not 0 < entry.delay <= LONGEST_SLOT_S:
+            raise SignalError(
+                f"slot {number} of this table needs a delay above 0 and up to {LONGEST_SLOT_S} s. "
+                "Correct the LDF."
+            )
         frame = getattr(entry, "frame", None) if type(entry) is schedule.LinFrameEntry else None
         if isinstance(frame, LinUnconditionalFrame):
             slots.append(_frame_slot(ldf, frame, entry.delay, values))
         elif isinstance(entry, schedule.FreeFormatEntry):
-            slots.append(Slot(MASTER_REQUEST_ID, 8, False, bytes(entry.data), entry.delay))
+            data = _as_bytes(entry.data, f"slot {number} of this table")
+            slots.append(Slot(MASTER_REQUEST_ID, 8, False, data, entry.delay))
         elif isinstance(frame, LinSporadicFrame) or isinstance(
             entry, schedule.MasterRequestEntry | schedule.SlaveResponseEntry
         ):

@@ -7,7 +7,7 @@ from emsd._core import SensorMode
 from emsd.buses.binding import SignalError, reported
 from emsd.buses.ldf import Ldf, find_lin_signal, load_ldf, master_publishes
 from emsd.buses.lin_inputs import LinInput, map_lin_input
-from emsd.buses.lin_schedule import LinPlan, Slot, table_slots, wake_up_s
+from emsd.buses.lin_schedule import LONGEST_WAKE_UP_S, LinPlan, Slot, table_slots, wake_up_s
 from emsd.config.problems import Report
 from emsd.config.settings import Lin, Settings
 from emsd.errors import UserError
@@ -63,6 +63,10 @@ def _load(config: Lin, report: Report) -> Ldf | None:
         return None
     if not LIN_BAUD_RANGE[0] <= ldf.get_baudrate() <= LIN_BAUD_RANGE[1]:
         report.error("lin.ldf", "its LIN_speed must be from 1 to 20 kbps.")
+        return None
+    # The master cannot be stopped during this wait.
+    if wake_up_s(ldf) > LONGEST_WAKE_UP_S:
+        report.error("lin.ldf", f"its wakeup_time must be at most {LONGEST_WAKE_UP_S} s.")
         return None
     return ldf
 

@@ -10,6 +10,7 @@ from emsd.config.secrets import holds_login
 from emsd.config.section import rises
 from emsd.config.settings import InputMapping, Settings
 from emsd.errors import suggest
+from emsd.limits import MOST_INPUT_SIGNALS
 from emsd.schema.fields import NUMERIC_FIELDS
 from emsd.schema.inputs import INPUTS
 
@@ -35,6 +36,8 @@ def check_across_keys(settings: Settings, report: Report) -> None:
             report.error(f"inputs.{name}", f"unknown input. {suggest(name, INPUTS)}")
         elif mapping:
             _check_input(name, mapping, report)
+    if sum(len(m.can + m.lin) for m in settings.mapped_inputs.values()) > MOST_INPUT_SIGNALS:
+        report.error("inputs", f"over the limit of {MOST_INPUT_SIGNALS} signals. Map fewer.")
     for name in settings.can.status.signals:
         if name not in NUMERIC_FIELDS:
             message = f"not a numeric output field. {suggest(name, NUMERIC_FIELDS)}"
@@ -175,7 +178,7 @@ def _check_input(name: str, mapping: InputMapping, report: Report) -> None:
     elif mapping.model_fields_set & {"scale", "offset", "invert", "unit"}:
         report.error(f"{key}.values", "cannot be combined with scale, offset, invert or unit.")
     elif not all(
-        raw.isdecimal() and declared.low <= value <= declared.high
+        raw.isdecimal() and len(raw) <= 20 and declared.low <= value <= declared.high
         for raw, value in mapping.values.items()
     ):
         report.unusable(

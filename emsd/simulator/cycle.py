@@ -2,6 +2,7 @@
 
 from array import array
 from dataclasses import dataclass
+from os.path import lexists
 from pathlib import Path
 
 from emsd import shipped
@@ -30,7 +31,7 @@ class Cycle:
 def _find(name: str) -> Path:
     if name in shipped.cycle_names() and not Path(name).is_file():
         return shipped.CYCLE_DIR / f"{name}.csv"
-    if not (Path(name).exists() or Path(name).suffix or "/" in name):
+    if not (lexists(name) or Path(name).suffix or "/" in name):
         raise UserError(f"no file or shipped cycle {name}. {suggest(name, shipped.cycle_names())}")
     return Path(name)
 
