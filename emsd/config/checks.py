@@ -114,6 +114,8 @@ def _check_control(settings: Settings, report: Report) -> None:
         (first_pct, first_v), (second_pct, second_v) = generator.pwm_points
         if not (0 <= first_pct < second_pct <= 100 and first_v < second_v):
             report.unusable("generator.pwm_points", "PWM (0 to 100) and voltage must both rise.")
+        elif second_pct - first_pct < 0.1 or not 0.01 <= second_v - first_v <= 100:
+            report.unusable("generator.pwm_points", "must be 0.1 % and 0.01 to 100 V apart.")
     _check_request_limits(settings, report)
 
     mapped = settings.mapped_inputs.keys()

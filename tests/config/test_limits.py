@@ -90,6 +90,11 @@ def test_more_signals_than_the_core_has_room_for(write):
     assert "signals" in refusal(write(f'extends = "monitor"\ninputs.engine_speed.can = {signals}'))
 
 
+@pytest.mark.parametrize("points", ["[[0, 0], [100, 5e-324]]", "[[0, 0], [5e-324, 14]]"])
+def test_pwm_points_too_close_to_give_a_line(write, points):
+    assert "apart" in refusal(write(f'extends = "car-12v"\ngenerator.pwm_points = {points}'))
+
+
 def chain(write, depth, names_each):
     config = write("battery = { cells = 6, capacity_ah = 80 }\ncan.listen_only = true", "0.toml")
     for number in range(depth):
