@@ -1,13 +1,16 @@
 """Checks that involve more than one key."""
 
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 
 from emsd.config.control_checks import check_control_settings
 from emsd.config.problems import Report
+from emsd.config.secrets import holds_login
 from emsd.config.section import rises
 from emsd.config.settings import InputMapping, Settings
 from emsd.errors import suggest
+from emsd.limits import MOST_INPUT_SIGNALS
 from emsd.schema.faults import FAULTS
 from emsd.schema.fields import NUMERIC_FIELDS
 from emsd.schema.inputs import INPUTS
@@ -18,6 +21,7 @@ CRANK_V_PER_CELL = (0.7, 1.9)
 TARGET_V_PER_CELL = (2.0, 2.6)
 REQUEST_V_PER_CELL = (1.75, 2.7)
 
+_HOST = re.compile(r"[\w.-]+|([0-9A-Fa-f]{0,4}:){2,7}[0-9A-Fa-f.]*(%[\w.-]+)?")
 _CAN_ONLY = ("source_address", "j1939")
 _LIN_ONLY = ("byte_order", "signed")
 
@@ -33,12 +37,16 @@ def check_across_keys(settings: Settings, report: Report) -> None:
             report.error(f"inputs.{name}", f"unknown input. {suggest(name, INPUTS)}")
         elif mapping:
             _check_input(name, mapping, report)
+    if sum(len(m.can + m.lin) for m in settings.mapped_inputs.values()) > MOST_INPUT_SIGNALS:
+        report.error("inputs", f"over the limit of {MOST_INPUT_SIGNALS} signals. Map fewer.")
     for name in settings.can.status.signals:
         if name not in (*NUMERIC_FIELDS, "faults"):
             message = f"not a numeric output field. {suggest(name, NUMERIC_FIELDS)}"
             report.error(f"can.status.signals.{name}", message)
     for name in settings.faults.debounce_s.keys() - FAULTS.keys():
         report.error(f"faults.debounce_s.{name}", f"unknown fault. {suggest(name, FAULTS)}")
+    if holds_login(str(settings.can.channel)):
+        report.error("can.channel", "is logged, so it must hold no login. Use can.options.")
     _check_mqtt(settings, report)
 
 
@@ -109,6 +117,8 @@ def _check_control(settings: Settings, report: Report) -> None:
         (first_pct, first_v), (second_pct, second_v) = generator.pwm_points
         if not (0 <= first_pct < second_pct <= 100 and first_v < second_v):
             report.unusable("generator.pwm_points", "PWM (0 to 100) and voltage must both rise.")
+        elif second_pct - first_pct < 0.1 or not 0.01 <= second_v - first_v <= 100:
+            report.unusable("generator.pwm_points", "must be 0.1 % and 0.01 to 100 V apart.")
     _check_request_limits(settings, report)
 
     mapped = settings.mapped_inputs.keys()
@@ -173,7 +183,7 @@ def _check_input(name: str, mapping: InputMapping, report: Report) -> None:
     elif mapping.model_fields_set & {"scale", "offset", "invert", "unit"}:
         report.error(f"{key}.values", "cannot be combined with scale, offset, invert or unit.")
     elif not all(
-        raw.isdecimal() and declared.low <= value <= declared.high
+        raw.isdecimal() and len(raw) <= 20 and declared.low <= value <= declared.high
         for raw, value in mapping.values.items()
     ):
         report.unusable(
@@ -192,5 +202,6 @@ def _check_mqtt(settings: Settings, report: Report) -> None:
     for name in ("ca_file", "cert_file"):
         if getattr(mqtt, name) and not mqtt.tls and report.usable("mqtt.tls"):
             report.error(f"mqtt.{name}", "has no effect without mqtt.tls = true.")
-    if "/" in mqtt.host or mqtt.host.count(":") == 1 or " " in mqtt.host:
-        report.error("mqtt.host", "must be a bare name or address. Use mqtt.port and mqtt.tls.")
+    if not _HOST.fullmatch(mqtt.host):
+        others = "mqtt.port, mqtt.tls, mqtt.username and mqtt.password_file"
+        report.error("mqtt.host", f"must be a bare name or address. Use {others}.")

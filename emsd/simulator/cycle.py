@@ -2,6 +2,7 @@
 
 from array import array
 from dataclasses import dataclass
+from os.path import lexists
 from pathlib import Path
 
 from emsd import shipped
@@ -9,6 +10,7 @@ from emsd.analysis.csv_log import timed_rows
 from emsd.analysis.log_file import open_log
 from emsd.csv_table import CsvTable
 from emsd.errors import UserError, suggest
+from emsd.limits import MOST_CYCLE_ROWS
 from emsd.textfile import decode_stream
 
 FASTEST_KMH = 300
@@ -29,7 +31,7 @@ class Cycle:
 def _find(name: str) -> Path:
     if name in shipped.cycle_names() and not Path(name).is_file():
         return shipped.CYCLE_DIR / f"{name}.csv"
-    if not (Path(name).exists() or Path(name).suffix or "/" in name):
+    if not (lexists(name) or Path(name).suffix or "/" in name):
         raise UserError(f"no file or shipped cycle {name}. {suggest(name, shipped.cycle_names())}")
     return Path(name)
 
@@ -67,6 +69,8 @@ def _add_row(
         raise table.error(f"grade_pct is {grade_pct:g}. It must be within ±{STEEPEST_PCT}.")
     if time_s > LONGEST_S:
         raise table.error("the cycle is over a day long. Is time_s in another unit?")
+    if len(cycle.times_s) >= MOST_CYCLE_ROWS:
+        raise table.error(f"over the limit of {MOST_CYCLE_ROWS} rows. Ten a second are plenty.")
     if cycle.times_s:
         span_s = time_s - cycle.times_s[-1]
         # A speedometer's last digit may flip between any two rows.
