@@ -1,4 +1,6 @@
 PYTHON ?= python3
+# The live tests mostly wait, so more workers than cores pay.
+JOBS ?= 3
 VENV := .venv
 BIN := $(VENV)/bin
 CYTHON := $(wildcard ext/*.pyx ext/*/*.pxi)
@@ -9,7 +11,7 @@ demo: $(VENV)/.built
 	@exec $(BIN)/emsd demo $(ARGS)
 
 test: $(VENV)/.built $(VENV)/.test
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses $(JOBS) --dist worksteal $(ARGS)
 
 lint: $(VENV)/.built $(VENV)/.lint
 	$(BIN)/ruff check .

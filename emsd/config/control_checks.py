@@ -97,7 +97,7 @@ def _check_needs(settings: Settings, report: Report) -> None:
     if settings.recuperation.enabled and "headlamp_switch" not in settings.mapped_inputs:
         report.warning(
             "recuperation.enabled",
-            "with no headlamp_switch input, it goes on while the lamps are lit. Bulbs will flicker.",
+            "with no headlamp_switch input, it goes on with the lamps lit. Bulbs will flicker.",
         )
     if settings.economy.enabled and not settings.efficient_charge.engine_map:
         report.error(

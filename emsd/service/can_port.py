@@ -5,7 +5,9 @@ import select
 import termios
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import suppress
+from threading import Thread
 from typing import Any
 
 import can
@@ -20,6 +22,7 @@ from emsd.retry import Retry
 MOST_FRAMES_AT_ONCE = 32
 POLL_PERIOD_S = 0.005
 PARKED_POLL_PERIOD_S = 1.0
+SLOW_OPEN_S = 3.0
 # SocketCAN's classes of error frame.
 BUS_OFF, RESTARTED = 0x40, 0x100
 
@@ -60,7 +63,7 @@ class CanPort:
         arguments = bus_arguments(self._config, self._filters)
         while True:
             try:
-                bus = await asyncio.to_thread(can.Bus, **arguments)
+                bus = await self._open(arguments)
             except Exception as error:  # each interface's driver has exceptions of its own
                 cause = without_options(reason(error), self._config.options)
                 failure: BaseException = can.CanError(cause)
@@ -86,6 +89,24 @@ class CanPort:
             if not accepted:
                 _drop_unsent(self._bus)
             self._report_health()
+
+    async def _open(self, arguments: dict[str, Any]) -> can.BusABC:
+        """An adapter that takes no bytes hangs its driver, and that must not hold up an exit."""
+        opened: Future[can.BusABC] = Future()
+        opened.set_running_or_notify_cancel()
+
+        def open_bus() -> None:
+            try:
+                opened.set_result(can.Bus(**arguments))
+            except Exception as error:
+                opened.set_exception(error)
+
+        Thread(target=open_bus, name="can-open", daemon=True).start()
+        overdue = asyncio.get_running_loop().call_later(SLOW_OPEN_S, self._on_health, False)
+        try:
+            return await asyncio.wrap_future(opened)
+        finally:
+            overdue.cancel()
 
     def _report_health(self) -> None:
         self._on_health(self._accepting and not self._bus_off)

@@ -84,3 +84,16 @@ def test_an_interface_with_no_descriptor_is_polled():
         return ids
 
     assert asyncio.run(exchange()) == (1, 2)
+
+
+def test_eec1_from_another_address_and_not_available(stage, mqtt_port, subscribe):
+    dashboard, link = subscribe(mqtt_port), stage.folder / "adapter"
+    adapter = Adapter(link)
+    stage.start_daemon(["monitor"], {"can_channel": link, "lin_port": "unused"}, mqtt_port)
+    for data, engine_rpm in ((b"F07D859B0FFFFF85", 499.375), (b"F07D85FFFFFFFF85", None)):
+        frames = IGNITION_ON + b"T0CF004008%s\r" % data
+        stage.wait_for(
+            lambda frames=frames, wanted=engine_rpm: (
+                adapter.hears(b"", frames) and dashboard.state.get("engine_rpm", 0) == wanted
+            )
+        )

@@ -1,5 +1,7 @@
 import shutil
 import subprocess
+import sys
+from collections import Counter
 
 import pytest
 import trustme
@@ -93,3 +95,26 @@ def test_a_refused_connection_is_explained(stage, secured_port, ca_file, passwor
     stage.start_daemon(["monitor"], NO_PORTS, secured_port, secured(ca_file, password_file))
     stage.wait_for(lambda: cause in stage.output("daemon"))
     assert stage.stop("daemon") == 0
+
+
+def test_two_gateways_with_default_settings_are_two_devices(stage, mqtt_port, subscribe, write):
+    """They differ as two gateways do, in their host names."""
+    heard = []
+    subscribe(mqtt_port).client.on_message = lambda *call: heard.append(call[2])
+    program = write(
+        "import socket, sys; name = sys.argv.pop(); socket.gethostname = lambda: name\n"
+        "from emsd.cli.main import main; main()",
+        "gateway.py",
+    )
+    config = write(
+        f'extends = "monitor"\ncan.interface = "virtual"\nstate.enabled = false\n'
+        f'mqtt = {{ host = "{LOOPBACK}", port = {mqtt_port} }}'
+    )
+    for name in ("north", "south"):
+        stage.start(name, [sys.executable, program, "run", "-c", config, name])
+
+    def states():
+        return Counter(message.topic for message in heard if message.topic.endswith("/state"))
+
+    stage.wait_for(lambda: len(states()) == 2 and min(states().values()) >= 3)
+    assert b"offline" not in [message.payload for message in heard]

@@ -1,7 +1,5 @@
-import os
 import re
 import signal
-import socket
 import subprocess
 import sys
 from contextlib import suppress
@@ -10,7 +8,6 @@ from pathlib import Path
 import pytest
 
 from emsd.demo.processes import python_module
-from tests.live.conftest import NO_PORTS
 from tests.support import emsd
 
 OFFLINE = """extends = "monitor"
@@ -48,16 +45,6 @@ def test_an_unexpected_exception_in_the_tick_ends_the_process(write):
 def test_exit_statuses(arguments, status):
     result = emsd(*arguments)
     assert (result.status, result.stdout) == (status, "")
-
-
-def test_systemd_is_told_when_the_daemon_is_ready(stage, monkeypatch):
-    pytest.importorskip("systemd.daemon", reason="the systemd extra is not installed")
-    monkeypatch.setenv("NOTIFY_SOCKET", str(stage.folder / "notify"))
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
-        systemd.bind(os.environ["NOTIFY_SOCKET"])
-        systemd.settimeout(60)
-        stage.start_daemon(["monitor"], NO_PORTS, None)
-        assert systemd.recv(100) == b"READY=1"
 
 
 def test_under_systemd_without_the_extra_it_says_so(write, monkeypatch, tmp_path):

@@ -1,0 +1,174 @@
+"""Restarts, reloads, parking and systemd, with the unmodified daemon."""
+
+import gzip
+import json
+import os
+import signal
+import socket
+import subprocess
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from emsd.demo.processes import python_module
+from tests.live.conftest import NO_PORTS
+from tests.live.test_process import OFFLINE
+from tests.live.test_regulation import first
+from tests.support import emsd
+
+
+def saved(stage):
+    with suppress(FileNotFoundError):
+        return json.loads(gzip.decompress((stage.folder / "state/state.json.gz").read_bytes()))
+    return {"core": {"cranks": {"count": 0}}}
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_the_state_outlives_the_process(stage, mqtt_port, subscribe, number):
+    before = subscribe(mqtt_port)
+    ports = stage.start_vehicle("start")
+    stage.start_daemon(["bus-24v"], ports, mqtt_port)
+    stage.wait_for(lambda: saved(stage)["core"]["cranks"]["count"] and before.state["crank_count"])
+    daemon = stage.processes.pop("daemon")
+    daemon.send_signal(number)
+    daemon.wait(60)
+    stage.wait_for(lambda: before.status[-1] == "offline")
+    old, after = before.state, subscribe(mqtt_port)
+    stage.start_daemon(["bus-24v"], ports, mqtt_port)
+    stage.wait_for(lambda: after.states)
+    assert after.state["soc_pct"] == pytest.approx(old["soc_pct"], abs=1)
+    assert after.state["crank_count"] == 1
+    assert not [event for event in after.events if event["event"] == "crank"]
+
+
+def test_a_second_daemon_and_reset_battery_are_turned_away(stage):
+    stage.start_daemon(["monitor"], NO_PORTS, None)
+    stage.wait_for(lambda: "sensor mode" in stage.output("daemon"))
+    config = stage.folder / "emsd.toml"
+    command = python_module("emsd", "run", "-c", config)
+    second = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert second.returncode == 1
+    assert "another emsd is using" in second.stderr
+    assert "Traceback" not in second.stderr
+    assert "systemctl stop emsd" in emsd("reset-battery", "-c", config).stderr
+
+
+def test_a_disk_that_takes_nothing_is_one_fault_and_control_goes_on(stage):
+    (stage.folder / "state").write_text("a file, where the directory should be")
+    stage.start_daemon(["bus-24v"], stage.start_vehicle("start"), None, "state.save_period_s = 1")
+    first(stage.truth(), lambda row: float(row["request_v"] or 0) > 28.7)
+    log = stage.output("daemon")
+    assert log.count("fault storage_failed") == log.count("cannot save") == 1
+    (stage.folder / "state").unlink()
+    stage.wait_for(lambda: "fault storage_failed: Cleared" in stage.output("daemon"))
+    assert saved(stage)["version"] == 1
+
+
+def reload(stage, toml, then_logged):
+    config = stage.folder / "emsd.toml"
+    config.write_text(config.read_text().partition("# edited")[0] + f"# edited\n{toml}\n")
+    count = stage.output("daemon").count(then_logged)
+    stage.processes["daemon"].send_signal(signal.SIGHUP)
+    stage.wait_for(lambda: stage.output("daemon").count(then_logged) > count)
+
+
+def test_a_reload_applies_what_it_can_and_a_bad_file_changes_nothing(stage, mqtt_port, subscribe):
+    dashboard = subscribe(mqtt_port)
+    stage.start_daemon(["bus-24v"], stage.start_vehicle("hot-climate"), mqtt_port)
+    stage.wait_for(lambda: dashboard.state.get("engine_rpm") == 650)
+
+    reload(stage, "generator.target_v = 27.8\ncan.request.period_s = 0.02", "reload refused")
+    assert "restart is needed for can.request.period_s" in stage.output("daemon")
+    reload(
+        stage, 'generator.target_v = 27.8\nlin.schedule = "Slow"', "reloaded: generator.target_v"
+    )
+    stage.wait_for(lambda: "a restart is needed for lin.schedule" in stage.output("daemon"))
+    stage.wait_for(lambda: abs(dashboard.state["voltage_v"] - 27.8) < 0.11)
+
+    reload(stage, "generator.target_v = 14,4", "reload refused")
+    assert "generator.target_v = 14,4" in stage.output("daemon")
+    stage.wait_for(lambda: "config_rejected" in dashboard.state["faults"])
+    assert dashboard.state["target_v"] == 27.8
+    reload(stage, "", "reloaded: generator.target_v")
+    stage.wait_for(lambda: "config_rejected" not in dashboard.state["faults"])
+    assert dashboard.state["target_v"] == 28.33
+
+
+def test_bus_activity_wakes_it_for_the_crank_and_can_falls_silent_again(
+    stage, mqtt_port, subscribe
+):
+    dashboard = subscribe(mqtt_port)
+    toml = "parking.run_on_s = 1\nsensor.standby_delay_s = 3"
+    stage.start_daemon(["bus-24v"], stage.start_vehicle("errand"), mqtt_port, toml)
+    truth = stage.truth()
+    assert first(truth, lambda row: float(row["time_s"]) > 9.5)["other_frames"] == "0"
+    assert "sensor mode 1" in stage.output("daemon")
+    first(truth, lambda row: row["phase"] == "engine running")
+    first(truth, lambda row: row["phase"] == "key out")
+    asleep = first(truth, lambda row: row["sensor_asleep"] == "1")
+    later = first(truth, lambda row: float(row["time_s"]) > float(asleep["time_s"]) + 3)
+    assert asleep["pwm_raw"] == "63"
+    for counter in ("other_frames", "good_requests", "lin_responses"):
+        assert int(later[counter]) == int(asleep[counter]) > 0
+    (crank,) = [event for event in dashboard.events if event["event"] == "crank"]
+    assert crank["success"]
+    assert crank["peak_current_a"] > 500
+
+
+def test_the_power_down_signal_follows_a_save(stage, mqtt_port, subscribe):
+    dashboard, flag = subscribe(mqtt_port), stage.folder / "may-power-down"
+    flag.touch()
+    toml = """parking.flag_file = "may-power-down"
+        parking.budget_wh = 0.05
+        parking.gateway_w = 60
+        parking.least_awake_s = 0
+        sensor.standby_period_s = 2"""
+    stage.start_daemon(["bus-24v"], stage.start_vehicle("errand"), mqtt_port, toml)
+    for exists in (False, True):
+        stage.wait_for(lambda exists=exists: flag.exists() == exists)
+    assert saved(stage)["core"]["estimates"]["started"]
+    stage.wait_for(lambda: not flag.exists())
+
+    def told():
+        return [event["allowed"] for event in dashboard.events if event["event"] == "power_down"]
+
+    stage.wait_for(lambda: told()[:2] == [True, False])
+    assert any(state["may_power_down"] for state in dashboard.states)
+
+
+@pytest.fixture
+def systemd(stage, monkeypatch):
+    pytest.importorskip("systemd.daemon", reason="the systemd extra is not installed")
+    monkeypatch.setenv("NOTIFY_SOCKET", str(stage.folder / "notify"))
+    monkeypatch.setenv("WATCHDOG_USEC", "600000")
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as listener:
+        listener.bind(os.environ["NOTIFY_SOCKET"])
+        listener.settimeout(60)
+        yield iter(lambda: listener.recv(1000).decode(), None)
+
+
+def test_systemd_hears_ready_a_status_the_watchdog_a_reload_and_the_stop(stage, systemd):
+    stage.start_daemon(["monitor"], NO_PORTS, None)
+    assert next(systemd).startswith("READY=1\nSTATUS=monitor (listen_only)")
+    assert "WATCHDOG=1" in next(message for message in systemd if "faults: can_down" in message)
+    stage.processes["daemon"].send_signal(signal.SIGHUP)
+    for wanted in ("RELOADING=1", "READY=1"):
+        assert wanted in systemd
+    stage.processes["daemon"].terminate()
+    assert "STOPPING=1" in systemd
+
+
+def test_a_live_event_loop_with_a_dead_tick_does_not_feed_the_watchdog(stage, systemd, write):
+    config = write(OFFLINE)
+    program = Path(
+        write(
+            "from emsd.service.timing import Ticker; Ticker.restart = lambda *_: None\n"
+            "from emsd.cli.main import main; main()",
+            "no_tick.py",
+        )
+    )
+    stage.start("daemon", [python_module("emsd")[0], str(program), "run", "-c", config])
+    next(systemd)
+    next(message for message in systemd if "WATCHDOG" not in message)
+    assert not any("WATCHDOG" in next(systemd) for _ in range(10))
