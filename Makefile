@@ -5,7 +5,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 CYTHON := $(wildcard ext/*.pyx ext/*/*.pxi)
 
-.PHONY: demo test lint docs bench clean
+.PHONY: demo test lint docs bench soak clean
 
 demo: $(VENV)/.built
 	@exec $(BIN)/emsd demo $(ARGS)
@@ -27,6 +27,9 @@ bench: $(VENV)/.built
 	$(BIN)/python -m bench.battery
 	$(BIN)/python -m bench.control
 	$(BIN)/python -m bench.live
+
+soak: $(VENV)/.built
+	$(BIN)/python -m bench.soak
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

@@ -29,8 +29,16 @@ from emsd.vehicle import Vehicle
 STATE_PERIOD_S = 1.0
 TICK_OVERDUE_S = 2.0
 SHORTEST_SUSPEND_S = 2.0
+FAREWELL_S = 2.0
 
 log = logging.getLogger(__name__)
+
+
+async def _end(tasks: list[asyncio.Task[None]]) -> None:
+    """asyncio.wait_for swallows a cancellation that comes with its result, and aiomqtt uses it."""
+    while running := (await asyncio.wait(tasks, timeout=FAREWELL_S))[1]:
+        for task in running:
+            task.cancel()
 
 
 class Daemon:
@@ -98,9 +106,10 @@ class Daemon:
                     self._transmitter.release()
                 for task in tasks:
                     task.cancel()
-            systemd.notify("STOPPING=1")
-            if self._keeper:
-                await self._keeper.close()
+                systemd.notify("STOPPING=1")
+                if self._keeper:
+                    await self._keeper.close()
+                await _end(tasks)
         log.info("stopped after %d ticks, %d missed", self._ticker.ticks, self._ticker.missed)
         if self._lin:
             counts = (f"{count} {how.name.lower()}" for how, count in self._lin.outcomes.items())

@@ -28,7 +28,7 @@ COLUMNS = (*FIELDS, *TRUTH_COLUMNS)
 ROW_PERIOD_S = 0.1
 LONG_PHASE_ROW_PERIOD_S = 10.0
 LONG_PHASE_S = 1000.0
-LONGEST_PLANT_STEP_S = 1.0
+LONGEST_PLANT_STEP_S = 30.0  # in stand-by; the core itself steps each second otherwise
 
 
 def _sensor_period_s(vehicle: Vehicle) -> float:

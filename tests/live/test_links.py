@@ -183,3 +183,19 @@ def test_a_broker_that_never_answers_costs_no_descriptors_or_memory(monkeypatch,
         events = asyncio.run(main(listener.getsockname()[1]))
     assert max(descriptors[20:]) <= max(descriptors[:5]) + 1
     assert (len(events), events[0]["event"]) == (256, "fault")
+
+
+def test_a_task_that_swallows_its_cancellation_does_not_prevent_the_stop(monkeypatch):
+    swallowed = []
+
+    async def stubborn(*_):
+        try:
+            await asyncio.Event().wait()
+        except asyncio.CancelledError:
+            swallowed.append(True)
+        await asyncio.Event().wait()
+
+    monkeypatch.setattr(systemd.Systemd, "run", stubborn)
+    monkeypatch.setattr(daemon, "FAREWELL_S", 0.05)
+    with_daemon("stubborn", lambda until, heard: until(lambda: heard, RUNNING_FRAME))
+    assert swallowed

@@ -53,12 +53,12 @@ def test_the_sheet_adds_up(write, tmp_path):
     rows = read_csv(tmp_path / "out.csv")
     assert column(rows, "time_s")[0] == approx(0, abs=0.01)
     assert column(rows, "true_soc_pct")[0] == approx(78, abs=0.2)
-    cut = next(
-        float(row["time_s"])
-        for row in rows
-        if float(row["time_s"]) > 40 and row["fuel_l_per_h"] == "0.0"
+    slowing = [row for row in rows if float(row["time_s"]) > 39]
+    cut = next(at for at, row in enumerate(slowing) if row["fuel_l_per_h"] == "0.0")
+    lifted = max(
+        at for at in range(cut) if slowing[at]["pedal_pct"] != "0.0" or slowing[at]["clutch"] == "1"
     )
-    assert cut - 40 == approx(1.36, abs=0.2)
+    assert 0.1 * (cut - lifted) == approx(1.36, abs=0.2)
     engine_on = [on for on, _ in groupby(float(row["engine_rpm"]) > 0 for row in rows)]
     assert engine_on == [True, False, True, False]
     assert sum(a["clutch"] < b["clutch"] for a, b in pairwise(rows)) >= 6

@@ -28,14 +28,8 @@ SENSOR_MISHAPS = {
 @pytest.mark.parametrize("mishap", SENSOR_MISHAPS)
 def test_no_sensor_fault_leaves_the_battery_over_its_target_for_2_s(profile, mishap):
     ignition, crank, idle, loaded, relieved = SCENARIOS["start"].phases
-    phases = (
-        ignition,
-        crank,
-        replace(idle, duration_s=99, latest_end_s=8),
-        loaded,
-        relieved,
-        loaded,
-    )
+    idle, last = replace(idle, duration_s=99, latest_end_s=8), replace(loaded, duration_s=14)
+    phases = (ignition, crank, idle, loaded, relieved, last)
     # Before the load comes, while the request rises, under the load, and as it goes.
     for start_s in (6.3, 8.2, 13.6, 17.9):
         scenario = replace(SCENARIOS["start"], mishaps=(Mishap(mishap, start_s, 99),))
@@ -57,7 +51,7 @@ def test_a_year_ends_with_finite_bounded_estimates_that_can_be_stored():
     loop = ClosedLoop(vehicle("bus-24v"), scenario)
     errors_pct, stages = [], set()
     for day in range(365):
-        ignition, crank, _, driving = trip(4 * HOUR_S if day % 7 == 0 else 1500)
+        ignition, crank, _, driving = trip(3 * HOUR_S if day % 7 == 0 else 1500)
         loop.run(
             (
                 parked(20 * HOUR_S, 12 - 25 * sin(2 * pi * day / 365)),
@@ -65,7 +59,7 @@ def test_a_year_ends_with_finite_bounded_estimates_that_can_be_stored():
                 replace(ignition, duration_s=0.5),
                 crank,
                 replace(driving, step_s=0.45, scored=False),
-                parked(4 * HOUR_S - 600 - driving.duration_s % (4 * HOUR_S)),
+                parked(4 * HOUR_S - 600 - driving.duration_s),
             )
         )
         outputs = loop.core.outputs()

@@ -55,7 +55,7 @@ def test_each_format_gives_a_row_every_tenth_of_a_second_from_its_first_frame(tm
         ASC,
         TRC,
         TRC.replace("\n", "\r\n").encode("utf-16"),
-        gzip.compress(TRC.encode()),
+        gzip.compress(TRC.encode(), mtime=0),
         ("date Mit Mär 3 10:00:00 2021\n" + ASC).encode("cp1252"),
         asc("base hex\nBegin Triggerblock\n0.000000 CANFD Start of measurement\n", (0, 0.15, 0.3)),
         asc("base hex  timestamps relative\n", (2, 0.15, 0.15)),

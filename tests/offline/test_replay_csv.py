@@ -34,7 +34,7 @@ def test_a_rows_current_holds_for_the_interval_that_it_ends(write, tmp_path):
 @pytest.mark.parametrize(
     "saved",
     [
-        gzip.compress(LOG.encode()),
+        gzip.compress(LOG.encode(), mtime=0),
         LOG.encode("utf-8-sig"),
         LOG.replace("\n", "\r\n").encode("utf-16"),
         LOG.replace("\n", "\r").encode(),
@@ -65,7 +65,7 @@ def test_a_file_as_people_save_it_gives_the_clean_result(write, tmp_path, saved)
         ('time_s,voltage_v\n"1,800",12\n', 'time_s is "1,800"'),
         ("time_s;voltage_v\n1.800;12,5\n", 'time_s is "1.800"'),
         ("time_s,voltage_v\n#REF!,12\n", 'time_s is "#REF!"'),
-        (gzip.compress(LOG.encode())[:-12], "cut short"),
+        (gzip.compress(LOG.encode(), mtime=0)[:-12], "cut short"),
     ],
 )
 def test_a_bad_log_is_named_and_the_earlier_output_is_kept(write, tmp_path, text, message):
