@@ -2,7 +2,6 @@
 
 import asyncio
 import select
-import termios
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -17,6 +16,7 @@ from emsd.config.secrets import without_options
 from emsd.config.settings import Can
 from emsd.errors import reason
 from emsd.retry import Retry
+from emsd.service import slcan
 
 # A saturated bus must leave the event loop time for the tick.
 MOST_FRAMES_AT_ONCE = 32
@@ -55,6 +55,7 @@ class CanPort:
         self._writable: select.poll | None = None
         self._accepting = True
         self._bus_off = False
+        self._rest: asyncio.Handle | None = None
         self.error_frames = 0
         self.parked = False
 
@@ -87,7 +88,7 @@ class CanPort:
         if accepted != self._accepting:
             self._accepting = accepted
             if not accepted:
-                _drop_unsent(self._bus)
+                slcan.drop_unsent(self._bus)
             self._report_health()
 
     async def _open(self, arguments: dict[str, Any]) -> can.BusABC:
@@ -123,6 +124,7 @@ class CanPort:
         """Read until the interface fails, and return why it did."""
         loop = asyncio.get_running_loop()
         ended: asyncio.Future[BaseException] = loop.create_future()
+        slcan.read_in_chunks(bus)
         fd = -1
         with suppress(NotImplementedError, can.CanError):
             fd = bus.fileno()
@@ -131,7 +133,7 @@ class CanPort:
             if fd >= 0:
                 self._writable = select.poll()
                 self._writable.register(fd, select.POLLOUT)
-                loop.add_reader(fd, self._read, bus, ended)
+                loop.add_reader(fd, self._on_readable, bus, ended)
             self._on_health(True)
             while fd < 0 and not ended.done():
                 period_s = PARKED_POLL_PERIOD_S if self.parked else POLL_PERIOD_S
@@ -142,7 +144,14 @@ class CanPort:
             if fd >= 0:
                 loop.remove_reader(fd)
             with suppress(Exception):  # an unplugged adapter cannot be told to close
-                await asyncio.to_thread(_close, bus, self._writable)
+                await asyncio.to_thread(slcan.close, bus, self._writable)
+
+    def _on_readable(self, bus: can.BusABC, ended: asyncio.Future[BaseException]) -> None:
+        if self._rest:
+            self._rest.cancel()
+        # What the driver has already taken from the descriptor will not make it readable again.
+        if bus is self._bus and self._read(bus, ended):
+            self._rest = asyncio.get_running_loop().call_soon(self._on_readable, bus, ended)
 
     def _read(self, bus: can.BusABC, ended: asyncio.Future[BaseException]) -> bool:
         """Whether more frames may be waiting."""
@@ -152,9 +161,7 @@ class CanPort:
             except (ValueError, IndexError):  # a garbled line from a serial adapter
                 continue
             except (can.CanError, OSError) as error:
-                if isinstance(error.__cause__, UnicodeError) and hasattr(bus, "flush"):
-                    bus.flush()  # slcan would keep the bad byte and fail on every line after it
-                elif not ended.done():
+                if not ended.done():
                     ended.set_result(error)
                 return False
             if frame is None:
@@ -163,17 +170,3 @@ class CanPort:
                 self._note_error(frame)
             self._on_frame(frame, time.monotonic())
         return True
-
-
-def _drop_unsent(bus: can.BusABC) -> None:
-    """What waits in a serial port would reach the ECU late."""
-    if serial_port := getattr(bus, "serialPortOrig", None):
-        with suppress(OSError, termios.error):
-            serial_port.reset_output_buffer()
-
-
-def _close(bus: can.BusABC, writable: "select.poll | None") -> None:
-    serial_port = getattr(bus, "serialPortOrig", None)
-    if serial_port and writable and not writable.poll(0):
-        serial_port.close()  # slcan's farewell would wait for ever on a full port
-    bus.shutdown()

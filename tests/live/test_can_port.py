@@ -97,3 +97,8 @@ def test_eec1_from_another_address_and_not_available(stage, mqtt_port, subscribe
                 adapter.hears(b"", frames) and dashboard.state.get("engine_rpm", 0) == wanted
             )
         )
+
+
+def test_a_frame_behind_a_burst_is_read_though_nothing_follows_it(stage, adapter):
+    adapter.pty.write(b"t1230\rZ\r" * 300 + IGNITION_ON)
+    stage.wait_for(lambda: adapter.hears(REQUEST))
