@@ -16,6 +16,7 @@ M2 = (0.0007801, (-1.863, 1.705, -1.737, 0.8957))
 CAR_B, CAR_POLE, CAR_DELAY, CAR_PERIOD_S = 0.007994, 0.7339, 5, 0.1
 CAR_V_PER_PCT = CAR_B / (1 - CAR_POLE)
 CAR_FROM_V, CAR_TO_V = 12.38, 14.6
+CAR_OHM = 0.04  # assumed: that plant has no current
 CAR_TOP_V = CAR_FROM_V + 80 * CAR_V_PER_PCT
 
 # car-12v on that generator's own line from PWM to voltage, with 14.6 V for recuperation. The
@@ -127,9 +128,13 @@ def car_recuperation_v(tuning: str = "smith") -> list[float]:
     for sample in range(200):
         volts.append(CAR_FROM_V + plant.output_v)
         driving = CRUISING if sample < 100 else OVERRUN
-        bench.hold(CAR_PERIOD_S / 2, voltage_v=volts[-1], current_a=0, **driving)
+        bench.hold(
+            CAR_PERIOD_S / 2, voltage_v=volts[-1], current_a=plant.output_v / CAR_OHM, **driving
+        )
         plant.step(bench.core.pwm_raw * 5 / 3 - 10)
-        bench.hold(CAR_PERIOD_S / 2, voltage_v=volts[-1], current_a=0, **driving)
+        bench.hold(
+            CAR_PERIOD_S / 2, voltage_v=volts[-1], current_a=plant.output_v / CAR_OHM, **driving
+        )
     return volts[100:]
 
 

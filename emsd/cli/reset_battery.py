@@ -30,7 +30,9 @@ def reset_battery(config: str, as_json: bool) -> None:
             f"the daemon is using {path}. Stop it (systemctl stop emsd), and run this again."
         ) from None
     except OSError as error:
-        raise UserError(f"cannot change {path}: {reason(error)}. Try with sudo.") from error
+        raise UserError(
+            f"cannot change {path}: {reason(error)}. Run this as the daemon's user."
+        ) from error
     battery = settings.battery
     if battery.ocv_table or battery.initial_soh_pct != 100:
         click.echo(

@@ -201,7 +201,10 @@ class State(Section):
     enabled: bool = setting(True, "Keep the estimates and the history over restarts.")
     directory: Annotated[Text, IsPath] = setting("/var/lib/emsd", "Where. One for each daemon.")
     save_period_s: float = setting(
-        300, "Save this often, and whenever SOC has moved half a point.", 1, 86400
+        300,
+        "Save this often, and when SOC moves half a point. In the long run, at most once in 90 s.",
+        1,
+        86400,
     )
     trust_rtc: bool = setting(
         False, "The gateway has a battery-backed clock, which may time a power cut without NTP."

@@ -79,14 +79,14 @@ _DECLARED = (
     ),
     Fault(
         "current_frozen", 2, 1,
-        "The current has not changed by a digit while the voltage moved 0.1 V per cell.",
-        "Ignores the current until it changes.",
+        "The current does not answer the voltage.",
+        "Ignores the current until it changes, and doubts the SOC.",
         "Check that the battery is connected, and through the sensor.",
     ),
     Fault(
         "current_reversed", 0, 0,
         "The current has the wrong sign for the voltage: the sensor is probably fitted backwards.",
-        "Ignores the current until it has been positive on charge for 10 s.",
+        "Ignores the current until a crank or a charge shows the right sign.",
         "Turn the sensor round, or add invert = true to the battery_current entry.",
     ),
     Fault(
@@ -98,7 +98,7 @@ _DECLARED = (
     Fault(
         "temperature_implausible", 2, 1,
         "The temperature jumped faster than a battery's can: the probe is open or shorted.",
-        "As temperature_lost, for as long as it stays there. A warmer one is believed after 60 s.",
+        "As temperature_lost, while it stays there. From -20 to 75 °C, it is believed in the end.",
         "Check the probe and its wiring.",
     ),
     Fault(

@@ -7,7 +7,7 @@ from emsd import _core
 
 MODES = {
     "monitor": "Listen-only. Nothing is requested.",
-    "off": "The ignition is off, or the vehicle's bus is silent. Nothing is requested.",
+    "off": "The ignition is off, or not known to be on. Nothing is requested.",
     "waiting": "The ignition is on and the generator is not charging. The default request.",
     "auto_stop": "Stop/start has stopped the engine. The trip goes on.",
     "fallback": "No usable voltage. The default request, or the target if that is lower.",

@@ -48,7 +48,7 @@ class Daemon:
         self._ticker = Ticker()
         self._state_pacer = Pacer(STATE_PERIOD_S)
         self._conditions = Conditions(core, self._step)
-        self._sensor_mode = 0
+        self._sensor_mode, self._period_s = 0, 0.0
         self._ticked_s = -inf
         self._suspended_s = suspended_s()
         self._stopping = False
@@ -80,7 +80,7 @@ class Daemon:
         publish = self._publisher.event if self._publisher else lambda *_, **__: None
         self._announcer = Announcer(core, publish)
         self._power_down = PowerDown(settings.parking.flag_file, publish)
-        self.reloader = Reloader(config_name, vehicle, core, health(Fault.CONFIG_REJECTED))
+        self.reloader = Reloader(config_name, vehicle, core, self._on_reload)
 
     async def run(self, stop: asyncio.Future[None], systemd: Systemd) -> None:
         """Run until `stop` is done, and raise its exception if it has one."""
@@ -130,6 +130,10 @@ class Daemon:
         if self._can_receiver.receive(frame, time_s) and self._core.power_mode_changed(time_s):
             self._step()
 
+    def _on_reload(self, applied: bool) -> None:
+        self._conditions.reporter(Fault.CONFIG_REJECTED)(applied)
+        self._step()
+
     def _step(self) -> float:
         """Returns its time."""
         core = self._core
@@ -143,7 +147,9 @@ class Daemon:
         core.step(now_s)
         if self._transmitter:
             self._transmitter.tick(core, now_s)
-        if core.sensor_mode != self._sensor_mode:
+        if (
+            core.period_s != self._period_s
+        ):  # each sensor mode has its own, and a reload may move it
             self._change_sensor_mode(now_s)
         self._announcer.after_step(now_s)
         if self._state_pacer.due(now_s, core.period_s):
@@ -173,7 +179,7 @@ class Daemon:
             log.info("resumed after %.0f s", self._suspended_s - before_s)
 
     def _change_sensor_mode(self, now_s: float) -> None:
-        self._sensor_mode = self._core.sensor_mode
+        self._sensor_mode, self._period_s = self._core.sensor_mode, self._core.period_s
         self._ticker.restart(now_s, self._core.period_s)
         self._ticked_s = now_s
         self._state_pacer.hurry()

@@ -1,5 +1,6 @@
 """Loading a config in another process: parsing on a thread would hold the GIL against the tick."""
 
+import asyncio
 import os
 import pickle
 import signal
@@ -52,26 +53,33 @@ def differing(before: dict[str, Any], after: dict[str, Any]) -> list[str]:
     return [key for key in before | after if before.get(key) != after.get(key)]
 
 
-def load_apart(name: str) -> Loaded:
-    """Blocks until the other process has answered."""
-    reader, writer = os.pipe()
+def _spawn(name: str, stdout: int) -> int:
     # At the daemon's real-time priority, it would take the tick's core for seconds.
     options: dict[str, Any] = {}
     if os.sched_getscheduler(0) in (os.SCHED_FIFO, os.SCHED_RR):
         options["scheduler"] = (os.SCHED_OTHER, os.sched_param(0))
+    return os.posix_spawn(
+        sys.executable, [sys.executable, "-P", "-m", __name__, name], os.environ,
+        file_actions=[(os.POSIX_SPAWN_DUP2, stdout, 1)], **options,
+    )  # fmt: skip
+
+
+async def load_apart(name: str) -> Loaded:
+    reader, writer = os.pipe()
     with os.fdopen(reader, "rb") as answer:
         try:
-            pid = os.posix_spawn(
-                sys.executable, [sys.executable, "-P", "-m", __name__, name], os.environ,
-                file_actions=[(os.POSIX_SPAWN_DUP2, writer, 1)], **options,
-            )  # fmt: skip
+            pid = _spawn(name, writer)
         except OSError as error:
             return Loaded(f"cannot start a process to read it: {error.strerror}.")
         finally:
             os.close(writer)
-        data = answer.read()
-    status = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
-    if status:
+        try:
+            data = await asyncio.to_thread(answer.read)
+        except asyncio.CancelledError:
+            os.kill(pid, signal.SIGKILL)
+            raise
+    _, wait_status = await asyncio.to_thread(os.waitpid, pid, 0)
+    if status := os.waitstatus_to_exitcode(wait_status):
         return Loaded(f"the process that reads it ended with status {status}.")
     return Loaded(**pickle.loads(data))
 

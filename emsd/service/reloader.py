@@ -22,11 +22,11 @@ log = logging.getLogger(__name__)
 
 class Reloader:
     def __init__(
-        self, name: str, vehicle: Vehicle, core: Core, on_health: Callable[[bool], None]
+        self, name: str, vehicle: Vehicle, core: Core, on_done: Callable[[bool], None]
     ) -> None:
         self._name = name
         self._core = core
-        self._on_health = on_health
+        self._on_done = on_done
         self._started_with = self._running = flat_values(vehicle.settings)
         self._first_params = vehicle.core_params()
         self._wanted = asyncio.Event()
@@ -39,13 +39,13 @@ class Reloader:
             await self._wanted.wait()
             self._wanted.clear()
             systemd.notify("RELOADING=1")
-            refusal = self._apply(await asyncio.to_thread(load_apart, self._name))
+            refusal = self._apply(await load_apart(self._name))
             if refusal:
                 log.error(
                     "reload refused, and the old config runs on: %s", refusal,
                     extra={"EMSD_EVENT": "reload"},
                 )  # fmt: skip
-            self._on_health(refusal is None)
+            self._on_done(refusal is None)
             systemd.notify("READY=1")
 
     def _apply(self, loaded: Loaded) -> str | None:

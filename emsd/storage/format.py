@@ -124,6 +124,7 @@ class CoreState(Part):
     charging: Charging
     counters: Counters
     history: History
+    parked_wh: Amount
 
 
 class Saved(Part):

@@ -19,6 +19,10 @@ cdef double AT_TARGET_S = 30.0
 # A full battery is not this low unless it is being discharged.
 cdef double SAGGING_V_PER_CELL = 2.08
 cdef double SAGGING_S = 30.0
+# Nor does it take this much at a float voltage.
+cdef double HUNGRY_C_RATE = 0.05
+cdef double HUNGRY_RISE = 1.5
+cdef double HUNGRY_S = 300.0
 cdef double STILL_FILLING_TAILS = 2.0
 cdef double STILL_FILLING_SLOWNESS = 2.0
 
@@ -33,6 +37,8 @@ cdef struct Charging:
     double stage_s   # of charging, towards the stage's time limit
     double reached_s
     double sagging_s
+    double hungry_s
+    double leak_a    # more than it still took when the float began
     double drawn_ah  # since the float began
     double since_refresh_s
 
@@ -49,7 +55,7 @@ cdef inline bint needs_bulk(
     return (
         100.0 * charging.drawn_ah > rebulk_pct * params.battery.capacity_ah
         or now.soc_pct < 100.0 - 2.0 * rebulk_pct
-        or charging.sagging_s > SAGGING_S
+        or charging.sagging_s > SAGGING_S or charging.hungry_s > HUNGRY_S
         or now.trip_begins and isnan(now.current_a)  # nothing has counted what the stop took
     )
 
@@ -94,6 +100,10 @@ cdef void stage_step(Charging* charging, const Params* params, const Situation* 
     )
     cdef bint sagging = now.running and now.voltage_v < SAGGING_V_PER_CELL * cells
     charging.sagging_s = lasted_s(charging.sagging_s, sagging, now.dt_s)
+    if charging.stage != FLOAT:
+        charging.leak_a = HUNGRY_RISE * now.current_a
+    cdef double hungry_a = fmax(HUNGRY_C_RATE * params.battery.capacity_ah, charging.leak_a)
+    charging.hungry_s = lasted_s(charging.hungry_s, now.current_a > hungry_a, now.dt_s)
     charging.since_refresh_s += now.dt_s
     cdef bint refresh_due = 0.0 < params.charging.refresh_period_s <= charging.since_refresh_s
 

@@ -1,7 +1,9 @@
 # What each mode wants of the battery.
 
-# Whatever the current sensor says, a current limit leaves the battery fit to start the engine.
-cdef double LIMITED_FLOOR_V_PER_CELL = 2.05
+# Whatever the current sensor says, a current limit leaves the battery on charge: or, if it is hot,
+# fit to start the engine.
+cdef double LIMITED_FLOOR_V_PER_CELL = 2.13
+cdef double HOT_FLOOR_V_PER_CELL = 2.05
 cdef double RAMP_FROM_V_PER_CELL = 2.1
 
 
@@ -35,7 +37,10 @@ cdef Demand demand_of(
     Mode mode, const Params* params, const Situation* now, const Charging* charging,
     const Wishes* wishes
 ) noexcept nogil:
-    cdef double lowest_v = LIMITED_FLOOR_V_PER_CELL * params.battery.cells
+    cdef double lowest_v = params.battery.cells * (
+        HOT_FLOOR_V_PER_CELL if charging.hot or mode == EFFICIENT_CHARGE
+        else LIMITED_FLOOR_V_PER_CELL
+    )
     cdef double target_v = charging.target_v
     if mode == FIXED:
         return Demand(target_v, INFINITY, target_v, False)

@@ -55,10 +55,12 @@ cdef Choice without_generator(
     """The modes in which nothing can be regulated. NORMAL if none of them applies."""
     if not params.pwm.enabled:
         return Choice(MONITOR, LISTEN_ONLY)
-    if now.bus_silent and not power.mode <= KEY_RECENTLY_OUT:
+    if now.bus_silent and not power.reported_mode <= KEY_RECENTLY_OUT:
         return Choice(OFF, BUS_SILENT)
     if power.sensor_mode != ENGINE_ON:
         return Choice(OFF, IGNITION_OFF)
+    if is_hushed(power):
+        return Choice(OFF, ENGINE_NOT_RUNNING)
     if now.auto_stopped:
         return Choice(AUTO_STOP, ENGINE_STOPPED)
     if not now.running:

@@ -14,6 +14,7 @@ cdef double UNANSWERED_V_PER_CELL = 0.04
 cdef double UNMOVED_V_PER_CELL = 0.022  # where not even the last digit has moved
 cdef double ANSWER_V_PER_CELL = 0.008
 cdef double ANSWER_FILTER_S = 0.1
+cdef double OVER_V_PER_CELL = 0.1  # an over-voltage, which is always acted on
 cdef double ASK_AGAIN_S = 10.0
 
 # A generator may take up a load over many seconds, and is on its way while the voltage rises.
@@ -45,9 +46,16 @@ cdef struct Follow:  # where the voltage last answered the request
     bint given_up
 
 
+cdef struct Stillness:  # since the voltage's last digit changed
+    double voltage_v
+    double from_integral_v
+    double lowered_s
+
+
 cdef struct Regulator:
     Prediction prediction
     Follow follow
+    Stillness still
     BusPaper paper
     BinaryTest test
     bint at_limit
@@ -138,6 +146,20 @@ cdef bint ignores_request(
     return ignored or follow.given_up
 
 
+cdef bint is_stuck_high(
+    Stillness* still, const Params* params, double integral_v, double voltage_v, double target_v,
+    double span_s
+) noexcept nogil:
+    """Lowering the request for ever would flatten the battery behind a frozen voltage."""
+    cdef double cells = params.battery.cells
+    cdef double answer_s = params.regulator.dead_time_s + 2.0 * params.regulator.lag_s
+    if voltage_v != still.voltage_v or voltage_v > target_v + OVER_V_PER_CELL * cells:
+        still[0] = Stillness(voltage_v, integral_v, 0.0)
+    elif still.lowered_s > 0.0 or still.from_integral_v - integral_v > UNMOVED_V_PER_CELL * cells:
+        still.lowered_s += span_s
+    return still.lowered_s > answer_s + span_s
+
+
 cdef double seen_error_v(
     Regulator* regulator, const Params* params, double target_v, const Situation* now, double span_s
 ) noexcept nogil:
@@ -200,6 +222,12 @@ cdef void pid_step(
     cdef bint ignored = ignores_request(
         &regulator.follow, params, regulator.integral_v, target_v, now.voltage_v, error_v, span_s
     )
+    if is_stuck_high(
+        &regulator.still, params, regulator.integral_v, now.voltage_v, target_v, span_s
+    ):
+        regulator.correction_v = regulator.integral_v = fmin(regulator.still.from_integral_v, 0.0)
+        regulator.at_floor = True
+        return
     if regulator.follow.given_up:
         regulator.correction_v = regulator.integral_v = fmin(
             regulator.integral_v, fmax(regulator.follow.from_integral_v, 0.0)

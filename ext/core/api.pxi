@@ -129,7 +129,8 @@ cdef class Core:
 
     @property
     def vehicle_awake(self):
-        return self.state.power.heard and self.state.power.mode > KEY_RECENTLY_OUT
+        cdef const Power* power = &self.state.power
+        return power.heard and power.mode > KEY_RECENTLY_OUT and not is_hushed(power)
 
     @property
     def requesting(self):

@@ -4,6 +4,8 @@
 cdef double WIDEST_SOC_SIGMA = 0.25
 cdef double WIDEST_SOH_SIGMA = 0.15
 
+cdef double DOUBT_SIGMA = 0.2
+
 
 cdef struct BatteryState:
     ChargeEnds ends
@@ -22,6 +24,13 @@ cdef void battery_state_init(BatteryState* state, const Params* params) noexcept
     state.ends.tail_c_rate = state.counted.soc = NAN
     state.soc = state.soc_sigma = state.soh = state.soh_sigma = NAN
     soc_filter_init(&state.filter, params)
+
+
+cdef void doubt_soc(BatteryState* state) noexcept nogil:
+    """What was counted, or taken for a full charge, came from a faulty sensor."""
+    state.filter.kalman.p[SOC][SOC] = fmax(state.filter.kalman.p[SOC][SOC], square(DOUBT_SIGMA))
+    state.filter.held_full = state.ends.full = False
+    state.ends.tail_s = 0.0
 
 
 cdef void soc_filter_step(

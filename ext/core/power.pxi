@@ -16,6 +16,8 @@ cpdef enum SensorMode:
 cdef double ENGINE_OFF_PERIOD_S = 1.0
 cdef double ENGINE_ON_PERIOD_S = 0.005
 cdef double POWER_MODE_AWAITED_S = 0.3
+# An engine ECU that reports 0 rpm may be awake only because it hears emsd.
+cdef double HUSHED_AFTER_S = 60.0
 
 # Without a power mode or an engine speed: currents as multiples of the capacity per hour.
 cdef double CRANK_C_RATE = 1.25
@@ -29,6 +31,7 @@ cdef struct Power:
     SensorMode sensor_mode
     double period_s
     double unconfirmed_s
+    double at_rest_s      # with nothing but 0 rpm to show that the ignition is on
     double engine_off_s
     double quiet_s
     double standby_s
@@ -39,6 +42,10 @@ cdef void power_init(Power* power) noexcept nogil:
     power.sensor_mode = ENGINE_OFF
     power.period_s = ENGINE_OFF_PERIOD_S
     power.engine_off_s = INFINITY
+
+
+cdef inline bint is_hushed(const Power* power) noexcept nogil:
+    return power.at_rest_s > HUSHED_AFTER_S
 
 
 cdef double power_mode_from(
@@ -83,6 +90,7 @@ cdef void power_step(
         and power.unconfirmed_s < POWER_MODE_AWAITED_S
     )
     power.heard = not (isnan(reported) and (isnan(engine_rpm) or awaited))
+    power.at_rest_s = lasted_s(power.at_rest_s, isnan(reported) and engine_rpm == 0.0, dt_s)
     if power.heard:
         power.reported_mode = power.mode
     power.engine_off_s = 0.0 if was_running else power.engine_off_s + dt_s

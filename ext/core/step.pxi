@@ -82,7 +82,14 @@ cdef void believe_inputs(State* state, const Params* params, double dt_s) noexce
         request_v=control.limiter.request_v if answered else NAN,
         target_v=fmax(control.target_v, control.charging.target_v),
     )
-    check_sensors(&state.checks, params, state.inputs, &context)
+    cdef bint was_wrong = current_is_wrong(&state.checks)
+    check_voltage(&state.checks, params, state.inputs, &context)
+    check_current(&state.checks, params, state.inputs, &context)
+    check_temperature(&state.checks.probe, &state.inputs[<int>BATTERY_TEMPERATURE], dt_s)
+    # A crank shows a reversed sensor before it has counted anything.
+    if current_is_wrong(&state.checks) and not (was_wrong or context.cranking):
+        doubt_soc(&state.battery)
+        enter_stage(&state.control.charging, BULK)
     state.feedback = best_voltage(params, state.inputs)
     if state.checks.dispute.open:
         state.feedback.plausible, state.feedback.disputed = False, True
@@ -105,10 +112,6 @@ cdef void estimate(
     State* state, const Params* params, Flow flow, const Power* flow_power, double dt_s
 ) noexcept nogil:
     cdef const Channel* inputs = state.inputs
-    # A voltage that this battery cannot have is a placeholder, and so is the current beside it.
-    cdef double voltage_v = state.feedback.voltage_v
-    if voltage_v > HIGHEST_V_PER_CELL * params.battery.cells and state.history.highest_v > 0.0:
-        flow.duration_s = 0.0
     state.counters.started = state.counters.started or inputs[<int>BATTERY_CURRENT].fresh
     counters_step(&state.counters, flow, flow_power.mode == ACCESSORY)
 
@@ -136,7 +139,7 @@ cdef void estimate(
         flow_power.mode <= KEY_RECENTLY_OUT
         and flow_power.engine_off_s >= params.sensor.standby_delay_s
     )
-    voltage_v = voltage_v if state.feedback.plausible else NAN
+    cdef double voltage_v = state.feedback.voltage_v if state.feedback.plausible else NAN
     history_step(&state.history, &state.battery, voltage_v, flow, parked, dt_s)
 
 

@@ -56,6 +56,7 @@ cdef struct Stored:
     StoredCharging charging
     Counters counters
     History history
+    double parked_wh
 
 
 cdef inline StoredMean stored_mean(LogMean mean, double time_s) noexcept nogil:
@@ -97,6 +98,7 @@ cdef void store(const State* state, Stored* out) noexcept nogil:
     )
     out.counters = state.counters
     out.history = state.history
+    out.parked_wh = state.parking.used_wh
 
 
 cdef void restore_estimates(BatteryState* battery, const StoredEstimates* stored) noexcept nogil:
@@ -135,6 +137,7 @@ cdef void restore_records(State* state, const Stored* stored, double time_s) noe
     )
     state.counters = stored.counters
     state.history = stored.history
+    state.parking.used_wh = stored.parked_wh
 
 
 cdef void pass_untimed_outage(State* state) noexcept nogil:

@@ -1,10 +1,7 @@
 # When each fault is present. The daemon reports those of the ports, the tick and the disk itself.
 
 cdef double WARNING_HYSTERESIS = 1.2
-cdef double OVER_V_PER_CELL = 0.1
 cdef double UNDER_V_PER_CELL = 1.9
-# A flat battery holds the generator at its limit, and that is no fault.
-cdef double HUNGRY_C_RATE = 0.05
 
 
 cdef inline bint has_gone(const Channel* channel) noexcept nogil:
@@ -61,6 +58,7 @@ cdef void battery_conditions(
     present[<int>UNDER_VOLTAGE] = now.voltage_v < UNDER_V_PER_CELL * cells and not cranking
     present[<int>OVER_TEMPERATURE] = control.charging.hot and not isnan(now.temp_c)
     present[<int>NO_CHARGE] = control.modes.choice.reason == GENERATOR_NOT_CHARGING
+    # A flat battery holds the generator at its limit, and that is no fault.
     present[<int>GENERATOR_NOT_FOLLOWING] = (
         closed_loop and control.modes.choice.mode >= FIXED and (
             control.regulator.at_floor and not control.current.limiting

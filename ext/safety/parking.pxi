@@ -17,7 +17,7 @@ cdef void parking_step(
     cdef const ParkingParams* limits = &params.parking
     # A large drain looks like use, where only the current tells the power mode.
     cdef bint parked = power.mode <= KEY_RECENTLY_OUT or (
-        now.bus_silent and power.mode < RUNNING and not power.reported_mode >= RUNNING
+        now.bus_silent and not (power.mode >= RUNNING or power.reported_mode >= RUNNING)
     )
     cdef bint settled = parked and power.engine_off_s >= params.sensor.standby_delay_s
     faults.present[<int>PARKED_DRAIN] = settled and now.current_a < -limits.max_drain_a

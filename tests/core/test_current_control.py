@@ -105,11 +105,12 @@ def test_it_stops_pushing_when_the_battery_accepts_no_more():
 
 @pytest.mark.parametrize("battery", BATTERIES)
 def test_plain_charging_keeps_to_the_current_limit(battery):
-    rig = Rig(BATTERIES[battery](), 45, "charging.max_current_a = 25")
+    limit_a = 70 if battery == "the paper's" else 25
+    rig = Rig(BATTERIES[battery](), 45, f"charging.max_current_a = {limit_a}")
     rig.run(15)
     record = rig.run(20)
     assert (record["mode"], record["limited_by"]) == ("normal", "current")
-    assert fmean(rig.amps) == approx(25, abs=2)
+    assert fmean(rig.amps) == approx(limit_a, abs=2)
 
 
 def test_changes_between_current_and_voltage_control_have_no_bump():

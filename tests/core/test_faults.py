@@ -1,5 +1,7 @@
 """Each fault that the core finds: what raises it, what the control does, and what clears it."""
 
+from math import nan
+
 import pytest
 from pytest import approx
 
@@ -7,6 +9,7 @@ from bench.harness import RUNNING, Bench
 from bench.plants import FirstOrder, Loop
 from emsd._core import Fault, Pace
 from emsd.schema.faults import FAULTS
+from tests.core.car import Car
 
 CHARGING = {"voltage_v": 28.33, "current_a": 20, "temp_c": 15, **RUNNING}
 PARKED = {"power_mode": 0, "voltage_v": 25.2, "temp_c": 15}
@@ -120,7 +123,7 @@ def test_a_sensor_fitted_backwards(duration_s, evidence):
 def test_a_sensor_fitted_backwards_shows_with_the_engine_off_too():
     bench = Bench(pace=Pace.LOGGED)
     for minute in range(10):
-        record = bench.step(60, power_mode=4, voltage_v=25 - 0.02 * minute, current_a=20)
+        record = bench.step(60, power_mode=4, voltage_v=25 - 0.04 * minute, current_a=20)
     assert record["faults"] == ["current_reversed"]
 
 
@@ -213,3 +216,72 @@ def test_a_parked_drain_of_2_a_raises_an_alarm(drain_a, faults):
     bench.hold(5, 0.05, **parked | RUNNING | {"voltage_v": 14.3, "current_a": 5})
     assert bench.hold(1800, 1, **parked)["faults"] == []  # a fan may run on
     assert bench.hold(310, 1, **parked)["faults"] == faults
+
+
+def test_a_dead_current_channel_with_noise_does_not_let_fuel_economy_drain_the_battery():
+    car = Car(90)
+    for step in range(1000):
+        voltage_v = 14.3 if step < 300 else 12.1
+        record = car.step(
+            0.02, **car.inputs | {"voltage_v": voltage_v, "current_a": 0.05 * (step % 3)}
+        )
+    assert (record["faults"], record["mode"]) == (["current_frozen"], "normal")
+    assert record["soc_sigma_pct"] > 15
+
+
+def test_a_full_battery_that_takes_next_to_nothing_is_no_frozen_sensor():
+    bench = charging(current_a=0.5)
+    for step in range(400):
+        record = bench.step(
+            0.05, **CHARGING | {"voltage_v": 26.9, "current_a": 0.2 + 0.05 * (step % 3)}
+        )
+    assert "current_frozen" not in record["faults"]
+
+
+@pytest.mark.parametrize(("wrong_c", "duration_s"), [(70, 70), (85, 0.4)])
+def test_a_wrong_warm_reading_does_not_lock_the_true_one_out(wrong_c, duration_s):
+    bench = Bench()
+    bench.hold(duration_s, 0.4, **CHARGING | {"temp_c": wrong_c})
+    record = bench.hold(630, 0.4, **CHARGING)
+    assert (record["temp_c"], record["target_v"]) == (15, 28.33)
+
+
+def test_a_probe_that_opens_while_the_gateway_is_off_is_refused():
+    bench = charging(temp_c=40, voltage_v=27.13)
+    bench.core.pass_outage(nan)
+    assert bench.hold(3, 0.05, **CHARGING | {"temp_c": -32.5})["target_v"] == approx(27.13)
+
+
+def test_an_only_voltage_frozen_above_the_target_does_not_hold_the_request_down():
+    record = Bench("bus-24v-no-sensor").hold(60, 0.5, supply_voltage_v=28.5, **RUNNING)
+    assert (record["request_v"], record["faults"]) == (28.325, ["generator_not_following"])
+
+
+def test_a_large_current_offset_leaves_the_battery_on_charge():
+    assert (
+        Bench().hold(60, 0.05, **CHARGING | {"current_a": 170, "voltage_v": 25})["target_v"] > 25.5
+    )
+
+
+def test_a_load_on_an_external_charger_is_no_reversed_sensor():
+    bench = Bench("car-12v")
+    bench.hold(60, 0.4, power_mode=0, voltage_v=12.65, current_a=10)
+    for step in range(300):
+        record = bench.step(0.4, power_mode=0, voltage_v=12.6 - 0.0002 * step, current_a=7)
+    assert record["faults"] == []
+
+
+def test_a_sensor_fitted_backwards_shows_at_a_warm_batterys_voltage():
+    warm = CHARGING | {"temp_c": 35, "voltage_v": 27.43, "current_a": -47}
+    assert Bench().hold(35, 0.05, **warm)["faults"] == ["current_reversed"]
+
+
+@pytest.mark.parametrize(("voltage_v", "current_a"), [(6, -327), (22.38, 328)])
+def test_a_placeholder_in_standby_reaches_nothing(voltage_v, current_a):
+    bench = Bench("car-12v")
+    parked = PARKED | {"voltage_v": 12.7, "current_a": -0.02}
+    bench.hold(3 * 4096, 4096, **parked)
+    bench.step(4096, **parked | {"voltage_v": voltage_v, "current_a": current_a})
+    record = bench.hold(60, 0.4, **parked)
+    assert (record["lowest_v"], record["highest_v"], record["charge_in_ah"]) == (12.7, 12.7, 0)
+    assert (record["parked_drain_a"], record["faults"]) == (0.02, [])

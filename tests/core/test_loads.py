@@ -26,7 +26,7 @@ def test_the_steps_follow_the_net_loss_and_are_released_at_half():
 
 def test_a_low_voltage_raises_both_one_step_at_a_time_and_holds_them():
     car = Car(90, PLAIN)
-    levels(car, 20, voltage_v=14, current_a=0)
+    levels(car, 20, voltage_v=14, current_a=5)
     assert levels(car, 1, voltage_v=10.8, current_a=0) == (0, 0)
     assert levels(car, 2, voltage_v=10.8, current_a=0) == (1, 1)
     assert levels(car, 10, voltage_v=10.8, current_a=0) == (2, 2)

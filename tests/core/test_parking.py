@@ -38,3 +38,18 @@ def test_a_bus_that_falls_silent_on_the_road_is_not_parked():
     bench = Bench("bus-24v", "parking.budget_wh = 0.01")
     bench.hold(5, 0.05, power_mode=7, engine_rpm=900, voltage_v=28.3, current_a=10)
     assert bench.hold(600, 0.4, voltage_v=24, current_a=-30)["may_power_down"] == 0
+
+
+def test_an_engine_ecu_that_only_reports_0_rpm_is_not_kept_awake():
+    bench = Bench()
+    assert bench.hold(59, 0.25, engine_rpm=0, voltage_v=25)["pwm_raw"] == 33
+    assert bench.hold(3, 0.25, engine_rpm=0, voltage_v=25)["pwm_raw"] == 63
+    assert (bench.core.vehicle_awake, bench.core.sensor_mode) == (False, 3)
+    assert bench.step(engine_rpm=150, voltage_v=20)["pwm_raw"] == 33
+
+
+def test_the_budget_outlives_a_restart():
+    before, after = Bench("car-12v"), Bench("car-12v")
+    before.hold(49 * 3600, 600, **PARKED)
+    after.core.restore(before.core.stored(), 0, True)
+    assert after.hold(130, 1, **PARKED)["may_power_down"] == 1

@@ -172,3 +172,10 @@ def test_a_live_event_loop_with_a_dead_tick_does_not_feed_the_watchdog(stage, sy
     next(systemd)
     next(message for message in systemd if "WATCHDOG" not in message)
     assert not any("WATCHDOG" in next(systemd) for _ in range(10))
+
+
+def test_a_reload_in_standby_moves_the_next_sample(stage, mqtt_port, subscribe):
+    dashboard = subscribe(mqtt_port)
+    stage.start_daemon(["bus-24v"], stage.start_vehicle("sensor-modes"), mqtt_port)
+    stage.wait_for(lambda: dashboard.state.get("sensor_mode") == 1)
+    reload(stage, "sensor.standby_period_s = 2", "a step every 2 s")
