@@ -2,8 +2,11 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 CYTHON := $(wildcard ext/*.pyx ext/*/*.pxi)
+ARCH := $(shell uname -m)
+PACKAGED := pyproject.toml setup.py $(CYTHON) \
+	$(shell find emsd config dbc -type f -not -name '*.so' -not -name '*.pyc')
 
-.PHONY: demo test lint docs bench clean
+.PHONY: demo test lint docs bench wheels vm-test arm-test clean
 
 demo: $(VENV)/.built
 	@exec $(BIN)/emsd demo $(ARGS)
@@ -26,6 +29,14 @@ bench: $(VENV)/.built
 	$(BIN)/python -m bench.control
 	$(BIN)/python -m bench.live
 
+wheels: dist/wheels-$(ARCH)
+
+vm-test: build/vm/base.img dist/wheels-x86_64
+	$(PYTHON) tests/vm/run.py
+
+arm-test: dist/wheels-aarch64 dist/wheels-x86_64
+	$(PYTHON) tests/arm/compare.py
+
 clean:
 	rm -rf $(VENV) build dist *.egg-info
 	find emsd -name '*.so' -delete
@@ -47,3 +58,9 @@ $(VENV)/.%: pyproject.toml | $(BIN)/pip
 		print(*project["optional-dependencies"]["$*"], sep="\n")' > $@.txt
 	$(BIN)/pip install --quiet --requirement $@.txt
 	@touch $@
+
+dist/wheels-%: deploy/build-wheels $(PACKAGED)
+	deploy/build-wheels $*
+
+build/vm/base.img: tests/vm/build-image tests/vm/checks.service
+	tests/vm/build-image $(@D)

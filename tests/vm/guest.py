@@ -1,0 +1,353 @@
+"""The checks of make vm-test. They run as root in the guest, each building on the last."""
+
+import json
+import os
+import pwd
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from itertools import pairwise
+from pathlib import Path
+
+from vehicle import NO_REQUEST, REQUEST, RUNNING, Dump, Vehicle, charge_out_mah, pwm, requested_pwm
+
+CONFIG = Path("/etc/emsd/emsd.toml")
+CURRENT = Path("/opt/emsd/current")
+INSTALL = "/mnt/deploy/install --wheels"
+EXAMPLES = "/mnt/deploy/examples"
+SAVE_PERIOD_S = 2
+
+vehicle = Vehicle()
+
+
+def say(text: str) -> None:
+    print(f"vm-test: {text}")
+
+
+def sh(command: str, *, fails: bool = False) -> str:
+    done = subprocess.run(
+        command, shell=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    )
+    assert bool(done.returncode) == fails, f"{command} gave {done.returncode}: {done.stdout}"
+    return done.stdout.strip()
+
+
+def unit(name: str) -> str:
+    return sh(f"systemctl show --value --property {name} emsd")
+
+
+def wait_for(what: str, condition: Callable[[], object], limit_s: float = 120) -> None:
+    deadline_s = time.monotonic() + limit_s
+    while not condition():
+        assert time.monotonic() < deadline_s, f"waited {limit_s} s for {what}"
+        time.sleep(0.5)
+
+
+def journal(match: str = "") -> list[dict[str, str]]:
+    lines = sh(f"journalctl --quiet --boot --output json _SYSTEMD_UNIT=emsd.service {match}")
+    return [json.loads(line) for line in lines.splitlines()]
+
+
+def logged(text: str) -> int:
+    return sum(text in entry["MESSAGE"] for entry in journal())
+
+
+def configure(
+    target_v: float = 27.5, channel: str = "vcan0", profile: str = "bus-24v-no-sensor"
+) -> None:
+    current = 'inputs.battery_current = { can = "VEP1.NetBatteryCurrent", timeout_s = 3 }'
+    CONFIG.write_text(
+        f"""extends = "{profile}"
+        can.channel = "{channel}"
+        generator.target_v = {target_v}
+        regulator.tuning = "open-loop"
+        state.save_period_s = {SAVE_PERIOD_S}
+        {current if profile == "bus-24v-no-sensor" else 'lin.port = "/dev/lin0"'}
+        """
+    )
+
+
+def wait_for_target(target_v: float) -> int:
+    # The profile's generator gives 25.4 V at 10 % and 30.6 V at 90 %. A step is 5/3 %.
+    steps = (10 + (target_v - 25.4) / (30.6 - 25.4) * 80) * 3 / 5
+    wait_for(f"a request for {target_v} V", lambda: abs(requested_pwm() - steps) <= 1.5)
+    return requested_pwm()
+
+
+def add_vcan() -> None:
+    sh("ip link add vcan0 type vcan && ip link set vcan0 up")
+
+
+def installs_offline() -> str:
+    links = {link["link_type"] for link in json.loads(sh("ip --json link"))}
+    assert links <= {"loopback", "can"}, links
+    assert not shutil.which("cc")
+    sh(f"{INSTALL} /mnt/wheels")
+    sh("systemctl is-enabled emsd", fails=True)
+    return f"{sh('emsd --version')}, {sh('systemctl --version').splitlines()[0]}"
+
+
+def scores_under_3() -> str:
+    assert sh("systemd-analyze verify emsd.service") == ""
+    score = float(re.findall(r"emsd.service: ([\d.]+)", sh("systemd-analyze security emsd"))[0])
+    assert score < 3, score
+    return f"exposure {score}"
+
+
+def assert_refuses_to_start(reason: str) -> None:
+    sh("systemctl start emsd", fails=True)
+    time.sleep(5)  # several times RestartSec
+    state = [unit(name) for name in ("ExecMainStatus", "ActiveState", "NRestarts")]
+    assert state == ["78", "failed", "0"], state
+    assert logged(reason), f"the journal does not name {reason}"
+
+
+def a_bad_config_exits_78_once() -> None:
+    configure(target_v=99)
+    assert_refuses_to_start("generator.target_v")
+
+
+def no_systemd_extra_exits_78_once() -> None:
+    configure()
+    [package] = CURRENT.glob("lib/*/site-packages/systemd")
+    hidden = package.rename(package.with_name("hidden"))
+    assert_refuses_to_start("systemd-python")
+    hidden.rename(package)
+
+
+def becomes_ready() -> str:
+    sh("systemctl enable --now emsd")
+    assert (unit("Type"), unit("SubState")) == ("notify", "running")
+    wait_for("a status line", lambda: unit("StatusText"))
+    pid = int(unit("MainPID"))
+    assert Path(f"/proc/{pid}").stat().st_uid == pwd.getpwnam("emsd").pw_uid != 0
+    assert os.sched_getscheduler(pid) == os.SCHED_FIFO
+    return unit("StatusText")
+
+
+def sends_requests() -> str:
+    steps = wait_for_target(27.5)
+    frames = Dump(REQUEST, 200).frames()
+    assert len(frames) == 200, len(frames)
+    assert all((after[6] - before[6]) % 16 == 1 for before, after in pairwise(frames))
+    return f"{len(frames)} frames with the counter in order, PWM {steps}"
+
+
+def logs_structured_fields() -> str:
+    modes = [entry["EMSD_MODE"] for entry in journal() if "EMSD_MODE" in entry]
+    assert modes, "no entry has EMSD_MODE"
+    return f"EMSD_MODE={modes[-1]}"
+
+
+def reloads() -> str:
+    pid, before = unit("MainPID"), requested_pwm()
+    configure(target_v=28.2)
+    sh("systemctl reload emsd")
+    after = wait_for_target(28.2)
+    assert unit("MainPID") == pid
+    group = Path("/sys/fs/cgroup/system.slice/emsd.service")
+    assert "\nmax 0\n" in (group / "memory.events").read_text(), "the memory cap was reached"
+    peak_mib = int((group / "memory.peak").read_text()) >> 20
+    return f"PWM {before} to {after} in one process, peak memory {peak_mib} MiB"
+
+
+def a_bad_reload_keeps_the_old_config() -> None:
+    pid = unit("MainPID")
+    configure(target_v=99)
+    sh("systemctl reload emsd", fails=True)
+    assert not journal("EMSD_FAULT=config_rejected")
+    os.kill(int(pid), signal.SIGHUP)  # past the unit's own check
+    wait_for("config_rejected", lambda: journal("EMSD_FAULT=config_rejected"))
+    wait_for_target(28.2)
+    assert unit("MainPID") == pid
+
+
+def a_reload_names_a_key_that_needs_a_restart() -> None:
+    assert not logged("can.channel")
+    configure(target_v=28.2, channel="vcan1")
+    sh("systemctl reload emsd")
+    wait_for("the key's name", lambda: logged("can.channel"))
+    wait_for_target(28.2)
+    configure()
+    sh("systemctl reload emsd")
+    wait_for_target(27.5)
+
+
+def outlives_its_interface() -> None:
+    pid = unit("MainPID")
+    for lose, restore in (
+        ("ip link set vcan0 down", lambda: sh("ip link set vcan0 up")),
+        ("ip link delete vcan0", add_vcan),
+    ):
+        seen = len(journal("EMSD_FAULT=can_down"))
+        sh(lose)
+        wait_for("can_down", lambda n=seen: len(journal("EMSD_FAULT=can_down")) > n)
+        restore()
+        wait_for_target(27.5)
+        wait_for("it to clear", lambda n=seen: len(journal("EMSD_FAULT=can_down")) > n + 1)
+    assert unit("MainPID") == pid
+
+
+def feeds_the_watchdog_with_the_key_out() -> None:
+    pid = unit("MainPID")
+    vehicle.power_mode = 0
+    time.sleep(30)  # three times WatchdogSec
+    assert Dump(REQUEST, 1, quiet_s=2).frames() == []
+    vehicle.power_mode = RUNNING
+    wait_for_target(27.5)
+    assert (unit("MainPID"), unit("NRestarts")) == (pid, "0")
+
+
+def the_watchdog_restarts_it_after_sigstop() -> None:
+    pid = unit("MainPID")
+    os.kill(int(pid), signal.SIGSTOP)
+    wait_for("a restart", lambda: unit("NRestarts") == "1" and unit("SubState") == "running")
+    assert unit("MainPID") != pid
+    assert "result 'watchdog'" in sh("journalctl --boot --unit emsd")
+    wait_for_target(27.5)
+
+
+def sends_no_request_on_stop() -> None:
+    dump = Dump(REQUEST, quiet_s=5)
+    time.sleep(2)
+    sh("systemctl stop emsd")
+    *_, before, last = map(pwm, dump.frames())
+    assert before != last == NO_REQUEST, (before, last)
+    assert (unit("Result"), unit("ExecMainStatus")) == ("success", "0")
+    sh("systemctl start emsd")
+
+
+def a_failed_upgrade_changes_nothing() -> None:
+    before = unit("MainPID"), CURRENT.resolve(), sh("ls /opt/emsd")
+    shutil.copytree("/mnt/wheels", "/tmp/wheels", ignore=shutil.ignore_patterns("aiomqtt-*"))
+    assert "aiomqtt" in sh(f"{INSTALL} /tmp/wheels", fails=True)
+    assert (unit("MainPID"), CURRENT.resolve(), sh("ls /opt/emsd")) == before
+
+
+def an_upgrade_keeps_config_and_state() -> str:
+    pid, old, config = unit("MainPID"), CURRENT.resolve(), CONFIG.read_text()
+    before_mah = charge_out_mah()
+    assert before_mah > 20, before_mah
+    sh(f"{INSTALL} /mnt/wheels")
+    assert Path("/opt/emsd/previous").resolve() == old != CURRENT.resolve()
+    assert unit("MainPID") != pid
+    assert str(CURRENT.resolve()) in Path(f"/proc/{unit('MainPID')}/cmdline").read_text()
+    assert CONFIG.read_text() == config
+    after_mah = charge_out_mah()
+    assert after_mah >= before_mah, (before_mah, after_mah)
+    return f"{before_mah} mAh out before, {after_mah} after"
+
+
+def first_boot() -> None:
+    run(
+        installs_offline,
+        scores_under_3,
+        a_bad_config_exits_78_once,
+        no_systemd_extra_exits_78_once,
+        becomes_ready,
+        sends_requests,
+        logs_structured_fields,
+        reloads,
+        a_bad_reload_keeps_the_old_config,
+        a_reload_names_a_key_that_needs_a_restart,
+        outlives_its_interface,
+        feeds_the_watchdog_with_the_key_out,
+        the_watchdog_restarts_it_after_sigstop,
+        sends_no_request_on_stop,
+        a_failed_upgrade_changes_nothing,
+        an_upgrade_keeps_config_and_state,
+    )
+    # These take effect at the next boot.
+    sh(f"cp {EXAMPLES}/*.network {EXAMPLES}/*.link /etc/systemd/network/")
+    sh(f"cp {EXAMPLES}/*.rules /etc/udev/rules.d/")
+    sh(f"cp {EXAMPLES}/emsd-power-down.* /etc/systemd/system/")
+    sh("systemctl enable systemd-networkd emsd-power-down.path && sync")
+
+    # Charge that only a periodic save can have kept, since nothing stops or syncs from here on.
+    start_mah = charge_out_mah()
+    vehicle.current_a = -100
+    wait_for("a discharge", lambda: charge_out_mah() > start_mah + 300)
+    saved_mah = charge_out_mah()
+    time.sleep(SAVE_PERIOD_S + 1)  # and a second to write it
+    say(f"KILL CHARGE_OUT_MAH={saved_mah},{charge_out_mah()}")
+    time.sleep(600)
+
+
+def keeps_its_state_over_a_killed_vm() -> str:
+    saved_mah, last_mah = map(int, os.environ["CHARGE_OUT_MAH"].split(","))
+    assert (unit("SubState"), unit("NRestarts")) == ("running", "0")
+    now_mah = charge_out_mah()
+    assert saved_mah <= now_mah <= last_mah + 100, (saved_mah, now_mah, last_mah)
+    return f"{last_mah} mAh out at the kill, {now_mah} after"
+
+
+def reset_battery_starts_again() -> None:
+    before_mah = charge_out_mah()
+    sh("systemctl stop emsd")
+    sh(f"runuser --user emsd -- emsd reset-battery -c {CONFIG}")
+    sh("systemctl start emsd")
+    assert charge_out_mah() < before_mah / 10
+
+
+def networkd_sets_up_a_can_controller() -> str:
+    [link] = json.loads(sh("ip --details --json link show can0"))
+    can = link["linkinfo"]["info_data"]
+    found = "UP" in link["flags"], can["bittiming"]["bitrate"], can["restart_ms"], link["txqlen"]
+    assert found == (True, 250000, 100, 8), found
+    return "{} bit/s, restart-ms {}, a queue of {}".format(*found[1:])
+
+
+def opens_a_lin_adapter_that_comes_late() -> None:
+    sh("modprobe --remove ftdi_sio usbserial")
+    configure(profile="bus-24v")
+    sh("systemctl restart emsd")
+    # Held still, since on opening the port it would set the latency itself.
+    pid = int(unit("MainPID"))
+    os.kill(pid, signal.SIGSTOP)
+    sh("modprobe ftdi_sio && udevadm settle")
+    latency = Path("/sys/class/tty/ttyUSB0/device/latency_timer").read_text()
+    os.kill(pid, signal.SIGCONT)
+    assert latency == "1\n", latency
+    assert Path("/dev/lin0").resolve() == Path("/dev/ttyUSB0")
+    wait_for("the port to open", lambda: "/dev/ttyUSB0" in sh(f"ls -l /proc/{pid}/fd || true"))
+
+
+def second_boot() -> None:
+    run(
+        keeps_its_state_over_a_killed_vm,
+        reset_battery_starts_again,
+        networkd_sets_up_a_can_controller,
+        opens_a_lin_adapter_that_comes_late,
+    )
+    say("DONE once the flag file has powered the guest off")
+    sh("runuser --user emsd -- touch /run/emsd/may-power-down")
+    time.sleep(120)
+    raise AssertionError("the guest is still on")
+
+
+def run(*checks: Callable[[], str | None]) -> None:
+    for check in checks:
+        detail = check()
+        say(f"ok   {check.__name__.replace('_', ' ')}{f': {detail}' if detail else ''}")
+
+
+def main() -> None:
+    if Path(__file__).parent != Path("/mnt"):
+        sys.exit("This would install emsd here. Run make vm-test.")
+    try:
+        add_vcan()
+        vehicle.start()
+        second_boot() if "CHARGE_OUT_MAH" in os.environ else first_boot()
+    except Exception as error:
+        print(sh("journalctl --boot --unit emsd --lines 200 --output short-monotonic"))
+        traceback.print_exc()
+        say(f"FAIL {error!r}")
+
+
+if __name__ == "__main__":
+    main()
