@@ -269,6 +269,7 @@ def first_boot() -> None:
     sh("systemctl enable systemd-networkd emsd-power-down.path && sync")
 
     # Charge that only a periodic save can have kept, since nothing stops or syncs from here on.
+    # The daemon rations its saves, so this must come soon after a start.
     start_mah = charge_out_mah()
     vehicle.current_a = -100
     wait_for("a discharge", lambda: charge_out_mah() > start_mah + 300)
@@ -302,19 +303,17 @@ def networkd_sets_up_a_can_controller() -> str:
     return "{} bit/s, restart-ms {}, a queue of {}".format(*found[1:])
 
 
+def udev_sets_up_an_ftdi_adapter() -> None:
+    assert Path("/dev/lin0").resolve() == Path("/dev/ttyUSB0")
+    assert Path("/sys/class/tty/ttyUSB0/device/latency_timer").read_text() == "1\n"
+
+
 def opens_a_lin_adapter_that_comes_late() -> None:
     sh("modprobe --remove ftdi_sio usbserial")
     configure(profile="bus-24v")
-    sh("systemctl restart emsd")
-    # Held still, since on opening the port it would set the latency itself.
-    pid = int(unit("MainPID"))
-    os.kill(pid, signal.SIGSTOP)
-    sh("modprobe ftdi_sio && udevadm settle")
-    latency = Path("/sys/class/tty/ttyUSB0/device/latency_timer").read_text()
-    os.kill(pid, signal.SIGCONT)
-    assert latency == "1\n", latency
-    assert Path("/dev/lin0").resolve() == Path("/dev/ttyUSB0")
-    wait_for("the port to open", lambda: "/dev/ttyUSB0" in sh(f"ls -l /proc/{pid}/fd || true"))
+    sh("systemctl restart emsd && modprobe ftdi_sio")
+    descriptors = f"ls -l /proc/{unit('MainPID')}/fd || true"
+    wait_for("the port to open", lambda: "/dev/ttyUSB0" in sh(descriptors))
 
 
 def second_boot() -> None:
@@ -322,6 +321,7 @@ def second_boot() -> None:
         keeps_its_state_over_a_killed_vm,
         reset_battery_starts_again,
         networkd_sets_up_a_can_controller,
+        udev_sets_up_an_ftdi_adapter,
         opens_a_lin_adapter_that_comes_late,
     )
     say("DONE once the flag file has powered the guest off")

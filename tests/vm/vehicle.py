@@ -17,7 +17,7 @@ class Vehicle(threading.Thread):
     def __init__(self) -> None:
         super().__init__(daemon=True)
         self.power_mode = RUNNING
-        self.current_a = 0
+        self.current_a = -3
 
     def run(self) -> None:
         while True:
@@ -35,8 +35,9 @@ class Vehicle(threading.Thread):
         # Readings that never moved would be taken for a frozen sensor's.
         ripple = int(time.monotonic()) % 2
         rpm = 800 + ripple if running else 0
-        voltage = round((27.5 if running else 25.4) / 0.05) + ripple
-        current = 125 + self.current_a - (ripple if running else 0)
+        # And a large discharge at a charging voltage, for a reversed one's.
+        voltage = round((27.5 if running and self.current_a > -10 else 25.0) / 0.05) + ripple
+        current = 125 + (self.current_a - ripple if running else 0)
         return {
             0x0CF00400: struct.pack("<3xH3x", 8 * rpm),
             0x18FEF700: struct.pack("<B3xH2x", current, voltage),
