@@ -8,7 +8,7 @@ ARCH := $(shell uname -m)
 PACKAGED := pyproject.toml setup.py $(CYTHON) \
 	$(shell find emsd config dbc -type f -not -name '*.so' -not -name '*.pyc')
 
-.PHONY: demo test lint docs bench wheels vm-test arm-test clean
+.PHONY: demo test lint docs bench soak wheels vm-test arm-test clean
 
 demo: $(VENV)/.built
 	@exec $(BIN)/emsd demo $(ARGS)
@@ -30,6 +30,9 @@ bench: $(VENV)/.built
 	$(BIN)/python -m bench.battery
 	$(BIN)/python -m bench.control
 	$(BIN)/python -m bench.live
+
+soak: $(VENV)/.built
+	$(BIN)/python -m bench.soak
 
 wheels: dist/wheels-$(ARCH)
 
