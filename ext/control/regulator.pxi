@@ -27,6 +27,7 @@ cdef double IDLE_ABOVE_V_PER_CELL = 0.012
 # One that is this low though the target is that high has a generator that cannot keep up.
 cdef double UNFED_V_PER_CELL = 2.17
 cdef double FED_V_PER_CELL = 2.22
+cdef double LOAD_TAKEN_UP_S = 0.5  # any load step looks like that for a moment
 
 
 cdef struct PidGains:
@@ -67,6 +68,8 @@ cdef struct Regulator:
     double correction_v
     double over_voltage_s
     double lagging_v
+    double unfed_s
+    double fed_integral_v
     bint starved
 
 
@@ -160,6 +163,15 @@ cdef bint is_stuck_high(
     return still.lowered_s > answer_s + span_s
 
 
+cdef void watch_starving(Regulator* regulator, double span_s, bint unfed) noexcept nogil:
+    if not unfed:
+        regulator.fed_integral_v = regulator.integral_v
+    regulator.unfed_s = lasted_s(regulator.unfed_s, unfed, span_s)
+    regulator.starved = regulator.unfed_s > LOAD_TAKEN_UP_S
+    if regulator.starved:
+        regulator.integral_v = fmin(regulator.integral_v, regulator.fed_integral_v)
+
+
 cdef double seen_error_v(
     Regulator* regulator, const Params* params, double target_v, const Situation* now, double span_s
 ) noexcept nogil:
@@ -167,14 +179,15 @@ cdef double seen_error_v(
     cdef double cells = params.battery.cells
     cdef double transient_v = TRANSIENT_V_PER_CELL * cells
     cdef double error_v = regulator.prediction.expected_v - now.voltage_v
-    regulator.starved = False
-    if now.current_a < 0.0:
-        if target_v + IDLE_ABOVE_V_PER_CELL * cells < now.voltage_v < IDLE_V_PER_CELL * cells:
-            return 0.0
-        regulator.starved = (
-            now.voltage_v < UNFED_V_PER_CELL * cells
-            and regulator.prediction.expected_v > FED_V_PER_CELL * cells
-        )
+    cdef bint discharging = now.current_a < 0.0
+    watch_starving(
+        regulator, span_s, discharging and now.voltage_v < UNFED_V_PER_CELL * cells
+        and regulator.prediction.expected_v > FED_V_PER_CELL * cells,
+    )
+    if discharging and (
+        target_v + IDLE_ABOVE_V_PER_CELL * cells < now.voltage_v < IDLE_V_PER_CELL * cells
+    ):
+        return 0.0
     regulator.lagging_v = smoothed(regulator.lagging_v, now.voltage_v, span_s, RISE_LAG_S)
     if regulator.starved or (
         regulator.prediction.transit_s > 0.0 and error_v > IN_TRANSIT_V_PER_CELL * cells

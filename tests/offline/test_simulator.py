@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 from bench.harness import TICK_S, vehicle
+from emsd.simulator.closed_loop import ClosedLoop
 from emsd.simulator.rig import Rig
 from emsd.simulator.scenarios import SCENARIOS
 from tests.support import PWM_STEP_V, emsd, read_csv
@@ -86,6 +87,14 @@ def test_the_hot_climate_drive(profile):
     assert tunings["imc"]["worst_settling_s"] < tunings["bus-paper"]["worst_settling_s"] / 3
     assert sum(summary["error_histogram_pct"].values()) == approx(100, abs=0.05)
     assert summary["faults_seen"] == []
+
+
+def test_the_simulated_bus_is_back_within_2_s_of_a_load_step():
+    scenario = SCENARIOS["load-step"]
+    assert (
+        ClosedLoop(vehicle("bus-24v"), scenario).run(scenario.phases).scores()["worst_settling_s"]
+        < 2
+    )
 
 
 def test_a_12_v_car_is_regulated_too():
