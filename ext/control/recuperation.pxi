@@ -58,7 +58,9 @@ cdef bint keep_holds(
     )
 
 
-cdef bint may_enter(Recuperation* recuperation, bint entry, bint no_fuel, double dt_s) noexcept nogil:
+cdef bint may_enter(
+    Recuperation* recuperation, bint entry, bint no_fuel, double dt_s
+) noexcept nogil:
     recuperation.ready_s = lasted_s(recuperation.ready_s, entry and no_fuel, dt_s)
     return entry and (recuperation.paused_left_s <= 0.0 or recuperation.ready_s >= SURE_CUT_S)
 

@@ -19,7 +19,8 @@ cdef void input_conditions(
     present[<int>BATTERY_SENSOR_LOST] = sensor_lost
     present[<int>VOLTAGE_LOST] = ignition_on and not voltage_known
     present[<int>VOLTAGE_IMPLAUSIBLE] = power.mode != CRANK and (
-        checks.implausible_s > 0.0 or voltage_known and not (feedback.plausible or feedback.disputed)
+        checks.implausible_s > 0.0
+        or voltage_known and not (feedback.plausible or feedback.disputed)
     )
     present[<int>VOLTAGE_FROZEN] = checks.freeze.frozen
     present[<int>VOLTAGES_DISAGREE] = checks.dispute.confirmed
