@@ -5,7 +5,6 @@ import json
 import signal
 import sys
 from dataclasses import asdict
-from importlib.util import find_spec
 from pathlib import Path
 
 import click
@@ -14,10 +13,13 @@ from emsd import __version__
 from emsd.cli.options import (
     config_option,
     duration_option,
+    hold_out_option,
     json_option,
     logs_argument,
     out_option,
+    overlay_option,
     refuse_to_overwrite,
+    require_scipy,
 )
 from emsd.cli.reset_battery import reset_battery
 from emsd.cli.sim import sim
@@ -110,27 +112,14 @@ def replay(
 @cli.command()
 @logs_argument
 @config_option()
-@click.option(
-    "--out",
-    type=click.Path(dir_okay=False, path_type=Path),
-    metavar="TOML",
-    help="Write the result as a config overlay.",
-)
-@click.option(
-    "--hold-out",
-    type=click.IntRange(0, 90),
-    default=25,
-    show_default=True,
-    metavar="PCT",
-    help="Keep this much of each log's end out of the fit, to test it on.",
-)
+@overlay_option
+@hold_out_option("Keep this much of each log's end out of the fit, to test it on.")
 @json_option
 def fit(
     logs: tuple[Path, ...], config: str, out: Path | None, hold_out: int, as_json: bool
 ) -> None:
     """Fit the battery's parameters to logs with voltage and current."""
-    if find_spec("scipy") is None:
-        raise UserError("fit needs SciPy. Install emsd with its fit extra: pip install '.[fit]'.")
+    require_scipy("fit")
     from emsd.analysis.fit import fit_battery
     from emsd.analysis.fit_data import read_series
     from emsd.analysis.overlay import overlay_toml

@@ -1,11 +1,14 @@
 """Options that several commands share."""
 
 from collections.abc import Callable
+from importlib.util import find_spec
 from math import isfinite
 from pathlib import Path
 from typing import Any
 
 import click
+
+from emsd.errors import UserError
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
@@ -33,6 +36,20 @@ def duration_option(meaning: str) -> Decorator:
     return click.option("--duration", type=seconds, metavar="S", callback=_finite, help=meaning)
 
 
+def hold_out_option(meaning: str) -> Decorator:
+    share = click.IntRange(0, 90)
+    return click.option(
+        "--hold-out", type=share, default=25, show_default=True, metavar="PCT", help=meaning
+    )
+
+
+def require_scipy(command: str) -> None:
+    if find_spec("scipy") is None:
+        raise UserError(
+            f"{command} needs SciPy. Install emsd with its fit extra: pip install '.[fit]'."
+        )
+
+
 def refuse_to_overwrite(out: Path | None, *inputs: Path) -> None:
     if out and out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
         raise click.UsageError(f"--out {out} would overwrite an input. Name another file.")
@@ -47,4 +64,10 @@ out_option = click.option(
     type=click.Path(dir_okay=False, path_type=Path),
     metavar="CSV",
     help="Write every output field to this file.",
+)
+overlay_option = click.option(
+    "--out",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="TOML",
+    help="Write the result as a config overlay.",
 )

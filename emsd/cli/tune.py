@@ -1,14 +1,18 @@
 """The tune command."""
 
 from dataclasses import asdict
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import click
 
-from emsd.cli.options import json_option, refuse_to_overwrite
-from emsd.errors import UserError
+from emsd.cli.options import (
+    hold_out_option,
+    json_option,
+    overlay_option,
+    refuse_to_overwrite,
+    require_scipy,
+)
 
 _MARGINS = (
     ("gain margin", "gain_margin", "{:.1f}"),
@@ -26,25 +30,12 @@ _MARGINS = (
     metavar="FILE",
     help="A config file or a shipped profile. Needed for a CAN log, or a pwm_raw column.",
 )
-@click.option(
-    "--out",
-    type=click.Path(dir_okay=False, path_type=Path),
-    metavar="TOML",
-    help="Write the result as a config overlay.",
-)
-@click.option(
-    "--hold-out",
-    type=click.IntRange(0, 90),
-    default=25,
-    show_default=True,
-    metavar="PCT",
-    help="Keep this share of the steps, the last ones, out of the fit, to test it on.",
-)
+@overlay_option
+@hold_out_option("Keep this share of the steps, the last ones, out of the fit, to test it on.")
 @json_option
 def tune(log: Path, config: str | None, out: Path | None, hold_out: int, as_json: bool) -> None:
     """Tune the regulator from a recorded step or binary test."""
-    if find_spec("scipy") is None:
-        raise UserError("tune needs SciPy. Install emsd with its fit extra: pip install '.[fit]'.")
+    require_scipy("tune")
     from emsd.analysis.trace import replacing
     from emsd.analysis.tune import overlay_toml, tune_regulator
     from emsd.vehicle import load_vehicle

@@ -147,9 +147,8 @@ class Daemon:
         core.step(now_s)
         if self._transmitter:
             self._transmitter.tick(core, now_s)
-        if (
-            core.period_s != self._period_s
-        ):  # each sensor mode has its own, and a reload may move it
+        # Each sensor mode has its own period, and a reload may move it.
+        if core.period_s != self._period_s:
             self._change_sensor_mode(now_s)
         self._announcer.after_step(now_s)
         if self._state_pacer.due(now_s, core.period_s):
