@@ -33,7 +33,7 @@ class Seasons:
 def vehicle(profile: str, method: str, own_curve: bool) -> Vehicle:
     """With `own_curve`, the config has the battery's rested voltages, as from a data sheet."""
     plant = Rig(harness.vehicle(profile).settings, SCENARIOS["seasons"]).plant
-    table = [[pct, plant.rested_v_at(pct)] for pct in (0, 100)]
+    table = [[pct, plant.ocv_v_at(pct)] for pct in (0, 100)]
     curve = f"battery.ocv_table = {table}" if own_curve else ""
     return harness.vehicle(profile, f'estimator.method = "{method}"\n{curve}')
 

@@ -13,10 +13,14 @@ from tempfile import TemporaryDirectory
 from emsd.demo.broker import free_port
 from emsd.demo.processes import python_module
 from emsd.demo.stage import Stage
-from emsd.simulator.mishaps import MISHAPS
 
 DURATION_S = 1200
-MISHAP_EVERY_S, MISHAP_FOR_S = 40, 15
+FAULT_EVERY_S, FAULT_FOR_S = 40, 15
+FAULTS = (
+    "sensor-silent", "sensor-frozen", "voltage-low", "voltage-high", "current-frozen",
+    "current-reversed", "probe-open", "generator-deaf", "drain", "can-silent", "lin-frozen",
+    "lin-corrupt",
+)  # fmt: skip
 # Up, frozen, up and down in turn.
 BROKER_TURN_S = 20
 RELOAD_EVERY_S = 100
@@ -27,9 +31,9 @@ MOST_GROWTH_KIB = 512
 
 def _injections(duration_s: int) -> Iterator[str]:
     yield from ("--inject", "can-flood")
-    names = cycle(name for name in MISHAPS if name != "can-flood")
-    for start_s, name in zip(range(20, duration_s, MISHAP_EVERY_S), names, strict=False):
-        yield from ("--inject", f"{name}@{start_s}-{start_s + MISHAP_FOR_S}")
+    names = cycle(FAULTS)
+    for start_s, name in zip(range(20, duration_s, FAULT_EVERY_S), names, strict=False):
+        yield from ("--inject", f"{name}@{start_s}-{start_s + FAULT_FOR_S}")
 
 
 def _status(path: Path, key: str) -> int:

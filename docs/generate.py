@@ -17,7 +17,7 @@ from emsd.schema.inputs import INPUTS
 from emsd.schema.messages import EVENTS, LOST_KEYS, STATE_KEYS, TRIP_KEYS
 from emsd.schema.sheet import SHEET_KEYS
 from emsd.schema.states import LIMITS, MODES, REASONS, REGIONS, STAGES
-from emsd.simulator.mishaps import MISHAPS
+from emsd.simulator.injected_faults import INJECTED_FAULTS
 from emsd.simulator.scenarios import SCENARIOS
 
 
@@ -100,7 +100,7 @@ def page() -> str:
             ),
         ),
         table("Scenarios", "Scenario, Content", ((n, s.description) for n, s in SCENARIOS.items())),
-        table("Injected failures", "Name, Failure", MISHAPS.items()),
+        table("Injected failures", "Name, Failure", INJECTED_FAULTS.items()),
         table("Drive sheet", "Key, Meaning", SHEET_KEYS.items()),
     ]
     return "\n".join(sections)

@@ -6,22 +6,36 @@ The vehicle shares no code or constants with the core.
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport (
-    INFINITY, M_PI, NAN, ceil, cos, exp, fabs, fmax, fmin, isnan, log, pow, remainder, rint, round,
+    INFINITY, M_PI, NAN, ceil, cos, exp, fabs, floor, fmod, isnan, log, pow, remainder, rint, round,
     sin, sqrt,
 )
+from libc.string cimport memset
 
-from emsd._core import Mode, SensorMode
+from emsd._core import Mode, Reason, SensorMode
 
+
+# C's own are library calls on x86, and a step makes dozens.
+cdef inline double fmin(double a, double b) noexcept nogil:
+    return b if b < a or isnan(a) else a
+
+
+cdef inline double fmax(double a, double b) noexcept nogil:
+    return b if b > a or isnan(a) else a
+
+
+include "plant/block.pxi"
 include "plant/battery.pxi"
 include "plant/alternator.pxi"
 include "plant/engine.pxi"
-include "plant/sensor.pxi"
+include "plant/circuit.pxi"
 include "plant/vehicle.pxi"
 include "plant/powertrain.pxi"
 include "plant/ledger.pxi"
 include "plant/drive.pxi"
 
-include "plant/mishaps.pxi"
+include "plant/injected_faults.pxi"
+include "plant/sensor.pxi"
+include "plant/observer.pxi"
 include "plant/rig.pxi"
 include "plant/feed.pxi"
 include "plant/errors.pxi"

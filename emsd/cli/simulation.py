@@ -61,7 +61,7 @@ def prepare(
     """What to simulate, and what the summary says about it."""
     from emsd.simulator.chassis import chassis_for
     from emsd.simulator.cycle import load_cycle
-    from emsd.simulator.mishaps import parse_mishap
+    from emsd.simulator.injected_faults import parse_injected_fault
     from emsd.simulator.runs import changed, with_strategy
     from emsd.simulator.scenarios import DRIVE_SOC_PCT, SCENARIOS, drive
     from emsd.vehicle import load_vehicle
@@ -73,10 +73,10 @@ def prepare(
     if soc is not None and isnan(soc):
         raise click.UsageError("--soc must be a number.")
     try:
-        mishaps = tuple(map(parse_mishap, inject))
+        injected_faults = tuple(map(parse_injected_fault, inject))
     except UserError as error:
         raise click.UsageError(f"--inject: {error}") from None
-    chosen = replace(SCENARIOS[scenario], mishaps=mishaps)
+    chosen = replace(SCENARIOS[scenario], injected_faults=injected_faults)
     vehicle = with_strategy(changed(load_vehicle(config), chosen.changes or {}), strategy)
 
     settings = vehicle.settings

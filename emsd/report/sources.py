@@ -85,11 +85,11 @@ def from_simulation(
     if "cycle" in about:
         details["Cycle"] = about["cycle"]
     details["Strategy"] = about["strategy"]
-    if scenario.mishaps:
+    if scenario.injected_faults:
         details["Injected"] = ", ".join(
             f"{one.name} from {one.start_s:.15g} s"
             + (f" to {one.end_s:.15g} s" * (one.end_s < inf))
-            for one in scenario.mishaps
+            for one in scenario.injected_faults
         )
     origin = Origin("simulation", about["scenario"], config, details=details, simulated=True)
     run = Run(origin, Battery.of(vehicle), Spacing.STEPPED, window)

@@ -66,6 +66,17 @@ _DECLARED = (
     Input("headlamp_switch", "headlamps", "", 0, 1, 1, "1 while they are on.", is_state=True),
     Input("wiper_switch", "wipers", "", 0, 1, 1, "1 while they are on.", is_state=True),
     Input("generator_duty", "generator_duty_pct", "%", 0, 100, 3, "The field's duty (F-term)."),
+    Input(
+        "midpoint_voltage", "midpoint_voltage_v", "V", 1, 30, 10,
+        "Across the lower of two blocks in series.",
+        lowest_is_placeholder=True,
+    ),
+    Input(
+        "keep_charging", "keep_charging", "", 0, 1, 3,
+        "1 forbids deliberate discharge, as for a second battery behind a relay. "
+        "A mapped signal that is missing counts as 1.",
+        is_state=True,
+    ),
 )  # fmt: skip
 
 INPUTS = {declared.name: declared for declared in _DECLARED}

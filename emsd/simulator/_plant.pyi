@@ -2,7 +2,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from emsd._core import Core
-from emsd.simulator.mishaps import Mishap
+from emsd.simulator.injected_faults import InjectedFault
 
 KEY_OUT: int
 KEY_RECENTLY_OUT: int
@@ -11,6 +11,7 @@ POST_IGNITION: int
 IGNITION_ON: int
 RUNNING: int
 CRANK: int
+LONGEST_CRANK_S: int
 
 SLOW_PERIOD_S: float
 BODY_PERIOD_S: float
@@ -35,7 +36,7 @@ def fuel_g_per_electric_kwh(
 ) -> float: ...
 
 class Plant:
-    cable_ohm: float
+    ambient_c: float
     load_a: float
     engine_rpm: float
 
@@ -47,7 +48,10 @@ class Plant:
         soh_pct: float,
         soc_pct: float,
         temp_c: float,
+        battery: Mapping[str, float],
         machine: Mapping[str, float],
+        loads: Mapping[str, float],
+        source: Mapping[str, float],
         cable_ohm: float,
         starter_model: int,
         voltage_scale: float,
@@ -57,8 +61,7 @@ class Plant:
     def request(self, request_v: float) -> None:
         """A request reaches the engine ECU. NaN is "no request"."""
 
-    def set_ambient(self, ambient_c: float) -> None: ...
-    def rested_v_at(self, soc_pct: float) -> float:
+    def ocv_v_at(self, soc_pct: float) -> float:
         """At 25 °C, as a data sheet would give it."""
 
     def trial_crank_min_v(self) -> float:
@@ -66,7 +69,13 @@ class Plant:
 
     def step(self, dt_s: float) -> None: ...
     def generator_turns(self) -> bool: ...
-    def sensed_c(self) -> float: ...
+    def reports_charging(self) -> bool: ...
+    @property
+    def temp_c(self) -> float: ...
+    @property
+    def drawn_a(self) -> float: ...
+    @property
+    def source_a(self) -> float: ...
     @property
     def time_s(self) -> float: ...
     @property
@@ -110,40 +119,62 @@ class Drive:
     @property
     def clutch(self) -> bool: ...
 
+class FaultSchedule:
+    def is_active(self, name: str) -> bool: ...
+
+class Observer:
+    """What has really happened to the plant, whatever the controller believes."""
+
+    hottest_c: float
+    highest_v: float
+    lowest_soc_pct: float
+    longest_unintended_discharge_s: float
+    longest_unintended_discharge_end_s: float
+    intended_discharge_ah: float
+    overloaded_time_s: float
+    """When the battery last fed the loads beside a generator at its limit."""
+
 class Sensor:
-    """The plant's battery sensor, with whatever has befallen the vehicle."""
-
-    def __init__(self, plant: Plant, mishaps: Iterable[Mishap]) -> None: ...
-    def has(self, name: str) -> bool:
-        """Whether the vehicle has this mishap now."""
-
     def voltage_v(self, fine: bool) -> float:
         """The reading, in the fine (ignition off) or the coarse range."""
 
     def current_a(self, fine: bool) -> float: ...
     def temp_c(self) -> float: ...
+    def supply_v(self) -> float: ...
 
 class SteppedRig:
     """The plant within one phase."""
 
-    def __init__(self, plant: Plant, mishaps: Iterable[Mishap], idle_rpm: float) -> None: ...
+    def __init__(
+        self,
+        plant: Plant,
+        sensor: Mapping[str, float],
+        injected_faults: Iterable[InjectedFault],
+        idle_rpm: float,
+    ) -> None: ...
     def begin(self, conditions: Mapping[str, float], drive: Drive | None) -> None: ...
     def obey(self, idle_boost: float, load_shed: float, engine_needed: float) -> None:
         """Act on load management's requests. NaN is no request."""
 
-    def request(self, request_v: float) -> None: ...
     def step(self, dt_s: float, recuperating: bool = False) -> None: ...
     def power_mode(self) -> int: ...
     def speed_kmh(self) -> float: ...
-    def supply_v(self) -> float:
-        """What an ECU reports of its own supply."""
+    def run_uncontrolled(self, step_s: float) -> None:
+        """Step to the end of the phase, with no controller."""
 
     def phase_is_over(self) -> bool: ...
+    def stalled(self) -> bool:
+        """The restart after an auto-stop has failed."""
+
     def soc_reached(self) -> bool: ...
     @property
     def plant(self) -> Plant: ...
     @property
     def sensor(self) -> Sensor: ...
+    @property
+    def faults(self) -> FaultSchedule: ...
+    @property
+    def observer(self) -> Observer: ...
     @property
     def drive(self) -> Drive | None: ...
 
@@ -171,11 +202,12 @@ class PhaseErrors:
     def measured_sum_v(self) -> float: ...
     @property
     def histogram(self) -> dict[int, int]:
-        """The steps that had a measured error, by its nearest multiple of MAX_GEARS: int
-        HISTOGRAM_BIN_V."""
+        """The steps that had a measured error, by its nearest multiple of HISTOGRAM_BIN_V."""
 
 class Loop:
-    def __init__(self, feed: Feed, request_period_s: float) -> None: ...
+    def __init__(
+        self, feed: Feed, request_period_s: float, on_fault_change: Callable[[], None] | None = None
+    ) -> None: ...
     def run_phase(
         self,
         step_core: Callable[[float], object],

@@ -1,8 +1,9 @@
 """The core against the plant, faster than real time and with no wires between them."""
 
+from collections.abc import Callable
 from typing import Any
 
-from emsd._core import Pace, SensorMode
+from emsd._core import Core, Pace, SensorMode
 from emsd.analysis.summary import WatchedCore
 from emsd.analysis.trace import ROW_PERIOD_S, WriteRow
 from emsd.buses.binding import core_source
@@ -27,6 +28,28 @@ def _sensor_period_s(vehicle: Vehicle) -> float:
     return BODY_PERIOD_S
 
 
+def connect(
+    vehicle: Vehicle, rig: Rig, core: Core, on_fault_change: Callable[[], None] | None = None
+) -> Loop:
+    """The core gets the rig's samples of each input that the config maps."""
+    slots = {
+        name: core.add_source(
+            core_source(INPUTS[name], Pace.POLLED if mapping.lin else Pace.BROADCAST)
+        )
+        for name, mapping in vehicle.settings.mapped_inputs.items()
+    }
+    feed = Feed(rig, core, slots, _sensor_period_s(vehicle))
+    return Loop(feed, vehicle.settings.can.request.period_s, on_fault_change)
+
+
+def restarted(vehicle: Vehicle, core: Core, time_s: float, outage_s: float) -> Core:
+    """A new core with only what the old one stores. NaN is an outage of unknown length."""
+    new_core = vehicle.new_core()
+    new_core.restore(core.stored(), time_s, True)
+    new_core.pass_outage(outage_s)
+    return new_core
+
+
 class ClosedLoop:
     def __init__(
         self,
@@ -39,17 +62,11 @@ class ClosedLoop:
         """Raw rows are far cheaper: the core's numbers as they are, with NaN for unknown."""
         self.rig = Rig(vehicle.settings, scenario)
         self.core = vehicle.new_core()
+        self._vehicle = vehicle
         self.errors: list[PhaseErrors] = []
         self._true_cranks: list[Record] = []
         self._results: dict[str, Any] = {}
-        slots = {
-            name: self.core.add_source(
-                core_source(INPUTS[name], Pace.POLLED if mapping.lin else Pace.BROADCAST)
-            )
-            for name, mapping in vehicle.settings.mapped_inputs.items()
-        }
-        feed = Feed(self.rig, self.core, slots, _sensor_period_s(vehicle))
-        self._loop = Loop(feed, vehicle.settings.can.request.period_s)
+        self._loop = connect(vehicle, self.rig, self.core)
         for phase in scenario.prelude:
             self.rig.enter(phase)
             self._loop.run_phase(self.core.step, phase.step_s)
@@ -60,6 +77,11 @@ class ClosedLoop:
         for phase in phases:
             self._run_phase(phase)
         return self
+
+    def restart(self, outage_s: float) -> None:
+        self.core = restarted(self._vehicle, self.core, self.rig.plant.time_s, outage_s)
+        self._loop = connect(self._vehicle, self.rig, self.core)
+        self._watched.follow(self.core)
 
     def summary(self) -> dict[str, Any]:
         summary = self._watched.summary()
@@ -99,7 +121,7 @@ class ClosedLoop:
         plant = self.rig.plant
         self._true_cranks.append(
             {
-                "temp_c": plant.sensed_c(),
+                "temp_c": self.rig.sensor.temp_c(),
                 "predicted_min_v": rounded(self.core.outputs()["next_crank_min_v"], 3),
                 "true_min_v": round(plant.trial_crank_min_v(), 3),
                 "true_resistance_mohm": round(1000 * plant.resistance_ohm, 3),

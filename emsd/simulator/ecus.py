@@ -75,9 +75,9 @@ class Ecus:
                 self._due_s[frames] = max(self._due_s[frames], time_s - period_s / 2) + period_s
                 if self._rig.phase.power_mode >= IGNITION_ON or frames == self._body:
                     lines += frames()
-        if self._rig.sensor.has("can-flood"):
+        if self._rig.faults.is_active("can-flood"):
             lines += self._flood()
-        return lines if self.opened and not self._rig.sensor.has("can-silent") else b""
+        return lines if self.opened and not self._rig.faults.is_active("can-silent") else b""
 
     def _flood(self) -> bytes:
         """A step's worth of frames that emsd has no use for, with ever new identifiers."""
@@ -111,7 +111,7 @@ class Ecus:
             return
         self.good_requests += 1
         self.pwm_raw = data[0] & 0x3F
-        self._rig.request(self._volts(self.pwm_raw))
+        self._rig.plant.request(self._volts(self.pwm_raw))
 
     def _load_request(self, first_bytes_hex: bytes) -> None:
         with suppress(ValueError):
@@ -141,8 +141,8 @@ class Ecus:
         return _line(0x18FEF200, 0, "<H", round(drive.fuel_l_per_h / 0.05)) if drive else b""
 
     def _electrical(self) -> bytes:
-        vep1 = _line(0x18FEF700, 4, "<H", max(round(self._rig.supply_v() / 0.05), 0))
-        return vep1 + _line(0x18FED500, 2, "B", 0xFC | self._rig.plant.generator_turns())
+        vep1 = _line(0x18FEF700, 4, "<H", max(round(self._rig.sensor.supply_v() / 0.05), 0))
+        return vep1 + _line(0x18FED500, 2, "B", 0xFC | self._rig.plant.reports_charging())
 
     def _body(self) -> bytes:
         power_mode, time_s = self._rig.power_mode(), self._rig.plant.time_s

@@ -38,7 +38,7 @@ class LinSensor:
     def __init__(self, rig: Rig) -> None:
         self.mode = 2
         self.responses = 0
-        self._plant, self._sensor = rig.plant, rig.sensor
+        self._plant, self._sensor, self._faults = rig.plant, rig.sensor, rig.faults
         self._last_data: dict[int, bytes] = {}
         self._frame = bytearray()
         self._last_heard_s = -inf
@@ -76,14 +76,14 @@ class LinSensor:
             self._obey(frame_id, data)
         if not _parity_holds(pid) or frame_id not in self._publishers:
             return b""
-        return b"" if self._sensor.has("sensor-silent") else self._respond(pid, frame_id)
+        return b"" if self._faults.is_active("sensor-silent") else self._respond(pid, frame_id)
 
     def _respond(self, pid: int, frame_id: int) -> bytes:
         self.responses += 1
-        if not (self._sensor.has("lin-frozen") and frame_id in self._last_data):
+        if not (self._faults.is_active("lin-frozen") and frame_id in self._last_data):
             self._last_data[frame_id] = self._publishers[frame_id](frame_id)
         data = self._last_data[frame_id]
-        spoilt = self._sensor.has("lin-corrupt") and self.responses % 2
+        spoilt = self._faults.is_active("lin-corrupt") and self.responses % 2
         checksum = _checksum(bytes([pid]) + data if frame_id >= HELLA_ID else data)
         return data + bytes([checksum ^ spoilt])
 

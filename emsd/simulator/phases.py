@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from math import inf
 
-from emsd.simulator._plant import CRANK, IGNITION_ON, KEY_OUT, RUNNING
+from emsd.simulator._plant import CRANK, IGNITION_ON, KEY_OUT, LONGEST_CRANK_S, RUNNING
 from emsd.simulator.cycle import Cycle
 
 # Loads are those of a 225 Ah bus, and scale with the battery.
@@ -11,7 +11,6 @@ BASE_LOAD_A = 10  # as in Kjelldal 2011, figure 1
 AIR_CONDITIONER_A = 70  # the bus has two
 IDLE_RPM = 650
 DRIVING_RPM = 1300
-LONGEST_CRANK_S = 15
 HOUR_S = 3600
 
 
@@ -31,6 +30,7 @@ class Phase:
     row_s: float | None = None  # between the rows of --out
     until_soc_pct: float | None = None  # ends early, charged or discharged to this
     latest_end_s: float = inf
+    headlamps: bool = False
     obeys: bool = False  # load management's requests
     cycle: Cycle | None = None  # a driver takes over engine speed, road speed and load
 

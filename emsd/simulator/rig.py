@@ -9,29 +9,31 @@ from emsd.simulator.chassis import BUS, chassis_for
 from emsd.simulator.phases import Phase
 from emsd.simulator.scenarios import Scenario
 
-BUS_CABLE_OHM = 0.5 / 140  # Kjelldal's bus, which other vehicles are scaled from
-
 
 class Rig(SteppedRig):
     def __init__(self, settings: Settings, scenario: Scenario) -> None:
         battery = settings.battery
-        self.chassis = chassis_for(battery.cells, battery.capacity_ah)
-        self._current_scale = battery.capacity_ah / BUS.capacity_ah
-        voltage_scale = battery.cells / BUS.cells
+        self.chassis = chassis = scenario.chassis or chassis_for(battery.cells, battery.capacity_ah)
+        self._current_scale = chassis.capacity_ah / BUS.capacity_ah
         plant = Plant(
-            cells=battery.cells,
-            capacity_ah=battery.capacity_ah,
+            cells=chassis.cells,
+            capacity_ah=chassis.capacity_ah,
             soh_pct=scenario.soh_pct,
             soc_pct=scenario.soc_pct,
             temp_c=scenario.temp_c,
-            machine=asdict(self.chassis.machine),
-            cable_ohm=BUS_CABLE_OHM * voltage_scale / self._current_scale,
+            battery=asdict(chassis.battery),
+            machine=asdict(chassis.machine),
+            loads=asdict(chassis.loads),
+            source=asdict(chassis.source),
+            cable_ohm=chassis.cable_ohm,
             starter_model=scenario.starter_model,
-            voltage_scale=voltage_scale,
+            voltage_scale=chassis.cells / BUS.cells,
             current_scale=self._current_scale,
             time_s=-scenario.prelude_s,
         )
-        super().__init__(plant, scenario.mishaps, self.chassis.powertrain.idle_rpm)
+        super().__init__(
+            plant, asdict(chassis.sensor), scenario.injected_faults, chassis.powertrain.idle_rpm
+        )
         self._start_failed = False
         self.phase = (*scenario.prelude, *scenario.phases)[0]
         self.enter(self.phase)
@@ -57,11 +59,12 @@ class Rig(SteppedRig):
             "load_a": phase.load_a * self._current_scale,
             "engine_rpm": phase.engine_rpm * train.idle_rpm / BUS.powertrain.idle_rpm,
             "speed_kmh": phase.speed_kmh,
+            "headlamps": phase.headlamps,
             "obeys": phase.obeys,
         }
         self.begin(conditions, drive)
         if phase.ambient_c is not None:
-            plant.set_ambient(phase.ambient_c)
+            plant.ambient_c = phase.ambient_c
 
     def truth(self) -> dict[str, float]:
         plant = self.plant
@@ -69,8 +72,9 @@ class Rig(SteppedRig):
             "true_voltage_v": round(plant.voltage_v, 4),
             "true_current_a": round(plant.current_a, 3),
             "true_soc_pct": round(plant.soc_pct, 3),
-            "true_load_a": round(plant.load_a, 3),
+            "true_load_a": round(plant.drawn_a, 3),
             "true_generator_a": round(plant.generator_a, 3),
+            "true_temp_c": round(plant.temp_c, 2),
         }
 
 
@@ -80,4 +84,5 @@ TRUTH_COLUMNS = (
     "true_soc_pct",
     "true_load_a",
     "true_generator_a",
+    "true_temp_c",
 )

@@ -6,8 +6,9 @@ from math import inf, pi, sin
 from typing import Any
 
 from emsd.simulator._plant import ACCESSORY, KEY_OUT, KEY_RECENTLY_OUT, POST_IGNITION, RUNNING
+from emsd.simulator.chassis import Chassis
 from emsd.simulator.cycle import Cycle
-from emsd.simulator.mishaps import Mishap
+from emsd.simulator.injected_faults import InjectedFault
 from emsd.simulator.phases import (
     HOUR_S,
     IDLE_RPM,
@@ -43,7 +44,8 @@ class Scenario:
     prelude: tuple[Phase, ...] = ()  # before time 0, and in no result
     prelude_s: float = 0
     changes: Mapping[str, Any] | None = None  # to the config
-    mishaps: tuple[Mishap, ...] = ()
+    injected_faults: tuple[InjectedFault, ...] = ()
+    chassis: Chassis | None = None  # by default, one that is sized for the config's battery
 
 
 def _cold_starts() -> Iterator[Phase]:

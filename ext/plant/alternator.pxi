@@ -5,7 +5,12 @@ cdef double REQUEST_TIMEOUT_S = 0.5
 
 # The field cannot collapse at once, so a dropped load's current goes into the battery.
 cdef double FIELD_DECAY_S = 0.03
-cdef double FIELD_BUILD_S = 0.25
+cdef double AVALANCHE_OVER_DEFAULT = 1.3  # the diodes clamp the voltage here
+
+cdef double OPEN_DIODE_OUTPUT = 0.7
+cdef double SLIPPING_OUTPUT = 0.05
+cdef double SLIP_S = 20.0
+cdef double SLIP_PERIOD_S = 30.0
 
 # A claw-pole machine's losses, as shares of its rated power at the engine's rated speed.
 cdef double DIODES_V = 1.8
@@ -33,6 +38,12 @@ cdef struct Machine:
     double cut_in_rpm        # of the engine
     double current_rise_rpm
     double rated_rpm
+    double ramp_s
+    double lowest_v
+    double highest_v
+    double line_gain
+    double line_offset_v
+    double ripple_share
 
 
 cdef struct AlternatorLags:  # the share of its way that each covers in a step
@@ -46,7 +57,15 @@ cdef struct Alternator:
     AlternatorLags lags
     double temp_c
     double current_a
+    double available_a  # at this speed
+    double lowest_a     # in this step, since the field takes time to change
+    double highest_a
+    double avalanche_v
     double setpoint_v
+    double override_v   # NaN while the ECU passes the requests on
+    bint belt_broken
+    bint belt_slipping
+    bint diode_open
     double command_v
     double command_time_s
     double in_flight_v[MAX_IN_FLIGHT]
@@ -63,12 +82,25 @@ cdef void alternator_set_step(Alternator* alternator, double dt_s) noexcept nogi
     )
 
 
+cdef inline double commanded_v(const Machine* machine, double request_v) noexcept nogil:
+    """The generator's own line from PWM to voltage, within the ECU's clamps."""
+    if isnan(request_v):
+        return NAN
+    cdef double line_v = (
+        machine.default_v + machine.line_offset_v
+        + machine.line_gain * (request_v - machine.default_v)
+    )
+    return fmin(fmax(line_v, machine.lowest_v), machine.highest_v)
+
+
 cdef void alternator_request(
     Alternator* alternator, double request_v, double time_s
 ) noexcept nogil:
     if alternator.sent - alternator.arrived == MAX_IN_FLIGHT:
         alternator.arrived += 1
-    alternator.in_flight_v[alternator.sent % MAX_IN_FLIGHT] = request_v
+    alternator.in_flight_v[alternator.sent % MAX_IN_FLIGHT] = commanded_v(
+        &alternator.machine, request_v
+    )
     alternator.in_flight_time_s[alternator.sent % MAX_IN_FLIGHT] = (
         time_s + alternator.machine.dead_time_s
     )
@@ -86,9 +118,10 @@ cdef void follow_requests(Alternator* alternator, double time_s) noexcept nogil:
         alternator.arrived += 1
     if isnan(alternator.command_v) or time_s - alternator.command_time_s > REQUEST_TIMEOUT_S:
         alternator.command_v = alternator.machine.default_v
-    alternator.setpoint_v += (
-        (alternator.command_v - alternator.setpoint_v) * alternator.lags.setpoint
+    cdef double wanted_v = (
+        alternator.command_v if isnan(alternator.override_v) else alternator.override_v
     )
+    alternator.setpoint_v += (wanted_v - alternator.setpoint_v) * alternator.lags.setpoint
 
 
 cdef inline double full_output_a(const Machine* machine, double engine_rpm) noexcept nogil:
@@ -96,17 +129,28 @@ cdef inline double full_output_a(const Machine* machine, double engine_rpm) noex
     return machine.rated_a * fmax(1.0 - exp(-above_cut_in), 0.0)
 
 
-cdef double deliver(
-    Alternator* alternator, double wanted_a, double engine_rpm, double dt_s
+cdef void set_limits(
+    Alternator* alternator, double engine_rpm, double time_s, double dt_s
 ) noexcept nogil:
-    """The current that the machine really gives when its regulator wants `wanted_a`."""
     cdef const Machine* machine = &alternator.machine
-    cdef double lowest_a = alternator.current_a * (1.0 - alternator.lags.field_decay)
-    cdef double highest_a = alternator.current_a + machine.rated_a * dt_s / FIELD_BUILD_S
-    alternator.current_a = fmin(
-        fmin(fmax(wanted_a, lowest_a), highest_a), full_output_a(machine, engine_rpm)
+    cdef double share = OPEN_DIODE_OUTPUT if alternator.diode_open else 1.0
+    if alternator.belt_broken or engine_rpm == 0.0:
+        share = 0.0
+    elif alternator.belt_slipping and fmod(fabs(time_s), SLIP_PERIOD_S) < SLIP_S:
+        share = SLIPPING_OUTPUT
+    alternator.available_a = share and share * full_output_a(machine, engine_rpm)
+    alternator.lowest_a = alternator.current_a * (1.0 - alternator.lags.field_decay)
+    alternator.highest_a = fmin(
+        alternator.current_a + machine.rated_a * dt_s / machine.ramp_s, alternator.available_a
     )
-    return alternator.current_a
+
+
+cdef inline double within_limits(
+    const Alternator* alternator, double wanted_a, double clamping_a
+) noexcept nogil:
+    """What it gives when its regulator wants `wanted_a`, and `clamping_a` reaches the avalanche."""
+    cdef double lowest_a = fmax(fmin(alternator.lowest_a, clamping_a), 0.0)
+    return fmin(fmax(wanted_a, lowest_a), alternator.highest_a)
 
 
 cdef void warm(Alternator* alternator, double ambient_c, bint turning) noexcept nogil:

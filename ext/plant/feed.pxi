@@ -35,21 +35,23 @@ cdef class Feed:
 
     cdef void sample(self, double time_s):
         cdef bint ignition_on = self.rig.conditions.power_mode >= IGNITION_ON
-        if not self.rig.sensor.has("sensor-silent"):
+        if not self.rig.faults.has(SENSOR_SILENT):
             self.sample_battery(ignition_on, time_s)
-        if self.rig.sensor.has("can-silent"):
+        if self.rig.faults.has(CAN_SILENT):
             return
         self.sample_engine(ignition_on, time_s)
         if comes_due(&self.body_due_s, time_s, BODY_S):
             self.sample_body(ignition_on)
         if comes_due(&self.slow_due_s, time_s, SLOW_S) and ignition_on:
-            self.post("supply_voltage", self.rig.supply_v())
-            self.post("generator_charging", self.rig.plant.generator_turns())
+            self.post("supply_voltage", self.rig.sensor.supply_v())
+            self.post("generator_charging", self.rig.plant.reports_charging())
+            self.post("midpoint_voltage", self.rig.sensor.midpoint_v())
             idle_boost, load_shed, engine_needed = self.core.load_requests
             self.rig.obey(idle_boost, load_shed, engine_needed)
 
     cdef void sample_battery(self, bint ignition_on, double time_s):
-        cdef bint fine = not ignition_on and fabs(self.rig.plant.current_a) < FINE_BELOW_A
+        cdef Plant plant = self.rig.plant
+        cdef bint fine = not ignition_on and fabs(through_sensor_a(plant)) < FINE_BELOW_A
         if comes_due(&self.sensor_due_s, time_s, self.sensor_period_s):
             self.post("battery_voltage", self.rig.sensor.voltage_v(fine))
             self.post("battery_current", self.rig.sensor.current_a(fine))
@@ -70,7 +72,7 @@ cdef class Feed:
         self.post("power_mode", self.rig.power_mode())
         if ignition_on:
             self.post("vehicle_speed", self.rig.speed_kmh())
-            self.post("headlamp_switch", 0.0)
+            self.post("headlamp_switch", self.rig.conditions.headlamps)
             self.post("wiper_switch", 0.0)
         if drive is not None:
             self.post("brake_switch", drive.brake)

@@ -1,8 +1,5 @@
 # The closed loop's steps. The core is another module, and is reached as Python reaches it.
 
-cdef double LONGEST_PLANT_STEP_S = 30.0  # in stand-by; the core itself steps each second otherwise
-
-
 @cython.final
 cdef class Loop:
     cdef SteppedRig rig
@@ -10,8 +7,11 @@ cdef class Loop:
     cdef object core
     cdef double request_period_s
     cdef double request_due_s
+    cdef object on_fault_change
+    cdef unsigned long long faults
 
-    def __init__(self, Feed feed not None, double request_period_s):
+    def __init__(self, Feed feed not None, double request_period_s, on_fault_change=None):
+        self.on_fault_change = on_fault_change
         self.rig, self.feed, self.core = feed.rig, feed, feed.core
         self.request_period_s, self.request_due_s = request_period_s, -INFINITY
 
@@ -20,7 +20,9 @@ cdef class Loop:
         double report_period_s=0.0,
     ):
         cdef int fuel_economy = Mode.FUEL_ECONOMY, recuperation = Mode.RECUPERATION, mode
-        cdef int standby = SensorMode.STANDBY
+        cdef int standby = SensorMode.STANDBY, warm_up = Mode.WARM_UP
+        cdef int spare_charge = Reason.SPARE_CHARGE
+        cdef unsigned long long faults
         cdef double time_s, dt_s, target_v, report_due_s = -INFINITY
         cdef Plant plant = self.rig.plant
         cdef PhaseErrors errors = PhaseErrors()
@@ -32,23 +34,24 @@ cdef class Loop:
             self.feed.sample(time_s)
             step_core(time_s)
             if comes_due(&self.request_due_s, time_s, self.request_period_s):
-                self.rig.request(core.request_v)
+                plant.request(core.request_v)
             if report is not None:
                 if core.sensor_mode == standby:
                     report_due_s = time_s
                 if comes_due(&report_due_s, time_s, report_period_s):
                     report()
+            if self.on_fault_change is not None:
+                faults = core.faults
+                if faults != self.faults:
+                    self.faults = faults
+                    self.on_fault_change()
             mode, dt_s = core.mode, fmax(core.period_s, step_s)
             # From fuel economy on, the voltage is meant to differ from the target.
             if scored and mode < fuel_economy and plant.generator_turns():
                 target_v = core.target_v
                 errors.add(<double>core.voltage_v - target_v, plant.voltage_v - target_v, dt_s)
-            self.step_plant(dt_s, mode == recuperation)
+            self.rig.observer.discharge_intended = mode == warm_up or (
+                mode == fuel_economy and <int>core.mode_reason == spare_charge
+            )
+            self.rig.step(fmin(dt_s, self.rig.conditions.end_s - time_s), mode == recuperation)
         return errors
-
-    cdef void step_plant(self, double dt_s, bint recuperating):
-        cdef double left_s = fmin(dt_s, self.rig.conditions.end_s - self.rig.plant.time_s)
-        while left_s > LONGEST_PLANT_STEP_S:
-            self.rig.step(LONGEST_PLANT_STEP_S)
-            left_s -= LONGEST_PLANT_STEP_S
-        self.rig.step(left_s, recuperating)

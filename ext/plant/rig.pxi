@@ -13,10 +13,10 @@ cpdef enum:  # what the body controller sends
 cdef double IDLE_BOOST_RPM = 100.0
 cdef double SHED_SHARE = 0.15
 
-cdef double DRAIN_A = 2.0
-cdef double ECU_DROP_V = 0.1  # on Kjelldal's bus
-cdef double SUPPLY_RESOLUTION_V = 0.05  # J1939's VEP1
+cpdef enum:
+    LONGEST_CRANK_S = 15
 
+cdef double LONGEST_PLANT_STEP_S = 30.0  # in stand-by; the core itself steps each second otherwise
 cdef double EARLY_S = 1e-6  # times are sums of steps, and land a rounding error short of marks
 
 
@@ -27,6 +27,7 @@ cdef struct Conditions:  # a phase, in this vehicle's own sizes
     double load_a
     double engine_rpm
     double speed_kmh
+    bint headlamps
     bint obeys
 
 
@@ -37,13 +38,16 @@ cdef inline double as_sent(double value, double resolution) noexcept nogil:
 cdef class SteppedRig:
     cdef readonly Plant plant
     cdef readonly Sensor sensor
+    cdef readonly FaultSchedule faults
+    cdef readonly Observer observer
     cdef readonly Drive drive
     cdef Conditions conditions
     cdef double idle_rpm
-    cdef bint draining
 
-    def __init__(self, Plant plant not None, mishaps, double idle_rpm):
-        self.plant, self.sensor, self.idle_rpm = plant, Sensor(plant, mishaps), idle_rpm
+    def __init__(self, Plant plant not None, sensor, injected_faults, double idle_rpm):
+        self.plant, self.faults, self.idle_rpm = plant, FaultSchedule(injected_faults), idle_rpm
+        self.follow_faults()
+        self.sensor, self.observer = Sensor(plant, self.faults, sensor), Observer()
 
     def begin(self, conditions, Drive drive):
         self.conditions, self.drive = conditions, drive
@@ -64,22 +68,28 @@ cdef class SteppedRig:
         if engine_rpm:
             engine_rpm = fmax(engine_rpm, self.idle_rpm + IDLE_BOOST_RPM * idle_boost)
         self.plant.engine_rpm = engine_rpm
-        self.plant.load_a = (
-            self.conditions.load_a * (1.0 - SHED_SHARE * load_shed) + DRAIN_A * self.draining
-        )
+        self.plant.load_a = self.conditions.load_a * (1.0 - SHED_SHARE * load_shed)
 
-    cpdef void request(self, double request_v):
-        if not self.sensor.has("generator-deaf"):
-            self.plant.request(request_v)
+    cdef void follow_faults(self) noexcept:
+        cdef unsigned long long changed = self.faults.advance(self.plant.time_s)
+        if changed:
+            apply_faults(self.faults, self.plant, changed)
 
     cpdef void step(self, double dt_s, bint recuperating=False):
-        if self.sensor.has("drain") != self.draining:
-            self.draining = not self.draining
-            self.plant.load_a += DRAIN_A if self.draining else -DRAIN_A
-        if self.drive is None:
-            self.plant.step(dt_s)
-        else:
-            self.drive.step(dt_s, recuperating)
+        cdef double part_s
+        while dt_s > 0.0:
+            part_s = fmin(dt_s, LONGEST_PLANT_STEP_S)
+            if self.drive is None:
+                self.plant.step(part_s)
+            else:
+                self.drive.step(part_s, recuperating)
+            self.observer.observe(self.plant, part_s)
+            self.follow_faults()
+            dt_s -= part_s
+
+    def run_uncontrolled(self, double step_s):
+        while not self.phase_is_over():
+            self.step(fmin(step_s, self.conditions.end_s - self.plant.time_s))
 
     cpdef int power_mode(self) noexcept:
         if self.drive is not None and self.plant.cranking:
@@ -89,17 +99,18 @@ cdef class SteppedRig:
     cpdef double speed_kmh(self) noexcept:
         return self.conditions.speed_kmh if self.drive is None else self.drive.speed_kmh
 
-    cpdef double supply_v(self) noexcept:
-        cdef double at_ecu_v = self.plant.voltage_v - ECU_DROP_V * self.plant.voltage_scale
-        return as_sent(at_ecu_v, SUPPLY_RESOLUTION_V)
-
     cpdef bint phase_is_over(self) noexcept:
         return (
             self.plant.time_s >= self.conditions.end_s - EARLY_S
             or self.conditions.power_mode == CRANK and not self.plant.cranking
+            or self.stalled()
             or self.soc_reached()
         )
 
+    cpdef bint stalled(self) noexcept:
+        return self.drive is not None and self.observer.crank_s > LONGEST_CRANK_S
+
     cpdef bint soc_reached(self) noexcept:
-        cdef double beyond_pct = 100.0 * self.plant.battery.soc - self.conditions.until_soc_pct
+        cdef double soc_pct = 100.0 * emptiest_block(&self.plant.battery).soc
+        cdef double beyond_pct = soc_pct - self.conditions.until_soc_pct
         return beyond_pct >= 0.0 if self.conditions.engine_rpm else beyond_pct <= 0.0

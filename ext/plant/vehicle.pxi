@@ -11,39 +11,50 @@ cdef class Plant:
     cdef Battery battery
     cdef Alternator alternator
     cdef Engine engine
+    cdef LoadModel loads
+    cdef ExternalSource source
+    # As they are with no injected fault.
+    cdef Machine fitted_machine
+    cdef LoadModel fitted_loads
+    cdef ExternalSource fitted_source
     # The engine is a 24 V bus's. Other vehicles get a copy scaled by these.
     cdef double voltage_scale
     cdef double current_scale
     cdef double lags_dt_s  # the step that the lags' shares are for
     cdef double oil_warming
     cdef double oil_cooling
-    cdef public double cable_ohm
+    cdef double drain_a
+    cdef double cable_ohm
+    cdef public double ambient_c
     cdef public double load_a
     cdef public double engine_rpm
     cdef readonly bint cranking
     cdef readonly double time_s
     cdef readonly double voltage_v
     cdef readonly double current_a
+    cdef readonly double drawn_a
+    cdef readonly double source_a
 
     def __init__(
-        self, *, cells, capacity_ah, soh_pct, soc_pct, temp_c, machine, cable_ohm, starter_model,
-        voltage_scale, current_scale, time_s,
+        self, *, cells, capacity_ah, soh_pct, soc_pct, temp_c, battery, machine, loads, source,
+        cable_ohm, starter_model, voltage_scale, current_scale, time_s,
     ):
-        self.battery.cells = cells
-        self.battery.nameplate_ah = capacity_ah
-        self.battery.soh = soh_pct / 100.0
-        self.battery.soc = soc_pct / 100.0
-        set_temperature(&self.battery, temp_c)
-        self.battery.ambient_c = self.engine.oil_c = temp_c
+        battery_init(
+            &self.battery, battery, cells, capacity_ah, soh_pct / 100.0, soc_pct / 100.0, temp_c
+        )
+        self.ambient_c = self.engine.oil_c = self.alternator.temp_c = temp_c
         self.engine.model = starter_model
-        self.alternator.machine = machine
-        self.alternator.temp_c = temp_c
-        self.alternator.setpoint_v = self.alternator.command_v = self.alternator.machine.default_v
+        self.fitted_machine, self.fitted_loads, self.fitted_source = machine, loads, source
+        self.loads, self.source = self.fitted_loads, self.fitted_source
+        self.alternator.machine = self.fitted_machine
+        self.alternator.setpoint_v = self.alternator.command_v = self.fitted_machine.default_v
+        self.alternator.avalanche_v = AVALANCHE_OVER_DEFAULT * self.fitted_machine.default_v
+        self.alternator.override_v = NAN
         self.time_s = time_s
         self.cable_ohm = cable_ohm
         self.voltage_scale = voltage_scale
         self.current_scale = current_scale
-        self.voltage_v = rested_v(&self.battery)
+        self.voltage_v = self.battery.block_count * ocv_v(&self.battery.blocks[0])
 
     cpdef void request(self, double request_v) noexcept:
         alternator_request(&self.alternator, request_v, self.time_s)
@@ -68,29 +79,45 @@ cdef class Plant:
     cdef void advance(self, double dt_s) noexcept:
         if dt_s != self.lags_dt_s:
             self.set_step(dt_s)
-        follow_requests(&self.alternator, self.time_s)
-        cdef Thevenin layer = double_layer(&self.battery, dt_s)
-        cdef Thevenin source = terminals(&self.battery, layer)
-        cdef double drawn_a = self.load_a + self.starter_a(source, dt_s)
-        cdef double wanted_a = (
-            self.alternator.setpoint_v - source.voltage_v + source.resistance_ohm * drawn_a
-        ) / (source.resistance_ohm + self.cable_ohm)
-        cdef double generator_rpm = 0.0 if self.cranking else self.engine_rpm
-        self.current_a = deliver(&self.alternator, wanted_a, generator_rpm, dt_s) - drawn_a
-        self.voltage_v = battery_step(&self.battery, layer, self.current_a, dt_s)
+        cdef Alternator* alternator = &self.alternator
+        cdef bint running = self.engine_rpm > 0.0 and not self.cranking
+        follow_requests(alternator, self.time_s)
+        set_limits(alternator, running * self.engine_rpm, self.time_s, dt_s)
+
+        # Behind a bad terminal, a load that ignores the voltage could drive it below zero.
+        cdef Load load = load_at(
+            &self.loads, self.load_a + self.drain_a + running * pulse_a(&self.loads, self.time_s),
+            alternator.machine.default_v, self.voltage_v, self.battery.terminal_ohm > 0.0,
+        )
+        cdef Thevenin battery = battery_source(&self.battery, dt_s)
+        cdef double source_a = available_a(&self.source, self.time_s)
+        cdef double starter_a = self.starter_a(loaded(battery, load), source_a, dt_s)
+        load.fixed_a += starter_a
+        cdef Currents currents = balance(
+            loaded(battery, load), alternator, self.cable_ohm, self.source.voltage_v, source_a
+        )
+        alternator.current_a, self.source_a = currents.generator_a, currents.source_a
+        self.drawn_a = load.fixed_a - starter_a + load.siemens * currents.voltage_v
+        self.current_a = currents.generator_a + currents.source_a - self.drawn_a - starter_a
+        self.voltage_v = battery_step(&self.battery, self.current_a, self.engine_bay_c(), dt_s)
+
         self.time_s += dt_s
-        warm(&self.alternator, self.battery.ambient_c, generator_rpm > 0.0)
-        if generator_rpm > 0.0:
+        warm(alternator, self.ambient_c, running)
+        if running:
             self.engine.oil_c += (WARM_OIL_C - self.engine.oil_c) * self.oil_warming
         else:
-            self.engine.oil_c += (self.battery.ambient_c - self.engine.oil_c) * self.oil_cooling
+            self.engine.oil_c += (self.ambient_c - self.engine.oil_c) * self.oil_cooling
 
-    cdef double starter_a(self, Thevenin source, double dt_s) noexcept:
+    cdef double engine_bay_c(self) noexcept:
+        cdef double warmth = (self.engine.oil_c - self.ambient_c) / (WARM_OIL_C - self.ambient_c)
+        return self.ambient_c + self.battery.blocks[0].model.engine_bay_rise_k * fmax(warmth, 0.0)
+
+    cdef double starter_a(self, Thevenin bus, double source_a, double dt_s) noexcept:
         if not self.cranking:
             return 0.0
         crank_step(&self.engine, Thevenin(
-            (source.voltage_v - source.resistance_ohm * self.load_a) / self.voltage_scale,
-            source.resistance_ohm * self.current_scale / self.voltage_scale,
+            (bus.voltage_v + bus.resistance_ohm * source_a) / self.voltage_scale,
+            bus.resistance_ohm * self.current_scale / self.voltage_scale,
         ), dt_s)
         self.engine_rpm = rpm(self.engine.speed_rad_s)
         self.cranking = self.engine_rpm < SELF_SUSTAINING_RPM
@@ -99,22 +126,18 @@ cdef class Plant:
     cpdef bint generator_turns(self) noexcept:
         return self.engine_rpm > self.alternator.machine.cut_in_rpm and not self.cranking
 
-    def sensed_c(self):
-        return sensed_c(self.battery.temp_c)
+    cpdef bint reports_charging(self) noexcept:
+        return self.generator_turns() and not self.alternator.belt_broken
 
-    def set_ambient(self, double ambient_c):
-        self.battery.ambient_c = ambient_c
-
-    def rested_v_at(self, double soc_pct):
-        cdef Battery at_25_c = self.battery
-        at_25_c.soc = soc_pct / 100.0
-        set_temperature(&at_25_c, 25.0)
-        return rested_v(&at_25_c)
+    def ocv_v_at(self, double soc_pct):
+        cdef Block at_25_c = self.battery.blocks[0]
+        at_25_c.soc, at_25_c.temp_c = soc_pct / 100.0, 25.0
+        return self.battery.block_count * straight_ocv_v(&at_25_c)
 
     def trial_crank_min_v(self):
         cdef Plant trial = Plant.__new__(Plant)
-        trial.battery, trial.engine = self.battery, self.engine
-        trial.alternator.machine = self.alternator.machine
+        trial.battery, trial.engine, trial.ambient_c = self.battery, self.engine, self.ambient_c
+        trial.alternator.machine, trial.cable_ohm = self.alternator.machine, self.cable_ohm
         trial.voltage_scale, trial.current_scale = self.voltage_scale, self.current_scale
         trial.load_a = self.load_a
         trial.set_starter(True)
@@ -126,15 +149,20 @@ cdef class Plant:
 
     @property
     def soc_pct(self):
-        return 100.0 * self.battery.soc
+        return 100.0 * emptiest_block(&self.battery).soc
 
     @property
     def usable_pct(self):
-        return 100.0 * depth_of_charge(&self.battery)
+        return 100.0 * depth_of_charge(emptiest_block(&self.battery))
+
+    @property
+    def temp_c(self):
+        return hottest_c(&self.battery)
 
     @property
     def resistance_ohm(self):
-        return ohmic_ohm(&self.battery) + ohm(&self.battery, DISCHARGE_TRANSFER_OHM_AH)
+        cdef const Block* block = &self.battery.blocks[0]
+        return self.battery.block_count * (ohmic_ohm(block) + ohm(block, DISCHARGE_TRANSFER_OHM_AH))
 
     @property
     def generator_a(self):

@@ -18,7 +18,7 @@ def await_fault(stage, name):
 
 
 @pytest.mark.parametrize(
-    ("profiles", "mishap", "fault"),
+    ("profiles", "injected", "fault"),
     [
         (["bus-24v"], "sensor-silent", "battery_sensor_lost"),
         (["bus-24v"], "lin-frozen", "battery_sensor_lost"),
@@ -26,8 +26,8 @@ def await_fault(stage, name):
         (["bus-24v"], "voltage-low", "voltages_disagree"),
     ],
 )
-def test_a_voltage_that_fails_during_a_high_request(stage, profiles, mishap, fault):
-    ports = stage.start_vehicle("start", "--inject", f"{mishap}@{FAILS_AT_S}")
+def test_a_voltage_that_fails_during_a_high_request(stage, profiles, injected, fault):
+    ports = stage.start_vehicle("start", "--inject", f"{injected}@{FAILS_AT_S}")
     stage.start_daemon(profiles, ports, None)
     truth = stage.truth()
     rows_until(truth, FAILS_AT_S)

@@ -14,7 +14,7 @@ from emsd.recording import format as file_format
 from emsd.recording.config import config_block
 from emsd.recording.shelf import Shelf
 from emsd.simulator.cycle import load_cycle
-from emsd.simulator.mishaps import Mishap
+from emsd.simulator.injected_faults import InjectedFault
 from emsd.simulator.scenarios import SCENARIOS, drive
 from tests.recording.recorded import Recorded
 from tests.support import column, emsd, read_csv
@@ -54,7 +54,7 @@ def car(tmp_path_factory):
     scenario = replace(
         scenario,
         phases=(replace(scenario.phases[0], duration_s=180),),
-        mishaps=(Mishap("sensor-silent", 150, 160),),
+        injected_faults=(InjectedFault("sensor-silent", 150, 160),),
     )
     return folder, Recorded(folder, "car-12v", max_mb=1).simulate(scenario)
 

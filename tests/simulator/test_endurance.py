@@ -8,14 +8,14 @@ import pytest
 from bench.harness import vehicle
 from emsd.simulator._plant import ACCESSORY
 from emsd.simulator.closed_loop import ClosedLoop
-from emsd.simulator.mishaps import Mishap
+from emsd.simulator.injected_faults import InjectedFault
 from emsd.simulator.phases import HOUR_S, Phase, parked, trip
 from emsd.simulator.scenarios import SCENARIOS
 from emsd.storage.clock import stamp_now
 from emsd.storage.format import decode, encode
 from tests.support import emsd
 
-SENSOR_MISHAPS = {
+SENSOR_FAULTS = {
     "sensor-silent": "battery_sensor_lost",
     "sensor-frozen": "voltage_frozen",
     "voltage-low": "voltages_disagree",
@@ -27,20 +27,22 @@ SENSOR_MISHAPS = {
 
 
 @pytest.mark.parametrize("profile", ["bus-24v", "car-12v"])
-@pytest.mark.parametrize("mishap", SENSOR_MISHAPS)
-def test_no_sensor_fault_leaves_the_battery_over_its_target_for_2_s(profile, mishap):
+@pytest.mark.parametrize("injected", SENSOR_FAULTS)
+def test_no_sensor_fault_leaves_the_battery_over_its_target_for_2_s(profile, injected):
     ignition, crank, idle, loaded, relieved = SCENARIOS["start"].phases
     idle, last = replace(idle, duration_s=99, latest_end_s=8), replace(loaded, duration_s=14)
     phases = (ignition, crank, idle, loaded, relieved, last)
     # Before the load comes, while the request rises, under the load, and as it goes.
     for start_s in (6.3, 8.2, 13.6, 17.9):
-        scenario = replace(SCENARIOS["start"], mishaps=(Mishap(mishap, start_s, 99),))
+        scenario = replace(
+            SCENARIOS["start"], injected_faults=(InjectedFault(injected, start_s, 99),)
+        )
         rows = []
         loop = ClosedLoop(vehicle(profile), scenario, rows.append, raw_rows=True).run(phases)
         limit_v = rows[50]["target_v"] + 0.025 * loop.rig.chassis.cells
         over = [row["true_voltage_v"] > limit_v for row in rows if row["time_s"] > start_s]
         assert 0.1 * max(map(len, "".join(" x"[row] for row in over).split() or [""])) <= 2
-        assert SENSOR_MISHAPS[mishap] in loop.summary()["faults_seen"]
+        assert SENSOR_FAULTS[injected] in loop.summary()["faults_seen"]
 
 
 def test_a_failure_that_is_misspelt_or_badly_timed_is_wrong_usage():

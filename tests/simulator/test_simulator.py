@@ -7,7 +7,6 @@ import pytest
 from pytest import approx
 
 from bench.harness import TICK_S, vehicle
-from emsd.simulator._plant import Sensor
 from emsd.simulator.closed_loop import ClosedLoop
 from emsd.simulator.rig import Rig
 from emsd.simulator.scenarios import SCENARIOS
@@ -66,8 +65,9 @@ def test_the_generator_returns_to_its_default(plant, request_v):
     assert run(plant, 3, request_v)[-1] == approx(28.325 - 0.05, abs=0.03)
 
 
-def test_the_sensor_has_the_published_errors(plant):
-    sensor = Sensor(plant, mishaps=())
+def test_the_sensor_has_the_published_errors():
+    rig = Rig(vehicle("bus-24v").settings, SCENARIOS["hot-climate"])
+    plant, sensor = rig.plant, rig.sensor
     plant.engine_rpm, plant.load_a = 0, 20
     run(plant, 1)
     assert sensor.current_a(fine=True) == approx(-20 * 1.005 + 0.005)

@@ -1,0 +1,49 @@
+# What has really happened to the plant, whatever the controller believes.
+
+cdef double DISCHARGE_C_RATE = 0.01
+
+
+@cython.final
+cdef class Observer:
+    cdef bint discharge_intended
+    cdef double unintended_discharge_s
+    cdef double crank_s
+    cdef public double hottest_c
+    cdef public double highest_v
+    cdef public double lowest_soc_pct
+    cdef public double longest_unintended_discharge_s
+    cdef public double longest_unintended_discharge_end_s
+    cdef public double intended_discharge_ah
+    cdef public double overloaded_time_s
+
+    def __init__(self):
+        self.hottest_c = self.overloaded_time_s = -INFINITY
+        self.lowest_soc_pct = INFINITY
+
+    cdef void observe(self, Plant plant, double dt_s) noexcept:
+        cdef const Alternator* alternator = &plant.alternator
+        self.crank_s = self.crank_s + dt_s if plant.cranking else 0.0
+        self.hottest_c = fmax(self.hottest_c, hottest_c(&plant.battery))
+        self.highest_v = fmax(self.highest_v, plant.voltage_v)
+        self.lowest_soc_pct = fmin(self.lowest_soc_pct, 100.0 * emptiest_block(&plant.battery).soc)
+
+        cdef bint discharging = (
+            plant.generator_turns()
+            and plant.current_a < -DISCHARGE_C_RATE * plant.battery.nameplate_ah
+        )
+        if discharging and alternator.current_a >= alternator.available_a:
+            self.overloaded_time_s = plant.time_s
+        if discharging and self.discharge_intended:
+            self.intended_discharge_ah -= plant.current_a * dt_s / 3600.0
+        # No request can get more from an ECU that overrides it.
+        cdef bint could_give_more = (
+            alternator.current_a < alternator.available_a and isnan(alternator.override_v)
+        )
+        if not (discharging and could_give_more) or self.discharge_intended:
+            self.unintended_discharge_s = 0.0
+            return
+        # The time that a load-response ramp takes is the generator's own.
+        self.unintended_discharge_s += dt_s * (alternator.current_a < alternator.highest_a)
+        if self.unintended_discharge_s > self.longest_unintended_discharge_s:
+            self.longest_unintended_discharge_s = self.unintended_discharge_s
+            self.longest_unintended_discharge_end_s = plant.time_s
