@@ -12,7 +12,7 @@ ARCH := $(shell uname -m)
 PACKAGED := pyproject.toml setup.py $(CYTHON) \
 	$(shell find emsd config dbc -type f -not -name '*.so' -not -name '*.pyc')
 
-.PHONY: demo test home-assistant-test lint docs screenshots clean
+.PHONY: demo test mutants coverage home-assistant-test lint docs screenshots clean
 .PHONY: bench bench-speed bench-accuracy soak wheels vm-test arm-test
 .NOTPARALLEL:
 
@@ -21,6 +21,12 @@ demo: $(VENV)/.built
 
 test: $(VENV)/.built $(VENV)/.test $(VENV)/.mf4
 	$(BIN)/pytest --numprocesses $(JOBS) --dist worksteal $(ARGS)
+
+mutants: $(VENV)/.built $(VENV)/.test $(VENV)/.mutants
+	$(BIN)/python -m tests.mutants.run $(ARGS)
+
+coverage: $(VENV)/.built $(VENV)/.test $(VENV)/.mutants
+	$(BIN)/python -m tests.mutants.line_coverage $(ARGS)
 
 home-assistant-test: $(VENV)/.built $(VENV)/.test build/home-assistant/.installed
 	$(BIN)/pytest tests/home_assistant/acceptance.py $(ARGS)
