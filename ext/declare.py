@@ -27,7 +27,7 @@ _ENUMS = {
     "Input": INPUTS,
     "Fault": FAULTS,
     "Mode": MODES,
-    "Reason": [*REASONS, "allowed"],  # the last is the gate's "no objection", and is never told
+    "Reason": [*REASONS, "allowed"],  # the last is "no objection", and is never published
     "Limit": [f"by_{name}" for name in LIMITS],
     "Stage": STAGES,
     "Region": REGIONS,

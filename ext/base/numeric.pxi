@@ -23,11 +23,11 @@ cdef inline double clamp(double value, double low, double high) noexcept nogil:
     return low if value < low else high if value > high else value
 
 
-cdef inline double towards(double value, double goal, double reach) noexcept nogil:
+cdef inline double slew_limit(double value, double goal, double reach) noexcept nogil:
     return clamp(goal, value - reach, value + reach)
 
 
-cdef inline double lasted_s(double so_far_s, bint condition, double dt_s) noexcept nogil:
+cdef inline double on_delay_s(double so_far_s, bint condition, double dt_s) noexcept nogil:
     """For how long a condition has held without a break."""
     return so_far_s + dt_s if condition else 0.0
 
@@ -45,7 +45,7 @@ cdef inline double lag_share(double dt_s, double lag_s) noexcept nogil:
     return 1.0 - exp(-dt_s / lag_s)
 
 
-cdef inline double smoothed(double last, double value, double dt_s, double lag_s) noexcept nogil:
+cdef inline double low_pass(double last, double value, double dt_s, double lag_s) noexcept nogil:
     """A first-order lag that begins at its first value."""
     last = known_or(last, value)
     return last + (value - last) * lag_share(dt_s, lag_s)

@@ -90,7 +90,7 @@ cdef void power_step(
         and power.unconfirmed_s < POWER_MODE_AWAITED_S
     )
     power.heard = not (isnan(reported) and (isnan(engine_rpm) or awaited))
-    power.at_rest_s = lasted_s(power.at_rest_s, isnan(reported) and engine_rpm == 0.0, dt_s)
+    power.at_rest_s = on_delay_s(power.at_rest_s, isnan(reported) and engine_rpm == 0.0, dt_s)
     if power.heard:
         power.reported_mode = power.mode
     power.engine_off_s = 0.0 if was_running else power.engine_off_s + dt_s

@@ -33,7 +33,7 @@ cdef bint ignores_request(
     """The generator is at its limit, or the voltage is frozen."""
     cdef double cells = params.battery.cells
     cdef double answer_v = ANSWER_V_PER_CELL * cells
-    follow.smooth_v = smoothed(follow.smooth_v, voltage_v, span_s, ANSWER_FILTER_S)
+    follow.smooth_v = low_pass(follow.smooth_v, voltage_v, span_s, ANSWER_FILTER_S)
     follow.stirred = follow.stirred or voltage_v != follow.last_v
     follow.last_v = voltage_v
     cdef double risen_v = follow.smooth_v - follow.from_v
@@ -52,7 +52,7 @@ cdef bint ignores_request(
     cdef bint ignored = integral_v - fmax(follow.from_integral_v, 0.0) > cells * (
         UNANSWERED_V_PER_CELL if follow.stirred else UNMOVED_V_PER_CELL
     )
-    follow.ignored_s = lasted_s(follow.ignored_s, ignored or follow.given_up, span_s)
+    follow.ignored_s = on_delay_s(follow.ignored_s, ignored or follow.given_up, span_s)
     if follow.ignored_s > params.regulator.dead_time_s + 2.0 * params.regulator.lag_s:
         follow.given_up = True
     return ignored or follow.given_up

@@ -24,7 +24,7 @@ cdef void bus_paper_reset(BusPaper* regulator) noexcept nogil:
 cdef void bus_paper_step(
     BusPaper* regulator, const Params* params, double target_v, double voltage_v, double dt_s
 ) noexcept nogil:
-    regulator.filtered_v = smoothed(regulator.filtered_v, voltage_v, dt_s, PAPER_FILTER_S)
+    regulator.filtered_v = low_pass(regulator.filtered_v, voltage_v, dt_s, PAPER_FILTER_S)
     regulator.since_sample_s += dt_s
     if regulator.since_sample_s < PAPER_PERIOD_S - 1e-6:
         return

@@ -15,9 +15,9 @@ cdef double AT_TARGET_S = 30.0
 cdef double SAGGING_V_PER_CELL = 2.08
 cdef double SAGGING_S = 30.0
 # Nor does it take this much at a float voltage.
-cdef double HUNGRY_C_RATE = 0.05
-cdef double HUNGRY_RISE = 1.5
-cdef double HUNGRY_S = 300.0
+cdef double REBULK_C_RATE = 0.05
+cdef double REBULK_RISE = 1.5
+cdef double HIGH_CURRENT_S = 300.0
 cdef double STILL_FILLING_TAILS = 2.0
 cdef double STILL_FILLING_SLOWNESS = 2.0
 
@@ -32,7 +32,7 @@ cdef struct Charging:
     double stage_s   # of charging, towards the stage's time limit
     double reached_s
     double sagging_s
-    double hungry_s
+    double high_current_s
     double leak_a    # more than it still took when the float began
     double drawn_ah  # since the float began
     double since_refresh_s
@@ -44,19 +44,19 @@ cdef void enter_stage(Charging* charging, Stage stage) noexcept nogil:
 
 
 cdef inline bint needs_bulk(
-    const Charging* charging, const Params* params, const Situation* now
+    const Charging* charging, const Params* params, const ControlInputs* now
 ) noexcept nogil:
     cdef double rebulk_pct = params.charging.rebulk_pct
     return (
         100.0 * charging.drawn_ah > rebulk_pct * params.battery.capacity_ah
         or now.soc_pct < 100.0 - 2.0 * rebulk_pct
-        or charging.sagging_s > SAGGING_S or charging.hungry_s > HUNGRY_S
+        or charging.sagging_s > SAGGING_S or charging.high_current_s > HIGH_CURRENT_S
         or now.trip_begins and isnan(now.current_a)  # nothing has counted what the stop took
     )
 
 
 cdef void absorption_step(
-    Charging* charging, const Params* params, const Situation* now, bint at_target
+    Charging* charging, const Params* params, const ControlInputs* now, bint at_target
 ) noexcept nogil:
     cdef double tail_a = params.battery.tail_c_rate * params.battery.capacity_ah
     if at_target and not now.soc_pct < 100.0 - params.charging.rebulk_pct:
@@ -75,7 +75,7 @@ cdef void absorption_step(
 
 
 cdef void refresh_step(
-    Charging* charging, const Params* params, const Situation* now, bint at_target
+    Charging* charging, const Params* params, const ControlInputs* now, bint at_target
 ) noexcept nogil:
     charging.stage_s += at_target * now.dt_s
     # A short trip is over before a tail can show.
@@ -88,17 +88,17 @@ cdef void refresh_step(
         enter_stage(charging, FLOAT)
 
 
-cdef void stage_step(Charging* charging, const Params* params, const Situation* now) noexcept nogil:
+cdef void stage_step(Charging* charging, const Params* params, const ControlInputs* now) noexcept nogil:
     cdef double cells = params.battery.cells
     cdef bint at_target = (
         now.running and now.voltage_v > charging.target_v - AT_TARGET_V_PER_CELL * cells
     )
     cdef bint sagging = now.running and now.voltage_v < SAGGING_V_PER_CELL * cells
-    charging.sagging_s = lasted_s(charging.sagging_s, sagging, now.dt_s)
+    charging.sagging_s = on_delay_s(charging.sagging_s, sagging, now.dt_s)
     if charging.stage != FLOAT:
-        charging.leak_a = HUNGRY_RISE * now.current_a
-    cdef double hungry_a = fmax(HUNGRY_C_RATE * params.battery.capacity_ah, charging.leak_a)
-    charging.hungry_s = lasted_s(charging.hungry_s, now.current_a > hungry_a, now.dt_s)
+        charging.leak_a = REBULK_RISE * now.current_a
+    cdef double rebulk_a = fmax(REBULK_C_RATE * params.battery.capacity_ah, charging.leak_a)
+    charging.high_current_s = on_delay_s(charging.high_current_s, now.current_a > rebulk_a, now.dt_s)
     charging.since_refresh_s += now.dt_s
     cdef bint refresh_due = 0.0 < params.charging.refresh_period_s <= charging.since_refresh_s
 
@@ -107,7 +107,7 @@ cdef void stage_step(Charging* charging, const Params* params, const Situation* 
     elif refresh_due and not isnan(now.current_a):
         enter_stage(charging, REFRESH)
     elif charging.stage == BULK:
-        charging.reached_s = lasted_s(charging.reached_s, at_target, now.dt_s)
+        charging.reached_s = on_delay_s(charging.reached_s, at_target, now.dt_s)
         if now.full or (
             charging.reached_s >= AT_TARGET_S
             and not now.most_soc_pct < params.charging.boost_until_soc_pct
@@ -121,14 +121,14 @@ cdef void stage_step(Charging* charging, const Params* params, const Situation* 
             enter_stage(charging, BULK)
 
 
-cdef double cool_share(const Params* params, const Situation* now) noexcept nogil:
+cdef double cool_share(const Params* params, const ControlInputs* now) noexcept nogil:
     """How much of a raised voltage the temperature allows. None, while it is unknown."""
     cdef double margin_k = known_or(params.charging.hot_c - now.temp_c, 0.0)
     return clamp(margin_k / BOOST_FADES_OVER_K - 1.0 / 3.0, 0.0, 1.0)
 
 
 cdef double stage_offset_v(
-    const Charging* charging, const Params* params, const Situation* now
+    const Charging* charging, const Params* params, const ControlInputs* now
 ) noexcept nogil:
     cdef double lowest_v = LOWEST_FLOAT_V_PER_CELL * params.battery.cells
     if charging.stage == FLOAT or charging.hot:
@@ -146,7 +146,7 @@ cdef double stage_offset_v(
 
 
 cdef void charging_step(
-    Charging* charging, const Params* params, const Situation* now, const Channel* temperature
+    Charging* charging, const Params* params, const ControlInputs* now, const Channel* temperature
 ) noexcept nogil:
     cdef const ChargingParams* limits = &params.charging
     # Losing the probe must never raise the voltage on a battery last known to be hot.
@@ -157,7 +157,7 @@ cdef void charging_step(
     charging.curve_v = y_at(&params.generator.charge_curve, temp_c)
     charging.limit_a = limits.max_current_a * y_at(&limits.current_derating, temp_c) / 100.0
     stage_step(charging, params, now)
-    charging.offset_v = towards(
+    charging.offset_v = slew_limit(
         charging.offset_v, stage_offset_v(charging, params, now),
         STAGE_RAMP_V_PER_CELL_S * params.battery.cells * now.dt_s,
     )

@@ -5,11 +5,11 @@ cdef double REGULATING_HYSTERESIS_STEPS = 0.15
 
 
 cdef struct Control:
-    Situation now
+    ControlInputs now
     Charging charging
     Generator generator
     Driving driving
-    Wishes wishes
+    ModeRequests requests
     Modes modes
     Demand demand
     CurrentControl current
@@ -21,56 +21,56 @@ cdef struct Control:
 
 
 cdef void control_init(Control* control, const Params* params) noexcept nogil:
-    situation_init(&control.now)
+    control_inputs_init(&control.now)
     driving_init(&control.driving)
     current_control_reset(&control.current, NAN)
     limiter_release(&control.limiter, params)
-    control.wishes.charge.fuel_g_per_kwh = NAN
+    control.requests.charge.fuel_g_per_kwh = NAN
     control.modes.reason_s = REENTRY_S
 
 
 cdef inline bint unloads_generator(const Control* control) noexcept nogil:
     cdef Mode mode = control.modes.choice.mode
-    return mode == WARM_UP or mode == FUEL_ECONOMY and control.wishes.economy.discharging
+    return mode == WARM_UP or mode == FUEL_ECONOMY and control.requests.economy.discharging
 
 
-cdef void gather_wishes(
+cdef void gather_requests(
     Control* control, const Params* params, const Channel* inputs, const BatteryState* battery
 ) noexcept nogil:
-    cdef const Situation* now = &control.now
-    cdef Wishes* wishes = &control.wishes
+    cdef const ControlInputs* now = &control.now
+    cdef ModeRequests* requests = &control.requests
     cdef bint supplying
     cdef bint overloaded = control.loads.idle.level > 0 or control.loads.shed.level > 0
-    gate_step(&wishes.gate, params, now, inputs, &control.charging, overloaded)
-    if wishes.gate.reason == ECONOMY_DISABLED:
+    enable_conditions_step(&requests.enable, params, now, inputs, &control.charging, overloaded)
+    if requests.enable.reason == ECONOMY_DISABLED:
         return
     driving_step(&control.driving, &params.recuperation, inputs, now.dt_s)
     recuperation_step(
-        &wishes.recuperation, params, &control.driving, inputs,
+        &requests.recuperation, params, &control.driving, inputs,
         control.modes.choice.mode == RECUPERATION, now.dt_s,
     )
     if params.economy.enabled:
-        economy_step(&wishes.economy, params, now, &control.generator, inputs)
+        economy_step(&requests.economy, params, now, &control.generator, inputs)
         efficient_charge_step(
-            &wishes.charge, params, now, inputs, &control.driving, &control.generator,
-            wishes.economy.region,
+            &requests.charge, params, now, inputs, &control.driving, &control.generator,
+            requests.economy.region,
         )
-        supplying = control.modes.choice.mode == FUEL_ECONOMY and not wishes.economy.discharging
-        if voltage_belies_soc(&wishes.economy, params, now, battery, supplying):
+        supplying = control.modes.choice.mode == FUEL_ECONOMY and not requests.economy.discharging
+        if voltage_belies_soc(&requests.economy, params, now, battery, supplying):
             enter_stage(&control.charging, REFRESH)
 
 
 cdef double regulated_v(
     Control* control, const Params* params, const Feedback* feedback
 ) noexcept nogil:
-    cdef const Situation* now = &control.now
+    cdef const ControlInputs* now = &control.now
     cdef double from_v = known_or(control.limiter.limited_v, params.generator.default_request_v)
     if not control.regulating:
         control.regulating = True
         current_control_reset(&control.current, fmax(from_v, params.generator.default_request_v))
         regulator_reset(&control.regulator, params, from_v)
     control.demand = demand_of(
-        control.modes.choice.mode, params, now, &control.charging, &control.wishes
+        control.modes.choice.mode, params, now, &control.charging, &control.requests
     )
     cdef double setpoint_v = current_control_step(&control.current, params, now, &control.demand)
     cdef bint by_current = control.demand.by_current or control.current.limiting
@@ -96,7 +96,7 @@ cdef void request_step(
     # In fuel economy the request stays low through a stop, so the restart brings no burst.
     cdef bint pauses = (
         mode == AUTO_STOP and control.regulating and params.economy.enabled
-        and control.wishes.gate.reason == ALLOWED and isnan(params.generator.target_v)
+        and control.requests.enable.reason == ALLOWED and isnan(params.generator.target_v)
         and control.modes.headlamps_left_s <= 0.0
     )
     cdef double wanted_v, hysteresis_steps = 0.0
@@ -116,12 +116,12 @@ cdef void control_step(
     Control* control, const Params* params, const Channel* inputs, const Power* power,
     const Feedback* feedback, const BatteryState* battery, double dt_s
 ) noexcept nogil:
-    cdef Situation* now = &control.now
-    situation_step(now, params, inputs, power, feedback, battery, dt_s)
+    cdef ControlInputs* now = &control.now
+    control_inputs_step(now, params, inputs, power, feedback, battery, dt_s)
     charging_step(&control.charging, params, now, &inputs[<int>BATTERY_TEMPERATURE])
     generator_step(&control.generator, params, now, &inputs[<int>GENERATOR_DUTY])
-    gather_wishes(control, params, inputs, battery)
-    modes_step(&control.modes, params, now, inputs, power, &control.wishes)
+    gather_requests(control, params, inputs, battery)
+    modes_step(&control.modes, params, now, inputs, power, &control.requests)
     request_step(control, params, feedback)
 
 

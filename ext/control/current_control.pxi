@@ -114,16 +114,16 @@ cdef double warily_v(
 
 
 cdef double current_control_step(
-    CurrentControl* control, const Params* params, const Situation* now, const Demand* demand
+    CurrentControl* control, const Params* params, const ControlInputs* now, const Demand* demand
 ) noexcept nogil:
     """The voltage to hold at the battery."""
     cdef OperatingPoint* point = &control.smooth
-    point.voltage_v = smoothed(point.voltage_v, now.voltage_v, now.dt_s, MEASURE_LAG_S)
-    point.current_a = smoothed(point.current_a, now.current_a, now.dt_s, MEASURE_LAG_S)
+    point.voltage_v = low_pass(point.voltage_v, now.voltage_v, now.dt_s, MEASURE_LAG_S)
+    point.current_a = low_pass(point.current_a, now.current_a, now.dt_s, MEASURE_LAG_S)
     measure_battery(control, params, now.dt_s)
     cdef bint pushing = demand.by_current and demand.current_a > 0.0
     watch_acceptance(control, params, now.dt_s)
-    control.over_limit_s = lasted_s(
+    control.over_limit_s = on_delay_s(
         control.over_limit_s, not demand.by_current and point.current_a > demand.current_a, now.dt_s
     )
 
@@ -143,7 +143,7 @@ cdef double current_control_step(
     if point.current_a > (-SMALL_C_RATE * params.battery.capacity_ah if pushing else 0.0):
         ohm = control.charge_ohm
     cdef double wanted_v = point.voltage_v + ohm * (demand.current_a - point.current_a)
-    wanted_v = smoothed(control.setpoint_v, wanted_v, now.dt_s, SETPOINT_LAG_S)
+    wanted_v = low_pass(control.setpoint_v, wanted_v, now.dt_s, SETPOINT_LAG_S)
 
     if control.limiting:  # a limit on charging is no reason to discharge
         wanted_v = fmax(wanted_v, control.rest_v)

@@ -14,7 +14,7 @@ cdef struct Demand:
     bint by_current
 
 
-cdef double ramped_v(const Params* params, const Situation* now, double target_v) noexcept nogil:
+cdef double ramped_v(const Params* params, const ControlInputs* now, double target_v) noexcept nogil:
     """A cold engine and its belt take the load little by little."""
     cdef double past_warm_up_s = now.trip_s - params.charging.warm_up_s
     if not (now.key_started and past_warm_up_s < params.charging.ramp_s):
@@ -24,7 +24,7 @@ cdef double ramped_v(const Params* params, const Situation* now, double target_v
 
 
 cdef double raised_v(
-    const Params* params, const Situation* now, const Charging* charging
+    const Params* params, const ControlInputs* now, const Charging* charging
 ) noexcept nogil:
     """For the short charges of recuperation and fuel economy."""
     if charging.stage == FLOAT or charging.hot:
@@ -34,8 +34,8 @@ cdef double raised_v(
 
 
 cdef Demand demand_of(
-    Mode mode, const Params* params, const Situation* now, const Charging* charging,
-    const Wishes* wishes
+    Mode mode, const Params* params, const ControlInputs* now, const Charging* charging,
+    const ModeRequests* requests
 ) noexcept nogil:
     cdef double lowest_v = params.battery.cells * (
         HOT_FLOOR_V_PER_CELL if charging.hot or mode == EFFICIENT_CHARGE
@@ -44,14 +44,14 @@ cdef Demand demand_of(
     cdef double target_v = charging.target_v
     if mode == FIXED:
         return Demand(target_v, INFINITY, target_v, False)
-    if mode == WARM_UP or mode == AUTO_STOP or mode == FUEL_ECONOMY and wishes.economy.discharging:
+    if mode == WARM_UP or mode == AUTO_STOP or mode == FUEL_ECONOMY and requests.economy.discharging:
         return Demand(floor_v(params), INFINITY, floor_v(params), False)
     if mode == FUEL_ECONOMY:
         return Demand(target_v, 0.0, floor_v(params), True)
 
     cdef double current_a = charging.limit_a
     if mode == EFFICIENT_CHARGE:
-        current_a = fmin(current_a, wishes.charge.current_a)
+        current_a = fmin(current_a, requests.charge.current_a)
     if mode == EFFICIENT_CHARGE or mode == RECUPERATION:
         target_v = raised_v(params, now, charging)
     elif (mode == HEADLAMPS or mode == WIPERS) and not charging.hot:

@@ -29,7 +29,7 @@ cdef struct Driving:
 
 cdef inline double trend(double* slow, double value, double dt_s, double lag_s) noexcept nogil:
     """The value's change per second."""
-    slow[0] = smoothed(slow[0], value, dt_s, lag_s)
+    slow[0] = low_pass(slow[0], value, dt_s, lag_s)
     return (value - slow[0]) / lag_s
 
 
@@ -47,7 +47,7 @@ cdef void driving_step(
     cdef double ratio = inputs[<int>ENGINE_SPEED].value / fmax(speed_kmh, 1.0)
 
     driving.clutch = inputs[<int>CLUTCH_SWITCH].value == 1.0
-    driving.clutch_s = lasted_s(driving.clutch_s, driving.clutch, dt_s)
+    driving.clutch_s = on_delay_s(driving.clutch_s, driving.clutch, dt_s)
     driving.braking = inputs[<int>BRAKE_SWITCH].value == 1.0
     driving.decelerating = (
         trend(&driving.slow_kmh, speed_kmh, dt_s, SPEED_TREND_S) / 3.6

@@ -45,7 +45,7 @@ cdef void choose_region(
     cdef double used_pct = -100.0 * economy.trip_ah / params.battery.capacity_ah
     economy.window_used = not above(limits.window_pct, used_pct, not economy.window_used)
     cdef bint above_middle = above(soc_pct, limits.middle_soc_pct, economy.region <= SLOW_DISCHARGE)
-    economy.below_middle_s = lasted_s(economy.below_middle_s, not above_middle, dt_s)
+    economy.below_middle_s = on_delay_s(economy.below_middle_s, not above_middle, dt_s)
     economy.recharging = not above_middle and (
         economy.recharging or soc_pct < limits.charge_below_soc_pct
         or economy.below_middle_s > limits.below_middle_s
@@ -83,7 +83,7 @@ cdef bint should_discharge(
 
 
 cdef bint voltage_belies_soc(
-    Economy* economy, const Params* params, const Situation* now, const BatteryState* battery,
+    Economy* economy, const Params* params, const ControlInputs* now, const BatteryState* battery,
     bint supplying
 ) noexcept nogil:
     if not supplying:
@@ -103,7 +103,7 @@ cdef bint voltage_belies_soc(
 
 
 cdef void economy_step(
-    Economy* economy, const Params* params, const Situation* now, const Generator* generator,
+    Economy* economy, const Params* params, const ControlInputs* now, const Generator* generator,
     const Channel* inputs
 ) noexcept nogil:
     if now.trip_begins:
@@ -115,7 +115,7 @@ cdef void economy_step(
     if not now.running:
         return
     cdef double low_v = floor_v(params) + AT_FLOOR_V_PER_CELL * params.battery.cells
-    economy.at_floor_s = lasted_s(economy.at_floor_s, now.voltage_v < low_v, now.dt_s)
+    economy.at_floor_s = on_delay_s(economy.at_floor_s, now.voltage_v < low_v, now.dt_s)
     economy.waited_s += now.dt_s
     if isnan(now.soc_pct) or economy.waited_s < REGION_PERIOD_S and not now.trip_begins:
         return

@@ -15,7 +15,7 @@ cdef struct EfficientCharge:
 
 
 cdef void efficient_charge_step(
-    EfficientCharge* charge, const Params* params, const Situation* now, const Channel* inputs,
+    EfficientCharge* charge, const Params* params, const ControlInputs* now, const Channel* inputs,
     const Driving* driving, const Generator* generator, Region region
 ) noexcept nogil:
     cdef const EfficientChargeParams* limits = &params.efficient_charge
@@ -42,7 +42,7 @@ cdef void efficient_charge_step(
         region >= LIGHT_CHARGE and engine_rpm > limits.min_rpm
         and inputs[<int>ACCELERATOR_PEDAL].value < limits.max_pedal_pct
     )
-    charge.contrary_s = lasted_s(
+    charge.contrary_s = on_delay_s(
         charge.contrary_s, possible and cheap != charge.wanted, charge.waited_s
     )
     charge.waited_s = 0.0

@@ -12,7 +12,7 @@ cdef struct Generator:
 
 
 cdef void generator_step(
-    Generator* generator, const Params* params, const Situation* now, const Channel* duty
+    Generator* generator, const Params* params, const ControlInputs* now, const Channel* duty
 ) noexcept nogil:
     cdef const Table* steps = &params.generator.temp_steps
     generator.run_s = clamp(

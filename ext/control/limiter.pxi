@@ -26,7 +26,7 @@ cdef void limiter_step(
 
     cdef bint first = isnan(limiter.limited_v)
     cdef double from_v = generator.default_request_v if first else limiter.limited_v
-    limiter.limited_v = towards(from_v, wanted_v, generator.slew_v_per_s * dt_s)
+    limiter.limited_v = slew_limit(from_v, wanted_v, generator.slew_v_per_s * dt_s)
 
     cdef double code = (limiter.limited_v - pwm.zero_v) / pwm.step_v
     if first or fabs(code - limiter.pwm_raw) > 0.5 + hysteresis_steps:

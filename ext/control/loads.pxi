@@ -43,18 +43,18 @@ cdef void climb(
 
 
 cdef void running_loads_step(
-    Loads* loads, const Params* params, const Situation* now, bint unloaded
+    Loads* loads, const Params* params, const ControlInputs* now, bint unloaded
 ) noexcept nogil:
     cdef const LoadsParams* limits = &params.loads
     cdef double cell_v = now.voltage_v / params.battery.cells
     cdef bint uncounted = isnan(now.current_a)
     if not (unloaded and now.current_a < 0.0):
         loads.lost_ah = fmax(loads.lost_ah - charged_ah(now), 0.0)
-    loads.low_s = lasted_s(loads.low_s, now.voltage_v < limits.low_v, now.dt_s)
-    loads.sagging_s = lasted_s(
+    loads.low_s = on_delay_s(loads.low_s, now.voltage_v < limits.low_v, now.dt_s)
+    loads.sagging_s = on_delay_s(
         loads.sagging_s, uncounted and not unloaded and cell_v < SAGGING_V_PER_CELL, now.dt_s
     )
-    loads.charging_s = lasted_s(loads.charging_s, cell_v > CHARGING_V_PER_CELL, now.dt_s)
+    loads.charging_s = on_delay_s(loads.charging_s, cell_v > CHARGING_V_PER_CELL, now.dt_s)
     if now.full or uncounted and loads.charging_s > CHARGING_AGAIN_S:
         loads.lost_ah = 0.0
 
@@ -75,7 +75,7 @@ cdef void running_loads_step(
 
 
 cdef void parked_loads_step(
-    Ladder* parked, const Params* params, const Situation* now, double time_left_s, bint warned,
+    Ladder* parked, const Params* params, const ControlInputs* now, double time_left_s, bint warned,
     bint at_risk
 ) noexcept nogil:
     cdef int level = 0
@@ -95,7 +95,7 @@ cdef void parked_loads_step(
 
 
 cdef void loads_step(
-    Loads* loads, const Params* params, const Situation* now, const Starting* starting,
+    Loads* loads, const Params* params, const ControlInputs* now, const Starting* starting,
     const Faults* faults, bint unloaded
 ) noexcept nogil:
     if not params.loads.enabled:

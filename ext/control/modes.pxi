@@ -22,15 +22,15 @@ cdef struct Modes:
     bint starting_up
 
 
-cdef struct Wishes:  # of the parts that ask for a mode
-    Gate gate
+cdef struct ModeRequests:  # of the parts that ask for a mode
+    EnableConditions enable
     Economy economy
     EfficientCharge charge
     Recuperation recuperation
 
 
 cdef Choice without_generator(
-    const Modes* modes, const Params* params, const Situation* now, const Channel* inputs,
+    const Modes* modes, const Params* params, const ControlInputs* now, const Channel* inputs,
     const Power* power
 ) noexcept nogil:
     """The modes in which nothing can be regulated. NORMAL if none of them applies."""
@@ -54,9 +54,9 @@ cdef Choice without_generator(
 
 
 cdef Choice by_priority(
-    const Modes* modes, const Params* params, const Situation* now, const Wishes* wishes
+    const Modes* modes, const Params* params, const ControlInputs* now, const ModeRequests* requests
 ) noexcept nogil:
-    cdef bint allowed = wishes.gate.reason == ALLOWED
+    cdef bint allowed = requests.enable.reason == ALLOWED
     if params.regulator.tuning == BINARY_TEST:
         return Choice(FIXED, TEST_SIGNAL)
     if not isnan(params.generator.target_v):
@@ -67,23 +67,23 @@ cdef Choice by_priority(
         return Choice(HEADLAMPS, HEADLAMPS_ON)
     if modes.wipers_left_s > 0.0:
         return Choice(WIPERS, WIPERS_ON)
-    if allowed and wishes.recuperation.wanted:
+    if allowed and requests.recuperation.wanted:
         return Choice(RECUPERATION, OVERRUN)
     if modes.starting_up:
         return Choice(STARTUP, AFTER_CRANK)
     if not (allowed and params.economy.enabled):
-        return Choice(NORMAL, ECONOMY_DISABLED if allowed else wishes.gate.reason)
-    if wishes.charge.wanted:
+        return Choice(NORMAL, ECONOMY_DISABLED if allowed else requests.enable.reason)
+    if requests.charge.wanted:
         return Choice(EFFICIENT_CHARGE, ENGINE_EFFICIENT)
-    if wishes.economy.discharging:
+    if requests.economy.discharging:
         return Choice(FUEL_ECONOMY, SPARE_CHARGE)
-    if wishes.economy.region >= LIGHT_CHARGE:
+    if requests.economy.region >= LIGHT_CHARGE:
         return Choice(FUEL_ECONOMY, ENGINE_INEFFICIENT)
     return Choice(FUEL_ECONOMY, HOLDING_SOC)
 
 
 cdef void run_timers(
-    Modes* modes, const Params* params, const Situation* now, const Channel* inputs
+    Modes* modes, const Params* params, const ControlInputs* now, const Channel* inputs
 ) noexcept nogil:
     cdef const ModesParams* limits = &params.modes
     cdef int mode
@@ -109,13 +109,13 @@ cdef void run_timers(
 
 
 cdef void modes_step(
-    Modes* modes, const Params* params, const Situation* now, const Channel* inputs,
-    const Power* power, const Wishes* wishes
+    Modes* modes, const Params* params, const ControlInputs* now, const Channel* inputs,
+    const Power* power, const ModeRequests* requests
 ) noexcept nogil:
     run_timers(modes, params, now, inputs)
     cdef Choice wanted = without_generator(modes, params, now, inputs, power)
     if wanted.mode == NORMAL:
-        wanted = by_priority(modes, params, now, wishes)
+        wanted = by_priority(modes, params, now, requests)
 
     cdef Mode mode = modes.choice.mode
     if wanted.mode == mode:

@@ -71,7 +71,7 @@ cdef void prediction_step(
             LEAD_GAIN * (to_go_v - LEAD_FROM_V_PER_CELL * cells) * (dt_s < tuning.lag_s / 8.0),
             0.0, clamp(highest_v - correction_v - target_v, 0.0, MOST_LEAD_V_PER_CELL * cells),
         )
-    prediction.shaped_v = towards(
+    prediction.shaped_v = slew_limit(
         prediction.shaped_v, wanted_v, params.generator.slew_v_per_s * tuning.gain * dt_s
     )
     prediction.expected_v = delayed_v(

@@ -61,7 +61,7 @@ cdef bint keep_holds(
 cdef bint may_enter(
     Recuperation* recuperation, bint entry, bint no_fuel, double dt_s
 ) noexcept nogil:
-    recuperation.ready_s = lasted_s(recuperation.ready_s, entry and no_fuel, dt_s)
+    recuperation.ready_s = on_delay_s(recuperation.ready_s, entry and no_fuel, dt_s)
     return entry and (recuperation.paused_left_s <= 0.0 or recuperation.ready_s >= SURE_CUT_S)
 
 
@@ -83,7 +83,7 @@ cdef void recuperation_step(
         fmin(recuperation.lowest_pedal_pct, pedal_pct) if active else pedal_pct
     )
     # A downshift brings the fuel back, and the wait for the cut begins anew.
-    recuperation.fuelled_s = lasted_s(
+    recuperation.fuelled_s = on_delay_s(
         recuperation.fuelled_s, active and not (driving.no_fuel or driving.clutch), dt_s
     )
     recuperation.cut_s += (active and driving.no_fuel) * dt_s

@@ -95,14 +95,14 @@ cpdef PidGains imc_gains(double lag_s, double dead_time_s, double response_s) no
 cdef void watch_starving(Regulator* regulator, double span_s, bint unfed) noexcept nogil:
     if not unfed:
         regulator.fed_integral_v = regulator.integral_v
-    regulator.unfed_s = lasted_s(regulator.unfed_s, unfed, span_s)
+    regulator.unfed_s = on_delay_s(regulator.unfed_s, unfed, span_s)
     regulator.starved = regulator.unfed_s > LOAD_TAKEN_UP_S
     if regulator.starved:
         regulator.integral_v = fmin(regulator.integral_v, regulator.fed_integral_v)
 
 
 cdef double seen_error_v(
-    Regulator* regulator, const Params* params, double target_v, const Situation* now, double span_s
+    Regulator* regulator, const Params* params, double target_v, const ControlInputs* now, double span_s
 ) noexcept nogil:
     """The part of the error that says something about the cable and the generator."""
     cdef double cells = params.battery.cells
@@ -117,7 +117,7 @@ cdef double seen_error_v(
         target_v + IDLE_ABOVE_V_PER_CELL * cells < now.voltage_v < IDLE_V_PER_CELL * cells
     ):
         return 0.0
-    regulator.lagging_v = smoothed(regulator.lagging_v, now.voltage_v, span_s, RISE_LAG_S)
+    regulator.lagging_v = low_pass(regulator.lagging_v, now.voltage_v, span_s, RISE_LAG_S)
     if regulator.starved or (
         regulator.prediction.transit_s > 0.0 and error_v > IN_TRANSIT_V_PER_CELL * cells
         and now.voltage_v - regulator.lagging_v > RISING_V_PER_CELL * cells
@@ -127,7 +127,7 @@ cdef double seen_error_v(
         # No model follows a large step exactly. Only an overshoot counts until it is over.
         error_v = fmin(fmax(error_v, target_v - now.voltage_v), 0.0)
 
-    regulator.over_voltage_s = lasted_s(
+    regulator.over_voltage_s = on_delay_s(
         regulator.over_voltage_s, error_v < -transient_v, fmin(span_s, LOAD_DUMP_S)
     )
     return clamp(
@@ -136,7 +136,7 @@ cdef double seen_error_v(
 
 
 cdef void pid_step(
-    Regulator* regulator, const Params* params, double target_v, const Situation* now, double span_s
+    Regulator* regulator, const Params* params, double target_v, const ControlInputs* now, double span_s
 ) noexcept nogil:
     """Run once for each new sample, so a held value cannot wind it up.
 
@@ -144,7 +144,7 @@ cdef void pid_step(
     sensor and an ECU that reports once a second.
     """
     cdef const RegulatorParams* tuning = &params.regulator
-    regulator.error_v = smoothed(
+    regulator.error_v = low_pass(
         regulator.error_v, seen_error_v(regulator, params, target_v, now, span_s), span_s,
         IMC_FILTER_S,
     )
@@ -156,7 +156,7 @@ cdef void pid_step(
         tuning.lag_s, 0.0 if tuning.tuning == SMITH else tuning.dead_time_s,
         tuning.response_s + IMC_FILTER_S + span_s,
     )
-    regulator.slow_error_v = smoothed(regulator.slow_error_v, error_v, span_s, DERIVATIVE_FILTER_S)
+    regulator.slow_error_v = low_pass(regulator.slow_error_v, error_v, span_s, DERIVATIVE_FILTER_S)
     cdef double slope_v_per_s = (error_v - regulator.slow_error_v) / DERIVATIVE_FILTER_S
 
     # Whatever were integrated at the generator's limit would reach the battery when the engine
@@ -199,7 +199,7 @@ cdef void pid_step(
 
 
 cdef double regulator_step(
-    Regulator* regulator, const Params* params, double target_v, const Situation* now,
+    Regulator* regulator, const Params* params, double target_v, const ControlInputs* now,
     const Feedback* feedback
 ) noexcept nogil:
     """The voltage to ask of the generator."""
@@ -219,5 +219,5 @@ cdef double regulator_step(
     )
     if now.running and feedback.fresh:
         pid_step(regulator, params, target_v, now, fmin(feedback.span_s, regulator.active_s))
-    regulator.active_s = lasted_s(regulator.active_s, now.running, now.dt_s)
+    regulator.active_s = on_delay_s(regulator.active_s, now.running, now.dt_s)
     return as_request_v(params, regulator.prediction.shaped_v + regulator.correction_v)

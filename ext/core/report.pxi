@@ -49,14 +49,14 @@ cdef void report_control(const Control* control, const Params* params, Outputs* 
     out.mode_reason = <int>choice.reason
     out.generator_a = control.generator.current_a
     out.generator_temp_c = control.generator.temp_c
-    out.fuel_g_per_kwh = control.wishes.charge.fuel_g_per_kwh if control.now.running else NAN
+    out.fuel_g_per_kwh = control.requests.charge.fuel_g_per_kwh if control.now.running else NAN
 
-    if choice.reason == INPUT_MISSING and control.wishes.gate.missing_input >= 0:
-        out.missing_input = control.wishes.gate.missing_input
+    if choice.reason == INPUT_MISSING and control.requests.enable.missing_input >= 0:
+        out.missing_input = control.requests.enable.missing_input
     if choice.mode != MONITOR and isnan(params.generator.target_v):
         out.charge_stage = <int>control.charging.stage
     if params.economy.enabled and choice.mode >= FUEL_ECONOMY:
-        out.soc_region = <int>control.wishes.economy.region
+        out.soc_region = <int>control.requests.economy.region
     if choice.mode >= FIXED:
         out.limited_by = <int>(
             BY_GENERATOR if control.regulator.at_limit or control.regulator.at_floor
@@ -77,7 +77,7 @@ cdef void report_loads(const State* state, const Params* params, Outputs* out) n
     out.engine_needed = (
         out.idle_boost + out.load_shed > 0.0 or is_active(&state.faults, START_AT_RISK)
         or state.control.now.soc_pct < params.economy.exit_below_soc_pct
-        or state.control.wishes.economy.region == STRONG_CHARGE
+        or state.control.requests.economy.region == STRONG_CHARGE
     )
 
 

@@ -45,7 +45,7 @@ cdef void step(State* state, CrankRing* ring, const Params* params, double time_
 
     for i in range(<int>INPUT_COUNT):
         channel_step(&inputs[i], state.time_s, state.power.period_s)
-    believe_inputs(state, params, dt_s)
+    validate_inputs(state, params, dt_s)
     cdef Power power_before = state.power
     power_step(&state.power, params, inputs, dt_s)
     # A log's row describes the interval that it ends.
@@ -69,7 +69,7 @@ cdef inline bint is_cranking(const State* state) noexcept nogil:
     return state.power.mode == CRANK or crank_in_hand(&state.capture)
 
 
-cdef void believe_inputs(State* state, const Params* params, double dt_s) noexcept nogil:
+cdef void validate_inputs(State* state, const Params* params, double dt_s) noexcept nogil:
     cdef const Control* control = &state.control
     cdef bint answered = control.now.running and not state.open_loop and (
         control.modes.choice.mode >= FALLBACK
@@ -91,13 +91,13 @@ cdef void believe_inputs(State* state, const Params* params, double dt_s) noexce
         doubt_soc(&state.battery)
         enter_stage(&state.control.charging, BULK)
     state.feedback = best_voltage(params, state.inputs)
-    if state.checks.dispute.open:
+    if state.checks.cross_check.open:
         state.feedback.plausible, state.feedback.disputed = False, True
 
 
 cdef void find_faults(State* state, const Params* params, Flow flow, double dt_s) noexcept nogil:
     cdef Faults* faults = &state.faults
-    cdef const Situation* now = &state.control.now
+    cdef const ControlInputs* now = &state.control.now
     input_conditions(
         faults.present, state.inputs, &state.checks, &state.power, &state.feedback, now
     )

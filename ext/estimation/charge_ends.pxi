@@ -42,7 +42,7 @@ cdef void charge_ends_step(
     cdef double drive = (fmin(reading.cell_v, TAIL_AT_V) - FULL_REST_V) / (TAIL_AT_V - FULL_REST_V)
     cdef double cold = exp(fmin(reading.temp_c - REFERENCE_TEMP_C, 0.0) / TAIL_K_PER_E)
     cdef double limit_c_rate = battery.tail_c_rate * drive * cold
-    ends.tail_c_rate = smoothed(ends.tail_c_rate, reading.c_rate, reading.span_s, TAIL_LAG_S)
+    ends.tail_c_rate = low_pass(ends.tail_c_rate, reading.c_rate, reading.span_s, TAIL_LAG_S)
     cdef double slowness = 1.0 if reading.cell_v >= ABSORPTION_V else FLOAT_SLOWNESS
     if reading.cell_v > HIGHEST_REST_V and -TAIL_NOISE_C_RATE < ends.tail_c_rate < limit_c_rate:
         # One sample is never enough.

@@ -27,7 +27,7 @@ cdef void step_without_current(
         return
 
     # Every sample has the same unknown load, so many are no better than one: take the best.
-    soc.smooth_cell_v = smoothed(
+    soc.smooth_cell_v = low_pass(
         soc.smooth_cell_v, reading.cell_v, reading.span_s, VOLTAGE_ONLY_LAG_S
     )
     cdef double load_v = unseen * discharge_v_per_c(battery, 0.5, reading.temp_c)

@@ -40,7 +40,7 @@ cdef void starting_step(
     if power_mode == RUNNING or isnan(reading.c_rate) and not cranking:
         starting.load_c_rate = NAN
     elif reading.flow_s > 0.0 and not cranking:
-        starting.load_c_rate = smoothed(starting.load_c_rate, c_rate, reading.flow_s, LOAD_LAG_S)
+        starting.load_c_rate = low_pass(starting.load_c_rate, c_rate, reading.flow_s, LOAD_LAG_S)
     if time_s < starting.outlook_time_s + OUTLOOK_PERIOD_S:
         return
     cdef double dt_s = fmin(time_s - starting.outlook_time_s, 1e7)

@@ -10,7 +10,7 @@ cdef inline bint has_gone(const Channel* channel) noexcept nogil:
 
 cdef void input_conditions(
     bint* present, const Channel* inputs, const Checks* checks, const Power* power,
-    const Feedback* feedback, const Situation* now
+    const Feedback* feedback, const ControlInputs* now
 ) noexcept nogil:
     cdef const Channel* sensor = &inputs[<int>BATTERY_VOLTAGE]
     cdef bint ignition_on = power.sensor_mode == ENGINE_ON
@@ -23,7 +23,7 @@ cdef void input_conditions(
         or voltage_known and not (feedback.plausible or feedback.disputed)
     )
     present[<int>VOLTAGE_FROZEN] = checks.freeze.frozen
-    present[<int>VOLTAGES_DISAGREE] = checks.dispute.confirmed
+    present[<int>VOLTAGES_DISAGREE] = checks.cross_check.confirmed
     present[<int>CURRENT_LOST] = (
         ignition_on and not sensor_lost and has_gone(&inputs[<int>BATTERY_CURRENT])
     )
@@ -46,7 +46,7 @@ cdef void battery_conditions(
     bint cranking, bint closed_loop
 ) noexcept nogil:
     cdef bint* present = faults.present
-    cdef const Situation* now = &control.now
+    cdef const ControlInputs* now = &control.now
     cdef double cells = params.battery.cells
     cdef double warning_s = params.start.warning_s
     if is_active(faults, START_AT_RISK_SOON):
@@ -64,6 +64,6 @@ cdef void battery_conditions(
         closed_loop and control.modes.choice.mode >= FIXED and (
             control.regulator.at_floor and not control.current.limiting
             or control.regulator.at_limit
-            and not now.current_a > HUNGRY_C_RATE * params.battery.capacity_ah
+            and not now.current_a > REBULK_C_RATE * params.battery.capacity_ah
         )
     )

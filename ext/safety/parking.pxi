@@ -12,7 +12,7 @@ cdef struct Parking:
 
 cdef void parking_step(
     Parking* parking, Faults* faults, const Params* params, const Power* power,
-    const Situation* now, const BatteryState* battery, Flow flow
+    const ControlInputs* now, const BatteryState* battery, Flow flow
 ) noexcept nogil:
     cdef const ParkingParams* limits = &params.parking
     # A large drain looks like use, where only the current tells the power mode.
@@ -32,7 +32,7 @@ cdef void parking_step(
         -charge_ah(flow) * voltage_v, limits.gateway_w * now.dt_s / SECONDS_PER_HOUR
     )
     parking.parked_s += now.dt_s
-    parking.low_s = lasted_s(parking.low_s, now.voltage_v < limits.min_v, now.dt_s)
+    parking.low_s = on_delay_s(parking.low_s, now.voltage_v < limits.min_v, now.dt_s)
     if parking.parked_s >= limits.least_awake_s and (
         parking.used_wh >= limits.budget_wh or parking.low_s >= PARKED_LOW_S
         or is_active(faults, START_AT_RISK)

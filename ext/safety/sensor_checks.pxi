@@ -64,7 +64,7 @@ cdef struct Probe:
 
 cdef struct Checks:
     Freeze freeze
-    Dispute dispute
+    CrossCheck cross_check
     double implausible_s
     int implausible_count
     bint seen_plausible
@@ -74,7 +74,7 @@ cdef struct Checks:
 
 
 cdef void checks_init(Checks* checks) noexcept nogil:
-    dispute_reset(&checks.dispute)
+    cross_check_reset(&checks.cross_check)
     checks.freeze.value.voltage_v = checks.current.current_a = NAN
     checks.probe.good_c = checks.probe.jumped_c = NAN
 
@@ -98,12 +98,12 @@ cdef void watch_polarity(
         not context.running and cell_v < RESTING_V_PER_CELL
         and polarity.from_cell_v - cell_v > FALLING_V_PER_CELL
     )
-    polarity.wrong_s = lasted_s(
+    polarity.wrong_s = on_delay_s(
         polarity.wrong_s,
         sign < 0 and (on_charger or raised and asked_for) or sign > 0 and (cranking or draining),
         span_s,
     )
-    polarity.right_s = lasted_s(
+    polarity.right_s = on_delay_s(
         polarity.right_s, sign > 0 and raised or sign < 0 and cranking, span_s
     )
     cdef double proof_s = CRANKING_S if cranking else CLEAR_S if on_charger else LESS_CLEAR_S
@@ -125,7 +125,7 @@ cdef void watch_current_freeze(
         fabs(cell_v - freeze.exact_from_v) > UNFELT_V_PER_CELL
         or freeze.low_v < DISCHARGING_V_PER_CELL
     )
-    freeze.moved_s = lasted_s(freeze.moved_s, moved, context.dt_s)
+    freeze.moved_s = on_delay_s(freeze.moved_s, moved, context.dt_s)
     freeze.frozen = freeze.frozen or freeze.moved_s > UNFELT_S
 
 
@@ -136,7 +136,7 @@ cdef void watch_probe(Probe* probe, double temp_c, double span_s) noexcept nogil
         fabs(temp_c - probe.good_c) > TEMP_JUMP_K + TEMP_RATE_K_PER_S * probe.good_s
         or temp_c < OPEN_PROBE_C and probe.good_c - temp_c > LARGEST_FALL_TO_OPEN_K
     )
-    probe.jumped_s = lasted_s(probe.jumped_s, stuck, span_s)
+    probe.jumped_s = on_delay_s(probe.jumped_s, stuck, span_s)
     cdef bint soon = temp_c > probe.good_c or probe.good_c > SHORTED_PROBE_C
     cdef bint outlasted = OPEN_PROBE_C < temp_c < SHORTED_PROBE_C and probe.jumped_s > (
         WARMER_BELIEVED_S if soon else COLDER_BELIEVED_S
@@ -147,7 +147,7 @@ cdef void watch_probe(Probe* probe, double temp_c, double span_s) noexcept nogil
         probe.jumped_c = temp_c
 
 
-cdef inline void disbelieve(Channel* channel) noexcept nogil:
+cdef inline void invalidate(Channel* channel) noexcept nogil:
     channel.value = NAN
     channel.fresh = False
 
@@ -169,9 +169,9 @@ cdef void drop_placeholders(
         and isnan(inputs[<int>ENGINE_SPEED].value) and inputs[<int>POWER_MODE].mapped
     )
     if no_crank and checks.implausible_count <= MOST_PLACEHOLDERS:
-        disbelieve(voltage)
+        invalidate(voltage)
     if no_crank and isnan(voltage.value) or too_high and checks.seen_plausible:
-        disbelieve(&inputs[<int>BATTERY_CURRENT])
+        invalidate(&inputs[<int>BATTERY_CURRENT])
 
 
 cdef void check_voltage(
@@ -180,16 +180,16 @@ cdef void check_voltage(
     cdef Channel* voltage = &inputs[<int>BATTERY_VOLTAGE]
     drop_placeholders(checks, params, inputs, context)
     watch_freeze(&checks.freeze, params, inputs, context)
-    checks.implausible_s = lasted_s(
+    checks.implausible_s = on_delay_s(
         checks.implausible_s,
         not (isnan(voltage.value) or is_plausible(params, voltage.value) or context.cranking),
         context.dt_s,
     )
     cdef bint has_stand_in = is_plausible(params, inputs[<int>SUPPLY_VOLTAGE].value)
     if checks.freeze.frozen or checks.implausible_s > IMPLAUSIBLE_S and has_stand_in:
-        disbelieve(voltage)
-        disbelieve(&inputs[<int>BATTERY_CURRENT])
-    watch_dispute(&checks.dispute, params, inputs, context)
+        invalidate(voltage)
+        invalidate(&inputs[<int>BATTERY_CURRENT])
+    cross_check_step(&checks.cross_check, params, inputs, context)
 
 
 cdef inline bint current_is_wrong(const Checks* checks) noexcept nogil:
@@ -203,7 +203,7 @@ cdef void check_current(
     cdef Feedback best = best_voltage(params, inputs)
     cdef double cell_v = best.voltage_v / params.battery.cells
     cdef bint asked_for = context.request_v / params.battery.cells > cell_v - AT_TARGET_V_PER_CELL
-    if best.plausible and not (checks.dispute.open or isnan(current.value)):
+    if best.plausible and not (checks.cross_check.open or isnan(current.value)):
         watch_current_freeze(&checks.current, params, cell_v, current.value, context)
         if current.fresh and not checks.current.frozen:
             watch_polarity(
@@ -211,7 +211,7 @@ cdef void check_current(
                 current.span_s, asked_for, context,
             )
     if current_is_wrong(checks):
-        disbelieve(current)
+        invalidate(current)
 
 
 cdef void check_temperature(Probe* probe, Channel* temperature, double dt_s) noexcept nogil:
@@ -219,6 +219,6 @@ cdef void check_temperature(Probe* probe, Channel* temperature, double dt_s) noe
     if temperature.fresh:
         watch_probe(probe, temperature.value, temperature.span_s)
     if not isnan(probe.jumped_c):
-        disbelieve(temperature)
+        invalidate(temperature)
     if temperature.mapped:
         temperature.last_valid = probe.good_c  # it outlives a restart

@@ -30,7 +30,7 @@ cdef struct Freeze:
     bint frozen
 
 
-cdef struct Dispute:
+cdef struct CrossCheck:
     double low_v[2]  # in this span and the last
     double high_v[2]
     double envelope_s
@@ -65,7 +65,7 @@ cdef void watch_freeze(
         isnan(supply.value) and fabs(context.request_v - freeze.request_from_v) > least_v
         and (current_a > 0.0 or context.request_v > voltage_v + least_v)
     )
-    freeze.asked_s = lasted_s(freeze.asked_s, asked, context.dt_s)
+    freeze.asked_s = on_delay_s(freeze.asked_s, asked, context.dt_s)
     cdef double answer_s = (
         params.regulator.dead_time_s + params.regulator.lag_s + FROZEN_MARGIN_S
     )
@@ -76,45 +76,45 @@ cdef void watch_freeze(
         freeze.frozen = True
 
 
-cdef void dispute_reset(Dispute* dispute) noexcept nogil:
-    memset(dispute, 0, sizeof(Dispute))
-    dispute.low_v[0] = dispute.low_v[1] = dispute.high_v[0] = dispute.high_v[1] = NAN
+cdef void cross_check_reset(CrossCheck* cross_check) noexcept nogil:
+    memset(cross_check, 0, sizeof(CrossCheck))
+    cross_check.low_v[0] = cross_check.low_v[1] = cross_check.high_v[0] = cross_check.high_v[1] = NAN
 
 
-cdef void watch_dispute(
-    Dispute* dispute, const Params* params, const Channel* inputs, const Context* context
+cdef void cross_check_step(
+    CrossCheck* cross_check, const Params* params, const Channel* inputs, const Context* context
 ) noexcept nogil:
     """Two voltages that disagree. Either may be the wrong one, so neither is regulated on."""
     cdef const Channel* supply = &inputs[<int>SUPPLY_VOLTAGE]
     cdef double sensor_v = inputs[<int>BATTERY_VOLTAGE].value
     if isnan(sensor_v + supply.value) or not context.ignition_on:
-        dispute_reset(dispute)
+        cross_check_reset(cross_check)
         return
-    dispute.envelope_s += context.dt_s
-    if dispute.envelope_s > ENVELOPE_S:
-        dispute.low_v[1], dispute.high_v[1] = dispute.low_v[0], dispute.high_v[0]
-        dispute.low_v[0] = dispute.high_v[0] = NAN
-        dispute.envelope_s = 0.0
-    dispute.low_v[0] = fmin(dispute.low_v[0], sensor_v)
-    dispute.high_v[0] = fmax(dispute.high_v[0], sensor_v)
+    cross_check.envelope_s += context.dt_s
+    if cross_check.envelope_s > ENVELOPE_S:
+        cross_check.low_v[1], cross_check.high_v[1] = cross_check.low_v[0], cross_check.high_v[0]
+        cross_check.low_v[0] = cross_check.high_v[0] = NAN
+        cross_check.envelope_s = 0.0
+    cross_check.low_v[0] = fmin(cross_check.low_v[0], sensor_v)
+    cross_check.high_v[0] = fmax(cross_check.high_v[0], sensor_v)
     if not context.running:
         return
 
     cdef double supply_v = supply.value + params.sensor.supply_offset_v
     cdef double allowed_v = (
-        params.sensor.max_disagreement_v * (DISAGREEMENT_HYSTERESIS if dispute.open else 1.0)
+        params.sensor.max_disagreement_v * (DISAGREEMENT_HYSTERESIS if cross_check.open else 1.0)
     )
     cdef bint higher
     if supply.fresh:
-        higher = supply_v > fmax(dispute.high_v[0], dispute.high_v[1]) + allowed_v
-        dispute.outside = higher or (
-            supply_v < fmin(dispute.low_v[0], dispute.low_v[1]) - LOWER_SUPPLY_ALLOWANCE * allowed_v
+        higher = supply_v > fmax(cross_check.high_v[0], cross_check.high_v[1]) + allowed_v
+        cross_check.outside = higher or (
+            supply_v < fmin(cross_check.low_v[0], cross_check.low_v[1]) - LOWER_SUPPLY_ALLOWANCE * allowed_v
         )
         # If the ECU is right, the battery is being overcharged now: that cannot wait.
-        dispute.open = dispute.open or higher and supply_v > context.target_v + allowed_v / 2.0
-    dispute.outside_s = lasted_s(dispute.outside_s, dispute.outside, context.dt_s)
-    dispute.inside_s = lasted_s(dispute.inside_s, not dispute.outside, context.dt_s)
-    if dispute.outside_s > DISAGREES_S:
-        dispute.open = dispute.confirmed = True
-    elif dispute.inside_s > (AGREES_AGAIN_S if dispute.confirmed else DISAGREES_S + ENVELOPE_S):
-        dispute.open = dispute.confirmed = False
+        cross_check.open = cross_check.open or higher and supply_v > context.target_v + allowed_v / 2.0
+    cross_check.outside_s = on_delay_s(cross_check.outside_s, cross_check.outside, context.dt_s)
+    cross_check.inside_s = on_delay_s(cross_check.inside_s, not cross_check.outside, context.dt_s)
+    if cross_check.outside_s > DISAGREES_S:
+        cross_check.open = cross_check.confirmed = True
+    elif cross_check.inside_s > (AGREES_AGAIN_S if cross_check.confirmed else DISAGREES_S + ENVELOPE_S):
+        cross_check.open = cross_check.confirmed = False

@@ -7,7 +7,7 @@ cpdef enum:
     LONGEST_AUTO_STOP_S = 600  # a stop that lasts longer is no stop/start any more
 
 
-cdef struct Situation:
+cdef struct ControlInputs:
     double dt_s
     double voltage_v  # only a plausible one
     double current_a
@@ -24,11 +24,11 @@ cdef struct Situation:
     double stopped_s
 
 
-cdef void situation_init(Situation* now) noexcept nogil:
+cdef void control_inputs_init(ControlInputs* now) noexcept nogil:
     now.soc_pct = now.trip_s = NAN
 
 
-cdef void follow_trip(Situation* now, const Params* params, const Power* power) noexcept nogil:
+cdef void follow_trip(ControlInputs* now, const Params* params, const Power* power) noexcept nogil:
     now.trip_begins = now.running and isnan(now.trip_s)
     now.trip_s = 0.0 if now.trip_begins else now.trip_s + now.dt_s
     if now.bus_silent or isnan(power.mode):
@@ -43,8 +43,8 @@ cdef void follow_trip(Situation* now, const Params* params, const Power* power) 
         now.key_started = True
 
 
-cdef void situation_step(
-    Situation* now, const Params* params, const Channel* inputs, const Power* power,
+cdef void control_inputs_step(
+    ControlInputs* now, const Params* params, const Channel* inputs, const Power* power,
     const Feedback* feedback, const BatteryState* battery, double dt_s
 ) noexcept nogil:
     now.dt_s = dt_s
@@ -70,6 +70,6 @@ cdef void situation_step(
     follow_trip(now, params, power)
 
 
-cdef inline double charged_ah(const Situation* now) noexcept nogil:
+cdef inline double charged_ah(const ControlInputs* now) noexcept nogil:
     """In this step. Nothing, where the current is unknown."""
     return known_or(now.current_a, 0.0) * now.dt_s / SECONDS_PER_HOUR

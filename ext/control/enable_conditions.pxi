@@ -1,7 +1,7 @@
 # Whether anything but plain charging is allowed, and if not, why.
 
-cdef double GATE_HYSTERESIS_K = 2.0
-cdef double GATE_HYSTERESIS_PCT = 5.0
+cdef double ENABLE_HYSTERESIS_K = 2.0
+cdef double ENABLE_HYSTERESIS_PCT = 5.0
 cdef double LOW_VOLTAGE_V_PER_CELL = 0.05  # under economy.min_v
 cdef double STRAINED_S = 2.0
 # Plain charging hides a high load or a weak battery, so the next try must wait.
@@ -9,7 +9,7 @@ cdef double STRAIN_REMEMBERED_S = 120.0
 cdef double CAUSE_REMEMBERED_S = 3.0
 
 
-cdef struct Gate:
+cdef struct EnableConditions:
     Reason reason
     int missing_input  # -1: none
     double closed_for_s
@@ -39,47 +39,47 @@ cdef int first_missing_input(const Params* params, const Channel* inputs) noexce
 
 
 cdef Reason cause(
-    const Gate* gate, const Params* params, const Situation* now, const Charging* charging,
+    const EnableConditions* enable, const Params* params, const ControlInputs* now, const Charging* charging,
     bint overloaded
 ) noexcept nogil:
     cdef const EconomyParams* economy = &params.economy
-    if now.temp_c < economy.min_temp_c + (gate.reason == TOO_COLD) * GATE_HYSTERESIS_K:
+    if now.temp_c < economy.min_temp_c + (enable.reason == TOO_COLD) * ENABLE_HYSTERESIS_K:
         return TOO_COLD
-    if now.temp_c > economy.max_temp_c - (gate.reason == TOO_HOT) * GATE_HYSTERESIS_K:
+    if now.temp_c > economy.max_temp_c - (enable.reason == TOO_HOT) * ENABLE_HYSTERESIS_K:
         return TOO_HOT
     if isnan(now.soc_pct):
         return SOC_UNTRUSTED
     if charging.stage == REFRESH:
         return REFRESH_DUE
-    if now.soc_pct < economy.exit_below_soc_pct + (gate.reason == LOW_SOC) * GATE_HYSTERESIS_PCT:
+    if now.soc_pct < economy.exit_below_soc_pct + (enable.reason == LOW_SOC) * ENABLE_HYSTERESIS_PCT:
         return LOW_SOC
-    if overloaded or gate.high_load_s > STRAINED_S:
+    if overloaded or enable.high_load_s > STRAINED_S:
         return HIGH_LOAD
-    return LOW_VOLTAGE if gate.low_voltage_s > STRAINED_S else ALLOWED
+    return LOW_VOLTAGE if enable.low_voltage_s > STRAINED_S else ALLOWED
 
 
-cdef void gate_step(
-    Gate* gate, const Params* params, const Situation* now, const Channel* inputs,
+cdef void enable_conditions_step(
+    EnableConditions* enable, const Params* params, const ControlInputs* now, const Channel* inputs,
     const Charging* charging, bint overloaded
 ) noexcept nogil:
     if not (params.economy.enabled or params.recuperation.enabled):
-        gate.reason, gate.missing_input = ECONOMY_DISABLED, -1
+        enable.reason, enable.missing_input = ECONOMY_DISABLED, -1
         return
     cdef double low_v = params.economy.min_v - LOW_VOLTAGE_V_PER_CELL * params.battery.cells
-    gate.high_load_s = lasted_s(
-        gate.high_load_s, now.running and now.current_a < -params.economy.max_load_a, now.dt_s
+    enable.high_load_s = on_delay_s(
+        enable.high_load_s, now.running and now.current_a < -params.economy.max_load_a, now.dt_s
     )
-    gate.low_voltage_s = lasted_s(
-        gate.low_voltage_s, now.running and now.voltage_v < low_v, now.dt_s
+    enable.low_voltage_s = on_delay_s(
+        enable.low_voltage_s, now.running and now.voltage_v < low_v, now.dt_s
     )
     cdef int missing = first_missing_input(params, inputs)
     cdef Reason reason = (
-        INPUT_MISSING if missing >= 0 else cause(gate, params, now, charging, overloaded)
+        INPUT_MISSING if missing >= 0 else cause(enable, params, now, charging, overloaded)
     )
-    gate.closed_for_s -= now.dt_s
-    if reason != ALLOWED or gate.closed_for_s <= 0.0:
-        gate.reason, gate.missing_input = reason, missing
+    enable.closed_for_s -= now.dt_s
+    if reason != ALLOWED or enable.closed_for_s <= 0.0:
+        enable.reason, enable.missing_input = reason, missing
     if reason == HIGH_LOAD or reason == LOW_VOLTAGE:
-        gate.closed_for_s = STRAIN_REMEMBERED_S
+        enable.closed_for_s = STRAIN_REMEMBERED_S
     elif reason != ALLOWED:
-        gate.closed_for_s = fmax(gate.closed_for_s, CAUSE_REMEMBERED_S)
+        enable.closed_for_s = fmax(enable.closed_for_s, CAUSE_REMEMBERED_S)
