@@ -13,7 +13,7 @@ PACKAGED := pyproject.toml setup.py $(CYTHON) \
 	$(shell find emsd config dbc -type f -not -name '*.so' -not -name '*.pyc')
 
 .PHONY: demo test mutants coverage home-assistant-test lint docs screenshots clean
-.PHONY: bench bench-speed bench-accuracy soak wheels vm-test arm-test
+.PHONY: bench bench-speed bench-accuracy campaign soak wheels vm-test arm-test
 .NOTPARALLEL:
 
 demo: $(VENV)/.built
@@ -51,6 +51,9 @@ bench-speed: $(VENV)/.built $(VENV)/.test
 
 bench-accuracy: $(VENV)/.built $(VENV)/.test
 	set -e; for name in battery control live; do $(BIN)/python -m bench.$$name; done
+
+campaign: $(VENV)/.built
+	$(BIN)/python -m bench.campaign $(ARGS)
 
 screenshots: $(VENV)/.built $(VENV)/.test
 	$(BIN)/python -m bench.dashboard_screenshot
