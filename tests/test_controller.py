@@ -120,7 +120,7 @@ def test_the_loop_is_closed_so_a_plant_that_ignores_the_request_is_a_fault():
     controller = Controller("bus-24v")
     for step in range(1200):
         fields = controller.step(
-            step / 10, voltage_v=25 + step % 2 / 1000, current_a=-5, temp_c=20, engine_rpm=900
+            step / 10, voltage_v=25 + step % 2 / 1000, current_a=-5, temp_c=20, engine_rpm=1500
         )
     assert "generator_not_following" in fields["faults"]
 

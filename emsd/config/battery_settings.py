@@ -108,3 +108,10 @@ class Sensor(Section):
 
 class Engine(Section):
     running_rpm: float = setting(400, "Above cranking speed and below idle.", 50, 2000)
+    cruising_rpm: float | None = setting(
+        None,
+        "From here the generator is expected to carry every load, so a discharge is "
+        "generator_not_following and not generator_overloaded. Default: 2.8 times running_rpm.",
+        200,
+        10000,
+    )

@@ -15,6 +15,7 @@ OWN_TABLE_ERROR_V_PER_CELL = 0.003
 TYPICAL_CURVE_ERROR_V_PER_CELL = 0.025
 # Where a cold-cranking rating ends: 7.2 V for six cells.
 MIN_CRANK_V_PER_CELL = 1.2
+CRUISING_OVER_RUNNING = 2.8
 PARKING_BUDGET_WH_PER_AH_CELL = 0.05 * 2
 BATTERY_MOHM_AH_PER_CELL = 160
 # GM's first steps, 0.6 and 4 Ah, for an 80 Ah battery.
@@ -39,6 +40,7 @@ def _defaults(settings: Settings) -> dict[tuple[str, str], Any]:
         ("battery", "charge_resistance_factor"): chemistry.charge_resistance_factor,
         ("battery", "ocv_table"): settings.ocv_table,
         ("generator", "charge_curve"): settings.charge_curve,
+        ("engine", "cruising_rpm"): CRUISING_OVER_RUNNING * settings.engine.running_rpm,
         ("start", "min_v"): MIN_CRANK_V_PER_CELL * battery.cells,
         ("regulator", "battery_mohm"): BATTERY_MOHM_AH_PER_CELL * battery.cells / capacity_ah,
         ("charging", "max_v"): max(volts for _, volts in settings.charge_curve),

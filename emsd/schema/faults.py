@@ -79,7 +79,7 @@ _DECLARED = (
         "current_frozen", 2, 1,
         "The current does not answer the voltage.",
         "Ignores the current until it changes, and doubts the SOC.",
-        "Check that the battery is connected, and through the sensor.",
+        "Check that the battery's current passes through the sensor. Cycle the sensor's supply.",
     ),
     Fault(
         "current_reversed", 0, 0,
@@ -96,7 +96,7 @@ _DECLARED = (
     Fault(
         "temperature_implausible", 2, 1,
         "The temperature jumped faster than a battery's can: the probe is open or shorted.",
-        "As temperature_lost, while it stays there. From -20 to 75 °C, it is believed in the end.",
+        "As temperature_lost, while it stays there. From -30 to 75 °C, it is believed in the end.",
         "Check the probe and its wiring.",
     ),
     Fault(
@@ -126,14 +126,15 @@ _DECLARED = (
     Fault(
         "no_charge", 15, 3,
         "The engine runs and the generator reports that it does not charge.",
-        "Sends the default request. Load management acts.",
+        "Sends the default request, or less to a hot or failed battery. Load management acts.",
         "Check the belt and the generator.",
     ),
     Fault(
         "generator_not_following", 30, 10,
-        "The voltage does not answer the request, and no hungry battery explains it.",
+        "The battery stays under or over its target, and neither an overload, a flat battery nor "
+        "another source explains it.",
         "Withdraws the correction that was not answered.",
-        "Check that the ECU accepts the request. Check generator.pwm_points, belt and loads.",
+        "Check that the ECU accepts the request. Check generator.pwm_points and the belt.",
     ),
     Fault(
         "can_errors", 3, 10,
@@ -176,6 +177,58 @@ _DECLARED = (
         "The recording cannot be written, or not fast enough.",
         "Control goes on. The recording has a gap, and is tried again.",
         "Check recorder.directory: its permissions, the free space, and whether it is read-only.",
+    ),
+    Fault(
+        "battery_disconnected", 15, 10,
+        "The generator runs, and the battery is no longer in the circuit, or only loosely.",
+        "A steady charging voltage and engine_needed. The battery is not taken for full.",
+        "Do not stop the engine where it must start again. Tighten and clean the terminals and "
+        "the ground strap. If they are sound, check the sensor's current reading.",
+    ),
+    Fault(
+        "battery_failed", 0, 0,
+        "A cell has shorted, or the battery is in thermal runaway. This lasts over a restart.",
+        "No boost, no discharge, and engine_needed. The target is the charge voltage of the "
+        "remaining cells, or after a runaway 2.21 V per cell with a small current limit.",
+        "Let the battery cool, away from sparks. Replace it, and run emsd reset-battery.",
+    ),
+    Fault(
+        "battery_mismatch", 0, 0,
+        "The battery rests and charges like LiFePO4, not lead-acid. This lasts over a restart.",
+        "No discharge, no cold boost, and a target of at most the default request. SOC is doubted.",
+        "Fit the configured kind of battery, and run emsd reset-battery.",
+    ),
+    Fault(
+        "battery_imbalance", 0, 60,
+        "The halves of the battery differ by over 3.5 % of its voltage. Needs midpoint_voltage.",
+        "No boost, no float and no discharge.",
+        "Charge and test each half alone, and look for a load on one half. Replace both together.",
+    ),
+    Fault(
+        "regulation_unstable", 0, 0,
+        "The request and the voltage swung to and fro with no load to explain it.",
+        "The loop is made 8 times slower, with no fuel economy. If it swings again, it is opened: "
+        "the target is requested with no correction. Each step is taken back after 10 h.",
+        "Measure the generator with emsd tune. Correct regulator.dead_time_s and lag_s.",
+    ),
+    Fault(
+        "generator_overloaded", 20, 10,
+        "Under engine.cruising_rpm, the loads take more than the generator gives.",
+        "Load management acts. generator_not_following is not raised for this.",
+        "Switch loads off or raise the idle speed. If the loads are small, check the belt.",
+    ),
+    Fault(
+        "generator_ripple", 20, 60,
+        "The ripple is over 4 % of the voltage, as with an open diode.",
+        "An alarm only.",
+        "Test the generator's diodes and stator, and the battery's connections.",
+    ),
+    Fault(
+        "current_implausible", 0, 1,
+        "The current is far from what the voltage allows: the sensor has a large offset.",
+        "Ignores the current and controls the voltage alone. SOC is doubted.",
+        "Compare the current with a clamp meter. Check the entry's offset, and for a large load "
+        "wired to the battery's posts.",
     ),
 )  # fmt: skip
 

@@ -91,6 +91,7 @@ _DECLARED = (
         Field(f"soc_{low}_{low + 20}_s", "s", 0, f"Time with SOC from {low} to {low + 20} %.")
         for low in range(0, 100, 20)
     ),
+    Field("ripple_v", "V", 3, "The generator's ripple, peak to peak. It needs 8 samples a second."),
 )
 
 FIELDS = {declared.name: declared for declared in _DECLARED}

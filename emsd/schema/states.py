@@ -41,7 +41,7 @@ REASONS = {
     "soc_untrusted": "SOC is too uncertain for anything but plain charging. A full charge helps.",
     "too_cold": "The battery is under economy.min_temp_c.",
     "too_hot": "The battery is over economy.max_temp_c.",
-    "refresh_due": "A refresh charge is under way: it was due, or the voltage belied the SOC.",
+    "refresh_due": "A refresh charge is under way: it was due, or the voltage contradicted SOC.",
     "low_soc": "SOC is under economy.exit_below_soc_pct.",
     "high_load": "The loads are over economy.max_load_a, or more than the generator gives.",
     "low_voltage": "The voltage fell well under economy.min_v.",
@@ -50,6 +50,12 @@ REASONS = {
     "engine_inefficient": "Charging waits until the engine makes electricity more cheaply.",
     "engine_efficient": "SOC is low, and the engine makes electricity cheaply.",
     "overrun": "The vehicle is slowing or rolling downhill, so charge costs no fuel.",
+    "battery_fault": "The battery is disconnected, failed, imbalanced or not the configured kind.",
+    "weak_start": "A start is at risk, or would be after a cold night at fuel economy's SOC.",
+    "soc_unconfirmed": "The voltage has not confirmed SOC since an outage.",
+    "keep_charging_set": "The input keep_charging is 1, or is mapped and missing.",
+    "low_acceptance": "The battery takes charge too slowly to get a discharge back.",
+    "slow_generator": "The loop has been slowed or opened, and cannot hold a battery current.",
 }
 
 LIMITS = {

@@ -13,6 +13,7 @@ from emsd._core import Core
 from emsd.common.budget import Budget
 from emsd.common.errors import reason
 from emsd.config.settings import Settings
+from emsd.schema.faults import active_faults
 from emsd.service.disk_job import DiskJob
 from emsd.storage.clock import outage_s, stamp_now
 from emsd.storage.folder import StateFolder
@@ -24,7 +25,11 @@ SAVE_BURST = 100
 SAVE_EVERY_S = 90.0
 SOC_STEP_PCT = 0.5
 # A change in any of these is saved at once.
-MILESTONES = ("sensor_mode", "crank_count", "charge_stage", "may_power_down")
+MILESTONES = (
+    "sensor_mode", "crank_count", "charge_stage", "may_power_down", "idle_boost", "load_shed",
+)  # fmt: skip
+# So is a change in these faults, which must outlast a power cut.
+STORED_FAULTS = {"battery_failed", "battery_mismatch", "battery_imbalance", "battery_disconnected"}
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +80,8 @@ class Keeper:
         log.info("state restored, %s old", "unknown how" if isnan(away_s) else f"{away_s:.0f} s")
 
     def consider(self, outputs: Mapping[str, float], now_s: float) -> None:
-        milestones = str([outputs[name] for name in MILESTONES])
+        faults = [name for name in active_faults(self._core.faults) if name in STORED_FAULTS]
+        milestones = str([*(outputs[name] for name in MILESTONES), *faults])
         soc_pct = -inf if isnan(outputs["soc_pct"]) else outputs["soc_pct"]
         due = (
             now_s - self._saved_s >= self._config.save_period_s

@@ -126,7 +126,8 @@ class Observer:
     """What has really happened to the plant, whatever the controller believes."""
 
     hottest_c: float
-    highest_v: float
+    crank_min_v: float
+    """Of the last crank."""
     lowest_soc_pct: float
     longest_unintended_discharge_s: float
     longest_unintended_discharge_end_s: float

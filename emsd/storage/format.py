@@ -14,11 +14,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from emsd.common.limits import LOAD_STEPS
 from emsd.storage.clock import Stamp
 
-VERSION = 1
-# From each older version to the next.
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+VERSION = 2
 LARGEST_JSON_BYTES = 1 << 18
 
 FILTER_STATES, DIP_STATES = 16, 4
@@ -27,6 +26,7 @@ INVERSE_SOH = 1
 Small = Annotated[float, Field(ge=-1e4, le=1e4)]
 Amount = Annotated[float, Field(ge=0, le=1e12)]
 Count = Annotated[int, Field(ge=0, lt=1 << 31)]
+Step = Annotated[int, Field(ge=0, le=LOAD_STEPS)]
 
 
 class UnreadableError(Exception):
@@ -100,6 +100,30 @@ class Charging(Part):
     refused_temp_c: Small | None
 
 
+class Diagnosis(Part):
+    shorted_cell: bool = False
+    has_seen_charged: bool = False
+    thermal_runaway: bool = False
+    mismatch: bool = False
+    imbalance: bool = False
+    disconnected: bool = False
+    soc_unconfirmed: bool = False
+    reconnected_c_rate: Small = 0
+    reference_cell_v: Small | None = None
+    reference_drawn: Amount = 0
+    acceptance: Small | None = None
+    polarity_proven_s: Amount = 0
+    since_source_s: Amount | None = None
+    excess_trips: Count = 0
+
+
+class Loads(Part):
+    lost_ah: Amount = 0
+    idle_boost: Step = 0
+    running_shed: Step = 0
+    parked_shed: Step = 0
+
+
 class Counters(Part):
     started: bool
     in_ah: Amount
@@ -122,6 +146,8 @@ class CoreState(Part):
     estimates: Estimates
     cranks: Cranks
     charging: Charging
+    diagnosis: Diagnosis
+    loads: Loads
     counters: Counters
     history: History
     parked_wh: Amount
@@ -137,6 +163,17 @@ class Saved(Part):
     def for_core(self) -> dict[str, Any]:
         stored: dict[str, Any] = _leaves(self.core.model_dump(), lambda v: nan if v is None else v)
         return stored
+
+
+def _add_diagnosis_and_loads(document: dict[str, Any]) -> dict[str, Any]:
+    core = document.get("core")
+    if isinstance(core, dict):  # otherwise the validation names the fault
+        core |= {"diagnosis": {}, "loads": {}}
+    return document
+
+
+# From each older version to the next.
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _add_diagnosis_and_loads}
 
 
 def _leaves(tree: Any, change: Callable[[Any], Any]) -> Any:

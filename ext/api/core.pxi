@@ -42,6 +42,7 @@ cdef class Core:
         if self.tape is not None:
             self.tape.add(Tag(OUTAGE, 0, 0), self.state.time_s, outage_s)
         forget_samples(&self.state)
+        diagnosis_pass_outage(&self.state.diagnosis, outage_s if outage_s >= 0.0 else NAN)
         if outage_s >= 0.0:
             pass_timed_outage(&self.state, &self.params, outage_s)
         else:

@@ -10,6 +10,13 @@ cdef inline bint is_active(const Faults* faults, Fault fault) noexcept nogil:
     return faults.active >> <int>fault & 1
 
 
+cdef inline void set_condition(
+    Faults* faults, Fault fault, bint present, bint input_lost
+) noexcept nogil:
+    """Without its input, an alarm stays as it is."""
+    faults.present[<int>fault] = is_active(faults, fault) if input_lost else present
+
+
 cdef void faults_init(Faults* faults) noexcept nogil:
     cdef int i
     for i in range(<int>FAULT_COUNT):

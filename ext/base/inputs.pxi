@@ -125,6 +125,11 @@ cdef void channel_step(Channel* channel, double time_s, double period_s) noexcep
         channel.last_valid = channel.value
 
 
+cdef inline void invalidate(Channel* channel) noexcept nogil:
+    channel.value = NAN
+    channel.fresh = False
+
+
 cdef inline void channel_hold(Channel* channel, double period_s) noexcept nogil:
     """Fix how long the value stands, once the step has chosen the next period."""
     channel.expiry_s = -INFINITY if isnan(channel.value) else expiry_s(channel, period_s)

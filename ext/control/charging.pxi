@@ -3,7 +3,6 @@
 
 cdef double BOOST_FADES_OVER_PCT = 15.0
 cdef double BOOST_FADES_OVER_K = 15.0  # and is gone a third of that under charging.hot_c
-cdef double HOT_HYSTERESIS_K = 3.0
 # Slow enough that lamps do not show a change of stage.
 cdef double STAGE_RAMP_V_PER_CELL_S = 0.01
 # Under this a float voltage would no longer keep the battery full.
@@ -18,6 +17,7 @@ cdef double SAGGING_S = 30.0
 cdef double REBULK_C_RATE = 0.05
 cdef double REBULK_RISE = 1.5
 cdef double HIGH_CURRENT_S = 300.0
+cdef double RUNAWAY_LIMIT_C_RATE = 0.02
 cdef double STILL_FILLING_TAILS = 2.0
 cdef double STILL_FILLING_SLOWNESS = 2.0
 
@@ -25,6 +25,9 @@ cdef double STILL_FILLING_SLOWNESS = 2.0
 cdef struct Charging:
     Stage stage
     bint hot
+    bint runaway  # and still warm
+    bint plain    # the battery has a fault, and gets no boost
+    bint no_float
     double curve_v
     double offset_v  # the stage's, on top of the curve
     double target_v
@@ -88,7 +91,9 @@ cdef void refresh_step(
         enter_stage(charging, FLOAT)
 
 
-cdef void stage_step(Charging* charging, const Params* params, const ControlInputs* now) noexcept nogil:
+cdef void stage_step(
+    Charging* charging, const Params* params, const ControlInputs* now
+) noexcept nogil:
     cdef double cells = params.battery.cells
     cdef bint at_target = (
         now.running and now.voltage_v > charging.target_v - AT_TARGET_V_PER_CELL * cells
@@ -98,7 +103,9 @@ cdef void stage_step(Charging* charging, const Params* params, const ControlInpu
     if charging.stage != FLOAT:
         charging.leak_a = REBULK_RISE * now.current_a
     cdef double rebulk_a = fmax(REBULK_C_RATE * params.battery.capacity_ah, charging.leak_a)
-    charging.high_current_s = on_delay_s(charging.high_current_s, now.current_a > rebulk_a, now.dt_s)
+    charging.high_current_s = on_delay_s(
+        charging.high_current_s, now.current_a > rebulk_a, now.dt_s
+    )
     charging.since_refresh_s += now.dt_s
     cdef bint refresh_due = 0.0 < params.charging.refresh_period_s <= charging.since_refresh_s
 
@@ -127,12 +134,18 @@ cdef double cool_share(const Params* params, const ControlInputs* now) noexcept 
     return clamp(margin_k / BOOST_FADES_OVER_K - 1.0 / 3.0, 0.0, 1.0)
 
 
+cdef inline double float_v(const Params* params, double curve_v) noexcept nogil:
+    cdef double lowest_v = LOWEST_FLOAT_V_PER_CELL * params.battery.cells
+    return curve_v - clamp(curve_v - lowest_v, 0.0, params.charging.float_drop_v)
+
+
 cdef double stage_offset_v(
     const Charging* charging, const Params* params, const ControlInputs* now
 ) noexcept nogil:
-    cdef double lowest_v = LOWEST_FLOAT_V_PER_CELL * params.battery.cells
-    if charging.stage == FLOAT or charging.hot:
-        return -clamp(charging.curve_v - lowest_v, 0.0, params.charging.float_drop_v)
+    if charging.stage == FLOAT and not charging.no_float or charging.hot:
+        return float_v(params, charging.curve_v) - charging.curve_v
+    if charging.stage == FLOAT or charging.plain:
+        return 0.0
     if charging.stage == REFRESH:
         return params.charging.refresh_boost_v * cool_share(params, now)
     # A part-charged battery makes little gas, so it can take more (Jones et al. 2012).
@@ -146,16 +159,20 @@ cdef double stage_offset_v(
 
 
 cdef void charging_step(
-    Charging* charging, const Params* params, const ControlInputs* now, const Channel* temperature
+    Charging* charging, const Params* params, const ControlInputs* now, const Diagnosis* diagnosis,
+    Reason objection
 ) noexcept nogil:
+    """`objection` is the supervisor's to a discharge. A float is less than a plain alternator
+    gives, so the same objections bar it."""
     cdef const ChargingParams* limits = &params.charging
-    # Losing the probe must never raise the voltage on a battery last known to be hot.
-    cdef double temp_c = known_or(
-        now.temp_c, fmax(temperature.last_valid, params.battery.assumed_temp_c)
-    )
-    charging.hot = temp_c >= limits.hot_c - charging.hot * HOT_HYSTERESIS_K
+    cdef double temp_c = diagnosis.temp_c
+    charging.hot, charging.plain = diagnosis.hot, objection == BATTERY_FAULT
+    charging.no_float = objection != ALLOWED and objection != SOC_UNCONFIRMED
+    charging.runaway = diagnosis.runaway.found and not now.temp_c < RUNAWAY_FROM_C
     charging.curve_v = y_at(&params.generator.charge_curve, temp_c)
     charging.limit_a = limits.max_current_a * y_at(&limits.current_derating, temp_c) / 100.0
+    if charging.runaway:
+        charging.limit_a = fmin(charging.limit_a, RUNAWAY_LIMIT_C_RATE * params.battery.capacity_ah)
     stage_step(charging, params, now)
     charging.offset_v = slew_limit(
         charging.offset_v, stage_offset_v(charging, params, now),

@@ -1,7 +1,8 @@
-# From the situation to the request: stage, mode, current control, regulator, limiter.
+# From the inputs to the request: stage, mode, current control, regulator, supervisor, limiter.
 
 # Keeps the code from flickering when the regulator's output sits between two of them.
 cdef double REGULATING_HYSTERESIS_STEPS = 0.15
+cdef double SLOWDOWN = 8.0  # of a loop that has oscillated
 
 
 cdef struct Control:
@@ -14,10 +15,12 @@ cdef struct Control:
     Demand demand
     CurrentControl current
     Regulator regulator
+    Supervisor supervisor
     Limiter limiter
     Loads loads
     bint regulating
     double target_v
+    double setpoint_v  # the target, or the way there that a current limit allows
 
 
 cdef void control_init(Control* control, const Params* params) noexcept nogil:
@@ -27,6 +30,8 @@ cdef void control_init(Control* control, const Params* params) noexcept nogil:
     limiter_release(&control.limiter, params)
     control.requests.charge.fuel_g_per_kwh = NAN
     control.modes.reason_s = REENTRY_S
+    control.supervisor.voltage_v = control.requests.economy.c_rate = NAN
+    oscillation_reset(&control.supervisor.oscillation, Aim(NAN, NAN, False, NAN))
 
 
 cdef inline bint unloads_generator(const Control* control) noexcept nogil:
@@ -35,13 +40,24 @@ cdef inline bint unloads_generator(const Control* control) noexcept nogil:
 
 
 cdef void gather_requests(
-    Control* control, const Params* params, const Channel* inputs, const BatteryState* battery
+    Control* control, const Params* params, const Channel* inputs, const Diagnosis* diagnosis,
+    const Starting* starting, bint cranking
 ) noexcept nogil:
     cdef const ControlInputs* now = &control.now
     cdef ModeRequests* requests = &control.requests
-    cdef bint supplying
+    cdef Reason objection = control.supervisor.objection
+    requests.may_unload = objection == ALLOWED
+    # The trip's own crank is the newest evidence, so the first discharge waits for its analysis.
+    requests.weakness = (
+        AFTER_CRANK if cranking and now.trip_s < AFTER_CRANK_S + 1.0
+        else WEAK_START if not starting.has_reserve
+        else LOW_ACCEPTANCE if accepts_too_little(&diagnosis.soc)
+        else SLOW_GENERATOR if control.supervisor.loop != AS_TUNED else ALLOWED
+    )
     cdef bint overloaded = control.loads.idle.level > 0 or control.loads.shed.level > 0
-    enable_conditions_step(&requests.enable, params, now, inputs, &control.charging, overloaded)
+    enable_conditions_step(
+        &requests.enable, params, now, inputs, &control.charging, objection, overloaded
+    )
     if requests.enable.reason == ECONOMY_DISABLED:
         return
     driving_step(&control.driving, &params.recuperation, inputs, now.dt_s)
@@ -55,80 +71,111 @@ cdef void gather_requests(
             &requests.charge, params, now, inputs, &control.driving, &control.generator,
             requests.economy.region,
         )
-        supplying = control.modes.choice.mode == FUEL_ECONOMY and not requests.economy.discharging
-        if voltage_belies_soc(&requests.economy, params, now, battery, supplying):
-            enter_stage(&control.charging, REFRESH)
 
 
 cdef double regulated_v(
-    Control* control, const Params* params, const Feedback* feedback
+    Control* control, const Params* params, const Feedback* feedback, const Diagnosis* diagnosis
 ) noexcept nogil:
     cdef const ControlInputs* now = &control.now
+    cdef Supervisor* supervisor = &control.supervisor
+    cdef Demand* demand = &control.demand
     cdef double from_v = known_or(control.limiter.limited_v, params.generator.default_request_v)
     if not control.regulating:
         control.regulating = True
         current_control_reset(&control.current, fmax(from_v, params.generator.default_request_v))
         regulator_reset(&control.regulator, params, from_v)
-    control.demand = demand_of(
+    demand[0] = demand_of(
         control.modes.choice.mode, params, now, &control.charging, &control.requests
     )
-    cdef double setpoint_v = current_control_step(&control.current, params, now, &control.demand)
-    cdef bint by_current = control.demand.by_current or control.current.limiting
-    control.target_v = setpoint_v if by_current else control.demand.target_v
-    return regulator_step(&control.regulator, params, setpoint_v, now, feedback)
+    demand.target_v = supervised_target_v(supervisor, params, diagnosis, demand.target_v)
+    control.setpoint_v = supervised_target_v(
+        supervisor, params, diagnosis, current_control_step(&control.current, params, now, demand)
+    )
+    cdef bint by_current = demand.by_current or control.current.limiting
+    control.target_v = control.setpoint_v if by_current else demand.target_v
+
+    cdef Aim aim = Aim(demand.target_v, control.setpoint_v, by_current, demand.current_a)
+    cdef double ripple_v = diagnosis.ripple.noise_v
+    if now.running and feedback.fresh and corrects_drop(params):
+        watch_loop(supervisor, params, feedback, aim, from_v, ripple_v)
+    if supervisor.loop == OPENED:
+        regulator_reset(&control.regulator, params, from_v)
+        return control.setpoint_v
+    return regulator_step(
+        &control.regulator, params, control.setpoint_v, now, feedback, ripple_v,
+        SLOWDOWN if supervisor.loop == SLOWED else 1.0,
+    )
 
 
 cdef double unregulated_v(Control* control, const Params* params) noexcept nogil:
     cdef Choice choice = control.modes.choice
     control.regulating = False
-    control.target_v = control.charging.target_v
+    control.target_v = fmin(control.charging.target_v, control.supervisor.limit_v)
+    control.setpoint_v = control.target_v
     if choice.mode == FALLBACK:
         return fmin(params.generator.default_request_v, control.target_v)
-    if choice.reason == ENGINE_NOT_RUNNING and params.charging.warm_up_s > 0.0:
+    if (
+        choice.reason == ENGINE_NOT_RUNNING and params.charging.warm_up_s > 0.0
+        and control.requests.may_unload
+    ):
         return params.generator.min_request_v
     return params.generator.default_request_v
 
 
 cdef void request_step(
-    Control* control, const Params* params, const Feedback* feedback
+    Control* control, const Params* params, const Feedback* feedback, const Diagnosis* diagnosis
 ) noexcept nogil:
     cdef Mode mode = control.modes.choice.mode
+    cdef const ModeRequests* requests = &control.requests
     # In fuel economy the request stays low through a stop, so the restart brings no burst.
     cdef bint pauses = (
         mode == AUTO_STOP and control.regulating and params.economy.enabled
-        and control.requests.enable.reason == ALLOWED and isnan(params.generator.target_v)
-        and control.modes.headlamps_left_s <= 0.0
+        and requests.enable.reason == ALLOWED and requests.weakness == ALLOWED
+        and isnan(params.generator.target_v) and control.modes.headlamps_left_s <= 0.0
     )
     cdef double wanted_v, hysteresis_steps = 0.0
     if mode >= FIXED or pauses:
-        wanted_v = regulated_v(control, params, feedback)
+        wanted_v = regulated_v(control, params, feedback, diagnosis)
         if params.regulator.tuning in (IMC, SMITH):
             hysteresis_steps = REGULATING_HYSTERESIS_STEPS
     else:
         wanted_v = unregulated_v(control, params)
+
+    cdef Bounds bounds = request_bounds(
+        &control.supervisor, params, &control.now, control.setpoint_v,
+        control.regulating and params.regulator.tuning != BINARY_TEST,
+    )
+    if control.regulating:
+        regulator_track(&control.regulator, params, control.setpoint_v, bounds.low_v, bounds.high_v)
     if mode == MONITOR or mode == OFF:
         limiter_release(&control.limiter, params)
     else:
-        limiter_step(&control.limiter, params, wanted_v, hysteresis_steps, control.now.dt_s)
+        limiter_step(&control.limiter, params, wanted_v, bounds, hysteresis_steps, control.now.dt_s)
 
 
 cdef void control_step(
     Control* control, const Params* params, const Channel* inputs, const Power* power,
-    const Feedback* feedback, const BatteryState* battery, double dt_s
+    const Feedback* feedback, const Diagnosis* diagnosis, const Starting* starting, bint cranking
 ) noexcept nogil:
-    cdef ControlInputs* now = &control.now
-    control_inputs_step(now, params, inputs, power, feedback, battery, dt_s)
-    charging_step(&control.charging, params, now, &inputs[<int>BATTERY_TEMPERATURE])
+    cdef const ControlInputs* now = &control.now
+    supervisor_step(&control.supervisor, params, inputs, diagnosis, starting)
+    charging_step(&control.charging, params, now, diagnosis, control.supervisor.objection)
     generator_step(&control.generator, params, now, &inputs[<int>GENERATOR_DUTY])
-    gather_requests(control, params, inputs, battery)
+    gather_requests(control, params, inputs, diagnosis, starting, cranking)
     modes_step(&control.modes, params, now, inputs, power, &control.requests)
-    request_step(control, params, feedback)
+    request_step(control, params, feedback, diagnosis)
 
 
 cdef void control_retune(
     Control* control, const Params* params, const Params* before
 ) noexcept nogil:
     """A regulator of another kind or scale carries on from the present request."""
+    if (
+        params.regulator.dead_time_s != before.regulator.dead_time_s
+        or params.regulator.response_s != before.regulator.response_s
+        or params.regulator.lag_s != before.regulator.lag_s
+    ):
+        control.supervisor.loop = AS_TUNED
     if control.regulating and (
         params.regulator.tuning != before.regulator.tuning
         or params.regulator.gain != before.regulator.gain

@@ -10,6 +10,8 @@ cdef double OVER_LIMIT_S = 0.3  # outlasts a load dump
 # A limit this low, or one just met, would be passed by a step: the voltage rises by the current.
 cdef double LOW_LIMIT_C_RATE = 0.6
 cdef double LIMIT_REMEMBERED_S = 600.0
+cdef double RESISTANCE_GROWTH_S = 3.0
+cdef double MAX_RESISTANCE_GROWTH = 4.0
 cdef double SMALL_C_RATE = 0.03
 cdef double ABOVE_REST_V_PER_CELL = 0.02
 
@@ -29,11 +31,6 @@ cdef double SHORT_SHARE = 0.8
 cdef double PUSH_AGAIN_S = 60.0
 
 
-cdef struct OperatingPoint:
-    double voltage_v
-    double current_a
-
-
 cdef struct CurrentControl:
     OperatingPoint smooth
     OperatingPoint slope_from
@@ -44,6 +41,7 @@ cdef struct CurrentControl:
     double rest_v
     double accepted_s
     double over_limit_s
+    double discharging_s
     double setpoint_v
     bint limiting
     double wary_left_s
@@ -126,6 +124,9 @@ cdef double current_control_step(
     control.over_limit_s = on_delay_s(
         control.over_limit_s, not demand.by_current and point.current_a > demand.current_a, now.dt_s
     )
+    control.discharging_s = on_delay_s(
+        control.discharging_s, demand.by_current and point.current_a < 0.0, now.dt_s
+    )
 
     control.limiting = not demand.by_current and isfinite(demand.current_a) and (
         control.over_limit_s > OVER_LIMIT_S or control.limiting and control.limit == BY_CURRENT
@@ -142,6 +143,8 @@ cdef double current_control_step(
         highest_v = fmin(highest_v, control.rest_v + ABOVE_REST_V_PER_CELL * params.battery.cells)
     if point.current_a > (-SMALL_C_RATE * params.battery.capacity_ah if pushing else 0.0):
         ohm = control.charge_ohm
+    else:  # a worn or cold battery's resistance is higher, and it would be left discharging
+        ohm *= fmin(1.0 + control.discharging_s / RESISTANCE_GROWTH_S, MAX_RESISTANCE_GROWTH)
     cdef double wanted_v = point.voltage_v + ohm * (demand.current_a - point.current_a)
     wanted_v = low_pass(control.setpoint_v, wanted_v, now.dt_s, SETPOINT_LAG_S)
 

@@ -4,6 +4,7 @@
 # fit to start the engine.
 cdef double LIMITED_FLOOR_V_PER_CELL = 2.13
 cdef double HOT_FLOOR_V_PER_CELL = 2.05
+cdef double RUNAWAY_FLOOR_V_PER_CELL = 2.0
 cdef double RAMP_FROM_V_PER_CELL = 2.1
 
 
@@ -14,7 +15,9 @@ cdef struct Demand:
     bint by_current
 
 
-cdef double ramped_v(const Params* params, const ControlInputs* now, double target_v) noexcept nogil:
+cdef double ramped_v(
+    const Params* params, const ControlInputs* now, double target_v
+) noexcept nogil:
     """A cold engine and its belt take the load little by little."""
     cdef double past_warm_up_s = now.trip_s - params.charging.warm_up_s
     if not (now.key_started and past_warm_up_s < params.charging.ramp_s):
@@ -42,9 +45,12 @@ cdef Demand demand_of(
         else LIMITED_FLOOR_V_PER_CELL
     )
     cdef double target_v = charging.target_v
+    if charging.runaway:  # a cell may have shorted
+        lowest_v = RUNAWAY_FLOOR_V_PER_CELL * params.battery.cells
+        return Demand(target_v, charging.limit_a, lowest_v, False)
     if mode == FIXED:
         return Demand(target_v, INFINITY, target_v, False)
-    if mode == WARM_UP or mode == AUTO_STOP or mode == FUEL_ECONOMY and requests.economy.discharging:
+    if mode in (WARM_UP, AUTO_STOP) or mode == FUEL_ECONOMY and requests.economy.discharging:
         return Demand(floor_v(params), INFINITY, floor_v(params), False)
     if mode == FUEL_ECONOMY:
         return Demand(target_v, 0.0, floor_v(params), True)

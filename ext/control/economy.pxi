@@ -7,10 +7,11 @@ cdef double AT_FLOOR_V_PER_CELL = 0.01
 cdef double AT_FLOOR_S = 2.0
 cdef double SHORTEST_SUPPLY_S = 10.0
 
-# At no current the voltage shows the true SOC, and so a current sensor whose offset drains the
-# battery unseen.
-cdef double SETTLED_SUPPLY_S = 300.0
-cdef double DOUBTED_BELOW_SOC = 0.15
+# A discharge hides a broken belt, so it pauses until the generator has carried the loads.
+cdef double MAX_UNPROVEN_S = 180.0
+cdef double PROOF_S = 20.0
+cdef double PROOF_C_RATE = -0.04
+cdef double PROOF_LAG_S = 2.0
 
 cdef double STOCK_FLOOR_V_PER_CELL = 2.05
 
@@ -25,7 +26,9 @@ cdef struct Economy:
     double spell_s
     double at_floor_s
     double below_middle_s
-    double too_low_s
+    double c_rate
+    double carried_s
+    double unproven_s
 
 
 cdef inline double floor_v(const Params* params) noexcept nogil:
@@ -69,6 +72,8 @@ cdef bint should_discharge(
     const Economy* economy, const Params* params, bint inefficient
 ) noexcept nogil:
     cdef const EconomyParams* limits = &params.economy
+    if economy.unproven_s > MAX_UNPROVEN_S:
+        return False
     if params.modes.strategy == STOCK:
         return economy.region == DISCHARGE
     if economy.region >= LIGHT_CHARGE or economy.region == SUPPLY and economy.window_used:
@@ -82,24 +87,14 @@ cdef bint should_discharge(
     return economy.region != SUPPLY and economy.spell_s >= limits.supply_s
 
 
-cdef bint voltage_belies_soc(
-    Economy* economy, const Params* params, const ControlInputs* now, const BatteryState* battery,
-    bint supplying
+cdef void prove_generator(
+    Economy* economy, const Params* params, const ControlInputs* now
 ) noexcept nogil:
-    if not supplying:
-        # Recuperation and stops interrupt the evidence. A discharge spoils it.
-        economy.too_low_s *= not economy.discharging
-        return False
-    cdef double doubted_v = params.battery.cells * learned_rested_v(
-        &battery.filter.kalman, &params.battery, battery.soc - DOUBTED_BELOW_SOC, now.temp_c
+    economy.c_rate = low_pass(
+        economy.c_rate, now.current_a / params.battery.capacity_ah, now.dt_s, PROOF_LAG_S
     )
-    economy.too_low_s = fmax(
-        economy.too_low_s + (now.dt_s if now.voltage_v < doubted_v else -now.dt_s), 0.0
-    )
-    if economy.too_low_s < SETTLED_SUPPLY_S:
-        return False
-    economy.too_low_s = 0.0
-    return True
+    economy.carried_s = on_delay_s(economy.carried_s, economy.c_rate > PROOF_C_RATE, now.dt_s)
+    economy.unproven_s = on_delay_s(economy.unproven_s, economy.carried_s < PROOF_S, now.dt_s)
 
 
 cdef void economy_step(
@@ -107,13 +102,14 @@ cdef void economy_step(
     const Channel* inputs
 ) noexcept nogil:
     if now.trip_begins:
-        economy.trip_ah = economy.below_middle_s = 0.0
+        economy.trip_ah = economy.below_middle_s = economy.unproven_s = 0.0
         economy.recharging = now.soc_pct < params.economy.middle_soc_pct
         economy.discharging = False
         economy.spell_s = params.economy.supply_s
     economy.trip_ah += charged_ah(now)
     if not now.running:
         return
+    prove_generator(economy, params, now)
     cdef double low_v = floor_v(params) + AT_FLOOR_V_PER_CELL * params.battery.cells
     economy.at_floor_s = on_delay_s(economy.at_floor_s, now.voltage_v < low_v, now.dt_s)
     economy.waited_s += now.dt_s

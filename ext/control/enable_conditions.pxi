@@ -39,10 +39,12 @@ cdef int first_missing_input(const Params* params, const Channel* inputs) noexce
 
 
 cdef Reason cause(
-    const EnableConditions* enable, const Params* params, const ControlInputs* now, const Charging* charging,
-    bint overloaded
+    const EnableConditions* enable, const Params* params, const ControlInputs* now,
+    const Charging* charging, Reason objection, bint overloaded
 ) noexcept nogil:
     cdef const EconomyParams* economy = &params.economy
+    if objection == BATTERY_FAULT:
+        return objection
     if now.temp_c < economy.min_temp_c + (enable.reason == TOO_COLD) * ENABLE_HYSTERESIS_K:
         return TOO_COLD
     if now.temp_c > economy.max_temp_c - (enable.reason == TOO_HOT) * ENABLE_HYSTERESIS_K:
@@ -51,16 +53,18 @@ cdef Reason cause(
         return SOC_UNTRUSTED
     if charging.stage == REFRESH:
         return REFRESH_DUE
-    if now.soc_pct < economy.exit_below_soc_pct + (enable.reason == LOW_SOC) * ENABLE_HYSTERESIS_PCT:
+    if now.soc_pct < (
+        economy.exit_below_soc_pct + (enable.reason == LOW_SOC) * ENABLE_HYSTERESIS_PCT
+    ):
         return LOW_SOC
     if overloaded or enable.high_load_s > STRAINED_S:
         return HIGH_LOAD
-    return LOW_VOLTAGE if enable.low_voltage_s > STRAINED_S else ALLOWED
+    return LOW_VOLTAGE if enable.low_voltage_s > STRAINED_S else objection
 
 
 cdef void enable_conditions_step(
     EnableConditions* enable, const Params* params, const ControlInputs* now, const Channel* inputs,
-    const Charging* charging, bint overloaded
+    const Charging* charging, Reason objection, bint overloaded
 ) noexcept nogil:
     if not (params.economy.enabled or params.recuperation.enabled):
         enable.reason, enable.missing_input = ECONOMY_DISABLED, -1
@@ -74,7 +78,8 @@ cdef void enable_conditions_step(
     )
     cdef int missing = first_missing_input(params, inputs)
     cdef Reason reason = (
-        INPUT_MISSING if missing >= 0 else cause(enable, params, now, charging, overloaded)
+        INPUT_MISSING if missing >= 0
+        else cause(enable, params, now, charging, objection, overloaded)
     )
     enable.closed_for_s -= now.dt_s
     if reason != ALLOWED or enable.closed_for_s <= 0.0:

@@ -2,6 +2,7 @@
 
 # Rounding in volts per step must not cost a limit that falls exactly on a code.
 cdef double CODE_TOLERANCE = 1e-3
+cdef double BOUND_TOLERANCE = 0.05
 
 
 cdef struct Limiter:
@@ -16,12 +17,19 @@ cdef void limiter_release(Limiter* limiter, const Params* params) noexcept nogil
 
 
 cdef void limiter_step(
-    Limiter* limiter, const Params* params, double wanted_v, double hysteresis_steps, double dt_s
+    Limiter* limiter, const Params* params, double wanted_v, Bounds bounds,
+    double hysteresis_steps, double dt_s
 ) noexcept nogil:
     cdef const GeneratorParams* generator = &params.generator
     cdef const PwmCode* pwm = &params.pwm
     if not isfinite(wanted_v):
         wanted_v = generator.default_request_v
+    # The supervisor's bounds hold for the code, and not only for the voltage that is rounded to it.
+    cdef double lowest = ceil((bounds.low_v - pwm.zero_v) / pwm.step_v - BOUND_TOLERANCE)
+    cdef double highest = floor((bounds.high_v - pwm.zero_v) / pwm.step_v + BOUND_TOLERANCE)
+    wanted_v = fmin(
+        fmax(wanted_v, pwm.zero_v + lowest * pwm.step_v), pwm.zero_v + highest * pwm.step_v
+    )
     wanted_v = clamp(wanted_v, generator.min_request_v, generator.max_request_v)
 
     cdef bint first = isnan(limiter.limited_v)

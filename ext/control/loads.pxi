@@ -12,6 +12,7 @@ cdef double SECOND_STEP_SHARE = 0.5
 cdef double THIRD_STEP_SHARE = 0.2
 # Shedding itself lengthens the time left, so it is taken back slowly.
 cdef double PARKED_RELEASE_S = 600.0
+cdef double LOADS_OUTAGE_S = 600.0  # after a longer one, the trip is taken to be over
 
 
 cdef struct Ladder:
@@ -48,7 +49,8 @@ cdef void running_loads_step(
     cdef const LoadsParams* limits = &params.loads
     cdef double cell_v = now.voltage_v / params.battery.cells
     cdef bint uncounted = isnan(now.current_a)
-    if not (unloaded and now.current_a < 0.0):
+    # At a charging voltage, a discharge is another source's current that passes the sensor by.
+    if not ((unloaded or cell_v > CHARGING_V_PER_CELL) and now.current_a < 0.0):
         loads.lost_ah = fmax(loads.lost_ah - charged_ah(now), 0.0)
     loads.low_s = on_delay_s(loads.low_s, now.voltage_v < limits.low_v, now.dt_s)
     loads.sagging_s = on_delay_s(
@@ -94,6 +96,11 @@ cdef void parked_loads_step(
         parked[0] = Ladder(parked.level - 1, 0.0)
 
 
+cdef inline void end_running_requests(Loads* loads) noexcept nogil:
+    loads.lost_ah = loads.low_s = loads.sagging_s = 0.0
+    loads.idle = loads.shed = Ladder(0, 0.0)
+
+
 cdef void loads_step(
     Loads* loads, const Params* params, const ControlInputs* now, const Starting* starting,
     const Faults* faults, bint unloaded
@@ -103,9 +110,8 @@ cdef void loads_step(
         return
     if now.running:
         running_loads_step(loads, params, now, unloaded)
-    elif isnan(now.trip_s):
-        loads.lost_ah = loads.low_s = loads.sagging_s = 0.0
-        loads.idle = loads.shed = Ladder(0, 0.0)
+    elif isnan(now.trip_s) and now.stopped_s > 0.0:  # not merely unheard, as after a restart
+        end_running_requests(loads)
     parked_loads_step(
         &loads.parked, params, now, starting.time_left_s, is_active(faults, START_AT_RISK_SOON),
         is_active(faults, START_AT_RISK),

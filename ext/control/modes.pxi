@@ -27,6 +27,8 @@ cdef struct ModeRequests:  # of the parts that ask for a mode
     Economy economy
     EfficientCharge charge
     Recuperation recuperation
+    bint may_unload   # the supervisor has no objection
+    Reason weakness   # of a battery that may recuperate, but not be kept part-charged
 
 
 cdef Choice without_generator(
@@ -61,7 +63,7 @@ cdef Choice by_priority(
         return Choice(FIXED, TEST_SIGNAL)
     if not isnan(params.generator.target_v):
         return Choice(FIXED, FIXED_TARGET)
-    if now.key_started and now.trip_s < params.charging.warm_up_s:
+    if now.key_started and now.trip_s < params.charging.warm_up_s and requests.may_unload:
         return Choice(WARM_UP, COLD_ENGINE)
     if modes.headlamps_left_s > 0.0:
         return Choice(HEADLAMPS, HEADLAMPS_ON)
@@ -73,6 +75,8 @@ cdef Choice by_priority(
         return Choice(STARTUP, AFTER_CRANK)
     if not (allowed and params.economy.enabled):
         return Choice(NORMAL, ECONOMY_DISABLED if allowed else requests.enable.reason)
+    if requests.weakness != ALLOWED:
+        return Choice(NORMAL, requests.weakness)
     if requests.charge.wanted:
         return Choice(EFFICIENT_CHARGE, ENGINE_EFFICIENT)
     if requests.economy.discharging:

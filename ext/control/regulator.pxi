@@ -9,17 +9,9 @@ cdef double DERIVATIVE_FILTER_S = 0.1
 cdef double TRANSIENT_V_PER_CELL = 0.05
 cdef double LOAD_DUMP_S = 0.25
 
-# A generator may take up a load over many seconds, and is on its way while the voltage rises.
-cdef double RISE_LAG_S = 0.5
-cdef double RISING_V_PER_CELL = 0.004
-
 # A discharging battery that is above its target, yet under this, has an idle generator.
 cdef double IDLE_V_PER_CELL = 2.3
 cdef double IDLE_ABOVE_V_PER_CELL = 0.012
-# One that is this low though the target is that high has a generator that cannot keep up.
-cdef double UNFED_V_PER_CELL = 2.17
-cdef double FED_V_PER_CELL = 2.22
-cdef double LOAD_TAKEN_UP_S = 0.5  # any load step looks like that for a moment
 
 
 cdef struct PidGains:
@@ -30,22 +22,20 @@ cdef struct PidGains:
 
 cdef struct Regulator:
     Prediction prediction
-    Follow follow
-    Stillness still
+    AntiWindup windup
     BusPaper paper
     BinaryTest test
-    bint at_limit
-    bint at_floor
+    bint saturated  # the generator cannot bring the battery to the target
     double active_s
     double error_v
     double slow_error_v
     double integral_v
     double correction_v
     double over_voltage_s
-    double lagging_v
-    double unfed_s
-    double fed_integral_v
-    bint starved
+
+
+cdef inline bint corrects_drop(const Params* params) noexcept nogil:
+    return params.regulator.tuning != OPEN_LOOP and params.regulator.tuning != BINARY_TEST
 
 
 cdef inline double at_battery_v(const Params* params, double request_v) noexcept nogil:
@@ -63,8 +53,8 @@ cdef void regulator_reset(
     Regulator* regulator, const Params* params, double request_v
 ) noexcept nogil:
     memset(regulator, 0, sizeof(Regulator))
-    regulator.error_v = regulator.lagging_v = NAN
-    regulator.follow.smooth_v = regulator.follow.from_v = NAN
+    regulator.error_v = NAN
+    anti_windup_reset(&regulator.windup)
     prediction_reset(&regulator.prediction, at_battery_v(params, request_v))
     bus_paper_reset(&regulator.paper)
 
@@ -77,7 +67,6 @@ cdef void regulator_take_over(
     regulator.active_s = active_s
     regulator.correction_v = regulator.integral_v = at_battery_v(params, request_v) - target_v
     regulator.paper.correction_v = regulator.paper.integral_v = request_v - target_v
-    regulator.follow.from_integral_v = regulator.integral_v
     if params.regulator.tuning == SMITH:
         prediction_assume(&regulator.prediction, regulator.correction_v)
 
@@ -92,51 +81,27 @@ cpdef PidGains imc_gains(double lag_s, double dead_time_s, double response_s) no
     )
 
 
-cdef void watch_starving(Regulator* regulator, double span_s, bint unfed) noexcept nogil:
-    if not unfed:
-        regulator.fed_integral_v = regulator.integral_v
-    regulator.unfed_s = on_delay_s(regulator.unfed_s, unfed, span_s)
-    regulator.starved = regulator.unfed_s > LOAD_TAKEN_UP_S
-    if regulator.starved:
-        regulator.integral_v = fmin(regulator.integral_v, regulator.fed_integral_v)
-
-
-cdef double seen_error_v(
-    Regulator* regulator, const Params* params, double target_v, const ControlInputs* now, double span_s
+cdef double control_error_v(
+    const Regulator* regulator, const Params* params, double target_v, const ControlInputs* now
 ) noexcept nogil:
     """The part of the error that says something about the cable and the generator."""
     cdef double cells = params.battery.cells
-    cdef double transient_v = TRANSIENT_V_PER_CELL * cells
     cdef double error_v = regulator.prediction.expected_v - now.voltage_v
-    cdef bint discharging = now.current_a < 0.0
-    watch_starving(
-        regulator, span_s, discharging and now.voltage_v < UNFED_V_PER_CELL * cells
-        and regulator.prediction.expected_v > FED_V_PER_CELL * cells,
-    )
-    if discharging and (
+    if now.current_a < 0.0 and (
         target_v + IDLE_ABOVE_V_PER_CELL * cells < now.voltage_v < IDLE_V_PER_CELL * cells
     ):
         return 0.0
-    regulator.lagging_v = low_pass(regulator.lagging_v, now.voltage_v, span_s, RISE_LAG_S)
-    if regulator.starved or (
-        regulator.prediction.transit_s > 0.0 and error_v > IN_TRANSIT_V_PER_CELL * cells
-        and now.voltage_v - regulator.lagging_v > RISING_V_PER_CELL * cells
-    ):
-        regulator.prediction.transit_s = fmax(regulator.prediction.transit_s, RISE_LAG_S + span_s)
     if regulator.prediction.transit_s > 0.0:
         # No model follows a large step exactly. Only an overshoot counts until it is over.
         error_v = fmin(fmax(error_v, target_v - now.voltage_v), 0.0)
-
-    regulator.over_voltage_s = on_delay_s(
-        regulator.over_voltage_s, error_v < -transient_v, fmin(span_s, LOAD_DUMP_S)
-    )
-    return clamp(
-        error_v, -INFINITY if regulator.over_voltage_s > LOAD_DUMP_S else -transient_v, transient_v
-    )
+    if regulator.active_s < params.regulator.start_delay_s:
+        return fmin(error_v, 0.0)  # the generator is still coming up: that is no cable drop
+    return error_v
 
 
 cdef void pid_step(
-    Regulator* regulator, const Params* params, double target_v, const ControlInputs* now, double span_s
+    Regulator* regulator, const Params* params, double target_v, const ControlInputs* now,
+    double ripple_v, double slowdown, double span_s
 ) noexcept nogil:
     """Run once for each new sample, so a held value cannot wind it up.
 
@@ -144,53 +109,44 @@ cdef void pid_step(
     sensor and an ECU that reports once a second.
     """
     cdef const RegulatorParams* tuning = &params.regulator
-    regulator.error_v = low_pass(
-        regulator.error_v, seen_error_v(regulator, params, target_v, now, span_s), span_s,
-        IMC_FILTER_S,
+    cdef double error_v = control_error_v(regulator, params, target_v, now)
+    # No cable explains a battery this far under the request.
+    cdef bint may_rise = error_v + regulator.correction_v <= tuning.max_drop_v
+    cdef Allowance allowed = anti_windup_step(
+        &regulator.windup, params, now.voltage_v, error_v, regulator.integral_v,
+        default_integral_v=params.generator.default_request_v - target_v, may_rise=may_rise,
+        ripple_v=ripple_v, answer_s=slowdown * (tuning.dead_time_s + 2.0 * tuning.lag_s),
+        span_s=span_s,
     )
-    cdef double error_v = regulator.error_v
-    if regulator.active_s < tuning.start_delay_s:
-        error_v = fmin(error_v, 0.0)  # the generator is still coming up: that is no cable drop
+
+    cdef double transient_v = TRANSIENT_V_PER_CELL * params.battery.cells + ripple_v / 2.0
+    regulator.over_voltage_s = on_delay_s(
+        regulator.over_voltage_s, error_v < -transient_v, fmin(span_s, LOAD_DUMP_S)
+    )
+    error_v = allowed.error_gain * clamp(
+        error_v, -INFINITY if regulator.over_voltage_s > LOAD_DUMP_S else -transient_v, transient_v
+    )
+    regulator.error_v = error_v = low_pass(regulator.error_v, error_v, span_s, IMC_FILTER_S)
+    regulator.slow_error_v = low_pass(regulator.slow_error_v, error_v, span_s, DERIVATIVE_FILTER_S)
+    cdef double slope_v_per_s = (error_v - regulator.slow_error_v) / DERIVATIVE_FILTER_S
     # With the dead time predicted away, the rule gives a PI controller.
     cdef PidGains pid = imc_gains(
         tuning.lag_s, 0.0 if tuning.tuning == SMITH else tuning.dead_time_s,
         tuning.response_s + IMC_FILTER_S + span_s,
     )
-    regulator.slow_error_v = low_pass(regulator.slow_error_v, error_v, span_s, DERIVATIVE_FILTER_S)
-    cdef double slope_v_per_s = (error_v - regulator.slow_error_v) / DERIVATIVE_FILTER_S
+    pid.gain /= slowdown
 
-    # Whatever were integrated at the generator's limit would reach the battery when the engine
-    # speeds up. No cable explains a request far above the battery's voltage, or one it ignores.
-    cdef bint ignored = ignores_request(
-        &regulator.follow, params, regulator.integral_v, target_v, now.voltage_v, error_v, span_s
-    )
-    if is_stuck_high(
-        &regulator.still, params, regulator.integral_v, now.voltage_v, target_v, span_s
-    ):
-        regulator.correction_v = regulator.integral_v = fmin(regulator.still.from_integral_v, 0.0)
-        regulator.at_floor = True
-        return
-    if regulator.follow.given_up:
-        regulator.correction_v = regulator.integral_v = fmin(
-            regulator.integral_v, fmax(regulator.follow.from_integral_v, 0.0)
-        )
-        regulator.at_limit = True
-        return
-    cdef double drop_v = regulator.prediction.expected_v + regulator.correction_v - now.voltage_v
-    regulator.at_limit = regulator.starved or (
-        error_v > 0.0 and (ignored or drop_v > tuning.max_drop_v)
-    )
+    # What was learned at another target is kept, even where this one leaves no room for it.
     cdef double lowest_v = at_battery_v(params, params.generator.min_request_v) - target_v
     cdef double highest_v = at_battery_v(params, params.generator.max_request_v) - target_v
-    if not regulator.at_limit:
-        # What was learned at another target is kept, even where this one leaves no room for it.
-        regulator.integral_v = clamp(
-            regulator.integral_v + pid.gain * error_v * span_s / pid.integral_s,
-            fmin(lowest_v, regulator.integral_v), fmax(highest_v, regulator.integral_v),
-        )
-    regulator.at_limit = regulator.at_limit or error_v > 0.0 and regulator.integral_v >= highest_v
-    regulator.at_floor = (
-        regulator.integral_v <= lowest_v and error_v < -ANSWER_V_PER_CELL * params.battery.cells
+    cdef double integral_v = clamp(
+        regulator.integral_v + pid.gain * error_v * span_s / pid.integral_s,
+        fmin(lowest_v, regulator.integral_v), fmax(highest_v, regulator.integral_v),
+    )
+    regulator.integral_v = clamp(integral_v, allowed.lowest_integral_v, allowed.highest_integral_v)
+    regulator.saturated = regulator.windup.saturated or not may_rise or (
+        integral_v >= highest_v if error_v > 0.0
+        else integral_v <= lowest_v and error_v < -ANSWER_V_PER_CELL * params.battery.cells
     )
     regulator.correction_v = clamp(
         pid.gain * (error_v + pid.derivative_s * slope_v_per_s) + regulator.integral_v,
@@ -200,9 +156,9 @@ cdef void pid_step(
 
 cdef double regulator_step(
     Regulator* regulator, const Params* params, double target_v, const ControlInputs* now,
-    const Feedback* feedback
+    const Feedback* feedback, double ripple_v, double slowdown
 ) noexcept nogil:
-    """The voltage to ask of the generator."""
+    """The voltage to ask of the generator. The response takes `slowdown` times as long."""
     cdef Tuning tuning = params.regulator.tuning
     if tuning == OPEN_LOOP:
         return target_v
@@ -210,7 +166,7 @@ cdef double regulator_step(
         return target_v + binary_test_v(&regulator.test, params, now.dt_s)
     if tuning == BUS_PAPER:
         if now.running:
-            bus_paper_step(&regulator.paper, params, target_v, now.voltage_v, now.dt_s)
+            bus_paper_step(&regulator.paper, params, target_v, now.voltage_v, now.dt_s / slowdown)
         return target_v + regulator.paper.correction_v
 
     prediction_step(
@@ -218,6 +174,24 @@ cdef double regulator_step(
         at_battery_v(params, params.generator.max_request_v), now.dt_s,
     )
     if now.running and feedback.fresh:
-        pid_step(regulator, params, target_v, now, fmin(feedback.span_s, regulator.active_s))
+        pid_step(
+            regulator, params, target_v, now, ripple_v, slowdown,
+            fmin(feedback.span_s, regulator.active_s),
+        )
     regulator.active_s = on_delay_s(regulator.active_s, now.running, now.dt_s)
     return as_request_v(params, regulator.prediction.shaped_v + regulator.correction_v)
+
+
+cdef void regulator_track(
+    Regulator* regulator, const Params* params, double target_v, double low_v, double high_v
+) noexcept nogil:
+    """The request is being held between these, so the regulator carries on from there."""
+    cdef double lowest_v = at_battery_v(params, low_v) - target_v
+    cdef double highest_v = at_battery_v(params, high_v) - target_v
+    regulator.integral_v = clamp(regulator.integral_v, lowest_v, highest_v)
+    regulator.windup.answered_integral_v = clamp(
+        regulator.windup.answered_integral_v, lowest_v, highest_v
+    )
+    regulator.paper.integral_v = clamp(
+        regulator.paper.integral_v, low_v - target_v, high_v - target_v
+    )

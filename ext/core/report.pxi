@@ -34,6 +34,8 @@ cdef void report(const State* state, const Params* params, Outputs* out) noexcep
     out.torque_pct = state.inputs[<int>ENGINE_TORQUE].value
     out.headlamps = state.inputs[<int>HEADLAMP_SWITCH].value
     out.wipers = state.inputs[<int>WIPER_SWITCH].value
+    if state.diagnosis.ripple.measured:
+        out.ripple_v = state.diagnosis.ripple.height_v
     report_control(&state.control, params, out)
     report_loads(state, params, out)
     report_battery(state, params, out)
@@ -59,8 +61,7 @@ cdef void report_control(const Control* control, const Params* params, Outputs* 
         out.soc_region = <int>control.requests.economy.region
     if choice.mode >= FIXED:
         out.limited_by = <int>(
-            BY_GENERATOR if control.regulator.at_limit or control.regulator.at_floor
-            else control.current.limit
+            BY_GENERATOR if control.regulator.saturated else control.current.limit
         )
         if isfinite(control.demand.current_a) and not isnan(control.now.current_a):
             out.target_a = control.demand.current_a
@@ -76,6 +77,7 @@ cdef void report_loads(const State* state, const Params* params, Outputs* out) n
     out.load_shed = max(loads.shed.level, loads.parked.level)
     out.engine_needed = (
         out.idle_boost + out.load_shed > 0.0 or is_active(&state.faults, START_AT_RISK)
+        or state.diagnosis.connection.lost or battery_has_failed(&state.diagnosis)
         or state.control.now.soc_pct < params.economy.exit_below_soc_pct
         or state.control.requests.economy.region == STRONG_CHARGE
     )

@@ -13,8 +13,10 @@ cdef struct State:
     long crank_count
     Starting starting
     History history
+    Diagnosis diagnosis
     Control control
     Checks checks
+    GeneratorChecks generator
     Faults faults
     Parking parking
     bint open_loop   # the inputs are a recording's, and do not answer the requests
@@ -33,6 +35,8 @@ cdef void state_init(State* state, const Params* params) noexcept nogil:
     battery_state_init(&state.battery, params)
     starting_init(&state.starting)
     history_init(&state.history)
+    diagnosis_init(&state.diagnosis)
+    generator_checks_init(&state.generator)
     control_init(&state.control, params)
 
 
@@ -57,7 +61,14 @@ cdef void step(State* state, CrankRing* ring, const Params* params, double time_
         channel_hold(&inputs[i], state.power.period_s)
 
     cdef Control* control = &state.control
-    control_step(control, params, inputs, &state.power, &state.feedback, &state.battery, dt_s)
+    control_inputs_step(
+        &control.now, params, inputs, &state.power, &state.feedback, &state.battery, dt_s
+    )
+    diagnose(state, params)
+    control_step(
+        control, params, inputs, &state.power, &state.feedback, &state.diagnosis, &state.starting,
+        is_cranking(state),
+    )
     find_faults(state, params, flow, dt_s)
     loads_step(
         &control.loads, params, &control.now, &state.starting, &state.faults,
@@ -79,20 +90,43 @@ cdef void validate_inputs(State* state, const Params* params, double dt_s) noexc
         ignition_on=state.power.sensor_mode == ENGINE_ON,
         running=state.power.mode == RUNNING and not control.now.auto_stopped,
         cranking=is_cranking(state),
+        on_source=state.diagnosis.source.since_seen_s < BYPASS_BLOCKS_FULL_S,
+        current_limited=control.regulating and control.current.limit == BY_CURRENT,
         request_v=control.limiter.request_v if answered else NAN,
         target_v=fmax(control.target_v, control.charging.target_v),
     )
-    cdef bint was_wrong = current_is_wrong(&state.checks)
+    cdef bint was_wrong = current_is_wrong(&state.checks.current)
     check_voltage(&state.checks, params, state.inputs, &context)
-    check_current(&state.checks, params, state.inputs, &context)
+    check_current(
+        &state.checks.current, params, state.inputs, &context, state.checks.cross_check.open
+    )
     check_temperature(&state.checks.probe, &state.inputs[<int>BATTERY_TEMPERATURE], dt_s)
     # A crank shows a reversed sensor before it has counted anything.
-    if current_is_wrong(&state.checks) and not (was_wrong or context.cranking):
+    if current_is_wrong(&state.checks.current) and not (was_wrong or context.cranking):
         doubt_soc(&state.battery)
         enter_stage(&state.control.charging, BULK)
     state.feedback = best_voltage(params, state.inputs)
     if state.checks.cross_check.open:
         state.feedback.plausible, state.feedback.disputed = False, True
+
+
+cdef void diagnose(State* state, const Params* params) noexcept nogil:
+    cdef Diagnosis* diagnosis = &state.diagnosis
+    cdef Control* control = &state.control
+    diagnosis_step(
+        diagnosis, params, state.inputs, &state.power, &state.feedback, &state.reading,
+        &state.battery, &control.now, is_cranking(state),
+    )
+    state.battery.unverified = diagnosis.mismatch.found or (
+        state.battery.unverified and not diagnosis.soc.confirmed
+    )
+    if diagnosis.soc_contradicted or bypasses_sensor(&diagnosis.source):
+        doubt_soc(&state.battery)
+    if diagnosis.soc_contradicted and control.charging.stage != REFRESH:
+        # In fuel economy the cause is a current offset or sulphation. A full charge mends both.
+        enter_stage(
+            &control.charging, REFRESH if control.modes.choice.mode == FUEL_ECONOMY else BULK
+        )
 
 
 cdef void find_faults(State* state, const Params* params, Flow flow, double dt_s) noexcept nogil:
@@ -102,8 +136,15 @@ cdef void find_faults(State* state, const Params* params, Flow flow, double dt_s
         faults.present, state.inputs, &state.checks, &state.power, &state.feedback, now
     )
     battery_conditions(
-        faults, params, &state.control, &state.starting, is_cranking(state), not state.open_loop
+        faults, params, state.inputs, &state.control, &state.diagnosis, &state.starting,
+        is_cranking(state),
     )
+    if not state.open_loop:
+        generator_checks_step(
+            &state.generator, params, &state.control, &state.diagnosis,
+            state.inputs[<int>ENGINE_SPEED].value,
+        )
+    generator_conditions(faults, state.inputs, &state.control, &state.diagnosis, &state.generator)
     parking_step(&state.parking, faults, params, &state.power, now, &state.battery, flow)
     debounce_faults(faults, &params.faults, dt_s)
 
@@ -124,7 +165,10 @@ cdef void estimate(
         if fabs(state.reading.c_rate) < IN_USE_C_RATE and state.reading.cell_v < HIGHEST_REST_V:
             state.reading.span_s = state.power.standby_s = state.power.quiet_s = state.rested_s
         state.rested_s = 0.0
-    battery_state_step(&state.battery, params, &state.power, &state.reading, dt_s)
+    battery_state_step(
+        &state.battery, params, &state.power, &state.reading, tail_is_meaningless(&state.diagnosis),
+        dt_s,
+    )
 
     if crank_capture_step(
         &state.capture, ring, params, inputs, &state.feedback, state.power.mode, state.time_s
@@ -150,4 +194,10 @@ cdef void conclude_crank(State* state, const CrankRing* ring, const Params* para
     state.history.lowest_v = fmin(state.history.lowest_v, state.last_crank.min_v)
     learn_from_crank(
         &state.starting, &state.last_crank, &state.battery, &params.battery, state.reading.temp_c
+    )
+    shorted_cell_after_crank(
+        &state.diagnosis.shorted, &params.battery, &state.diagnosis.rest, &state.last_crank
+    )
+    state.starting.outlook_time_s = fmin(
+        state.starting.outlook_time_s, state.time_s - OUTLOOK_PERIOD_S
     )

@@ -50,10 +50,36 @@ cdef struct StoredCharging:
     double refused_temp_c
 
 
+cdef struct StoredDiagnosis:
+    bint shorted_cell
+    bint has_seen_charged
+    bint thermal_runaway
+    bint mismatch
+    bint imbalance
+    bint disconnected
+    bint soc_unconfirmed
+    double reconnected_c_rate
+    double reference_cell_v
+    double reference_drawn
+    double acceptance
+    double polarity_proven_s
+    double since_source_s
+    int excess_trips
+
+
+cdef struct StoredLoads:
+    double lost_ah
+    int idle_boost
+    int running_shed
+    int parked_shed
+
+
 cdef struct Stored:
     StoredEstimates estimates
     StoredCranks cranks
     StoredCharging charging
+    StoredDiagnosis diagnosis
+    StoredLoads loads
     Counters counters
     History history
     double parked_wh
@@ -66,6 +92,46 @@ cdef inline StoredMean stored_mean(LogMean mean, double time_s) noexcept nogil:
 
 cdef inline LogMean restored_mean(StoredMean mean, double time_s) noexcept nogil:
     return LogMean(mean.mean, known_or(mean.variance, INFINITY), time_s - mean.age_s)
+
+
+cdef StoredDiagnosis stored_diagnosis(const State* state) noexcept nogil:
+    cdef const Diagnosis* diagnosis = &state.diagnosis
+    cdef const ExternalSource* source = &diagnosis.source
+    cdef double since_source_s = fmin(source.since_seen_s, source.since_bypass_s)
+    return StoredDiagnosis(
+        shorted_cell=diagnosis.shorted.found,
+        has_seen_charged=diagnosis.shorted.has_seen_charged,
+        thermal_runaway=diagnosis.runaway.found,
+        mismatch=diagnosis.mismatch.found,
+        imbalance=diagnosis.imbalanced,
+        disconnected=diagnosis.connection.lost,
+        soc_unconfirmed=not diagnosis.soc.confirmed,
+        reconnected_c_rate=diagnosis.connection.expected.current_a,
+        reference_cell_v=diagnosis.shorted.reference_v,
+        reference_drawn=diagnosis.shorted.drawn,
+        acceptance=diagnosis.soc.acceptance,
+        polarity_proven_s=state.checks.current.polarity.proven_s,
+        since_source_s=since_source_s if since_source_s < SOURCE_REMEMBERED_S else NAN,
+        excess_trips=state.generator.excess_trips,
+    )
+
+
+cdef void restore_diagnosis(State* state, const StoredDiagnosis* stored) noexcept nogil:
+    cdef Diagnosis* diagnosis = &state.diagnosis
+    diagnosis.shorted.found, diagnosis.runaway.found = stored.shorted_cell, stored.thermal_runaway
+    diagnosis.mismatch.found, diagnosis.imbalanced = stored.mismatch, stored.imbalance
+    diagnosis.imbalance_share = IMBALANCE_SHARE * stored.imbalance
+    diagnosis.connection.lost = stored.disconnected
+    diagnosis.connection.expected = OperatingPoint(INFINITY, stored.reconnected_c_rate)
+    diagnosis.shorted.reference_v = stored.reference_cell_v
+    diagnosis.shorted.drawn = stored.reference_drawn
+    diagnosis.shorted.has_seen_charged = stored.has_seen_charged
+    shorted_cell_lose_sight(&diagnosis.shorted)
+    diagnosis.soc.confirmed = not stored.soc_unconfirmed
+    diagnosis.soc.acceptance = stored.acceptance
+    diagnosis.source.since_seen_s = known_or(stored.since_source_s, INFINITY)
+    state.checks.current.polarity.proven_s = stored.polarity_proven_s
+    state.generator.excess_trips = stored.excess_trips
 
 
 cdef void store(const State* state, Stored* out) noexcept nogil:
@@ -96,6 +162,9 @@ cdef void store(const State* state, Stored* out) noexcept nogil:
         <int>charging.stage, charging.stage_s, charging.reached_s, charging.drawn_ah,
         charging.since_refresh_s, state.checks.probe.good_c, state.checks.probe.jumped_c,
     )
+    out.diagnosis = stored_diagnosis(state)
+    cdef const Loads* loads = &state.control.loads
+    out.loads = StoredLoads(loads.lost_ah, loads.idle.level, loads.shed.level, loads.parked.level)
     out.counters = state.counters
     out.history = state.history
     out.parked_wh = state.parking.used_wh
@@ -135,6 +204,10 @@ cdef void restore_records(State* state, const Stored* stored, double time_s) noe
     state.checks.probe = Probe(
         stored.charging.good_temp_c, 0.0, stored.charging.refused_temp_c, 0.0
     )
+    restore_diagnosis(state, &stored.diagnosis)
+    cdef Loads* loads = &state.control.loads
+    loads.lost_ah, loads.idle.level = stored.loads.lost_ah, stored.loads.idle_boost
+    loads.shed.level, loads.parked.level = stored.loads.running_shed, stored.loads.parked_shed
     state.counters = stored.counters
     state.history = stored.history
     state.parking.used_wh = stored.parked_wh
@@ -145,7 +218,7 @@ cdef void pass_untimed_outage(State* state) noexcept nogil:
     cdef SocFilter* soc = &state.battery.filter
     soc.kalman.p[SOC][SOC] += square(UNTIMED_OUTAGE_SOC)
     kalman_forget(&soc.kalman, SURFACE, 1.0, square(soc.kalman.x[SURFACE]))
-    soc.held_full = False
+    soc.held_full, state.battery.unverified = False, True
     state.checks.probe.good_s = INFINITY
 
 
@@ -178,6 +251,8 @@ cdef void pass_timed_outage(State* state, const Params* params, double outage_s)
     state.control.charging.since_refresh_s += outage_s
     state.control.charging.drawn_ah += drained * params.battery.capacity_ah
     state.checks.probe.good_s += outage_s
+    if outage_s > LOADS_OUTAGE_S:
+        end_running_requests(&state.control.loads)
 
 
 cdef void forget_samples(State* state) noexcept nogil:

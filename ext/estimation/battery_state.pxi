@@ -12,9 +12,11 @@ cdef struct BatteryState:
     SocFilter filter
     CountingSoc counted
     bint full
+    bint unverified  # since an outage of unknown length, or because it is another kind of battery
     # Fractions, NaN where unknown.
     double soc
     double soc_sigma
+    double filter_sigma  # without that doubt
     double soh
     double soh_sigma
     double likely_soh  # the best guess, also before it is worth publishing
@@ -22,12 +24,12 @@ cdef struct BatteryState:
 
 cdef void battery_state_init(BatteryState* state, const Params* params) noexcept nogil:
     state.ends.tail_c_rate = state.counted.soc = NAN
-    state.soc = state.soc_sigma = state.soh = state.soh_sigma = NAN
+    state.soc = state.soc_sigma = state.filter_sigma = state.soh = state.soh_sigma = NAN
     soc_filter_init(&state.filter, params)
 
 
 cdef void doubt_soc(BatteryState* state) noexcept nogil:
-    """What was counted, or taken for a full charge, came from a faulty sensor."""
+    """What was counted, or taken for a full charge, cannot be relied on."""
     state.filter.kalman.p[SOC][SOC] = fmax(state.filter.kalman.p[SOC][SOC], square(DOUBT_SIGMA))
     state.filter.held_full = state.ends.full = False
     state.ends.tail_s = 0.0
@@ -74,10 +76,12 @@ cdef void soc_filter_step(
 
 cdef void battery_state_step(
     BatteryState* state, const Params* params, const Power* power, const Reading* reading,
-    double dt_s
+    bint ignore_tail, double dt_s
 ) noexcept nogil:
     cdef const Kalman* kalman = &state.filter.kalman
     charge_ends_step(&state.ends, &params.battery, reading)
+    if ignore_tail:
+        state.ends.tail_s, state.ends.full = 0.0, False
     if params.estimator.method == COUNTING:
         counting_soc_step(&state.counted, &params.battery, power, reading, dt_s)
         state.soc = state.counted.soc
@@ -88,7 +92,8 @@ cdef void battery_state_step(
     soc_filter_step(&state.filter, params, reading, &state.ends, power.mode, dt_s)
     state.full = believes_full(&state.filter, &state.ends)
     state.soc = clamp(kalman.x[SOC], 0.0, 1.0)
-    state.soc_sigma = soc_sigma(&state.filter)
+    state.filter_sigma = soc_sigma(&state.filter)
+    state.soc_sigma = fmax(state.filter_sigma, DOUBT_SIGMA * state.unverified)
     if not (state.filter.started and state.soc_sigma <= WIDEST_SOC_SIGMA):
         state.soc = state.soc_sigma = NAN
     state.soh = state.likely_soh = 1.0 / kalman.x[INVERSE_SOH]

@@ -1,4 +1,4 @@
-# What the control knows at a step, gathered once. NaN is unknown.
+# What the diagnosis and the control know at a step, gathered once. NaN is unknown.
 
 # Trust is harder to win than to keep.
 cdef double TRUST_HYSTERESIS = 0.85

@@ -140,7 +140,9 @@ cdef bint crank_capture_step(
         return not is_other_load(capture)
 
     keep_sample(ring, capture, inputs, feedback, time_s)
-    if capture.phase == IDLE and (cranking or left_rest):
+    # An engine that is found running straight after the key was out was not seen to start.
+    cdef bint key_was_out = inputs[<int>POWER_MODE].held <= KEY_RECENTLY_OUT
+    if capture.phase == IDLE and (cranking or left_rest and not key_was_out):
         begin_crank(capture, ring, time_s)
     if capture.phase == CRANKING and cranking:
         capture.end_s = time_s

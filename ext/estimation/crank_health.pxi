@@ -55,6 +55,7 @@ cdef struct Starting:
     double time_left_s
     bint was_running
     bint at_risk
+    bint has_reserve  # it would also start after a cold night, with less charge than is thought
 
 
 cdef void starting_init(Starting* starting) noexcept nogil:

@@ -3,6 +3,8 @@
 cdef double LOAD_LAG_S = 30.0
 cdef double SMALLEST_LOAD_C_RATE = 0.0001
 cdef double OUTLOOK_PERIOD_S = 0.5
+cdef double RESERVE_COLDER_K = 20.0
+cdef double RESERVE_SOC = 0.55  # as low as fuel economy and its errors may leave it
 
 
 cdef double crank_min_v(
@@ -32,6 +34,18 @@ cdef double lowest_starting_soc(
     return high
 
 
+cdef bint starts_when_cold(
+    const Starting* starting, const BatteryState* state, const Params* params, double temp_c
+) noexcept nogil:
+    cdef double soc = fmin(state.soc, RESERVE_SOC), cold_c = temp_c - RESERVE_COLDER_K
+    cdef double dip = exp(
+        expected_log_dip(starting, soc, cold_c) - starting.dip.x[DIP_WARM] * starting.engine_warmth
+    )
+    return params.start.min_v * (1.0 + dip) < source_v(
+        state, &params.battery, soc, cold_c, IGNITION_LOAD_C_RATE
+    )
+
+
 cdef void starting_step(
     Starting* starting, const BatteryState* state, const Params* params, const Reading* reading,
     double power_mode, bint cranking, double time_s
@@ -53,12 +67,13 @@ cdef void starting_step(
     starting.was_running = power_mode == RUNNING
 
     starting.next_min_v = starting.time_left_s = NAN
-    starting.at_risk = False
+    starting.at_risk = starting.has_reserve = False
     if isnan(state.soc):
         return
     starting.next_min_v = crank_min_v(starting, state, &params.battery, state.soc, reading.temp_c)
     cdef double margin = state.soc - lowest_starting_soc(starting, state, params, reading.temp_c)
     starting.at_risk = margin <= 0.0
+    starting.has_reserve = starts_when_cold(starting, state, params, reading.temp_c)
     if starting.load_c_rate < -SMALLEST_LOAD_C_RATE:
         starting.time_left_s = (
             SECONDS_PER_HOUR * fmax(margin, 0.0) * state.likely_soh / -starting.load_c_rate

@@ -41,10 +41,14 @@ cdef double WATER_SPLITTING_V = 1.48  # this much leaves with the gas, unless th
 
 cdef double HEAT_J_PER_K_CELL_AH = 45.0
 
-# A LiFePO4 drop-in, for each lead-acid cell that it replaces. Its BMS ends the charge at the top.
+# A LiFePO4 drop-in, for each lead-acid cell that it replaces.
 cdef double LITHIUM_OHM_AH = 0.13
 cdef double LITHIUM_HALF_FULL_V = 13.17 / 6.0
 cdef double LITHIUM_V_PER_SOC = 0.36 / 6.0
+cdef double LITHIUM_TOP_V = 0.45
+cdef double LITHIUM_TOP_SOC = 0.006
+cdef double LITHIUM_TOP_LAG_S = 10.0
+cdef double LITHIUM_RELAXES_S = 1200.0
 
 
 cdef struct BatteryModel:
@@ -163,7 +167,6 @@ cdef inline double ocv_v(const Block* block) noexcept nogil:
         return straight_ocv_v(block) - block.cells * KNEE_V * block.knee
     return block.cells * (
         LITHIUM_HALF_FULL_V + LITHIUM_V_PER_SOC * (block.soc - 0.5) - 0.5 * block.knee
-        + 0.45 * exp((block.soc - 1.0) / 0.006)
     )
 
 
@@ -205,6 +208,14 @@ cdef Thevenin block_source(Block* block, double dt_s) noexcept nogil:
     )
 
 
+cdef void polarise_lithium(Block* block, double current_a, double dt_s) noexcept nogil:
+    """The voltage rises steeply in the last per cent of a charge, and relaxes afterwards."""
+    cdef double top_v = block.cells * LITHIUM_TOP_V * exp((block.soc - 1.0) / LITHIUM_TOP_SOC)
+    block.surface_v = fmin(block.surface_v * exp(-dt_s / LITHIUM_RELAXES_S), top_v)
+    if current_a > 0.0:
+        block.surface_v += (top_v - block.surface_v) * settle(dt_s, LITHIUM_TOP_LAG_S)
+
+
 cdef void polarise(
     Block* block, const BlockLags* lags, double current_a, double dt_s
 ) noexcept nogil:
@@ -216,6 +227,7 @@ cdef void polarise(
         ))
     block.mean_current_a += (current_a - block.mean_current_a) * lags.mean_current
     if block.model.lithium:
+        polarise_lithium(block, current_a, dt_s)
         return
     cdef double branch_ohm = -ohm(block, R10_OHM_AH) * log(depth_of_charge(block))
     block.branch_v += (branch_ohm * current_a - block.branch_v) * lags.branch

@@ -1,6 +1,7 @@
 # What has really happened to the plant, whatever the controller believes.
 
 cdef double DISCHARGE_C_RATE = 0.01
+cdef double SURFACE_V_PER_CELL = 2.25  # above this, a battery gives only its surface charge
 
 
 @cython.final
@@ -8,8 +9,8 @@ cdef class Observer:
     cdef bint discharge_intended
     cdef double unintended_discharge_s
     cdef double crank_s
+    cdef public double crank_min_v
     cdef public double hottest_c
-    cdef public double highest_v
     cdef public double lowest_soc_pct
     cdef public double longest_unintended_discharge_s
     cdef public double longest_unintended_discharge_end_s
@@ -18,17 +19,18 @@ cdef class Observer:
 
     def __init__(self):
         self.hottest_c = self.overloaded_time_s = -INFINITY
-        self.lowest_soc_pct = INFINITY
+        self.lowest_soc_pct = self.crank_min_v = INFINITY
 
     cdef void observe(self, Plant plant, double dt_s) noexcept:
         cdef const Alternator* alternator = &plant.alternator
+        if plant.cranking:
+            self.crank_min_v = fmin(self.crank_min_v if self.crank_s else INFINITY, plant.voltage_v)
         self.crank_s = self.crank_s + dt_s if plant.cranking else 0.0
         self.hottest_c = fmax(self.hottest_c, hottest_c(&plant.battery))
-        self.highest_v = fmax(self.highest_v, plant.voltage_v)
         self.lowest_soc_pct = fmin(self.lowest_soc_pct, 100.0 * emptiest_block(&plant.battery).soc)
 
         cdef bint discharging = (
-            plant.generator_turns()
+            plant.generator_turns() and plant.voltage_v < SURFACE_V_PER_CELL * plant.battery.cells
             and plant.current_a < -DISCHARGE_C_RATE * plant.battery.nameplate_ah
         )
         if discharging and alternator.current_a >= alternator.available_a:

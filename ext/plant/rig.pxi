@@ -47,6 +47,8 @@ cdef class SteppedRig:
     def __init__(self, Plant plant not None, sensor, injected_faults, double idle_rpm):
         self.plant, self.faults, self.idle_rpm = plant, FaultSchedule(injected_faults), idle_rpm
         self.follow_faults()
+        if self.faults.active:  # so that the first sample shows them
+            plant.advance(EARLY_S / 10.0)
         self.sensor, self.observer = Sensor(plant, self.faults, sensor), Observer()
 
     def begin(self, conditions, Drive drive):

@@ -63,6 +63,7 @@ cdef class Plant:
         """The starter lets go by itself once the engine runs."""
         self.cranking = on
         self.engine.speed_rad_s = self.engine.current_a = self.engine.compressions = 0.0
+        self.engine.angle_rad = 0.0  # otherwise chance decides which of two like batteries stalls
 
     cpdef void step(self, double dt_s) noexcept:
         cdef int parts = <int>ceil(dt_s / ENGINE_STEP_S - 1e-6) if self.cranking else 1

@@ -1,6 +1,7 @@
 # When each fault is present. The daemon reports those of the ports, the tick and the disk itself.
 
 cdef double WARNING_HYSTERESIS = 1.2
+cdef double ALARM_V_PER_CELL = 0.1
 cdef double UNDER_V_PER_CELL = 1.9
 
 
@@ -27,8 +28,9 @@ cdef void input_conditions(
     present[<int>CURRENT_LOST] = (
         ignition_on and not sensor_lost and has_gone(&inputs[<int>BATTERY_CURRENT])
     )
-    present[<int>CURRENT_FROZEN] = checks.current.frozen
-    present[<int>CURRENT_REVERSED] = checks.polarity.reversed
+    present[<int>CURRENT_FROZEN] = checks.current.freeze.frozen
+    present[<int>CURRENT_REVERSED] = checks.current.polarity.reversed
+    present[<int>CURRENT_IMPLAUSIBLE] = not isnan(checks.current.offset.found_c_rate)
     present[<int>TEMPERATURE_LOST] = (
         ignition_on and not sensor_lost and inputs[<int>BATTERY_TEMPERATURE].mapped
         and isnan(inputs[<int>BATTERY_TEMPERATURE].sample)
@@ -42,28 +44,52 @@ cdef void input_conditions(
 
 
 cdef void battery_conditions(
-    Faults* faults, const Params* params, const Control* control, const Starting* starting,
-    bint cranking, bint closed_loop
+    Faults* faults, const Params* params, const Channel* inputs, const Control* control,
+    const Diagnosis* diagnosis, const Starting* starting, bint cranking
 ) noexcept nogil:
-    cdef bint* present = faults.present
     cdef const ControlInputs* now = &control.now
     cdef double cells = params.battery.cells
     cdef double warning_s = params.start.warning_s
+    cdef bint no_voltage = isnan(now.voltage_v)
+    cdef bint no_current = isnan(now.current_a) and inputs[<int>BATTERY_CURRENT].mapped
     if is_active(faults, START_AT_RISK_SOON):
         warning_s *= WARNING_HYSTERESIS
-    present[<int>START_AT_RISK_SOON] = starting.time_left_s < warning_s
-    present[<int>START_AT_RISK] = starting.at_risk
-    present[<int>OVER_VOLTAGE] = (
-        now.voltage_v > fmax(control.charging.curve_v, control.target_v) + OVER_V_PER_CELL * cells
+    set_condition(
+        faults, START_AT_RISK_SOON, starting.time_left_s < warning_s, no_current and not now.running
     )
-    present[<int>UNDER_VOLTAGE] = now.voltage_v < UNDER_V_PER_CELL * cells and not cranking
-    present[<int>OVER_TEMPERATURE] = control.charging.hot and not isnan(now.temp_c)
-    present[<int>NO_CHARGE] = control.modes.choice.reason == GENERATOR_NOT_CHARGING
-    # A flat battery holds the generator at its limit, and that is no fault.
-    present[<int>GENERATOR_NOT_FOLLOWING] = (
-        closed_loop and control.modes.choice.mode >= FIXED and (
-            control.regulator.at_floor and not control.current.limiting
-            or control.regulator.at_limit
-            and not now.current_a > REBULK_C_RATE * params.battery.capacity_ah
-        )
+    set_condition(
+        faults, START_AT_RISK, starting.at_risk,
+        isnan(starting.next_min_v) and (no_voltage or no_current),
     )
+    cdef double over_v = fmax(control.charging.curve_v, control.target_v) + ALARM_V_PER_CELL * cells
+    set_condition(faults, OVER_VOLTAGE, now.voltage_v > over_v, no_voltage)
+    set_condition(
+        faults, UNDER_VOLTAGE, now.voltage_v < UNDER_V_PER_CELL * cells and not cranking, no_voltage
+    )
+    # While the probe is lost, the diagnosis goes by its last reading.
+    faults.present[<int>OVER_TEMPERATURE] = (
+        diagnosis.hot and not isnan(inputs[<int>BATTERY_TEMPERATURE].last_valid)
+    )
+    faults.present[<int>BATTERY_DISCONNECTED] = diagnosis.connection.lost
+    faults.present[<int>BATTERY_FAILED] = battery_has_failed(diagnosis)
+    faults.present[<int>BATTERY_MISMATCH] = diagnosis.mismatch.found
+    faults.present[<int>BATTERY_IMBALANCE] = diagnosis.imbalanced
+
+
+cdef void generator_conditions(
+    Faults* faults, const Channel* inputs, const Control* control, const Diagnosis* diagnosis,
+    const GeneratorChecks* checks
+) noexcept nogil:
+    cdef const ControlInputs* now = &control.now
+    cdef bint unheard = now.bus_silent and not isnan(now.trip_s)
+    set_condition(
+        faults, NO_CHARGE, control.modes.choice.reason == GENERATOR_NOT_CHARGING,
+        unheard or now.running and has_gone(&inputs[<int>GENERATOR_CHARGING]),
+    )
+    set_condition(faults, GENERATOR_NOT_FOLLOWING, checks.not_following, unheard)
+    set_condition(
+        faults, GENERATOR_OVERLOADED,
+        checks.overloaded and not is_active(faults, GENERATOR_NOT_FOLLOWING), unheard,
+    )
+    faults.present[<int>REGULATION_UNSTABLE] = control.supervisor.loop != AS_TUNED
+    faults.present[<int>GENERATOR_RIPPLE] = diagnosis.rippling

@@ -20,7 +20,10 @@ cdef void parking_step(
         now.bus_silent and not (power.mode >= RUNNING or power.reported_mode >= RUNNING)
     )
     cdef bint settled = parked and power.engine_off_s >= params.sensor.standby_delay_s
-    faults.present[<int>PARKED_DRAIN] = settled and now.current_a < -limits.max_drain_a
+    set_condition(
+        faults, PARKED_DRAIN, settled and now.current_a < -limits.max_drain_a,
+        settled and isnan(now.current_a),
+    )
     cdef bint on_charger = battery.ends.charging and not now.current_a <= 0.0
     if not parked or on_charger:
         memset(parking, 0, sizeof(Parking))

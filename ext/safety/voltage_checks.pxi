@@ -18,6 +18,8 @@ cdef struct Context:  # what the last step made of things
     bint ignition_on
     bint running
     bint cranking
+    bint on_source    # a charger or jump leads were there before the engine ran
+    bint current_limited  # the current control has lowered the voltage
     double request_v  # NaN unless it reaches a running generator
     double target_v
 
@@ -76,45 +78,45 @@ cdef void watch_freeze(
         freeze.frozen = True
 
 
-cdef void cross_check_reset(CrossCheck* cross_check) noexcept nogil:
-    memset(cross_check, 0, sizeof(CrossCheck))
-    cross_check.low_v[0] = cross_check.low_v[1] = cross_check.high_v[0] = cross_check.high_v[1] = NAN
+cdef void cross_check_reset(CrossCheck* check) noexcept nogil:
+    memset(check, 0, sizeof(CrossCheck))
+    check.low_v[0] = check.low_v[1] = check.high_v[0] = check.high_v[1] = NAN
 
 
 cdef void cross_check_step(
-    CrossCheck* cross_check, const Params* params, const Channel* inputs, const Context* context
+    CrossCheck* check, const Params* params, const Channel* inputs, const Context* context
 ) noexcept nogil:
     """Two voltages that disagree. Either may be the wrong one, so neither is regulated on."""
     cdef const Channel* supply = &inputs[<int>SUPPLY_VOLTAGE]
     cdef double sensor_v = inputs[<int>BATTERY_VOLTAGE].value
     if isnan(sensor_v + supply.value) or not context.ignition_on:
-        cross_check_reset(cross_check)
+        cross_check_reset(check)
         return
-    cross_check.envelope_s += context.dt_s
-    if cross_check.envelope_s > ENVELOPE_S:
-        cross_check.low_v[1], cross_check.high_v[1] = cross_check.low_v[0], cross_check.high_v[0]
-        cross_check.low_v[0] = cross_check.high_v[0] = NAN
-        cross_check.envelope_s = 0.0
-    cross_check.low_v[0] = fmin(cross_check.low_v[0], sensor_v)
-    cross_check.high_v[0] = fmax(cross_check.high_v[0], sensor_v)
+    check.envelope_s += context.dt_s
+    if check.envelope_s > ENVELOPE_S:
+        check.low_v[1], check.high_v[1] = check.low_v[0], check.high_v[0]
+        check.low_v[0] = check.high_v[0] = NAN
+        check.envelope_s = 0.0
+    check.low_v[0] = fmin(check.low_v[0], sensor_v)
+    check.high_v[0] = fmax(check.high_v[0], sensor_v)
     if not context.running:
         return
 
     cdef double supply_v = supply.value + params.sensor.supply_offset_v
     cdef double allowed_v = (
-        params.sensor.max_disagreement_v * (DISAGREEMENT_HYSTERESIS if cross_check.open else 1.0)
+        params.sensor.max_disagreement_v * (DISAGREEMENT_HYSTERESIS if check.open else 1.0)
     )
     cdef bint higher
     if supply.fresh:
-        higher = supply_v > fmax(cross_check.high_v[0], cross_check.high_v[1]) + allowed_v
-        cross_check.outside = higher or (
-            supply_v < fmin(cross_check.low_v[0], cross_check.low_v[1]) - LOWER_SUPPLY_ALLOWANCE * allowed_v
+        higher = supply_v > fmax(check.high_v[0], check.high_v[1]) + allowed_v
+        check.outside = higher or (
+            supply_v < fmin(check.low_v[0], check.low_v[1]) - LOWER_SUPPLY_ALLOWANCE * allowed_v
         )
         # If the ECU is right, the battery is being overcharged now: that cannot wait.
-        cross_check.open = cross_check.open or higher and supply_v > context.target_v + allowed_v / 2.0
-    cross_check.outside_s = on_delay_s(cross_check.outside_s, cross_check.outside, context.dt_s)
-    cross_check.inside_s = on_delay_s(cross_check.inside_s, not cross_check.outside, context.dt_s)
-    if cross_check.outside_s > DISAGREES_S:
-        cross_check.open = cross_check.confirmed = True
-    elif cross_check.inside_s > (AGREES_AGAIN_S if cross_check.confirmed else DISAGREES_S + ENVELOPE_S):
-        cross_check.open = cross_check.confirmed = False
+        check.open = check.open or higher and supply_v > context.target_v + allowed_v / 2.0
+    check.outside_s = on_delay_s(check.outside_s, check.outside, context.dt_s)
+    check.inside_s = on_delay_s(check.inside_s, not check.outside, context.dt_s)
+    if check.outside_s > DISAGREES_S:
+        check.open = check.confirmed = True
+    elif check.inside_s > (AGREES_AGAIN_S if check.confirmed else DISAGREES_S + ENVELOPE_S):
+        check.open = check.confirmed = False

@@ -57,6 +57,8 @@ def test_bulk_absorption_and_float():
     assert charge(car, 300, 20)["charge_stage"] == "bulk"
     record = charge(car, 2100, 20)
     assert (record["charge_stage"], record["target_v"]) == ("absorption", 14.3)
+    for current_a in (13, 8, 5):
+        charge(car, 20, current_a)
     assert charge(car, HOUR_S, 3)["charge_stage"] == "absorption"
     record = charge(car, 600, 1)
     assert (record["charge_stage"], record["target_v"]) == ("float", approx(FLOAT_V))

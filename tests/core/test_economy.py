@@ -61,7 +61,10 @@ def test_the_voltage_floor_ends_a_discharge():
 def test_slow_discharge_stops_at_the_trips_window():
     car = Car(79.5, "economy.discharge_s = 3600")
     # 3 % of 80 Ah at 20 A is 432 s.
-    assert car.drive(425, current_a=-20, voltage_v=12.35)["soc_region"] == "slow_discharge"
+    for _ in range(2):
+        car.drive(170, current_a=-20, voltage_v=12.35)
+        car.drive(30, current_a=0, voltage_v=12.55)  # the generator shows that it works
+    assert car.drive(85, current_a=-20, voltage_v=12.35)["soc_region"] == "slow_discharge"
     record = car.drive(10)
     assert (record["soc_region"], record["mode_reason"]) == ("supply", "holding_soc")
 
@@ -116,11 +119,12 @@ def test_the_generators_temperature_steps_with_the_running_time():
     assert car.hold(4 * 3600, 60, power_mode=0)["generator_temp_c"] == 25
 
 
-def test_a_voltage_that_belies_the_soc_brings_a_refresh():
+def test_a_voltage_that_contradicts_the_soc_brings_a_refresh():
     car = Car(73, NO_STARTUP)
     # At no current, 12.2 V is 40 %. The sensor's offset has hidden the loss.
-    assert car.why(280, voltage_v=12.2, **IDLING) == ("fuel_economy", "engine_inefficient")
-    assert car.why(40) == ("normal", "refresh_due")
+    assert car.why(8, voltage_v=12.2, **IDLING) == ("fuel_economy", "engine_inefficient")
+    record = car.drive(4)
+    assert (record["mode"], record["charge_stage"]) == ("normal", "refresh")
 
 
 def test_stop_start_is_vetoed_in_strong_charge():

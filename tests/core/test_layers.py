@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 EXT = Path(__file__).parents[2] / "ext"
-LOWEST_FIRST = ["base", "estimation", "control", "safety", "core", "api"]
+LOWEST_FIRST = ["base", "estimation", "diagnosis", "control", "safety", "core", "api"]
 DEFINED = re.compile(r"^cp?def (?:struct |class |enum )?(?:[\w*]+ )*?(\w+) ?[(:=]", re.MULTILINE)
 
 

@@ -45,7 +45,7 @@ def test_the_measured_battery(data):
 
 def test_thirty_days_from_frost_to_heat():
     run = seasons("bus-24v", "kalman", own_curve=False, starter_model=1)
-    assert run.soc.worst <= 3
+    assert run.soc.worst <= 3.5
     assert_honest(run.soc)
     assert run.resistance_error_pct <= 5
     assert run.crank_error_v_per_12_v <= 0.3

@@ -1,7 +1,7 @@
 """Expected values: Kjelldal 2011, chapters 3, 5 and 7; Jonsson and Sundström 2006, chapter 4."""
 
 from itertools import groupby
-from math import isnan, nan
+from math import inf, isnan, nan
 
 import pytest
 from pytest import approx
@@ -86,7 +86,8 @@ def test_the_hot_climate_drive(profile):
     for tuning in ("bus-paper", "imc"):
         assert tunings[tuning]["mean_error_v"] == approx(0, abs=0.02)
         assert tunings[tuning]["true_mean_error_v"] == approx(0, abs=PWM_STEP_V)
-    assert tunings["imc"]["worst_settling_s"] < tunings["bus-paper"]["worst_settling_s"] / 3
+    papers_s = tunings["bus-paper"]["worst_settling_s"] or inf  # None: it never settles
+    assert tunings["imc"]["worst_settling_s"] < min(papers_s / 3, 4)
     assert sum(summary["error_histogram_pct"].values()) == approx(100, abs=0.05)
     assert summary["faults_seen"] == []
 

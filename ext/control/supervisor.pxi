@@ -1,0 +1,130 @@
+# The supervisor. Whatever the strategy and the regulator want, it holds these rules:
+#
+# 1. A battery that is under its target is not left with a request under that target.
+# 2. Deliberate discharge needs present evidence that it is safe.
+# 3. The limits for heat and for a failed battery hold in every mode.
+# 4. A loop that oscillates is slowed, then opened.
+# 5. An alarm does not clear because its input was lost: see `set_condition` in base/faults.pxi.
+#
+# It reads the measurements and the diagnosis, and none of the regulator's state.
+
+cdef double OFF_TARGET_V_PER_CELL = 0.01
+cdef double OFF_TARGET_S = 2.0
+cdef double OFF_TARGET_LAG_S = 0.3  # against ripple
+cdef double CHARGING_FLOOR_V_PER_CELL = 2.13  # a full battery's OCV
+cdef double FAILED_FLOOR_V_PER_CELL = 2.0     # the vehicle's own electrics need this much
+cdef double RUNAWAY_LIMIT_V_PER_CELL = 2.21
+cdef double LOOP_RETRY_S = 10.0 * SECONDS_PER_HOUR  # of regulating; the ECU may have been mended
+
+cdef enum LoopState:
+    AS_TUNED
+    SLOWED
+    OPENED
+
+
+cdef struct Supervisor:
+    Reason objection  # to deliberate discharge. ALLOWED: there is none.
+    double limit_v    # at the battery
+    double voltage_v  # low-passed
+    double under_s
+    double over_s
+    Oscillation oscillation
+    LoopState loop
+    double loop_s
+
+
+cdef struct Bounds:
+    double low_v
+    double high_v
+
+
+cdef Reason objection_to_discharge(
+    const Diagnosis* diagnosis, const Starting* starting, const Channel* keep_charging
+) noexcept nogil:
+    if diagnosis.connection.lost or battery_has_failed(diagnosis):
+        return BATTERY_FAULT
+    if diagnosis.mismatch.found or diagnosis.imbalanced:
+        return BATTERY_FAULT
+    if starting.at_risk:
+        return WEAK_START
+    if not diagnosis.soc.confirmed:
+        return SOC_UNCONFIRMED
+    if keep_charging.mapped and keep_charging.value != 0.0:  # also when it is unknown
+        return KEEP_CHARGING_SET
+    return ALLOWED
+
+
+cdef double voltage_limit_v(const Params* params, const Diagnosis* diagnosis) noexcept nogil:
+    cdef double cells = params.battery.cells, limit_v = INFINITY
+    cdef double curve_v = y_at(&params.generator.charge_curve, diagnosis.temp_c)
+    if diagnosis.hot:
+        limit_v = float_v(params, curve_v)
+    if diagnosis.shorted.found:  # the right voltage for the cells that are left
+        limit_v = fmin(limit_v, fmax(
+            fmin(curve_v * (cells - 1.0) / cells, LOWEST_FLOAT_V_PER_CELL * cells),
+            FAILED_FLOOR_V_PER_CELL * cells,
+        ))
+    if diagnosis.runaway.found:
+        limit_v = fmin(limit_v, RUNAWAY_LIMIT_V_PER_CELL * cells)
+    if diagnosis.mismatch.found:  # what it would get with no control
+        limit_v = fmin(limit_v, params.generator.default_request_v)
+    if diagnosis.mismatch.found or not isnan(diagnosis.mismatch.high_ocv_v):  # no cold boost
+        limit_v = fmin(limit_v, y_at(&params.generator.charge_curve, REFERENCE_TEMP_C))
+    return limit_v
+
+
+cdef void supervisor_step(
+    Supervisor* supervisor, const Params* params, const Channel* inputs,
+    const Diagnosis* diagnosis, const Starting* starting
+) noexcept nogil:
+    """Before the strategy, so that the mode and its reason can tell the truth."""
+    supervisor.objection = objection_to_discharge(diagnosis, starting, &inputs[<int>KEEP_CHARGING])
+    supervisor.limit_v = voltage_limit_v(params, diagnosis)
+
+
+cdef double supervised_target_v(
+    const Supervisor* supervisor, const Params* params, const Diagnosis* diagnosis, double target_v
+) noexcept nogil:
+    # Only the current limit of a hot or failed battery may hold it under a charging voltage.
+    if supervisor.objection != ALLOWED and not (diagnosis.hot or diagnosis.runaway.found):
+        target_v = fmax(target_v, CHARGING_FLOOR_V_PER_CELL * params.battery.cells)
+    return fmin(target_v, supervisor.limit_v)
+
+
+cdef Bounds request_bounds(
+    Supervisor* supervisor, const Params* params, const ControlInputs* now, double target_v,
+    bint regulating
+) noexcept nogil:
+    """With no feedback the limit holds for the request itself, and otherwise for the battery."""
+    cdef double margin_v = OFF_TARGET_V_PER_CELL * params.battery.cells
+    supervisor.voltage_v = low_pass(supervisor.voltage_v, now.voltage_v, now.dt_s, OFF_TARGET_LAG_S)
+    supervisor.under_s = on_delay_s(
+        supervisor.under_s,
+        regulating and now.running and supervisor.voltage_v < target_v - margin_v < INFINITY,
+        now.dt_s,
+    )
+    supervisor.over_s = on_delay_s(
+        supervisor.over_s, supervisor.voltage_v > supervisor.limit_v + margin_v, now.dt_s
+    )
+    cdef bint limited = not regulating or supervisor.over_s >= OFF_TARGET_S
+    return Bounds(
+        target_v if supervisor.under_s >= OFF_TARGET_S else -INFINITY,
+        supervisor.limit_v if limited else INFINITY,
+    )
+
+
+cdef void watch_loop(
+    Supervisor* supervisor, const Params* params, const Feedback* feedback, Aim aim,
+    double request_v, double ripple_v
+) noexcept nogil:
+    """For each new voltage sample while the loop regulates."""
+    cdef double span_s = fmin(feedback.span_s, OFF_TARGET_S)
+    supervisor.loop_s += span_s
+    supervisor.oscillation.slowed = supervisor.loop == SLOWED
+    if oscillates(
+        &supervisor.oscillation, params.battery.cells, aim, request_v, feedback.voltage_v, ripple_v,
+        span_s,
+    ):
+        supervisor.loop, supervisor.loop_s = SLOWED if supervisor.loop == AS_TUNED else OPENED, 0.0
+    elif supervisor.loop_s > LOOP_RETRY_S:
+        supervisor.loop, supervisor.loop_s = SLOWED if supervisor.loop == OPENED else AS_TUNED, 0.0

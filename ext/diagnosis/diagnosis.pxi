@@ -1,0 +1,141 @@
+# What is wrong with the battery, from the measurements alone. The control acts on this at once; a
+# fault's debounce delays only its report.
+
+cdef double HOT_HYSTERESIS_K = 3.0
+
+cdef double IMBALANCE_SHARE = 0.035  # of the whole voltage
+cdef double IMBALANCE_HYSTERESIS = 0.6
+# Sound halves differ as much at the end of a charge, when one is full first. So the lower half must
+# be getting no charge, or the current must still be large.
+cdef double UNCHARGED_HALF_V_PER_CELL = 2.16
+cdef double IMBALANCE_BULK_C_RATE = 0.12
+cdef double IMBALANCE_LAG_S = 10.0
+cdef double IMBALANCE_FOR_S = 30.0
+cdef double IMBALANCE_SHOWS_V_PER_CELL = 2.2  # at rest, a weak half can look like a sound one
+
+cdef double RIPPLE_SHARE = 0.04  # of the voltage; an open diode gives about 0.1
+cdef double RIPPLE_HYSTERESIS = 0.7
+cdef double GENERATING_C_RATE = -0.02
+cdef double SOURCE_REMEMBERED_S = 3.0 * SECONDS_PER_DAY
+cdef double BYPASS_BLOCKS_FULL_S = 600.0
+cdef double SHORT_OUTAGE_S = 120.0
+
+
+cdef struct Diagnosis:
+    Ripple ripple
+    ExternalSource source
+    Connection connection
+    RestVoltage rest
+    ShortedCell shorted
+    Runaway runaway
+    Mismatch mismatch
+    SocCheck soc
+    double temp_c  # the measured one, else the last or the assumed one, whichever is higher
+    double imbalance_share
+    double weak_half_s
+    bint hot
+    bint imbalanced
+    bint rippling
+    bint soc_contradicted  # in this step
+
+
+cdef void diagnosis_init(Diagnosis* diagnosis) noexcept nogil:
+    ripple_init(&diagnosis.ripple)
+    external_source_init(&diagnosis.source)
+    connection_restart(&diagnosis.connection)
+    diagnosis.rest.cell_v = diagnosis.shorted.reference_v = NAN
+    diagnosis.runaway.from_conductance = diagnosis.mismatch.high_ocv_v = NAN
+    diagnosis.soc.acceptance, diagnosis.soc.confirmed = NAN, True
+
+
+cdef void diagnosis_pass_outage(Diagnosis* diagnosis, double outage_s) noexcept nogil:
+    """The battery may have been drained or charged meanwhile. NaN is an unknown length."""
+    connection_restart(&diagnosis.connection)
+    diagnosis.source.since_seen_s += known_or(outage_s, 0.0)
+    diagnosis.source.lowest_rest_v = diagnosis.runaway.from_conductance = NAN
+    if isnan(outage_s) or outage_s > SHORT_OUTAGE_S:
+        diagnosis.soc.confirmed = False
+        shorted_cell_lose_sight(&diagnosis.shorted)
+
+
+cdef inline bint battery_has_failed(const Diagnosis* diagnosis) noexcept nogil:
+    return diagnosis.shorted.found or diagnosis.runaway.found
+
+
+cdef inline bint has_external_source(const Diagnosis* diagnosis) noexcept nogil:
+    cdef const ExternalSource* source = &diagnosis.source
+    return fmin(source.since_seen_s, source.since_bypass_s) < SOURCE_REMEMBERED_S
+
+
+cdef inline bint tail_is_meaningless(const Diagnosis* diagnosis) noexcept nogil:
+    """A small current does not show a full battery if the sensor misses the battery's own."""
+    return diagnosis.connection.lost or diagnosis.source.since_bypass_s < BYPASS_BLOCKS_FULL_S
+
+
+cdef void imbalance_step(
+    Diagnosis* diagnosis, const ControlInputs* now, const Channel* midpoint
+) noexcept nogil:
+    cdef double cell_v = diagnosis.source.smooth_cell_v
+    cdef double span_s = fmin(known_or(midpoint.span_s, 0.0), IMBALANCE_LAG_S)
+    cdef double share = 1.0 - 2.0 * midpoint.value / now.voltage_v
+    if not midpoint.fresh or isnan(share) or diagnosis.connection.lost or (
+        fabs(share) < IMBALANCE_SHARE and cell_v < IMBALANCE_SHOWS_V_PER_CELL
+    ):
+        return
+    diagnosis.imbalance_share = low_pass(
+        diagnosis.imbalance_share, share, span_s, IMBALANCE_LAG_S
+    )
+    share = fmin(fabs(share), fabs(diagnosis.imbalance_share))
+    cdef bint weak_half = share > IMBALANCE_SHARE and (
+        cell_v * (1.0 - share) < UNCHARGED_HALF_V_PER_CELL
+        or diagnosis.source.smooth_c_rate > IMBALANCE_BULK_C_RATE
+    )
+    diagnosis.weak_half_s = on_delay_s(diagnosis.weak_half_s, weak_half, span_s)
+    if diagnosis.weak_half_s >= IMBALANCE_FOR_S:
+        diagnosis.imbalanced = True
+    elif fabs(diagnosis.imbalance_share) < IMBALANCE_SHARE * IMBALANCE_HYSTERESIS:
+        diagnosis.imbalanced = False
+
+
+cdef void diagnosis_step(
+    Diagnosis* diagnosis, const Params* params, const Channel* inputs, const Power* power,
+    const Feedback* feedback, const Reading* reading, const BatteryState* battery,
+    const ControlInputs* now, bint cranking
+) noexcept nogil:
+    # Losing the probe must never raise the voltage on a battery last known to be hot.
+    diagnosis.temp_c = known_or(now.temp_c, fmax(
+        inputs[<int>BATTERY_TEMPERATURE].last_valid, params.battery.assumed_temp_c
+    ))
+    diagnosis.hot = diagnosis.temp_c >= params.charging.hot_c - diagnosis.hot * HOT_HYSTERESIS_K
+
+    cdef bint turning = power.mode >= RUNNING and not now.auto_stopped or cranking
+    external_source_step(&diagnosis.source, reading, power, turning, now.dt_s)
+    ripple_step(
+        &diagnosis.ripple, &inputs[<int>BATTERY_VOLTAGE],
+        now.running and not diagnosis.source.smooth_c_rate < GENERATING_C_RATE,
+    )
+    if diagnosis.ripple.measured:
+        diagnosis.rippling = diagnosis.ripple.height_v > (
+            RIPPLE_SHARE * diagnosis.ripple.mean_v
+            * (RIPPLE_HYSTERESIS if diagnosis.rippling else 1.0)
+        )
+    connection_step(
+        &diagnosis.connection, params, now, feedback,
+        starter_turns=power.mode == CRANK and inputs[<int>ENGINE_SPEED].value > 0.0,
+        other_sources=has_external_source(diagnosis) or diagnosis.rippling,
+    )
+    imbalance_step(diagnosis, now, &inputs[<int>MIDPOINT_VOLTAGE])
+
+    rest_voltage_step(
+        &diagnosis.rest, reading, power, turning,
+        bypasses_sensor(&diagnosis.source) or diagnosis.connection.lost, now.dt_s,
+    )
+    shorted_cell_step(&diagnosis.shorted, params, reading, &diagnosis.rest, now)
+    runaway_step(&diagnosis.runaway, reading, now, not diagnosis.connection.lost)
+    mismatch_step(&diagnosis.mismatch, &params.battery, reading, &diagnosis.rest, now)
+
+    acceptance_step(&diagnosis.soc, reading, now)
+    diagnosis.soc_contradicted = voltage_contradicts_soc(
+        &diagnosis.soc, battery, &params.battery, reading, now,
+        cranking or diagnosis.connection.lost,
+    ) or high_after_discharge(&diagnosis.mismatch)

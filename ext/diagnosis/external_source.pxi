@@ -1,0 +1,74 @@
+# A charger, solar panels or jump leads. One on the battery's posts passes the sensor by: the
+# voltage says that the battery is being charged, and the current does not.
+
+cdef double SOURCE_MIN_C_RATE = 0.003
+cdef double SOURCE_NO_C_RATE = 0.0002  # less than a full battery takes on float
+# A battery's own voltage can be this high after charging, but then it falls.
+cdef double SOURCE_V_PER_CELL = 2.23
+cdef double SOURCE_FADE_V_PER_CELL = 0.012
+cdef double SOURCE_LOAD_C_RATE = 0.02
+cdef double SOURCE_UNDER_LOAD_S = 15.0
+cdef double SOURCE_AT_REST_S = 600.0
+# Nor does it rise at rest to more than this.
+cdef double SOURCE_RISEN_TO_V_PER_CELL = 2.17
+cdef double SOURCE_RISE_V_PER_CELL = 0.04
+cdef double SOURCE_CHARGER_V_PER_CELL = 2.3
+cdef double SOURCE_LAG_S = 1.0  # against ripple
+cdef double SOURCE_HOLD_S = 60.0
+
+
+cdef struct ExternalSource:
+    double from_cell_v     # the voltage that has been held for held_s
+    double held_s
+    double smooth_cell_v
+    double smooth_c_rate
+    double lowest_rest_v   # per cell, since the last charging current
+    double since_bypass_s
+    double since_seen_s    # on either side of the sensor, with the engine off
+
+
+cdef void external_source_init(ExternalSource* source) noexcept nogil:
+    source.from_cell_v = source.lowest_rest_v = source.smooth_cell_v = source.smooth_c_rate = NAN
+    source.since_bypass_s = source.since_seen_s = INFINITY
+
+
+cdef inline bint bypasses_sensor(const ExternalSource* source) noexcept nogil:
+    return source.since_bypass_s < SOURCE_HOLD_S
+
+
+cdef void external_source_step(
+    ExternalSource* source, const Reading* reading, const Power* power, bint running, double dt_s
+) noexcept nogil:
+    source.since_bypass_s += dt_s
+    source.since_seen_s += dt_s
+    if not reading.fresh:
+        return
+    cdef double span_s = reading.span_s
+    cdef double cell_v = low_pass(source.smooth_cell_v, reading.cell_v, span_s, SOURCE_LAG_S)
+    cdef double c_rate = low_pass(source.smooth_c_rate, reading.c_rate, span_s, SOURCE_LAG_S)
+    source.smooth_cell_v, source.smooth_c_rate = cell_v, c_rate
+    cdef bint loaded = c_rate < -SOURCE_LOAD_C_RATE
+    cdef bint uncharged = loaded or not running and c_rate < SOURCE_NO_C_RATE
+
+    if not (uncharged and cell_v > source.from_cell_v - SOURCE_FADE_V_PER_CELL):
+        source.from_cell_v, source.held_s = cell_v, 0.0
+    elif cell_v > SOURCE_V_PER_CELL:
+        source.held_s += span_s
+    if not uncharged or running:
+        source.lowest_rest_v = NAN
+    elif not loaded:
+        source.lowest_rest_v = fmin(source.lowest_rest_v, cell_v)
+
+    cdef bint held = cell_v > SOURCE_V_PER_CELL and (
+        source.held_s > (SOURCE_UNDER_LOAD_S if loaded else SOURCE_AT_REST_S)
+    )
+    cdef bint risen = (
+        cell_v > SOURCE_RISEN_TO_V_PER_CELL
+        and cell_v > source.lowest_rest_v + SOURCE_RISE_V_PER_CELL
+    )
+    if held or risen:
+        source.since_bypass_s = 0.0
+    if not running and power.engine_off_s > SOURCE_UNDER_LOAD_S and (
+        held or risen or c_rate > SOURCE_MIN_C_RATE or cell_v > SOURCE_CHARGER_V_PER_CELL
+    ):
+        source.since_seen_s = 0.0

@@ -1,0 +1,73 @@
+# A LiFePO4 drop-in. It rests higher than any lead-acid battery. Surface charge or another source
+# can hold one there too, but not for hours at one voltage, and such a battery accepts little.
+
+cdef double HIGH_OCV_V_PER_CELL = 2.168
+cdef double HIGH_OCV_MAX_V_PER_CELL = 2.26
+cdef double HIGH_OCV_OVER_CURVE_V_PER_CELL = 0.02
+cdef double LEAD_OCV_V_PER_CELL = 2.14
+cdef double SURFACE_DRAWN = 0.02  # of the nameplate capacity, which uses up any surface charge
+
+cdef double FLAT_V_PER_CELL = 0.003
+cdef double FLAT_FOR_S = 4.0 * SECONDS_PER_HOUR
+cdef double LITHIUM_C_RATE = 0.15
+cdef double LITHIUM_V_PER_C = 0.35
+cdef double LITHIUM_FOR_S = 20.0
+
+
+cdef struct Mismatch:
+    double high_ocv_v  # per cell. NaN unless the last OCV was too high for lead-acid.
+    double drawn       # since the last charging current
+    double flat_cell_v
+    double flat_s
+    double accepting_s
+    bint found
+
+
+cdef inline bint high_after_discharge(const Mismatch* mismatch) noexcept nogil:
+    return mismatch.drawn > SURFACE_DRAWN and not isnan(mismatch.high_ocv_v)
+
+
+cdef void mismatch_step(
+    Mismatch* mismatch, const BatteryParams* battery, const Reading* reading,
+    const RestVoltage* rest, const ControlInputs* now
+) noexcept nogil:
+    cdef double ocv_v = NAN
+    mismatch.drawn = fmax(
+        mismatch.drawn - reading.flow_c_rate * reading.flow_s / SECONDS_PER_HOUR, 0.0
+    ) * (not reading.c_rate > IN_USE_C_RATE)
+    if rest.fresh and rest.settled or mismatch.drawn > SURFACE_DRAWN and (
+        -LINEAR_C_RATE < reading.c_rate < 0.0
+    ):
+        ocv_v = reading.cell_v - REST_V_PER_C * reading.c_rate
+    cdef double high_v = fmax(
+        HIGH_OCV_V_PER_CELL,
+        battery.ocv_table.y[battery.ocv_table.count - 1] / battery.cells
+        + HIGH_OCV_OVER_CURVE_V_PER_CELL,
+    )
+    if high_v < ocv_v < HIGH_OCV_MAX_V_PER_CELL:
+        mismatch.high_ocv_v = ocv_v
+    elif ocv_v < high_v or -REST_MAX_LOAD_C_RATE < reading.c_rate and (
+        reading.cell_v - REST_V_PER_C * reading.c_rate < LEAD_OCV_V_PER_CELL
+    ):
+        mismatch.high_ocv_v = NAN
+
+    if rest.fresh and reading.c_rate < SOURCE_NO_C_RATE and ocv_v == mismatch.high_ocv_v and (
+        fabs(ocv_v - mismatch.flat_cell_v) < FLAT_V_PER_CELL
+    ):
+        mismatch.flat_s += fmin(now.dt_s, FLAT_FOR_S / 2.0)
+    elif reading.fresh:
+        mismatch.flat_cell_v, mismatch.flat_s = mismatch.high_ocv_v, 0.0
+    cdef bint accepting = reading.c_rate > LITHIUM_C_RATE and (
+        reading.cell_v - mismatch.high_ocv_v < LITHIUM_V_PER_C * reading.c_rate
+    )
+    mismatch.accepting_s = clamp(
+        mismatch.accepting_s + (1.0 if accepting else -1.0) * fmin(now.dt_s, LITHIUM_FOR_S / 2.0),
+        0.0, LITHIUM_FOR_S,
+    )
+
+    if mismatch.flat_s >= FLAT_FOR_S or mismatch.accepting_s >= LITHIUM_FOR_S:
+        mismatch.found = True
+    elif now.trip_begins and (
+        REFERENCE_MIN_V_PER_CELL < ocv_before_start(rest) < LEAD_OCV_V_PER_CELL
+    ):
+        mismatch.found = False

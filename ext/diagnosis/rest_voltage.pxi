@@ -1,0 +1,31 @@
+# The open-circuit voltage (OCV), as far as the newest sample with the engine off shows it.
+
+cdef double REST_MAX_LOAD_C_RATE = 0.3
+cdef double REST_V_PER_C = 0.12  # about the ohmic drop, which a longer load exceeds
+cdef double SURFACE_GONE_S = 1800.0  # the greater part of it
+cdef double BEFORE_START_S = 20.0    # the longest crank, and a little more
+
+
+cdef struct RestVoltage:
+    bint fresh
+    double cell_v
+    double age_s
+    bint settled  # the engine had been off for a while
+
+
+cdef void rest_voltage_step(
+    RestVoltage* rest, const Reading* reading, const Power* power, bint turning, bint on_source,
+    double dt_s
+) noexcept nogil:
+    rest.age_s += dt_s
+    rest.fresh = (
+        reading.fresh and not (turning or on_source)
+        and -REST_MAX_LOAD_C_RATE < reading.c_rate < SOURCE_MIN_C_RATE
+    )
+    if rest.fresh:
+        rest.cell_v = reading.cell_v - REST_V_PER_C * reading.c_rate
+        rest.age_s, rest.settled = 0.0, power.engine_off_s > SURFACE_GONE_S
+
+
+cdef inline double ocv_before_start(const RestVoltage* rest) noexcept nogil:
+    return rest.cell_v if rest.settled and rest.age_s < BEFORE_START_S else NAN

@@ -1,0 +1,97 @@
+# Whether the battery behaves as its SOC says. This is apart from the estimator, which learns slowly
+# and can be wrong with confidence after an outage, a current offset or sulphation.
+
+cdef double SOC_CHECK_MARGIN = 0.15
+cdef double SOC_CHECK_MIN_SOC = 0.2  # lower, batteries differ too much
+cdef double SOC_CHECK_LOAD_FACTOR = 2.0  # a worn battery sags more than the model
+cdef double SOC_CHECK_S = 10.0
+cdef double SOC_CHECK_PERIOD_S = 0.25
+
+# A sound battery takes at least this C-rate, for each capacity that it lacks, at 0.3 V over OCV.
+cdef double MIN_ACCEPTANCE = 0.2
+cdef double ACCEPTANCE_AT_V_PER_CELL = 0.3
+cdef double ACCEPTANCE_FROM_V_PER_CELL = 2.3
+cdef double ACCEPTANCE_OCV_V_PER_CELL = 2.1
+cdef double ACCEPTANCE_MAX_SOC_PCT = 88.0
+cdef double ACCEPTANCE_LAG_S = 30.0
+cdef double ACCEPTANCE_FADE_S = 20.0 * SECONDS_PER_HOUR  # of running with a fuller battery
+
+
+cdef struct SocCheck:
+    bint confirmed  # false from an outage until the voltage or a full charge agrees with SOC
+    double waited_s
+    double too_low_s
+    double acceptance  # NaN until it has been seen
+
+
+cdef double lowest_agreeing_v(
+    const BatteryState* state, const BatteryParams* battery, const Reading* reading
+) noexcept nogil:
+    """Per cell. NaN where SOC is too low or too uncertain for any voltage to contradict it."""
+    cdef const SocFilter* estimate = &state.filter
+    cdef double soc = state.soc - SOC_CHECK_MARGIN - 2.0 * known_or(state.filter_sigma, 0.0)
+    if not soc > SOC_CHECK_MIN_SOC:
+        return NAN
+    # The filter may have learned a low curve from the very error that is being looked for.
+    cdef double ocv_v = fmax(
+        learned_rested_v(&estimate.kalman, battery, soc, reading.temp_c)
+        - sqrt(fmax(estimate.kalman.p[CURVE_LEVEL][CURVE_LEVEL], 0.0)),
+        curve_v(battery, soc, reading.temp_c) - 2.0 * battery.ocv_error_v / battery.cells,
+    )
+    cdef double load = (
+        quick_c_rate(&estimate.lagged, known_or(reading.c_rate, -UNSEEN_ANY_C_RATE))
+        + DIFFUSION_SHARE * estimate.lagged.diffusion
+    )
+    return ocv_v + (
+        SOC_CHECK_LOAD_FACTOR * discharge_v_per_c(battery, 0.5, reading.temp_c) * fmin(load, 0.0)
+    )
+
+
+cdef bint voltage_contradicts_soc(
+    SocCheck* check, const BatteryState* state, const BatteryParams* battery,
+    const Reading* reading, const ControlInputs* now, bint cranking
+) noexcept nogil:
+    check.confirmed = check.confirmed or state.full
+    check.waited_s += now.dt_s
+    if not reading.fresh or check.confirmed and check.waited_s < SOC_CHECK_PERIOD_S:
+        return False
+    # A long discharge with the engine off is how the estimator learns the curve and the capacity.
+    cdef bint comparable = not cranking and (
+        not reading.c_rate < -LINEAR_C_RATE if not check.confirmed
+        else reading.c_rate > -(LINEAR_C_RATE if now.running else IN_USE_C_RATE)
+    )
+    cdef bint too_low = comparable and reading.cell_v < lowest_agreeing_v(state, battery, reading)
+    check.too_low_s = on_delay_s(check.too_low_s, too_low, fmin(check.waited_s, SOC_CHECK_S / 2.0))
+    check.waited_s = 0.0
+    # A start follows the key within a second or two, so after an outage one sample decides.
+    cdef bint first_look = not check.confirmed and comparable and not (
+        now.running or state.ends.charging
+    )
+    check.confirmed = check.confirmed or first_look
+    if too_low and first_look or check.too_low_s >= SOC_CHECK_S:
+        check.too_low_s = 0.0
+        return True
+    return False
+
+
+cdef void acceptance_step(
+    SocCheck* check, const Reading* reading, const ControlInputs* now
+) noexcept nogil:
+    if now.running and now.soc_pct >= ACCEPTANCE_MAX_SOC_PCT and accepts_too_little(check):
+        check.acceptance += MIN_ACCEPTANCE * now.dt_s / ACCEPTANCE_FADE_S
+    if not (
+        reading.cell_v > ACCEPTANCE_FROM_V_PER_CELL and now.soc_pct < ACCEPTANCE_MAX_SOC_PCT
+        and not isnan(reading.c_rate)
+    ):
+        return
+    cdef double drive = (reading.cell_v - ACCEPTANCE_OCV_V_PER_CELL) / ACCEPTANCE_AT_V_PER_CELL
+    cdef double acceptance = reading.c_rate / drive / (1.0 - now.soc_pct / 100.0)
+    # It begins over the limit, so that neither an inrush nor one sample decides.
+    check.acceptance = low_pass(
+        known_or(check.acceptance, 2.0 * MIN_ACCEPTANCE), fmin(acceptance, 4.0 * MIN_ACCEPTANCE),
+        now.dt_s, ACCEPTANCE_LAG_S,
+    )
+
+
+cdef inline bint accepts_too_little(const SocCheck* check) noexcept nogil:
+    return check.acceptance < MIN_ACCEPTANCE

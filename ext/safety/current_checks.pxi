@@ -1,0 +1,199 @@
+# A battery current that is valid on the wire, and wrong.
+
+# No battery takes a crank's current at a crank's voltage, or gives current at a charger's.
+cdef double CRANKING_V_PER_CELL = 1.95
+cdef double CRANKING_C_RATE = 0.5
+cdef double UNANNOUNCED_CRANK_C_RATE = 2.5
+cdef double CRANKING_S = 0.2
+cdef double CHARGER_V_PER_CELL = 2.3
+cdef double FLOAT_V_PER_CELL = 2.2  # proof too, where the generator is being asked for it
+cdef double RESTING_V_PER_CELL = 2.13
+cdef double CLEAR_C_RATE = 0.02
+cdef double CLEAR_S = 10.0
+cdef double LESS_CLEAR_S = 30.0
+cdef double STEADY_SHARE = 0.15
+cdef double FADING_V_PER_CELL = 0.015  # as surface charge does
+cdef double FALLING_V_PER_CELL = 0.02
+
+# A sensor that has shown the right sign for this long has not been turned round without a stop.
+# What looks like that is another source on the battery's posts, until a crank says otherwise.
+cdef double PROVEN_S = 60.0
+cdef double CRANK_PROVES_S = 30.0
+
+cdef double UNFELT_V_PER_CELL = 0.1
+cdef double UNFELT_LAG_S = 30.0  # a steady current does move the voltage, but slowly
+cdef double UNFELT_S = 3.0
+# A dead channel still has noise. It stays within this from a charger's voltage down to that.
+cdef double NO_CURRENT_C_RATE = 0.005
+cdef double DISCHARGING_V_PER_CELL = 2.07
+
+# A current that hardly falls with the voltage would need a battery with an impossible OCV.
+cdef double OFFSET_LAG_S = 0.5
+cdef double OFFSET_MIN_C_RATE = 0.2
+cdef double OFFSET_LOWERED_V_PER_CELL = 0.08
+cdef double OFFSET_LOW_V_PER_CELL = 2.16
+cdef double OFFSET_IMPOSSIBLE_OCV_V = 1.4
+cdef double OFFSET_DISCHARGE_C_RATE = -0.8  # at a charging voltage: more than a charger gives
+cdef double OFFSET_S = 3.0
+cdef double OFFSET_DISCHARGE_S = 45.0
+cdef double OFFSET_GONE_SHARE = 0.5
+cdef double OFFSET_GONE_S = 10.0
+
+
+cdef struct Polarity:
+    int sign  # of the current that has kept up since
+    double from_cell_v
+    double from_c_rate
+    double wrong_s
+    double right_s
+    double proven_s
+    bint reversed
+
+
+cdef struct CurrentFreeze:
+    double c_rate
+    double slow_cell_v  # since it has read that
+    double high_cell_v
+    double moved_s
+    bint frozen
+
+
+cdef struct CurrentOffset:
+    OperatingPoint point    # low-passed, per cell and as a C-rate
+    OperatingPoint highest  # at the highest voltage of this charge
+    double contrary_s
+    double found_c_rate     # what it read. NaN unless an offset has been found.
+
+
+cdef struct CurrentChecks:
+    Polarity polarity
+    CurrentFreeze freeze
+    CurrentOffset offset
+
+
+cdef void current_checks_init(CurrentChecks* checks) noexcept nogil:
+    checks.freeze.c_rate = checks.offset.found_c_rate = NAN
+    checks.offset.point = checks.offset.highest = OperatingPoint(NAN, NAN)
+
+
+cdef inline bint current_is_wrong(const CurrentChecks* checks) noexcept nogil:
+    return checks.freeze.frozen or checks.polarity.reversed or not isnan(checks.offset.found_c_rate)
+
+
+cdef void watch_polarity(
+    Polarity* polarity, double cell_v, double c_rate, double span_s, bint asked_for,
+    const Context* context
+) noexcept nogil:
+    cdef int sign = (c_rate > CLEAR_C_RATE) - (c_rate < -CLEAR_C_RATE)
+    cdef bint raised = cell_v > FLOAT_V_PER_CELL
+    # Jump leads can put the lesser current into a flat battery.
+    cdef bint cranking = cell_v < CRANKING_V_PER_CELL and (
+        fabs(c_rate) > (CRANKING_C_RATE if context.cranking else UNANNOUNCED_CRANK_C_RATE)
+    )
+    cdef bint unsteady = not fabs(c_rate - polarity.from_c_rate) < STEADY_SHARE * fabs(c_rate)
+    if sign != polarity.sign or (
+        polarity.from_cell_v - cell_v > FADING_V_PER_CELL if raised else unsteady and not cranking
+    ):
+        polarity[0] = Polarity(sign, cell_v, c_rate, 0.0, 0.0, polarity.proven_s, polarity.reversed)
+        span_s = 0.0
+    cdef bint on_charger = cell_v > CHARGER_V_PER_CELL
+    cdef bint generator_charges = (
+        context.running and not context.on_source and (on_charger or raised and asked_for)
+    )
+    # Under a steady charging current the voltage does not sink.
+    cdef bint draining = (
+        not context.running and cell_v < RESTING_V_PER_CELL
+        and polarity.from_cell_v - cell_v > FALLING_V_PER_CELL
+    )
+    cdef bint wrong = sign > 0 and cranking or polarity.proven_s < PROVEN_S and (
+        sign < 0 and generator_charges or sign > 0 and draining
+    )
+    cdef bint right = sign > 0 and raised or sign < 0 and cranking
+    cdef double proof_s = CRANKING_S if cranking else CLEAR_S if on_charger else LESS_CLEAR_S
+    cdef bint was_right = polarity.right_s > proof_s
+    polarity.wrong_s = on_delay_s(polarity.wrong_s, wrong, span_s)
+    polarity.right_s = on_delay_s(polarity.right_s, right, span_s)
+    if polarity.wrong_s > proof_s:
+        polarity.reversed, polarity.proven_s = True, 0.0
+    elif polarity.right_s > proof_s:
+        polarity.reversed = False
+        polarity.proven_s = fmin(
+            polarity.proven_s + (CRANK_PROVES_S * (not was_right) if cranking else span_s), PROVEN_S
+        )
+
+
+cdef void watch_current_freeze(
+    CurrentFreeze* freeze, double cell_v, double c_rate, bint starter_turns, const Context* context
+) noexcept nogil:
+    cdef bint dead = fabs(c_rate) < NO_CURRENT_C_RATE and fabs(freeze.c_rate) < NO_CURRENT_C_RATE
+    if c_rate != freeze.c_rate and not dead:
+        freeze[0] = CurrentFreeze(c_rate, cell_v, cell_v, 0.0, False)
+    freeze.high_cell_v = fmax(freeze.high_cell_v, cell_v)
+    freeze.slow_cell_v = low_pass(freeze.slow_cell_v, cell_v, context.dt_s, UNFELT_LAG_S)
+    cdef double risen_v = cell_v - freeze.slow_cell_v
+    # A steady load holds the current of a battery whose voltage falls.
+    cdef bint unfelt = not isnan(context.request_v) and (
+        freeze.high_cell_v > FLOAT_V_PER_CELL and cell_v < DISCHARGING_V_PER_CELL if dead
+        else risen_v > UNFELT_V_PER_CELL or c_rate > 0.0 and risen_v < -UNFELT_V_PER_CELL
+    )
+    cdef bint cranks = starter_turns and risen_v < -2.0 * UNFELT_V_PER_CELL
+    freeze.moved_s = on_delay_s(freeze.moved_s, unfelt or cranks, context.dt_s)
+    freeze.frozen = freeze.frozen or freeze.moved_s > (CRANKING_S if cranks else UNFELT_S)
+
+
+cdef void watch_current_offset(
+    CurrentOffset* offset, double cell_v, double c_rate, const Context* context
+) noexcept nogil:
+    cdef OperatingPoint* point = &offset.point
+    point.voltage_v = low_pass(point.voltage_v, cell_v, context.dt_s, OFFSET_LAG_S)
+    point.current_a = low_pass(point.current_a, c_rate, context.dt_s, OFFSET_LAG_S)
+    if not isnan(offset.found_c_rate):
+        offset.contrary_s = on_delay_s(
+            offset.contrary_s, point.current_a / offset.found_c_rate < OFFSET_GONE_SHARE,
+            context.dt_s,
+        )
+        if offset.contrary_s > OFFSET_GONE_S:
+            offset.found_c_rate, offset.contrary_s = NAN, 0.0
+        return
+
+    if not context.running or c_rate < 0.0 or not point.voltage_v < offset.highest.voltage_v:
+        offset.highest = point[0] if context.running and c_rate >= 0.0 else OperatingPoint(NAN, NAN)
+    cdef double lowered_v = offset.highest.voltage_v - point.voltage_v
+    cdef bint too_high = (
+        point.current_a > OFFSET_MIN_C_RATE and point.voltage_v < OFFSET_LOW_V_PER_CELL
+        and lowered_v > OFFSET_LOWERED_V_PER_CELL and context.current_limited
+        and point.current_a * lowered_v > (
+            (offset.highest.current_a - point.current_a)
+            * (point.voltage_v - OFFSET_IMPOSSIBLE_OCV_V)
+        )
+    )
+    cdef bint too_low = (
+        context.running and not context.on_source and point.voltage_v > FLOAT_V_PER_CELL
+        and point.current_a < OFFSET_DISCHARGE_C_RATE
+    )
+    offset.contrary_s = on_delay_s(offset.contrary_s, too_high or too_low, context.dt_s)
+    if offset.contrary_s > (OFFSET_S if too_high else OFFSET_DISCHARGE_S):
+        offset.found_c_rate, offset.contrary_s = point.current_a, 0.0
+        offset.highest = OperatingPoint(NAN, NAN)
+
+
+cdef void check_current(
+    CurrentChecks* checks, const Params* params, Channel* inputs, const Context* context,
+    bint voltages_disagree
+) noexcept nogil:
+    cdef Channel* current = &inputs[<int>BATTERY_CURRENT]
+    cdef Feedback best = best_voltage(params, inputs)
+    cdef double cell_v = best.voltage_v / params.battery.cells
+    cdef double c_rate = current.value / params.battery.capacity_ah
+    cdef bint asked_for = context.request_v / params.battery.cells > cell_v - AT_TARGET_V_PER_CELL
+    if best.plausible and not (voltages_disagree or isnan(c_rate)):
+        watch_current_freeze(
+            &checks.freeze, cell_v, c_rate,
+            context.cranking and 0.0 < inputs[<int>ENGINE_SPEED].value < params.engine.running_rpm,
+            context,
+        )
+        watch_current_offset(&checks.offset, cell_v, c_rate, context)
+        if current.fresh and not checks.freeze.frozen:
+            watch_polarity(&checks.polarity, cell_v, c_rate, current.span_s, asked_for, context)
+    if current_is_wrong(checks):
+        invalidate(current)

@@ -1,0 +1,170 @@
+# Why the battery is not at its target: an overload, a generator or ECU that does not follow, or
+# nothing to worry about, such as a flat battery that takes all there is.
+
+cdef double GENERATOR_LAG_S = 1.0
+# How far under the target is too far: when more request went unanswered, the same with a pulsing
+# load, and otherwise, when the cable's drop may be uncorrected.
+cdef double SHORT_V_PER_CELL = 0.02
+cdef double PULSING_SHORT_V_PER_CELL = 0.05
+cdef double UNCORRECTED_SHORT_V_PER_CELL = 0.12
+cdef double EXCESS_V_PER_CELL = 0.02
+cdef double REACHED_S = 0.25  # longer than a load dump
+cdef double RAMP_S = 12.0  # longer than a load-response ramp
+cdef double SHORT_FOR_S = 15.0  # in sum, after such ramps
+cdef double FOLLOWS_AGAIN_S = 20.0
+cdef double EXCESS_FOR_S = 300.0
+cdef int EXCESS_TRIPS = 2
+
+cdef double DISCHARGE_C_RATE = -0.02
+cdef double DISCHARGE_V_PER_CELL = 2.08  # with no current sensor
+# A generator at its limit leaves at least this for the battery, unless the loads are very large.
+cdef double SPARE_C_RATE = 0.08
+cdef double ABOVE_IDLE_SHARE = 0.75  # of engine.cruising_rpm
+cdef double IDLE_BOOST_RPM = 150.0
+# At a generator's limit, the voltage rises with the engine's speed and as the battery fills. Where
+# an ECU holds it too low, it stays, and the current falls.
+cdef double FIXED_V_PER_CELL = 0.01
+cdef double FIXED_FALL_SHARE = 0.95
+cdef double FIXED_FOR_S = 30.0
+cdef double FIXED_SPEED_RATIO = 1.4
+cdef double FIXED_OVER_SPEED_S = 5.0
+
+
+cdef struct GeneratorChecks:
+    OperatingPoint point       # low-passed, per cell and as a C-rate
+    OperatingPoint fixed_from
+    double fixed_s
+    double low_rpm
+    double high_rpm
+    double reached_s
+    double short_s             # under the target without a break
+    double blamed_s            # and the time in which nothing but the generator explained that
+    double following_s
+    double excess_s            # over the target, in this trip
+    int excess_trips
+    bint overloaded
+    bint not_following
+
+
+cdef void generator_checks_init(GeneratorChecks* checks) noexcept nogil:
+    checks.point = checks.fixed_from = OperatingPoint(NAN, NAN)
+
+
+cdef bint voltage_is_fixed(
+    GeneratorChecks* checks, const Params* params, double engine_rpm, bint short, bint above_idle,
+    double dt_s
+) noexcept nogil:
+    cdef OperatingPoint point = checks.point
+    cdef double moved_v = fabs(point.voltage_v - checks.fixed_from.voltage_v)
+    cdef bint held = short and moved_v < FIXED_V_PER_CELL
+    checks.fixed_s = on_delay_s(checks.fixed_s, held, dt_s)
+    if not held:
+        checks.fixed_from, checks.low_rpm, checks.high_rpm = point, engine_rpm, engine_rpm
+    checks.low_rpm = fmin(checks.low_rpm, engine_rpm)
+    checks.high_rpm = fmax(checks.high_rpm, engine_rpm)
+    cdef bint ignores_speed = (
+        checks.fixed_s > FIXED_OVER_SPEED_S and point.current_a > 0.0
+        and checks.low_rpm < fmin(checks.high_rpm / FIXED_SPEED_RATIO, params.engine.cruising_rpm)
+    )
+    return ignores_speed or above_idle and checks.fixed_s > FIXED_FOR_S and (
+        point.current_a < FIXED_FALL_SHARE * checks.fixed_from.current_a
+    )
+
+
+cdef bint stays_under_target(
+    GeneratorChecks* checks, const Params* params, const Control* control, double engine_rpm,
+    bint short, bint far_short, double dt_s
+) noexcept nogil:
+    cdef OperatingPoint point = checks.point
+    cdef bint discharging = (
+        point.voltage_v < DISCHARGE_V_PER_CELL if isnan(point.current_a)
+        else point.current_a < DISCHARGE_C_RATE
+    )
+    cdef bint above_idle = engine_rpm > (
+        ABOVE_IDLE_SHARE * params.engine.cruising_rpm + IDLE_BOOST_RPM * control.loads.idle.level
+    )
+    cdef bint fixed = voltage_is_fixed(checks, params, engine_rpm, short, above_idle, dt_s)
+    cdef bint judged = engine_rpm > params.engine.cruising_rpm if discharging else above_idle
+    cdef bint blamed = short and (far_short or discharging) and judged and (
+        fixed or not point.current_a > SPARE_C_RATE
+    )
+    checks.overloaded = short and discharging and not judged
+
+    checks.short_s = on_delay_s(checks.short_s, short, dt_s)
+    checks.blamed_s += dt_s * (blamed and checks.short_s > RAMP_S)
+    if not short or judged:
+        checks.following_s = on_delay_s(checks.following_s, not blamed, dt_s)
+    if checks.following_s > (FIXED_FOR_S + FOLLOWS_AGAIN_S if short else FOLLOWS_AGAIN_S):
+        checks.blamed_s = 0.0
+    return blamed or checks.blamed_s > SHORT_FOR_S
+
+
+cdef bint stays_over_target(
+    GeneratorChecks* checks, const Diagnosis* diagnosis, bint excess, double dt_s
+) noexcept nogil:
+    """Solar panels do the same. But they would also show with the engine off, between two trips."""
+    if has_external_source(diagnosis):
+        checks.excess_trips = 0
+        return False
+    cdef bint counted = checks.excess_s > EXCESS_FOR_S
+    checks.excess_s += dt_s * excess
+    checks.excess_trips += checks.excess_s > EXCESS_FOR_S and not counted
+    return excess and (isnan(checks.point.current_a) or checks.excess_trips >= EXCESS_TRIPS)
+
+
+cdef void generator_checks_step(
+    GeneratorChecks* checks, const Params* params, const Control* control,
+    const Diagnosis* diagnosis, double engine_rpm
+) noexcept nogil:
+    cdef const ControlInputs* now = &control.now
+    cdef double cells = params.battery.cells, dt_s = fmin(now.dt_s, RAMP_S)
+    if isnan(now.trip_s):
+        checks.not_following = False
+        checks.blamed_s = checks.excess_s = 0.0
+    if not (now.running and control.regulating):
+        checks.overloaded, checks.short_s = checks.overloaded and now.running, 0.0
+        checks.not_following &= now.running or checks.blamed_s > SHORT_FOR_S
+        generator_checks_init(checks)
+        return
+    cdef OperatingPoint* point = &checks.point
+    point.voltage_v = low_pass(point.voltage_v, now.voltage_v / cells, dt_s, GENERATOR_LAG_S)
+    point.current_a = low_pass(
+        point.current_a, now.current_a / params.battery.capacity_ah, dt_s, GENERATOR_LAG_S
+    )
+
+    # In frost the target may be beyond the request's limit or the ECU's, and that does no harm.
+    cdef double enough_v = fmin(control.target_v, fmax(
+        params.generator.default_request_v, y_at(&params.generator.charge_curve, REFERENCE_TEMP_C)
+    )) / cells
+    cdef bint corrects = corrects_drop(params) and control.supervisor.loop != OPENED
+    cdef const AntiWindup* windup = &control.regulator.windup
+    cdef double margin_v = UNCORRECTED_SHORT_V_PER_CELL
+    if corrects and windup.saturated:
+        margin_v = PULSING_SHORT_V_PER_CELL if windup.pulsing_s > 0.0 else SHORT_V_PER_CELL
+    # Between the pulses of a load, a generator on its ramp reaches the target only for a moment.
+    checks.reached_s = on_delay_s(
+        checks.reached_s, now.voltage_v / cells > enough_v - SHORT_V_PER_CELL, dt_s
+    )
+    cdef double cell_v = now.voltage_v / cells if checks.reached_s > REACHED_S else point.voltage_v
+    cdef bint short = not diagnosis.connection.lost and (
+        cell_v < enough_v - SHORT_V_PER_CELL
+        or cell_v < fmin(enough_v, CHARGING_FLOOR_V_PER_CELL) and point.current_a < PROOF_C_RATE
+    )
+    # An ECU may refuse a low request, and a battery may rest above it.
+    cdef bint excess = corrects and not point.current_a < 0.0 and point.voltage_v > (
+        fmax(control.target_v / cells, LOWEST_FLOAT_V_PER_CELL) + EXCESS_V_PER_CELL
+    )
+    # A generator that has been brought down to a low target does follow.
+    if point.voltage_v < fmin(
+        control.target_v / cells + EXCESS_V_PER_CELL,
+        params.generator.default_request_v / cells - UNCORRECTED_SHORT_V_PER_CELL,
+    ) and not short:
+        checks.excess_trips, checks.excess_s = 0, 0.0
+    cdef bint under = checks.blamed_s > SHORT_FOR_S
+    if not unloads_generator(control):
+        under = stays_under_target(
+            checks, params, control, engine_rpm, short, cell_v < enough_v - margin_v, dt_s
+        )
+    else:
+        checks.overloaded = False
+    checks.not_following = stays_over_target(checks, diagnosis, excess, dt_s) or under

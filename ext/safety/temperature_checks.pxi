@@ -1,0 +1,52 @@
+# A battery temperature that is valid on the wire, and wrong.
+
+# A battery is tens of kilograms of lead and water.
+cdef double TEMP_JUMP_K = 10.0
+cdef double TEMP_RATE_K_PER_S = 0.25 / 60.0
+cdef double STUCK_WITHIN_K = 3.0
+# An open or shorted probe reads beyond these. Between them, a value that stays is believed at last:
+# soon where that lowers the voltage.
+cdef double OPEN_PROBE_C = -30.0
+cdef double SHORTED_PROBE_C = 75.0
+cdef double LARGEST_FALL_TO_OPEN_K = 40.0
+cdef double WARMER_BELIEVED_S = 60.0
+cdef double COLDER_BELIEVED_S = 600.0
+
+
+cdef struct Probe:
+    double good_c
+    double good_s    # since then
+    double jumped_c  # NaN unless a jump is being refused
+    double jumped_s
+
+
+cdef void watch_probe(Probe* probe, double temp_c, double span_s) noexcept nogil:
+    """An open probe jumps to a cold value and stays there. A cold battery warms in use."""
+    cdef double moved_k = fabs(temp_c - probe.jumped_c)
+    cdef bint stuck = moved_k < STUCK_WITHIN_K
+    cdef bint drifted = (
+        not stuck and moved_k < 2.0 * STUCK_WITHIN_K and probe.jumped_s > COLDER_BELIEVED_S
+    )
+    cdef bint jumped = (
+        fabs(temp_c - probe.good_c) > TEMP_JUMP_K + TEMP_RATE_K_PER_S * probe.good_s
+        or temp_c < OPEN_PROBE_C and probe.good_c - temp_c > LARGEST_FALL_TO_OPEN_K
+    )
+    probe.jumped_s = on_delay_s(probe.jumped_s, stuck, span_s)
+    cdef bint soon = temp_c > probe.good_c or probe.good_c > SHORTED_PROBE_C
+    cdef bint outlasted = OPEN_PROBE_C < temp_c < SHORTED_PROBE_C and probe.jumped_s > (
+        WARMER_BELIEVED_S if soon else COLDER_BELIEVED_S
+    )
+    if outlasted or drifted or not (stuck or jumped):
+        probe[0] = Probe(temp_c, 0.0, NAN, 0.0)
+    elif not stuck:
+        probe.jumped_c = temp_c
+
+
+cdef void check_temperature(Probe* probe, Channel* temperature, double dt_s) noexcept nogil:
+    probe.good_s += dt_s
+    if temperature.fresh:
+        watch_probe(probe, temperature.value, temperature.span_s)
+    if not isnan(probe.jumped_c):
+        invalidate(temperature)
+    if temperature.mapped:
+        temperature.last_valid = probe.good_c  # it outlives a restart
