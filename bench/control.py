@@ -6,6 +6,7 @@ from statistics import fmean
 
 from bench import drives, live, plants
 from bench.harness import DATA, vehicle
+from emsd.simulator.chassis import BUS
 from emsd.simulator.runs import simulate
 from emsd.simulator.scenarios import SCENARIOS
 
@@ -92,6 +93,24 @@ def cycle_rows(cycle: str) -> list[Row]:
     ]  # fmt: skip
 
 
+def mismatch_rows() -> list[Row]:
+    """The 140 A step on the simulated bus, whose config says a lag of 0.22 s and no ramp."""
+    machines = {
+        "As configured": {},
+        "Lag 0.6 s, dead time 0.3 s": {"lag_s": 0.6, "dead_time_s": 0.3},
+        "A load-response ramp of 3 s": {"ramp_s": 3},
+        "A ramp of 10 s": {"ramp_s": 10},
+    }
+    rows: list[Row] = []
+    for name, changes in machines.items():
+        chassis = replace(BUS, machine=replace(BUS.machine, **changes))
+        scenario = replace(SCENARIOS["load-step"], chassis=chassis)
+        tunings = simulate(vehicle("bus-24v"), scenario, None)["tunings"]
+        times_s = (tunings[tuning]["worst_settling_s"] for tuning in ("imc", "bus-paper"))
+        rows.append((name, *(f"{time_s:.1f} s" if time_s else "never" for time_s in times_s)))
+    return rows
+
+
 def bus_rows() -> list[Row]:
     bus = vehicle("bus-24v")
     tunings = simulate(bus, SCENARIOS["recharge"], None)["tunings"]
@@ -129,6 +148,7 @@ def main() -> None:
     print(f"The car's cycle is {cycle}.\n")
     headings = ("Measure", "Aim", "emsd", "The paper's controller")
     print_table(headings, [*regulator_rows(), *cycle_rows(cycle)])
+    print_table(("The generator", "emsd", "The paper's controller"), mismatch_rows())
     print_table(("The bus", "With control", "Without"), bus_rows())
 
 

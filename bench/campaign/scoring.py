@@ -16,6 +16,8 @@ MAX_FALSE_FAULT_PCT = 1
 MIN_NAMED_PCT = 95
 # Cooler than this, a battery that makes too much gas has not begun to run away.
 RUNAWAY_C = 45
+# Less than this loses under 0.6 V in a loose terminal, as it does in a battery that is nearly full.
+LOOSE_SHOWS_A = 2
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,7 @@ def _is_visible(trial: Trial, outcome: Outcome) -> bool:
     return (
         bool(failure.faults)
         and (failure.needs is None or trial.vehicle.has_input(failure.needs))
+        and (name != "terminal-loose" or abs(outcome.current_at_break_a) > LOOSE_SHOWS_A)
         and (name != "drain" or trial.gateway == "on")
         and (name != "thermal-runaway" or outcome.hottest_c > RUNAWAY_C)
     )

@@ -37,6 +37,7 @@ class Outcome:
     failed_start_s: float = inf  # the run ends there
     hottest_c: float = nan
     lowest_soc_pct: float = nan
+    current_at_break_a: float = nan
     unintended_discharge_s: float = 0
     unintended_discharge_end_s: float = nan
     raised_s: dict[str, list[float]] = field(default_factory=dict)
@@ -75,6 +76,7 @@ class UncontrolledRun:
                 outcome.failed_start_s = plant.time_s
                 break
         outcome.hottest_c, outcome.lowest_soc_pct = observer.hottest_c, observer.lowest_soc_pct
+        outcome.current_at_break_a = observer.current_at_break_a
         outcome.unintended_discharge_s = observer.longest_unintended_discharge_s
         outcome.unintended_discharge_end_s = observer.longest_unintended_discharge_end_s
         return outcome

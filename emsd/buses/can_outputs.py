@@ -12,6 +12,8 @@ from crccheck.crc import Crc8SaeJ1850
 from emsd.buses.binding import SignalError
 from emsd.buses.dbc import is_j1939
 
+# A signal this wide once held every fault. It keeps showing those that it has room for.
+FEWEST_FAULT_BITS = 27
 CACHED_REQUESTS = 1024  # six bits of PWM by four of counter
 
 
@@ -103,9 +105,18 @@ def _status_raw(message: Message, signal: Signal, value: float) -> int:
     )
 
 
+def _status_value(field: str, signal: Signal, outputs: Mapping[str, float]) -> float:
+    if field == "faults" and signal.length >= FEWEST_FAULT_BITS:
+        return outputs[field] % (1 << signal.length)
+    return outputs[field]
+
+
 def status_frames(layout: StatusLayout, outputs: Mapping[str, float]) -> list[can.Message]:
     frames = []
     for message, signals in layout.items():
-        raws = {s.name: _status_raw(message, s, outputs[field]) for field, s in signals.items()}
+        raws = {
+            signal.name: _status_raw(message, signal, _status_value(field, signal, outputs))
+            for field, signal in signals.items()
+        }
         frames.append(_frame(message, _encode(message, raws)))
     return frames

@@ -58,6 +58,7 @@ def _check_order(settings: Settings, report: Report) -> None:
         _REGION_KEYS,
         ["economy.min_temp_c", "economy.max_temp_c"],
         ["engine.running_rpm", "recuperation.min_rpm"] if settings.recuperation.enabled else [],
+        ["engine.running_rpm", "engine.cruising_rpm"] if settings.engine.cruising_rpm else [],
         ["loads.low_v", "loads.release_v"],
     ):
         values = [settings.effective(key) for key in keys]

@@ -11,7 +11,13 @@ from emsd.schema.fields import BAND_SIGMAS
 # Where each measure scores 0 and 1, in percent. The start margin is a share of start.min_v.
 SCALES_PCT = {"SOC": (30, 60), "SOH": (50, 75), "start margin": (0, 10)}
 # The daemon's own verdicts, which know the vehicle's thresholds.
-FAULT_SCORES = {"start_at_risk": 0.0, "under_voltage": 0.0, "start_at_risk_soon": 0.5}
+FAULT_SCORES = {
+    "battery_failed": 0.0,
+    "battery_disconnected": 0.0,
+    "start_at_risk": 0.0,
+    "under_voltage": 0.0,
+    "start_at_risk_soon": 0.5,
+}
 
 
 class Grade(IntEnum):

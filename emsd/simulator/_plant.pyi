@@ -126,6 +126,8 @@ class Observer:
     """What has really happened to the plant, whatever the controller believes."""
 
     hottest_c: float
+    current_at_break_a: float
+    """The battery's, when a terminal failed."""
     crank_min_v: float
     """Of the last crank."""
     lowest_soc_pct: float

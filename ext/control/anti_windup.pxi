@@ -6,7 +6,7 @@
 
 cdef double ANSWER_V_PER_CELL = 0.008
 cdef double ANSWER_FILTER_S = 0.1
-cdef double AHEAD_ANSWERS = 3.0
+cdef double AHEAD_ANSWERS = 3.5
 cdef double MIN_PLANT_GAIN = 0.4  # an answer accounts for at most its size over this
 cdef double RETRY_S = 10.0
 # After a load step the answer must come at once, since the load may soon go again. Otherwise there
@@ -23,7 +23,7 @@ cdef double RAMP_WAIT_S = 3.0
 cdef double RISE_LAG_S = 0.5
 cdef double RISING_V_PER_CELL = 0.006  # over the voltage with that lag
 
-cdef double CAUTIOUS_GAIN = 0.25
+cdef double CAUTIOUS_GAIN = 0.4
 cdef double CAUTIOUS_S = 12.0
 
 # What is added for a load overshoots when the load goes. If it keeps coming and going, the
@@ -105,6 +105,8 @@ cdef void follow_error(
     if windup.dip_s > FIELD_BUILD_S and not windup.dipped:
         windup.dipped, windup.wait_s, windup.cautious_s = True, RAMP_WAIT_S, CAUTIOUS_S
         windup.has_dipped = True
+    if windup.dipped and windup.dip_s == 0.0 and not windup.saturated:
+        windup.wait_s = 0.0
     if windup.load_came_s > FIELD_BUILD_S and (
         jumped and voltage_v > before_v or windup.error_v < -ANSWER_V_PER_CELL * cells
     ):

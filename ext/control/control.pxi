@@ -84,6 +84,7 @@ cdef double regulated_v(
         control.regulating = True
         current_control_reset(&control.current, fmax(from_v, params.generator.default_request_v))
         regulator_reset(&control.regulator, params, from_v)
+        supervisor.oscillation.aim.target_v = NAN
     demand[0] = demand_of(
         control.modes.choice.mode, params, now, &control.charging, &control.requests
     )
@@ -98,6 +99,8 @@ cdef double regulated_v(
     cdef double ripple_v = diagnosis.ripple.noise_v
     if now.running and feedback.fresh and corrects_drop(params):
         watch_loop(supervisor, params, feedback, aim, from_v, ripple_v)
+    elif not now.running:
+        oscillation_reset(&supervisor.oscillation, aim)
     if supervisor.loop == OPENED:
         regulator_reset(&control.regulator, params, from_v)
         return control.setpoint_v

@@ -73,14 +73,17 @@ cdef int cycle_score(
         fmax(half.jump_v, last.jump_v) - ripple_v < JUMP_SHARE * swing_v
         and swing_v < MAX_VOLTAGE_SWING_SHARE * request_swing_v
     )
-    cdef bint regular = (
-        period_s > MIN_PERIOD_S and not fabs(loop.period_s / period_s - 1.0) > PERIOD_TOLERANCE
+    cdef bint regular = not fabs(loop.period_s / period_s - 1.0) > PERIOD_TOLERANCE
+    cdef bint crosses_target = (
+        regular and half.over_s + last.over_s > HELD_OVER_S
+        and fmin(half.low_v, last.low_v) < loop.aim.target_v - HELD_OVER_V_PER_CELL * cells
     )
     if (
-        (large or regular) and period_s < MAX_PERIOD_S * (1 + loop.slowed)
+        (large or regular and period_s > MIN_PERIOD_S)
+        and period_s < MAX_PERIOD_S * (1 + loop.slowed)
         and swing_v > MIN_VOLTAGE_SWING_SHARE * request_swing_v + ripple_v
         and mean_error_v > MIN_ERROR_SHARE * request_swing_v + NOISE_ERROR_SHARE * ripple_v
-        and (follows_request or half.over_s + last.over_s > HELD_OVER_S)
+        and (follows_request or crosses_target)
     ):
         return 1 + large
     return -1

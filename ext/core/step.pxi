@@ -120,9 +120,11 @@ cdef void diagnose(State* state, const Params* params) noexcept nogil:
     state.battery.unverified = diagnosis.mismatch.found or (
         state.battery.unverified and not diagnosis.soc.confirmed
     )
-    if diagnosis.soc_contradicted or bypasses_sensor(&diagnosis.source):
+    if diagnosis.contradiction == CHANGED_IN_OUTAGE and not isnan(state.reading.c_rate):
+        start_from_voltage(&state.battery.filter, &params.battery, &state.reading)
+    if diagnosis.contradiction != NO_CONTRADICTION or bypasses_sensor(&diagnosis.source):
         doubt_soc(&state.battery)
-    if diagnosis.soc_contradicted and control.charging.stage != REFRESH:
+    if diagnosis.contradiction != NO_CONTRADICTION and control.charging.stage != REFRESH:
         # In fuel economy the cause is a current offset or sulphation. A full charge mends both.
         enter_stage(
             &control.charging, REFRESH if control.modes.choice.mode == FUEL_ECONOMY else BULK

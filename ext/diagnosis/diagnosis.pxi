@@ -36,7 +36,7 @@ cdef struct Diagnosis:
     bint hot
     bint imbalanced
     bint rippling
-    bint soc_contradicted  # in this step
+    Contradiction contradiction  # of SOC, in this step
 
 
 cdef void diagnosis_init(Diagnosis* diagnosis) noexcept nogil:
@@ -135,7 +135,9 @@ cdef void diagnosis_step(
     mismatch_step(&diagnosis.mismatch, &params.battery, reading, &diagnosis.rest, now)
 
     acceptance_step(&diagnosis.soc, reading, now)
-    diagnosis.soc_contradicted = voltage_contradicts_soc(
+    diagnosis.contradiction = voltage_contradicts_soc(
         &diagnosis.soc, battery, &params.battery, reading, now,
         cranking or diagnosis.connection.lost,
-    ) or high_after_discharge(&diagnosis.mismatch)
+    )
+    if high_after_discharge(&diagnosis.mismatch):
+        diagnosis.contradiction = WRONG_VOLTAGE

@@ -4,7 +4,7 @@
 cdef double RIPPLE_MAX_SPAN_S = 0.125  # with slower samples, a pulsing load looks the same
 cdef double RIPPLE_MEAN_LAG_S = 1.0
 cdef double RIPPLE_MAX_HALF_WAVE_S = 0.1
-cdef int RIPPLE_MAX_HALF_WAVE_SAMPLES = 4
+cdef int RIPPLE_MAX_HALF_WAVE_SAMPLES = 3
 cdef double RIPPLE_MEDIAN_LAG_S = 3.0
 cdef double RIPPLE_NOISE_FADE_S = 600.0
 cdef double RIPPLE_MIN_V = 0.01

@@ -17,6 +17,12 @@ cdef double ACCEPTANCE_LAG_S = 30.0
 cdef double ACCEPTANCE_FADE_S = 20.0 * SECONDS_PER_HOUR  # of running with a fuller battery
 
 
+cdef enum Contradiction:
+    NO_CONTRADICTION
+    WRONG_VOLTAGE
+    CHANGED_IN_OUTAGE
+
+
 cdef struct SocCheck:
     bint confirmed  # false from an outage until the voltage or a full charge agrees with SOC
     double waited_s
@@ -47,14 +53,28 @@ cdef double lowest_agreeing_v(
     )
 
 
-cdef bint voltage_contradicts_soc(
+cdef bint changed_in_outage(
+    const BatteryState* state, const BatteryParams* battery, const Reading* reading
+) noexcept nogil:
+    """However uncertain SOC is, the filter knows at what voltage it left the battery."""
+    cdef const SocFilter* estimate = &state.filter
+    cdef Expected expected
+    cdef double ph[STATES]
+    expect_voltage(&estimate.kalman, battery, &estimate.lagged, reading, &expected)
+    cdef double error_v = sqrt(kalman_spread(&estimate.kalman, expected.h, ph)) + expected.error_v
+    return estimate.started and fabs(reading.cell_v - expected.cell_v) > (
+        SOC_CHECK_MARGIN * expected.h[SOC] + error_v + estimate.layer_v
+    )
+
+
+cdef Contradiction voltage_contradicts_soc(
     SocCheck* check, const BatteryState* state, const BatteryParams* battery,
     const Reading* reading, const ControlInputs* now, bint cranking
 ) noexcept nogil:
     check.confirmed = check.confirmed or state.full
     check.waited_s += now.dt_s
     if not reading.fresh or check.confirmed and check.waited_s < SOC_CHECK_PERIOD_S:
-        return False
+        return NO_CONTRADICTION
     # A long discharge with the engine off is how the estimator learns the curve and the capacity.
     cdef bint comparable = not cranking and (
         not reading.c_rate < -LINEAR_C_RATE if not check.confirmed
@@ -68,10 +88,12 @@ cdef bint voltage_contradicts_soc(
         now.running or state.ends.charging
     )
     check.confirmed = check.confirmed or first_look
-    if too_low and first_look or check.too_low_s >= SOC_CHECK_S:
-        check.too_low_s = 0.0
-        return True
-    return False
+    if first_look and (too_low or changed_in_outage(state, battery, reading)):
+        return CHANGED_IN_OUTAGE
+    if check.too_low_s < SOC_CHECK_S:
+        return NO_CONTRADICTION
+    check.too_low_s = 0.0
+    return WRONG_VOLTAGE
 
 
 cdef void acceptance_step(

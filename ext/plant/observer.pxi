@@ -1,7 +1,7 @@
 # What has really happened to the plant, whatever the controller believes.
 
 cdef double DISCHARGE_C_RATE = 0.01
-cdef double SURFACE_V_PER_CELL = 2.25  # above this, a battery gives only its surface charge
+cdef double SURFACE_V_PER_CELL = 2.21  # above this, a battery gives only its surface charge
 
 
 @cython.final
@@ -10,6 +10,7 @@ cdef class Observer:
     cdef double unintended_discharge_s
     cdef double crank_s
     cdef public double crank_min_v
+    cdef public double current_at_break_a
     cdef public double hottest_c
     cdef public double lowest_soc_pct
     cdef public double longest_unintended_discharge_s

@@ -46,10 +46,11 @@ cdef class SteppedRig:
 
     def __init__(self, Plant plant not None, sensor, injected_faults, double idle_rpm):
         self.plant, self.faults, self.idle_rpm = plant, FaultSchedule(injected_faults), idle_rpm
+        self.observer = Observer()
         self.follow_faults()
         if self.faults.active:  # so that the first sample shows them
             plant.advance(EARLY_S / 10.0)
-        self.sensor, self.observer = Sensor(plant, self.faults, sensor), Observer()
+        self.sensor = Sensor(plant, self.faults, sensor)
 
     def begin(self, conditions, Drive drive):
         self.conditions, self.drive = conditions, drive
@@ -74,6 +75,8 @@ cdef class SteppedRig:
 
     cdef void follow_faults(self) noexcept:
         cdef unsigned long long changed = self.faults.advance(self.plant.time_s)
+        if changed and self.plant.battery.terminal_ohm == 0.0:
+            self.observer.current_at_break_a = self.plant.current_a
         if changed:
             apply_faults(self.faults, self.plant, changed)
 

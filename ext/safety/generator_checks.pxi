@@ -7,6 +7,7 @@ cdef double GENERATOR_LAG_S = 1.0
 cdef double SHORT_V_PER_CELL = 0.02
 cdef double PULSING_SHORT_V_PER_CELL = 0.05
 cdef double UNCORRECTED_SHORT_V_PER_CELL = 0.12
+cdef double ENOUGH_UNDER_CURVE_V = 0.03  # per cell
 cdef double EXCESS_V_PER_CELL = 0.02
 cdef double REACHED_S = 0.25  # longer than a load dump
 cdef double RAMP_S = 12.0  # longer than a load-response ramp
@@ -78,7 +79,7 @@ cdef bint stays_under_target(
     cdef OperatingPoint point = checks.point
     cdef bint discharging = (
         point.voltage_v < DISCHARGE_V_PER_CELL if isnan(point.current_a)
-        else point.current_a < DISCHARGE_C_RATE
+        else point.current_a < DISCHARGE_C_RATE and point.voltage_v < CHARGING_V_PER_CELL
     )
     cdef bint above_idle = engine_rpm > (
         ABOVE_IDLE_SHARE * params.engine.cruising_rpm + IDLE_BOOST_RPM * control.loads.idle.level
@@ -133,9 +134,10 @@ cdef void generator_checks_step(
     )
 
     # In frost the target may be beyond the request's limit or the ECU's, and that does no harm.
-    cdef double enough_v = fmin(control.target_v, fmax(
-        params.generator.default_request_v, y_at(&params.generator.charge_curve, REFERENCE_TEMP_C)
-    )) / cells
+    cdef double enough_v = fmin(control.target_v / cells, fmax(
+        params.generator.default_request_v / cells,
+        y_at(&params.generator.charge_curve, REFERENCE_TEMP_C) / cells - ENOUGH_UNDER_CURVE_V,
+    ))
     cdef bint corrects = corrects_drop(params) and control.supervisor.loop != OPENED
     cdef const AntiWindup* windup = &control.regulator.windup
     cdef double margin_v = UNCORRECTED_SHORT_V_PER_CELL

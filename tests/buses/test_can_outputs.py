@@ -2,6 +2,7 @@ import random
 from math import nan
 
 import pytest
+from cantools.database.can import Message, Signal
 
 from bench.harness import RUNNING, TICK_S, Bench, vehicle
 from emsd.buses.can_outputs import RequestEncoder, status_frames
@@ -70,6 +71,13 @@ def test_the_status_frames():
         0x18FF5527: b"\x12\xfd" + b"\xff" * 6,
         0x18FF5627: b"\x01\x00\x00\x02\x00\x00\xff\xff",
     }
+
+
+def test_a_32_bit_fault_signal_keeps_showing_the_faults_that_it_has_room_for():
+    signal = Signal("Faults", 0, 32)
+    message = Message(0x123, "Status", 4, [signal])
+    (frame,) = status_frames({message: {"faults": signal}}, {"faults": float(1 << 33 | 1 << 6)})
+    assert frame.data == b"\x40\x00\x00\x00"
 
 
 class Sender:

@@ -1,0 +1,60 @@
+"""A short slice of `make campaign`, and that its checks can fail."""
+
+from dataclasses import replace
+from math import inf
+
+import pytest
+
+from bench.campaign.scoring import Result, run_trial, table
+from bench.campaign.trial import ControlledRun, Outcome, random_trial
+from emsd.simulator.runs import changed
+
+SOUND = Result(0, "", None, False, False, Outcome(hottest_c=30), Outcome(hottest_c=30))
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_random_vehicle_is_no_worse_off_than_with_no_control(seed):
+    violations = run_trial(seed, days=2).violations
+    violations.pop("not named", None)  # two days are too short for some failures to show
+    assert violations == {}
+
+
+def test_a_seed_repeats_its_vehicle_and_its_run():
+    assert str(run_trial(1, days=1)) == str(run_trial(1, days=1))
+
+
+def test_the_plant_differs_from_the_config():
+    vehicle = random_trial(0, days=1).vehicle
+    assert vehicle.chassis.machine.lag_s != vehicle.configured.settings.regulator.lag_s
+
+
+def test_a_controller_that_never_charges_is_caught():
+    trial = next(
+        trial
+        for trial in (random_trial(seed, days=1) for seed in range(99))
+        if trial.vehicle.profile == "car-12v" and not trial.vehicle.chassis.machine.lowest_v
+    )
+    harmful = changed(trial.vehicle.configured, {"generator.target_v": 11.8})
+    outcome = ControlledRun(replace(trial, vehicle=replace(trial.vehicle, configured=harmful))).run()
+    assert outcome.unintended_discharge_s > 10
+
+
+@pytest.mark.parametrize(
+    ("ours", "plain", "violations"),
+    [
+        ({"failed_start_s": 500}, {"failed_start_s": inf}, ["failed start"]),
+        ({"failed_start_s": 500}, {"failed_start_s": 502}, []),
+        ({"hottest_c": 56}, {"hottest_c": 54}, ["hot battery"]),
+        ({"hottest_c": 56}, {"hottest_c": 70}, []),
+        ({"unintended_discharge_s": 11}, {}, ["unintended discharge"]),
+        ({"unfounded_s": {"battery_failed": 3}}, {}, ["false fault"]),
+    ],
+)
+def test_what_counts_as_a_violation(ours, plain, violations):
+    result = replace(
+        SOUND,
+        emsd=replace(SOUND.emsd, lowest_soc_pct=50, **ours),
+        uncontrolled=replace(SOUND.uncontrolled, lowest_soc_pct=50, **plain),
+    )
+    assert list(result.violations) == violations
+    assert table([result])[1] == (not violations)
