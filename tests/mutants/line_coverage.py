@@ -12,6 +12,7 @@ from pathlib import Path
 from tests.mutants.scratch import CORE_TESTS, EXT, REPOSITORY, build, require_pass, run_tests
 
 COVERED = (
+    "control/anti_windup.pxi",
     "control/limiter.pxi",
     "control/supervisor.pxi",
     "control/oscillation.pxi",
@@ -48,17 +49,24 @@ def report_file(path: Path, counts: Counter[int]) -> bool:
     return not missed
 
 
+def covered_files() -> list[Path]:
+    """A pattern that matches nothing is fatal, or a renamed file would leave the gate unnoticed."""
+    paths = []
+    for pattern in COVERED:
+        if not (matches := sorted(EXT.glob(pattern))):
+            sys.exit(f"ext/{pattern}: no such file. Correct COVERED in {Path(__file__).name}.")
+        paths += matches
+    return paths
+
+
 def main() -> None:
+    paths = covered_files()
     (FOLDER / "_core.gcda").unlink(missing_ok=True)  # counts add up over runs
     build(FOLDER, {}, ["--line-directives"], C_FLAGS)
     require_pass(run_tests(FOLDER, [CORE_TESTS, *sys.argv[1:]]))
-    counts, complete = line_counts(), []
-    for pattern in COVERED:
-        paths = sorted(EXT.glob(pattern))
-        if not paths:
-            print(f"ext/{pattern}: no such file")
-        complete += [report_file(path, counts[path]) for path in paths]
-    if not (complete and all(complete)):
+    counts = line_counts()
+    complete = [report_file(path, counts[path]) for path in paths]
+    if not all(complete):
         sys.exit(f"{CORE_TESTS} must run every line of these files. Add tests for those listed.")
 
 

@@ -1,0 +1,305 @@
+"""What raises each diagnosis of the battery, what must not, and what clears it.
+
+The battery has 80 Ah and an OCV of 11.8 to 12.8 V. Voltages are given per 12 V.
+"""
+
+from math import nan
+
+import pytest
+from pytest import approx
+
+from tests.core.failing import (
+    IDLING,
+    IGNITION_ON,
+    KEY_OUT,
+    FailingCar,
+    disconnected,
+    heat,
+    imbalanced,
+    lithium,
+    running_away,
+    shorted,
+)
+from tests.core.test_protective_rules import HOUR_S, PLAIN
+
+pytestmark = pytest.mark.parametrize("cells", [6, 12], ids=["12 V", "24 V"])
+
+DIAGNOSES = [
+    (disconnected, "battery_disconnected"),
+    (shorted, "battery_failed"),
+    (running_away, "battery_failed"),
+    (lithium, "battery_mismatch"),
+    (imbalanced, "battery_imbalance"),
+]
+
+
+@pytest.mark.parametrize(("failed", "fault"), DIAGNOSES)
+def test_a_failure_is_named_and_no_other(cells, failed, fault):
+    assert [name for name in failed(cells).faults if name.startswith("battery_")] == [fault]
+
+
+@pytest.mark.parametrize(("failed", "fault"), DIAGNOSES)
+def test_a_diagnosis_survives_a_restart(cells, failed, fault):
+    car = failed(cells)
+    car.restart(nan)
+    assert fault in car.run(30, IGNITION_ON)["faults"]
+
+
+@pytest.mark.parametrize("failed", [disconnected, running_away])
+def test_the_engine_must_not_stop_on_a_disconnected_or_failed_battery(cells, failed):
+    record = failed(cells).record()
+    assert record["soc_pct"] > 70  # so nothing else asks for it
+    assert (record["idle_boost"], record["load_shed"], record["engine_needed"]) == (0, 0, 1)
+
+
+# A terminal that is off or loose
+
+
+def test_a_charge_current_that_falls_to_a_third_at_the_same_voltage_is_a_loose_terminal(cells):
+    car = FailingCar(cells)
+    car.run(20, volts=14.3, current_a=30)
+    assert car.run(40, volts=14.3, current_a=10)["faults"] == ["battery_disconnected"]
+
+
+def test_a_current_that_falls_with_the_voltage_is_no_loose_terminal(cells):
+    car = FailingCar(cells)
+    car.run(20, volts=14.3, current_a=30)
+    assert "battery_disconnected" not in car.run(40, volts=13.2, current_a=10)["faults"]
+
+
+def test_a_current_that_tapers_is_no_loose_terminal(cells):
+    car = FailingCar(cells)
+    for step in range(60):
+        assert car.charge(4, 40 * 0.95**step)["faults"] == []
+
+
+def test_a_discharge_that_stops_while_the_voltage_falls_is_a_disconnection(cells):
+    car = FailingCar(cells, 85, toml="")
+    car.run(20, volts=12.5, current_a=-15)
+    assert "battery_disconnected" in car.run(40, volts=12, current_a=0)["faults"]
+
+
+def test_a_load_that_is_switched_off_is_no_disconnection(cells):
+    car = FailingCar(cells, 85, toml="")
+    car.run(20, volts=12.5, current_a=-15)
+    assert car.run(40, volts=12.65, current_a=0)["faults"] == []
+
+
+@pytest.mark.parametrize(("soc_pct", "faults"), [(60, ["battery_disconnected"]), (98, [])])
+def test_only_a_full_battery_takes_nothing_at_a_charging_voltage(cells, soc_pct, faults):
+    assert FailingCar(cells, soc_pct).charge(40, 0)["faults"] == faults
+
+
+@pytest.mark.parametrize(("current_a", "lost"), [(-1, True), (-300, False)])
+def test_a_voltage_that_collapses_with_no_load_on_the_battery_is_a_disconnection(
+    cells, current_a, lost
+):
+    car = FailingCar(cells)
+    car.run(3, volts=14.3, current_a=20)
+    faults = car.run(30, volts=9.3, current_a=current_a)["faults"]
+    assert ("battery_disconnected" in faults) == lost
+
+
+def test_a_disconnected_battery_is_not_taken_for_full(cells):
+    record = disconnected(cells).run(900, dt_s=0.4, volts=14.3, current_a=0)
+    assert (record["charge_stage"], record["soc_pct"]) == ("bulk", approx(78, abs=3))
+
+
+def test_a_small_current_does_not_fill_a_battery_with_a_loose_terminal(cells):
+    car = FailingCar(cells, 93)
+    car.run(20, volts=14.3, current_a=20)
+    record = car.run(900, dt_s=0.4, volts=14.3, current_a=1)
+    assert record["faults"] == ["battery_disconnected"]
+    assert record["soc_pct"] < 96
+
+
+def test_a_disconnection_clears_when_the_current_is_back(cells):
+    assert disconnected(cells).run(30, volts=14.3, current_a=20)["faults"] == []
+
+
+def test_a_disconnection_clears_when_the_battery_feeds_a_load(cells):
+    assert disconnected(cells).run(30, IGNITION_ON, volts=12.4, current_a=-10)["faults"] == []
+
+
+# A shorted cell
+
+
+def test_a_fall_that_a_discharge_explains_is_no_shorted_cell(cells):
+    car = FailingCar(cells, 40)
+    car.run(HOUR_S, KEY_OUT, 0.5, volts=11.2, current_a=-40)
+    assert "battery_failed" not in car.park(600, volts=10.4)["faults"]
+
+
+def test_a_brief_dip_is_no_shorted_cell(cells):
+    car = FailingCar(cells)
+    car.park(15, volts=car.rested_v - 2.1 / car.scale)
+    assert "battery_failed" not in car.park(300)["faults"]
+
+
+def test_a_battery_found_low_after_an_outage_has_a_shorted_cell_only_if_it_cranks_well(cells):
+    car = FailingCar(cells)
+    car.restart(nan)
+    car.rested_v -= 2.1 / car.scale
+    assert "battery_failed" not in car.park(HOUR_S)["faults"]
+    car.crank(0.8 * car.rested_v)
+    assert "battery_failed" in car.run(5, volts=12.5, current_a=10)["faults"]
+
+
+def test_a_shorted_cell_clears_at_the_first_start_with_a_sound_battery(cells):
+    car = shorted(cells)
+    car.rested_v = 12.7
+    assert "battery_failed" in car.park(HOUR_S)["faults"]
+    car.crank(10.5)
+    assert "battery_failed" not in car.charge(10, 10)["faults"]
+
+
+# Thermal runaway
+
+
+def test_a_battery_that_takes_less_as_it_warms_is_sound(cells):
+    car = FailingCar(cells, 60, temp_c=36)
+    heat(car, 30, 8)
+    assert car.faults == []
+
+
+def test_a_cold_battery_may_take_more_as_it_warms(cells):
+    car = FailingCar(cells, 60, temp_c=0)
+    for minute in range(30):
+        record = car.run(60, dt_s=0.4, volts=14.4, current_a=12 + minute, temp_c=minute / 2)
+    assert record["faults"] == []
+
+
+def test_a_runaway_outlasts_cooling_and_clears_once_the_battery_takes_next_to_nothing(cells):
+    car = running_away(cells)
+    car.temp_c = 25
+    car.park(10 * HOUR_S)
+    assert "battery_failed" in car.run(2 * HOUR_S, dt_s=2, volts=13.25, current_a=3)["faults"]
+    car.park(60)
+    assert (
+        "battery_failed" not in car.run(2 * HOUR_S, dt_s=2, volts=13.25, current_a=0.32)["faults"]
+    )
+
+
+# A lithium battery
+
+
+def test_a_high_rest_voltage_and_a_large_charge_current_show_a_lithium_battery_at_once(cells):
+    car = lithium(cells, rest_s=60)
+    assert car.faults == []
+    assert "battery_mismatch" in car.run(60, volts=13.8, current_a=60)["faults"]
+
+
+def test_surface_charge_that_fades_is_no_lithium_battery(cells):
+    car = lithium(cells, rest_s=60)
+    for hour in range(10):
+        assert car.park(HOUR_S, volts=13.3 - 0.04 * hour)["faults"] == []
+
+
+def test_a_mismatch_clears_at_the_first_start_with_a_lead_acid_battery(cells):
+    car = lithium(cells)
+    car.rested_v = 12.6
+    assert "battery_mismatch" in car.park(HOUR_S)["faults"]
+    car.crank(10.5)
+    assert "battery_mismatch" not in car.charge(10, 10)["faults"]
+
+
+# Two blocks in series
+
+
+@pytest.mark.parametrize(
+    ("lower_share", "faults"),
+    [(0.44, ["battery_imbalance"]), (0.495, []), (0.56, ["battery_imbalance"])],
+)
+def test_either_half_may_be_the_weak_one(cells, lower_share, faults):
+    assert imbalanced(cells, lower_share=lower_share).faults == faults
+
+
+def test_sound_halves_may_differ_at_the_end_of_a_charge(cells):
+    car = FailingCar(cells, 97)
+    record = car.run(120, volts=14.3, current_a=2, midpoint_voltage_v=0.475 * 14.3 * car.scale)
+    assert record["faults"] == []
+
+
+def test_an_imbalance_clears_on_charge_but_not_at_rest(cells):
+    car = imbalanced(cells)
+    at_rest = car.park(600, midpoint_voltage_v=car.rested_v * car.scale / 2)
+    assert at_rest["faults"] == ["battery_imbalance"]
+    on_charge = car.run(180, volts=14.3, current_a=20, midpoint_voltage_v=14.3 * car.scale / 2)
+    assert on_charge["faults"] == []
+
+
+# An SOC that is wrong
+
+
+@pytest.mark.parametrize(("rested_v", "mode"), [(12.7, "fuel_economy"), (11.9, "normal")])
+def test_after_an_outage_the_first_voltage_confirms_or_contradicts_the_soc(cells, rested_v, mode):
+    car = FailingCar(cells, 90, toml="modes.startup_s = 0")
+    car.restart(nan)
+    car.run(0.5, IGNITION_ON, volts=rested_v, current_a=-2)
+    assert car.run(10, volts=14.3, current_a=20)["mode"] == mode
+
+
+def test_a_voltage_far_too_low_for_the_soc_ends_fuel_economy_with_a_full_charge(cells):
+    car = FailingCar(cells, 95, toml=f"economy.min_v = {11.75 * cells / 6}")
+    assert car.run(10, volts=12.6, current_a=-2)["mode"] == "fuel_economy"
+    record = car.run(30, volts=11.8, current_a=-2)
+    assert (record["mode"], record["charge_stage"]) == ("normal", "refresh")
+
+
+def test_low_acceptance_is_forgotten_after_long_running_with_a_full_battery(cells):
+    car = FailingCar(cells, 81, toml="")
+    assert car.run(200, volts=14.6, current_a=1.7, headlamps=1)["mode"] == "headlamps"
+    assert car.run(10, volts=14.6, current_a=1.7)["mode_reason"] == "low_acceptance"
+    car.run(HOUR_S, dt_s=0.5, volts=13.7, current_a=12)
+    car.park(60)
+    assert car.run(30 * HOUR_S, dt_s=10, volts=13.7, current_a=0.5)["mode"] == "fuel_economy"
+
+
+# A source that passes the sensor by
+
+
+def test_a_charger_on_the_posts_is_no_fault_but_makes_the_soc_doubtful(cells):
+    car = FailingCar(cells, 60)
+    assert car.record()["soc_sigma_pct"] < 10
+    record = car.park(HOUR_S, volts=14.2, current_a=0)
+    assert record["faults"] == []
+    assert record["soc_sigma_pct"] > 15
+    assert record["soc_pct"] < 90
+
+
+# A current sensor with an offset
+
+
+def test_a_large_discharge_at_a_charging_voltage_is_an_offset_until_it_goes(cells):
+    car = FailingCar(cells)
+    car.run(120, volts=14.3, current_a=10)
+    record = car.run(90, volts=14.3, current_a=-120)
+    assert ("current_implausible" in record["faults"], record["current_a"]) == (True, None)
+    assert car.run(30, volts=14.3, current_a=10)["faults"] == []
+
+
+def test_a_current_that_its_limit_cannot_bring_down_is_an_offset(cells):
+    car = FailingCar(cells, toml=f"{PLAIN}charging.max_current_a = 40")
+    assert "current_implausible" in car.charge(120, 150)["faults"]
+    assert car.target_v > 14.2
+
+
+# Before and at a start
+
+
+@pytest.mark.parametrize(("power_mode", "cranks"), [(0, 0), (6, 1)], ids=["key out", "ignition on"])
+def test_an_engine_found_running_straight_after_key_out_was_not_seen_to_crank(
+    cells, power_mode, cranks
+):
+    car = FailingCar(cells)
+    car.run(2, {"power_mode": power_mode, "engine_rpm": 0})
+    assert car.run(5, volts=14.3, current_a=10)["crank_count"] == cranks
+
+
+@pytest.mark.parametrize(
+    ("driving", "disagree"), [(IGNITION_ON, False), (IDLING, True)], ids=["stopped", "running"]
+)
+def test_the_two_voltages_are_compared_only_while_the_engine_runs(cells, driving, disagree):
+    car = FailingCar(cells)
+    record = car.run(10, driving, current_a=-3, supply_voltage_v=11 * car.scale)
+    assert ("voltages_disagree" in record["faults"]) == disagree

@@ -1,0 +1,134 @@
+"""What raises each diagnosis of the generator, what must not, and what clears it.
+
+The target is 14.3 V. Voltages are given per 12 V.
+"""
+
+from math import sin
+
+import pytest
+from pytest import approx
+
+from bench.plants import CRUISING
+from tests.core.failing import IDLING, FailingCar
+from tests.core.test_protective_rules import HOUR_S
+
+pytestmark = pytest.mark.parametrize("cells", [6, 12], ids=["12 V", "24 V"])
+
+NOT_FOLLOWING = "generator_not_following"
+DISCHARGING = {"volts": 12.4, "current_a": -20}
+
+
+@pytest.fixture
+def car(cells):
+    return FailingCar(cells, 88, f"generator.target_v = {14.3 * cells / 6}")
+
+
+@pytest.mark.parametrize(
+    ("driving", "fault"), [(IDLING, "generator_overloaded"), (CRUISING, NOT_FOLLOWING)]
+)
+def test_a_discharge_is_an_overload_at_idle_and_a_failure_at_speed(car, driving, fault):
+    assert car.run(90, driving, **DISCHARGING)["faults"] == [fault]
+    car.follow(90)
+    assert car.faults == []
+
+
+def test_with_no_current_the_voltage_shows_an_overload(car):
+    assert "generator_overloaded" in car.run(60, IDLING, volts=12.2, current_a=None)["faults"]
+
+
+def test_a_deliberate_discharge_is_no_overload(cells):
+    record = FailingCar(cells, 95, toml="").run(90, IDLING, **DISCHARGING)
+    assert (record["mode_reason"], record["faults"]) == ("spare_charge", [])
+
+
+def test_a_generator_that_takes_up_each_load_on_a_ramp_is_sound(car):
+    for _ in range(10):
+        car.follow(15)
+        assert car.run(6, **DISCHARGING)["faults"] == []
+
+
+def test_a_battery_that_takes_all_there_is_is_no_fault(car):
+    for step in range(30):
+        assert car.run(5, volts=13 + 0.02 * step, current_a=60)["faults"] == []
+
+
+def test_a_low_voltage_that_stays_while_the_current_falls_is_the_generators(car):
+    for step in range(30):
+        car.run(5, volts=13.3, current_a=50 - step)
+    assert car.faults == [NOT_FOLLOWING]
+
+
+def test_a_low_voltage_that_ignores_the_engines_speed_is_the_generators(car):
+    car.run(10, IDLING, volts=13.3, current_a=40)
+    assert car.run(90, volts=13.3, current_a=40)["faults"] == [NOT_FOLLOWING]
+
+
+def trip_over_target(car):
+    """Returns the faults at its end."""
+    faults = car.run(600, dt_s=0.4, volts=14.7, current_a=5)["faults"]
+    car.park(600)
+    return faults
+
+
+def test_a_voltage_over_the_target_is_the_generators_on_the_second_trip(car):
+    assert [trip_over_target(car) for _ in range(2)] == [[], [NOT_FOLLOWING]]
+
+
+def test_the_count_of_such_trips_survives_a_restart(car):
+    trip_over_target(car)
+    car.restart(HOUR_S)
+    assert trip_over_target(car) == [NOT_FOLLOWING]
+
+
+def test_a_generator_that_comes_down_to_a_low_target_ends_that_count(car):
+    trip_over_target(car)
+    car.change_params(generator={"target_v": 12.8 * car.scale})
+    car.follow(30, current_a=5)
+    car.change_params()
+    assert trip_over_target(car) == []
+
+
+def test_solar_panels_explain_a_voltage_over_the_target_also_after_a_restart(car):
+    car.park(600, volts=13, current_a=3)
+    car.park(600)
+    car.restart(HOUR_S)
+    assert [trip_over_target(car) for _ in range(2)] == [[], []]
+
+
+def ripple(car, duration_s, height_v, dt_s=0.02):
+    """A sine wave far faster than the samples."""
+    for step in range(round(duration_s / dt_s)):
+        volts = 14.3 + height_v / 2 * sin(2.2 * step)
+        car.advance(dt_s, voltage_v=volts * car.scale, current_a=10, **CRUISING)
+    return car.record()
+
+
+def test_a_large_ripple_is_measured_and_named_until_it_goes(car):
+    record = ripple(car, 60, 1.5)
+    assert record["faults"] == ["generator_ripple"]
+    assert record["ripple_v"] == approx(1.5 * car.scale, rel=0.3)
+    assert ripple(car, 120, 0.1)["faults"] == []
+
+
+def test_a_small_ripple_is_no_fault(car):
+    assert ripple(car, 60, 0.2)["faults"] == []
+
+
+def test_slow_samples_do_not_measure_ripple(car):
+    record = ripple(car, 60, 1.5, dt_s=0.4)
+    assert ("generator_ripple" in record["faults"], record["ripple_v"]) == (False, None)
+
+
+def test_the_ripple_alarm_is_held_without_the_voltage(car):
+    ripple(car, 60, 1.5)
+    assert "generator_ripple" in car.run(120, voltage_v=None)["faults"]
+
+
+def test_a_pulsing_load_is_neither_ripple_nor_oscillation_and_winds_nothing_up(car):
+    for _ in range(30):
+        for drop_v in (0.1, 0.7):
+            for _ in range(30):
+                volts = car.request_v - drop_v if car.core.requesting else 14.3
+                car.advance(0.1, voltage_v=volts * car.scale, current_a=10, **CRUISING)
+    assert car.faults == []
+    assert car.request_v - 0.1 < 14.3 + 0.3

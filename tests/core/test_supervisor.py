@@ -1,0 +1,337 @@
+"""The supervisor's five rules, and the weaknesses that bar fuel economy.
+
+Expected values: arithmetic on the documented defaults. Voltages are given per 12 V.
+"""
+
+from math import nan
+
+import pytest
+from pytest import approx
+
+from bench.plants import CRUISING, OVERRUN
+from tests.core.failing import (
+    IDLING,
+    IGNITION_ON,
+    KEY_OUT,
+    FailingCar,
+    disconnected,
+    imbalanced,
+    lithium,
+    running_away,
+    shorted,
+)
+from tests.core.test_protective_rules import (
+    DEFAULT_REQUEST_V,
+    FLOAT_DROP_V,
+    HOUR_S,
+    LOWEST_FLOAT_V,
+    PLAIN,
+    PWM_STEP_V,
+    curve_v,
+)
+
+pytestmark = pytest.mark.parametrize("cells", [6, 12], ids=["12 V", "24 V"])
+
+ECONOMY = "modes.startup_s = 0\n"
+WARM_UP = f"{PLAIN}charging.warm_up_s = 60\n"
+FULL_OCV_V = 6 * 2.13
+
+
+def why(record):
+    return record["mode"], record["mode_reason"]
+
+
+def fixed(cells, target_v=14.3):
+    return f"generator.target_v = {target_v * cells / 6}\n"
+
+
+def hot(cells, toml=PLAIN):
+    return FailingCar(cells, toml=toml, temp_c=58)
+
+
+# 1. A battery that is under its target is not left with a request under that target.
+
+
+def test_after_an_override_the_request_is_soon_back_at_the_target(cells):
+    car = FailingCar(cells, toml=fixed(cells))
+    car.run(20, volts=15.4, current_a=30)
+    assert car.request_v < 13
+    car.run(4, volts=12.5, current_a=-20)
+    for _ in range(60):
+        car.run(1, volts=12.5, current_a=-20)
+        assert car.request_v > 14.29
+
+
+def test_a_generator_that_gives_too_much_may_be_asked_for_less_than_the_target(cells):
+    car = FailingCar(cells, toml=fixed(cells))
+    assert car.follow(40, drop_v=-0.5)[-1] == approx(13.8, abs=0.15)
+
+
+# 2. Deliberate discharge needs present evidence that it is safe.
+
+
+def test_with_no_objection_spare_charge_is_used(cells):
+    record = FailingCar(cells, 85, ECONOMY).run(10, keep_charging=0)
+    assert why(record) == ("fuel_economy", "spare_charge")
+
+
+@pytest.mark.parametrize("failed", [disconnected, shorted, running_away, lithium, imbalanced])
+@pytest.mark.parametrize("driving", [CRUISING, OVERRUN], ids=["cruising", "overrun"])
+def test_a_battery_with_a_fault_gets_only_plain_charging(cells, failed, driving):
+    assert why(failed(cells, ECONOMY).run(5, driving)) == ("normal", "battery_fault")
+
+
+def test_a_battery_with_a_fault_gets_no_boost(cells):
+    assert imbalanced(cells).target_v == approx(curve_v(25))
+
+
+def test_a_start_at_risk_bars_discharge(cells):
+    car = FailingCar(cells, 58, f"{ECONOMY}start.reserve_pct = 70")
+    assert "start_at_risk" in car.faults
+    assert why(car.run(10)) == ("normal", "weak_start")
+
+
+@pytest.mark.parametrize("signal", [1, None], ids=["set", "missing"])
+def test_keep_charging_bars_discharge_until_it_is_0(cells, signal):
+    car = FailingCar(cells, 85, ECONOMY)
+    car.run(10, keep_charging=0)
+    assert why(car.run(10, keep_charging=signal)) == ("normal", "keep_charging_set")
+    assert car.target_v > 14.2
+    assert car.run(10, keep_charging=0)["mode"] == "fuel_economy"
+
+
+def test_after_a_long_outage_discharge_waits_until_the_voltage_confirms_the_soc(cells):
+    car = FailingCar(cells, 85, ECONOMY)
+    car.restart(HOUR_S)
+    assert why(car.run(10, volts=14.3, current_a=10)) == ("normal", "soc_unconfirmed")
+    car.park(600)
+    assert car.run(10)["mode"] == "fuel_economy"
+
+
+def test_after_an_outage_of_unknown_length_the_battery_is_charged(cells):
+    car = FailingCar(cells, 85, ECONOMY)
+    car.restart(nan)
+    assert car.run(30, volts=14.3, current_a=10)["mode"] == "normal"
+
+
+def test_a_short_outage_is_no_objection(cells):
+    car = FailingCar(cells, 85, ECONOMY)
+    car.restart(5)
+    assert car.run(10, volts=14.3, current_a=10)["mode"] == "fuel_economy"
+
+
+@pytest.mark.parametrize(
+    ("keep_charging", "waiting_v", "mode"),
+    [(0, 11.75, "warm_up"), (1, DEFAULT_REQUEST_V, "normal")],
+)
+def test_an_objection_cancels_the_warm_up(cells, keep_charging, waiting_v, mode):
+    car = FailingCar(cells, toml=WARM_UP)
+    car.run(2, IGNITION_ON, keep_charging=keep_charging)
+    assert car.request_v == approx(waiting_v)
+    assert car.run(5, keep_charging=keep_charging)["mode"] == mode
+
+
+@pytest.mark.parametrize(("keep_charging", "target_v"), [(0, 12.2), (1, FULL_OCV_V)])
+def test_an_objection_lifts_a_fixed_target_that_would_discharge(cells, keep_charging, target_v):
+    car = FailingCar(cells, toml=fixed(cells, 12.2))
+    car.run(5, keep_charging=keep_charging)
+    assert car.target_v == approx(target_v, abs=0.15)
+
+
+def test_an_objection_bars_the_float_voltage(cells):
+    car = FailingCar(cells, 97)
+    assert car.charge(600, 1, keep_charging=0)["charge_stage"] == "float"
+    assert car.target_v == approx(curve_v(25) - FLOAT_DROP_V)
+    car.charge(30, 1, keep_charging=1)
+    assert car.target_v == approx(curve_v(25))
+
+
+def test_a_battery_that_might_not_start_a_colder_engine_may_only_recuperate(cells):
+    expected_v = FailingCar(cells, 85).record()["next_crank_min_v"]
+    car = FailingCar(cells, 85, f"{ECONOMY}start.min_v = {0.97 * expected_v}")
+    assert (why(car.run(20)), car.faults) == (("normal", "weak_start"), [])
+    assert car.run(4, OVERRUN)["mode"] == "recuperation"
+
+
+@pytest.mark.parametrize(("current_a", "reason"), [(1.7, "low_acceptance"), (15, "spare_charge")])
+def test_a_battery_that_recharges_slowly_is_not_discharged(cells, current_a, reason):
+    car = FailingCar(cells, 81, ECONOMY)
+    car.run(200, volts=14.6, current_a=current_a, headlamps=1)
+    assert car.run(10, volts=14.6, current_a=current_a)["mode_reason"] == reason
+
+
+def test_the_first_discharge_waits_for_the_analysis_of_the_crank(cells):
+    car = FailingCar(cells, 85, ECONOMY)
+    car.crank(10.8)
+    assert why(car.run(0.5)) == ("normal", "after_crank")
+    assert car.run(10)["mode"] == "fuel_economy"
+
+
+def test_a_long_discharge_pauses_until_the_generator_has_carried_the_loads(cells):
+    car = FailingCar(cells, 95, ECONOMY)
+    assert car.run(60, volts=12.6, current_a=-10)["mode_reason"] == "spare_charge"
+    assert car.run(300, volts=12.6, current_a=-10)["mode_reason"] == "holding_soc"
+    assert car.run(100)["mode_reason"] == "spare_charge"
+
+
+# 3. The limits for heat and for a failed battery hold in every mode.
+
+# Eleven cells would bear more than the float voltage, and five less than the electrics need.
+LIMITS_V = [
+    (hot, {6: LOWEST_FLOAT_V, 12: LOWEST_FLOAT_V}),
+    (shorted, {6: 12.0, 12: LOWEST_FLOAT_V}),
+    (running_away, {6: 6 * 2.21, 12: 6 * 2.21}),
+    (lithium, {6: DEFAULT_REQUEST_V, 12: DEFAULT_REQUEST_V}),
+]
+
+
+@pytest.mark.parametrize(("failed", "limits_v"), LIMITS_V)
+def test_a_limit_holds_while_waiting_for_the_engine(cells, failed, limits_v):
+    car = failed(cells, f"{PLAIN}modes.stop_start = false")
+    assert car.run(5, IGNITION_ON)["mode"] == "waiting"
+    assert limits_v[cells] - 2 * PWM_STEP_V < car.request_v < limits_v[cells] + 0.01
+
+
+@pytest.mark.parametrize(("failed", "limits_v"), LIMITS_V)
+def test_a_limit_holds_in_fallback(cells, failed, limits_v):
+    car = failed(cells)
+    assert car.run(5, voltage_v=None)["mode"] == "fallback"
+    assert limits_v[cells] - 2 * PWM_STEP_V < car.request_v < limits_v[cells] + 0.01
+
+
+@pytest.mark.parametrize(("failed", "limits_v"), LIMITS_V)
+def test_a_limit_holds_over_a_fixed_target(cells, failed, limits_v):
+    car = failed(cells, fixed(cells, 14.6))
+    assert car.run(60, volts=limits_v[cells], current_a=0.5)["mode"] == "fixed"
+    assert car.target_v == approx(limits_v[cells], abs=0.05)
+
+
+def test_a_limit_is_for_the_battery_so_the_cables_drop_is_still_corrected(cells):
+    assert hot(cells).follow(60, drop_v=0.4, current_a=2)[-1] > LOWEST_FLOAT_V + 0.25
+
+
+def test_a_battery_that_stays_over_its_limit_loses_that_correction(cells):
+    car = hot(cells, f"{PLAIN}regulator.max_drop_v = {1.25 * cells / 6}")
+    assert car.follow(90, drop_v=0.9, current_a=2)[-1] > LOWEST_FLOAT_V + 0.7
+    car.run(5, volts=LOWEST_FLOAT_V + 0.12, current_a=2)
+    assert car.request_v < LOWEST_FLOAT_V + 0.01
+
+
+def test_the_charge_stages_take_a_hot_batterys_limit_for_its_target(cells):
+    record = FailingCar(cells, 92, temp_c=56).run(120, volts=LOWEST_FLOAT_V, current_a=5)
+    assert record["charge_stage"] == "absorption"
+
+
+def test_a_battery_in_runaway_is_held_to_a_small_current(cells):
+    car = running_away(cells)
+    assert car.charge(120, 10)["target_a"] == approx(0.02 * 80, abs=1)
+    assert car.target_v < FULL_OCV_V - 0.2
+
+
+def test_a_rest_voltage_too_high_for_lead_acid_bars_the_cold_boost(cells):
+    car = FailingCar(cells, 150, temp_c=0)
+    assert car.run(10)["faults"] == []
+    assert car.target_v == approx(curve_v(25))
+
+
+# 4. A loop that oscillates is slowed, then opened.
+
+SLOW_ECU = {"delay_s": 2.5, "gain": 1.5}
+WILD_ECU = {"delay_s": 1, "gain": 20}  # next to all or nothing
+
+
+def swing_v(requests_v):
+    """Over the last minute."""
+    return max(requests_v[-600:]) - min(requests_v[-600:])
+
+
+def test_a_sound_loop_is_left_alone(cells):
+    car = FailingCar(cells, toml=fixed(cells))
+    assert swing_v(car.follow(300, drop_v=0.4)) < 0.15
+    assert car.faults == []
+
+
+def test_a_loop_that_oscillates_is_slowed_and_still_corrects_the_drop(cells):
+    car = FailingCar(cells, toml=fixed(cells))
+    requests_v = car.follow(400, drop_v=0.6, **SLOW_ECU)
+    assert car.faults == ["regulation_unstable"]
+    assert requests_v[-600:] == approx([14.3 + 0.6 / 1.5] * 600, abs=0.15)
+
+
+def test_a_loop_that_still_oscillates_is_opened_and_tried_again_later(cells):
+    car = FailingCar(cells, toml=fixed(cells))
+    requests_v = car.follow(900, drop_v=0.4, **WILD_ECU)
+    assert "regulation_unstable" in car.faults
+    assert requests_v[-600:] == approx([14.3] * 600, abs=PWM_STEP_V)
+    assert car.follow(120, drop_v=0.4)[-1] == approx(14.3, abs=PWM_STEP_V)
+
+    car.run(14 * HOUR_S, dt_s=2, volts=14.3, current_a=2)
+    assert car.follow(120, drop_v=0.4)[-1] == approx(14.7, abs=0.15)
+    assert car.faults == ["regulation_unstable"]
+    assert car.run(14 * HOUR_S, dt_s=2, volts=14.3, current_a=2)["faults"] == []
+
+
+def test_a_slowed_loop_bars_fuel_economy(cells):
+    car = FailingCar(cells, 85, ECONOMY)
+    car.follow(400, drop_v=0.6, headlamps=1, **SLOW_ECU)
+    assert why(car.charge(10, 10)) == ("normal", "slow_generator")
+
+
+# 5. An alarm does not clear because its input was lost.
+
+CHARGING = {"volts": 14.3, "current_a": 10}
+NO_SENSOR = {"voltage_v": None, "current_a": None, "temp_c": None}
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause", "lost"),
+    [
+        ("over_voltage", {"volts": 15.6}, NO_SENSOR),
+        ("under_voltage", {"volts": 11, "current_a": -60}, NO_SENSOR),
+        ("no_charge", {"generator_charging": 0}, {"generator_charging": None}),
+        ("no_charge", {"generator_charging": 0}, {"driving": {}}),
+        ("generator_not_following", {"volts": 12.4, "current_a": -20}, NO_SENSOR),
+        ("generator_not_following", {"volts": 12.4, "current_a": -20}, {"driving": {}}),
+        ("generator_overloaded", {"driving": IDLING, "volts": 12.4, "current_a": -20}, NO_SENSOR),
+        (
+            "generator_overloaded",
+            {"driving": IDLING, "volts": 12.4, "current_a": -20},
+            {"driving": {}},
+        ),
+    ],
+)
+def test_an_alarm_is_held_without_its_input_and_clears_with_it(cells, fault, cause, lost):
+    car = FailingCar(cells, 88)
+    assert fault in car.run(90, **CHARGING | cause)["faults"]
+    assert fault in car.run(90, **CHARGING | cause | lost)["faults"]
+    car.follow(120, generator_charging=1)
+    assert fault not in car.faults
+
+
+def test_over_temperature_is_held_without_the_probe(cells):
+    car = hot(cells)
+    assert "over_temperature" in car.charge(120, 1, temp_c=None)["faults"]
+    assert car.target_v == approx(LOWEST_FLOAT_V)
+
+
+@pytest.mark.parametrize("fault", ["start_at_risk_soon", "start_at_risk"])
+def test_a_warning_about_the_next_start_is_held_without_the_sensor(cells, fault):
+    car = FailingCar(cells, 20)
+    assert fault in car.run(60, IGNITION_ON, volts=11.8, current_a=-10)["faults"]
+    assert fault in car.run(120, IGNITION_ON, **NO_SENSOR)["faults"]
+    car.core.pass_outage(nan)
+    assert fault in car.run(120, KEY_OUT, **NO_SENSOR)["faults"]
+
+
+@pytest.mark.parametrize(
+    ("failed", "fault"),
+    [
+        (disconnected, "battery_disconnected"),
+        (shorted, "battery_failed"),
+        (running_away, "battery_failed"),
+        (lithium, "battery_mismatch"),
+        (imbalanced, "battery_imbalance"),
+    ],
+)
+def test_a_diagnosis_is_held_without_the_sensor(cells, failed, fault):
+    assert fault in failed(cells).run(300, dt_s=0.4, **NO_SENSOR)["faults"]
