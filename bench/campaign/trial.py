@@ -82,10 +82,10 @@ class UncontrolledRun:
         return outcome
 
     def _starts_in(self, phase: Phase) -> bool:
-        """False if a key start, or a restart after an auto-stop, fails."""
+        """False if a key start fails, or the engine stalls on the way."""
         self._rig.enter(phase)
         self._run_phase(phase)
-        return not (self._rig.plant.cranking and (phase.power_mode == CRANK or self._rig.stalled()))
+        return not (self._rig.stalled() or (self._rig.plant.cranking and phase.power_mode == CRANK))
 
     def _park(self, phases: tuple[Phase, ...]) -> None:
         for phase in phases:

@@ -212,7 +212,7 @@ _DECLARED = (
         "Measure the generator with emsd tune. Correct regulator.dead_time_s and lag_s.",
     ),
     Fault(
-        "generator_overloaded", 20, 10,
+        "generator_overloaded", 14, 15,
         "Under engine.cruising_rpm, the loads take more than the generator gives.",
         "Load management acts. generator_not_following is not raised for this.",
         "Switch loads off or raise the idle speed. If the loads are small, check the belt.",

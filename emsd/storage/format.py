@@ -102,7 +102,6 @@ class Charging(Part):
 
 class Diagnosis(Part):
     shorted_cell: bool = False
-    has_seen_charged: bool = False
     thermal_runaway: bool = False
     mismatch: bool = False
     imbalance: bool = False
@@ -111,6 +110,7 @@ class Diagnosis(Part):
     reconnected_c_rate: Small = 0
     reference_cell_v: Small | None = None
     reference_drawn: Amount = 0
+    flat_start_cell_v: Small | None = None
     acceptance: Small | None = None
     polarity_proven_s: Amount = 0
     since_source_s: Amount | None = None

@@ -157,7 +157,8 @@ cdef Allowance anti_windup_step(
 
     # A request that is far off may be under the battery's own voltage, or over an ECU's clamp, and
     # goes unanswered until it has come further.
-    cdef double from_v = windup.answered_integral_v
+    # Over the target, an upward correction is never kept.
+    cdef double from_v = fmin(windup.answered_integral_v, INFINITY if side > 0 else 0.0)
     cdef double lowest_v = from_v - AHEAD_ANSWERS * answer_v + 2.0 * fmin(windup.error_v, 0.0)
     cdef double highest_v = fmax(from_v + AHEAD_ANSWERS * answer_v, default_integral_v)
     windup.unanswered_s = on_delay_s(

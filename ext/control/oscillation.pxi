@@ -13,6 +13,7 @@ cdef double MIN_VOLTAGE_SWING_SHARE = 0.4  # of the request's swing
 cdef double MAX_VOLTAGE_SWING_SHARE = 2.2
 cdef double MIN_ERROR_SHARE = 0.12  # the mean error over that swing; 0.32 for a sine wave
 cdef double NOISE_ERROR_SHARE = 0.3  # and over the ripple
+cdef double OVERSHOOT_SHARE = 0.12  # a generator at its limit never passes the target
 cdef double JUMP_SHARE = 0.4  # of the voltage's swing, between two samples
 cdef double HELD_OVER_V_PER_CELL = 0.04
 cdef double HELD_OVER_S = 1.2
@@ -72,6 +73,7 @@ cdef int cycle_score(
     cdef bint follows_request = (
         fmax(half.jump_v, last.jump_v) - ripple_v < JUMP_SHARE * swing_v
         and swing_v < MAX_VOLTAGE_SWING_SHARE * request_swing_v
+        and fmax(half.high_v, last.high_v) > loop.aim.setpoint_v + OVERSHOOT_SHARE * swing_v
     )
     cdef bint regular = not fabs(loop.period_s / period_s - 1.0) > PERIOD_TOLERANCE
     cdef bint crosses_target = (
@@ -79,13 +81,13 @@ cdef int cycle_score(
         and fmin(half.low_v, last.low_v) < loop.aim.target_v - HELD_OVER_V_PER_CELL * cells
     )
     if (
-        (large or regular and period_s > MIN_PERIOD_S)
+        regular and (large or period_s > MIN_PERIOD_S)
         and period_s < MAX_PERIOD_S * (1 + loop.slowed)
         and swing_v > MIN_VOLTAGE_SWING_SHARE * request_swing_v + ripple_v
         and mean_error_v > MIN_ERROR_SHARE * request_swing_v + NOISE_ERROR_SHARE * ripple_v
         and (follows_request or crosses_target)
     ):
-        return 1 + large
+        return 1 + (large and not isnan(loop.period_s))
     return -1
 
 
@@ -119,6 +121,8 @@ cdef bint oscillates(
     if not back_v > SWING_V_PER_CELL * cells * swings + ripple_v / 3.0:
         return False
     cdef double period_s = half.duration_s + loop.last_half.duration_s
+    if half.duration_s > MAX_PERIOD_S * (1 + loop.slowed):  # it has been at rest
+        loop.score = 0
     if not isnan(loop.from_v):
         loop.score = max(loop.score + cycle_score(loop, period_s, cells, ripple_v), 0)
         loop.period_s = period_s

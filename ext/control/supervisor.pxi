@@ -47,10 +47,10 @@ cdef Reason objection_to_discharge(
         return BATTERY_FAULT
     if starting.at_risk:
         return WEAK_START
-    if not diagnosis.soc.confirmed:
-        return SOC_UNCONFIRMED
     if keep_charging.mapped and keep_charging.value != 0.0:  # also when it is unknown
         return KEEP_CHARGING_SET
+    if not diagnosis.soc.confirmed:
+        return SOC_UNCONFIRMED
     return ALLOWED
 
 

@@ -52,7 +52,6 @@ cdef struct StoredCharging:
 
 cdef struct StoredDiagnosis:
     bint shorted_cell
-    bint has_seen_charged
     bint thermal_runaway
     bint mismatch
     bint imbalance
@@ -61,6 +60,7 @@ cdef struct StoredDiagnosis:
     double reconnected_c_rate
     double reference_cell_v
     double reference_drawn
+    double flat_start_cell_v
     double acceptance
     double polarity_proven_s
     double since_source_s
@@ -100,7 +100,6 @@ cdef StoredDiagnosis stored_diagnosis(const State* state) noexcept nogil:
     cdef double since_source_s = fmin(source.since_seen_s, source.since_bypass_s)
     return StoredDiagnosis(
         shorted_cell=diagnosis.shorted.found,
-        has_seen_charged=diagnosis.shorted.has_seen_charged,
         thermal_runaway=diagnosis.runaway.found,
         mismatch=diagnosis.mismatch.found,
         imbalance=diagnosis.imbalanced,
@@ -109,6 +108,7 @@ cdef StoredDiagnosis stored_diagnosis(const State* state) noexcept nogil:
         reconnected_c_rate=diagnosis.connection.expected.current_a,
         reference_cell_v=diagnosis.shorted.reference_v,
         reference_drawn=diagnosis.shorted.drawn,
+        flat_start_cell_v=diagnosis.shorted.earlier_start_v,
         acceptance=diagnosis.soc.acceptance,
         polarity_proven_s=state.checks.current.polarity.proven_s,
         since_source_s=since_source_s if since_source_s < SOURCE_REMEMBERED_S else NAN,
@@ -120,12 +120,12 @@ cdef void restore_diagnosis(State* state, const StoredDiagnosis* stored) noexcep
     cdef Diagnosis* diagnosis = &state.diagnosis
     diagnosis.shorted.found, diagnosis.runaway.found = stored.shorted_cell, stored.thermal_runaway
     diagnosis.mismatch.found, diagnosis.imbalanced = stored.mismatch, stored.imbalance
-    diagnosis.imbalance_share = IMBALANCE_SHARE * stored.imbalance
+    diagnosis.imbalance_share = NAN if stored.imbalance else 0.0
     diagnosis.connection.lost = stored.disconnected
     diagnosis.connection.expected = OperatingPoint(INFINITY, stored.reconnected_c_rate)
     diagnosis.shorted.reference_v = stored.reference_cell_v
     diagnosis.shorted.drawn = stored.reference_drawn
-    diagnosis.shorted.has_seen_charged = stored.has_seen_charged
+    diagnosis.shorted.earlier_start_v = stored.flat_start_cell_v
     shorted_cell_lose_sight(&diagnosis.shorted)
     diagnosis.soc.confirmed = not stored.soc_unconfirmed
     diagnosis.soc.acceptance = stored.acceptance

@@ -3,7 +3,7 @@
 # Any of three signs makes the battery count as disconnected, until it shows that it is not:
 # - a steady current collapses, though the voltage that drove it has stayed;
 # - no current flows at a charging voltage, though the battery is far from full;
-# - the voltage collapses, and the battery gives next to nothing.
+# - the voltage falls far under the battery's own, and it gives next to nothing.
 
 cdef enum:
     CONNECTION_PERIODS = 5  # three steady ones, one with the step in it, and the newest
@@ -12,19 +12,30 @@ cdef double CONNECTION_PERIOD_S = 2.0
 cdef double STEADY_CURRENT_SHARE = 0.2
 cdef double STEADY_V_PER_CELL = 0.012
 cdef double COLLAPSED_SHARE = 0.55
+cdef double STOPPED_SHARE = 0.1  # what is left may be the sensor's offset
+cdef double STOPPED_C_RATE = 0.015
+cdef double STOPPED_FROM_C_RATE = 0.05  # ripple can average a full battery's current away
 cdef double MIN_COLLAPSE_C_RATE = 0.025
 cdef double UNCHANGED_V_PER_CELL = 0.004
 cdef double MIN_V_PER_C = 0.05  # half of a new battery's ohmic resistance
 cdef double NO_CURRENT_OFFSETS = 3.0  # times sensor.current_offset_a
 cdef double NO_CURRENT_LOW_V_PER_CELL = 2.09
-cdef double NO_CURRENT_MAX_SOC_PCT = 85.0
+cdef double NO_CURRENT_MAX_SOC_PCT = 92.0
+# Even an uncertain SOC will do just after a start, when any battery takes something.
+cdef double NO_CURRENT_EARLY_S = 60.0
+cdef double NO_CURRENT_EARLY_SOC = 0.85
 cdef double CONNECTION_CHARGE_V_PER_CELL = 2.22
 cdef double COLLAPSED_V_PER_CELL = 1.65
 cdef double COLLAPSE_WITHIN_S = 5.0
+# Fuel economy's low voltage draws much more than this from a charged battery.
+cdef double CHARGED_SOC_PCT = 68.0
+cdef double WEAK_V_PER_CELL = 2.02
+cdef double WEAK_C_RATE = 0.04
+cdef double WEAK_WITHIN_S = 60.0
 
 # It is connected when the current is back, or when it feeds a load through a low resistance.
 cdef double RETURNED_SHARE = 0.7
-cdef double CONNECTED_C_RATE = 0.2  # more than 0.3 ohm lets through
+cdef double CONNECTED_C_RATE = 0.16  # more than 0.3 ohm lets through
 cdef double CONNECTED_LOAD_C_RATE = 0.03
 cdef double CONNECTED_V_PER_C = 1.2
 cdef double CONNECTION_OCV_V_PER_CELL = 2.07
@@ -69,7 +80,8 @@ cdef bint was_steady(const OperatingPoint* means) noexcept nogil:
 
 
 cdef void judge_period(
-    Connection* connection, double no_c_rate, bint no_current, bint other_sources, double soc_pct
+    Connection* connection, double no_c_rate, bint no_current, bint other_sources,
+    const ControlInputs* inputs, double soc
 ) noexcept nogil:
     cdef OperatingPoint before = connection.means[2], now = connection.means[4]
     cdef OperatingPoint expected = connection.expected
@@ -81,7 +93,10 @@ cdef void judge_period(
         connection.lost = False
 
     # Another source on the posts takes over part of the current, which looks the same.
-    cdef bint collapsed = no_current and fabs(before.current_a) > 2.0 * no_c_rate or (
+    cdef bint stopped = no_current or fabs(before.current_a) > STOPPED_FROM_C_RATE and (
+        fabs(now.current_a) < fmin(STOPPED_SHARE * fabs(before.current_a), STOPPED_C_RATE)
+    )
+    cdef bint collapsed = stopped and fabs(before.current_a) > 2.0 * no_c_rate or (
         not other_sources and fabs(before.current_a - now.current_a) > MIN_COLLAPSE_C_RATE
         and 0.0 < now.current_a / before.current_a < COLLAPSED_SHARE
     )
@@ -100,14 +115,22 @@ cdef void judge_period(
         fmax(connection.no_current_high_v, now.voltage_v) if no_current else NAN
     )
     if connection.no_current_high_v > CONNECTION_CHARGE_V_PER_CELL and (
-        connection.no_current_low_v < NO_CURRENT_LOW_V_PER_CELL or soc_pct < NO_CURRENT_MAX_SOC_PCT
+        connection.no_current_low_v < NO_CURRENT_LOW_V_PER_CELL
+        or inputs.most_soc_pct < NO_CURRENT_MAX_SOC_PCT
+        or inputs.trip_s < NO_CURRENT_EARLY_S and soc < NO_CURRENT_EARLY_SOC
     ):
         lose_connection(connection, INFINITY, 2.0 * no_c_rate)
+    if (
+        inputs.soc_pct > CHARGED_SOC_PCT and now.voltage_v < WEAK_V_PER_CELL
+        and -WEAK_C_RATE < now.current_a < 0.0
+        and connection.since_charge_voltage_s < WEAK_WITHIN_S
+    ):
+        lose_connection(connection, INFINITY, CONNECTED_C_RATE)
 
 
 cdef void connection_step(
     Connection* connection, const Params* params, const ControlInputs* now,
-    const Feedback* feedback, bint starter_turns, bint other_sources
+    const Feedback* feedback, double soc, bint starter_turns, bint other_sources
 ) noexcept nogil:
     cdef double cell_v = feedback.voltage_v / params.battery.cells  # an implausible one too
     cdef double c_rate = now.current_a / params.battery.capacity_ah
@@ -143,4 +166,4 @@ cdef void connection_step(
     for i in range(<int>CONNECTION_PERIODS - 1):
         connection.means[i] = connection.means[i + 1]
     connection.means[4] = average_take(&connection.average)
-    judge_period(connection, no_c_rate, no_current, other_sources, now.soc_pct)
+    judge_period(connection, no_c_rate, no_current, other_sources, now, soc)

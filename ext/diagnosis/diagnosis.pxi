@@ -44,6 +44,7 @@ cdef void diagnosis_init(Diagnosis* diagnosis) noexcept nogil:
     external_source_init(&diagnosis.source)
     connection_restart(&diagnosis.connection)
     diagnosis.rest.cell_v = diagnosis.shorted.reference_v = NAN
+    diagnosis.shorted.flat_start_v = diagnosis.shorted.earlier_start_v = NAN
     diagnosis.runaway.from_conductance = diagnosis.mismatch.high_ocv_v = NAN
     diagnosis.soc.acceptance, diagnosis.soc.confirmed = NAN, True
 
@@ -120,7 +121,7 @@ cdef void diagnosis_step(
             * (RIPPLE_HYSTERESIS if diagnosis.rippling else 1.0)
         )
     connection_step(
-        &diagnosis.connection, params, now, feedback,
+        &diagnosis.connection, params, now, feedback, battery.soc,
         starter_turns=power.mode == CRANK and inputs[<int>ENGINE_SPEED].value > 0.0,
         other_sources=has_external_source(diagnosis) or diagnosis.rippling,
     )
@@ -132,7 +133,9 @@ cdef void diagnosis_step(
     )
     shorted_cell_step(&diagnosis.shorted, params, reading, &diagnosis.rest, now)
     runaway_step(&diagnosis.runaway, reading, now, not diagnosis.connection.lost)
-    mismatch_step(&diagnosis.mismatch, &params.battery, reading, &diagnosis.rest, now)
+    mismatch_step(
+        &diagnosis.mismatch, &params.battery, reading, &diagnosis.rest, &diagnosis.source, now
+    )
 
     acceptance_step(&diagnosis.soc, reading, now)
     diagnosis.contradiction = voltage_contradicts_soc(

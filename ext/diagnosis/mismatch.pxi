@@ -29,7 +29,7 @@ cdef inline bint high_after_discharge(const Mismatch* mismatch) noexcept nogil:
 
 cdef void mismatch_step(
     Mismatch* mismatch, const BatteryParams* battery, const Reading* reading,
-    const RestVoltage* rest, const ControlInputs* now
+    const RestVoltage* rest, const ExternalSource* source, const ControlInputs* now
 ) noexcept nogil:
     cdef double ocv_v = NAN
     mismatch.drawn = fmax(
@@ -44,7 +44,9 @@ cdef void mismatch_step(
         battery.ocv_table.y[battery.ocv_table.count - 1] / battery.cells
         + HIGH_OCV_OVER_CURVE_V_PER_CELL,
     )
-    if high_v < ocv_v < HIGH_OCV_MAX_V_PER_CELL:
+    if source.lowest_rest_v < LEAD_OCV_V_PER_CELL or bypasses_sensor(source):
+        mismatch.high_ocv_v = NAN
+    elif high_v < ocv_v < HIGH_OCV_MAX_V_PER_CELL:
         mismatch.high_ocv_v = ocv_v
     elif ocv_v < high_v or -REST_MAX_LOAD_C_RATE < reading.c_rate and (
         reading.cell_v - REST_V_PER_C * reading.c_rate < LEAD_OCV_V_PER_CELL

@@ -1,7 +1,6 @@
 # A shorted cell: the OCV has fallen by about one cell's voltage, and no discharge explains it.
 
 cdef double SHORTED_DEFICIT_V = 1.4
-cdef double SHORTED_MAX_DEFICIT_V = 2.8
 cdef double SHORTED_FOR_S = 60.0  # outlasts a winch on the battery's posts
 cdef double SHORTED_STEADY_V_PER_CELL = 0.01  # under such a load the voltage keeps falling
 # Each remaining cell rests under the first, and a battery with all its cells passes the second.
@@ -14,16 +13,26 @@ cdef double REFERENCE_MIN_V_PER_CELL = 2.0  # under this the voltage may collaps
 cdef double REFERENCE_MAX_V_PER_CELL = 2.13
 cdef double REFERENCE_V_PER_DRAWN = 0.4  # for each nameplate capacity: a worn battery's slope
 
-# After an outage, it may merely have been drained. Then it could not crank, and it would refill.
-cdef double CANNOT_CRANK_SOC = 0.03
+# After an outage, it may merely have been drained. Then it could not crank from this voltage, and
+# it would refill. Eleven cells rest like twelve flat ones, so the fall must be just one cell's, or
+# a charge must have changed nothing.
+cdef double CANNOT_CRANK_V_PER_CELL = 1.785
+cdef double ONE_CELL_MIN_V = 2.02
+cdef double ONE_CELL_MAX_V = 2.35
+cdef double FLAT_START_V_PER_CELL = 1.96
+cdef double REFILLS_V_PER_CELL = 0.005
+cdef double REFILL_S = 300.0
+cdef double REFILL_FROM_V_PER_CELL = 2.25
 cdef double STRONG_CRANK_SHARE = 0.62  # of the voltage before
-cdef double REFILLED = 0.4  # nameplate capacities
+cdef double REFILLED = 0.3  # nameplate capacities
 
 
 cdef struct ShortedCell:
     double reference_v  # per cell
     double drawn        # net, since the last rest, in nameplate capacities
-    bint has_seen_charged
+    double flat_start_v    # per cell, at this trip's start. NaN unless it looked flat.
+    double refill_s
+    double earlier_start_v  # the same for the last trip that charged it
     bint after_outage
     double refilled     # since then
     double low_cell_v
@@ -67,7 +76,6 @@ cdef void shorted_cell_at_rest(
         explained_v, cell_v, REFERENCE_V_PER_CELL_H * dt_s / SECONDS_PER_HOUR
     )
     cell.drawn = 0.0
-    cell.has_seen_charged |= cell.reference_v > REFERENCE_MIN_V_PER_CELL
 
 
 cdef inline void shorted_cell_lose_sight(ShortedCell* cell) noexcept nogil:
@@ -87,6 +95,9 @@ cdef void shorted_cell_step(
         shorted_cell_lose_sight(cell)
     if rest.fresh:
         shorted_cell_at_rest(cell, cells, rest, now.dt_s)
+    cell.refill_s += now.dt_s * (now.running and reading.cell_v > REFILL_FROM_V_PER_CELL)
+    if cell.refill_s > REFILL_S:
+        cell.earlier_start_v = cell.flat_start_v
     if now.trip_begins and ocv_before_start(rest) * cells > (
         UNSHORTED_REST_V_PER_CELL * (cells - 1.0)
     ):
@@ -97,13 +108,19 @@ cdef void shorted_cell_after_crank(
     ShortedCell* cell, const BatteryParams* battery, const RestVoltage* rest, const Crank* crank
 ) noexcept nogil:
     cdef double cell_v = ocv_before_start(rest)
-    cdef double deficit_v = ocv_deficit_v(cell, battery.cells, cell_v)
-    # A battery may already have been like that when emsd first saw it.
-    if (
-        (SHORTED_DEFICIT_V < deficit_v < SHORTED_MAX_DEFICIT_V or not cell.has_seen_charged)
+    if isnan(cell_v):  # as in a restart after an auto-stop
+        return
+    cdef bint strong_though_flat = (
+        cell_v < FLAT_START_V_PER_CELL
         and cell_v * battery.cells < SHORTED_REST_V_PER_CELL * (battery.cells - 1.0)
-        and cell_v < rested_cell_v(battery, CANNOT_CRANK_SOC, REFERENCE_TEMP_C)
         and crank.started == 1.0 and crank.peak_a > CRANK_C_RATE * battery.capacity_ah
         and crank.min_v > STRONG_CRANK_SHARE * crank.before_v
+    )
+    cell.flat_start_v, cell.refill_s = cell_v if strong_though_flat else NAN, 0.0
+    if strong_though_flat and (
+        cell_v < CANNOT_CRANK_V_PER_CELL
+        or ONE_CELL_MIN_V < ocv_deficit_v(cell, battery.cells, cell_v) < ONE_CELL_MAX_V
+        or fabs(cell_v - cell.earlier_start_v) < REFILLS_V_PER_CELL
     ):
         cell.found = True
+    cell.earlier_start_v = NAN

@@ -113,7 +113,11 @@ cdef class SteppedRig:
         )
 
     cpdef bint stalled(self) noexcept:
-        return self.drive is not None and self.observer.crank_s > LONGEST_CRANK_S
+        """The engine does not restart, or the battery that keeps it running is empty."""
+        return self.drive is not None and (
+            self.observer.crank_s > LONGEST_CRANK_S
+            or emptiest_block(&self.plant.battery).soc <= 0.0
+        )
 
     cpdef bint soc_reached(self) noexcept:
         cdef double soc_pct = 100.0 * emptiest_block(&self.plant.battery).soc

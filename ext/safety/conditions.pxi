@@ -89,7 +89,9 @@ cdef void generator_conditions(
     set_condition(faults, GENERATOR_NOT_FOLLOWING, checks.not_following, unheard)
     set_condition(
         faults, GENERATOR_OVERLOADED,
-        checks.overloaded and not is_active(faults, GENERATOR_NOT_FOLLOWING), unheard,
+        checks.overloaded and not is_active(faults, GENERATOR_NOT_FOLLOWING),
+        unheard or now.running and isnan(now.current_a) and inputs[<int>BATTERY_CURRENT].mapped
+        and is_active(faults, GENERATOR_OVERLOADED),
     )
     faults.present[<int>REGULATION_UNSTABLE] = control.supervisor.loop != AS_TUNED
     faults.present[<int>GENERATOR_RIPPLE] = diagnosis.rippling

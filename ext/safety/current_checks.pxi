@@ -29,6 +29,7 @@ cdef double DISCHARGING_V_PER_CELL = 2.07
 
 # A current that hardly falls with the voltage would need a battery with an impossible OCV.
 cdef double OFFSET_LAG_S = 0.5
+cdef double OFFSET_STOPPED_LAG_S = 1.0
 cdef double OFFSET_MIN_C_RATE = 0.2
 cdef double OFFSET_LOWERED_V_PER_CELL = 0.08
 cdef double OFFSET_LOW_V_PER_CELL = 2.16
@@ -61,6 +62,7 @@ cdef struct CurrentFreeze:
 cdef struct CurrentOffset:
     OperatingPoint point    # low-passed, per cell and as a C-rate
     OperatingPoint highest  # at the highest voltage of this charge
+    double stopped_c_rate   # what it read before the engine started
     double contrary_s
     double found_c_rate     # what it read. NaN unless an offset has been found.
 
@@ -72,7 +74,7 @@ cdef struct CurrentChecks:
 
 
 cdef void current_checks_init(CurrentChecks* checks) noexcept nogil:
-    checks.freeze.c_rate = checks.offset.found_c_rate = NAN
+    checks.freeze.c_rate = checks.offset.stopped_c_rate = checks.offset.found_c_rate = NAN
     checks.offset.point = checks.offset.highest = OperatingPoint(NAN, NAN)
 
 
@@ -87,7 +89,7 @@ cdef void watch_polarity(
     cdef int sign = (c_rate > CLEAR_C_RATE) - (c_rate < -CLEAR_C_RATE)
     cdef bint raised = cell_v > FLOAT_V_PER_CELL
     # Jump leads can put the lesser current into a flat battery.
-    cdef bint cranking = cell_v < CRANKING_V_PER_CELL and (
+    cdef bint cranking = cell_v < CRANKING_V_PER_CELL and not context.running and (
         fabs(c_rate) > (CRANKING_C_RATE if context.cranking else UNANNOUNCED_CRANK_C_RATE)
     )
     cdef bint unsteady = not fabs(c_rate - polarity.from_c_rate) < STEADY_SHARE * fabs(c_rate)
@@ -156,16 +158,22 @@ cdef void watch_current_offset(
             offset.found_c_rate, offset.contrary_s = NAN, 0.0
         return
 
+    if not (context.running or context.cranking):
+        # The context is a step old, so no single sample may count for much.
+        offset.stopped_c_rate = low_pass(
+            offset.stopped_c_rate, c_rate * (cell_v < OFFSET_LOW_V_PER_CELL),
+            fmin(context.dt_s, OFFSET_STOPPED_LAG_S / 5.0), OFFSET_STOPPED_LAG_S,
+        )
     if not context.running or c_rate < 0.0 or not point.voltage_v < offset.highest.voltage_v:
         offset.highest = point[0] if context.running and c_rate >= 0.0 else OperatingPoint(NAN, NAN)
     cdef double lowered_v = offset.highest.voltage_v - point.voltage_v
+    cdef bint stayed = lowered_v > OFFSET_LOWERED_V_PER_CELL and point.current_a * lowered_v > (
+        (offset.highest.current_a - point.current_a) * (point.voltage_v - OFFSET_IMPOSSIBLE_OCV_V)
+    )
+    cdef bint needs_no_generator = offset.stopped_c_rate > OFFSET_GONE_SHARE * point.current_a
     cdef bint too_high = (
-        point.current_a > OFFSET_MIN_C_RATE and point.voltage_v < OFFSET_LOW_V_PER_CELL
-        and lowered_v > OFFSET_LOWERED_V_PER_CELL and context.current_limited
-        and point.current_a * lowered_v > (
-            (offset.highest.current_a - point.current_a)
-            * (point.voltage_v - OFFSET_IMPOSSIBLE_OCV_V)
-        )
+        context.running and context.current_limited and point.current_a > OFFSET_MIN_C_RATE
+        and point.voltage_v < OFFSET_LOW_V_PER_CELL and (stayed or needs_no_generator)
     )
     cdef bint too_low = (
         context.running and not context.on_source and point.voltage_v > FLOAT_V_PER_CELL

@@ -61,6 +61,7 @@ cdef bint voltage_is_fixed(
     checks.fixed_s = on_delay_s(checks.fixed_s, held, dt_s)
     if not held:
         checks.fixed_from, checks.low_rpm, checks.high_rpm = point, engine_rpm, engine_rpm
+    checks.fixed_from.current_a = fmax(checks.fixed_from.current_a, point.current_a)
     checks.low_rpm = fmin(checks.low_rpm, engine_rpm)
     checks.high_rpm = fmax(checks.high_rpm, engine_rpm)
     cdef bint ignores_speed = (
@@ -86,7 +87,9 @@ cdef bint stays_under_target(
     )
     cdef bint fixed = voltage_is_fixed(checks, params, engine_rpm, short, above_idle, dt_s)
     cdef bint judged = engine_rpm > params.engine.cruising_rpm if discharging else above_idle
-    cdef bint blamed = short and (far_short or discharging) and judged and (
+    cdef const AntiWindup* windup = &control.regulator.windup
+    cdef bint on_ramp = windup.pulsing_s > 0.0 and windup.has_dipped  # restarted by each pulse
+    cdef bint blamed = short and (far_short and not on_ramp or discharging) and judged and (
         fixed or not point.current_a > SPARE_C_RATE
     )
     checks.overloaded = short and discharging and not judged
@@ -141,7 +144,7 @@ cdef void generator_checks_step(
     cdef bint corrects = corrects_drop(params) and control.supervisor.loop != OPENED
     cdef const AntiWindup* windup = &control.regulator.windup
     cdef double margin_v = UNCORRECTED_SHORT_V_PER_CELL
-    if corrects and windup.saturated:
+    if corrects and control.regulator.saturated:
         margin_v = PULSING_SHORT_V_PER_CELL if windup.pulsing_s > 0.0 else SHORT_V_PER_CELL
     # Between the pulses of a load, a generator on its ramp reaches the target only for a moment.
     checks.reached_s = on_delay_s(

@@ -226,7 +226,9 @@ def test_a_dead_current_channel_with_noise_does_not_let_fuel_economy_drain_the_b
         record = car.step(
             0.02, **car.inputs | {"voltage_v": voltage_v, "current_a": 0.05 * (step % 3)}
         )
-    assert (record["faults"], record["mode"]) == (["current_frozen"], "normal")
+    # A terminal that has come off reads the same.
+    assert record["faults"] == ["current_frozen", "battery_disconnected"]
+    assert record["mode"] == "normal"
     assert record["soc_sigma_pct"] > 15
 
 

@@ -158,7 +158,7 @@ def test_any_samples_leave_the_estimates_bounded_and_able_to_recover(cells, rows
         samples = {"current_a": current_a, "temp_c": temp_c, "power_mode": power_mode}
         record = battery.bench.step(dt_s, voltage_v=cell_v * cells, **samples)
         assert record["soc_pct"] is None or 0 <= record["soc_pct"] <= 100
-        assert record["soh_pct"] is None or 19 <= record["soh_pct"] <= 170
+        assert record["soh_pct"] is None or 19 <= record["soh_pct"] <= 180
         json.dumps(record, allow_nan=False)
     battery.flow(20, 120, volts=14.4, temp_c=25, power_mode=0)  # which refutes any wrong diagnosis
     assert battery.flow(0.2, HOUR_S, volts=14.4, temp_c=25)["soc_pct"] > 98

@@ -260,13 +260,13 @@ def test_a_loop_that_oscillates_is_slowed_and_still_corrects_the_drop(cells):
 
 def test_a_loop_that_still_oscillates_is_opened_and_tried_again_later(cells):
     car = FailingCar(cells, toml=fixed(cells))
-    requests_v = car.follow(900, drop_v=0.4, **WILD_ECU)
+    requests_v = car.follow(900, drop_v=0.4, current_a=2, **WILD_ECU)
     assert "regulation_unstable" in car.faults
     assert requests_v[-600:] == approx([14.3] * 600, abs=PWM_STEP_V)
-    assert car.follow(120, drop_v=0.4)[-1] == approx(14.3, abs=PWM_STEP_V)
+    assert car.follow(120, drop_v=0.4, current_a=2)[-1] == approx(14.3, abs=PWM_STEP_V)
 
     car.run(14 * HOUR_S, dt_s=2, volts=14.3, current_a=2)
-    assert car.follow(120, drop_v=0.4)[-1] == approx(14.7, abs=0.15)
+    assert car.follow(120, drop_v=0.4, current_a=2)[-1] == approx(14.7, abs=0.15)
     assert car.faults == ["regulation_unstable"]
     assert car.run(14 * HOUR_S, dt_s=2, volts=14.3, current_a=2)["faults"] == []
 

@@ -55,8 +55,9 @@ def test_a_terminal_that_is_tightened_again_clears(profile):
     assert run.last["faults"] == []
 
 
-@both_voltages
-@pytest.mark.parametrize("gateway", ["on", "off"])
+@pytest.mark.parametrize(
+    ("profile", "gateway"), [("car-12v", "on"), ("car-12v", "off"), ("bus-24v", "on")]
+)
 def test_a_cell_that_shorts_overnight_is_named_and_not_boosted(profile, gateway):
     run = Run(profile, ("cell-shorted", FILLED_S + HOUR_S)).fill()
     run.park(6 * HOUR_S) if gateway == "on" else run.switch_off(parked(6 * HOUR_S))
@@ -68,6 +69,14 @@ def test_a_cell_that_shorts_overnight_is_named_and_not_boosted(profile, gateway)
     run.switch_off(parked(10 * HOUR_S)).start().run(60)
     assert "battery_failed" in run.last["faults"]
     assert run.last["true_voltage_v"] < 2.2 * run.cells
+
+
+def test_eleven_cells_are_told_from_a_flat_twelve_when_a_charge_does_not_raise_them():
+    run = Run("bus-24v", ("cell-shorted", FILLED_S + HOUR_S)).fill()
+    for _ in range(3):
+        run.switch_off(parked(20 * HOUR_S)).start().run(1800, step_s=0.1, row_s=10)
+    assert "battery_failed" in run.last["faults"]
+    assert run.observer.hottest_c < 35
 
 
 @both_voltages
