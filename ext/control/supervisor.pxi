@@ -86,7 +86,9 @@ cdef double supervised_target_v(
     const Supervisor* supervisor, const Params* params, const Diagnosis* diagnosis, double target_v
 ) noexcept nogil:
     # Only the current limit of a hot or failed battery may hold it under a charging voltage.
-    if supervisor.objection != ALLOWED and not (diagnosis.hot or diagnosis.runaway.found):
+    if isfinite(target_v) and supervisor.objection != ALLOWED and not (
+        diagnosis.hot or diagnosis.runaway.found
+    ):
         target_v = fmax(target_v, CHARGING_FLOOR_V_PER_CELL * params.battery.cells)
     return fmin(target_v, supervisor.limit_v)
 

@@ -16,6 +16,9 @@ cdef double SHED_SHARE = 0.15
 cpdef enum:
     LONGEST_CRANK_S = 15
 
+cdef double EMPTY_SOC = 0.25
+cdef double STALL_V_PER_CELL = 1.0  # the engine ECU resets
+
 cdef double LONGEST_PLANT_STEP_S = 30.0  # in stand-by; the core itself steps each second otherwise
 cdef double EARLY_S = 1e-6  # times are sums of steps, and land a rounding error short of marks
 
@@ -116,7 +119,8 @@ cdef class SteppedRig:
         """The engine does not restart, or the battery that keeps it running is empty."""
         return self.drive is not None and (
             self.observer.crank_s > LONGEST_CRANK_S
-            or emptiest_block(&self.plant.battery).soc <= 0.0
+            or emptiest_block(&self.plant.battery).soc < EMPTY_SOC and not self.plant.cranking
+            and self.plant.voltage_v < STALL_V_PER_CELL * self.plant.battery.cells
         )
 
     cpdef bint soc_reached(self) noexcept:

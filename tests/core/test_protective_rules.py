@@ -256,8 +256,8 @@ def test_the_first_request_leaves_the_default_at_the_slew_rate(cells):
 def test_the_request_leaves_a_limit_as_soon_as_less_is_wanted(cells, beyond_v, limit_v):
     car = open_loop(cells, 14, f"generator.slew_v_per_s = {cells / 6}")
     car.change_params(generator={"target_v": beyond_v * car.scale})
-    car.run(5, volts=14.5)
+    car.run(5, volts=14.5, current_a=10)
     assert car.request_v == approx(limit_v)
     car.change_params()
-    car.run(0.5, volts=14.5)
+    car.run(0.5, volts=14.5, current_a=10)
     assert abs(car.request_v - limit_v) == approx(0.5, abs=PWM_STEP_V / 2)

@@ -8,7 +8,9 @@ from tests.live.test_sensor_faults import await_fault, rows_until
 
 def recharging(stage, injected, mqtt_port=None):
     """The bus drives under 150 A of load, and its battery takes a steady charge."""
-    stage.start_daemon(["bus-24v"], stage.start_vehicle("recharge", "--inject", injected), mqtt_port)
+    stage.start_daemon(
+        ["bus-24v"], stage.start_vehicle("recharge", "--inject", injected), mqtt_port
+    )
     return stage.truth()
 
 

@@ -35,7 +35,9 @@ def test_a_controller_that_never_charges_is_caught():
         if trial.vehicle.profile == "car-12v" and not trial.vehicle.chassis.machine.lowest_v
     )
     harmful = changed(trial.vehicle.configured, {"generator.target_v": 11.8})
-    outcome = ControlledRun(replace(trial, vehicle=replace(trial.vehicle, configured=harmful))).run()
+    outcome = ControlledRun(
+        replace(trial, vehicle=replace(trial.vehicle, configured=harmful))
+    ).run()
     assert outcome.unintended_discharge_s > 10
 
 
