@@ -195,6 +195,13 @@ def test_surface_charge_that_fades_is_no_lithium_battery(cells):
         assert car.park(HOUR_S, volts=13.3 - 0.04 * hour)["faults"] == []
 
 
+@pytest.mark.parametrize(("volts", "doubted"), [(12.45, False), (13.1, True)])
+def test_a_voltage_too_high_for_lead_acid_after_a_discharge_doubts_the_soc(cells, volts, doubted):
+    car = FailingCar(cells)
+    record = car.run(900, IGNITION_ON, 1, volts, current_a=-8)  # 2.5 %, more than surface charge
+    assert (record["soc_sigma_pct"] > 6) == doubted
+
+
 def test_a_mismatch_clears_at_the_first_start_with_a_lead_acid_battery(cells):
     car = lithium(cells)
     car.rested_v = 12.6

@@ -276,7 +276,8 @@ def test_the_compiled_regulator_begins_to_swing_at_the_gain_margin(spacing_s):
             bench.advance(**({"voltage_v": 28.13 + moved_v} if sampled else {}), **RUNNING)
             requests_v.append(bench.core.request_v)
             moved_v = plant(requests_v[-1] - 28.33)
-        return np.ptp(requests_v[-800:])
+        # The largest in any 2 s after the first, since the supervisor soon ends a swing.
+        return np.ptp(np.reshape(requests_v, (10, -1))[1:], axis=1).max()
 
-    assert swing_v(0.9) < 0.05
-    assert swing_v(1.1) > 0.1
+    assert swing_v(0.9) < 0.1
+    assert swing_v(1.1) > 0.2

@@ -96,7 +96,7 @@ def test_a_simulated_drive_has_the_simulators_sheet_and_its_rows_agree(write, tm
 def test_two_strategies_and_a_generator_that_does_not_follow(tmp_path):
     arguments = [
         "--sim",
-        "load-step",
+        "hot-climate",  # above idle, where an overload cannot explain it
         "--inject",
         "generator-deaf",
         "--vs-strategy",
