@@ -195,10 +195,12 @@ def test_surface_charge_that_fades_is_no_lithium_battery(cells):
         assert car.park(HOUR_S, volts=13.3 - 0.04 * hour)["faults"] == []
 
 
-@pytest.mark.parametrize(("volts", "doubted"), [(12.45, False), (13.1, True)])
+@pytest.mark.parametrize(("volts", "doubted"), [(12.7, False), (13.1, True)])
 def test_a_voltage_too_high_for_lead_acid_after_a_discharge_doubts_the_soc(cells, volts, doubted):
-    car = FailingCar(cells)
-    record = car.run(900, IGNITION_ON, 1, volts, current_a=-8)  # 2.5 %, more than surface charge
+    car = lithium(cells, rest_s=60)
+    # 1.25 % of the capacity may be surface charge, and 4 % is not.
+    assert car.run(900, IGNITION_ON, 0.4, volts, current_a=-4)["soc_sigma_pct"] < 6
+    record = car.run(2000, IGNITION_ON, 0.4, volts, current_a=-4)
     assert (record["soc_sigma_pct"] > 6) == doubted
 
 
