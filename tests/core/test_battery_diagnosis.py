@@ -94,7 +94,7 @@ def test_only_a_full_battery_takes_nothing_at_a_charging_voltage(cells, soc_pct,
 def test_a_voltage_that_collapses_with_no_load_on_the_battery_is_a_disconnection(
     cells, current_a, lost
 ):
-    car = FailingCar(cells)
+    car = FailingCar(cells, 55)  # too low for the sign that needs a charged battery
     car.run(3, volts=14.3, current_a=20)
     faults = car.run(30, volts=9.3, current_a=current_a)["faults"]
     assert ("battery_disconnected" in faults) == lost

@@ -261,3 +261,9 @@ def test_the_request_leaves_a_limit_as_soon_as_less_is_wanted(cells, beyond_v, l
     car.change_params()
     car.run(0.5, volts=14.5, current_a=10)
     assert abs(car.request_v - limit_v) == approx(0.5, abs=PWM_STEP_V / 2)
+
+
+def test_a_current_limit_leaves_the_battery_at_a_full_ones_rested_voltage(cells):
+    car = Vehicle(cells, 78, f"{PLAIN}\ncharging.max_current_a = 5")
+    assert car.charge(600, 14)["faults"] == []
+    assert car.target_v == approx(6 * 2.13, abs=0.01)
