@@ -100,6 +100,16 @@ def test_a_voltage_that_collapses_with_no_load_on_the_battery_is_a_disconnection
     assert ("battery_disconnected" in faults) == lost
 
 
+@pytest.mark.parametrize(("current_a", "lost"), [(-1, True), (-30, False)])
+def test_a_charged_battery_that_gives_little_at_a_low_voltage_has_a_loose_terminal(
+    cells, current_a, lost
+):
+    car = FailingCar(cells, 85)
+    car.run(3, volts=14.3, current_a=20)
+    faults = car.run(30, volts=12, current_a=current_a)["faults"]
+    assert ("battery_disconnected" in faults) == lost
+
+
 def test_a_disconnected_battery_is_not_taken_for_full(cells):
     record = disconnected(cells).run(900, dt_s=0.4, volts=14.3, current_a=0)
     assert (record["charge_stage"], record["soc_pct"]) == ("bulk", approx(78, abs=3))
