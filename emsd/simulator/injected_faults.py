@@ -27,7 +27,7 @@ INJECTED_FAULTS = {
     "terminal-open": "A battery terminal is off.",
     "terminal-loose": "A battery terminal has 0.3 Ω.",
     "cell-shorted": "One cell is shorted, for good.",
-    "thermal-runaway": "The battery makes 50 times the gas, all of it as heat, for good.",
+    "thermal-runaway": "The battery makes 150 times the gas, all of it as heat, for good.",
     "sulphated": "40 % of the plates are dead and the rest accepts little, for good.",
     "block-weak": "One half of a 24 V pair loses 25 points of SOC and 3 more each day, for good.",
     "lifepo4": "A LiFePO4 drop-in replaces the battery, for good.",

@@ -100,7 +100,7 @@ cdef void damage_battery(Battery* battery, unsigned long long begun) noexcept no
     for i in range(battery.block_count):
         block = &battery.blocks[i]
         if begun >> <int>THERMAL_RUNAWAY & 1:
-            block.model.gassing_factor, block.model.recombination = 50.0, 1.0
+            block.model.gassing_factor, block.model.recombination = 150.0, 1.0
         if begun >> <int>SULPHATED & 1:
             block.sulphated = 0.4
         if begun >> <int>LIFEPO4 & 1:

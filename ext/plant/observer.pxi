@@ -1,7 +1,7 @@
 # What has really happened to the plant, whatever the controller believes.
 
 cdef double DISCHARGE_C_RATE = 0.01
-cdef double SURFACE_V_PER_CELL = 2.21  # above this, a battery gives only its surface charge
+cdef double LITHIUM_FULL_V_PER_CELL = 2.21
 
 
 @cython.final
@@ -30,8 +30,13 @@ cdef class Observer:
         self.hottest_c = fmax(self.hottest_c, hottest_c(&plant.battery))
         self.lowest_soc_pct = fmin(self.lowest_soc_pct, 100.0 * emptiest_block(&plant.battery).soc)
 
+        # Over its rested voltage when full, a battery gives only its surface charge.
+        cdef const Block* block = &plant.battery.blocks[0]
+        cdef double full_v = plant.battery.cells * (
+            LITHIUM_FULL_V_PER_CELL if block.model.lithium else block.model.full_v_per_cell
+        )
         cdef bint discharging = (
-            plant.generator_turns() and plant.voltage_v < SURFACE_V_PER_CELL * plant.battery.cells
+            plant.generator_turns() and plant.voltage_v < full_v
             and plant.current_a < -DISCHARGE_C_RATE * plant.battery.nameplate_ah
         )
         if discharging and alternator.current_a >= alternator.available_a:
