@@ -1,34 +1,29 @@
-# The battery's mean voltage and current over a period.
+# The mean and the standard deviation of a signal over a period.
 
 cdef struct OperatingPoint:
     double voltage_v
     double current_a
 
 
-cdef struct Average:
-    double sum_vs
-    double sum_as
-    double sum_a2s
+cdef struct Moments:  # integrals over time. All zero is the start of a period.
     double span_s
+    double values
+    double squares
 
 
-cdef inline void average_add(
-    Average* average, double voltage_v, double current_a, double dt_s
-) noexcept nogil:
-    average.sum_vs += voltage_v * dt_s
-    average.sum_as += current_a * dt_s
-    average.sum_a2s += square(current_a) * dt_s
-    average.span_s += dt_s
+cdef inline void moments_add(Moments* moments, double value, double dt_s) noexcept nogil:
+    moments.span_s += dt_s
+    moments.values += value * dt_s
+    moments.squares += square(value) * dt_s
 
 
-cdef inline double rms_current_a(const Average* average) noexcept nogil:
-    return sqrt(average.sum_a2s / average.span_s)
+cdef inline Moments moments_joined(Moments a, Moments b) noexcept nogil:
+    return Moments(a.span_s + b.span_s, a.values + b.values, a.squares + b.squares)
 
 
-cdef inline OperatingPoint average_take(Average* average) noexcept nogil:
-    """The means so far. The next period begins."""
-    cdef OperatingPoint mean = OperatingPoint(
-        average.sum_vs / average.span_s, average.sum_as / average.span_s
-    )
-    average[0] = Average(0.0, 0.0, 0.0, 0.0)
-    return mean
+cdef inline double mean_of(Moments moments) noexcept nogil:
+    return moments.values / moments.span_s
+
+
+cdef inline double deviation_of(Moments moments) noexcept nogil:
+    return sqrt(fmax(moments.squares / moments.span_s - square(mean_of(moments)), 0.0))

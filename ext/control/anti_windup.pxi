@@ -33,10 +33,22 @@ cdef double PULSING_GAIN = 0.04
 cdef double PULSING_S = 60.0
 cdef double PULSING_FROM_V_PER_CELL = 2.15  # a battery that may be discharging cannot wait
 
+# A load that goes can pass for an answer. So over a longer time, the best voltage must rise too.
+cdef double REVIEW_S = 20.0
+
 cdef double OVER_V_PER_CELL = 0.1  # an over-voltage, which is always acted on
 
 
+cdef struct Review:
+    double span_s
+    double best_v
+    double best_before_v      # in the span before
+    double integral_before_v  # when that ended
+    bint failed
+
+
 cdef struct AntiWindup:
+    Review review
     double sample_v
     double voltage_v  # low-passed
     double slow_v
@@ -101,6 +113,7 @@ cdef void follow_error(
     if side != windup.side:
         windup.side, windup.wait_s, windup.frozen_v = side, 0.0, NAN
         windup.saturated = windup.dipped = False
+        windup.review = Review(0.0, NAN, NAN, NAN, False)
         begin_attempt(windup, integral_v)
     if windup.dip_s > FIELD_BUILD_S and not windup.dipped:
         windup.dipped, windup.wait_s, windup.cautious_s = True, RAMP_WAIT_S, CAUTIOUS_S
@@ -119,6 +132,22 @@ cdef void follow_error(
         windup.load_came_s, windup.load_went, windup.dipped = 0.0, False, False
 
 
+cdef bint rose_in_vain(
+    Review* review, double voltage_v, double integral_v, double answer_v, double span_s
+) noexcept nogil:
+    review.span_s += span_s
+    review.best_v = fmax(review.best_v, voltage_v)
+    if review.span_s < REVIEW_S:
+        return False
+    review.failed = review.best_v < review.best_before_v + answer_v / 2.0 and (
+        integral_v > review.integral_before_v + AHEAD_ANSWERS * answer_v
+    )
+    if not review.best_v < review.best_before_v + answer_v / 2.0:
+        review.best_before_v, review.integral_before_v = review.best_v, integral_v
+    review.span_s, review.best_v = 0.0, NAN
+    return review.failed
+
+
 cdef Allowance anti_windup_step(
     AntiWindup* windup, const Params* params, double voltage_v, double error_v, double integral_v,
     double default_integral_v, bint may_rise, double ripple_v, double answer_s, double span_s
@@ -131,6 +160,10 @@ cdef Allowance anti_windup_step(
     if windup.error_v < -OVER_V_PER_CELL * cells:
         begin_attempt(windup, integral_v)
         return Allowance(1.0, -INFINITY, integral_v)
+
+    if side > 0 and rose_in_vain(&windup.review, windup.voltage_v, integral_v, answer_v, span_s):
+        windup.answered_integral_v = windup.review.integral_before_v
+        windup.saturated, windup.wait_s = True, RETRY_S
 
     cdef bint cautious = side > 0 and windup.cautious_s > 0.0
     if voltage_v != windup.frozen_v:
@@ -152,7 +185,7 @@ cdef Allowance anti_windup_step(
             windup, windup.answered_integral_v + side * fmin(ahead_v, moved_v / MIN_PLANT_GAIN)
         )
         windup.saturated = False
-    elif moved_v < -answer_v:
+    elif moved_v < -answer_v - ripple_v:  # ripple that is sampled slowly must not pass for answers
         windup.answered_v = windup.voltage_v
 
     # A request that is far off may be under the battery's own voltage, or over an ECU's clamp, and

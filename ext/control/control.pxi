@@ -30,8 +30,8 @@ cdef void control_init(Control* control, const Params* params) noexcept nogil:
     limiter_release(&control.limiter, params)
     control.requests.charge.fuel_g_per_kwh = NAN
     control.modes.reason_s = REENTRY_S
-    control.supervisor.voltage_v = control.requests.economy.c_rate = NAN
-    oscillation_reset(&control.supervisor.oscillation, Aim(NAN, NAN, False, NAN))
+    control.requests.economy.c_rate = NAN
+    supervisor_init(&control.supervisor)
 
 
 cdef inline bint unloads_generator(const Control* control) noexcept nogil:
@@ -84,11 +84,14 @@ cdef double regulated_v(
         control.regulating = True
         current_control_reset(&control.current, fmax(from_v, params.generator.default_request_v))
         regulator_reset(&control.regulator, params, from_v)
-        supervisor.oscillation.aim.target_v = NAN
+        oscillation_reset(&supervisor.oscillation, Aim(NAN, NAN, False, NAN))
     demand[0] = demand_of(
-        control.modes.choice.mode, params, now, &control.charging, &control.requests
+        control.modes.choice.mode, params, now, &control.charging, &control.requests,
+        supervisor.limit_v,
     )
     demand.target_v = supervised_target_v(supervisor, params, diagnosis, demand.target_v)
+    if supervisor.loop == OPENED:  # the current's loop closes through the same generator
+        demand.current_a, demand.by_current = INFINITY, False
     control.setpoint_v = supervised_target_v(
         supervisor, params, diagnosis, current_control_step(&control.current, params, now, demand)
     )
@@ -98,7 +101,7 @@ cdef double regulated_v(
     cdef Aim aim = Aim(demand.target_v, control.setpoint_v, by_current, demand.current_a)
     cdef double ripple_v = diagnosis.ripple.noise_v
     if now.running and feedback.fresh and corrects_drop(params):
-        watch_loop(supervisor, params, feedback, aim, from_v, ripple_v)
+        watch_loop(supervisor, params, now, feedback, aim, from_v, ripple_v)
     elif not now.running:
         oscillation_reset(&supervisor.oscillation, aim)
     if supervisor.loop == OPENED:
@@ -115,8 +118,10 @@ cdef double unregulated_v(Control* control, const Params* params) noexcept nogil
     control.regulating = False
     control.target_v = fmin(control.charging.target_v, control.supervisor.limit_v)
     control.setpoint_v = control.target_v
-    if choice.mode == FALLBACK:
-        return fmin(params.generator.default_request_v, control.target_v)
+    if choice.mode == FALLBACK:  # no float: with the cable's drop it could discharge the battery
+        return fmin(params.generator.default_request_v, control.supervisor.drop_v + known_or(
+            params.generator.target_v, fmin(control.charging.curve_v, params.charging.max_v)
+        ))
     if (
         choice.reason == ENGINE_NOT_RUNNING and params.charging.warm_up_s > 0.0
         and control.requests.may_unload
@@ -137,6 +142,7 @@ cdef void request_step(
         and isnan(params.generator.target_v) and control.modes.headlamps_left_s <= 0.0
     )
     cdef double wanted_v, hysteresis_steps = 0.0
+    estimate_drop(&control.supervisor, params, &control.now, mode == FALLBACK)
     if mode >= FIXED or pauses:
         wanted_v = regulated_v(control, params, feedback, diagnosis)
         if params.regulator.tuning in (IMC, SMITH):

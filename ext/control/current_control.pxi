@@ -10,8 +10,11 @@ cdef double OVER_LIMIT_S = 0.3  # outlasts a load dump
 # A limit this low, or one just met, would be passed by a step: the voltage rises by the current.
 cdef double LOW_LIMIT_C_RATE = 0.6
 cdef double LIMIT_REMEMBERED_S = 600.0
-cdef double RESISTANCE_GROWTH_S = 3.0
-cdef double MAX_RESISTANCE_GROWTH = 4.0
+# A discharge that lasts asks for ever more: the battery's resistance may be higher than assumed, or
+# the request under the ECU's clamp.
+cdef double LASTING_DISCHARGE_C_RATE = 0.005
+cdef double DISCHARGE_RISE_V_PER_CELL_S = 0.006
+cdef double MAX_DISCHARGE_RISE_V_PER_CELL = 0.04
 cdef double SMALL_C_RATE = 0.03
 cdef double ABOVE_REST_V_PER_CELL = 0.02
 
@@ -124,8 +127,9 @@ cdef double current_control_step(
     control.over_limit_s = on_delay_s(
         control.over_limit_s, not demand.by_current and point.current_a > demand.current_a, now.dt_s
     )
+    cdef bint discharging = point.current_a < -LASTING_DISCHARGE_C_RATE * params.battery.capacity_ah
     control.discharging_s = on_delay_s(
-        control.discharging_s, demand.by_current and point.current_a < 0.0, now.dt_s
+        control.discharging_s, discharging and (demand.by_current or control.limiting), now.dt_s
     )
 
     control.limiting = not demand.by_current and isfinite(demand.current_a) and (
@@ -143,9 +147,10 @@ cdef double current_control_step(
         highest_v = fmin(highest_v, control.rest_v + ABOVE_REST_V_PER_CELL * params.battery.cells)
     if point.current_a > (-SMALL_C_RATE * params.battery.capacity_ah if pushing else 0.0):
         ohm = control.charge_ohm
-    else:  # a worn or cold battery's resistance is higher, and it would be left discharging
-        ohm *= fmin(1.0 + control.discharging_s / RESISTANCE_GROWTH_S, MAX_RESISTANCE_GROWTH)
     cdef double wanted_v = point.voltage_v + ohm * (demand.current_a - point.current_a)
+    wanted_v += params.battery.cells * fmin(
+        DISCHARGE_RISE_V_PER_CELL_S * control.discharging_s, MAX_DISCHARGE_RISE_V_PER_CELL
+    )
     wanted_v = low_pass(control.setpoint_v, wanted_v, now.dt_s, SETPOINT_LAG_S)
 
     if control.limiting:  # a limit on charging is no reason to discharge

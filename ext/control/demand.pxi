@@ -30,7 +30,7 @@ cdef double raised_v(
     const Params* params, const ControlInputs* now, const Charging* charging
 ) noexcept nogil:
     """For the short charges of recuperation and fuel economy."""
-    if charging.stage == FLOAT or charging.hot:
+    if charging.stage == FLOAT:
         return charging.target_v
     cdef double boosted_v = charging.curve_v + params.recuperation.boost_v * cool_share(params, now)
     return fmax(fmin(boosted_v, params.charging.max_v), charging.target_v)
@@ -38,7 +38,7 @@ cdef double raised_v(
 
 cdef Demand demand_of(
     Mode mode, const Params* params, const ControlInputs* now, const Charging* charging,
-    const ModeRequests* requests
+    const ModeRequests* requests, double limit_v
 ) noexcept nogil:
     cdef double lowest_v = params.battery.cells * (
         HOT_FLOOR_V_PER_CELL if charging.hot or mode == EFFICIENT_CHARGE
@@ -60,9 +60,10 @@ cdef Demand demand_of(
         current_a = fmin(current_a, requests.charge.current_a)
     if mode == EFFICIENT_CHARGE or mode == RECUPERATION:
         target_v = raised_v(params, now, charging)
-    elif (mode == HEADLAMPS or mode == WIPERS) and not charging.hot:
+    elif mode == HEADLAMPS or mode == WIPERS:
         target_v = fmax(target_v, fmin(
             params.modes.headlamps_v if mode == HEADLAMPS else params.modes.wipers_v,
             fmin(charging.curve_v, params.charging.max_v),
         ))
-    return Demand(ramped_v(params, now, target_v), current_a, lowest_v, mode == EFFICIENT_CHARGE)
+    target_v = ramped_v(params, now, fmin(target_v, limit_v))
+    return Demand(target_v, current_a, lowest_v, mode == EFFICIENT_CHARGE)

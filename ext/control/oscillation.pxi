@@ -1,7 +1,8 @@
 # Finding a loop that oscillates, from the request and the voltage alone.
 #
 # A pulsing load also moves both to and fro. But it moves the voltage in jumps, or by far more than
-# the request, and it does not hold the battery over its target.
+# the request, and it does not hold the battery over its target. That is only a suspicion, so the
+# request is then held still for a while. If the swing ends, the loop made it.
 
 cdef double SWING_V_PER_CELL = 0.02  # of the request, from one turning point to the next
 cdef double CURRENT_CONTROL_SWINGS = 2.5  # it takes turns between more codes
@@ -21,6 +22,13 @@ cdef double TARGET_MOVED_V_PER_CELL = 0.03
 cdef double OSCILLATION_LAG_S = 0.2  # against ripple
 # A half cycle adds 1 to the score, or 2 if it is large. One that does not fit takes 1.
 cdef int OSCILLATION_SCORE = 5
+cdef double SUSTAINED_SHARE = 0.5  # of the swing before; a sound loop's ringing dies faster
+
+cdef double HOLD_SETTLES_PERIODS = 0.7  # the generator's delay is at most half a period
+cdef double HOLD_PERIODS = 1.9
+cdef double QUIET_SHARE = 0.5  # of the voltage's standard deviation
+cdef double HOLD_AGAIN_S = 300.0
+cdef double FASTER_ENGINE = 1.15  # which may have ended an overload, and the swing with it
 
 
 cdef struct Aim:  # a change of aim moves the request too, and is no oscillation
@@ -37,6 +45,18 @@ cdef struct HalfCycle:
     double jump_v    # the largest between two samples
     double error_vs  # the integral of the error's size
     double over_s    # far over the target
+    double lowest_rpm
+    Moments voltage_v
+
+
+cdef struct Hold:
+    double request_v  # NaN unless the request is being held
+    double held_s
+    double period_s
+    double deviation_v  # of the voltage, in the cycle before
+    double lowest_rpm
+    bint was_over
+    double wait_s       # until the next one
 
 
 cdef struct Oscillation:
@@ -50,19 +70,25 @@ cdef struct Oscillation:
     HalfCycle half
     HalfCycle last_half
     double period_s
+    double swing_v
     int score
+    Hold hold
     bint slowed
+
+
+cdef inline HalfCycle new_half_cycle() noexcept nogil:
+    return HalfCycle(0.0, NAN, NAN, 0.0, 0.0, 0.0, NAN, Moments(0.0, 0.0, 0.0))
 
 
 cdef void oscillation_reset(Oscillation* loop, Aim aim) noexcept nogil:
     loop.voltage_v = loop.request_v = loop.sample_v = loop.from_v = loop.peak_v = NAN
-    loop.half = loop.last_half = HalfCycle(0.0, NAN, NAN, 0.0, 0.0, 0.0)
-    loop.aim = aim
-    loop.direction, loop.period_s, loop.score = 1, NAN, 0
+    loop.period_s = loop.swing_v = loop.hold.request_v = NAN
+    loop.half = loop.last_half = new_half_cycle()
+    loop.aim, loop.direction, loop.score = aim, 1, 0
 
 
 cdef int cycle_score(
-    const Oscillation* loop, double period_s, double cells, double ripple_v
+    const Oscillation* loop, double period_s, double cells, double ripple_v, double span_s
 ) noexcept nogil:
     """For the last two half cycles together, since the voltage comes late."""
     cdef HalfCycle half = loop.half, last = loop.last_half
@@ -71,7 +97,7 @@ cdef int cycle_score(
     cdef double mean_error_v = (half.error_vs + last.error_vs) / period_s
     cdef bint large = fmin(request_swing_v, swing_v) > LARGE_SWING_V_PER_CELL * cells + ripple_v
     cdef bint follows_request = (
-        fmax(half.jump_v, last.jump_v) - ripple_v < JUMP_SHARE * swing_v
+        fmax(half.jump_v, last.jump_v) - ripple_v < (JUMP_SHARE + span_s / period_s) * swing_v
         and swing_v < MAX_VOLTAGE_SWING_SHARE * request_swing_v
         and fmax(half.high_v, last.high_v) > loop.aim.setpoint_v + OVERSHOOT_SHARE * swing_v
     )
@@ -91,11 +117,41 @@ cdef int cycle_score(
     return -1
 
 
+cdef void begin_hold(Oscillation* loop) noexcept nogil:
+    loop.hold = Hold(
+        request_v=(loop.from_v + loop.peak_v) / 2.0,
+        held_s=0.0,
+        period_s=loop.period_s,
+        deviation_v=deviation_of(moments_joined(loop.half.voltage_v, loop.last_half.voltage_v)),
+        lowest_rpm=fmin(loop.half.lowest_rpm, loop.last_half.lowest_rpm),
+        was_over=loop.half.over_s + loop.last_half.over_s > HELD_OVER_S,
+        wait_s=0.0,
+    )
+
+
+cdef bint hold_ends_swing(Oscillation* loop, Aim aim, double span_s) noexcept nogil:
+    """True at the end of a hold in which the voltage was quiet, or no longer over its target."""
+    cdef Hold* hold = &loop.hold
+    hold.held_s += span_s
+    if hold.held_s < HOLD_SETTLES_PERIODS * hold.period_s:
+        loop.half = new_half_cycle()
+    if hold.held_s < HOLD_PERIODS * hold.period_s:
+        return False
+    cdef bint ended = (
+        deviation_of(loop.half.voltage_v) < QUIET_SHARE * hold.deviation_v
+        or hold.was_over and loop.half.over_s < HELD_OVER_S / 4.0
+    )
+    hold.wait_s = 0.0 if ended else HOLD_AGAIN_S
+    cdef bint comparable = not loop.half.lowest_rpm > FASTER_ENGINE * hold.lowest_rpm
+    oscillation_reset(loop, aim)
+    return ended and comparable
+
+
 cdef bint oscillates(
     Oscillation* loop, double cells, Aim aim, double request_v, double voltage_v, double ripple_v,
-    double span_s
+    double engine_rpm, double span_s
 ) noexcept nogil:
-    """For each new sample. True once, when enough half cycles have followed each other."""
+    """For each new sample. True once, when a hold has shown that the loop made the swing."""
     if aim.by_current != loop.aim.by_current or (
         aim.by_current and aim.current_a != loop.aim.current_a
     ) or (
@@ -113,6 +169,11 @@ cdef bint oscillates(
     )
     half.error_vs += span_s * fabs(loop.voltage_v - aim.setpoint_v)
     half.duration_s += span_s
+    half.lowest_rpm = fmin(half.lowest_rpm, engine_rpm)
+    moments_add(&half.voltage_v, loop.voltage_v, span_s)
+    loop.hold.wait_s -= span_s
+    if not isnan(loop.hold.request_v):
+        return hold_ends_swing(loop, aim, span_s)
 
     cdef double back_v = loop.direction * (loop.peak_v - loop.request_v)
     cdef double swings = CURRENT_CONTROL_SWINGS if aim.by_current else 1.0
@@ -123,13 +184,13 @@ cdef bint oscillates(
     cdef double period_s = half.duration_s + loop.last_half.duration_s
     if half.duration_s > MAX_PERIOD_S * (1 + loop.slowed):  # it has been at rest
         loop.score = 0
+    cdef bint sustained = fabs(loop.peak_v - loop.from_v) > SUSTAINED_SHARE * loop.swing_v
     if not isnan(loop.from_v):
-        loop.score = max(loop.score + cycle_score(loop, period_s, cells, ripple_v), 0)
-        loop.period_s = period_s
+        loop.score = max(loop.score + cycle_score(loop, period_s, cells, ripple_v, span_s), 0)
+        loop.period_s, loop.swing_v = period_s, fabs(loop.peak_v - loop.from_v)
+    if loop.score >= OSCILLATION_SCORE and sustained and loop.hold.wait_s <= 0.0:
+        begin_hold(loop)
+    loop.score = min(loop.score, OSCILLATION_SCORE)
     loop.direction, loop.from_v, loop.peak_v = -loop.direction, loop.peak_v, loop.request_v
-    loop.last_half = loop.half
-    loop.half = HalfCycle(0.0, NAN, NAN, 0.0, 0.0, 0.0)
-    if loop.score < OSCILLATION_SCORE:
-        return False
-    oscillation_reset(loop, aim)
-    return True
+    loop.last_half, loop.half = loop.half, new_half_cycle()
+    return False

@@ -14,6 +14,9 @@ cdef double OFF_TARGET_LAG_S = 0.3  # against ripple
 cdef double CHARGING_FLOOR_V_PER_CELL = 2.13  # a full battery's OCV
 cdef double FAILED_FLOOR_V_PER_CELL = 2.0     # the vehicle's own electrics need this much
 cdef double RUNAWAY_LIMIT_V_PER_CELL = 2.21
+cdef double DROP_RISE_V_PER_CELL_S = 0.015
+cdef double DROP_FALL_V_PER_CELL_S = 0.002
+cdef double MAX_DROP_V_PER_CELL = 0.15
 cdef double LOOP_RETRY_S = 10.0 * SECONDS_PER_HOUR  # of regulating; the ECU may have been mended
 
 cdef enum LoopState:
@@ -26,6 +29,7 @@ cdef struct Supervisor:
     Reason objection  # to deliberate discharge. ALLOWED: there is none.
     double limit_v    # at the battery
     double voltage_v  # low-passed
+    double drop_v     # in fallback: the cable's, as far as a discharge has shown it
     double under_s
     double over_s
     Oscillation oscillation
@@ -36,6 +40,11 @@ cdef struct Supervisor:
 cdef struct Bounds:
     double low_v
     double high_v
+
+
+cdef void supervisor_init(Supervisor* supervisor) noexcept nogil:
+    supervisor.voltage_v = NAN
+    oscillation_reset(&supervisor.oscillation, Aim(NAN, NAN, False, NAN))
 
 
 cdef Reason objection_to_discharge(
@@ -93,6 +102,18 @@ cdef double supervised_target_v(
     return fmin(target_v, supervisor.limit_v)
 
 
+cdef void estimate_drop(
+    Supervisor* supervisor, const Params* params, const ControlInputs* now, bint fallback
+) noexcept nogil:
+    """With no voltage, only the current can show that too little of the request arrives."""
+    cdef double c_rate = now.current_a / params.battery.capacity_ah, cells = params.battery.cells
+    if c_rate < -LASTING_DISCHARGE_C_RATE:
+        supervisor.drop_v += DROP_RISE_V_PER_CELL_S * cells * now.dt_s
+    elif not c_rate < LASTING_DISCHARGE_C_RATE:
+        supervisor.drop_v -= DROP_FALL_V_PER_CELL_S * cells * now.dt_s
+    supervisor.drop_v = clamp(supervisor.drop_v, 0.0, MAX_DROP_V_PER_CELL * cells * fallback)
+
+
 cdef Bounds request_bounds(
     Supervisor* supervisor, const Params* params, const ControlInputs* now, double target_v,
     bint regulating
@@ -109,15 +130,15 @@ cdef Bounds request_bounds(
         supervisor.over_s, supervisor.voltage_v > supervisor.limit_v + margin_v, now.dt_s
     )
     cdef bint limited = not regulating or supervisor.over_s >= OFF_TARGET_S
-    return Bounds(
-        target_v if supervisor.under_s >= OFF_TARGET_S else -INFINITY,
-        supervisor.limit_v if limited else INFINITY,
-    )
+    cdef double low_v = target_v if supervisor.under_s >= OFF_TARGET_S else -INFINITY
+    cdef double high_v = supervisor.limit_v + supervisor.drop_v if limited else INFINITY
+    cdef double held_v = clamp(supervisor.oscillation.hold.request_v, low_v, high_v)
+    return Bounds(held_v, held_v) if regulating and isfinite(held_v) else Bounds(low_v, high_v)
 
 
 cdef void watch_loop(
-    Supervisor* supervisor, const Params* params, const Feedback* feedback, Aim aim,
-    double request_v, double ripple_v
+    Supervisor* supervisor, const Params* params, const ControlInputs* now,
+    const Feedback* feedback, Aim aim, double request_v, double ripple_v
 ) noexcept nogil:
     """For each new voltage sample while the loop regulates."""
     cdef double span_s = fmin(feedback.span_s, OFF_TARGET_S)
@@ -125,7 +146,7 @@ cdef void watch_loop(
     supervisor.oscillation.slowed = supervisor.loop == SLOWED
     if oscillates(
         &supervisor.oscillation, params.battery.cells, aim, request_v, feedback.voltage_v, ripple_v,
-        span_s,
+        now.engine_rpm, span_s,
     ):
         supervisor.loop, supervisor.loop_s = SLOWED if supervisor.loop == AS_TUNED else OPENED, 0.0
     elif supervisor.loop_s > LOOP_RETRY_S:

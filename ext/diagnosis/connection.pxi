@@ -1,12 +1,14 @@
 # A battery terminal that has come off, or is loose, while the generator carries the loads.
 #
-# Any of three signs makes the battery count as disconnected, until it shows that it is not:
-# - a steady current collapses, though the voltage that drove it has stayed;
+# Any of four signs makes the battery count as disconnected, until it shows that it is not:
+# - a current collapses, though the voltage that drove it has stayed;
+# - the current no longer follows the voltage's swings, so the impedance has jumped;
 # - no current flows at a charging voltage, though the battery is far from full;
 # - the voltage falls far under the battery's own, and it gives next to nothing.
 
 cdef enum:
-    CONNECTION_PERIODS = 5  # three steady ones, one with the step in it, and the newest
+    EARLIER_PERIODS = 3
+    CONNECTION_PERIODS = 5  # the earlier ones, one with the step in it, and the newest
 
 cdef double CONNECTION_PERIOD_S = 2.0
 cdef double STEADY_CURRENT_SHARE = 0.2
@@ -18,6 +20,10 @@ cdef double STOPPED_FROM_C_RATE = 0.05  # ripple can average a full battery's cu
 cdef double MIN_COLLAPSE_C_RATE = 0.025
 cdef double UNCHANGED_V_PER_CELL = 0.004
 cdef double MIN_V_PER_C = 0.05  # half of a new battery's ohmic resistance
+
+cdef double IMPEDANCE_JUMP = 4.0
+cdef double MIN_DEVIATION_V_PER_CELL = 0.002  # less may be the sensor's own noise
+
 cdef double NO_CURRENT_OFFSETS = 3.0  # times sensor.current_offset_a
 cdef double NO_CURRENT_LOW_V_PER_CELL = 2.09
 cdef double NO_CURRENT_MAX_SOC_PCT = 92.0
@@ -25,12 +31,14 @@ cdef double NO_CURRENT_MAX_SOC_PCT = 92.0
 cdef double NO_CURRENT_EARLY_S = 60.0
 cdef double NO_CURRENT_EARLY_SOC = 0.85
 cdef double CONNECTION_CHARGE_V_PER_CELL = 2.22
+
 cdef double COLLAPSED_V_PER_CELL = 1.65
 cdef double COLLAPSE_WITHIN_S = 5.0
 # Fuel economy's low voltage draws much more than this from a charged battery.
 cdef double CHARGED_SOC_PCT = 68.0
 cdef double WEAK_V_PER_CELL = 2.02
 cdef double WEAK_C_RATE = 0.04
+cdef double WEAK_V_PER_C = 2.5  # and at a lower voltage, its resistance is far less than this
 cdef double WEAK_WITHIN_S = 60.0
 
 # It is connected when the current is back, or when it feeds a load through a low resistance.
@@ -41,24 +49,34 @@ cdef double CONNECTED_V_PER_C = 1.2
 cdef double CONNECTION_OCV_V_PER_CELL = 2.07
 
 
+cdef struct Period:
+    double cell_v
+    double c_rate
+    double deviation_v  # per cell
+    double deviation_c_rate
+
+
 cdef struct Connection:
-    Average average
-    OperatingPoint means[CONNECTION_PERIODS]  # per cell and as C-rates, the oldest first
-    double no_current_low_v                   # per cell, since a current last flowed
+    Moments cell_v
+    Moments c_rate
+    Period periods[CONNECTION_PERIODS]  # the oldest first
+    double no_current_low_v             # per cell, since a current last flowed
     double no_current_high_v
     double since_charge_voltage_s
     double unknown_s
-    OperatingPoint expected  # what would show that the battery is back
+    # Either of these would show that the battery is back.
+    OperatingPoint expected
+    double expected_deviation_c_rate
     bint lost
 
 
 cdef void connection_restart(Connection* connection) noexcept nogil:
     cdef int i
-    connection.average = Average(0.0, 0.0, 0.0, 0.0)
+    connection.cell_v = connection.c_rate = Moments(0.0, 0.0, 0.0)
     connection.no_current_low_v = connection.no_current_high_v = NAN
     connection.since_charge_voltage_s = INFINITY
     for i in range(<int>CONNECTION_PERIODS):
-        connection.means[i] = OperatingPoint(NAN, NAN)
+        connection.periods[i] = Period(NAN, NAN, NAN, NAN)
 
 
 cdef inline void lose_connection(
@@ -66,66 +84,125 @@ cdef inline void lose_connection(
 ) noexcept nogil:
     if not connection.lost:
         connection.lost, connection.expected = True, OperatingPoint(cell_v, returns_at_c_rate)
+        connection.expected_deviation_c_rate = INFINITY
 
 
-cdef bint was_steady(const OperatingPoint* means) noexcept nogil:
+cdef Period least_earlier(const Period* periods) noexcept nogil:
+    """Each figure's least value in the earlier periods. NaN if any period is unknown."""
+    cdef Period least = periods[0]
+    cdef int i
+    for i in range(<int>CONNECTION_PERIODS):
+        if isnan(periods[i].cell_v):
+            return periods[i]
+    for i in range(1, <int>EARLIER_PERIODS):
+        least = Period(
+            fmin(least.cell_v, periods[i].cell_v), fmin(least.c_rate, periods[i].c_rate),
+            fmin(least.deviation_v, periods[i].deviation_v),
+            fmin(least.deviation_c_rate, periods[i].deviation_c_rate),
+        )
+    return least
+
+
+cdef bint was_steady(const Period* periods) noexcept nogil:
     cdef int i
     for i in range(2):
         if not (
-            fabs(means[i].current_a / means[2].current_a - 1.0) < STEADY_CURRENT_SHARE
-            and fabs(means[i].voltage_v - means[2].voltage_v) < STEADY_V_PER_CELL
+            fabs(periods[i].c_rate / periods[2].c_rate - 1.0) < STEADY_CURRENT_SHARE
+            and fabs(periods[i].cell_v - periods[2].cell_v) < STEADY_V_PER_CELL
         ):
             return False
     return True
 
 
-cdef void judge_period(
-    Connection* connection, double no_c_rate, bint no_current, bint other_sources,
-    const ControlInputs* inputs, double soc
+cdef void watch_collapse(
+    Connection* connection, double no_c_rate, bint no_current, bint other_sources
 ) noexcept nogil:
-    cdef OperatingPoint before = connection.means[2], now = connection.means[4]
-    cdef OperatingPoint expected = connection.expected
-    cdef double more_drive = fmax(
-        (now.voltage_v - CONNECTION_OCV_V_PER_CELL)
-        / (expected.voltage_v - CONNECTION_OCV_V_PER_CELL), 1.0,
+    cdef Period before = connection.periods[2], now = connection.periods[4]
+    cdef bint steady = was_steady(connection.periods)
+    if not steady:  # as with a pulsing load
+        before = least_earlier(connection.periods)
+    cdef bint stopped = no_current or fabs(before.c_rate) > STOPPED_FROM_C_RATE and (
+        fabs(now.c_rate) < fmin(STOPPED_SHARE * fabs(before.c_rate), STOPPED_C_RATE)
     )
-    if now.current_a > expected.current_a * more_drive:
-        connection.lost = False
-
     # Another source on the posts takes over part of the current, which looks the same.
-    cdef bint stopped = no_current or fabs(before.current_a) > STOPPED_FROM_C_RATE and (
-        fabs(now.current_a) < fmin(STOPPED_SHARE * fabs(before.current_a), STOPPED_C_RATE)
+    cdef bint collapsed = stopped and fabs(before.c_rate) > 2.0 * no_c_rate or (
+        not other_sources and fabs(before.c_rate - now.c_rate) > MIN_COLLAPSE_C_RATE
+        and 0.0 < now.c_rate / before.c_rate < COLLAPSED_SHARE
     )
-    cdef bint collapsed = stopped and fabs(before.current_a) > 2.0 * no_c_rate or (
-        not other_sources and fabs(before.current_a - now.current_a) > MIN_COLLAPSE_C_RATE
-        and 0.0 < now.current_a / before.current_a < COLLAPSED_SHARE
-    )
-    if collapsed and was_steady(connection.means):
-        if before.current_a > 0.0 and now.voltage_v > before.voltage_v - UNCHANGED_V_PER_CELL - (
-            MIN_V_PER_C * (before.current_a - now.current_a)
-        ):
-            lose_connection(connection, before.voltage_v, RETURNED_SHARE * before.current_a)
-        elif before.current_a < 0.0 and now.voltage_v < before.voltage_v - STEADY_V_PER_CELL:
-            lose_connection(connection, INFINITY, CONNECTED_C_RATE)
+    if not (collapsed and (steady or no_current and before.c_rate > 0.0)):
+        return
+    if before.c_rate > 0.0 and now.cell_v > (
+        before.cell_v - UNCHANGED_V_PER_CELL - MIN_V_PER_C * (before.c_rate - now.c_rate)
+    ):
+        lose_connection(connection, before.cell_v, RETURNED_SHARE * before.c_rate)
+    elif before.c_rate < 0.0 and now.cell_v < before.cell_v - STEADY_V_PER_CELL:
+        lose_connection(connection, INFINITY, CONNECTED_C_RATE)
 
-    connection.no_current_low_v = (
-        fmin(connection.no_current_low_v, now.voltage_v) if no_current else NAN
-    )
-    connection.no_current_high_v = (
-        fmax(connection.no_current_high_v, now.voltage_v) if no_current else NAN
-    )
+
+cdef void watch_impedance(Connection* connection, double no_c_rate) noexcept nogil:
+    """A full battery takes next to no current, but it still takes the ripple and the load steps."""
+    cdef Period before = least_earlier(connection.periods), now = connection.periods[4]
+    if (
+        not connection.lost and before.deviation_c_rate > no_c_rate
+        and now.deviation_c_rate < before.deviation_c_rate / IMPEDANCE_JUMP
+        and now.deviation_v > fmax(RETURNED_SHARE * before.deviation_v, MIN_DEVIATION_V_PER_CELL)
+        and fabs(now.cell_v - connection.periods[2].cell_v) < 2.0 * STEADY_V_PER_CELL
+        and now.deviation_c_rate < no_c_rate
+    ):
+        lose_connection(connection, INFINITY, CONNECTED_C_RATE)
+        connection.expected_deviation_c_rate = RETURNED_SHARE * before.deviation_c_rate
+
+
+cdef void watch_no_current(
+    Connection* connection, double no_c_rate, bint no_current, const ControlInputs* inputs,
+    double soc
+) noexcept nogil:
+    cdef double cell_v = connection.periods[4].cell_v
+    connection.no_current_low_v = fmin(connection.no_current_low_v, cell_v) if no_current else NAN
+    connection.no_current_high_v = fmax(connection.no_current_high_v, cell_v) if no_current else NAN
     if connection.no_current_high_v > CONNECTION_CHARGE_V_PER_CELL and (
         connection.no_current_low_v < NO_CURRENT_LOW_V_PER_CELL
         or inputs.most_soc_pct < NO_CURRENT_MAX_SOC_PCT
         or inputs.trip_s < NO_CURRENT_EARLY_S and soc < NO_CURRENT_EARLY_SOC
     ):
         lose_connection(connection, INFINITY, 2.0 * no_c_rate)
+
+
+cdef void watch_low_voltage(Connection* connection, const ControlInputs* inputs) noexcept nogil:
+    cdef Period now = connection.periods[4]
+    cdef double least_c_rate = fmax(
+        WEAK_C_RATE, (CONNECTION_OCV_V_PER_CELL - now.cell_v) / WEAK_V_PER_C
+    )
     if (
-        inputs.soc_pct > CHARGED_SOC_PCT and now.voltage_v < WEAK_V_PER_CELL
-        and -WEAK_C_RATE < now.current_a < 0.0
-        and connection.since_charge_voltage_s < WEAK_WITHIN_S
+        inputs.most_soc_pct > CHARGED_SOC_PCT and now.cell_v < WEAK_V_PER_CELL
+        and (not isnan(inputs.soc_pct) or least_c_rate > 2.0 * WEAK_C_RATE)
+        and -least_c_rate < now.c_rate < 0.0 and connection.since_charge_voltage_s < WEAK_WITHIN_S
     ):
         lose_connection(connection, INFINITY, CONNECTED_C_RATE)
+
+
+cdef bint current_is_back(const Connection* connection) noexcept nogil:
+    cdef Period now = connection.periods[4]
+    cdef OperatingPoint expected = connection.expected
+    cdef double more_drive = fmax(
+        (now.cell_v - CONNECTION_OCV_V_PER_CELL) / (expected.voltage_v - CONNECTION_OCV_V_PER_CELL),
+        1.0,
+    )
+    return now.c_rate > expected.current_a * more_drive or (
+        now.deviation_c_rate > connection.expected_deviation_c_rate
+        and now.deviation_v < CONNECTED_V_PER_C * now.deviation_c_rate
+    )
+
+
+cdef void end_period(Connection* connection) noexcept nogil:
+    cdef int i
+    for i in range(<int>CONNECTION_PERIODS - 1):
+        connection.periods[i] = connection.periods[i + 1]
+    connection.periods[4] = Period(
+        mean_of(connection.cell_v), mean_of(connection.c_rate),
+        deviation_of(connection.cell_v), deviation_of(connection.c_rate),
+    )
+    connection.cell_v = connection.c_rate = Moments(0.0, 0.0, 0.0)
 
 
 cdef void connection_step(
@@ -141,29 +218,40 @@ cdef void connection_step(
         connection.lost = False
     # The load dump that the break causes may leave the inputs unknown for a moment.
     connection.unknown_s = on_delay_s(connection.unknown_s, isnan(cell_v + c_rate), now.dt_s)
-    if not now.running or connection.unknown_s > CONNECTION_PERIOD_S:
-        connection_restart(connection)
-    if not now.running or isnan(cell_v + c_rate):
-        return
-
     connection.since_charge_voltage_s = on_delay_s(
-        connection.since_charge_voltage_s, cell_v < CONNECTION_CHARGE_V_PER_CELL, now.dt_s
+        connection.since_charge_voltage_s,
+        not (now.running and cell_v >= CONNECTION_CHARGE_V_PER_CELL), now.dt_s,
     )
+    # A loose terminal shows best just after the engine has stopped, when the battery has the loads.
+    if connection.unknown_s > CONNECTION_PERIOD_S or not (
+        now.running or connection.since_charge_voltage_s < WEAK_WITHIN_S
+    ):
+        connection_restart(connection)
+        return
+    if isnan(cell_v + c_rate):
+        return
     if (
-        cell_v < COLLAPSED_V_PER_CELL and -CONNECTED_C_RATE < c_rate
+        now.running and cell_v < COLLAPSED_V_PER_CELL and -CONNECTED_C_RATE < c_rate
         and connection.since_charge_voltage_s < COLLAPSE_WITHIN_S
     ):
         lose_connection(connection, INFINITY, CONNECTED_C_RATE)
 
-    average_add(&connection.average, cell_v, c_rate, fmin(now.dt_s, CONNECTION_PERIOD_S))
-    if connection.average.span_s < CONNECTION_PERIOD_S - 1e-6:
+    moments_add(&connection.cell_v, cell_v, fmin(now.dt_s, CONNECTION_PERIOD_S))
+    moments_add(&connection.c_rate, c_rate, fmin(now.dt_s, CONNECTION_PERIOD_S))
+    if connection.cell_v.span_s < CONNECTION_PERIOD_S - 1e-6:
+        return
+    end_period(connection)
+    if current_is_back(connection):
+        connection.lost = False
+    watch_low_voltage(connection, now)
+    if not now.running:
+        connection.periods[4] = Period(NAN, NAN, NAN, NAN)
         return
     cdef double no_c_rate = (
         NO_CURRENT_OFFSETS * params.sensor.current_offset_a / params.battery.capacity_ah
     )
-    cdef bint no_current = rms_current_a(&connection.average) < no_c_rate
-    cdef int i
-    for i in range(<int>CONNECTION_PERIODS - 1):
-        connection.means[i] = connection.means[i + 1]
-    connection.means[4] = average_take(&connection.average)
-    judge_period(connection, no_c_rate, no_current, other_sources, now, soc)
+    cdef Period newest = connection.periods[4]
+    cdef bint no_current = sqrt(square(newest.c_rate) + square(newest.deviation_c_rate)) < no_c_rate
+    watch_collapse(connection, no_c_rate, no_current, other_sources)
+    watch_impedance(connection, no_c_rate)
+    watch_no_current(connection, no_c_rate, no_current, now, soc)

@@ -29,7 +29,8 @@ cdef int SOUND_PERIODS = 60
 
 
 cdef struct Runaway:
-    Average average     # per cell and as C-rates, at charging voltages only
+    Moments cell_v  # of this period, at charging voltages only
+    Moments c_rate
     double from_cell_v
     double from_conductance
     double from_temp_c
@@ -73,13 +74,16 @@ cdef void runaway_step(
     # A rest or a discharge makes a sound battery take more, so the comparison begins anew.
     runaway.paused_s = on_delay_s(runaway.paused_s, not charging, now.dt_s)
     if runaway.paused_s > RUNAWAY_PAUSE_S:
-        runaway.from_conductance, runaway.average = NAN, Average(0.0, 0.0, 0.0, 0.0)
+        runaway.from_conductance = NAN
+        runaway.cell_v = runaway.c_rate = Moments(0.0, 0.0, 0.0)
     if not charging:
         return
-    average_add(&runaway.average, reading.cell_v, reading.c_rate, fmin(now.dt_s, RUNAWAY_PERIOD_S))
-    if runaway.average.span_s < RUNAWAY_PERIOD_S:
+    moments_add(&runaway.cell_v, reading.cell_v, fmin(now.dt_s, RUNAWAY_PERIOD_S))
+    moments_add(&runaway.c_rate, reading.c_rate, fmin(now.dt_s, RUNAWAY_PERIOD_S))
+    if runaway.cell_v.span_s < RUNAWAY_PERIOD_S:
         return
-    cdef OperatingPoint mean = average_take(&runaway.average)
+    cdef OperatingPoint mean = OperatingPoint(mean_of(runaway.cell_v), mean_of(runaway.c_rate))
+    runaway.cell_v = runaway.c_rate = Moments(0.0, 0.0, 0.0)
     judge_heating(runaway, mean, now.temp_c)
     runaway.sound_periods = (runaway.sound_periods + 1) * (
         runaway.found and connected and now.running and fabs(mean.current_a) < SOUND_C_RATE

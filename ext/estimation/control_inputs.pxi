@@ -12,6 +12,7 @@ cdef struct ControlInputs:
     double voltage_v  # only a plausible one
     double current_a
     double temp_c
+    double engine_rpm
     double soc_pct    # only a trusted one
     double most_soc_pct  # the trusted one, else two sigma over the estimate
     bint full
@@ -51,6 +52,7 @@ cdef void control_inputs_step(
     now.voltage_v = feedback.voltage_v if feedback.plausible else NAN
     now.current_a = inputs[<int>BATTERY_CURRENT].value
     now.temp_c = inputs[<int>BATTERY_TEMPERATURE].value
+    now.engine_rpm = inputs[<int>ENGINE_SPEED].value
     now.full = battery.full
 
     cdef double widest_sigma = params.estimator.trusted_sigma_pct / 100.0
@@ -64,8 +66,7 @@ cdef void control_inputs_step(
         inputs[<int>POWER_MODE].mapped or inputs[<int>ENGINE_SPEED].mapped
     )
     now.running = (
-        power.mode == RUNNING and not now.bus_silent
-        and not inputs[<int>ENGINE_SPEED].value < params.engine.running_rpm
+        power.mode == RUNNING and not (now.bus_silent or now.engine_rpm < params.engine.running_rpm)
     )
     follow_trip(now, params, power)
 

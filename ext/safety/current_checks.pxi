@@ -164,16 +164,19 @@ cdef void watch_current_offset(
             offset.stopped_c_rate, c_rate * (cell_v < OFFSET_LOW_V_PER_CELL),
             fmin(context.dt_s, OFFSET_STOPPED_LAG_S / 5.0), OFFSET_STOPPED_LAG_S,
         )
-    if not context.running or c_rate < 0.0 or not point.voltage_v < offset.highest.voltage_v:
-        offset.highest = point[0] if context.running and c_rate >= 0.0 else OperatingPoint(NAN, NAN)
+    if not context.running or fmin(c_rate + OFFSET_MIN_C_RATE, point.current_a + CLEAR_C_RATE) < 0.0:
+        offset.highest = OperatingPoint(NAN, NAN)
+    elif not point.voltage_v < offset.highest.voltage_v:
+        offset.highest = point[0]
     cdef double lowered_v = offset.highest.voltage_v - point.voltage_v
     cdef bint stayed = lowered_v > OFFSET_LOWERED_V_PER_CELL and point.current_a * lowered_v > (
         (offset.highest.current_a - point.current_a) * (point.voltage_v - OFFSET_IMPOSSIBLE_OCV_V)
     )
+    cdef bint rose = point.current_a > offset.highest.current_a + OFFSET_MIN_C_RATE
     cdef bint needs_no_generator = offset.stopped_c_rate > OFFSET_GONE_SHARE * point.current_a
     cdef bint too_high = (
         context.running and context.current_limited and point.current_a > OFFSET_MIN_C_RATE
-        and point.voltage_v < OFFSET_LOW_V_PER_CELL and (stayed or needs_no_generator)
+        and point.voltage_v < OFFSET_LOW_V_PER_CELL and (stayed or rose or needs_no_generator)
     )
     cdef bint too_low = (
         context.running and not context.on_source and point.voltage_v > FLOAT_V_PER_CELL

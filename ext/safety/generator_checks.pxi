@@ -43,12 +43,18 @@ cdef struct GeneratorChecks:
     double following_s
     double excess_s            # over the target, in this trip
     int excess_trips
+    double lowered_s
     bint overloaded
     bint not_following
 
 
 cdef void generator_checks_init(GeneratorChecks* checks) noexcept nogil:
     checks.point = checks.fixed_from = OperatingPoint(NAN, NAN)
+
+
+cdef inline bint stays_on_ramp(const AntiWindup* windup) noexcept nogil:
+    """Each pulse of a load begins the generator's load-response ramp again."""
+    return windup.pulsing_s > 0.0 and windup.has_dipped
 
 
 cdef bint voltage_is_fixed(
@@ -87,8 +93,7 @@ cdef bint stays_under_target(
     )
     cdef bint fixed = voltage_is_fixed(checks, params, engine_rpm, short, above_idle, dt_s)
     cdef bint judged = engine_rpm > params.engine.cruising_rpm if discharging else above_idle
-    cdef const AntiWindup* windup = &control.regulator.windup
-    cdef bint on_ramp = windup.pulsing_s > 0.0 and windup.has_dipped  # restarted by each pulse
+    cdef bint on_ramp = stays_on_ramp(&control.regulator.windup)
     cdef bint blamed = short and (far_short and not on_ramp or discharging) and judged and (
         fixed or not point.current_a > SPARE_C_RATE
     )
@@ -147,10 +152,13 @@ cdef void generator_checks_step(
     if corrects and control.regulator.saturated:
         margin_v = PULSING_SHORT_V_PER_CELL if windup.pulsing_s > 0.0 else SHORT_V_PER_CELL
     # Between the pulses of a load, a generator on its ramp reaches the target only for a moment.
-    checks.reached_s = on_delay_s(
-        checks.reached_s, now.voltage_v / cells > enough_v - SHORT_V_PER_CELL, dt_s
-    )
-    cdef double cell_v = now.voltage_v / cells if checks.reached_s > REACHED_S else point.voltage_v
+    cdef double reached_v = enough_v - SHORT_V_PER_CELL
+    if stays_on_ramp(windup):  # and the cable's drop may be uncorrected
+        reached_v = fmin(
+            reached_v, fmax(enough_v - UNCORRECTED_SHORT_V_PER_CELL, CHARGING_V_PER_CELL)
+        )
+    checks.reached_s = on_delay_s(checks.reached_s, now.voltage_v / cells > reached_v, dt_s)
+    cdef double cell_v = enough_v if checks.reached_s > REACHED_S else point.voltage_v
     cdef bint short = not diagnosis.connection.lost and (
         cell_v < enough_v - SHORT_V_PER_CELL
         or cell_v < fmin(enough_v, CHARGING_FLOOR_V_PER_CELL) and point.current_a < PROOF_C_RATE
@@ -160,10 +168,11 @@ cdef void generator_checks_step(
         fmax(control.target_v / cells, LOWEST_FLOAT_V_PER_CELL) + EXCESS_V_PER_CELL
     )
     # A generator that has been brought down to a low target does follow.
-    if point.voltage_v < fmin(
+    checks.lowered_s = on_delay_s(checks.lowered_s, not short and point.voltage_v < fmin(
         control.target_v / cells + EXCESS_V_PER_CELL,
         params.generator.default_request_v / cells - UNCORRECTED_SHORT_V_PER_CELL,
-    ) and not short:
+    ), dt_s)
+    if checks.lowered_s > RAMP_S:
         checks.excess_trips, checks.excess_s = 0, 0.0
     cdef bint under = checks.blamed_s > SHORT_FOR_S
     if not unloads_generator(control):
