@@ -2,17 +2,14 @@
 
 import os
 import warnings
-from collections.abc import Mapping
 from math import inf, isfinite, isnan, nan
 from typing import Any, SupportsFloat
 
 from emsd._core import Pace
 from emsd.buses.binding import core_source
 from emsd.common.errors import UserError, suggest
-from emsd.schema.faults import active_faults
-from emsd.schema.fields import FIELDS, rounded
+from emsd.schema.fields import to_record
 from emsd.schema.inputs import INPUTS, INPUTS_BY_COLUMN
-from emsd.schema.states import WORDS
 from emsd.storage.clock import LONGEST_OUTAGE_S, Stamp
 from emsd.storage.format import NewerError, Saved, UnreadableError, decode, encode
 from emsd.storage.identity import BATTERY_KEYS, MODEL_KEYS, changed_keys, values
@@ -95,7 +92,7 @@ class Controller:
         for column, sample in samples.items():
             core.post(slots[column], sample, now_s)
         core.step(now_s)
-        return _to_record(core.outputs())
+        return to_record(core.outputs())
 
     def state(self) -> bytes:
         """What has been learned about the battery, in the format of the daemon's state.json.gz."""
@@ -182,33 +179,3 @@ def _decoded(state: bytes) -> Saved:
 def _stamp(outage_s: float) -> Stamp:
     pending_s = _UNKNOWN_OUTAGE_S if isnan(outage_s) else outage_s
     return Stamp(boot_id=_STAMP_ID, boot_s=pending_s, unix_s=0.0, trusted=False)
-
-
-_UNKNOWN_FIELDS: dict[str, Any] = dict.fromkeys(FIELDS)
-_WHOLE_FIELDS = [name for name, field in FIELDS.items() if field.decimals == 0]
-_DECIMAL_FIELDS = [
-    (name, field.decimals, 10.0**field.decimals) for name, field in FIELDS.items() if field.decimals
-]
-
-
-def _to_record(outputs: Mapping[str, float]) -> dict[str, Any]:
-    """Exactly what `to_record` returns, without its slow round(value, decimals) for each field."""
-    record = _UNKNOWN_FIELDS.copy()
-    for name, decimals, scale in _DECIMAL_FIELDS:
-        value = outputs[name]
-        if value == value:
-            scaled = value * scale
-            nearest = (scaled + 0.5) // 1.0
-            # The product's own rounding error matters only next to a tie, or in a huge number.
-            if -0.499 < scaled - nearest < 0.499 and -1e12 < scaled < 1e12:
-                record[name] = nearest / scale
-            else:
-                record[name] = rounded(value, decimals)
-    for name in _WHOLE_FIELDS:
-        value = outputs[name]
-        if value == value:
-            record[name] = round(value)
-    for name, words in WORDS.items():
-        record[name] = words.get(outputs[name])
-    record["faults"] = active_faults(int(outputs["faults"]))
-    return record

@@ -20,8 +20,7 @@ import emsd
 from bench.harness import Bench, vehicle
 from emsd import Controller
 from emsd.analysis.replay import replay
-from emsd.controller import _to_record
-from emsd.schema.fields import FIELDS, to_record
+from emsd.schema.fields import FIELDS, NUMERIC_FIELDS, rounded, to_record
 from emsd.schema.inputs import INPUTS_BY_COLUMN
 from emsd.service.keeper import Keeper
 from emsd.storage.format import decode
@@ -299,4 +298,6 @@ NEAR_TIES = st.builds(
 def test_the_quick_rounding_is_the_usual_one(numbers):
     for number in (nan, -0.0, -1e-9, *numbers):
         outputs = dict.fromkeys(FIELDS, number) | {"faults": 5.0, "mode": 1.0}
-        assert repr(_to_record(outputs)) == repr(to_record(outputs))
+        record = to_record(outputs)
+        for name in set(NUMERIC_FIELDS) - {"faults", "mode"}:
+            assert repr(record[name]) == repr(rounded(number, FIELDS[name].decimals))

@@ -105,12 +105,31 @@ def rounded(value: float, decimals: int) -> float | int | None:
     return round(value, decimals) + 0.0 if decimals else round(value)
 
 
+_UNKNOWN: Record = dict.fromkeys(FIELDS)
+_WHOLE_FIELDS = [field.name for field in _DECLARED if field.decimals == 0]
+_DECIMAL_FIELDS = [
+    (field.name, field.decimals, 10.0**field.decimals) for field in _DECLARED if field.decimals
+]
+
+
 def numbers(outputs: Mapping[str, float]) -> Record:
     """The numeric fields of the core's outputs, rounded, with None for unknown."""
-    return {
-        field.name: None if field.decimals is None else rounded(outputs[field.name], field.decimals)
-        for field in _DECLARED
-    }
+    record = _UNKNOWN.copy()
+    for name, decimals, scale in _DECIMAL_FIELDS:
+        value = outputs[name]
+        if value == value:
+            # round(value, decimals) is slow. This differs only next to a tie, or in a huge number.
+            scaled = value * scale
+            nearest = (scaled + 0.5) // 1.0
+            if -0.499 < scaled - nearest < 0.499 and -1e12 < scaled < 1e12:
+                record[name] = nearest / scale
+            else:
+                record[name] = rounded(value, decimals)
+    for name in _WHOLE_FIELDS:
+        value = outputs[name]
+        if value == value:
+            record[name] = round(value)
+    return record
 
 
 def to_record(outputs: Mapping[str, float]) -> Record:

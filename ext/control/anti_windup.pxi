@@ -129,7 +129,8 @@ cdef void follow_error(
             windup.load_came_s < (PULSING_S if windup.has_dipped else PULSE_PERIOD_S)
         ):
             windup.pulsing_s = PULSING_S
-        windup.load_came_s, windup.load_went, windup.dipped = 0.0, False, False
+        windup.load_came_s, windup.load_went = 0.0, False
+        windup.dipped &= windup.dip_s > FIELD_BUILD_S  # one that never ends is the cable's drop
 
 
 cdef bint rose_in_vain(

@@ -46,7 +46,7 @@ cdef void gather_requests(
     cdef const ControlInputs* now = &control.now
     cdef ModeRequests* requests = &control.requests
     cdef Reason objection = control.supervisor.objection
-    requests.may_unload = objection == ALLOWED
+    requests.objection = objection
     # The trip's own crank is the newest evidence, so the first discharge waits for its analysis.
     requests.weakness = (
         AFTER_CRANK if cranking and now.trip_s < AFTER_CRANK_S + 1.0
@@ -90,7 +90,8 @@ cdef double regulated_v(
         supervisor.limit_v,
     )
     demand.target_v = supervised_target_v(supervisor, params, diagnosis, demand.target_v)
-    if supervisor.loop == OPENED:  # the current's loop closes through the same generator
+    cdef bint opened = supervisor.loop == OPENED
+    if opened:  # the current's loop closes through the same generator
         demand.current_a, demand.by_current = INFINITY, False
     control.setpoint_v = supervised_target_v(
         supervisor, params, diagnosis, current_control_step(&control.current, params, now, demand)
@@ -104,7 +105,7 @@ cdef double regulated_v(
         watch_loop(supervisor, params, now, feedback, aim, from_v, ripple_v)
     elif not now.running:
         oscillation_reset(&supervisor.oscillation, aim)
-    if supervisor.loop == OPENED:
+    if opened:
         regulator_reset(&control.regulator, params, from_v)
         return control.setpoint_v
     return regulator_step(
@@ -124,7 +125,7 @@ cdef double unregulated_v(Control* control, const Params* params) noexcept nogil
         ))
     if (
         choice.reason == ENGINE_NOT_RUNNING and params.charging.warm_up_s > 0.0
-        and control.requests.may_unload
+        and control.supervisor.objection == ALLOWED
     ):
         return params.generator.min_request_v
     return params.generator.default_request_v
@@ -151,7 +152,7 @@ cdef void request_step(
         wanted_v = unregulated_v(control, params)
 
     cdef Bounds bounds = request_bounds(
-        &control.supervisor, params, &control.now, control.setpoint_v,
+        &control.supervisor, params, &control.now, control.setpoint_v, diagnosis.ripple.noise_v,
         control.regulating and params.regulator.tuning != BINARY_TEST,
     )
     if control.regulating:

@@ -2,9 +2,9 @@
 
 # Whatever the current sensor says, a current limit leaves the battery on charge: or, if it is hot,
 # fit to start the engine.
-cdef double LIMITED_FLOOR_V_PER_CELL = 2.13
+cdef double CHARGING_FLOOR_V_PER_CELL = 2.13  # a full battery's OCV
 cdef double HOT_FLOOR_V_PER_CELL = 2.05
-cdef double RUNAWAY_FLOOR_V_PER_CELL = 2.0
+cdef double FAILED_FLOOR_V_PER_CELL = 2.0     # the vehicle's own electrics need this much
 cdef double RAMP_FROM_V_PER_CELL = 2.1
 
 
@@ -42,11 +42,11 @@ cdef Demand demand_of(
 ) noexcept nogil:
     cdef double lowest_v = params.battery.cells * (
         HOT_FLOOR_V_PER_CELL if charging.hot or mode == EFFICIENT_CHARGE
-        else LIMITED_FLOOR_V_PER_CELL
+        else CHARGING_FLOOR_V_PER_CELL
     )
     cdef double target_v = charging.target_v
     if charging.runaway:  # a cell may have shorted
-        lowest_v = RUNAWAY_FLOOR_V_PER_CELL * params.battery.cells
+        lowest_v = FAILED_FLOOR_V_PER_CELL * params.battery.cells
         return Demand(target_v, charging.limit_a, lowest_v, False)
     if mode == FIXED:
         return Demand(target_v, INFINITY, target_v, False)

@@ -27,7 +27,7 @@ cdef struct ModeRequests:  # of the parts that ask for a mode
     Economy economy
     EfficientCharge charge
     Recuperation recuperation
-    bint may_unload   # the supervisor has no objection
+    Reason objection  # the supervisor's, to deliberate discharge
     Reason weakness   # of a battery that may recuperate, but not be kept part-charged
 
 
@@ -63,7 +63,7 @@ cdef Choice by_priority(
         return Choice(FIXED, TEST_SIGNAL)
     if not isnan(params.generator.target_v):
         return Choice(FIXED, FIXED_TARGET)
-    if now.key_started and now.trip_s < params.charging.warm_up_s and requests.may_unload:
+    if now.key_started and now.trip_s < params.charging.warm_up_s and requests.objection == ALLOWED:
         return Choice(WARM_UP, COLD_ENGINE)
     if modes.headlamps_left_s > 0.0:
         return Choice(HEADLAMPS, HEADLAMPS_ON)

@@ -8,7 +8,7 @@ cdef double SWING_V_PER_CELL = 0.02  # of the request, from one turning point to
 cdef double CURRENT_CONTROL_SWINGS = 2.5  # it takes turns between more codes
 cdef double LARGE_SWING_V_PER_CELL = 0.06
 cdef double MIN_PERIOD_S = 4.8  # for a small swing: noise makes a sound loop ring faster
-cdef double MAX_PERIOD_S = 24.0  # twice this, once the loop has been slowed
+cdef double MAX_PERIOD_S = 32.0  # twice this, once the loop has been slowed
 cdef double PERIOD_TOLERANCE = 0.5
 cdef double MIN_VOLTAGE_SWING_SHARE = 0.4  # of the request's swing
 cdef double MAX_VOLTAGE_SWING_SHARE = 2.2
@@ -25,9 +25,13 @@ cdef int OSCILLATION_SCORE = 5
 cdef double SUSTAINED_SHARE = 0.5  # of the swing before; a sound loop's ringing dies faster
 
 cdef double HOLD_SETTLES_PERIODS = 0.7  # the generator's delay is at most half a period
-cdef double HOLD_PERIODS = 1.9
+cdef double HOLD_SETTLES_MAX_S = 7.0
+cdef double HOLD_WATCHES_PERIODS = 1.2
+# A load that comes in bursts can make a small swing. The hold then waits for the next burst.
+cdef double SMALL_DEVIATION_V_PER_CELL = 0.014
+cdef double SMALL_SWING_WATCH_S = 35.0
 cdef double QUIET_SHARE = 0.5  # of the voltage's standard deviation
-cdef double HOLD_AGAIN_S = 300.0
+cdef double HOLD_AGAIN_S = 20.0  # after the first that failed; 25 times this after the fifth
 cdef double FASTER_ENGINE = 1.15  # which may have ended an overload, and the swing with it
 
 
@@ -45,16 +49,17 @@ cdef struct HalfCycle:
     double jump_v    # the largest between two samples
     double error_vs  # the integral of the error's size
     double over_s    # far over the target
-    double lowest_rpm
     Moments voltage_v
+    Moments engine_rpm
 
 
 cdef struct Hold:
     double request_v  # NaN unless the request is being held
     double held_s
-    double period_s
+    double settle_s
+    double watch_s
     double deviation_v  # of the voltage, in the cycle before
-    double lowest_rpm
+    double engine_rpm
     bint was_over
     double wait_s       # until the next one
 
@@ -73,11 +78,12 @@ cdef struct Oscillation:
     double swing_v
     int score
     Hold hold
+    int failed_holds
     bint slowed
 
 
 cdef inline HalfCycle new_half_cycle() noexcept nogil:
-    return HalfCycle(0.0, NAN, NAN, 0.0, 0.0, 0.0, NAN, Moments(0.0, 0.0, 0.0))
+    return HalfCycle(0.0, NAN, NAN, 0.0, 0.0, 0.0, Moments(0.0, 0.0, 0.0), Moments(0.0, 0.0, 0.0))
 
 
 cdef void oscillation_reset(Oscillation* loop, Aim aim) noexcept nogil:
@@ -117,13 +123,18 @@ cdef int cycle_score(
     return -1
 
 
-cdef void begin_hold(Oscillation* loop) noexcept nogil:
+cdef void begin_hold(Oscillation* loop, double cells) noexcept nogil:
+    cdef double deviation_v = deviation_of(
+        moments_joined(loop.half.voltage_v, loop.last_half.voltage_v)
+    )
+    cdef bint small = deviation_v < SMALL_DEVIATION_V_PER_CELL * cells
     loop.hold = Hold(
         request_v=(loop.from_v + loop.peak_v) / 2.0,
         held_s=0.0,
-        period_s=loop.period_s,
-        deviation_v=deviation_of(moments_joined(loop.half.voltage_v, loop.last_half.voltage_v)),
-        lowest_rpm=fmin(loop.half.lowest_rpm, loop.last_half.lowest_rpm),
+        settle_s=fmin(HOLD_SETTLES_PERIODS * loop.period_s, HOLD_SETTLES_MAX_S),
+        watch_s=fmax(HOLD_WATCHES_PERIODS * loop.period_s, SMALL_SWING_WATCH_S * small),
+        deviation_v=deviation_v,
+        engine_rpm=mean_of(moments_joined(loop.half.engine_rpm, loop.last_half.engine_rpm)),
         was_over=loop.half.over_s + loop.last_half.over_s > HELD_OVER_S,
         wait_s=0.0,
     )
@@ -133,16 +144,17 @@ cdef bint hold_ends_swing(Oscillation* loop, Aim aim, double span_s) noexcept no
     """True at the end of a hold in which the voltage was quiet, or no longer over its target."""
     cdef Hold* hold = &loop.hold
     hold.held_s += span_s
-    if hold.held_s < HOLD_SETTLES_PERIODS * hold.period_s:
+    if hold.held_s < hold.settle_s:
         loop.half = new_half_cycle()
-    if hold.held_s < HOLD_PERIODS * hold.period_s:
+    if hold.held_s < hold.settle_s + hold.watch_s:
         return False
     cdef bint ended = (
         deviation_of(loop.half.voltage_v) < QUIET_SHARE * hold.deviation_v
         or hold.was_over and loop.half.over_s < HELD_OVER_S / 4.0
     )
-    hold.wait_s = 0.0 if ended else HOLD_AGAIN_S
-    cdef bint comparable = not loop.half.lowest_rpm > FASTER_ENGINE * hold.lowest_rpm
+    loop.failed_holds = 0 if ended else min(loop.failed_holds + 1, 5)
+    hold.wait_s = HOLD_AGAIN_S * square(loop.failed_holds)
+    cdef bint comparable = not mean_of(loop.half.engine_rpm) > FASTER_ENGINE * hold.engine_rpm
     oscillation_reset(loop, aim)
     return ended and comparable
 
@@ -169,7 +181,7 @@ cdef bint oscillates(
     )
     half.error_vs += span_s * fabs(loop.voltage_v - aim.setpoint_v)
     half.duration_s += span_s
-    half.lowest_rpm = fmin(half.lowest_rpm, engine_rpm)
+    moments_add(&half.engine_rpm, engine_rpm, span_s)
     moments_add(&half.voltage_v, loop.voltage_v, span_s)
     loop.hold.wait_s -= span_s
     if not isnan(loop.hold.request_v):
@@ -189,7 +201,7 @@ cdef bint oscillates(
         loop.score = max(loop.score + cycle_score(loop, period_s, cells, ripple_v, span_s), 0)
         loop.period_s, loop.swing_v = period_s, fabs(loop.peak_v - loop.from_v)
     if loop.score >= OSCILLATION_SCORE and sustained and loop.hold.wait_s <= 0.0:
-        begin_hold(loop)
+        begin_hold(loop, cells)
     loop.score = min(loop.score, OSCILLATION_SCORE)
     loop.direction, loop.from_v, loop.peak_v = -loop.direction, loop.peak_v, loop.request_v
     loop.last_half, loop.half = loop.half, new_half_cycle()

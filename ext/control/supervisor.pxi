@@ -11,8 +11,6 @@
 cdef double OFF_TARGET_V_PER_CELL = 0.01
 cdef double OFF_TARGET_S = 2.0
 cdef double OFF_TARGET_LAG_S = 0.3  # against ripple
-cdef double CHARGING_FLOOR_V_PER_CELL = 2.13  # a full battery's OCV
-cdef double FAILED_FLOOR_V_PER_CELL = 2.0     # the vehicle's own electrics need this much
 cdef double RUNAWAY_LIMIT_V_PER_CELL = 2.21
 cdef double DROP_RISE_V_PER_CELL_S = 0.015
 cdef double DROP_FALL_V_PER_CELL_S = 0.002
@@ -116,10 +114,10 @@ cdef void estimate_drop(
 
 cdef Bounds request_bounds(
     Supervisor* supervisor, const Params* params, const ControlInputs* now, double target_v,
-    bint regulating
+    double ripple_v, bint regulating
 ) noexcept nogil:
     """With no feedback the limit holds for the request itself, and otherwise for the battery."""
-    cdef double margin_v = OFF_TARGET_V_PER_CELL * params.battery.cells
+    cdef double margin_v = OFF_TARGET_V_PER_CELL * params.battery.cells + ripple_v / 3.0
     supervisor.voltage_v = low_pass(supervisor.voltage_v, now.voltage_v, now.dt_s, OFF_TARGET_LAG_S)
     supervisor.under_s = on_delay_s(
         supervisor.under_s,

@@ -142,10 +142,7 @@ cdef void find_faults(State* state, const Params* params, Flow flow, double dt_s
         is_cranking(state),
     )
     if not state.open_loop:
-        generator_checks_step(
-            &state.generator, params, &state.control, &state.diagnosis,
-            state.inputs[<int>ENGINE_SPEED].value,
-        )
+        generator_checks_step(&state.generator, params, &state.control, &state.diagnosis)
     generator_conditions(faults, state.inputs, &state.control, &state.diagnosis, &state.generator)
     parking_step(&state.parking, faults, params, &state.power, now, &state.battery, flow)
     debounce_faults(faults, &params.faults, dt_s)

@@ -123,7 +123,6 @@ cdef void restore_diagnosis(State* state, const StoredDiagnosis* stored) noexcep
     diagnosis.imbalance_share = NAN if stored.imbalance else 0.0
     diagnosis.connection.lost = stored.disconnected
     diagnosis.connection.expected = OperatingPoint(INFINITY, stored.reconnected_c_rate)
-    diagnosis.connection.expected_deviation_c_rate = INFINITY
     diagnosis.shorted.reference_v = stored.reference_cell_v
     diagnosis.shorted.drawn = stored.reference_drawn
     diagnosis.shorted.earlier_start_v = stored.flat_start_cell_v

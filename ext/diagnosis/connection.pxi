@@ -22,7 +22,13 @@ cdef double UNCHANGED_V_PER_CELL = 0.004
 cdef double MIN_V_PER_C = 0.05  # half of a new battery's ohmic resistance
 
 cdef double IMPEDANCE_JUMP = 4.0
-cdef double MIN_DEVIATION_V_PER_CELL = 0.002  # less may be the sensor's own noise
+cdef int SWINGING_PERIODS = 10  # longer than a current takes to settle after a step
+cdef double USUAL_SWING_LAG_S = 12.0
+# The part of the voltage's variance that the current did not follow may be the sensor's noise.
+cdef double MIN_NOISE_V_PER_CELL = 0.0017
+cdef double MIN_NOISE_SHARE = 0.3
+cdef double OVER_NOISE = 1.5
+cdef double JUMP_EVIDENCE = 3.0  # a cumulative sum, to which one period adds at most 1
 
 cdef double NO_CURRENT_OFFSETS = 3.0  # times sensor.current_offset_a
 cdef double NO_CURRENT_LOW_V_PER_CELL = 2.09
@@ -39,10 +45,12 @@ cdef double CHARGED_SOC_PCT = 68.0
 cdef double WEAK_V_PER_CELL = 2.02
 cdef double WEAK_C_RATE = 0.04
 cdef double WEAK_V_PER_C = 2.5  # and at a lower voltage, its resistance is far less than this
+cdef double WEAK_RUNNING_V_PER_C = 1.5  # and than this, from the OCV of a trusted SOC
 cdef double WEAK_WITHIN_S = 60.0
 
 # It is connected when the current is back, or when it feeds a load through a low resistance.
 cdef double RETURNED_SHARE = 0.7
+cdef double RETURN_WITHIN_S = 15.0
 cdef double CONNECTED_C_RATE = 0.16  # more than 0.3 ohm lets through
 cdef double CONNECTED_LOAD_C_RATE = 0.03
 cdef double CONNECTED_V_PER_C = 1.2
@@ -54,11 +62,21 @@ cdef struct Period:
     double c_rate
     double deviation_v  # per cell
     double deviation_c_rate
+    double correlation
+
+
+cdef struct Impedance:
+    int swinging_periods  # in which the current swung
+    Period usual          # low-passed, over those
+    bint quiet            # the current has since stopped swinging
+    double evidence
 
 
 cdef struct Connection:
+    Impedance impedance
     Moments cell_v
     Moments c_rate
+    Moments product
     Period periods[CONNECTION_PERIODS]  # the oldest first
     double no_current_low_v             # per cell, since a current last flowed
     double no_current_high_v
@@ -66,17 +84,23 @@ cdef struct Connection:
     double unknown_s
     # Either of these would show that the battery is back.
     OperatingPoint expected
-    double expected_deviation_c_rate
+    double expected_v_per_c
     bint lost
+    double lost_s
+
+
+cdef inline Period unknown_period() noexcept nogil:
+    return Period(NAN, NAN, NAN, NAN, NAN)
 
 
 cdef void connection_restart(Connection* connection) noexcept nogil:
     cdef int i
-    connection.cell_v = connection.c_rate = Moments(0.0, 0.0, 0.0)
+    connection.cell_v = connection.c_rate = connection.product = Moments(0.0, 0.0, 0.0)
     connection.no_current_low_v = connection.no_current_high_v = NAN
     connection.since_charge_voltage_s = INFINITY
+    connection.impedance = Impedance(0, unknown_period(), False, 0.0)
     for i in range(<int>CONNECTION_PERIODS):
-        connection.periods[i] = Period(NAN, NAN, NAN, NAN)
+        connection.periods[i] = unknown_period()
 
 
 cdef inline void lose_connection(
@@ -84,22 +108,19 @@ cdef inline void lose_connection(
 ) noexcept nogil:
     if not connection.lost:
         connection.lost, connection.expected = True, OperatingPoint(cell_v, returns_at_c_rate)
-        connection.expected_deviation_c_rate = INFINITY
+        connection.expected_v_per_c = 0.0
 
 
 cdef Period least_earlier(const Period* periods) noexcept nogil:
-    """Each figure's least value in the earlier periods. NaN if any period is unknown."""
+    """The least voltage and current of the earlier periods. NaN if any period is unknown."""
     cdef Period least = periods[0]
     cdef int i
     for i in range(<int>CONNECTION_PERIODS):
         if isnan(periods[i].cell_v):
             return periods[i]
     for i in range(1, <int>EARLIER_PERIODS):
-        least = Period(
-            fmin(least.cell_v, periods[i].cell_v), fmin(least.c_rate, periods[i].c_rate),
-            fmin(least.deviation_v, periods[i].deviation_v),
-            fmin(least.deviation_c_rate, periods[i].deviation_c_rate),
-        )
+        least.cell_v = fmin(least.cell_v, periods[i].cell_v)
+        least.c_rate = fmin(least.c_rate, periods[i].c_rate)
     return least
 
 
@@ -117,10 +138,9 @@ cdef bint was_steady(const Period* periods) noexcept nogil:
 cdef void watch_collapse(
     Connection* connection, double no_c_rate, bint no_current, bint other_sources
 ) noexcept nogil:
-    cdef Period before = connection.periods[2], now = connection.periods[4]
-    cdef bint steady = was_steady(connection.periods)
-    if not steady:  # as with a pulsing load
-        before = least_earlier(connection.periods)
+    cdef const Period* periods = connection.periods
+    cdef bint steady = was_steady(periods)  # not so with a pulsing load
+    cdef Period before = periods[2] if steady else least_earlier(periods), now = periods[4]
     cdef bint stopped = no_current or fabs(before.c_rate) > STOPPED_FROM_C_RATE and (
         fabs(now.c_rate) < fmin(STOPPED_SHARE * fabs(before.c_rate), STOPPED_C_RATE)
     )
@@ -129,7 +149,9 @@ cdef void watch_collapse(
         not other_sources and fabs(before.c_rate - now.c_rate) > MIN_COLLAPSE_C_RATE
         and 0.0 < now.c_rate / before.c_rate < COLLAPSED_SHARE
     )
-    if not (collapsed and (steady or no_current and before.c_rate > 0.0)):
+    cdef bint tapered = periods[2].c_rate < COLLAPSED_SHARE * periods[0].c_rate
+    cdef bint cut_off = no_current and before.c_rate > MIN_COLLAPSE_C_RATE and not tapered
+    if not (collapsed and (steady or cut_off)):
         return
     if before.c_rate > 0.0 and now.cell_v > (
         before.cell_v - UNCHANGED_V_PER_CELL - MIN_V_PER_C * (before.c_rate - now.c_rate)
@@ -139,18 +161,47 @@ cdef void watch_collapse(
         lose_connection(connection, INFINITY, CONNECTED_C_RATE)
 
 
+cdef void learn_usual_swing(Impedance* impedance, Period period, double no_c_rate) noexcept nogil:
+    cdef Period* usual = &impedance.usual
+    cdef double share = lag_share(CONNECTION_PERIOD_S, USUAL_SWING_LAG_S)
+    if impedance.swinging_periods == 0:
+        usual[0] = period
+    usual.deviation_v += share * (period.deviation_v - usual.deviation_v)
+    usual.deviation_c_rate += share * (period.deviation_c_rate - usual.deviation_c_rate)
+    usual.correlation += share * (period.correlation - usual.correlation)
+    impedance.swinging_periods = min(impedance.swinging_periods + 1, SWINGING_PERIODS) * (
+        period.deviation_c_rate > no_c_rate
+    )
+
+
 cdef void watch_impedance(Connection* connection, double no_c_rate) noexcept nogil:
     """A full battery takes next to no current, but it still takes the ripple and the load steps."""
-    cdef Period before = least_earlier(connection.periods), now = connection.periods[4]
-    if (
-        not connection.lost and before.deviation_c_rate > no_c_rate
-        and now.deviation_c_rate < before.deviation_c_rate / IMPEDANCE_JUMP
-        and now.deviation_v > fmax(RETURNED_SHARE * before.deviation_v, MIN_DEVIATION_V_PER_CELL)
-        and fabs(now.cell_v - connection.periods[2].cell_v) < 2.0 * STEADY_V_PER_CELL
-        and now.deviation_c_rate < no_c_rate
-    ):
-        lose_connection(connection, INFINITY, CONNECTED_C_RATE)
-        connection.expected_deviation_c_rate = RETURNED_SHARE * before.deviation_c_rate
+    cdef Impedance* impedance = &connection.impedance
+    cdef const Period* usual = &impedance.usual
+    cdef Period before = connection.periods[2], now = connection.periods[4]
+    if not impedance.quiet:
+        learn_usual_swing(impedance, before, no_c_rate)
+    impedance.quiet = now.deviation_c_rate < fmin(
+        no_c_rate, usual.deviation_c_rate / IMPEDANCE_JUMP
+    ) and (
+        impedance.quiet or impedance.swinging_periods == SWINGING_PERIODS
+        and fabs(now.cell_v - before.cell_v) < 2.0 * STEADY_V_PER_CELL
+    )
+    cdef double noise_v2 = fmax(
+        fmax(1.0 - square(fmax(usual.correlation, 0.0)), MIN_NOISE_SHARE)
+        * square(usual.deviation_v),
+        square(MIN_NOISE_V_PER_CELL),
+    )
+    impedance.evidence += fmin(square(now.deviation_v) / noise_v2 - OVER_NOISE, 1.0)
+    if not impedance.quiet:
+        impedance.evidence = 0.0
+    elif fabs(impedance.evidence) >= JUMP_EVIDENCE:
+        if impedance.evidence > 0.0 and not connection.lost:
+            lose_connection(connection, INFINITY, CONNECTED_C_RATE)
+            connection.expected_v_per_c = (
+                IMPEDANCE_JUMP / 2.0 * usual.deviation_v / usual.deviation_c_rate
+            )
+        impedance.quiet, impedance.swinging_periods = False, 0
 
 
 cdef void watch_no_current(
@@ -168,11 +219,17 @@ cdef void watch_no_current(
         lose_connection(connection, INFINITY, 2.0 * no_c_rate)
 
 
-cdef void watch_low_voltage(Connection* connection, const ControlInputs* inputs) noexcept nogil:
+cdef void watch_low_voltage(
+    Connection* connection, const BatteryParams* battery, const ControlInputs* inputs
+) noexcept nogil:
     cdef Period now = connection.periods[4]
     cdef double least_c_rate = fmax(
         WEAK_C_RATE, (CONNECTION_OCV_V_PER_CELL - now.cell_v) / WEAK_V_PER_C
     )
+    if inputs.running and not isnan(inputs.soc_pct):
+        least_c_rate = fmax(least_c_rate, (
+            rested_cell_v(battery, inputs.soc_pct / 100.0, REFERENCE_TEMP_C) - now.cell_v
+        ) / WEAK_RUNNING_V_PER_C)
     if (
         inputs.most_soc_pct > CHARGED_SOC_PCT and now.cell_v < WEAK_V_PER_CELL
         and (not isnan(inputs.soc_pct) or least_c_rate > 2.0 * WEAK_C_RATE)
@@ -188,9 +245,13 @@ cdef bint current_is_back(const Connection* connection) noexcept nogil:
         (now.cell_v - CONNECTION_OCV_V_PER_CELL) / (expected.voltage_v - CONNECTION_OCV_V_PER_CELL),
         1.0,
     )
-    return now.c_rate > expected.current_a * more_drive or (
-        now.deviation_c_rate > connection.expected_deviation_c_rate
-        and now.deviation_v < CONNECTED_V_PER_C * now.deviation_c_rate
+    # Through a loose terminal, too, the current recovers slowly as the battery's polarisation goes.
+    cdef bint crept = (
+        connection.lost_s > RETURN_WITHIN_S and now.c_rate < CONNECTED_C_RATE
+        and now.c_rate < connection.periods[2].c_rate / RETURNED_SHARE
+    )
+    return now.c_rate > expected.current_a * more_drive and not crept or (
+        now.deviation_v < connection.expected_v_per_c * now.deviation_c_rate
     )
 
 
@@ -198,11 +259,15 @@ cdef void end_period(Connection* connection) noexcept nogil:
     cdef int i
     for i in range(<int>CONNECTION_PERIODS - 1):
         connection.periods[i] = connection.periods[i + 1]
-    connection.periods[4] = Period(
+    cdef Period period = Period(
         mean_of(connection.cell_v), mean_of(connection.c_rate),
-        deviation_of(connection.cell_v), deviation_of(connection.c_rate),
+        deviation_of(connection.cell_v), deviation_of(connection.c_rate), 0.0,
     )
-    connection.cell_v = connection.c_rate = Moments(0.0, 0.0, 0.0)
+    cdef double spread = period.deviation_v * period.deviation_c_rate
+    if spread > 0.0:
+        period.correlation = (mean_of(connection.product) - period.cell_v * period.c_rate) / spread
+    connection.periods[4] = period
+    connection.cell_v = connection.c_rate = connection.product = Moments(0.0, 0.0, 0.0)
 
 
 cdef void connection_step(
@@ -236,16 +301,19 @@ cdef void connection_step(
     ):
         lose_connection(connection, INFINITY, CONNECTED_C_RATE)
 
-    moments_add(&connection.cell_v, cell_v, fmin(now.dt_s, CONNECTION_PERIOD_S))
-    moments_add(&connection.c_rate, c_rate, fmin(now.dt_s, CONNECTION_PERIOD_S))
+    cdef double dt_s = fmin(now.dt_s, CONNECTION_PERIOD_S)
+    connection.lost_s = on_delay_s(connection.lost_s, connection.lost, dt_s)
+    moments_add(&connection.cell_v, cell_v, dt_s)
+    moments_add(&connection.c_rate, c_rate, dt_s)
+    moments_add(&connection.product, cell_v * c_rate, dt_s)
     if connection.cell_v.span_s < CONNECTION_PERIOD_S - 1e-6:
         return
     end_period(connection)
     if current_is_back(connection):
         connection.lost = False
-    watch_low_voltage(connection, now)
+    watch_low_voltage(connection, &params.battery, now)
     if not now.running:
-        connection.periods[4] = Period(NAN, NAN, NAN, NAN)
+        connection.periods[4] = unknown_period()
         return
     cdef double no_c_rate = (
         NO_CURRENT_OFFSETS * params.sensor.current_offset_a / params.battery.capacity_ah

@@ -53,6 +53,9 @@ cdef struct Starting:
     double outlook_time_s
     double next_min_v
     double time_left_s
+    double alarm_left_s  # this and `alarming` allow for a very uncertain SOC
+    bint alarming
+    double voltage_soc   # by the last voltage with no charging current
     bint was_running
     bint at_risk
     bint has_reserve  # it would also start after a cold night, with less charge than is thought
@@ -66,7 +69,7 @@ cdef void starting_init(Starting* starting) noexcept nogil:
     starting.dip.p[DIP_PER_K][DIP_PER_K] = square(DIP_PER_K_ERROR)
     starting.dip.p[DIP_PER_DEPTH][DIP_PER_DEPTH] = square(DIP_PER_DEPTH_ERROR)
     starting.dip.p[DIP_WARM][DIP_WARM] = square(WARM_DIP)
-    starting.load_c_rate = starting.next_min_v = starting.time_left_s = NAN
+    starting.load_c_rate = starting.next_min_v = starting.time_left_s = starting.alarm_left_s = NAN
     starting.outlook_time_s = -INFINITY
 
 

@@ -3,6 +3,9 @@
 cdef double LOAD_LAG_S = 30.0
 cdef double SMALLEST_LOAD_C_RATE = 0.0001
 cdef double OUTLOOK_PERIOD_S = 0.5
+# An alarm goes by the voltage where that shows more charge, within a very uncertain SOC's sigma.
+cdef double DOUBTFUL_SIGMA = 0.1
+cdef double DOUBT_SIGMAS = 3.0
 cdef double RESERVE_COLDER_K = 20.0
 cdef double RESERVE_SOC = 0.55  # as low as fuel economy and its errors may leave it
 
@@ -46,6 +49,13 @@ cdef bint starts_when_cold(
     )
 
 
+cdef inline double soc_by_voltage(
+    const BatteryParams* battery, const Reading* reading
+) noexcept nogil:
+    cdef double drop_v = -reading.c_rate * discharge_v_per_c(battery, 0.5, reading.temp_c)
+    return known_or(soc_at_rest(battery, reading.cell_v + drop_v, reading.temp_c), 0.0)
+
+
 cdef void starting_step(
     Starting* starting, const BatteryState* state, const Params* params, const Reading* reading,
     double power_mode, bint cranking, double time_s
@@ -66,15 +76,25 @@ cdef void starting_step(
         )
     starting.was_running = power_mode == RUNNING
 
-    starting.next_min_v = starting.time_left_s = NAN
-    starting.at_risk = starting.has_reserve = False
+    if -LINEAR_C_RATE < reading.c_rate <= 0.0 and not cranking:
+        starting.voltage_soc = soc_by_voltage(&params.battery, reading)
+    starting.next_min_v = starting.time_left_s = starting.alarm_left_s = NAN
+    starting.at_risk = starting.alarming = starting.has_reserve = False
     if isnan(state.soc):
         return
     starting.next_min_v = crank_min_v(starting, state, &params.battery, state.soc, reading.temp_c)
     cdef double margin = state.soc - lowest_starting_soc(starting, state, params, reading.temp_c)
     starting.at_risk = margin <= 0.0
     starting.has_reserve = starts_when_cold(starting, state, params, reading.temp_c)
-    if starting.load_c_rate < -SMALLEST_LOAD_C_RATE:
-        starting.time_left_s = (
-            SECONDS_PER_HOUR * fmax(margin, 0.0) * state.likely_soh / -starting.load_c_rate
-        )
+    # The cranks themselves teach the forecast, so that needs no allowance.
+    cdef double doubt = fmin(
+        DOUBT_SIGMAS * (state.soc_sigma - DOUBTFUL_SIGMA), starting.voltage_soc - state.soc
+    )
+    if starting.next_min_v < params.start.min_v or not doubt > 0.0:
+        doubt = 0.0
+    starting.alarming = margin + doubt <= 0.0
+    if not starting.load_c_rate < -SMALLEST_LOAD_C_RATE:
+        return
+    cdef double emptying_s = SECONDS_PER_HOUR * state.likely_soh / -starting.load_c_rate
+    starting.time_left_s = fmax(margin, 0.0) * emptying_s
+    starting.alarm_left_s = fmax(margin + doubt, 0.0) * emptying_s

@@ -55,10 +55,11 @@ cdef void battery_conditions(
     if is_active(faults, START_AT_RISK_SOON):
         warning_s *= WARNING_HYSTERESIS
     set_condition(
-        faults, START_AT_RISK_SOON, starting.time_left_s < warning_s, no_current and not now.running
+        faults, START_AT_RISK_SOON, starting.alarm_left_s < warning_s,
+        no_current and not now.running,
     )
     set_condition(
-        faults, START_AT_RISK, starting.at_risk,
+        faults, START_AT_RISK, starting.alarming,
         isnan(starting.next_min_v) and (no_voltage or no_current),
     )
     cdef double over_v = fmax(control.charging.curve_v, control.target_v) + ALARM_V_PER_CELL * cells

@@ -34,7 +34,11 @@ cdef double OFFSET_MIN_C_RATE = 0.2
 cdef double OFFSET_LOWERED_V_PER_CELL = 0.08
 cdef double OFFSET_LOW_V_PER_CELL = 2.16
 cdef double OFFSET_IMPOSSIBLE_OCV_V = 1.4
-cdef double OFFSET_DISCHARGE_C_RATE = -0.8  # at a charging voltage: more than a charger gives
+cdef double OFFSET_DISCHARGE_C_RATE = -0.5  # at a charging voltage: more than a charger gives
+# And this much charge would lower a real current, or raise the voltage.
+cdef double OFFSET_UNFELT_CHARGE = 0.15
+cdef double OFFSET_FALLEN_SHARE = 0.95
+cdef double OFFSET_RISEN_V_PER_CELL = 0.012
 cdef double OFFSET_S = 3.0
 cdef double OFFSET_DISCHARGE_S = 45.0
 cdef double OFFSET_GONE_SHARE = 0.5
@@ -62,6 +66,8 @@ cdef struct CurrentFreeze:
 cdef struct CurrentOffset:
     OperatingPoint point    # low-passed, per cell and as a C-rate
     OperatingPoint highest  # at the highest voltage of this charge
+    OperatingPoint filling_from
+    double filled           # in nameplate capacities, since that point
     double stopped_c_rate   # what it read before the engine started
     double contrary_s
     double found_c_rate     # what it read. NaN unless an offset has been found.
@@ -143,6 +149,17 @@ cdef void watch_current_freeze(
     freeze.frozen = freeze.frozen or freeze.moved_s > (CRANKING_S if cranks else UNFELT_S)
 
 
+cdef bint never_fills(CurrentOffset* offset, bint limited, double dt_s) noexcept nogil:
+    cdef OperatingPoint point = offset.point, start = offset.filling_from
+    offset.filled += point.current_a * dt_s / SECONDS_PER_HOUR
+    if not (
+        limited and point.current_a > OFFSET_FALLEN_SHARE * start.current_a
+        and point.voltage_v < start.voltage_v + OFFSET_RISEN_V_PER_CELL
+    ):
+        offset.filling_from, offset.filled = point, 0.0
+    return offset.filled > OFFSET_UNFELT_CHARGE
+
+
 cdef void watch_current_offset(
     CurrentOffset* offset, double cell_v, double c_rate, const Context* context
 ) noexcept nogil:
@@ -164,7 +181,7 @@ cdef void watch_current_offset(
             offset.stopped_c_rate, c_rate * (cell_v < OFFSET_LOW_V_PER_CELL),
             fmin(context.dt_s, OFFSET_STOPPED_LAG_S / 5.0), OFFSET_STOPPED_LAG_S,
         )
-    if not context.running or fmin(c_rate + OFFSET_MIN_C_RATE, point.current_a + CLEAR_C_RATE) < 0.0:
+    if not context.running or c_rate < -OFFSET_MIN_C_RATE or point.current_a < -CLEAR_C_RATE:
         offset.highest = OperatingPoint(NAN, NAN)
     elif not point.voltage_v < offset.highest.voltage_v:
         offset.highest = point[0]
@@ -174,10 +191,12 @@ cdef void watch_current_offset(
     )
     cdef bint rose = point.current_a > offset.highest.current_a + OFFSET_MIN_C_RATE
     cdef bint needs_no_generator = offset.stopped_c_rate > OFFSET_GONE_SHARE * point.current_a
-    cdef bint too_high = (
+    cdef bint limited = (
         context.running and context.current_limited and point.current_a > OFFSET_MIN_C_RATE
-        and point.voltage_v < OFFSET_LOW_V_PER_CELL and (stayed or rose or needs_no_generator)
+        and point.voltage_v < OFFSET_LOW_V_PER_CELL
     )
+    cdef bint unfelt = never_fills(offset, limited, context.dt_s)
+    cdef bint too_high = limited and (stayed or rose or needs_no_generator or unfelt)
     cdef bint too_low = (
         context.running and not context.on_source and point.voltage_v > FLOAT_V_PER_CELL
         and point.current_a < OFFSET_DISCHARGE_C_RATE
@@ -203,7 +222,8 @@ cdef void check_current(
             context.cranking and 0.0 < inputs[<int>ENGINE_SPEED].value < params.engine.running_rpm,
             context,
         )
-        watch_current_offset(&checks.offset, cell_v, c_rate, context)
+        if not checks.polarity.reversed:
+            watch_current_offset(&checks.offset, cell_v, c_rate, context)
         if current.fresh and not checks.freeze.frozen:
             watch_polarity(&checks.polarity, cell_v, c_rate, current.span_s, asked_for, context)
     if current_is_wrong(checks):

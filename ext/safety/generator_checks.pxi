@@ -13,6 +13,9 @@ cdef double REACHED_S = 0.25  # longer than a load dump
 cdef double RAMP_S = 12.0  # longer than a load-response ramp
 cdef double SHORT_FOR_S = 15.0  # in sum, after such ramps
 cdef double FOLLOWS_AGAIN_S = 20.0
+# A generator whose own voltage is near the target shows in this: it never quite gets there.
+cdef double NEVER_REACHED_V_PER_CELL = 0.005
+cdef double NEVER_REACHED_S = 300.0
 cdef double EXCESS_FOR_S = 300.0
 cdef int EXCESS_TRIPS = 2
 
@@ -41,6 +44,8 @@ cdef struct GeneratorChecks:
     double short_s             # under the target without a break
     double blamed_s            # and the time in which nothing but the generator explained that
     double following_s
+    double unreached_s         # with output to spare
+    bint was_unanswered        # in that time
     double excess_s            # over the target, in this trip
     int excess_trips
     double lowered_s
@@ -79,18 +84,40 @@ cdef bint voltage_is_fixed(
     )
 
 
+cdef inline bint is_above_idle(const Params* params, const Control* control) noexcept nogil:
+    return control.now.engine_rpm > (
+        ABOVE_IDLE_SHARE * params.engine.cruising_rpm + IDLE_BOOST_RPM * control.loads.idle.level
+    )
+
+
+cdef bint never_reaches_target(
+    GeneratorChecks* checks, const Params* params, const Control* control, double enough_v,
+    double dt_s
+) noexcept nogil:
+    cdef const AntiWindup* windup = &control.regulator.windup
+    if checks.point.voltage_v > enough_v - NEVER_REACHED_V_PER_CELL:
+        checks.unreached_s, checks.was_unanswered = 0.0, False
+    elif (
+        is_above_idle(params, control) and windup.load_came_s > RAMP_S
+        and DISCHARGE_C_RATE < known_or(checks.point.current_a, 0.0) < SPARE_C_RATE
+        and checks.point.voltage_v > enough_v - UNCORRECTED_SHORT_V_PER_CELL
+    ):
+        checks.unreached_s += dt_s
+        checks.was_unanswered |= windup.saturated
+    return checks.was_unanswered and checks.unreached_s > NEVER_REACHED_S
+
+
 cdef bint stays_under_target(
-    GeneratorChecks* checks, const Params* params, const Control* control, double engine_rpm,
+    GeneratorChecks* checks, const Params* params, const Control* control,
     bint short, bint far_short, double dt_s
 ) noexcept nogil:
     cdef OperatingPoint point = checks.point
+    cdef double engine_rpm = control.now.engine_rpm
     cdef bint discharging = (
         point.voltage_v < DISCHARGE_V_PER_CELL if isnan(point.current_a)
         else point.current_a < DISCHARGE_C_RATE and point.voltage_v < CHARGING_V_PER_CELL
     )
-    cdef bint above_idle = engine_rpm > (
-        ABOVE_IDLE_SHARE * params.engine.cruising_rpm + IDLE_BOOST_RPM * control.loads.idle.level
-    )
+    cdef bint above_idle = is_above_idle(params, control)
     cdef bint fixed = voltage_is_fixed(checks, params, engine_rpm, short, above_idle, dt_s)
     cdef bint judged = engine_rpm > params.engine.cruising_rpm if discharging else above_idle
     cdef bint on_ramp = stays_on_ramp(&control.regulator.windup)
@@ -123,7 +150,7 @@ cdef bint stays_over_target(
 
 cdef void generator_checks_step(
     GeneratorChecks* checks, const Params* params, const Control* control,
-    const Diagnosis* diagnosis, double engine_rpm
+    const Diagnosis* diagnosis
 ) noexcept nogil:
     cdef const ControlInputs* now = &control.now
     cdef double cells = params.battery.cells, dt_s = fmin(now.dt_s, RAMP_S)
@@ -177,8 +204,9 @@ cdef void generator_checks_step(
     cdef bint under = checks.blamed_s > SHORT_FOR_S
     if not unloads_generator(control):
         under = stays_under_target(
-            checks, params, control, engine_rpm, short, cell_v < enough_v - margin_v, dt_s
+            checks, params, control, short, cell_v < enough_v - margin_v, dt_s
         )
+        under |= never_reaches_target(checks, params, control, enough_v, dt_s)
     else:
         checks.overloaded = False
     checks.not_following = stays_over_target(checks, diagnosis, excess, dt_s) or under

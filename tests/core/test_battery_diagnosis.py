@@ -3,11 +3,12 @@
 The battery has 80 Ah and an OCV of 11.8 to 12.8 V. Voltages are given per 12 V.
 """
 
-from math import nan
+from math import nan, sin
 
 import pytest
 from pytest import approx
 
+from bench.plants import CRUISING
 from tests.core.failing import (
     IDLING,
     IGNITION_ON,
@@ -108,6 +109,71 @@ def test_a_charged_battery_that_gives_little_at_a_low_voltage_has_a_loose_termin
     car.run(3, volts=14.3, current_a=20)
     faults = car.run(30, volts=12, current_a=current_a)["faults"]
     assert ("battery_disconnected" in faults) == lost
+
+
+@pytest.mark.parametrize(("volts", "lost"), [(8, True), (12.1, False)])
+def test_a_loose_terminal_shows_when_the_engine_stops(cells, volts, lost):
+    car = FailingCar(cells, 85)
+    car.run(20, volts=14.3, current_a=2)
+    faults = car.run(25, IGNITION_ON, volts=volts, current_a=-15 / car.scale)["faults"]
+    assert ("battery_disconnected" in faults) == lost
+
+
+def test_a_charge_current_that_stops_under_a_pulsing_load_is_a_disconnection(cells):
+    car = FailingCar(cells, 97)
+    for current_a in (6, 6, 6, 0, 0, 0, 0, 0, 0, 0):
+        car.run(2, volts=14.3, current_a=current_a)
+        car.run(2, volts=14, current_a=current_a * 0.6)
+    assert car.faults == ["battery_disconnected"]
+
+
+def float_with_ripple(car, duration_s, ripple_v, ripple_a, current_pace=2.2):
+    for step in range(round(duration_s * 10)):
+        volts = (13.6 + ripple_v * sin(2.2 * step)) * car.scale
+        current_a = 0.1 + ripple_a * sin(current_pace * step)
+        car.advance(0.1, voltage_v=volts, current_a=current_a, **CRUISING)
+    return [fault for fault in car.faults if fault.startswith("battery_")]
+
+
+def test_a_full_battery_that_stops_taking_the_ripple_is_disconnected_until_it_takes_it(cells):
+    car = FailingCar(cells, 99)
+    assert float_with_ripple(car, 60, 0.06, 2) == []
+    assert float_with_ripple(car, 30, 0.06, 0) == ["battery_disconnected"]
+    assert float_with_ripple(car, 30, 0.06, 2) == []
+
+
+@pytest.mark.parametrize(("before_s", "after_v"), [(60, 0), (8, 0.06)], ids=["both", "brief"])
+def test_a_ripple_that_ends_in_both_signals_or_was_brief_is_no_disconnection(
+    cells, before_s, after_v
+):
+    car = FailingCar(cells, 99)
+    float_with_ripple(car, before_s, 0.06, 2)
+    assert float_with_ripple(car, 60, after_v, 0) == []
+
+
+def test_noise_on_the_voltage_that_the_current_never_followed_is_no_disconnection(cells):
+    car = FailingCar(cells, 99)
+    float_with_ripple(car, 60, 0.06, 2, current_pace=0.9)
+    assert float_with_ripple(car, 60, 0.06, 0) == []
+
+
+def test_a_current_that_creeps_back_through_a_loose_terminal_does_not_clear_it(cells):
+    car = FailingCar(cells)
+    car.run(20, volts=14.3, current_a=8)
+    for step in range(40):
+        car.run(2, volts=14.3, current_a=3 + step / 10)
+    assert car.run(60, volts=14.3, current_a=7)["faults"] == ["battery_disconnected"]
+    assert car.run(30, volts=14.3, current_a=12)["faults"] == []
+
+
+@pytest.mark.parametrize(("volts", "alarm"), [(12.7, False), (11.9, True)])
+def test_a_very_uncertain_soc_raises_no_alarm_against_the_voltage(cells, volts, alarm):
+    car = FailingCar(cells, 25)
+    # The battery may have been charged while its current was unknown.
+    car.run(1.6 * HOUR_S, dt_s=0.4, volts=14.3, current_a=None)
+    record = car.run(10, IGNITION_ON, volts=volts, current_a=-3)
+    assert record["soc_pct"] < 30
+    assert ("start_at_risk" in record["faults"]) == alarm
 
 
 def test_a_disconnected_battery_is_not_taken_for_full(cells):

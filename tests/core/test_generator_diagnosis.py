@@ -3,7 +3,7 @@
 The target is 14.3 V. Voltages are given per 12 V.
 """
 
-from math import sin
+from math import pi, sin
 
 import pytest
 from pytest import approx
@@ -61,6 +61,15 @@ def test_a_low_voltage_that_stays_while_the_current_falls_is_the_generators(car)
 def test_a_low_voltage_that_ignores_the_engines_speed_is_the_generators(car):
     car.run(10, IDLING, volts=13.3, current_a=40)
     assert car.run(90, volts=13.3, current_a=40)["faults"] == [NOT_FOLLOWING]
+
+
+@pytest.mark.parametrize(("driving", "faults"), [(CRUISING, [NOT_FOLLOWING]), (IDLING, [])])
+def test_a_generator_that_stays_just_under_the_target_is_named_after_minutes(
+    cells, driving, faults
+):
+    car = FailingCar(cells, 88, f"generator.target_v = {14 * cells / 6}")
+    assert car.run(240, driving, volts=13.9, current_a=2)["faults"] == []
+    assert car.run(120, driving, volts=13.9, current_a=2)["faults"] == faults
 
 
 def trip_over_target(car):
@@ -132,3 +141,21 @@ def test_a_pulsing_load_is_neither_ripple_nor_oscillation_and_winds_nothing_up(c
                 car.advance(0.1, voltage_v=volts * car.scale, current_a=10, **CRUISING)
     assert car.faults == []
     assert car.request_v - 0.1 < 14.3 + 0.3
+
+
+@pytest.mark.parametrize("period_s", [6, 12])
+def test_a_load_that_swings_smoothly_is_no_oscillation(car, period_s):
+    for step in range(6000):
+        drop_v = 0.3 + 0.2 * sin(2 * pi * step / 10 / period_s)
+        volts = car.request_v - drop_v if car.core.requesting else 14.3
+        car.advance(0.1, voltage_v=volts * car.scale, current_a=10, **CRUISING)
+    assert car.faults == []
+
+
+def test_a_load_that_comes_and_goes_does_not_pass_for_a_deaf_generators_answer(car):
+    highest_v = 0
+    for _ in range(60):
+        for volts in (13.9, 14.1):
+            car.run(2, volts=volts, current_a=5)
+            highest_v = max(highest_v, car.request_v)
+    assert highest_v < 14.3 + 0.9  # the request's own limit is 15.5 V

@@ -199,6 +199,21 @@ def test_a_limit_holds_in_fallback(cells, failed, limits_v):
     assert limits_v[cells] - 2 * PWM_STEP_V < car.request_v < limits_v[cells] + 0.01
 
 
+def test_in_fallback_a_limit_gives_way_only_while_the_battery_discharges(cells):
+    car = hot(cells)
+    car.run(5, voltage_v=None, current_a=-5)
+    assert LOWEST_FLOAT_V + 0.2 < car.request_v < DEFAULT_REQUEST_V + 0.01
+    car.run(90, voltage_v=None, current_a=3)
+    assert car.request_v < LOWEST_FLOAT_V + 0.01
+
+
+def test_fallback_asks_for_no_float(cells):
+    car = FailingCar(cells, 99)
+    assert car.charge(2 * HOUR_S, 0.4)["charge_stage"] == "float"
+    car.run(5, voltage_v=None, current_a=0.4)
+    assert car.request_v == approx(DEFAULT_REQUEST_V, abs=0.01)
+
+
 @pytest.mark.parametrize(("failed", "limits_v"), LIMITS_V)
 def test_a_limit_holds_over_a_fixed_target(cells, failed, limits_v):
     car = failed(cells, fixed(cells, 14.6))
@@ -271,6 +286,15 @@ def test_a_loop_that_still_oscillates_is_opened_and_tried_again_later(cells):
     assert car.run(14 * HOUR_S, dt_s=2, volts=14.3, current_a=2)["faults"] == []
 
 
+def test_an_opened_loop_does_not_control_the_current_either(cells):
+    car = FailingCar(cells, toml=fixed(cells) + "\ncharging.max_current_a = 20")
+    car.follow(900, drop_v=0.4, current_a=2, **WILD_ECU)
+    car.change_params(generator={"target_v": nan})
+    car.follow(30, drop_v=0.4, current_a=2)
+    target_v = car.target_v
+    assert car.follow(60, drop_v=0.4, current_a=30)[-1] == approx(target_v, abs=PWM_STEP_V)
+
+
 def test_a_slowed_loop_bars_fuel_economy(cells):
     car = FailingCar(cells, 85, ECONOMY)
     car.follow(400, drop_v=0.6, headlamps=1, **SLOW_ECU)
@@ -335,3 +359,30 @@ def test_a_warning_about_the_next_start_is_held_without_the_sensor(cells, fault)
 )
 def test_a_diagnosis_is_held_without_the_sensor(cells, failed, fault):
     assert fault in failed(cells).run(300, dt_s=0.4, **NO_SENSOR)["faults"]
+
+
+# A discharge that nobody means
+
+
+def test_a_small_discharge_while_holding_soon_lifts_the_request_over_an_ecus_clamp(cells):
+    car = FailingCar(cells, 95, ECONOMY)
+    for _ in range(400):
+        if car.run(1, volts=12.6, current_a=-10)["mode_reason"] == "holding_soc":
+            break
+    assert car.run(7, volts=12.6, current_a=-1.5)["mode_reason"] == "holding_soc"
+    assert car.request_v > 12.6 + 0.2
+
+
+def test_a_current_offset_that_begins_in_float_is_named_within_seconds(cells):
+    car = FailingCar(cells, 99, f"{PLAIN}charging.max_current_a = 40", temp_c=44)
+    assert car.charge(2 * HOUR_S, 0.4)["charge_stage"] == "float"
+    car.charge(8, 88)
+    assert car.target_v > LOWEST_FLOAT_V - 0.01
+    assert "current_implausible" in car.charge(30, 88)["faults"]
+
+
+def test_a_current_offset_from_the_first_step_is_named_since_the_battery_never_fills(cells):
+    car = FailingCar(cells, toml=f"{PLAIN}charging.max_current_a = 40")
+    # At 1.1 C, 15 % of the capacity takes 490 s.
+    assert car.run(400, dt_s=0.4, volts=12.8, current_a=88)["faults"] == []
+    assert "current_implausible" in car.run(200, dt_s=0.4, volts=12.8, current_a=88)["faults"]
