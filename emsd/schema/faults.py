@@ -52,8 +52,9 @@ _DECLARED = (
     ),
     Fault(
         "start_at_risk", 10, 0,
-        "The charge is down to start.reserve_pct, or a crank would dip under start.min_v.",
-        "Requests load shedding.",
+        "The charge is down to start.reserve_pct, or a crank would dip under start.min_v. "
+        "A very uncertain SOC counts only if the voltage agrees.",
+        "Requests load shedding. No deliberate discharge.",
         "Charge the battery. If it is charged, test it.",
     ),
     Fault(
@@ -206,7 +207,7 @@ _DECLARED = (
     ),
     Fault(
         "regulation_unstable", 0, 0,
-        "The request and the voltage swung to and fro with no load to explain it.",
+        "The request and the voltage swung to and fro, and stopped when the request was held.",
         "The loop is made 8 times slower, with no fuel economy. If it swings again, it is opened: "
         "the target is requested with no correction. Each step is taken back after 10 h.",
         "Measure the generator with emsd tune. Correct regulator.dead_time_s and lag_s.",

@@ -10,7 +10,7 @@ MODES = {
     "off": "The ignition is off, or not known to be on. Nothing is requested.",
     "waiting": "The ignition is on and the generator is not charging. The default request.",
     "auto_stop": "Stop/start has stopped the engine. The trip goes on.",
-    "fallback": "No usable voltage. The default request, or the target if that is lower.",
+    "fallback": "No usable voltage. The default request, or the charge curve's voltage if lower.",
     "fixed": "Holding generator.target_v at the battery, or sending the test signal.",
     "warm_up": "The generator is unloaded for charging.warm_up_s after a key start.",
     "headlamps": "A steady voltage of at least modes.headlamps_v, and no recuperation.",
