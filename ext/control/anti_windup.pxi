@@ -9,6 +9,7 @@ cdef double ANSWER_FILTER_S = 0.1
 cdef double AHEAD_ANSWERS = 3.5
 cdef double MIN_PLANT_GAIN = 0.4  # an answer accounts for at most its size over this
 cdef double RETRY_S = 10.0
+cdef double RETRY_SPEED_RATIO = 1.3  # a faster generator may answer where a slow one could not
 # After a load step the answer must come at once, since the load may soon go again. Otherwise there
 # is time to wait for the slowest ECU.
 cdef double LOAD_STEP_V_PER_CELL = 0.012
@@ -64,6 +65,7 @@ cdef struct AntiWindup:
     double unanswered_s
     double wait_s
     double frozen_v   # the voltage, while its last digit has not changed since a withdrawal
+    double frozen_rpm
     double cautious_s   # left
     double pulsing_s    # left
     double load_came_s  # since
@@ -116,6 +118,8 @@ cdef void follow_error(
         windup.review = Review(0.0, NAN, NAN, NAN, False)
         begin_attempt(windup, integral_v)
     if windup.dip_s > FIELD_BUILD_S and not windup.dipped:
+        if windup.has_dipped and windup.cautious_s > 0.0:  # on a ramp, a load can go with no jump
+            windup.pulsing_s = PULSING_S
         windup.dipped, windup.wait_s, windup.cautious_s = True, RAMP_WAIT_S, CAUTIOUS_S
         windup.has_dipped = True
     if windup.dipped and windup.dip_s == 0.0 and not windup.saturated:
@@ -151,7 +155,8 @@ cdef bint rose_in_vain(
 
 cdef Allowance anti_windup_step(
     AntiWindup* windup, const Params* params, double voltage_v, double error_v, double integral_v,
-    double default_integral_v, bint may_rise, double ripple_v, double answer_s, double span_s
+    double default_integral_v, bint may_rise, double ripple_v, double engine_rpm, double answer_s,
+    double span_s
 ) noexcept nogil:
     """`default_integral_v` gives the default request, and `answer_s` is the generator's delay."""
     cdef double cells = params.battery.cells
@@ -167,7 +172,7 @@ cdef Allowance anti_windup_step(
         windup.saturated, windup.wait_s = True, RETRY_S
 
     cdef bint cautious = side > 0 and windup.cautious_s > 0.0
-    if voltage_v != windup.frozen_v:
+    if voltage_v != windup.frozen_v or engine_rpm > RETRY_SPEED_RATIO * windup.frozen_rpm:
         windup.frozen_v = NAN
     cdef bint rises_by_itself = cautious and (
         windup.voltage_v - windup.slow_v > RISING_V_PER_CELL * cells + ripple_v / 3.0
@@ -202,7 +207,8 @@ cdef Allowance anti_windup_step(
     if windup.load_step_s > SLOWEST_ANSWER_S:
         answer_s = fmax(answer_s, SLOWEST_ANSWER_S)
     if windup.unanswered_s > answer_s + span_s:
-        windup.saturated, windup.wait_s, windup.frozen_v = True, RETRY_S, voltage_v
+        windup.saturated, windup.wait_s = True, RETRY_S
+        windup.frozen_v, windup.frozen_rpm = voltage_v, engine_rpm
         if side > 0:
             windup.cautious_s = CAUTIOUS_S
         return Allowance(0.0, from_v, from_v)

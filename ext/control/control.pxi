@@ -151,6 +151,11 @@ cdef void request_step(
     else:
         wanted_v = unregulated_v(control, params)
 
+    watch_discharge(
+        &control.supervisor, params, &control.now, control.limiter.limited_v,
+        mode > FIXED and control.now.running and not unloads_generator(control)
+        and not bypasses_sensor(&diagnosis.source),
+    )
     cdef Bounds bounds = request_bounds(
         &control.supervisor, params, &control.now, control.setpoint_v, diagnosis.ripple.noise_v,
         control.regulating and params.regulator.tuning != BINARY_TEST,

@@ -2,7 +2,8 @@
 #
 # A pulsing load also moves both to and fro. But it moves the voltage in jumps, or by far more than
 # the request, and it does not hold the battery over its target. That is only a suspicion, so the
-# request is then held still for a while. If the swing ends, the loop made it.
+# request is then held still for a while. If the swing ends, the loop made it. A large, smooth swing
+# that goes far over the target needs no such proof, since no load does that.
 
 cdef double SWING_V_PER_CELL = 0.02  # of the request, from one turning point to the next
 cdef double CURRENT_CONTROL_SWINGS = 2.5  # it takes turns between more codes
@@ -22,6 +23,7 @@ cdef double TARGET_MOVED_V_PER_CELL = 0.03
 cdef double OSCILLATION_LAG_S = 0.2  # against ripple
 # A half cycle adds 1 to the score, or 2 if it is large. One that does not fit takes 1.
 cdef int OSCILLATION_SCORE = 5
+cdef int UNMISTAKABLE_HALF_CYCLES = 4
 cdef double SUSTAINED_SHARE = 0.5  # of the swing before; a sound loop's ringing dies faster
 
 cdef double HOLD_SETTLES_PERIODS = 0.7  # the generator's delay is at most half a period
@@ -58,7 +60,7 @@ cdef struct Hold:
     double held_s
     double settle_s
     double watch_s
-    double deviation_v  # of the voltage, in the cycle before
+    double deviation_v  # of the voltage, before
     double engine_rpm
     bint was_over
     double wait_s       # until the next one
@@ -76,7 +78,9 @@ cdef struct Oscillation:
     HalfCycle last_half
     double period_s
     double swing_v
+    double deviations_v[2]  # of the voltage, in the cycles that ended one and two halves ago
     int score
+    int unmistakable_halves  # in a row
     Hold hold
     int failed_holds
     bint slowed
@@ -89,12 +93,13 @@ cdef inline HalfCycle new_half_cycle() noexcept nogil:
 cdef void oscillation_reset(Oscillation* loop, Aim aim) noexcept nogil:
     loop.voltage_v = loop.request_v = loop.sample_v = loop.from_v = loop.peak_v = NAN
     loop.period_s = loop.swing_v = loop.hold.request_v = NAN
+    loop.deviations_v[0] = loop.deviations_v[1] = NAN
     loop.half = loop.last_half = new_half_cycle()
-    loop.aim, loop.direction, loop.score = aim, 1, 0
+    loop.aim, loop.direction, loop.score, loop.unmistakable_halves = aim, 1, 0, 0
 
 
-cdef int cycle_score(
-    const Oscillation* loop, double period_s, double cells, double ripple_v, double span_s
+cdef void score_cycle(
+    Oscillation* loop, double period_s, double cells, double ripple_v, double span_s
 ) noexcept nogil:
     """For the last two half cycles together, since the voltage comes late."""
     cdef HalfCycle half = loop.half, last = loop.last_half
@@ -112,21 +117,20 @@ cdef int cycle_score(
         regular and half.over_s + last.over_s > HELD_OVER_S
         and fmin(half.low_v, last.low_v) < loop.aim.target_v - HELD_OVER_V_PER_CELL * cells
     )
-    if (
+    cdef bint fits = (
         regular and (large or period_s > MIN_PERIOD_S)
         and period_s < MAX_PERIOD_S * (1 + loop.slowed)
         and swing_v > MIN_VOLTAGE_SWING_SHARE * request_swing_v + ripple_v
         and mean_error_v > MIN_ERROR_SHARE * request_swing_v + NOISE_ERROR_SHARE * ripple_v
         and (follows_request or crosses_target)
-    ):
-        return 1 + (large and not isnan(loop.period_s))
-    return -1
-
-
-cdef void begin_hold(Oscillation* loop, double cells) noexcept nogil:
-    cdef double deviation_v = deviation_of(
-        moments_joined(loop.half.voltage_v, loop.last_half.voltage_v)
     )
+    loop.score = max(loop.score + (1 + (large and not isnan(loop.period_s)) if fits else -1), 0)
+    loop.unmistakable_halves = (loop.unmistakable_halves + 1) * (
+        fits and large and follows_request and crosses_target
+    )
+
+
+cdef void begin_hold(Oscillation* loop, double cells, double deviation_v) noexcept nogil:
     cdef bint small = deviation_v < SMALL_DEVIATION_V_PER_CELL * cells
     loop.hold = Hold(
         request_v=(loop.from_v + loop.peak_v) / 2.0,
@@ -140,8 +144,8 @@ cdef void begin_hold(Oscillation* loop, double cells) noexcept nogil:
     )
 
 
-cdef bint hold_ends_swing(Oscillation* loop, Aim aim, double span_s) noexcept nogil:
-    """True at the end of a hold in which the voltage was quiet, or no longer over its target."""
+cdef bint hold_ends_swing(Oscillation* loop, double cells, Aim aim, double span_s) noexcept nogil:
+    """True at the end of a hold in which the voltage was quiet, or stayed near its target."""
     cdef Hold* hold = &loop.hold
     hold.held_s += span_s
     if hold.held_s < hold.settle_s:
@@ -151,6 +155,7 @@ cdef bint hold_ends_swing(Oscillation* loop, Aim aim, double span_s) noexcept no
     cdef bint ended = (
         deviation_of(loop.half.voltage_v) < QUIET_SHARE * hold.deviation_v
         or hold.was_over and loop.half.over_s < HELD_OVER_S / 4.0
+        and mean_of(loop.half.voltage_v) > aim.setpoint_v - HELD_OVER_V_PER_CELL * cells
     )
     loop.failed_holds = 0 if ended else min(loop.failed_holds + 1, 5)
     hold.wait_s = HOLD_AGAIN_S * square(loop.failed_holds)
@@ -163,7 +168,7 @@ cdef bint oscillates(
     Oscillation* loop, double cells, Aim aim, double request_v, double voltage_v, double ripple_v,
     double engine_rpm, double span_s
 ) noexcept nogil:
-    """For each new sample. True once, when a hold has shown that the loop made the swing."""
+    """For each new sample. True once, when it is clear that the loop made the swing."""
     if aim.by_current != loop.aim.by_current or (
         aim.by_current and aim.current_a != loop.aim.current_a
     ) or (
@@ -185,7 +190,7 @@ cdef bint oscillates(
     moments_add(&half.voltage_v, loop.voltage_v, span_s)
     loop.hold.wait_s -= span_s
     if not isnan(loop.hold.request_v):
-        return hold_ends_swing(loop, aim, span_s)
+        return hold_ends_swing(loop, cells, aim, span_s)
 
     cdef double back_v = loop.direction * (loop.peak_v - loop.request_v)
     cdef double swings = CURRENT_CONTROL_SWINGS if aim.by_current else 1.0
@@ -198,10 +203,19 @@ cdef bint oscillates(
         loop.score = 0
     cdef bint sustained = fabs(loop.peak_v - loop.from_v) > SUSTAINED_SHARE * loop.swing_v
     if not isnan(loop.from_v):
-        loop.score = max(loop.score + cycle_score(loop, period_s, cells, ripple_v, span_s), 0)
+        score_cycle(loop, period_s, cells, ripple_v, span_s)
         loop.period_s, loop.swing_v = period_s, fabs(loop.peak_v - loop.from_v)
-    if loop.score >= OSCILLATION_SCORE and sustained and loop.hold.wait_s <= 0.0:
-        begin_hold(loop, cells)
+    if loop.unmistakable_halves >= UNMISTAKABLE_HALF_CYCLES and sustained:
+        oscillation_reset(loop, aim)
+        return True
+    cdef double deviation_v = deviation_of(moments_joined(half.voltage_v, loop.last_half.voltage_v))
+    if (
+        loop.score >= OSCILLATION_SCORE and sustained and loop.hold.wait_s <= 0.0
+        and loop.unmistakable_halves == 0
+    ):
+        # The lesser of two cycles, since one disturbance ends with or without a hold.
+        begin_hold(loop, cells, fmin(deviation_v, loop.deviations_v[1]))
+    loop.deviations_v[0], loop.deviations_v[1] = deviation_v, loop.deviations_v[0]
     loop.score = min(loop.score, OSCILLATION_SCORE)
     loop.direction, loop.from_v, loop.peak_v = -loop.direction, loop.peak_v, loop.request_v
     loop.last_half, loop.half = loop.half, new_half_cycle()

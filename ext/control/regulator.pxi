@@ -115,8 +115,8 @@ cdef void pid_step(
     cdef Allowance allowed = anti_windup_step(
         &regulator.windup, params, now.voltage_v, error_v, regulator.integral_v,
         default_integral_v=params.generator.default_request_v - target_v, may_rise=may_rise,
-        ripple_v=ripple_v, answer_s=slowdown * (tuning.dead_time_s + 2.0 * tuning.lag_s),
-        span_s=span_s,
+        ripple_v=ripple_v, engine_rpm=now.engine_rpm,
+        answer_s=slowdown * (tuning.dead_time_s + 2.0 * tuning.lag_s), span_s=span_s,
     )
 
     cdef double transient_v = TRANSIENT_V_PER_CELL * params.battery.cells + ripple_v / 2.0

@@ -1,7 +1,7 @@
 # The supervisor. Whatever the strategy and the regulator want, it holds these rules:
 #
 # 1. A battery that is under its target is not left with a request under that target.
-# 2. Deliberate discharge needs present evidence that it is safe.
+# 2. Deliberate discharge needs present evidence that it is safe. Any other raises the request.
 # 3. The limits for heat and for a failed battery hold in every mode.
 # 4. A loop that oscillates is slowed, then opened.
 # 5. An alarm does not clear because its input was lost: see `set_condition` in base/faults.pxi.
@@ -15,6 +15,11 @@ cdef double RUNAWAY_LIMIT_V_PER_CELL = 2.21
 cdef double DROP_RISE_V_PER_CELL_S = 0.015
 cdef double DROP_FALL_V_PER_CELL_S = 0.002
 cdef double MAX_DROP_V_PER_CELL = 0.15
+cdef double UNINTENDED_C_RATE = 0.008
+cdef double UNINTENDED_S = 3.0
+cdef double CURRENT_LAG_S = 0.5
+cdef double FLOOR_RISE_V_PER_CELL_S = 0.025
+cdef double FLOOR_FALL_V_PER_CELL_S = 0.001
 cdef double LOOP_RETRY_S = 10.0 * SECONDS_PER_HOUR  # of regulating; the ECU may have been mended
 
 cdef enum LoopState:
@@ -28,6 +33,9 @@ cdef struct Supervisor:
     double limit_v    # at the battery
     double voltage_v  # low-passed
     double drop_v     # in fallback: the cable's, as far as a discharge has shown it
+    double current_a  # low-passed
+    double discharging_s
+    double floor_v    # of the request, after a discharge that was not meant
     double under_s
     double over_s
     Oscillation oscillation
@@ -41,7 +49,7 @@ cdef struct Bounds:
 
 
 cdef void supervisor_init(Supervisor* supervisor) noexcept nogil:
-    supervisor.voltage_v = NAN
+    supervisor.voltage_v = supervisor.current_a = NAN
     oscillation_reset(&supervisor.oscillation, Aim(NAN, NAN, False, NAN))
 
 
@@ -112,6 +120,27 @@ cdef void estimate_drop(
     supervisor.drop_v = clamp(supervisor.drop_v, 0.0, MAX_DROP_V_PER_CELL * cells * fallback)
 
 
+cdef void watch_discharge(
+    Supervisor* supervisor, const Params* params, const ControlInputs* now, double request_v,
+    bint should_charge
+) noexcept nogil:
+    """The battery is at its target and still discharges: so that target, or the voltage, is wrong.
+    The request then rises towards what a plain alternator would give."""
+    cdef double cell_s = params.battery.cells * now.dt_s
+    supervisor.current_a = low_pass(supervisor.current_a, now.current_a, now.dt_s, CURRENT_LAG_S)
+    supervisor.discharging_s = on_delay_s(
+        supervisor.discharging_s,
+        should_charge and supervisor.current_a < -UNINTENDED_C_RATE * params.battery.capacity_ah,
+        now.dt_s,
+    )
+    if supervisor.discharging_s > UNINTENDED_S and supervisor.under_s < OFF_TARGET_S:
+        supervisor.floor_v = fmax(supervisor.floor_v, request_v) + FLOOR_RISE_V_PER_CELL_S * cell_s
+    supervisor.floor_v = should_charge * clamp(
+        supervisor.floor_v - FLOOR_FALL_V_PER_CELL_S * cell_s,
+        0.0, fmin(params.generator.default_request_v, supervisor.limit_v),
+    )
+
+
 cdef Bounds request_bounds(
     Supervisor* supervisor, const Params* params, const ControlInputs* now, double target_v,
     double ripple_v, bint regulating
@@ -128,7 +157,9 @@ cdef Bounds request_bounds(
         supervisor.over_s, supervisor.voltage_v > supervisor.limit_v + margin_v, now.dt_s
     )
     cdef bint limited = not regulating or supervisor.over_s >= OFF_TARGET_S
-    cdef double low_v = target_v if supervisor.under_s >= OFF_TARGET_S else -INFINITY
+    cdef double low_v = fmax(
+        supervisor.floor_v, target_v if supervisor.under_s >= OFF_TARGET_S else 0.0
+    )
     cdef double high_v = supervisor.limit_v + supervisor.drop_v if limited else INFINITY
     cdef double held_v = clamp(supervisor.oscillation.hold.request_v, low_v, high_v)
     return Bounds(held_v, held_v) if regulating and isfinite(held_v) else Bounds(low_v, high_v)

@@ -176,7 +176,7 @@ cdef void estimate(
     cdef bint cranking = crank_in_hand(&state.capture)
     starting_step(
         &state.starting, &state.battery, params, &state.reading, state.power.mode, cranking,
-        state.time_s,
+        state.diagnosis.source.since_bypass_s < SOURCE_REMEMBERED_S, state.time_s,
     )
 
     cdef bint parked = (

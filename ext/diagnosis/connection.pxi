@@ -36,6 +36,9 @@ cdef double NO_CURRENT_MAX_SOC_PCT = 92.0
 # Even an uncertain SOC will do just after a start, when any battery takes something.
 cdef double NO_CURRENT_EARLY_S = 60.0
 cdef double NO_CURRENT_EARLY_SOC = 0.85
+# A full battery's current still follows the ripple: in one period, and over all of them.
+cdef double NO_CURRENT_CORRELATION = 0.7
+cdef double NO_CURRENT_MEAN_CORRELATION = 0.2
 cdef double CONNECTION_CHARGE_V_PER_CELL = 2.22
 
 cdef double COLLAPSED_V_PER_CELL = 1.65
@@ -208,13 +211,23 @@ cdef void watch_no_current(
     Connection* connection, double no_c_rate, bint no_current, const ControlInputs* inputs,
     double soc
 ) noexcept nogil:
-    cdef double cell_v = connection.periods[4].cell_v
-    connection.no_current_low_v = fmin(connection.no_current_low_v, cell_v) if no_current else NAN
+    cdef const Period* periods = connection.periods
+    cdef double cell_v = periods[4].cell_v
+    # With no battery, each pulse of a load makes a deep dip. A wild sample comes only once.
+    cdef double dip_v = 2.0 * fmin(periods[4].deviation_v, known_or(periods[3].deviation_v, 0.0))
+    cdef double low_v = cell_v - dip_v
+    connection.no_current_low_v = fmin(connection.no_current_low_v, low_v) if no_current else NAN
     connection.no_current_high_v = fmax(connection.no_current_high_v, cell_v) if no_current else NAN
+    cdef double correlation = 0.0
+    cdef int i
+    for i in range(<int>CONNECTION_PERIODS):
+        correlation += known_or(periods[i].correlation, 0.0) / <int>CONNECTION_PERIODS
+    cdef bint part_charged = inputs.most_soc_pct < NO_CURRENT_MAX_SOC_PCT or (
+        inputs.trip_s < NO_CURRENT_EARLY_S and soc < NO_CURRENT_EARLY_SOC
+    )
     if connection.no_current_high_v > CONNECTION_CHARGE_V_PER_CELL and (
         connection.no_current_low_v < NO_CURRENT_LOW_V_PER_CELL
-        or inputs.most_soc_pct < NO_CURRENT_MAX_SOC_PCT
-        or inputs.trip_s < NO_CURRENT_EARLY_S and soc < NO_CURRENT_EARLY_SOC
+        or part_charged and correlation < NO_CURRENT_MEAN_CORRELATION
     ):
         lose_connection(connection, INFINITY, 2.0 * no_c_rate)
 
@@ -319,7 +332,9 @@ cdef void connection_step(
         NO_CURRENT_OFFSETS * params.sensor.current_offset_a / params.battery.capacity_ah
     )
     cdef Period newest = connection.periods[4]
-    cdef bint no_current = sqrt(square(newest.c_rate) + square(newest.deviation_c_rate)) < no_c_rate
+    cdef bint no_current = newest.correlation < NO_CURRENT_CORRELATION and (
+        sqrt(square(newest.c_rate) + square(newest.deviation_c_rate)) < no_c_rate
+    )
     watch_collapse(connection, no_c_rate, no_current, other_sources)
     watch_impedance(connection, no_c_rate)
     watch_no_current(connection, no_c_rate, no_current, now, soc)

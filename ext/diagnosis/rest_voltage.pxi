@@ -10,7 +10,8 @@ cdef struct RestVoltage:
     bint fresh
     double cell_v
     double age_s
-    bint settled  # the engine had been off for a while
+    double charged_left_s
+    bint settled  # neither the engine nor another source had charged it for a while
 
 
 cdef void rest_voltage_step(
@@ -18,13 +19,17 @@ cdef void rest_voltage_step(
     double dt_s
 ) noexcept nogil:
     rest.age_s += dt_s
+    rest.charged_left_s -= dt_s
+    if reading.c_rate > SOURCE_MIN_C_RATE:
+        rest.charged_left_s = SURFACE_GONE_S
     rest.fresh = (
         reading.fresh and not (turning or on_source)
         and -REST_MAX_LOAD_C_RATE < reading.c_rate < SOURCE_MIN_C_RATE
     )
     if rest.fresh:
         rest.cell_v = reading.cell_v - REST_V_PER_C * reading.c_rate
-        rest.age_s, rest.settled = 0.0, power.engine_off_s > SURFACE_GONE_S
+        rest.age_s = 0.0
+        rest.settled = power.engine_off_s > SURFACE_GONE_S and rest.charged_left_s <= 0.0
 
 
 cdef inline double ocv_before_start(const RestVoltage* rest) noexcept nogil:

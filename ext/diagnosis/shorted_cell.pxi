@@ -64,7 +64,7 @@ cdef void shorted_cell_at_rest(
         return
     if cell.low_s >= SHORTED_FOR_S:
         cell.found = True
-    if not rest.settled:
+    if cell.found or not rest.settled:  # the reference stays, in case it is cleared wrongly
         return
     cdef double cell_v = fmin(rest.cell_v, REFERENCE_MAX_V_PER_CELL)
     cdef double explained_v = clamp(

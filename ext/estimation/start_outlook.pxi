@@ -4,6 +4,7 @@ cdef double LOAD_LAG_S = 30.0
 cdef double SMALLEST_LOAD_C_RATE = 0.0001
 cdef double OUTLOOK_PERIOD_S = 0.5
 # An alarm goes by the voltage where that shows more charge, within a very uncertain SOC's sigma.
+# It does so entirely where a charger on the posts has passed the sensor by.
 cdef double DOUBTFUL_SIGMA = 0.1
 cdef double DOUBT_SIGMAS = 3.0
 cdef double RESERVE_COLDER_K = 20.0
@@ -58,7 +59,7 @@ cdef inline double soc_by_voltage(
 
 cdef void starting_step(
     Starting* starting, const BatteryState* state, const Params* params, const Reading* reading,
-    double power_mode, bint cranking, double time_s
+    double power_mode, bint cranking, bint charge_uncounted, double time_s
 ) noexcept nogil:
     cdef double c_rate = reading.flow_c_rate - sensor_offset(&state.filter, reading)
     if power_mode == RUNNING or isnan(reading.c_rate) and not cranking:
@@ -88,7 +89,8 @@ cdef void starting_step(
     starting.has_reserve = starts_when_cold(starting, state, params, reading.temp_c)
     # The cranks themselves teach the forecast, so that needs no allowance.
     cdef double doubt = fmin(
-        DOUBT_SIGMAS * (state.soc_sigma - DOUBTFUL_SIGMA), starting.voltage_soc - state.soc
+        1.0 if charge_uncounted else DOUBT_SIGMAS * (state.soc_sigma - DOUBTFUL_SIGMA),
+        starting.voltage_soc - state.soc,
     )
     if starting.next_min_v < params.start.min_v or not doubt > 0.0:
         doubt = 0.0

@@ -167,8 +167,11 @@ cdef void watch_current_offset(
     point.voltage_v = low_pass(point.voltage_v, cell_v, context.dt_s, OFFSET_LAG_S)
     point.current_a = low_pass(point.current_a, c_rate, context.dt_s, OFFSET_LAG_S)
     if not isnan(offset.found_c_rate):
+        # At a lower voltage, a real discharge may hide the offset.
         offset.contrary_s = on_delay_s(
-            offset.contrary_s, point.current_a / offset.found_c_rate < OFFSET_GONE_SHARE,
+            offset.contrary_s,
+            point.current_a / offset.found_c_rate < OFFSET_GONE_SHARE
+            and point.voltage_v > RESTING_V_PER_CELL,
             context.dt_s,
         )
         if offset.contrary_s > OFFSET_GONE_S:

@@ -151,6 +151,15 @@ def test_a_ripple_that_ends_in_both_signals_or_was_brief_is_no_disconnection(
     assert float_with_ripple(car, 60, after_v, 0) == []
 
 
+@pytest.mark.parametrize(("ripple_a", "faults"), [(0.2, []), (0, ["battery_disconnected"])])
+def test_a_battery_that_takes_the_ripple_is_connected_whatever_its_soc(cells, ripple_a, faults):
+    assert float_with_ripple(FailingCar(cells, 60), 40, 0.06, ripple_a) == faults
+
+
+def test_deep_dips_that_draw_no_current_are_a_disconnection_even_when_full(cells):
+    assert float_with_ripple(FailingCar(cells, 99), 30, 1, 0) == ["battery_disconnected"]
+
+
 def test_noise_on_the_voltage_that_the_current_never_followed_is_no_disconnection(cells):
     car = FailingCar(cells, 99)
     float_with_ripple(car, 60, 0.06, 2, current_pace=0.9)
@@ -227,6 +236,24 @@ def test_a_shorted_cell_clears_at_the_first_start_with_a_sound_battery(cells):
     assert "battery_failed" in car.park(HOUR_S)["faults"]
     car.crank(10.5)
     assert "battery_failed" not in car.charge(10, 10)["faults"]
+
+
+def test_a_voltage_that_solar_panels_have_left_does_not_clear_a_shorted_cell(cells):
+    car = shorted(cells)
+    car.park(HOUR_S, volts=13.4, current_a=3)
+    car.rested_v = 12.7
+    car.crank(10.5)
+    assert "battery_failed" in car.charge(10, 10)["faults"]
+
+
+def test_a_shorted_cell_that_was_cleared_wrongly_is_found_again(cells):
+    car = shorted(cells)
+    car.park(24 * HOUR_S)
+    shorted_v, car.rested_v = car.rested_v, 12.7
+    car.crank(10.5)
+    assert "battery_failed" not in car.charge(10, 10)["faults"]
+    car.rested_v = shorted_v
+    assert "battery_failed" in car.park(600)["faults"]
 
 
 # Thermal runaway
@@ -352,6 +379,14 @@ def test_a_charger_on_the_posts_is_no_fault_but_makes_the_soc_doubtful(cells):
     assert record["soc_pct"] < 90
 
 
+@pytest.mark.parametrize(("charger_v", "alarm"), [(14.2, False), (None, True)])
+def test_after_such_a_charger_the_start_alarm_goes_by_the_voltage(cells, charger_v, alarm):
+    car = FailingCar(cells, 12)
+    car.park(0.5 * HOUR_S, volts=charger_v)
+    record = car.run(120, IGNITION_ON, volts=12.65, current_a=-3)
+    assert ("start_at_risk" in record["faults"]) == alarm
+
+
 # A current sensor with an offset
 
 
@@ -361,6 +396,12 @@ def test_a_large_discharge_at_a_charging_voltage_is_an_offset_until_it_goes(cell
     record = car.run(90, volts=14.3, current_a=-120)
     assert ("current_implausible" in record["faults"], record["current_a"]) == (True, None)
     assert car.run(30, volts=14.3, current_a=10)["faults"] == []
+
+
+def test_an_offset_stands_while_a_real_discharge_hides_it(cells):
+    car = FailingCar(cells, toml=f"{PLAIN}charging.max_current_a = 40")
+    car.charge(120, 150)
+    assert "current_implausible" in car.run(60, IGNITION_ON, volts=12, current_a=60)["faults"]
 
 
 def test_a_current_that_its_limit_cannot_bring_down_is_an_offset(cells):

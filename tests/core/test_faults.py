@@ -50,6 +50,14 @@ def test_with_no_second_voltage_an_unanswered_request_shows_a_frozen_sensor():
     assert "voltage_frozen" in bench.record()["faults"]
 
 
+def test_a_correction_that_a_steady_voltage_left_unanswered_is_tried_again_at_speed():
+    bench = Bench("bus-24v-no-sensor")
+    steady = {"supply_voltage_v": 27.9, "power_mode": 7}
+    assert bench.hold(30, 0.5, engine_rpm=650, **steady)["request_v"] == 28.325
+    requests_v = [bench.hold(1, 0.5, engine_rpm=1200, **steady)["request_v"] for _ in range(10)]
+    assert max(requests_v) > 28.5
+
+
 def test_a_frozen_ecu_voltage_does_not_wind_the_request_up():
     bench = Bench("bus-24v-no-sensor")
     requests_v = [

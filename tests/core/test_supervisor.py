@@ -3,7 +3,7 @@
 Expected values: arithmetic on the documented defaults. Voltages are given per 12 V.
 """
 
-from math import nan
+from math import nan, pi, sin
 
 import pytest
 from pytest import approx
@@ -174,6 +174,42 @@ def test_a_long_discharge_pauses_until_the_generator_has_carried_the_loads(cells
     assert car.run(100)["mode_reason"] == "spare_charge"
 
 
+def float_with_own_voltage(cells):
+    """At 45 °C the float is 13.08 V. Under 13.3 V, this battery feeds all the loads."""
+    car = FailingCar(cells, 97)
+    car.charge(600, 1)
+    car.change_temperature(45)
+    car.charge(30, 1)
+    assert car.target_v == approx(LOWEST_FLOAT_V, abs=0.01)
+    currents_a = []
+    for _ in range(300):
+        volts = max(car.request_v, 13.3)
+        currents_a.append(0.5 if volts > 13.3 else -30)
+        car.run(0.1, volts=volts, current_a=currents_a[-1])
+    return car, currents_a
+
+
+def test_a_discharge_that_is_not_meant_raises_the_request_until_it_ends(cells):
+    car, currents_a = float_with_own_voltage(cells)
+    assert currents_a[0] < 0
+    assert min(currents_a[80:]) > 0
+    assert car.request_v < DEFAULT_REQUEST_V
+
+
+def test_that_rise_ends_at_the_default_request_and_is_taken_back(cells):
+    car, _ = float_with_own_voltage(cells)
+    car.run(15, volts=13.3, current_a=-5)
+    assert car.request_v == approx(DEFAULT_REQUEST_V, abs=0.01)
+    assert car.follow(200, current_a=0.5)[-1] == approx(LOWEST_FLOAT_V, abs=0.1)
+
+
+def test_that_rise_does_not_pass_the_limit_for_heat(cells):
+    car = hot(cells)
+    car.charge(30, 1)
+    car.run(30, volts=LOWEST_FLOAT_V, current_a=-5)
+    assert car.request_v < LOWEST_FLOAT_V + PWM_STEP_V
+
+
 # 3. The limits for heat and for a failed battery hold in every mode.
 
 # Eleven cells would bear more than the float voltage, and five less than the electrics need.
@@ -271,6 +307,14 @@ def test_a_loop_that_oscillates_is_slowed_and_still_corrects_the_drop(cells):
     requests_v = car.follow(400, drop_v=0.6, **SLOW_ECU)
     assert car.faults == ["regulation_unstable"]
     assert requests_v[-600:] == approx([14.3 + 0.6 / 1.5] * 600, abs=0.15)
+
+
+def test_a_large_smooth_swing_far_over_the_target_is_named_though_no_hold_ends_it(cells):
+    car = FailingCar(cells, toml=fixed(cells))
+    for step in range(450):
+        swing = sin(2 * pi * step / 90)
+        car.run(0.1, volts=14.1 + 0.9 * swing, current_a=10 + 40 * swing)
+    assert "regulation_unstable" in car.faults
 
 
 def test_a_loop_that_still_oscillates_is_opened_and_tried_again_later(cells):
