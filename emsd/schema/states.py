@@ -51,7 +51,7 @@ REASONS = {
     "engine_efficient": "SOC is low, and the engine makes electricity cheaply.",
     "overrun": "The vehicle is slowing or rolling downhill, so charge costs no fuel.",
     "battery_fault": "The battery is disconnected, failed, imbalanced or not the configured kind.",
-    "weak_start": "A start is at risk, or would be after a cold night at fuel economy's SOC.",
+    "weak_start": "A start is at risk, or could be at fuel economy's SOC, after frost or a drain.",
     "soc_unconfirmed": "The voltage has not confirmed SOC since an outage.",
     "keep_charging_set": "The input keep_charging is 1, or is mapped and missing.",
     "low_acceptance": "The battery takes charge too slowly to get a discharge back.",

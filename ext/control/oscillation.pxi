@@ -32,9 +32,9 @@ cdef double HOLD_WATCHES_PERIODS = 1.2
 # A load that comes in bursts can make a small swing. The hold then waits for the next burst.
 cdef double SMALL_DEVIATION_V_PER_CELL = 0.014
 cdef double SMALL_SWING_WATCH_S = 35.0
-cdef double QUIET_SHARE = 0.5  # of the voltage's standard deviation
+cdef double QUIET_SHARE = 0.35  # of the voltage's deviation; a sound loop can double a load's swing
 cdef double HOLD_AGAIN_S = 20.0  # after the first that failed; 25 times this after the fifth
-cdef double FASTER_ENGINE = 1.15  # which may have ended an overload, and the swing with it
+cdef double CHANGED_SPEED_RATIO = 1.15  # an overload that ends or begins can end the swing too
 
 
 cdef struct Aim:  # a change of aim moves the request too, and is no oscillation
@@ -124,7 +124,9 @@ cdef void score_cycle(
         and mean_error_v > MIN_ERROR_SHARE * request_swing_v + NOISE_ERROR_SHARE * ripple_v
         and (follows_request or crosses_target)
     )
-    loop.score = max(loop.score + (1 + (large and not isnan(loop.period_s)) if fits else -1), 0)
+    # Under current control, each load step moves the setpoint, and makes a large swing.
+    cdef bint doubled = large and not isnan(loop.period_s) and not loop.aim.by_current
+    loop.score = max(loop.score + (1 + doubled if fits else -1), 0)
     loop.unmistakable_halves = (loop.unmistakable_halves + 1) * (
         fits and large and follows_request and crosses_target
     )
@@ -145,21 +147,24 @@ cdef void begin_hold(Oscillation* loop, double cells, double deviation_v) noexce
 
 
 cdef bint hold_ends_swing(Oscillation* loop, double cells, Aim aim, double span_s) noexcept nogil:
-    """True at the end of a hold in which the voltage was quiet, or stayed near its target."""
+    """True at the end of a hold in which the voltage was quiet, or no longer over its target."""
     cdef Hold* hold = &loop.hold
     hold.held_s += span_s
     if hold.held_s < hold.settle_s:
         loop.half = new_half_cycle()
     if hold.held_s < hold.settle_s + hold.watch_s:
         return False
+    cdef bint sagged = mean_of(loop.half.voltage_v) < aim.setpoint_v - HELD_OVER_V_PER_CELL * cells
     cdef bint ended = (
         deviation_of(loop.half.voltage_v) < QUIET_SHARE * hold.deviation_v
-        or hold.was_over and loop.half.over_s < HELD_OVER_S / 4.0
-        and mean_of(loop.half.voltage_v) > aim.setpoint_v - HELD_OVER_V_PER_CELL * cells
+        or hold.was_over and loop.half.over_s < HELD_OVER_S / 4.0 and not sagged
     )
     loop.failed_holds = 0 if ended else min(loop.failed_holds + 1, 5)
     hold.wait_s = HOLD_AGAIN_S * square(loop.failed_holds)
-    cdef bint comparable = not mean_of(loop.half.engine_rpm) > FASTER_ENGINE * hold.engine_rpm
+    cdef double speed_ratio = mean_of(loop.half.engine_rpm) / hold.engine_rpm
+    cdef bint comparable = not (
+        speed_ratio > CHANGED_SPEED_RATIO or sagged and speed_ratio < 1.0 / CHANGED_SPEED_RATIO
+    )
     oscillation_reset(loop, aim)
     return ended and comparable
 

@@ -15,11 +15,11 @@ cdef double RUNAWAY_LIMIT_V_PER_CELL = 2.21
 cdef double DROP_RISE_V_PER_CELL_S = 0.015
 cdef double DROP_FALL_V_PER_CELL_S = 0.002
 cdef double MAX_DROP_V_PER_CELL = 0.15
-cdef double UNINTENDED_C_RATE = 0.008
 cdef double UNINTENDED_S = 3.0
 cdef double CURRENT_LAG_S = 0.5
-cdef double FLOOR_RISE_V_PER_CELL_S = 0.025
-cdef double FLOOR_FALL_V_PER_CELL_S = 0.001
+cdef double FLOOR_RISE_V_PER_CELL_S = 0.03
+cdef double FLOOR_FALL_V_PER_CELL_S = 0.005
+cdef double FLOOR_OVER_V_PER_CELL = 0.08  # the battery; if that is no help, it is an overload
 cdef double LOOP_RETRY_S = 10.0 * SECONDS_PER_HOUR  # of regulating; the ECU may have been mended
 
 cdef enum LoopState:
@@ -126,17 +126,21 @@ cdef void watch_discharge(
 ) noexcept nogil:
     """The battery is at its target and still discharges: so that target, or the voltage, is wrong.
     The request then rises towards what a plain alternator would give."""
-    cdef double cell_s = params.battery.cells * now.dt_s
+    cdef double cells = params.battery.cells, floor_v = supervisor.floor_v
     supervisor.current_a = low_pass(supervisor.current_a, now.current_a, now.dt_s, CURRENT_LAG_S)
-    supervisor.discharging_s = on_delay_s(
-        supervisor.discharging_s,
-        should_charge and supervisor.current_a < -UNINTENDED_C_RATE * params.battery.capacity_ah,
-        now.dt_s,
+    # At a higher voltage the current is surface charge, or comes from another source.
+    cdef bint discharging = should_charge and supervisor.voltage_v < SOURCE_V_PER_CELL * cells and (
+        supervisor.current_a < -LASTING_DISCHARGE_C_RATE * params.battery.capacity_ah
     )
-    if supervisor.discharging_s > UNINTENDED_S and supervisor.under_s < OFF_TARGET_S:
-        supervisor.floor_v = fmax(supervisor.floor_v, request_v) + FLOOR_RISE_V_PER_CELL_S * cell_s
+    # It counts up and down, since ripple would restart a timer.
+    supervisor.discharging_s = clamp(
+        supervisor.discharging_s + (now.dt_s if discharging else -now.dt_s), 0.0, UNINTENDED_S
+    )
+    if supervisor.discharging_s >= UNINTENDED_S and supervisor.under_s < OFF_TARGET_S:
+        floor_v = fmax(floor_v, request_v) + FLOOR_RISE_V_PER_CELL_S * cells * now.dt_s
+        floor_v = fmin(floor_v, supervisor.voltage_v + FLOOR_OVER_V_PER_CELL * cells)
     supervisor.floor_v = should_charge * clamp(
-        supervisor.floor_v - FLOOR_FALL_V_PER_CELL_S * cell_s,
+        floor_v - FLOOR_FALL_V_PER_CELL_S * cells * now.dt_s,
         0.0, fmin(params.generator.default_request_v, supervisor.limit_v),
     )
 
@@ -172,6 +176,8 @@ cdef void watch_loop(
     """For each new voltage sample while the loop regulates."""
     cdef double span_s = fmin(feedback.span_s, OFF_TARGET_S)
     supervisor.loop_s += span_s
+    if supervisor.floor_v >= request_v:  # that swing is the supervisor's own
+        oscillation_reset(&supervisor.oscillation, aim)
     supervisor.oscillation.slowed = supervisor.loop == SLOWED
     if oscillates(
         &supervisor.oscillation, params.battery.cells, aim, request_v, feedback.voltage_v, ripple_v,

@@ -178,6 +178,8 @@ cdef void estimate(
         &state.starting, &state.battery, params, &state.reading, state.power.mode, cranking,
         state.diagnosis.source.since_bypass_s < SOURCE_REMEMBERED_S, state.time_s,
     )
+    if state.history.parked_drain_a > params.parking.max_drain_a:  # the next stop will take more
+        state.starting.has_reserve = False
 
     cdef bint parked = (
         flow_power.mode <= KEY_RECENTLY_OUT
