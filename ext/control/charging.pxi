@@ -160,14 +160,14 @@ cdef double stage_offset_v(
 
 cdef void charging_step(
     Charging* charging, const Params* params, const ControlInputs* now, const Diagnosis* diagnosis,
-    Reason objection
+    Reason objection, bint weak
 ) noexcept nogil:
     """`objection` is the supervisor's to a discharge. A float is less than a plain alternator
-    gives, so the same objections bar it."""
+    gives, so the same objections bar it, and so does a `weak` start."""
     cdef const ChargingParams* limits = &params.charging
     cdef double temp_c = diagnosis.temp_c
     charging.hot, charging.plain = diagnosis.hot, objection == BATTERY_FAULT
-    charging.no_float = objection != ALLOWED and objection != SOC_UNCONFIRMED
+    charging.no_float = weak or objection != ALLOWED and objection != SOC_UNCONFIRMED
     charging.runaway = diagnosis.runaway.found and not now.temp_c < RUNAWAY_FROM_C
     charging.curve_v = y_at(&params.generator.charge_curve, temp_c)
     charging.limit_a = limits.max_current_a * y_at(&limits.current_derating, temp_c) / 100.0

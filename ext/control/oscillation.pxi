@@ -34,6 +34,7 @@ cdef double SMALL_DEVIATION_V_PER_CELL = 0.014
 cdef double SMALL_SWING_WATCH_S = 35.0
 cdef double QUIET_SHARE = 0.35  # of the voltage's deviation; a sound loop can double a load's swing
 cdef double HOLD_AGAIN_S = 20.0  # after the first that failed; 25 times this after the fifth
+cdef double SECOND_HOLD_WITHIN_S = 240.0  # a load may stop by chance during one
 cdef double CHANGED_SPEED_RATIO = 1.15  # an overload that ends or begins can end the swing too
 
 
@@ -83,6 +84,7 @@ cdef struct Oscillation:
     int unmistakable_halves  # in a row
     Hold hold
     int failed_holds
+    double proof_left_s  # a hold has ended a swing, and a second one within this time proves it
     bint slowed
 
 
@@ -147,7 +149,7 @@ cdef void begin_hold(Oscillation* loop, double cells, double deviation_v) noexce
 
 
 cdef bint hold_ends_swing(Oscillation* loop, double cells, Aim aim, double span_s) noexcept nogil:
-    """True at the end of a hold in which the voltage was quiet, or no longer over its target."""
+    """True after a hold that ended an overshoot, or the second in which the voltage was quiet."""
     cdef Hold* hold = &loop.hold
     hold.held_s += span_s
     if hold.held_s < hold.settle_s:
@@ -166,7 +168,10 @@ cdef bint hold_ends_swing(Oscillation* loop, double cells, Aim aim, double span_
         speed_ratio > CHANGED_SPEED_RATIO or sagged and speed_ratio < 1.0 / CHANGED_SPEED_RATIO
     )
     oscillation_reset(loop, aim)
-    return ended and comparable
+    cdef bint proven = ended and comparable and (hold.was_over or loop.proof_left_s > 0.0)
+    if comparable:
+        loop.proof_left_s = SECOND_HOLD_WITHIN_S * (ended and not proven)
+    return proven
 
 
 cdef bint oscillates(
@@ -194,6 +199,7 @@ cdef bint oscillates(
     moments_add(&half.engine_rpm, engine_rpm, span_s)
     moments_add(&half.voltage_v, loop.voltage_v, span_s)
     loop.hold.wait_s -= span_s
+    loop.proof_left_s -= span_s
     if not isnan(loop.hold.request_v):
         return hold_ends_swing(loop, cells, aim, span_s)
 
