@@ -154,6 +154,13 @@ def test_a_battery_that_might_not_start_a_colder_engine_may_only_recuperate(cell
     assert car.run(4, OVERRUN)["mode"] == "recuperation"
 
 
+def test_such_a_battery_gets_no_float(cells):
+    expected_v = FailingCar(cells, 97).record()["next_crank_min_v"]
+    car = FailingCar(cells, 97, f"{PLAIN}start.min_v = {0.95 * expected_v}")
+    assert (car.charge(600, 1)["charge_stage"], car.faults) == ("float", [])
+    assert car.target_v == approx(curve_v(25))
+
+
 @pytest.mark.parametrize(("current_a", "reason"), [(1.7, "low_acceptance"), (15, "spare_charge")])
 def test_a_battery_that_recharges_slowly_is_not_discharged(cells, current_a, reason):
     car = FailingCar(cells, 81, ECONOMY)
