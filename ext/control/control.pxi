@@ -174,10 +174,8 @@ cdef void control_step(
 ) noexcept nogil:
     cdef const ControlInputs* now = &control.now
     supervisor_step(&control.supervisor, params, inputs, diagnosis, starting)
-    charging_step(
-        &control.charging, params, now, diagnosis, control.supervisor.objection,
-        weak=not (starting.has_reserve or isnan(starting.next_min_v)),
-    )
+    cdef bint weak = not (starting.has_reserve or isnan(starting.next_min_v))
+    charging_step(&control.charging, params, now, diagnosis, control.supervisor.objection, weak)
     generator_step(&control.generator, params, now, &inputs[<int>GENERATOR_DUTY])
     gather_requests(control, params, inputs, diagnosis, starting, cranking)
     modes_step(&control.modes, params, now, inputs, power, &control.requests)

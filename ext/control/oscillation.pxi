@@ -23,7 +23,7 @@ cdef double TARGET_MOVED_V_PER_CELL = 0.03
 cdef double OSCILLATION_LAG_S = 0.2  # against ripple
 # A half cycle adds 1 to the score, or 2 if it is large. One that does not fit takes 1.
 cdef int OSCILLATION_SCORE = 5
-cdef int UNMISTAKABLE_HALF_CYCLES = 4
+cdef int UNMISTAKABLE_HALF_CYCLES = 3
 cdef double SUSTAINED_SHARE = 0.5  # of the swing before; a sound loop's ringing dies faster
 
 cdef double HOLD_SETTLES_PERIODS = 0.7  # the generator's delay is at most half a period
@@ -34,7 +34,8 @@ cdef double SMALL_DEVIATION_V_PER_CELL = 0.014
 cdef double SMALL_SWING_WATCH_S = 35.0
 cdef double QUIET_SHARE = 0.35  # of the voltage's deviation; a sound loop can double a load's swing
 cdef double HOLD_AGAIN_S = 20.0  # after the first that failed; 25 times this after the fifth
-cdef double SECOND_HOLD_WITHIN_S = 240.0  # a load may stop by chance during one
+# Under current control each load step makes a swing that ends by itself, so it takes two holds.
+cdef double SECOND_HOLD_WITHIN_S = 240.0
 cdef double CHANGED_SPEED_RATIO = 1.15  # an overload that ends or begins can end the swing too
 
 
@@ -84,7 +85,7 @@ cdef struct Oscillation:
     int unmistakable_halves  # in a row
     Hold hold
     int failed_holds
-    double proof_left_s  # a hold has ended a swing, and a second one within this time proves it
+    double proof_left_s  # for that second hold
     bint slowed
 
 
@@ -126,8 +127,7 @@ cdef void score_cycle(
         and mean_error_v > MIN_ERROR_SHARE * request_swing_v + NOISE_ERROR_SHARE * ripple_v
         and (follows_request or crosses_target)
     )
-    # Under current control, each load step moves the setpoint, and makes a large swing.
-    cdef bint doubled = large and not isnan(loop.period_s) and not loop.aim.by_current
+    cdef bint doubled = large and not isnan(loop.period_s)
     loop.score = max(loop.score + (1 + doubled if fits else -1), 0)
     loop.unmistakable_halves = (loop.unmistakable_halves + 1) * (
         fits and large and follows_request and crosses_target
@@ -149,7 +149,7 @@ cdef void begin_hold(Oscillation* loop, double cells, double deviation_v) noexce
 
 
 cdef bint hold_ends_swing(Oscillation* loop, double cells, Aim aim, double span_s) noexcept nogil:
-    """True after a hold that ended an overshoot, or the second in which the voltage was quiet."""
+    """True at the end of a hold in which the voltage was quiet, or no longer over its target."""
     cdef Hold* hold = &loop.hold
     hold.held_s += span_s
     if hold.held_s < hold.settle_s:
@@ -168,7 +168,7 @@ cdef bint hold_ends_swing(Oscillation* loop, double cells, Aim aim, double span_
         speed_ratio > CHANGED_SPEED_RATIO or sagged and speed_ratio < 1.0 / CHANGED_SPEED_RATIO
     )
     oscillation_reset(loop, aim)
-    cdef bint proven = ended and comparable and (hold.was_over or loop.proof_left_s > 0.0)
+    cdef bint proven = ended and comparable and (not aim.by_current or loop.proof_left_s > 0.0)
     if comparable:
         loop.proof_left_s = SECOND_HOLD_WITHIN_S * (ended and not proven)
     return proven
@@ -216,14 +216,12 @@ cdef bint oscillates(
     if not isnan(loop.from_v):
         score_cycle(loop, period_s, cells, ripple_v, span_s)
         loop.period_s, loop.swing_v = period_s, fabs(loop.peak_v - loop.from_v)
-    if loop.unmistakable_halves >= UNMISTAKABLE_HALF_CYCLES and sustained:
+    cdef bint suspected = loop.score >= OSCILLATION_SCORE and sustained
+    if suspected and loop.unmistakable_halves >= UNMISTAKABLE_HALF_CYCLES:
         oscillation_reset(loop, aim)
         return True
     cdef double deviation_v = deviation_of(moments_joined(half.voltage_v, loop.last_half.voltage_v))
-    if (
-        loop.score >= OSCILLATION_SCORE and sustained and loop.hold.wait_s <= 0.0
-        and loop.unmistakable_halves == 0
-    ):
+    if suspected and loop.hold.wait_s <= 0.0:
         # The lesser of two cycles, since one disturbance ends with or without a hold.
         begin_hold(loop, cells, fmin(deviation_v, loop.deviations_v[1]))
     loop.deviations_v[0], loop.deviations_v[1] = deviation_v, loop.deviations_v[0]

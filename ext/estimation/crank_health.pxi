@@ -56,6 +56,7 @@ cdef struct Starting:
     double alarm_left_s  # this and `alarming` allow for a very uncertain SOC
     bint alarming
     double voltage_soc   # by the last voltage with no charging current
+    bint rests_flat
     bint was_running
     bint at_risk
     bint has_reserve  # it would also start after a cold night, with less charge than is thought

@@ -7,6 +7,7 @@ cdef double OUTLOOK_PERIOD_S = 0.5
 # It does so entirely where a charger on the posts has passed the sensor by.
 cdef double DOUBTFUL_SIGMA = 0.1
 cdef double DOUBT_SIGMAS = 3.0
+cdef double RESTS_FLAT_V_PER_CELL = 1.96  # flat or failed, on any lead-acid curve
 cdef double RESERVE_COLDER_K = 20.0
 cdef double RESERVE_SOC = 0.55  # as low as fuel economy and its errors may leave it
 
@@ -50,11 +51,10 @@ cdef bint starts_when_cold(
     )
 
 
-cdef inline double soc_by_voltage(
+cdef inline double unloaded_cell_v(
     const BatteryParams* battery, const Reading* reading
 ) noexcept nogil:
-    cdef double drop_v = -reading.c_rate * discharge_v_per_c(battery, 0.5, reading.temp_c)
-    return known_or(soc_at_rest(battery, reading.cell_v + drop_v, reading.temp_c), 0.0)
+    return reading.cell_v - reading.c_rate * discharge_v_per_c(battery, 0.5, reading.temp_c)
 
 
 cdef void starting_step(
@@ -77,11 +77,15 @@ cdef void starting_step(
         )
     starting.was_running = power_mode == RUNNING
 
+    cdef double rest_v
     if -LINEAR_C_RATE < reading.c_rate <= 0.0 and not cranking:
-        starting.voltage_soc = soc_by_voltage(&params.battery, reading)
+        rest_v = unloaded_cell_v(&params.battery, reading)
+        starting.voltage_soc = known_or(soc_at_rest(&params.battery, rest_v, reading.temp_c), 0.0)
+        starting.rests_flat = rest_v < RESTS_FLAT_V_PER_CELL
     starting.next_min_v = starting.time_left_s = starting.alarm_left_s = NAN
     starting.at_risk = starting.alarming = starting.has_reserve = False
     if isnan(state.soc):
+        starting.at_risk = starting.alarming = starting.rests_flat
         return
     starting.next_min_v = crank_min_v(starting, state, &params.battery, state.soc, reading.temp_c)
     cdef double margin = state.soc - lowest_starting_soc(starting, state, params, reading.temp_c)

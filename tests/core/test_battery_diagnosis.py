@@ -8,6 +8,7 @@ from math import nan, sin
 import pytest
 from pytest import approx
 
+from bench.harness import Bench
 from bench.plants import CRUISING
 from tests.core.failing import (
     IDLING,
@@ -429,3 +430,10 @@ def test_the_two_voltages_are_compared_only_while_the_engine_runs(cells, driving
     car = FailingCar(cells)
     record = car.run(10, driving, current_a=-3, supply_voltage_v=11 * car.scale)
     assert ("voltages_disagree" in record["faults"]) == disagree
+
+
+@pytest.mark.parametrize(("cell_v", "at_risk"), [(1.9, True), (2.08, False)])
+def test_a_flat_battery_puts_the_start_at_risk_though_its_soc_is_unknown(cells, cell_v, at_risk):
+    bench = Bench("bus-24v" if cells == 12 else "car-12v")
+    record = bench.hold(30, 0.1, voltage_v=cell_v * cells, current_a=-3, **IGNITION_ON)
+    assert ("start_at_risk" in record["faults"]) == at_risk
