@@ -92,7 +92,7 @@ cdef double regulated_v(
     demand.target_v = supervised_target_v(supervisor, params, diagnosis, demand.target_v)
     cdef bint opened = supervisor.loop == OPENED
     if opened:  # the current's loop closes through the same generator
-        demand.current_a, demand.by_current = INFINITY, False
+        demand[0] = Demand(demand.target_v, INFINITY, demand.floor_v, False)
     control.setpoint_v = supervised_target_v(
         supervisor, params, diagnosis, current_control_step(&control.current, params, now, demand)
     )

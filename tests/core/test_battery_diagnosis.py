@@ -437,3 +437,10 @@ def test_a_flat_battery_puts_the_start_at_risk_though_its_soc_is_unknown(cells, 
     bench = Bench("bus-24v" if cells == 12 else "car-12v")
     record = bench.hold(30, 0.1, voltage_v=cell_v * cells, current_a=-3, **IGNITION_ON)
     assert ("start_at_risk" in record["faults"]) == at_risk
+
+
+def test_even_a_brief_collapse_of_the_voltage_is_a_disconnection(cells):
+    car = FailingCar(cells, 60)
+    car.run(20, volts=14.3, current_a=4)
+    car.run(0.2, volts=9.5, current_a=-1)
+    assert "battery_disconnected" in car.run(20, volts=14.3, current_a=4)["faults"]

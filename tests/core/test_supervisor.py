@@ -213,7 +213,7 @@ def test_a_discharge_that_is_not_meant_raises_the_request_until_it_ends(cells):
 
 def test_that_rise_ends_at_the_default_request_and_is_taken_back(cells):
     car, _ = float_with_own_voltage(cells)
-    car.run(15, volts=13.3, current_a=-5)
+    car.run(15, volts=13.37, current_a=-5)
     assert car.request_v == approx(DEFAULT_REQUEST_V, abs=0.01)
     assert car.follow(200, current_a=0.5)[-1] == approx(LOWEST_FLOAT_V, abs=0.1)
 
@@ -358,7 +358,7 @@ def test_an_opened_loop_does_not_control_the_current_either(cells):
     car.change_params(generator={"target_v": nan})
     car.follow(30, drop_v=0.4, current_a=2)
     target_v = car.target_v
-    assert car.follow(60, drop_v=0.4, current_a=30)[-1] == approx(target_v, abs=PWM_STEP_V)
+    assert min(car.follow(60, drop_v=0.4, current_a=30)) == approx(target_v, abs=PWM_STEP_V)
 
 
 def test_a_slowed_loop_bars_fuel_economy(cells):
@@ -440,11 +440,16 @@ def test_a_small_discharge_while_holding_soon_lifts_the_request_over_an_ecus_cla
 
 
 def test_a_current_offset_that_begins_in_float_is_named_within_seconds(cells):
-    car = FailingCar(cells, 99, f"{PLAIN}charging.max_current_a = 40", temp_c=44)
-    assert car.charge(2 * HOUR_S, 0.4)["charge_stage"] == "float"
-    car.charge(8, 88)
-    assert car.target_v > LOWEST_FLOAT_V - 0.01
-    assert "current_implausible" in car.charge(30, 88)["faults"]
+    car = FailingCar(cells, 97, f"{PLAIN}charging.max_current_a = 40")
+    car.charge(600, 1)
+    car.change_temperature(45)
+    car.charge(30, 1)
+    car.charge(2, -5)  # so the charge at a higher voltage is forgotten
+    car.charge(30, 1)
+    assert car.target_v == approx(LOWEST_FLOAT_V, abs=0.01)
+    for _ in range(300):
+        car.run(0.1, volts=car.target_v, current_a=88)
+    assert "current_implausible" in car.faults
 
 
 def test_a_current_offset_from_the_first_step_is_named_since_the_battery_never_fills(cells):
