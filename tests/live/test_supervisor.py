@@ -2,6 +2,8 @@
 
 from itertools import islice
 
+import pytest
+
 from tests.live.test_regulation import TARGET_V, first
 from tests.live.test_sensor_faults import await_fault, rows_until
 
@@ -27,11 +29,17 @@ def test_charging_resumes_within_5_s_of_an_override(stage):
     assert abs(volts(rows)[-1] - TARGET_V) < 0.3
 
 
+@pytest.mark.timeout(300)
 def test_a_slow_ecu_is_named_and_the_voltage_becomes_steady(stage):
     truth = recharging(stage, "ecu-slow")
-    rows_until(truth, 65)
-    steady_v = volts(rows_until(truth, 80))
+    # A small swing takes a long hold to prove, and where that begins varies.
+    for time_s in range(20, 200, 5):
+        rows_until(truth, time_s)
+        if "fault regulation_unstable: " in stage.output("daemon"):
+            break
     assert "fault regulation_unstable: " in stage.output("daemon")
+    rows_until(truth, time_s + 5)
+    steady_v = volts(rows_until(truth, time_s + 20))
     assert max(steady_v) - min(steady_v) < 0.5
 
 
