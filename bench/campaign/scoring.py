@@ -59,6 +59,7 @@ def _is_visible(trial: Trial, outcome: Outcome) -> bool:
         bool(failure.faults)
         and (failure.needs is None or trial.vehicle.has_input(failure.needs))
         and (name != "terminal-loose" or abs(outcome.current_at_break_a) > LOOSE_SHOWS_A)
+        and (name != "terminal-open" or outcome.generator_turned_at_break)
         and (name != "drain" or trial.gateway == "on")
         and (name != "thermal-runaway" or outcome.hottest_c > RUNAWAY_C)
     )

@@ -19,7 +19,7 @@ from emsd.simulator.scenarios import Scenario
 
 # How the gateway spends the time with the key out.
 GATEWAY_WEIGHTS = {"on": 6, "off, with a clock": 2, "off, with no clock": 2}
-UNCONTROLLED_STEP_S = 0.5
+TICK_S = 0.005
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Outcome:
     hottest_c: float = nan
     lowest_soc_pct: float = nan
     current_at_break_a: float = nan
+    generator_turned_at_break: bool = False
     unintended_discharge_s: float = 0
     unintended_discharge_end_s: float = nan
     raised_s: dict[str, list[float]] = field(default_factory=dict)
@@ -77,6 +78,7 @@ class UncontrolledRun:
                 break
         outcome.hottest_c, outcome.lowest_soc_pct = observer.hottest_c, observer.lowest_soc_pct
         outcome.current_at_break_a = observer.current_at_break_a
+        outcome.generator_turned_at_break = observer.generator_turned_at_break
         outcome.unintended_discharge_s = observer.longest_unintended_discharge_s
         outcome.unintended_discharge_end_s = observer.longest_unintended_discharge_end_s
         return outcome
@@ -93,7 +95,8 @@ class UncontrolledRun:
             self._rig.run_uncontrolled(30)
 
     def _run_phase(self, phase: Phase) -> None:
-        self._rig.run_uncontrolled(UNCONTROLLED_STEP_S if phase.power_mode == RUNNING else 0.1)
+        # With another step, a quickly pulsing load would not be the same load in both runs.
+        self._rig.run_uncontrolled(phase.step_s or TICK_S)
 
 
 class ControlledRun(UncontrolledRun):

@@ -128,6 +128,7 @@ class Observer:
     hottest_c: float
     current_at_break_a: float
     """The battery's, when a terminal failed."""
+    generator_turned_at_break: bool
     crank_min_v: float
     """Of the last crank."""
     lowest_soc_pct: float

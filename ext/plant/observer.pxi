@@ -11,6 +11,7 @@ cdef class Observer:
     cdef double crank_s
     cdef public double crank_min_v
     cdef public double current_at_break_a
+    cdef public bint generator_turned_at_break
     cdef public double hottest_c
     cdef public double lowest_soc_pct
     cdef public double longest_unintended_discharge_s

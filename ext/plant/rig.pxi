@@ -80,6 +80,7 @@ cdef class SteppedRig:
         cdef unsigned long long changed = self.faults.advance(self.plant.time_s)
         if changed and self.plant.battery.terminal_ohm == 0.0:
             self.observer.current_at_break_a = self.plant.current_a
+            self.observer.generator_turned_at_break = self.plant.generator_turns()
         if changed:
             apply_faults(self.faults, self.plant, changed)
 
