@@ -40,6 +40,7 @@ include "estimation/control_inputs.pxi"
 
 include "diagnosis/ripple.pxi"
 include "diagnosis/external_source.pxi"
+include "diagnosis/periods.pxi"
 include "diagnosis/connection.pxi"
 include "diagnosis/rest_voltage.pxi"
 include "diagnosis/shorted_cell.pxi"

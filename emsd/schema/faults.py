@@ -207,7 +207,7 @@ _DECLARED = (
     ),
     Fault(
         "regulation_unstable", 0, 0,
-        "The request and the voltage swung to and fro, and stopped when the request was held.",
+        "The request and the voltage swung to and fro, and no load explains that.",
         "The loop is made 8 times slower, with no fuel economy. If it swings again, it is opened: "
         "the target is requested with no correction. Each step is taken back after 10 h.",
         "Measure the generator with emsd tune. Correct regulator.dead_time_s and lag_s.",

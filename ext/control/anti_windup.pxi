@@ -111,7 +111,8 @@ cdef void follow_error(
         windup.dip_s, error_v > DEEP_DIP_V_PER_CELL * cells + ripple_v / 2.0,
         fmin(span_s, FIELD_BUILD_S / 2.0),
     )
-    cdef int side = 1 if windup.error_v > 0.0 else -1
+    # Passing the target counts as an answer, so ripple alone must not do it.
+    cdef int side = 1 if windup.error_v > -windup.side * ripple_v / 4.0 else -1
     if side != windup.side:
         windup.side, windup.wait_s, windup.frozen_v = side, 0.0, NAN
         windup.saturated = windup.dipped = False
@@ -213,6 +214,8 @@ cdef Allowance anti_windup_step(
             windup.cautious_s = CAUTIOUS_S
         return Allowance(0.0, from_v, from_v)
     cdef double gain = CAUTIOUS_GAIN if cautious else 1.0
-    if side > 0 and windup.pulsing_s > 0.0 and voltage_v > PULSING_FROM_V_PER_CELL * cells:
+    # Near the target the gain is the same both ways, or noise would drive the voltage down.
+    cdef bint far_over = windup.error_v < -answer_v
+    if windup.pulsing_s > 0.0 and not far_over and voltage_v > PULSING_FROM_V_PER_CELL * cells:
         gain = PULSING_GAIN
     return Allowance(gain, fmin(lowest_v, integral_v), fmax(highest_v, integral_v))

@@ -90,6 +90,9 @@ cdef double regulated_v(
         supervisor.limit_v,
     )
     demand.target_v = supervised_target_v(supervisor, params, diagnosis, demand.target_v)
+    cdef bint protected = diagnosis.hot or battery_has_failed(diagnosis)
+    if supervisor.refilling and not (demand.by_current or protected):
+        demand.floor_v = fmax(demand.floor_v, params.generator.default_request_v)
     cdef bint opened = supervisor.loop == OPENED
     if opened:  # the current's loop closes through the same generator
         demand[0] = Demand(demand.target_v, INFINITY, demand.floor_v, False)
@@ -151,11 +154,14 @@ cdef void request_step(
     else:
         wanted_v = unregulated_v(control, params)
 
-    watch_discharge(
-        &control.supervisor, params, &control.now, control.limiter.limited_v,
-        mode > FIXED and control.now.running and not unloads_generator(control)
-        and not bypasses_sensor(&diagnosis.source),
+    cdef bint should_charge = (
+        control.regulating and mode != FIXED and control.now.running
+        and not (unloads_generator(control) or bypasses_sensor(&diagnosis.source))
     )
+    watch_discharge(
+        &control.supervisor, params, &control.now, control.limiter.limited_v, should_charge
+    )
+    watch_deficit(&control.supervisor, params, &control.now, should_charge)
     cdef Bounds bounds = request_bounds(
         &control.supervisor, params, &control.now, control.setpoint_v, diagnosis.ripple.noise_v,
         control.regulating and params.regulator.tuning != BINARY_TEST,
@@ -174,8 +180,9 @@ cdef void control_step(
 ) noexcept nogil:
     cdef const ControlInputs* now = &control.now
     supervisor_step(&control.supervisor, params, inputs, diagnosis, starting)
-    cdef bint weak = not (starting.has_reserve or isnan(starting.next_min_v))
-    charging_step(&control.charging, params, now, diagnosis, control.supervisor.objection, weak)
+    charging_step(
+        &control.charging, params, now, diagnosis, control.supervisor.objection, starting.weak
+    )
     generator_step(&control.generator, params, now, &inputs[<int>GENERATOR_DUTY])
     gather_requests(control, params, inputs, diagnosis, starting, cranking)
     modes_step(&control.modes, params, now, inputs, power, &control.requests)

@@ -155,6 +155,8 @@ cdef double current_control_step(
 
     if control.limiting:  # a limit on charging is no reason to discharge
         wanted_v = fmax(wanted_v, control.rest_v)
+        if point.current_a < demand.current_a:  # the generator may be on a ramp, or at its limit
+            wanted_v = fmax(wanted_v, control.setpoint_v)
     control.limit = BY_VOLTAGE if wanted_v >= demand.target_v else BY_CURRENT
     # Under a current that is being held, a filling battery's voltage rises too.
     if (

@@ -185,6 +185,9 @@ cdef bint oscillates(
         not fabs(aim.target_v - loop.aim.target_v) < TARGET_MOVED_V_PER_CELL * cells
     ):
         oscillation_reset(loop, aim)
+    # What the request does to follow a small change of target is no swing of the loop.
+    cdef double moved_v = 0.0 if aim.by_current else aim.target_v - loop.aim.target_v
+    request_v -= moved_v
     cdef HalfCycle* half = &loop.half
     half.jump_v = fmax(half.jump_v, fabs(voltage_v - loop.sample_v))
     loop.sample_v = voltage_v
@@ -224,6 +227,7 @@ cdef bint oscillates(
     if suspected and loop.hold.wait_s <= 0.0:
         # The lesser of two cycles, since one disturbance ends with or without a hold.
         begin_hold(loop, cells, fmin(deviation_v, loop.deviations_v[1]))
+        loop.hold.request_v += moved_v
     loop.deviations_v[0], loop.deviations_v[1] = deviation_v, loop.deviations_v[0]
     loop.score = min(loop.score, OSCILLATION_SCORE)
     loop.direction, loop.from_v, loop.peak_v = -loop.direction, loop.peak_v, loop.request_v

@@ -20,6 +20,9 @@ cdef double CURRENT_LAG_S = 0.5
 cdef double FLOOR_RISE_V_PER_CELL_S = 0.03
 cdef double FLOOR_FALL_V_PER_CELL_S = 0.005
 cdef double FLOOR_OVER_V_PER_CELL = 0.08  # the battery; if that is no help, it is an overload
+# Charge lost with the engine running, in nameplate capacities.
+cdef double DEFICIT_FROM = 0.003
+cdef double MAX_DEFICIT = 0.01
 cdef double LOOP_RETRY_S = 10.0 * SECONDS_PER_HOUR  # of regulating; the ECU may have been mended
 
 cdef enum LoopState:
@@ -36,6 +39,8 @@ cdef struct Supervisor:
     double current_a  # low-passed
     double discharging_s
     double floor_v    # of the request, after a discharge that was not meant
+    double deficit    # what such discharges took, less what was put back
+    bint refilling
     double under_s
     double over_s
     Oscillation oscillation
@@ -145,6 +150,17 @@ cdef void watch_discharge(
     )
 
 
+cdef void watch_deficit(
+    Supervisor* supervisor, const Params* params, const ControlInputs* now, bint should_charge
+) noexcept nogil:
+    """A generator that fails part of the time must make up for it in the rest. No current limit
+    then holds the battery under what a plain alternator would give."""
+    cdef double charged = charged_ah(now) / params.battery.capacity_ah
+    if should_charge or charged > 0.0:
+        supervisor.deficit = clamp(supervisor.deficit - charged, 0.0, MAX_DEFICIT)
+    supervisor.refilling = supervisor.deficit > DEFICIT_FROM * (not supervisor.refilling)
+
+
 cdef Bounds request_bounds(
     Supervisor* supervisor, const Params* params, const ControlInputs* now, double target_v,
     double ripple_v, bint regulating
@@ -176,7 +192,7 @@ cdef void watch_loop(
     """For each new voltage sample while the loop regulates."""
     cdef double span_s = fmin(feedback.span_s, OFF_TARGET_S)
     supervisor.loop_s += span_s
-    if supervisor.floor_v >= request_v:  # that swing is the supervisor's own
+    if supervisor.floor_v >= fmin(request_v, aim.setpoint_v):  # that swing is the supervisor's own
         oscillation_reset(&supervisor.oscillation, aim)
     supervisor.oscillation.slowed = supervisor.loop == SLOWED
     if oscillates(

@@ -94,6 +94,8 @@ cdef void validate_inputs(State* state, const Params* params, double dt_s) noexc
         current_limited=control.regulating and control.current.limit == BY_CURRENT,
         request_v=control.limiter.request_v if answered else NAN,
         target_v=fmax(control.target_v, control.charging.target_v),
+        ripple_v=state.diagnosis.ripple.noise_v,
+        correlation=state.diagnosis.connection.periods.correlation,
     )
     cdef bint was_wrong = current_is_wrong(&state.checks.current)
     check_voltage(&state.checks, params, state.inputs, &context)
@@ -134,9 +136,7 @@ cdef void diagnose(State* state, const Params* params) noexcept nogil:
 cdef void find_faults(State* state, const Params* params, Flow flow, double dt_s) noexcept nogil:
     cdef Faults* faults = &state.faults
     cdef const ControlInputs* now = &state.control.now
-    input_conditions(
-        faults.present, state.inputs, &state.checks, &state.power, &state.feedback, now
-    )
+    input_conditions(faults, state.inputs, &state.checks, &state.power, &state.feedback, now)
     battery_conditions(
         faults, params, state.inputs, &state.control, &state.diagnosis, &state.starting,
         is_cranking(state),
@@ -176,10 +176,8 @@ cdef void estimate(
     cdef bint cranking = crank_in_hand(&state.capture)
     starting_step(
         &state.starting, &state.battery, params, &state.reading, state.power.mode, cranking,
-        state.diagnosis.source.since_bypass_s < SOURCE_REMEMBERED_S, state.time_s,
+        has_external_source(&state.diagnosis), state.history.parked_drain_a, state.time_s,
     )
-    if state.history.parked_drain_a > params.parking.max_drain_a:  # the next stop will take more
-        state.starting.has_reserve = False
 
     cdef bint parked = (
         flow_power.mode <= KEY_RECENTLY_OUT

@@ -6,13 +6,6 @@
 # - no current flows at a charging voltage, though the battery is far from full;
 # - the voltage falls far under the battery's own, and it gives next to nothing.
 
-cdef enum:
-    EARLIER_PERIODS = 3
-    CONNECTION_PERIODS = 5  # the earlier ones, one with the step in it, and the newest
-
-cdef double CONNECTION_PERIOD_S = 2.0
-cdef double STEADY_CURRENT_SHARE = 0.2
-cdef double STEADY_V_PER_CELL = 0.012
 cdef double COLLAPSED_SHARE = 0.55
 cdef double STOPPED_SHARE = 0.1  # what is left may be the sensor's offset
 cdef double STOPPED_C_RATE = 0.015
@@ -28,7 +21,7 @@ cdef double USUAL_SWING_LAG_S = 12.0
 cdef double MIN_NOISE_V_PER_CELL = 0.0017
 cdef double MIN_NOISE_SHARE = 0.3
 cdef double OVER_NOISE = 1.5
-cdef double JUMP_EVIDENCE = 3.0  # a cumulative sum, to which one period adds at most 1
+cdef double JUMP_EVIDENCE = 4.0  # a cumulative sum, to which one period adds at most 1
 
 cdef double NO_CURRENT_OFFSETS = 3.0  # times sensor.current_offset_a
 cdef double NO_CURRENT_LOW_V_PER_CELL = 2.09
@@ -42,7 +35,8 @@ cdef double NO_CURRENT_MEAN_CORRELATION = 0.2
 cdef double CONNECTION_CHARGE_V_PER_CELL = 2.22
 
 cdef double COLLAPSED_V_PER_CELL = 1.65
-cdef double COLLAPSE_WITHIN_S = 5.0
+cdef double COLLAPSE_WITHIN_S = 5.0  # of a charging voltage, or of feeding a load at over this
+cdef double SOUND_V_PER_CELL = 1.95
 # Fuel economy's low voltage draws much more than this from a charged battery.
 cdef double CHARGED_SOC_PCT = 68.0
 cdef double WEAK_V_PER_CELL = 2.02
@@ -51,21 +45,14 @@ cdef double WEAK_V_PER_C = 2.5  # and at a lower voltage, its resistance is far 
 cdef double WEAK_RUNNING_V_PER_C = 1.5  # and than this, from the OCV of a trusted SOC
 cdef double WEAK_WITHIN_S = 60.0
 
-# It is connected when the current is back, or when it feeds a load through a low resistance.
+# It is connected when the current is back, or when a load or a swing shows a low resistance.
 cdef double RETURNED_SHARE = 0.7
 cdef double RETURN_WITHIN_S = 15.0
 cdef double CONNECTED_C_RATE = 0.16  # more than 0.3 ohm lets through
 cdef double CONNECTED_LOAD_C_RATE = 0.03
 cdef double CONNECTED_V_PER_C = 1.2
+cdef double FEEDING_MAX_V_PER_CELL = 2.17
 cdef double CONNECTION_OCV_V_PER_CELL = 2.07
-
-
-cdef struct Period:
-    double cell_v
-    double c_rate
-    double deviation_v  # per cell
-    double deviation_c_rate
-    double correlation
 
 
 cdef struct Impedance:
@@ -77,13 +64,11 @@ cdef struct Impedance:
 
 cdef struct Connection:
     Impedance impedance
-    Moments cell_v
-    Moments c_rate
-    Moments product
-    Period periods[CONNECTION_PERIODS]  # the oldest first
-    double no_current_low_v             # per cell, since a current last flowed
+    Periods periods
+    double no_current_low_v  # per cell, since a current last flowed
     double no_current_high_v
     double since_charge_voltage_s
+    double since_sound_s
     double unknown_s
     # Either of these would show that the battery is back.
     OperatingPoint expected
@@ -92,18 +77,11 @@ cdef struct Connection:
     double lost_s
 
 
-cdef inline Period unknown_period() noexcept nogil:
-    return Period(NAN, NAN, NAN, NAN, NAN)
-
-
 cdef void connection_restart(Connection* connection) noexcept nogil:
-    cdef int i
-    connection.cell_v = connection.c_rate = connection.product = Moments(0.0, 0.0, 0.0)
+    periods_restart(&connection.periods)
     connection.no_current_low_v = connection.no_current_high_v = NAN
     connection.since_charge_voltage_s = INFINITY
     connection.impedance = Impedance(0, unknown_period(), False, 0.0)
-    for i in range(<int>CONNECTION_PERIODS):
-        connection.periods[i] = unknown_period()
 
 
 cdef inline void lose_connection(
@@ -114,34 +92,10 @@ cdef inline void lose_connection(
         connection.expected_v_per_c = 0.0
 
 
-cdef Period least_earlier(const Period* periods) noexcept nogil:
-    """The least voltage and current of the earlier periods. NaN if any period is unknown."""
-    cdef Period least = periods[0]
-    cdef int i
-    for i in range(<int>CONNECTION_PERIODS):
-        if isnan(periods[i].cell_v):
-            return periods[i]
-    for i in range(1, <int>EARLIER_PERIODS):
-        least.cell_v = fmin(least.cell_v, periods[i].cell_v)
-        least.c_rate = fmin(least.c_rate, periods[i].c_rate)
-    return least
-
-
-cdef bint was_steady(const Period* periods) noexcept nogil:
-    cdef int i
-    for i in range(2):
-        if not (
-            fabs(periods[i].c_rate / periods[2].c_rate - 1.0) < STEADY_CURRENT_SHARE
-            and fabs(periods[i].cell_v - periods[2].cell_v) < STEADY_V_PER_CELL
-        ):
-            return False
-    return True
-
-
 cdef void watch_collapse(
     Connection* connection, double no_c_rate, bint no_current, bint other_sources
 ) noexcept nogil:
-    cdef const Period* periods = connection.periods
+    cdef const Period* periods = connection.periods.ended
     cdef bint steady = was_steady(periods)  # not so with a pulsing load
     cdef Period before = periods[2] if steady else least_earlier(periods), now = periods[4]
     cdef bint stopped = no_current or fabs(before.c_rate) > STOPPED_FROM_C_RATE and (
@@ -166,7 +120,7 @@ cdef void watch_collapse(
 
 cdef void learn_usual_swing(Impedance* impedance, Period period, double no_c_rate) noexcept nogil:
     cdef Period* usual = &impedance.usual
-    cdef double share = lag_share(CONNECTION_PERIOD_S, USUAL_SWING_LAG_S)
+    cdef double share = lag_share(PERIOD_S, USUAL_SWING_LAG_S)
     if impedance.swinging_periods == 0:
         usual[0] = period
     usual.deviation_v += share * (period.deviation_v - usual.deviation_v)
@@ -181,12 +135,14 @@ cdef void watch_impedance(Connection* connection, double no_c_rate) noexcept nog
     """A full battery takes next to no current, but it still takes the ripple and the load steps."""
     cdef Impedance* impedance = &connection.impedance
     cdef const Period* usual = &impedance.usual
-    cdef Period before = connection.periods[2], now = connection.periods[4]
+    cdef Period before = connection.periods.ended[2], now = connection.periods.ended[4]
     if not impedance.quiet:
         learn_usual_swing(impedance, before, no_c_rate)
-    impedance.quiet = now.deviation_c_rate < fmin(
-        no_c_rate, usual.deviation_c_rate / IMPEDANCE_JUMP
-    ) and (
+    cdef bint only_noise = (
+        now.deviation_c_rate < no_c_rate or fabs(now.correlation) < NO_CURRENT_CORRELATION
+    )
+    cdef bint fell = now.deviation_c_rate < usual.deviation_c_rate / IMPEDANCE_JUMP
+    impedance.quiet = fell and only_noise and (
         impedance.quiet or impedance.swinging_periods == SWINGING_PERIODS
         and fabs(now.cell_v - before.cell_v) < 2.0 * STEADY_V_PER_CELL
     )
@@ -211,23 +167,19 @@ cdef void watch_no_current(
     Connection* connection, double no_c_rate, bint no_current, const ControlInputs* inputs,
     double soc
 ) noexcept nogil:
-    cdef const Period* periods = connection.periods
+    cdef const Period* periods = connection.periods.ended
     cdef double cell_v = periods[4].cell_v
     # With no battery, each pulse of a load makes a deep dip. A wild sample comes only once.
     cdef double dip_v = 2.0 * fmin(periods[4].deviation_v, known_or(periods[3].deviation_v, 0.0))
     cdef double low_v = cell_v - dip_v
     connection.no_current_low_v = fmin(connection.no_current_low_v, low_v) if no_current else NAN
     connection.no_current_high_v = fmax(connection.no_current_high_v, cell_v) if no_current else NAN
-    cdef double correlation = 0.0
-    cdef int i
-    for i in range(<int>CONNECTION_PERIODS):
-        correlation += known_or(periods[i].correlation, 0.0) / <int>CONNECTION_PERIODS
     cdef bint part_charged = inputs.most_soc_pct < NO_CURRENT_MAX_SOC_PCT or (
         inputs.trip_s < NO_CURRENT_EARLY_S and soc < NO_CURRENT_EARLY_SOC
     )
     if connection.no_current_high_v > CONNECTION_CHARGE_V_PER_CELL and (
         connection.no_current_low_v < NO_CURRENT_LOW_V_PER_CELL
-        or part_charged and correlation < NO_CURRENT_MEAN_CORRELATION
+        or part_charged and connection.periods.correlation < NO_CURRENT_MEAN_CORRELATION
     ):
         lose_connection(connection, INFINITY, 2.0 * no_c_rate)
 
@@ -235,7 +187,7 @@ cdef void watch_no_current(
 cdef void watch_low_voltage(
     Connection* connection, const BatteryParams* battery, const ControlInputs* inputs
 ) noexcept nogil:
-    cdef Period now = connection.periods[4]
+    cdef Period now = connection.periods.ended[4]
     cdef double least_c_rate = fmax(
         WEAK_C_RATE, (CONNECTION_OCV_V_PER_CELL - now.cell_v) / WEAK_V_PER_C
     )
@@ -252,7 +204,7 @@ cdef void watch_low_voltage(
 
 
 cdef bint current_is_back(const Connection* connection) noexcept nogil:
-    cdef Period now = connection.periods[4]
+    cdef Period now = connection.periods.ended[4]
     cdef OperatingPoint expected = connection.expected
     cdef double more_drive = fmax(
         (now.cell_v - CONNECTION_OCV_V_PER_CELL) / (expected.voltage_v - CONNECTION_OCV_V_PER_CELL),
@@ -261,26 +213,20 @@ cdef bint current_is_back(const Connection* connection) noexcept nogil:
     # Through a loose terminal, too, the current recovers slowly as the battery's polarisation goes.
     cdef bint crept = (
         connection.lost_s > RETURN_WITHIN_S and now.c_rate < CONNECTED_C_RATE
-        and now.c_rate < connection.periods[2].c_rate / RETURNED_SHARE
+        and now.c_rate < connection.periods.ended[2].c_rate / RETURNED_SHARE
     )
     return now.c_rate > expected.current_a * more_drive and not crept or (
         now.deviation_v < connection.expected_v_per_c * now.deviation_c_rate
+        and now.correlation > NO_CURRENT_CORRELATION
     )
 
 
-cdef void end_period(Connection* connection) noexcept nogil:
-    cdef int i
-    for i in range(<int>CONNECTION_PERIODS - 1):
-        connection.periods[i] = connection.periods[i + 1]
-    cdef Period period = Period(
-        mean_of(connection.cell_v), mean_of(connection.c_rate),
-        deviation_of(connection.cell_v), deviation_of(connection.c_rate), 0.0,
+cdef inline bint follows_voltage(Period period, double no_c_rate) noexcept nogil:
+    """Through a resistance as low as a battery's own."""
+    return (
+        period.correlation > NO_CURRENT_CORRELATION and period.deviation_c_rate > no_c_rate
+        and period.deviation_v < CONNECTED_V_PER_C * period.deviation_c_rate
     )
-    cdef double spread = period.deviation_v * period.deviation_c_rate
-    if spread > 0.0:
-        period.correlation = (mean_of(connection.product) - period.cell_v * period.c_rate) / spread
-    connection.periods[4] = period
-    connection.cell_v = connection.c_rate = connection.product = Moments(0.0, 0.0, 0.0)
 
 
 cdef void connection_step(
@@ -290,9 +236,12 @@ cdef void connection_step(
     cdef double cell_v = feedback.voltage_v / params.battery.cells  # an implausible one too
     cdef double c_rate = now.current_a / params.battery.capacity_ah
     cdef bint on_charger = not now.running and c_rate > CONNECTED_C_RATE
-    if starter_turns or on_charger or c_rate < -CONNECTED_LOAD_C_RATE and (
+    cdef bint feeds_load = c_rate < -CONNECTED_LOAD_C_RATE and (
         CONNECTION_OCV_V_PER_CELL - cell_v < -c_rate * CONNECTED_V_PER_C
-    ):
+        # A source on the posts shifts the current's level, and not its swings.
+        and (cell_v < FEEDING_MAX_V_PER_CELL or connection.expected_v_per_c == 0.0)
+    )
+    if starter_turns or on_charger or feeds_load:
         connection.lost = False
     # The load dump that the break causes may leave the inputs unknown for a moment.
     connection.unknown_s = on_delay_s(connection.unknown_s, isnan(cell_v + c_rate), now.dt_s)
@@ -300,41 +249,45 @@ cdef void connection_step(
         connection.since_charge_voltage_s,
         not (now.running and cell_v >= CONNECTION_CHARGE_V_PER_CELL), now.dt_s,
     )
+    connection.since_sound_s = on_delay_s(
+        connection.since_sound_s,
+        connection.since_charge_voltage_s > 0.0 and not (feeds_load and cell_v > SOUND_V_PER_CELL),
+        now.dt_s,
+    )
+    if (
+        not isnan(now.trip_s) and connection.since_sound_s < COLLAPSE_WITHIN_S
+        and cell_v < COLLAPSED_V_PER_CELL
+        and CONNECTION_OCV_V_PER_CELL - cell_v > -c_rate * WEAK_V_PER_C
+    ):
+        lose_connection(connection, INFINITY, CONNECTED_C_RATE)
     # A loose terminal shows best just after the engine has stopped, when the battery has the loads.
-    if connection.unknown_s > CONNECTION_PERIOD_S or not (
+    if connection.unknown_s > PERIOD_S or not (
         now.running or connection.since_charge_voltage_s < WEAK_WITHIN_S
     ):
         connection_restart(connection)
         return
     if isnan(cell_v + c_rate):
         return
-    if (
-        now.running and cell_v < COLLAPSED_V_PER_CELL and -CONNECTED_C_RATE < c_rate
-        and connection.since_charge_voltage_s < COLLAPSE_WITHIN_S
-    ):
-        lose_connection(connection, INFINITY, CONNECTED_C_RATE)
 
-    cdef double dt_s = fmin(now.dt_s, CONNECTION_PERIOD_S)
+    cdef double dt_s = fmin(now.dt_s, PERIOD_S)
     connection.lost_s = on_delay_s(connection.lost_s, connection.lost, dt_s)
-    moments_add(&connection.cell_v, cell_v, dt_s)
-    moments_add(&connection.c_rate, c_rate, dt_s)
-    moments_add(&connection.product, cell_v * c_rate, dt_s)
-    if connection.cell_v.span_s < CONNECTION_PERIOD_S - 1e-6:
+    if not periods_step(&connection.periods, cell_v, c_rate, dt_s):
         return
-    end_period(connection)
     if current_is_back(connection):
         connection.lost = False
     watch_low_voltage(connection, &params.battery, now)
     if not now.running:
-        connection.periods[4] = unknown_period()
+        connection.periods.ended[4] = unknown_period()
         return
     cdef double no_c_rate = (
         NO_CURRENT_OFFSETS * params.sensor.current_offset_a / params.battery.capacity_ah
     )
-    cdef Period newest = connection.periods[4]
+    cdef Period newest = connection.periods.ended[4]
     cdef bint no_current = newest.correlation < NO_CURRENT_CORRELATION and (
         sqrt(square(newest.c_rate) + square(newest.deviation_c_rate)) < no_c_rate
     )
     watch_collapse(connection, no_c_rate, no_current, other_sources)
     watch_impedance(connection, no_c_rate)
     watch_no_current(connection, no_c_rate, no_current, now, soc)
+    if follows_voltage(newest, no_c_rate):
+        connection.lost = False

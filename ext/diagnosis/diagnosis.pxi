@@ -43,9 +43,11 @@ cdef void diagnosis_init(Diagnosis* diagnosis) noexcept nogil:
     ripple_init(&diagnosis.ripple)
     external_source_init(&diagnosis.source)
     connection_restart(&diagnosis.connection)
+    diagnosis.connection.since_sound_s = INFINITY
     diagnosis.rest.cell_v = diagnosis.shorted.reference_v = NAN
     diagnosis.shorted.flat_start_v = diagnosis.shorted.earlier_start_v = NAN
-    diagnosis.runaway.from_conductance = diagnosis.mismatch.high_ocv_v = NAN
+    diagnosis.mismatch.high_ocv_v = NAN
+    runaway_restart(&diagnosis.runaway)
     diagnosis.soc.acceptance, diagnosis.soc.confirmed = NAN, True
 
 
@@ -53,7 +55,8 @@ cdef void diagnosis_pass_outage(Diagnosis* diagnosis, double outage_s) noexcept 
     """The battery may have been drained or charged meanwhile. NaN is an unknown length."""
     connection_restart(&diagnosis.connection)
     diagnosis.source.since_seen_s += known_or(outage_s, 0.0)
-    diagnosis.source.lowest_rest_v = diagnosis.runaway.from_conductance = NAN
+    diagnosis.source.lowest_rest_v = NAN
+    runaway_restart(&diagnosis.runaway)
     if isnan(outage_s) or outage_s > SHORT_OUTAGE_S:
         diagnosis.soc.confirmed = False
         shorted_cell_lose_sight(&diagnosis.shorted)
@@ -113,7 +116,10 @@ cdef void diagnosis_step(
     external_source_step(&diagnosis.source, reading, power, turning, now.dt_s)
     ripple_step(
         &diagnosis.ripple, &inputs[<int>BATTERY_VOLTAGE],
-        now.running and not diagnosis.source.smooth_c_rate < GENERATING_C_RATE,
+        now.running and not (
+            diagnosis.source.smooth_c_rate < GENERATING_C_RATE
+            and diagnosis.source.smooth_cell_v < CONNECTION_CHARGE_V_PER_CELL
+        ),
     )
     if diagnosis.ripple.measured:
         diagnosis.rippling = diagnosis.ripple.height_v > (

@@ -9,6 +9,7 @@ cdef double SOURCE_FADE_V_PER_CELL = 0.012
 cdef double SOURCE_LOAD_C_RATE = 0.02
 cdef double SOURCE_UNDER_LOAD_S = 15.0
 cdef double SOURCE_AT_REST_S = 600.0
+cdef double SOURCE_DRAWN = 0.003  # of the capacity: more than a battery gives at that voltage
 # Nor does it rise at rest to more than this.
 cdef double SOURCE_RISEN_TO_V_PER_CELL = 2.17
 cdef double SOURCE_RISE_V_PER_CELL = 0.04
@@ -20,6 +21,7 @@ cdef double SOURCE_HOLD_S = 60.0
 cdef struct ExternalSource:
     double from_cell_v     # the voltage that has been held for held_s
     double held_s
+    double drawn           # net, at such a voltage, however unsteady
     double smooth_cell_v
     double smooth_c_rate
     double lowest_rest_v   # per cell, since the last charging current
@@ -59,8 +61,13 @@ cdef void external_source_step(
     elif not loaded:
         source.lowest_rest_v = fmin(source.lowest_rest_v, cell_v)
 
+    cdef double drawn = -known_or(c_rate, 0.0) * fmin(span_s, SOURCE_LAG_S) / SECONDS_PER_HOUR
+    if cell_v > SOURCE_V_PER_CELL or drawn < 0.0:
+        source.drawn = clamp(source.drawn + drawn, 0.0, SOURCE_DRAWN) * running
+
     cdef bint held = cell_v > SOURCE_V_PER_CELL and (
         source.held_s > (SOURCE_UNDER_LOAD_S if loaded else SOURCE_AT_REST_S)
+        or source.drawn >= SOURCE_DRAWN
     )
     cdef bint risen = (
         cell_v > SOURCE_RISEN_TO_V_PER_CELL

@@ -16,9 +16,11 @@ cdef double RUNAWAY_RISE_K = 4.0
 cdef double RUNAWAY_RISE = 1.22
 cdef double RUNAWAY_FALL = 0.9
 cdef double RUNAWAY_RAISED_V_PER_CELL = 0.015
-# Net charge in nameplate capacities: with such a rise in current or temperature, and without.
+# Net charge in nameplate capacities. With no such rise in current or temperature, it must also be
+# more than the battery had room for.
 cdef double RUNAWAY_CHARGED = 0.05
-cdef double RUNAWAY_OVERCHARGED = 0.5
+cdef double RUNAWAY_MAX_ROOM = 0.45
+cdef double RUNAWAY_LAG_S = 180.0
 cdef double RUNAWAY_PAUSE_S = 120.0
 cdef int RUNAWAY_PERIODS = 3
 
@@ -28,38 +30,68 @@ cdef double SOUND_MIN_C = 20.0
 cdef int SOUND_PERIODS = 60
 
 
+cdef struct Trend:  # since the current last fell
+    double from_cell_v
+    double from_conductance  # NaN: it begins with the next period
+    double from_temp_c
+    double room
+    double charged
+
+
 cdef struct Runaway:
     Moments cell_v  # of this period, at charging voltages only
     Moments c_rate
-    double from_cell_v
-    double from_conductance
-    double from_temp_c
-    double charged
+    Trend unbroken  # by a pause or a raised voltage, which make a sound battery take more
+    Trend overall
+    double smooth_conductance
     double paused_s
     int rising_periods
     int sound_periods
     bint found
 
 
-cdef void judge_heating(Runaway* runaway, OperatingPoint mean, double temp_c) noexcept nogil:
+cdef inline void runaway_restart(Runaway* runaway) noexcept nogil:
+    runaway.unbroken.from_conductance = runaway.overall.from_conductance = NAN
+    runaway.smooth_conductance = NAN
+
+
+cdef bint warms_with_no_fall(
+    Trend* trend, double cell_v, double conductance, const ControlInputs* now
+) noexcept nogil:
+    if not (conductance > RUNAWAY_FALL * trend.from_conductance and trend.charged > 0.0):
+        trend[0] = Trend(
+            cell_v, conductance, now.temp_c, fmin(1.0 - now.soc_pct / 100.0, RUNAWAY_MAX_ROOM), 0.0
+        )
+    trend.from_temp_c = fmin(trend.from_temp_c, now.temp_c)
+    return (
+        now.temp_c >= fmax(RUNAWAY_C, trend.from_temp_c + RUNAWAY_RISE_K)
+        and trend.charged > RUNAWAY_CHARGED
+    )
+
+
+cdef void judge_heating(
+    Runaway* runaway, OperatingPoint mean, const ControlInputs* now
+) noexcept nogil:
+    cdef Trend* unbroken = &runaway.unbroken
+    cdef Trend* overall = &runaway.overall
     cdef double conductance = mean.current_a / (mean.voltage_v - RUNAWAY_OCV_V_PER_CELL)
-    if not (temp_c >= RUNAWAY_FROM_C and mean.current_a > RUNAWAY_MIN_C_RATE):
+    if not (now.temp_c >= RUNAWAY_FROM_C and mean.current_a > RUNAWAY_MIN_C_RATE):
         conductance = NAN
-    if not (
-        conductance > RUNAWAY_FALL * runaway.from_conductance and runaway.charged > 0.0
-        and mean.voltage_v < runaway.from_cell_v + RUNAWAY_RAISED_V_PER_CELL
-    ):
-        runaway.from_cell_v, runaway.from_conductance = mean.voltage_v, conductance
-        runaway.from_temp_c, runaway.charged = temp_c, 0.0
-    cdef bint risen = conductance > RUNAWAY_RISE * runaway.from_conductance
-    cdef bint fast = temp_c > RUNAWAY_HOT_C or temp_c - runaway.from_temp_c > fmax(
-        RUNAWAY_FAST_RISE_K, RUNAWAY_K_PER_CHARGE * runaway.charged
+    runaway.smooth_conductance = low_pass(
+        runaway.smooth_conductance, conductance, RUNAWAY_PERIOD_S, RUNAWAY_LAG_S
     )
-    cdef bint heating = (
-        temp_c >= fmax(RUNAWAY_C, runaway.from_temp_c + RUNAWAY_RISE_K)
-        and runaway.charged > (RUNAWAY_CHARGED if risen or fast else RUNAWAY_OVERCHARGED)
+    if mean.voltage_v > unbroken.from_cell_v + RUNAWAY_RAISED_V_PER_CELL:
+        unbroken.from_conductance = NAN
+    cdef bint sudden = warms_with_no_fall(unbroken, mean.voltage_v, conductance, now) and (
+        conductance > RUNAWAY_RISE * unbroken.from_conductance or now.temp_c > RUNAWAY_HOT_C
+        or now.temp_c - unbroken.from_temp_c
+        > fmax(RUNAWAY_FAST_RISE_K, RUNAWAY_K_PER_CHARGE * unbroken.charged)
     )
-    runaway.rising_periods = (runaway.rising_periods + 1) * heating
+    cdef bint overcharged = (
+        warms_with_no_fall(overall, mean.voltage_v, runaway.smooth_conductance, now)
+        and overall.charged > RUNAWAY_CHARGED + overall.room
+    )
+    runaway.rising_periods = (runaway.rising_periods + 1) * (sudden or overcharged)
     if runaway.rising_periods >= RUNAWAY_PERIODS:
         runaway.found = True
 
@@ -67,14 +99,15 @@ cdef void judge_heating(Runaway* runaway, OperatingPoint mean, double temp_c) no
 cdef void runaway_step(
     Runaway* runaway, const Reading* reading, const ControlInputs* now, bint connected
 ) noexcept nogil:
-    runaway.charged += reading.flow_c_rate * reading.flow_s / SECONDS_PER_HOUR
+    cdef double charged = reading.flow_c_rate * reading.flow_s / SECONDS_PER_HOUR
+    runaway.unbroken.charged += charged
+    runaway.overall.charged += charged
     cdef bint charging = (
         reading.cell_v > RUNAWAY_CHARGE_V_PER_CELL and reading.c_rate > -RUNAWAY_MIN_C_RATE
     )
-    # A rest or a discharge makes a sound battery take more, so the comparison begins anew.
     runaway.paused_s = on_delay_s(runaway.paused_s, not charging, now.dt_s)
     if runaway.paused_s > RUNAWAY_PAUSE_S:
-        runaway.from_conductance = NAN
+        runaway.unbroken.from_conductance = NAN
         runaway.cell_v = runaway.c_rate = Moments(0.0, 0.0, 0.0)
     if not charging:
         return
@@ -84,7 +117,7 @@ cdef void runaway_step(
         return
     cdef OperatingPoint mean = OperatingPoint(mean_of(runaway.cell_v), mean_of(runaway.c_rate))
     runaway.cell_v = runaway.c_rate = Moments(0.0, 0.0, 0.0)
-    judge_heating(runaway, mean, now.temp_c)
+    judge_heating(runaway, mean, now)
     runaway.sound_periods = (runaway.sound_periods + 1) * (
         runaway.found and connected and now.running and fabs(mean.current_a) < SOUND_C_RATE
         and SOUND_MIN_C <= now.temp_c < RUNAWAY_FROM_C

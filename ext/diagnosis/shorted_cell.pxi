@@ -19,7 +19,6 @@ cdef double REFERENCE_V_PER_DRAWN = 0.4  # for each nameplate capacity: a worn b
 cdef double CANNOT_CRANK_V_PER_CELL = 1.785
 cdef double ONE_CELL_MIN_V = 2.02
 cdef double ONE_CELL_MAX_V = 2.35
-cdef double FLAT_START_V_PER_CELL = 1.96
 cdef double REFILLS_V_PER_CELL = 0.005
 cdef double REFILL_S = 300.0
 cdef double REFILL_FROM_V_PER_CELL = 2.25
@@ -111,7 +110,7 @@ cdef void shorted_cell_after_crank(
     if isnan(cell_v):  # as in a restart after an auto-stop
         return
     cdef bint strong_though_flat = (
-        cell_v < FLAT_START_V_PER_CELL
+        cell_v < RESTS_FLAT_V_PER_CELL
         and cell_v * battery.cells < SHORTED_REST_V_PER_CELL * (battery.cells - 1.0)
         and crank.started == 1.0 and crank.peak_a > CRANK_C_RATE * battery.capacity_ah
         and crank.min_v > STRONG_CRANK_SHARE * crank.before_v

@@ -50,6 +50,7 @@ cdef struct Starting:
     int trend_count
     int trend_kind  # which of speed and dip the baseline was made from
     double load_c_rate
+    double load_s  # for which it has been measured
     double outlook_time_s
     double next_min_v
     double time_left_s
@@ -60,6 +61,7 @@ cdef struct Starting:
     bint was_running
     bint at_risk
     bint has_reserve  # it would also start after a cold night, with less charge than is thought
+    bint weak         # it would not, or a drain takes that reserve. Neither, while SOC is unknown.
 
 
 cdef void starting_init(Starting* starting) noexcept nogil:

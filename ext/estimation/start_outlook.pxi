@@ -4,10 +4,11 @@ cdef double LOAD_LAG_S = 30.0
 cdef double SMALLEST_LOAD_C_RATE = 0.0001
 cdef double OUTLOOK_PERIOD_S = 0.5
 # An alarm goes by the voltage where that shows more charge, within a very uncertain SOC's sigma.
-# It does so entirely where a charger on the posts has passed the sensor by.
+# It does so entirely where a charger or solar panels were seen, since they may pass the sensor by.
 cdef double DOUBTFUL_SIGMA = 0.1
 cdef double DOUBT_SIGMAS = 3.0
 cdef double RESTS_FLAT_V_PER_CELL = 1.96  # flat or failed, on any lead-acid curve
+cdef double WEAK_HYSTERESIS = 0.02  # of the voltage: more than one step of the temperature makes
 cdef double RESERVE_COLDER_K = 20.0
 cdef double RESERVE_SOC = 0.55  # as low as fuel economy and its errors may leave it
 
@@ -46,7 +47,7 @@ cdef bint starts_when_cold(
     cdef double dip = exp(
         expected_log_dip(starting, soc, cold_c) - starting.dip.x[DIP_WARM] * starting.engine_warmth
     )
-    return params.start.min_v * (1.0 + dip) < source_v(
+    return params.start.min_v * (1.0 + dip + WEAK_HYSTERESIS * starting.weak) < source_v(
         state, &params.battery, soc, cold_c, IGNITION_LOAD_C_RATE
     )
 
@@ -59,13 +60,17 @@ cdef inline double unloaded_cell_v(
 
 cdef void starting_step(
     Starting* starting, const BatteryState* state, const Params* params, const Reading* reading,
-    double power_mode, bint cranking, bint charge_uncounted, double time_s
+    double power_mode, bint cranking, bint on_source, double parked_drain_a, double time_s
 ) noexcept nogil:
     cdef double c_rate = reading.flow_c_rate - sensor_offset(&state.filter, reading)
     if power_mode == RUNNING or isnan(reading.c_rate) and not cranking:
-        starting.load_c_rate = NAN
+        starting.load_c_rate, starting.load_s = NAN, 0.0
     elif reading.flow_s > 0.0 and not cranking:
-        starting.load_c_rate = low_pass(starting.load_c_rate, c_rate, reading.flow_s, LOAD_LAG_S)
+        # The trip's own loads go off soon after the engine, so the lag begins short.
+        starting.load_s += reading.flow_s
+        starting.load_c_rate = low_pass(
+            starting.load_c_rate, c_rate, reading.flow_s, fmin(starting.load_s / 4.0, LOAD_LAG_S)
+        )
     if time_s < starting.outlook_time_s + OUTLOOK_PERIOD_S:
         return
     cdef double dt_s = fmin(time_s - starting.outlook_time_s, 1e7)
@@ -78,22 +83,26 @@ cdef void starting_step(
     starting.was_running = power_mode == RUNNING
 
     cdef double rest_v
-    if -LINEAR_C_RATE < reading.c_rate <= 0.0 and not cranking:
+    cdef bint just_charged = power_mode == RUNNING and reading.cell_v > HIGHEST_REST_V
+    if -LINEAR_C_RATE < reading.c_rate <= 0.0 and not (cranking or just_charged):
         rest_v = unloaded_cell_v(&params.battery, reading)
         starting.voltage_soc = known_or(soc_at_rest(&params.battery, rest_v, reading.temp_c), 0.0)
         starting.rests_flat = rest_v < RESTS_FLAT_V_PER_CELL
     starting.next_min_v = starting.time_left_s = starting.alarm_left_s = NAN
-    starting.at_risk = starting.alarming = starting.has_reserve = False
     if isnan(state.soc):
+        starting.has_reserve = starting.weak = False
         starting.at_risk = starting.alarming = starting.rests_flat
         return
     starting.next_min_v = crank_min_v(starting, state, &params.battery, state.soc, reading.temp_c)
     cdef double margin = state.soc - lowest_starting_soc(starting, state, params, reading.temp_c)
     starting.at_risk = margin <= 0.0
-    starting.has_reserve = starts_when_cold(starting, state, params, reading.temp_c)
+    starting.weak = parked_drain_a > params.parking.max_drain_a or not starts_when_cold(
+        starting, state, params, reading.temp_c
+    )
+    starting.has_reserve = not starting.weak
     # The cranks themselves teach the forecast, so that needs no allowance.
     cdef double doubt = fmin(
-        1.0 if charge_uncounted else DOUBT_SIGMAS * (state.soc_sigma - DOUBTFUL_SIGMA),
+        1.0 if on_source else DOUBT_SIGMAS * (state.soc_sigma - DOUBTFUL_SIGMA),
         starting.voltage_soc - state.soc,
     )
     if starting.next_min_v < params.start.min_v or not doubt > 0.0:

@@ -10,15 +10,17 @@ cdef inline bint has_gone(const Channel* channel) noexcept nogil:
 
 
 cdef void input_conditions(
-    bint* present, const Channel* inputs, const Checks* checks, const Power* power,
+    Faults* faults, const Channel* inputs, const Checks* checks, const Power* power,
     const Feedback* feedback, const ControlInputs* now
 ) noexcept nogil:
+    cdef bint* present = faults.present
     cdef const Channel* sensor = &inputs[<int>BATTERY_VOLTAGE]
     cdef bint ignition_on = power.sensor_mode == ENGINE_ON
     cdef bint sensor_lost = ignition_on and sensor.mapped and isnan(sensor.sample)
     cdef bint voltage_known = not isnan(feedback.voltage_v)
-    present[<int>BATTERY_SENSOR_LOST] = sensor_lost
-    present[<int>VOLTAGE_LOST] = ignition_on and not voltage_known
+    # A crank on a flat battery takes the sensor's own supply away.
+    set_condition(faults, BATTERY_SENSOR_LOST, sensor_lost, power.mode == CRANK)
+    set_condition(faults, VOLTAGE_LOST, ignition_on and not voltage_known, power.mode == CRANK)
     present[<int>VOLTAGE_IMPLAUSIBLE] = power.mode != CRANK and (
         checks.implausible_s > 0.0
         or voltage_known and not (feedback.plausible or feedback.disputed)

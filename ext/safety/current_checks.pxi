@@ -19,6 +19,9 @@ cdef double FALLING_V_PER_CELL = 0.02
 # What looks like that is another source on the battery's posts, until a crank says otherwise.
 cdef double PROVEN_S = 60.0
 cdef double CRANK_PROVES_S = 30.0
+# Such a source leaves the current moving with the voltage, and a reversed sensor against it. Where
+# neither is clear, one crank decides.
+cdef double CLEAR_CORRELATION = 0.3
 
 cdef double UNFELT_V_PER_CELL = 0.1
 cdef double UNFELT_LAG_S = 30.0  # a steady current does move the voltage, but slowly
@@ -121,7 +124,10 @@ cdef void watch_polarity(
     cdef bint was_right = polarity.right_s > proof_s
     polarity.wrong_s = on_delay_s(polarity.wrong_s, wrong, span_s)
     polarity.right_s = on_delay_s(polarity.right_s, right, span_s)
-    if polarity.wrong_s > proof_s:
+    cdef bint opposed = context.correlation < (
+        CLEAR_CORRELATION if polarity.proven_s < CRANK_PROVES_S else -CLEAR_CORRELATION
+    )
+    if polarity.wrong_s > proof_s and (cranking or opposed):
         polarity.reversed, polarity.proven_s = True, 0.0
     elif polarity.right_s > proof_s:
         polarity.reversed = False

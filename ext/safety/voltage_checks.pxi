@@ -22,6 +22,8 @@ cdef struct Context:  # what the last step made of things
     bint current_limited  # the current control has lowered the voltage
     double request_v  # NaN unless it reaches a running generator
     double target_v
+    double ripple_v
+    double correlation  # of the current with the voltage, over the last few seconds
 
 
 cdef struct Freeze:
@@ -100,10 +102,12 @@ cdef void cross_check_step(
     check.low_v[0] = fmin(check.low_v[0], sensor_v)
     check.high_v[0] = fmax(check.high_v[0], sensor_v)
     if not context.running:
+        check.outside, check.outside_s = False, 0.0  # old samples must not count after a stop
         return
 
     cdef double supply_v = supply.value + params.sensor.supply_offset_v
-    cdef double allowed_v = (
+    # A few samples in a row can all fall in the ripple's troughs.
+    cdef double allowed_v = context.ripple_v / 2.0 + (
         params.sensor.max_disagreement_v * (DISAGREEMENT_HYSTERESIS if check.open else 1.0)
     )
     cdef bint higher

@@ -11,6 +11,7 @@ from pytest import approx
 from bench.harness import Bench
 from bench.plants import CRUISING
 from tests.core.failing import (
+    CRANKING,
     IDLING,
     IGNITION_ON,
     KEY_OUT,
@@ -128,10 +129,20 @@ def test_a_charge_current_that_stops_under_a_pulsing_load_is_a_disconnection(cel
     assert car.faults == ["battery_disconnected"]
 
 
-def float_with_ripple(car, duration_s, ripple_v, ripple_a, current_pace=2.2):
+@pytest.mark.parametrize(("current_a", "lost"), [(-12, True), (-200, False)])
+def test_a_terminal_that_comes_loose_late_in_an_auto_stop_is_named(cells, current_a, lost):
+    car = FailingCar(cells, 60, f"{PLAIN}modes.stop_start = true")
+    stopped = IDLING | {"engine_rpm": 0}
+    car.run(20, volts=14.3, current_a=10)
+    assert car.run(90, stopped, volts=12.2, current_a=-20)["mode"] == "auto_stop"
+    faults = car.run(20, stopped, volts=8.5, current_a=current_a)["faults"]
+    assert ("battery_disconnected" in faults) == lost
+
+
+def float_with_ripple(car, duration_s, ripple_v, ripple_a, current_pace=2.2, mean_a=0.1):
     for step in range(round(duration_s * 10)):
         volts = (13.6 + ripple_v * sin(2.2 * step)) * car.scale
-        current_a = 0.1 + ripple_a * sin(current_pace * step)
+        current_a = mean_a + ripple_a * sin(current_pace * step)
         car.advance(0.1, voltage_v=volts, current_a=current_a, **CRUISING)
     return [fault for fault in car.faults if fault.startswith("battery_")]
 
@@ -141,6 +152,19 @@ def test_a_full_battery_that_stops_taking_the_ripple_is_disconnected_until_it_ta
     assert float_with_ripple(car, 60, 0.06, 2) == []
     assert float_with_ripple(car, 30, 0.06, 0) == ["battery_disconnected"]
     assert float_with_ripple(car, 30, 0.06, 2) == []
+
+
+def test_solar_panels_on_the_posts_do_not_hide_that(cells):
+    car = FailingCar(cells, 99)
+    car.crank(10)
+    assert float_with_ripple(car, 60, 0.06, 2, mean_a=-12) == []
+    assert float_with_ripple(car, 30, 0.06, 0, mean_a=-12) == ["battery_disconnected"]
+
+
+def test_a_current_that_such_panels_take_over_still_follows_the_ripple(cells):
+    car = FailingCar(cells, 80)
+    float_with_ripple(car, 30, 0.06, 2, mean_a=10)
+    assert float_with_ripple(car, 30, 0.06, 2, mean_a=3) == []
 
 
 @pytest.mark.parametrize(("before_s", "after_v"), [(60, 0), (8, 0.06)], ids=["both", "brief"])
@@ -266,6 +290,17 @@ def test_a_battery_that_takes_less_as_it_warms_is_sound(cells):
     assert car.faults == []
 
 
+@pytest.mark.parametrize(("soc_pct", "faults"), [(99, ["battery_failed"]), (60, [])])
+def test_a_warming_battery_that_takes_more_than_it_has_room_for_has_failed(cells, soc_pct, faults):
+    """Net, it takes 11 % of its capacity. The pauses hide any rise in its current."""
+    car = FailingCar(cells, soc_pct, temp_c=38)
+    for temp_c in range(38, 48):
+        car.temp_c = temp_c
+        car.run(240, dt_s=0.4, volts=13.7, current_a=15)
+        car.run(130, IGNITION_ON, dt_s=0.4, current_a=-3)
+    assert car.faults == faults
+
+
 def test_a_cold_battery_may_take_more_as_it_warms(cells):
     car = FailingCar(cells, 60, temp_c=0)
     for minute in range(30):
@@ -380,12 +415,48 @@ def test_a_charger_on_the_posts_is_no_fault_but_makes_the_soc_doubtful(cells):
     assert record["soc_pct"] < 90
 
 
+def test_solar_panels_on_the_posts_make_the_soc_doubtful_under_a_pulsing_load_too(cells):
+    car = FailingCar(cells, 85)
+    car.crank(10)
+    for _ in range(40):
+        car.run(6, volts=14.3, current_a=-8)
+        record = car.run(4, volts=13.6, current_a=-12)
+    assert record["soc_sigma_pct"] > 15
+
+
 @pytest.mark.parametrize(("charger_v", "alarm"), [(14.2, False), (None, True)])
 def test_after_such_a_charger_the_start_alarm_goes_by_the_voltage(cells, charger_v, alarm):
     car = FailingCar(cells, 12)
     car.park(0.5 * HOUR_S, volts=charger_v)
     record = car.run(120, IGNITION_ON, volts=12.65, current_a=-3)
     assert ("start_at_risk" in record["faults"]) == alarm
+
+
+def test_a_moment_of_discharge_at_a_charging_voltage_does_not_clear_that_alarm(cells):
+    car = FailingCar(cells, 12)
+    car.park(120, volts=13, current_a=5)
+    car.run(30, IGNITION_ON, current_a=-3)
+    car.run(2, volts=14.3, current_a=-1)
+    assert "start_at_risk" in car.run(120, volts=14.3, current_a=20)["faults"]
+
+
+# A current sensor that may be reversed
+
+
+@pytest.mark.parametrize(("ripple_a", "faults"), [(2, []), (-2, ["current_reversed"])])
+def test_after_one_crank_only_a_current_that_opposes_the_voltage_is_reversed(
+    cells, ripple_a, faults
+):
+    """Solar panels on the posts also make the sensor show a discharge at a charging voltage."""
+    car = FailingCar(cells)
+    car.crank(10)
+    for step in range(400):
+        ripple = sin(2.2 * step)
+        volts = (14.3 + 0.06 * ripple) * car.scale
+        car.advance(0.1, voltage_v=volts, current_a=-12 + ripple_a * ripple, **CRUISING)
+        if car.faults:
+            break
+    assert car.faults == faults
 
 
 # A current sensor with an offset
@@ -432,11 +503,37 @@ def test_the_two_voltages_are_compared_only_while_the_engine_runs(cells, driving
     assert ("voltages_disagree" in record["faults"]) == disagree
 
 
+def test_one_odd_supply_voltage_before_a_stop_is_not_counted_after_it(cells):
+    car = FailingCar(cells)
+    car.run(5, volts=14.3, current_a=5, supply_voltage_v=14.3 * car.scale)
+    for driving, duration_s in ((CRUISING, 2), (IGNITION_ON, 5), (CRUISING, 2)):
+        record = car.run(duration_s, driving, current_a=-3, supply_voltage_v=11 * car.scale)
+    assert "voltages_disagree" not in record["faults"]
+
+
+@pytest.mark.parametrize(("driving", "lost"), [(CRANKING, False), (IGNITION_ON, True)])
+def test_a_sensor_that_drops_out_in_a_crank_is_not_lost(cells, driving, lost):
+    car = FailingCar(cells)
+    car.run(5, IGNITION_ON, current_a=-3)
+    faults = car.run(8, driving, voltage_v=None, current_a=None)["faults"]
+    assert ("battery_sensor_lost" in faults, "voltage_lost" in faults) == (lost, lost)
+
+
+def test_a_load_that_goes_off_just_after_the_engine_gives_no_start_warning(cells):
+    car = FailingCar(cells, 50)
+    car.run(20, volts=14.3, current_a=20)
+    car.run(1, KEY_OUT, 0.4, volts=11.9, current_a=-38)
+    for _ in range(30):
+        assert car.run(2, KEY_OUT, 0.4, current_a=-0.1)["faults"] == []
+
+
 @pytest.mark.parametrize(("cell_v", "at_risk"), [(1.9, True), (2.08, False)])
 def test_a_flat_battery_puts_the_start_at_risk_though_its_soc_is_unknown(cells, cell_v, at_risk):
     bench = Bench("bus-24v" if cells == 12 else "car-12v")
     record = bench.hold(30, 0.1, voltage_v=cell_v * cells, current_a=-3, **IGNITION_ON)
     assert ("start_at_risk" in record["faults"]) == at_risk
+    if at_risk and cells == 12:  # car-12v's curve still gives a SOC at this voltage
+        assert record["soc_pct"] is None
 
 
 def test_even_a_brief_collapse_of_the_voltage_is_a_disconnection(cells):

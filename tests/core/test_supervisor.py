@@ -225,6 +225,32 @@ def test_a_current_that_solar_panels_send_past_the_sensor_is_no_such_discharge(c
     assert car.request_v < LOWEST_FLOAT_V + PWM_STEP_V
 
 
+def limited_target_v(car, lost_s):
+    """The generator fails for `lost_s`. Then the battery takes twice its limit of 30 A."""
+    car.run(10, volts=13.2, current_a=20)
+    car.run(lost_s, volts=12.2, current_a=-60)
+    car.run(5, volts=13.2, current_a=60)
+    return car.target_v
+
+
+def test_what_a_slipping_belt_lost_is_put_back_as_a_plain_alternator_would(cells):
+    toml = f"{PLAIN}charging.max_current_a = 30"
+    assert limited_target_v(FailingCar(cells, toml=toml), 2) < 13.2
+    assert limited_target_v(hot(cells, toml), 30) < 13.2
+    car = FailingCar(cells, toml=toml)
+    assert limited_target_v(car, 30) == approx(DEFAULT_REQUEST_V)
+    car.run(35, volts=13.2, current_a=60)
+    assert car.target_v < 13.2
+
+
+def test_a_current_limit_does_not_follow_the_voltage_down_when_the_generator_falls_short(cells):
+    car = FailingCar(cells, toml=f"{PLAIN}charging.max_current_a = 30")
+    car.run(10, volts=13.9, current_a=31)
+    limited_v = car.target_v
+    car.run(5, volts=12.5, current_a=-10)
+    assert 13.5 < limited_v <= car.target_v
+
+
 def test_that_rise_does_not_pass_the_limit_for_heat(cells):
     car = hot(cells)
     car.charge(30, 1)
@@ -321,6 +347,15 @@ def swing_v(requests_v):
 def test_a_sound_loop_is_left_alone(cells):
     car = FailingCar(cells, toml=fixed(cells))
     assert swing_v(car.follow(300, drop_v=0.4)) < 0.15
+    assert car.faults == []
+
+
+def test_a_target_that_moves_to_and_fro_is_no_oscillation(cells):
+    car = FailingCar(cells, toml=fixed(cells))
+    for step in range(1500):
+        target_v = 14.3 + 0.085 * sin(2 * pi * step / 90)
+        car.change_params(generator={"target_v": target_v * car.scale})
+        car.run(0.1, volts=14.3 + 0.085 * sin(2 * pi * (step - 8) / 90), current_a=10)
     assert car.faults == []
 
 

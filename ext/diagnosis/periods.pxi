@@ -1,0 +1,86 @@
+# The battery's voltage and current over the last few periods: their means, how much they swung,
+# and whether they swung together.
+
+cdef enum:
+    EARLIER_PERIODS = 3
+    PERIODS = 5  # the earlier ones, one that may have a step in it, and the newest
+
+cdef double PERIOD_S = 2.0
+cdef double STEADY_CURRENT_SHARE = 0.2
+cdef double STEADY_V_PER_CELL = 0.012
+
+
+cdef struct Period:
+    double cell_v
+    double c_rate
+    double deviation_v  # per cell
+    double deviation_c_rate
+    double correlation
+
+
+cdef struct Periods:
+    Moments cell_v
+    Moments c_rate
+    Moments product
+    Period ended[PERIODS]  # the oldest first
+    double correlation     # their mean, to which an unknown one adds nothing
+
+
+cdef inline Period unknown_period() noexcept nogil:
+    return Period(NAN, NAN, NAN, NAN, NAN)
+
+
+cdef void periods_restart(Periods* periods) noexcept nogil:
+    cdef int i
+    periods.cell_v = periods.c_rate = periods.product = Moments(0.0, 0.0, 0.0)
+    periods.correlation = 0.0
+    for i in range(<int>PERIODS):
+        periods.ended[i] = unknown_period()
+
+
+cdef bint periods_step(Periods* periods, double cell_v, double c_rate, double dt_s) noexcept nogil:
+    """True when a period has ended."""
+    cdef int i
+    moments_add(&periods.cell_v, cell_v, dt_s)
+    moments_add(&periods.c_rate, c_rate, dt_s)
+    moments_add(&periods.product, cell_v * c_rate, dt_s)
+    if periods.cell_v.span_s < PERIOD_S - 1e-6:
+        return False
+    for i in range(<int>PERIODS - 1):
+        periods.ended[i] = periods.ended[i + 1]
+    cdef Period period = Period(
+        mean_of(periods.cell_v), mean_of(periods.c_rate),
+        deviation_of(periods.cell_v), deviation_of(periods.c_rate), 0.0,
+    )
+    cdef double spread = period.deviation_v * period.deviation_c_rate
+    if spread > 0.0:
+        period.correlation = (mean_of(periods.product) - period.cell_v * period.c_rate) / spread
+    periods.ended[4], periods.correlation = period, 0.0
+    for i in range(<int>PERIODS):
+        periods.correlation += known_or(periods.ended[i].correlation, 0.0) / <int>PERIODS
+    periods.cell_v = periods.c_rate = periods.product = Moments(0.0, 0.0, 0.0)
+    return True
+
+
+cdef Period least_earlier(const Period* periods) noexcept nogil:
+    """The least voltage and current of the earlier periods. NaN if any period is unknown."""
+    cdef Period least = periods[0]
+    cdef int i
+    for i in range(<int>PERIODS):
+        if isnan(periods[i].cell_v):
+            return periods[i]
+    for i in range(1, <int>EARLIER_PERIODS):
+        least.cell_v = fmin(least.cell_v, periods[i].cell_v)
+        least.c_rate = fmin(least.c_rate, periods[i].c_rate)
+    return least
+
+
+cdef bint was_steady(const Period* periods) noexcept nogil:
+    cdef int i
+    for i in range(2):
+        if not (
+            fabs(periods[i].c_rate / periods[2].c_rate - 1.0) < STEADY_CURRENT_SHARE
+            and fabs(periods[i].cell_v - periods[2].cell_v) < STEADY_V_PER_CELL
+        ):
+            return False
+    return True
