@@ -156,7 +156,7 @@ cdef void request_step(
 
     cdef bint should_charge = (
         control.regulating and mode != FIXED and control.now.running
-        and not (unloads_generator(control) or bypasses_sensor(&diagnosis.source))
+        and not (unloads_generator(control) or control.now.bypassed)
     )
     watch_discharge(
         &control.supervisor, params, &control.now, control.limiter.limited_v, should_charge

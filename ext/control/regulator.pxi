@@ -87,7 +87,7 @@ cdef double control_error_v(
     """The part of the error that says something about the cable and the generator."""
     cdef double cells = params.battery.cells
     cdef double error_v = regulator.prediction.expected_v - now.voltage_v
-    if now.current_a < 0.0 and (
+    if now.current_a < 0.0 and not now.bypassed and (
         target_v + IDLE_ABOVE_V_PER_CELL * cells < now.voltage_v < IDLE_V_PER_CELL * cells
     ):
         return 0.0

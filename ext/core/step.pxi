@@ -119,12 +119,13 @@ cdef void diagnose(State* state, const Params* params) noexcept nogil:
         diagnosis, params, state.inputs, &state.power, &state.feedback, &state.reading,
         &state.battery, &control.now, is_cranking(state),
     )
+    control.now.bypassed = bypasses_sensor(&diagnosis.source)
     state.battery.unverified = diagnosis.mismatch.found or (
         state.battery.unverified and not diagnosis.soc.confirmed
     )
     if diagnosis.contradiction == CHANGED_IN_OUTAGE and not isnan(state.reading.c_rate):
         start_from_voltage(&state.battery.filter, &params.battery, &state.reading)
-    if diagnosis.contradiction != NO_CONTRADICTION or bypasses_sensor(&diagnosis.source):
+    if diagnosis.contradiction != NO_CONTRADICTION or control.now.bypassed:
         doubt_soc(&state.battery)
     if diagnosis.contradiction != NO_CONTRADICTION and control.charging.stage != REFRESH:
         # In fuel economy the cause is a current offset or sulphation. A full charge mends both.

@@ -16,6 +16,7 @@ cdef struct ControlInputs:
     double soc_pct    # only a trusted one
     double most_soc_pct  # the trusted one, else two sigma over the estimate
     bint full
+    bint bypassed     # a source on the posts makes the current read too low
     bint bus_silent
     bint running
     bint auto_stopped

@@ -225,6 +225,12 @@ def test_a_current_that_solar_panels_send_past_the_sensor_is_no_such_discharge(c
     assert car.request_v < LOWEST_FLOAT_V + PWM_STEP_V
 
 
+def test_with_such_panels_a_generator_that_gives_too_much_is_still_corrected(cells):
+    car = FailingCar(cells, toml=fixed(cells, 13.4))
+    car.crank(10)
+    assert car.follow(90, drop_v=-0.3, current_a=-12)[-1] == approx(13.1, abs=0.15)
+
+
 def limited_target_v(car, lost_s):
     """The generator fails for `lost_s`. Then the battery takes twice its limit of 30 A."""
     car.run(10, volts=13.2, current_a=20)
