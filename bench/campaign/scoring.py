@@ -7,10 +7,16 @@ from math import inf
 from statistics import median
 
 from bench.campaign.failures import FAILURES
-from bench.campaign.trial import ControlledRun, Outcome, Trial, UncontrolledRun, random_trial
+from bench.campaign.trial import (
+    HOT_C,
+    ControlledRun,
+    Outcome,
+    Trial,
+    UncontrolledRun,
+    random_trial,
+)
 from emsd.analysis.trace import WriteRow
 
-HOT_C = 55
 LONGEST_DISCHARGE_S = 10
 MAX_FALSE_FAULT_PCT = 1
 MIN_NAMED_PCT = 95
@@ -37,7 +43,8 @@ class Result:
         found = {
             "failed start": ours.failed_start_s + 60 < plain.failed_start_s
             and f"at {ours.failed_start_s:.0f} s",
-            "hot battery": ours.hottest_c > HOT_C >= plain.hottest_c
+            "hot battery": ours.hot_s < plain.failed_start_s
+            and plain.hottest_c <= HOT_C
             and f"{ours.hottest_c:.1f} °C against {plain.hottest_c:.1f}",
             "unintended discharge": ours.unintended_discharge_s > LONGEST_DISCHARGE_S
             and f"{ours.unintended_discharge_s:.0f} s, to {ours.unintended_discharge_end_s:.0f} s",

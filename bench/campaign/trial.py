@@ -20,6 +20,7 @@ from emsd.simulator.scenarios import Scenario
 # How the gateway spends the time with the key out.
 GATEWAY_WEIGHTS = {"on": 6, "off, with a clock": 2, "off, with no clock": 2}
 TICK_S = 0.005
+HOT_C = 55
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Trial:
 class Outcome:
     failed_start_s: float = inf  # the run ends there
     hottest_c: float = nan
+    hot_s: float = inf  # when the stop began in which, or after which, it first passed HOT_C
     lowest_soc_pct: float = nan
     current_at_break_a: float = nan
     generator_turned_at_break: bool = False
@@ -72,8 +74,12 @@ class UncontrolledRun:
     def run(self) -> Outcome:
         outcome, plant, observer = self._outcome, self._rig.plant, self._rig.observer
         for trip in self._trial.duty.trips:
+            from_s = plant.time_s
             self._park(trip.before)
-            if not all(map(self._starts_in, trip.phases)):
+            started = all(map(self._starts_in, trip.phases))
+            if observer.hottest_c > HOT_C:
+                outcome.hot_s = min(outcome.hot_s, from_s)
+            if not started:
                 outcome.failed_start_s = plant.time_s
                 break
         outcome.hottest_c, outcome.lowest_soc_pct = observer.hottest_c, observer.lowest_soc_pct

@@ -90,8 +90,7 @@ cdef double regulated_v(
         supervisor.limit_v,
     )
     demand.target_v = supervised_target_v(supervisor, params, diagnosis, demand.target_v)
-    cdef bint protected = diagnosis.hot or battery_has_failed(diagnosis)
-    if supervisor.refilling and not (demand.by_current or protected):
+    if supervisor.refilling and not (demand.by_current or battery_has_failed(diagnosis)):
         demand.floor_v = fmax(demand.floor_v, params.generator.default_request_v)
     cdef bint opened = supervisor.loop == OPENED
     if opened:  # the current's loop closes through the same generator
@@ -100,6 +99,9 @@ cdef double regulated_v(
         supervisor, params, diagnosis, current_control_step(&control.current, params, now, demand)
     )
     cdef bint by_current = demand.by_current or control.current.limiting
+    cdef const Hold* hold = &supervisor.oscillation.hold
+    if by_current and not isnan(hold.request_v):  # or the setpoint would move the held request
+        control.setpoint_v = fmin(control.setpoint_v, fmax(hold.voltage_v, demand.floor_v))
     control.target_v = control.setpoint_v if by_current else demand.target_v
 
     cdef Aim aim = Aim(demand.target_v, control.setpoint_v, by_current, demand.current_a)

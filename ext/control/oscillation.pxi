@@ -50,6 +50,7 @@ cdef struct HalfCycle:
     double duration_s
     double low_v
     double high_v
+    double overshoot_v
     double jump_v    # the largest between two samples
     double error_vs  # the integral of the error's size
     double over_s    # far over the target
@@ -59,6 +60,7 @@ cdef struct HalfCycle:
 
 cdef struct Hold:
     double request_v  # NaN unless the request is being held
+    double voltage_v  # its mean, before
     double held_s
     double settle_s
     double watch_s
@@ -90,7 +92,8 @@ cdef struct Oscillation:
 
 
 cdef inline HalfCycle new_half_cycle() noexcept nogil:
-    return HalfCycle(0.0, NAN, NAN, 0.0, 0.0, 0.0, Moments(0.0, 0.0, 0.0), Moments(0.0, 0.0, 0.0))
+    cdef Moments empty = Moments(0.0, 0.0, 0.0)
+    return HalfCycle(0.0, NAN, NAN, NAN, 0.0, 0.0, 0.0, empty, empty)
 
 
 cdef void oscillation_reset(Oscillation* loop, Aim aim) noexcept nogil:
@@ -113,7 +116,7 @@ cdef void score_cycle(
     cdef bint follows_request = (
         fmax(half.jump_v, last.jump_v) - ripple_v < (JUMP_SHARE + span_s / period_s) * swing_v
         and swing_v < MAX_VOLTAGE_SWING_SHARE * request_swing_v
-        and fmax(half.high_v, last.high_v) > loop.aim.setpoint_v + OVERSHOOT_SHARE * swing_v
+        and fmax(half.overshoot_v, last.overshoot_v) > OVERSHOOT_SHARE * swing_v
     )
     cdef bint regular = not fabs(loop.period_s / period_s - 1.0) > PERIOD_TOLERANCE
     cdef bint crosses_target = (
@@ -138,6 +141,7 @@ cdef void begin_hold(Oscillation* loop, double cells, double deviation_v) noexce
     cdef bint small = deviation_v < SMALL_DEVIATION_V_PER_CELL * cells
     loop.hold = Hold(
         request_v=(loop.from_v + loop.peak_v) / 2.0,
+        voltage_v=mean_of(moments_joined(loop.half.voltage_v, loop.last_half.voltage_v)),
         held_s=0.0,
         settle_s=fmin(HOLD_SETTLES_PERIODS * loop.period_s, HOLD_SETTLES_MAX_S),
         watch_s=fmax(HOLD_WATCHES_PERIODS * loop.period_s, SMALL_SWING_WATCH_S * small),
@@ -194,6 +198,7 @@ cdef bint oscillates(
     loop.voltage_v = low_pass(loop.voltage_v, voltage_v, span_s, OSCILLATION_LAG_S)
     loop.request_v = low_pass(loop.request_v, request_v, span_s, OSCILLATION_LAG_S)
     half.low_v, half.high_v = fmin(half.low_v, loop.voltage_v), fmax(half.high_v, loop.voltage_v)
+    half.overshoot_v = fmax(half.overshoot_v, loop.voltage_v - aim.setpoint_v)
     half.over_s += span_s * (
         voltage_v > aim.target_v + HELD_OVER_V_PER_CELL * cells + ripple_v / 2.0
     )

@@ -21,8 +21,8 @@ cdef double FLOOR_RISE_V_PER_CELL_S = 0.03
 cdef double FLOOR_FALL_V_PER_CELL_S = 0.005
 cdef double FLOOR_OVER_V_PER_CELL = 0.08  # the battery; if that is no help, it is an overload
 # Charge lost with the engine running, in nameplate capacities.
-cdef double DEFICIT_FROM = 0.003
-cdef double MAX_DEFICIT = 0.01
+cdef double DEFICIT_FROM = 0.0002
+cdef double MAX_DEFICIT = 0.1
 cdef double LOOP_RETRY_S = 10.0 * SECONDS_PER_HOUR  # of regulating; the ECU may have been mended
 
 cdef enum LoopState:

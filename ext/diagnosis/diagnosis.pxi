@@ -138,7 +138,9 @@ cdef void diagnosis_step(
         bypasses_sensor(&diagnosis.source) or diagnosis.connection.lost, now.dt_s,
     )
     shorted_cell_step(&diagnosis.shorted, params, reading, &diagnosis.rest, now)
-    runaway_step(&diagnosis.runaway, reading, now, not diagnosis.connection.lost)
+    runaway_step(
+        &diagnosis.runaway, reading, now, battery.soc, diagnosis.hot, not diagnosis.connection.lost
+    )
     mismatch_step(
         &diagnosis.mismatch, &params.battery, reading, &diagnosis.rest, &diagnosis.source, now
     )

@@ -3,6 +3,7 @@
 
 cdef double RUNAWAY_PERIOD_S = 60.0
 cdef double RUNAWAY_CHARGE_V_PER_CELL = 2.2
+cdef double RUNAWAY_HOT_CHARGE_V_PER_CELL = 2.15  # a hot battery gets only the float voltage
 # The current is compared per volt over this, since the charge curve falls with heat.
 cdef double RUNAWAY_OCV_V_PER_CELL = 2.05
 cdef double RUNAWAY_MIN_C_RATE = 0.03
@@ -31,10 +32,11 @@ cdef int SOUND_PERIODS = 60
 
 
 cdef struct Trend:  # since the current last fell
-    double from_cell_v
+    OperatingPoint start
     double from_conductance  # NaN: it begins with the next period
     double from_temp_c
-    double room
+    double room  # by the SOC at its start
+    bint room_trusted
     double charged
 
 
@@ -56,11 +58,13 @@ cdef inline void runaway_restart(Runaway* runaway) noexcept nogil:
 
 
 cdef bint warms_with_no_fall(
-    Trend* trend, double cell_v, double conductance, const ControlInputs* now
+    Trend* trend, OperatingPoint mean, double conductance, double soc, const ControlInputs* now
 ) noexcept nogil:
     if not (conductance > RUNAWAY_FALL * trend.from_conductance and trend.charged > 0.0):
         trend[0] = Trend(
-            cell_v, conductance, now.temp_c, fmin(1.0 - now.soc_pct / 100.0, RUNAWAY_MAX_ROOM), 0.0
+            start=mean, from_conductance=conductance, from_temp_c=now.temp_c,
+            room=fmin(1.0 - soc, RUNAWAY_MAX_ROOM), room_trusted=not isnan(now.soc_pct),
+            charged=0.0,
         )
     trend.from_temp_c = fmin(trend.from_temp_c, now.temp_c)
     return (
@@ -70,7 +74,7 @@ cdef bint warms_with_no_fall(
 
 
 cdef void judge_heating(
-    Runaway* runaway, OperatingPoint mean, const ControlInputs* now
+    Runaway* runaway, OperatingPoint mean, double soc, const ControlInputs* now
 ) noexcept nogil:
     cdef Trend* unbroken = &runaway.unbroken
     cdef Trend* overall = &runaway.overall
@@ -80,16 +84,20 @@ cdef void judge_heating(
     runaway.smooth_conductance = low_pass(
         runaway.smooth_conductance, conductance, RUNAWAY_PERIOD_S, RUNAWAY_LAG_S
     )
-    if mean.voltage_v > unbroken.from_cell_v + RUNAWAY_RAISED_V_PER_CELL:
+    if mean.voltage_v > unbroken.start.voltage_v + RUNAWAY_RAISED_V_PER_CELL:
         unbroken.from_conductance = NAN
-    cdef bint sudden = warms_with_no_fall(unbroken, mean.voltage_v, conductance, now) and (
-        conductance > RUNAWAY_RISE * unbroken.from_conductance or now.temp_c > RUNAWAY_HOT_C
-        or now.temp_c - unbroken.from_temp_c
-        > fmax(RUNAWAY_FAST_RISE_K, RUNAWAY_K_PER_CHARGE * unbroken.charged)
+    cdef bint warms = warms_with_no_fall(unbroken, mean, conductance, soc, now)
+    # An engine bay can warm a sound battery as fast. But that one has room, and its current falls.
+    cdef bint fast = now.temp_c - unbroken.from_temp_c > fmax(
+        RUNAWAY_FAST_RISE_K, RUNAWAY_K_PER_CHARGE * unbroken.charged
+    ) and (mean.current_a >= unbroken.start.current_a or unbroken.charged > unbroken.room)
+    cdef bint sudden = warms and (
+        conductance > RUNAWAY_RISE * unbroken.from_conductance or now.temp_c > RUNAWAY_HOT_C or fast
     )
     cdef bint overcharged = (
-        warms_with_no_fall(overall, mean.voltage_v, runaway.smooth_conductance, now)
-        and overall.charged > RUNAWAY_CHARGED + overall.room
+        warms_with_no_fall(overall, mean, runaway.smooth_conductance, soc, now)
+        and overall.charged - RUNAWAY_CHARGED
+        > (overall.room if overall.room_trusted else RUNAWAY_MAX_ROOM)
     )
     runaway.rising_periods = (runaway.rising_periods + 1) * (sudden or overcharged)
     if runaway.rising_periods >= RUNAWAY_PERIODS:
@@ -97,13 +105,14 @@ cdef void judge_heating(
 
 
 cdef void runaway_step(
-    Runaway* runaway, const Reading* reading, const ControlInputs* now, bint connected
+    Runaway* runaway, const Reading* reading, const ControlInputs* now, double soc, bint hot,
+    bint connected
 ) noexcept nogil:
     cdef double charged = reading.flow_c_rate * reading.flow_s / SECONDS_PER_HOUR
     runaway.unbroken.charged += charged
     runaway.overall.charged += charged
-    cdef bint charging = (
-        reading.cell_v > RUNAWAY_CHARGE_V_PER_CELL and reading.c_rate > -RUNAWAY_MIN_C_RATE
+    cdef bint charging = reading.c_rate > -RUNAWAY_MIN_C_RATE and reading.cell_v > (
+        RUNAWAY_HOT_CHARGE_V_PER_CELL if hot else RUNAWAY_CHARGE_V_PER_CELL
     )
     runaway.paused_s = on_delay_s(runaway.paused_s, not charging, now.dt_s)
     if runaway.paused_s > RUNAWAY_PAUSE_S:
@@ -117,7 +126,7 @@ cdef void runaway_step(
         return
     cdef OperatingPoint mean = OperatingPoint(mean_of(runaway.cell_v), mean_of(runaway.c_rate))
     runaway.cell_v = runaway.c_rate = Moments(0.0, 0.0, 0.0)
-    judge_heating(runaway, mean, now)
+    judge_heating(runaway, mean, soc, now)
     runaway.sound_periods = (runaway.sound_periods + 1) * (
         runaway.found and connected and now.running and fabs(mean.current_a) < SOUND_C_RATE
         and SOUND_MIN_C <= now.temp_c < RUNAWAY_FROM_C

@@ -57,6 +57,7 @@ cdef struct Starting:
     double alarm_left_s  # this and `alarming` allow for a very uncertain SOC
     bint alarming
     double voltage_soc   # by the last voltage with no charging current
+    double most_soc      # by the earlier ones, and the time since
     bint rests_flat
     bint was_running
     bint at_risk
@@ -73,7 +74,7 @@ cdef void starting_init(Starting* starting) noexcept nogil:
     starting.dip.p[DIP_PER_DEPTH][DIP_PER_DEPTH] = square(DIP_PER_DEPTH_ERROR)
     starting.dip.p[DIP_WARM][DIP_WARM] = square(WARM_DIP)
     starting.load_c_rate = starting.next_min_v = starting.time_left_s = starting.alarm_left_s = NAN
-    starting.outlook_time_s = -INFINITY
+    starting.most_soc, starting.outlook_time_s = NAN, -INFINITY
 
 
 cdef void log_mean_add(LogMean* mean, double value, double variance, double time_s) noexcept nogil:

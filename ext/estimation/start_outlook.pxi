@@ -8,6 +8,8 @@ cdef double OUTLOOK_PERIOD_S = 0.5
 cdef double DOUBTFUL_SIGMA = 0.1
 cdef double DOUBT_SIGMAS = 3.0
 cdef double RESTS_FLAT_V_PER_CELL = 1.96  # flat or failed, on any lead-acid curve
+cdef double FLAT_UNTIL_SOC = 0.3
+cdef double FASTEST_CHARGE_C_RATE = 1.0
 cdef double WEAK_HYSTERESIS = 0.02  # of the voltage: more than one step of the temperature makes
 cdef double RESERVE_COLDER_K = 20.0
 cdef double RESERVE_SOC = 0.55  # as low as fuel economy and its errors may leave it
@@ -52,10 +54,19 @@ cdef bint starts_when_cold(
     )
 
 
-cdef inline double unloaded_cell_v(
-    const BatteryParams* battery, const Reading* reading
+cdef void follow_voltage(
+    Starting* starting, const BatteryParams* battery, const Reading* reading, double dt_s
 ) noexcept nogil:
-    return reading.cell_v - reading.c_rate * discharge_v_per_c(battery, 0.5, reading.temp_c)
+    """Jump leads on the posts raise the voltage at once, but no battery fills that fast."""
+    cdef double rest_v = (
+        reading.cell_v - reading.c_rate * discharge_v_per_c(battery, 0.5, reading.temp_c)
+    )
+    cdef double soc = known_or(soc_at_rest(battery, rest_v, reading.temp_c), 0.0)
+    starting.most_soc = fmin(starting.most_soc, low_pass(starting.most_soc, soc, dt_s, LOAD_LAG_S))
+    starting.voltage_soc = fmin(soc, starting.most_soc)
+    starting.rests_flat = rest_v < RESTS_FLAT_V_PER_CELL or (
+        starting.rests_flat and starting.voltage_soc < FLAT_UNTIL_SOC
+    )
 
 
 cdef void starting_step(
@@ -82,12 +93,10 @@ cdef void starting_step(
         )
     starting.was_running = power_mode == RUNNING
 
-    cdef double rest_v
+    starting.most_soc += FASTEST_CHARGE_C_RATE * dt_s / SECONDS_PER_HOUR
     cdef bint just_charged = power_mode == RUNNING and reading.cell_v > HIGHEST_REST_V
     if -LINEAR_C_RATE < reading.c_rate <= 0.0 and not (cranking or just_charged):
-        rest_v = unloaded_cell_v(&params.battery, reading)
-        starting.voltage_soc = known_or(soc_at_rest(&params.battery, rest_v, reading.temp_c), 0.0)
-        starting.rests_flat = rest_v < RESTS_FLAT_V_PER_CELL
+        follow_voltage(starting, &params.battery, reading, dt_s)
     starting.next_min_v = starting.time_left_s = starting.alarm_left_s = NAN
     if isnan(state.soc):
         starting.has_reserve = starting.weak = False

@@ -72,6 +72,7 @@ cdef struct CurrentOffset:
     OperatingPoint filling_from
     double filled           # in nameplate capacities, since that point
     double stopped_c_rate   # what it read before the engine started
+    double stopped_low_v
     double contrary_s
     double found_c_rate     # what it read. NaN unless an offset has been found.
 
@@ -84,6 +85,7 @@ cdef struct CurrentChecks:
 
 cdef void current_checks_init(CurrentChecks* checks) noexcept nogil:
     checks.freeze.c_rate = checks.offset.stopped_c_rate = checks.offset.found_c_rate = NAN
+    checks.offset.stopped_low_v = NAN
     checks.offset.point = checks.offset.highest = OperatingPoint(NAN, NAN)
 
 
@@ -97,8 +99,9 @@ cdef void watch_polarity(
 ) noexcept nogil:
     cdef int sign = (c_rate > CLEAR_C_RATE) - (c_rate < -CLEAR_C_RATE)
     cdef bint raised = cell_v > FLOAT_V_PER_CELL
-    # Jump leads can put the lesser current into a flat battery.
-    cdef bint cranking = cell_v < CRANKING_V_PER_CELL and not context.running and (
+    # Jump leads can put the lesser current into a flat battery. A strong one hardly dips.
+    cdef double crank_v = CRANKING_V_PER_CELL if sign > 0 else DISCHARGING_V_PER_CELL
+    cdef bint cranking = cell_v < crank_v and not context.running and (
         fabs(c_rate) > (CRANKING_C_RATE if context.cranking else UNANNOUNCED_CRANK_C_RATE)
     )
     cdef bint unsteady = not fabs(c_rate - polarity.from_c_rate) < STEADY_SHARE * fabs(c_rate)
@@ -170,6 +173,7 @@ cdef void watch_current_offset(
     CurrentOffset* offset, double cell_v, double c_rate, const Context* context
 ) noexcept nogil:
     cdef OperatingPoint* point = &offset.point
+    cdef double low_v
     point.voltage_v = low_pass(point.voltage_v, cell_v, context.dt_s, OFFSET_LAG_S)
     point.current_a = low_pass(point.current_a, c_rate, context.dt_s, OFFSET_LAG_S)
     if not isnan(offset.found_c_rate):
@@ -184,10 +188,15 @@ cdef void watch_current_offset(
             offset.found_c_rate, offset.contrary_s = NAN, 0.0
         return
 
-    if not (context.running or context.cranking):
+    if context.running:
+        offset.stopped_low_v = NAN
+    elif not context.cranking:
+        # Jump leads send a real current, and that raises the voltage.
+        offset.stopped_low_v = fmin(offset.stopped_low_v, point.voltage_v)
+        low_v = fmin(OFFSET_LOW_V_PER_CELL, offset.stopped_low_v + OFFSET_LOWERED_V_PER_CELL)
         # The context is a step old, so no single sample may count for much.
         offset.stopped_c_rate = low_pass(
-            offset.stopped_c_rate, c_rate * (cell_v < OFFSET_LOW_V_PER_CELL),
+            offset.stopped_c_rate, c_rate * (cell_v < low_v),
             fmin(context.dt_s, OFFSET_STOPPED_LAG_S / 5.0), OFFSET_STOPPED_LAG_S,
         )
     if not context.running or c_rate < -OFFSET_MIN_C_RATE or point.current_a < -CLEAR_C_RATE:

@@ -23,7 +23,7 @@ from tests.core.failing import (
     running_away,
     shorted,
 )
-from tests.core.test_protective_rules import HOUR_S, PLAIN
+from tests.core.test_protective_rules import HOUR_S, LOWEST_FLOAT_V, PLAIN
 
 pytestmark = pytest.mark.parametrize("cells", [6, 12], ids=["12 V", "24 V"])
 
@@ -301,6 +301,22 @@ def test_a_warming_battery_that_takes_more_than_it_has_room_for_has_failed(cells
     assert car.faults == faults
 
 
+def test_a_falling_current_is_sound_though_the_charge_curve_falls_faster(cells):
+    car = FailingCar(cells, 50, temp_c=35)
+    for minute in range(31):
+        car.temp_c = 35 + minute / 2
+        car.run(60, dt_s=0.4, volts=14 - 0.012 * minute, current_a=16 - 0.06 * minute)
+    assert car.faults == []
+
+
+def test_a_runaway_is_found_at_a_hot_batterys_float_voltage_too(cells):
+    car = FailingCar(cells, 60, temp_c=56)
+    for minute in range(41):
+        car.temp_c = 56 + minute / 5
+        car.run(60, dt_s=0.4, volts=LOWEST_FLOAT_V, current_a=8 + minute / 5)
+    assert "battery_failed" in car.faults
+
+
 def test_a_cold_battery_may_take_more_as_it_warms(cells):
     car = FailingCar(cells, 60, temp_c=0)
     for minute in range(30):
@@ -432,6 +448,13 @@ def test_after_such_a_charger_the_start_alarm_goes_by_the_voltage(cells, charger
     assert ("start_at_risk" in record["faults"]) == alarm
 
 
+def test_jump_leads_on_the_posts_do_not_clear_that_alarm(cells):
+    car = FailingCar(cells, 5)
+    car.run(15, IGNITION_ON, current_a=-3)
+    car.run(60, IGNITION_ON, volts=13.1, current_a=-3)
+    assert "start_at_risk" in car.run(120, volts=13.6, current_a=30)["faults"]
+
+
 def test_a_moment_of_discharge_at_a_charging_voltage_does_not_clear_that_alarm(cells):
     car = FailingCar(cells, 12)
     car.park(120, volts=13, current_a=5)
@@ -459,6 +482,12 @@ def test_after_one_crank_only_a_current_that_opposes_the_voltage_is_reversed(
     assert car.faults == faults
 
 
+def test_a_crank_that_hardly_dips_shows_the_right_sign_too(cells):
+    car = FailingCar(cells)
+    car.crank(12)
+    assert car.run(40, volts=14.3, current_a=-12)["faults"] == []
+
+
 # A current sensor with an offset
 
 
@@ -468,6 +497,16 @@ def test_a_large_discharge_at_a_charging_voltage_is_an_offset_until_it_goes(cell
     record = car.run(90, volts=14.3, current_a=-120)
     assert ("current_implausible" in record["faults"], record["current_a"]) == (True, None)
     assert car.run(30, volts=14.3, current_a=10)["faults"] == []
+
+
+@pytest.mark.parametrize(("soc_pct", "offset"), [(10, False), (90, True)])
+def test_a_current_before_the_start_is_no_offset_if_it_raised_the_voltage(cells, soc_pct, offset):
+    """Jump leads, or a sensor that reads 60 A too much."""
+    car = FailingCar(cells, soc_pct, f"{PLAIN}charging.max_current_a = 30")
+    car.run(10, IGNITION_ON, current_a=-3)
+    car.run(30, IGNITION_ON, volts=12.7, current_a=60)
+    faults = car.run(60, volts=12.8, current_a=60)["faults"]
+    assert ("current_implausible" in faults) == offset
 
 
 def test_an_offset_stands_while_a_real_discharge_hides_it(cells):

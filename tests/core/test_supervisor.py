@@ -241,8 +241,9 @@ def limited_target_v(car, lost_s):
 
 def test_what_a_slipping_belt_lost_is_put_back_as_a_plain_alternator_would(cells):
     toml = f"{PLAIN}charging.max_current_a = 30"
-    assert limited_target_v(FailingCar(cells, toml=toml), 2) < 13.2
-    assert limited_target_v(hot(cells, toml), 30) < 13.2
+    assert limited_target_v(FailingCar(cells, toml=toml), 0.5) < 13.2
+    assert limited_target_v(hot(cells, toml), 30) == approx(LOWEST_FLOAT_V)
+    assert limited_target_v(running_away(cells, toml), 30) < 13
     car = FailingCar(cells, toml=toml)
     assert limited_target_v(car, 30) == approx(DEFAULT_REQUEST_V)
     car.run(35, volts=13.2, current_a=60)

@@ -46,8 +46,9 @@ def test_a_controller_that_never_charges_is_caught():
     [
         ({"failed_start_s": 500}, {"failed_start_s": inf}, ["failed start"]),
         ({"failed_start_s": 500}, {"failed_start_s": 502}, []),
-        ({"hottest_c": 56}, {"hottest_c": 54}, ["hot battery"]),
-        ({"hottest_c": 56}, {"hottest_c": 70}, []),
+        ({"hottest_c": 56, "hot_s": 500}, {"hottest_c": 54}, ["hot battery"]),
+        ({"hottest_c": 56, "hot_s": 500}, {"hottest_c": 70}, []),
+        ({"hottest_c": 56, "hot_s": 500}, {"hottest_c": 30, "failed_start_s": 100}, []),
         ({"unintended_discharge_s": 11}, {}, ["unintended discharge"]),
         ({"unfounded_s": {"battery_failed": 3}}, {}, ["false fault"]),
     ],
