@@ -121,7 +121,7 @@ cdef void restore_diagnosis(State* state, const StoredDiagnosis* stored) noexcep
     diagnosis.shorted.found, diagnosis.runaway.found = stored.shorted_cell, stored.thermal_runaway
     diagnosis.mismatch.found, diagnosis.imbalanced = stored.mismatch, stored.imbalance
     diagnosis.imbalance_share = NAN if stored.imbalance else 0.0
-    diagnosis.connection.lost = stored.disconnected
+    diagnosis.connection.lost = diagnosis.connection.open = stored.disconnected
     diagnosis.connection.expected = OperatingPoint(INFINITY, stored.reconnected_c_rate)
     diagnosis.shorted.reference_v = stored.reference_cell_v
     diagnosis.shorted.drawn = stored.reference_drawn

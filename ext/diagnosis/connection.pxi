@@ -54,6 +54,9 @@ cdef double CONNECTED_V_PER_C = 1.2
 cdef double FEEDING_MAX_V_PER_CELL = 2.17
 cdef double CONNECTION_OCV_V_PER_CELL = 2.07
 
+cdef int INTERMITTENT_BREAKS = 3
+cdef double BREAKS_WITHIN_S = 90.0  # of each other
+
 
 cdef struct Impedance:
     int swinging_periods  # in which the current swung
@@ -73,8 +76,11 @@ cdef struct Connection:
     # Either of these would show that the battery is back.
     OperatingPoint expected
     double expected_v_per_c
-    bint lost
-    double lost_s
+    bint open
+    double open_s
+    double closed_s
+    int breaks
+    bint lost  # it is open, or has been again and again
 
 
 cdef void connection_restart(Connection* connection) noexcept nogil:
@@ -87,8 +93,8 @@ cdef void connection_restart(Connection* connection) noexcept nogil:
 cdef inline void lose_connection(
     Connection* connection, double cell_v, double returns_at_c_rate
 ) noexcept nogil:
-    if not connection.lost:
-        connection.lost, connection.expected = True, OperatingPoint(cell_v, returns_at_c_rate)
+    if not connection.open:
+        connection.open, connection.expected = True, OperatingPoint(cell_v, returns_at_c_rate)
         connection.expected_v_per_c = 0.0
 
 
@@ -155,7 +161,7 @@ cdef void watch_impedance(Connection* connection, double no_c_rate) noexcept nog
     if not impedance.quiet:
         impedance.evidence = 0.0
     elif fabs(impedance.evidence) >= JUMP_EVIDENCE:
-        if impedance.evidence > 0.0 and not connection.lost:
+        if impedance.evidence > 0.0 and not connection.open:
             lose_connection(connection, INFINITY, CONNECTED_C_RATE)
             connection.expected_v_per_c = (
                 IMPEDANCE_JUMP / 2.0 * usual.deviation_v / usual.deviation_c_rate
@@ -212,7 +218,7 @@ cdef bint current_is_back(const Connection* connection) noexcept nogil:
     )
     # Through a loose terminal, too, the current recovers slowly as the battery's polarisation goes.
     cdef bint crept = (
-        connection.lost_s > RETURN_WITHIN_S and now.c_rate < CONNECTED_C_RATE
+        connection.open_s > RETURN_WITHIN_S and now.c_rate < CONNECTED_C_RATE
         and now.c_rate < connection.periods.ended[2].c_rate / RETURNED_SHARE
     )
     return now.c_rate > expected.current_a * more_drive and not crept or (
@@ -229,7 +235,7 @@ cdef inline bint follows_voltage(Period period, double no_c_rate) noexcept nogil
     )
 
 
-cdef void connection_step(
+cdef void watch_connection(
     Connection* connection, const Params* params, const ControlInputs* now,
     const Feedback* feedback, double soc, bint starter_turns, bint other_sources
 ) noexcept nogil:
@@ -242,7 +248,7 @@ cdef void connection_step(
         and (cell_v < FEEDING_MAX_V_PER_CELL or connection.expected_v_per_c == 0.0)
     )
     if starter_turns or on_charger or feeds_load:
-        connection.lost = False
+        connection.open = False
     # The load dump that the break causes may leave the inputs unknown for a moment.
     connection.unknown_s = on_delay_s(connection.unknown_s, isnan(cell_v + c_rate), now.dt_s)
     connection.since_charge_voltage_s = on_delay_s(
@@ -270,11 +276,11 @@ cdef void connection_step(
         return
 
     cdef double dt_s = fmin(now.dt_s, PERIOD_S)
-    connection.lost_s = on_delay_s(connection.lost_s, connection.lost, dt_s)
+    connection.open_s = on_delay_s(connection.open_s, connection.open, dt_s)
     if not periods_step(&connection.periods, cell_v, c_rate, dt_s):
         return
     if current_is_back(connection):
-        connection.lost = False
+        connection.open = False
     watch_low_voltage(connection, &params.battery, now)
     if not now.running:
         connection.periods.ended[4] = unknown_period()
@@ -290,4 +296,16 @@ cdef void connection_step(
     watch_impedance(connection, no_c_rate)
     watch_no_current(connection, no_c_rate, no_current, now, soc)
     if follows_voltage(newest, no_c_rate):
-        connection.lost = False
+        connection.open = False
+
+
+cdef void count_breaks(Connection* connection, double dt_s) noexcept nogil:
+    """A terminal that comes and goes is as bad as one that is off."""
+    if connection.open and connection.open_s > PERIOD_S:
+        connection.breaks += connection.closed_s > 0.0 or connection.breaks == 0
+        connection.closed_s = 0.0
+    else:
+        connection.closed_s += dt_s
+    if connection.closed_s > BREAKS_WITHIN_S:
+        connection.breaks = 0
+    connection.lost = connection.open or connection.breaks >= INTERMITTENT_BREAKS

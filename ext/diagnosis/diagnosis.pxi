@@ -126,11 +126,12 @@ cdef void diagnosis_step(
             RIPPLE_SHARE * diagnosis.ripple.mean_v
             * (RIPPLE_HYSTERESIS if diagnosis.rippling else 1.0)
         )
-    connection_step(
+    watch_connection(
         &diagnosis.connection, params, now, feedback, battery.soc,
         starter_turns=power.mode == CRANK and inputs[<int>ENGINE_SPEED].value > 0.0,
         other_sources=has_external_source(diagnosis) or diagnosis.rippling,
     )
+    count_breaks(&diagnosis.connection, now.dt_s)
     imbalance_step(diagnosis, now, &inputs[<int>MIDPOINT_VOLTAGE])
 
     rest_voltage_step(

@@ -227,6 +227,16 @@ def test_a_disconnection_clears_when_the_current_is_back(cells):
     assert disconnected(cells).run(30, volts=14.3, current_a=20)["faults"] == []
 
 
+@pytest.mark.parametrize(("breaks", "faults"), [(2, []), (4, ["battery_disconnected"])])
+def test_a_terminal_that_opens_again_and_again_is_named_until_it_holds(cells, breaks, faults):
+    car = FailingCar(cells)
+    for _ in range(breaks):
+        car.run(20, volts=14.3, current_a=20)
+        car.run(10, volts=14.3, current_a=0)
+    assert car.run(30, volts=14.3, current_a=20)["faults"] == faults
+    assert car.run(90, volts=14.3, current_a=20)["faults"] == []
+
+
 def test_a_disconnection_clears_when_the_battery_feeds_a_load(cells):
     assert disconnected(cells).run(30, IGNITION_ON, volts=12.4, current_a=-10)["faults"] == []
 
