@@ -90,9 +90,13 @@ cdef double regulated_v(
         supervisor.limit_v,
     )
     demand.target_v = supervised_target_v(supervisor, params, diagnosis, demand.target_v)
-    if supervisor.refilling and not (demand.by_current or battery_has_failed(diagnosis)):
+    if is_refilling(&supervisor.discharge) and not (
+        demand.by_current or battery_has_failed(diagnosis)
+    ):
         demand.floor_v = fmax(demand.floor_v, params.generator.default_request_v)
-    cdef bint opened = supervisor.loop == OPENED
+    if supervisor.plain and control.modes.choice.mode != FIXED:
+        demand.target_v = supervisor.limit_v
+    cdef bint opened = is_open_loop(supervisor)
     if opened:  # the current's loop closes through the same generator
         demand[0] = Demand(demand.target_v, INFINITY, demand.floor_v, False)
     control.setpoint_v = supervised_target_v(
@@ -121,11 +125,12 @@ cdef double regulated_v(
 
 cdef double unregulated_v(Control* control, const Params* params) noexcept nogil:
     cdef Choice choice = control.modes.choice
+    cdef double drop_v = control.supervisor.discharge.drop_v
     control.regulating = False
     control.target_v = fmin(control.charging.target_v, control.supervisor.limit_v)
     control.setpoint_v = control.target_v
     if choice.mode == FALLBACK:  # no float: with the cable's drop it could discharge the battery
-        return fmin(params.generator.default_request_v, control.supervisor.drop_v + known_or(
+        return fmin(params.generator.default_request_v, drop_v + known_or(
             params.generator.target_v, fmin(control.charging.curve_v, params.charging.max_v)
         ))
     if (
@@ -148,7 +153,8 @@ cdef void request_step(
         and isnan(params.generator.target_v) and control.modes.headlamps_left_s <= 0.0
     )
     cdef double wanted_v, hysteresis_steps = 0.0
-    estimate_drop(&control.supervisor, params, &control.now, mode == FALLBACK)
+    cdef Supervisor* supervisor = &control.supervisor
+    estimate_drop(&supervisor.discharge, params, &control.now, mode == FALLBACK)
     if mode >= FIXED or pauses:
         wanted_v = regulated_v(control, params, feedback, diagnosis)
         if params.regulator.tuning in (IMC, SMITH):
@@ -161,11 +167,12 @@ cdef void request_step(
         and not (unloads_generator(control) or control.now.bypassed)
     )
     watch_discharge(
-        &control.supervisor, params, &control.now, control.limiter.limited_v, should_charge
+        &supervisor.discharge, params, &control.now, control.limiter.limited_v,
+        supervisor.voltage_v, supervisor.under_s >= OFF_TARGET_S, supervisor.limit_v, should_charge,
     )
-    watch_deficit(&control.supervisor, params, &control.now, should_charge)
+    watch_deficits(&supervisor.discharge, params, &control.now, should_charge, pauses)
     cdef Bounds bounds = request_bounds(
-        &control.supervisor, params, &control.now, control.setpoint_v, diagnosis.ripple.noise_v,
+        supervisor, params, &control.now, control.setpoint_v, diagnosis.ripple.noise_v,
         control.regulating and params.regulator.tuning != BINARY_TEST,
     )
     if control.regulating:

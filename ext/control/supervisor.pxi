@@ -1,7 +1,8 @@
 # The supervisor. Whatever the strategy and the regulator want, it holds these rules:
 #
 # 1. A battery that is under its target is not left with a request under that target.
-# 2. Deliberate discharge needs present evidence that it is safe. Any other raises the request.
+# 2. Deliberate discharge needs present evidence that it is safe. Any other raises the request:
+#    see discharge.pxi.
 # 3. The limits for heat and for a failed battery hold in every mode.
 # 4. A loop that oscillates is slowed, then opened.
 # 5. An alarm does not clear because its input was lost: see `set_condition` in base/faults.pxi.
@@ -12,17 +13,6 @@ cdef double OFF_TARGET_V_PER_CELL = 0.01
 cdef double OFF_TARGET_S = 2.0
 cdef double OFF_TARGET_LAG_S = 0.3  # against ripple
 cdef double RUNAWAY_LIMIT_V_PER_CELL = 2.21
-cdef double DROP_RISE_V_PER_CELL_S = 0.015
-cdef double DROP_FALL_V_PER_CELL_S = 0.002
-cdef double MAX_DROP_V_PER_CELL = 0.15
-cdef double UNINTENDED_S = 3.0
-cdef double CURRENT_LAG_S = 0.5
-cdef double FLOOR_RISE_V_PER_CELL_S = 0.03
-cdef double FLOOR_FALL_V_PER_CELL_S = 0.005
-cdef double FLOOR_OVER_V_PER_CELL = 0.08  # the battery; if that is no help, it is an overload
-# Charge lost with the engine running, in nameplate capacities.
-cdef double DEFICIT_FROM = 0.0002
-cdef double MAX_DEFICIT = 0.1
 cdef double LOOP_RETRY_S = 10.0 * SECONDS_PER_HOUR  # of regulating; the ECU may have been mended
 
 cdef enum LoopState:
@@ -35,16 +25,12 @@ cdef struct Supervisor:
     Reason objection  # to deliberate discharge. ALLOWED: there is none.
     double limit_v    # at the battery
     double voltage_v  # low-passed
-    double drop_v     # in fallback: the cable's, as far as a discharge has shown it
-    double current_a  # low-passed
-    double discharging_s
-    double floor_v    # of the request, after a discharge that was not meant
-    double deficit    # what such discharges took, less what was put back
-    bint refilling
+    Discharge discharge
     double under_s
     double over_s
     Oscillation oscillation
     LoopState loop
+    bint plain  # it gets no more than with no control
     double loop_s
 
 
@@ -54,7 +40,7 @@ cdef struct Bounds:
 
 
 cdef void supervisor_init(Supervisor* supervisor) noexcept nogil:
-    supervisor.voltage_v = supervisor.current_a = NAN
+    supervisor.voltage_v = supervisor.discharge.current_a = NAN
     oscillation_reset(&supervisor.oscillation, Aim(NAN, NAN, False, NAN))
 
 
@@ -86,7 +72,7 @@ cdef double voltage_limit_v(const Params* params, const Diagnosis* diagnosis) no
         ))
     if diagnosis.runaway.found:
         limit_v = fmin(limit_v, RUNAWAY_LIMIT_V_PER_CELL * cells)
-    if diagnosis.mismatch.found:  # what it would get with no control
+    if diagnosis.mismatch.found or diagnosis.shorted.possible:  # what it would get with no control
         limit_v = fmin(limit_v, params.generator.default_request_v)
     if diagnosis.mismatch.found or not isnan(diagnosis.mismatch.high_ocv_v):  # no cold boost
         limit_v = fmin(limit_v, y_at(&params.generator.charge_curve, REFERENCE_TEMP_C))
@@ -100,6 +86,11 @@ cdef void supervisor_step(
     """Before the strategy, so that the mode and its reason can tell the truth."""
     supervisor.objection = objection_to_discharge(diagnosis, starting, &inputs[<int>KEEP_CHARGING])
     supervisor.limit_v = voltage_limit_v(params, diagnosis)
+    supervisor.plain = diagnosis.shorted.possible
+
+
+cdef inline bint is_open_loop(const Supervisor* supervisor) noexcept nogil:
+    return supervisor.loop == OPENED or supervisor.plain
 
 
 cdef double supervised_target_v(
@@ -111,54 +102,6 @@ cdef double supervised_target_v(
     ):
         target_v = fmax(target_v, CHARGING_FLOOR_V_PER_CELL * params.battery.cells)
     return fmin(target_v, supervisor.limit_v)
-
-
-cdef void estimate_drop(
-    Supervisor* supervisor, const Params* params, const ControlInputs* now, bint fallback
-) noexcept nogil:
-    """With no voltage, only the current can show that too little of the request arrives."""
-    cdef double c_rate = now.current_a / params.battery.capacity_ah, cells = params.battery.cells
-    if c_rate < -LASTING_DISCHARGE_C_RATE:
-        supervisor.drop_v += DROP_RISE_V_PER_CELL_S * cells * now.dt_s
-    elif not c_rate < LASTING_DISCHARGE_C_RATE:
-        supervisor.drop_v -= DROP_FALL_V_PER_CELL_S * cells * now.dt_s
-    supervisor.drop_v = clamp(supervisor.drop_v, 0.0, MAX_DROP_V_PER_CELL * cells * fallback)
-
-
-cdef void watch_discharge(
-    Supervisor* supervisor, const Params* params, const ControlInputs* now, double request_v,
-    bint should_charge
-) noexcept nogil:
-    """The battery is at its target and still discharges: so that target, or the voltage, is wrong.
-    The request then rises towards what a plain alternator would give."""
-    cdef double cells = params.battery.cells, floor_v = supervisor.floor_v
-    supervisor.current_a = low_pass(supervisor.current_a, now.current_a, now.dt_s, CURRENT_LAG_S)
-    # At a higher voltage the current is surface charge, or comes from another source.
-    cdef bint discharging = should_charge and supervisor.voltage_v < SOURCE_V_PER_CELL * cells and (
-        supervisor.current_a < -LASTING_DISCHARGE_C_RATE * params.battery.capacity_ah
-    )
-    # It counts up and down, since ripple would restart a timer.
-    supervisor.discharging_s = clamp(
-        supervisor.discharging_s + (now.dt_s if discharging else -now.dt_s), 0.0, UNINTENDED_S
-    )
-    if supervisor.discharging_s >= UNINTENDED_S and supervisor.under_s < OFF_TARGET_S:
-        floor_v = fmax(floor_v, request_v) + FLOOR_RISE_V_PER_CELL_S * cells * now.dt_s
-        floor_v = fmin(floor_v, supervisor.voltage_v + FLOOR_OVER_V_PER_CELL * cells)
-    supervisor.floor_v = should_charge * clamp(
-        floor_v - FLOOR_FALL_V_PER_CELL_S * cells * now.dt_s,
-        0.0, fmin(params.generator.default_request_v, supervisor.limit_v),
-    )
-
-
-cdef void watch_deficit(
-    Supervisor* supervisor, const Params* params, const ControlInputs* now, bint should_charge
-) noexcept nogil:
-    """A generator that fails part of the time must make up for it in the rest. No current limit
-    then holds the battery under what a plain alternator would give."""
-    cdef double charged = charged_ah(now) / params.battery.capacity_ah
-    if should_charge or charged > 0.0:
-        supervisor.deficit = clamp(supervisor.deficit - charged, 0.0, MAX_DEFICIT)
-    supervisor.refilling = supervisor.deficit > DEFICIT_FROM * (not supervisor.refilling)
 
 
 cdef Bounds request_bounds(
@@ -178,9 +121,9 @@ cdef Bounds request_bounds(
     )
     cdef bint limited = not regulating or supervisor.over_s >= OFF_TARGET_S
     cdef double low_v = fmax(
-        supervisor.floor_v, target_v if supervisor.under_s >= OFF_TARGET_S else 0.0
+        supervisor.discharge.floor_v, target_v if supervisor.under_s >= OFF_TARGET_S else 0.0
     )
-    cdef double high_v = supervisor.limit_v + supervisor.drop_v if limited else INFINITY
+    cdef double high_v = supervisor.limit_v + supervisor.discharge.drop_v if limited else INFINITY
     cdef double held_v = clamp(supervisor.oscillation.hold.request_v, low_v, high_v)
     return Bounds(held_v, held_v) if regulating and isfinite(held_v) else Bounds(low_v, high_v)
 
@@ -192,7 +135,7 @@ cdef void watch_loop(
     """For each new voltage sample while the loop regulates."""
     cdef double span_s = fmin(feedback.span_s, OFF_TARGET_S)
     supervisor.loop_s += span_s
-    if supervisor.floor_v >= fmin(request_v, aim.setpoint_v):  # that swing is the supervisor's own
+    if supervisor.discharge.floor_v >= fmin(request_v, aim.setpoint_v):  # that swing is rule 2's
         oscillation_reset(&supervisor.oscillation, aim)
     supervisor.oscillation.slowed = supervisor.loop == SLOWED
     if oscillates(

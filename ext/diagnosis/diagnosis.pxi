@@ -46,7 +46,7 @@ cdef void diagnosis_init(Diagnosis* diagnosis) noexcept nogil:
     diagnosis.connection.since_sound_s = INFINITY
     diagnosis.rest.cell_v = diagnosis.shorted.reference_v = NAN
     diagnosis.shorted.flat_start_v = diagnosis.shorted.earlier_start_v = NAN
-    diagnosis.mismatch.high_ocv_v = NAN
+    diagnosis.mismatch.high_ocv_v = diagnosis.shorted.before_trip_v = NAN
     runaway_restart(&diagnosis.runaway)
     diagnosis.soc.acceptance, diagnosis.soc.confirmed = NAN, True
 
@@ -139,6 +139,8 @@ cdef void diagnosis_step(
         bypasses_sensor(&diagnosis.source) or diagnosis.connection.lost, now.dt_s,
     )
     shorted_cell_step(&diagnosis.shorted, params, reading, &diagnosis.rest, now)
+    if not inputs[<int>BATTERY_CURRENT].mapped:
+        shorted_cell_without_current(&diagnosis.shorted, power, reading, now, cranking)
     runaway_step(
         &diagnosis.runaway, reading, now, battery.soc, diagnosis.hot, not diagnosis.connection.lost
     )

@@ -23,6 +23,7 @@ cdef double REFILLS_V_PER_CELL = 0.005
 cdef double REFILL_S = 300.0
 cdef double REFILL_FROM_V_PER_CELL = 2.25
 cdef double STRONG_CRANK_SHARE = 0.62  # of the voltage before
+cdef double MAY_BE_SHORTED_V_PER_CELL = 1.98  # eleven full cells of twelve
 cdef double REFILLED = 0.3  # nameplate capacities
 
 
@@ -37,6 +38,8 @@ cdef struct ShortedCell:
     double low_cell_v
     double low_s
     bint found
+    double before_trip_v  # per cell: the highest since the ignition came on
+    bint possible         # with no current sensor, it looked flat or failed before this trip
 
 
 cdef inline double ocv_deficit_v(
@@ -101,6 +104,18 @@ cdef void shorted_cell_step(
         UNSHORTED_REST_V_PER_CELL * (cells - 1.0)
     ):
         cell.found = False
+
+
+cdef void shorted_cell_without_current(
+    ShortedCell* cell, const Power* power, const Reading* reading, const ControlInputs* now,
+    bint cranking
+) noexcept nogil:
+    """The voltage alone cannot tell a flat battery from one with a shorted cell."""
+    if power.sensor_mode != ENGINE_ON:
+        cell.before_trip_v = NAN
+    elif isnan(now.trip_s) and not cranking:
+        cell.before_trip_v = fmax(cell.before_trip_v, reading.cell_v)
+    cell.possible = cell.before_trip_v < MAY_BE_SHORTED_V_PER_CELL
 
 
 cdef void shorted_cell_after_crank(

@@ -15,6 +15,7 @@ cdef double SHORT_FOR_S = 15.0  # in sum, after such ramps
 cdef double FOLLOWS_AGAIN_S = 20.0
 # A generator whose own voltage is near the target shows in this: it never quite gets there.
 cdef double NEVER_REACHED_V_PER_CELL = 0.005
+cdef double OVER_DEFAULT_V_PER_CELL = 0.035
 cdef double NEVER_REACHED_S = 300.0
 cdef double EXCESS_FOR_S = 300.0
 cdef int EXCESS_TRIPS = 2
@@ -95,6 +96,10 @@ cdef bint never_reaches_target(
     double dt_s
 ) noexcept nogil:
     cdef const AntiWindup* windup = &control.regulator.windup
+    # Whatever its limits, a generator that follows can be raised over its own default.
+    cdef double cells = params.battery.cells
+    cdef double raised_v = params.generator.default_request_v + OVER_DEFAULT_V_PER_CELL * cells
+    enough_v = fmax(enough_v, fmin(control.target_v, raised_v) / cells)
     if checks.point.voltage_v > enough_v - NEVER_REACHED_V_PER_CELL:
         checks.unreached_s, checks.was_unanswered = 0.0, False
     elif (
@@ -173,7 +178,7 @@ cdef void generator_checks_step(
         params.generator.default_request_v / cells,
         y_at(&params.generator.charge_curve, REFERENCE_TEMP_C) / cells - ENOUGH_UNDER_CURVE_V,
     ))
-    cdef bint corrects = corrects_drop(params) and control.supervisor.loop != OPENED
+    cdef bint corrects = corrects_drop(params) and not is_open_loop(&control.supervisor)
     cdef const AntiWindup* windup = &control.regulator.windup
     cdef double margin_v = UNCORRECTED_SHORT_V_PER_CELL
     if corrects and control.regulator.saturated:

@@ -9,6 +9,7 @@ from math import nan, pi, sin
 import pytest
 from pytest import approx
 
+from bench.harness import Bench
 from bench.plants import CRUISING, OVERRUN
 from tests.core.failing import (
     IDLING,
@@ -248,6 +249,29 @@ def test_what_a_slipping_belt_lost_is_put_back_as_a_plain_alternator_would(cells
     assert limited_target_v(car, 30) == approx(DEFAULT_REQUEST_V)
     car.run(35, volts=13.2, current_a=60)
     assert car.target_v < 13.2
+
+
+@pytest.mark.parametrize(("stopped_s", "refills"), [(20, False), (120, True)])
+def test_so_is_what_long_engine_stops_took(cells, stopped_s, refills):
+    """40 A for 120 s is 1.7 % of the capacity."""
+    car = FailingCar(cells, toml=f"{PLAIN}charging.max_current_a = 30\nmodes.stop_start = true")
+    car.run(10, volts=13.2, current_a=20)
+    car.run(stopped_s, IDLING | {"engine_rpm": 0}, volts=12.3, current_a=-40)
+    car.run(8, volts=13.2, current_a=60)
+    assert (car.target_v > 13.8) == refills
+
+
+@pytest.mark.parametrize(("cell_v", "plain"), [(1.93, True), (2.08, False)])
+def test_with_no_sensor_a_battery_that_may_have_a_shorted_cell_gets_the_default(
+    cells, cell_v, plain
+):
+    bench = Bench("bus-24v-no-sensor" if cells == 12 else "car-12v", PLAIN)
+    default_v = bench.hold(5, 0.1, voltage_v=cells * cell_v, **IGNITION_ON)["request_v"]
+    for _ in range(600):  # the cable loses 60 mV per cell
+        record = bench.step(0.1, voltage_v=bench.core.request_v - 0.06 * cells, **CRUISING)
+    assert (record["request_v"] == default_v) == plain
+    assert record["request_v"] >= default_v
+    assert "generator_not_following" not in record["faults"]
 
 
 def test_a_current_limit_does_not_follow_the_voltage_down_when_the_generator_falls_short(cells):

@@ -15,6 +15,7 @@ COVERED = (
     "control/anti_windup.pxi",
     "control/limiter.pxi",
     "control/supervisor.pxi",
+    "control/discharge.pxi",
     "control/oscillation.pxi",
     "safety/*.pxi",
     "diagnosis/*.pxi",

@@ -35,6 +35,14 @@ def test_a_slow_ecu_is_steady_within_a_minute_and_named(profile, dead_time_s, lo
     assert "regulation_unstable" in run.last["faults"]
 
 
+def test_a_slow_ecu_is_also_named_and_steadied_under_a_current_limit():
+    toml = "charging.max_current_a = 56"
+    run = Run("bus-24v", toml=toml, soc_pct=40, machine={"dead_time_s": 2}).start().run(400)
+    volts = run.column("true_voltage_v", 300)
+    assert max(volts) - min(volts) < 0.04 * run.cells
+    assert "regulation_unstable" in run.last["faults"]
+
+
 @both_voltages
 @pytest.mark.parametrize("ramp_s", [3, 10])
 @pytest.mark.parametrize("period_s", [1.5, 4, 12])
@@ -150,3 +158,10 @@ def test_a_wrong_pwm_line_is_corrected(profile, offset_v_per_cell):
     errors_v = [abs(row["voltage_v"] - row["target_v"]) for row in rows]
     assert sum(error_v > 0.015 * cells for error_v in errors_v) < 30
     assert run.faults_seen == set()
+
+
+@pytest.mark.parametrize("deaf", [True, False])
+def test_in_frost_a_generator_that_cannot_be_raised_over_its_default_is_named(deaf):
+    run = Run("bus-24v", *[("generator-deaf", 0)] * deaf, temp_c=-12, soc_pct=97)
+    run.start().run(900, step_s=0.1, row_s=10)
+    assert ("generator_not_following" in run.faults_seen) == deaf
