@@ -469,8 +469,9 @@ def test_a_moment_of_discharge_at_a_charging_voltage_does_not_clear_that_alarm(c
     car = FailingCar(cells, 12)
     car.park(120, volts=13, current_a=5)
     car.run(30, IGNITION_ON, current_a=-3)
+    car.run(0.5 * HOUR_S, dt_s=0.4, volts=14.3, current_a=5)
     car.run(2, volts=14.3, current_a=-1)
-    assert "start_at_risk" in car.run(120, volts=14.3, current_a=20)["faults"]
+    assert "start_at_risk" in car.run(120, volts=14.3, current_a=5)["faults"]
 
 
 # A current sensor that may be reversed
