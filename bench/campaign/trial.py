@@ -7,6 +7,7 @@ from random import Random
 from bench.campaign.duties import Duty, random_duty
 from bench.campaign.failures import everyday_events, random_failure
 from bench.campaign.vehicles import RandomVehicle, random_vehicle, weighted
+from bench.harness import TICK_S
 from emsd.analysis.trace import WriteRow
 from emsd.schema.faults import active_faults
 from emsd.schema.fields import to_record
@@ -19,7 +20,6 @@ from emsd.simulator.scenarios import Scenario
 
 # How the gateway spends the time with the key out.
 GATEWAY_WEIGHTS = {"on": 6, "off, with a clock": 2, "off, with no clock": 2}
-TICK_S = 0.005
 HOT_C = 55
 
 

@@ -94,9 +94,9 @@ cdef double regulated_v(
         demand.by_current or battery_has_failed(diagnosis)
     ):
         demand.floor_v = fmax(demand.floor_v, params.generator.default_request_v)
-    if supervisor.plain and control.modes.choice.mode != FIXED:
+    if diagnosis.shorted.possible and control.modes.choice.mode != FIXED:
         demand.target_v = supervisor.limit_v
-    cdef bint opened = is_open_loop(supervisor)
+    cdef bint opened = is_open_loop(supervisor, diagnosis)
     if opened:  # the current's loop closes through the same generator
         demand[0] = Demand(demand.target_v, INFINITY, demand.floor_v, False)
     control.setpoint_v = supervised_target_v(

@@ -30,7 +30,6 @@ cdef struct Supervisor:
     double over_s
     Oscillation oscillation
     LoopState loop
-    bint plain  # it gets no more than with no control
     double loop_s
 
 
@@ -86,11 +85,12 @@ cdef void supervisor_step(
     """Before the strategy, so that the mode and its reason can tell the truth."""
     supervisor.objection = objection_to_discharge(diagnosis, starting, &inputs[<int>KEEP_CHARGING])
     supervisor.limit_v = voltage_limit_v(params, diagnosis)
-    supervisor.plain = diagnosis.shorted.possible
 
 
-cdef inline bint is_open_loop(const Supervisor* supervisor) noexcept nogil:
-    return supervisor.loop == OPENED or supervisor.plain
+cdef inline bint is_open_loop(
+    const Supervisor* supervisor, const Diagnosis* diagnosis
+) noexcept nogil:
+    return supervisor.loop == OPENED or diagnosis.shorted.possible
 
 
 cdef double supervised_target_v(

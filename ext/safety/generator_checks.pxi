@@ -178,7 +178,7 @@ cdef void generator_checks_step(
         params.generator.default_request_v / cells,
         y_at(&params.generator.charge_curve, REFERENCE_TEMP_C) / cells - ENOUGH_UNDER_CURVE_V,
     ))
-    cdef bint corrects = corrects_drop(params) and not is_open_loop(&control.supervisor)
+    cdef bint corrects = corrects_drop(params) and not is_open_loop(&control.supervisor, diagnosis)
     cdef const AntiWindup* windup = &control.regulator.windup
     cdef double margin_v = UNCORRECTED_SHORT_V_PER_CELL
     if corrects and control.regulator.saturated:
