@@ -85,20 +85,10 @@ cdef double regulated_v(
         current_control_reset(&control.current, fmax(from_v, params.generator.default_request_v))
         regulator_reset(&control.regulator, params, from_v)
         oscillation_reset(&supervisor.oscillation, Aim(NAN, NAN, False, NAN))
-    demand[0] = demand_of(
+    demand[0] = supervised_demand(supervisor, params, diagnosis, demand_of(
         control.modes.choice.mode, params, now, &control.charging, &control.requests,
         supervisor.limit_v,
-    )
-    demand.target_v = supervised_target_v(supervisor, params, diagnosis, demand.target_v)
-    if is_refilling(&supervisor.discharge) and not (
-        demand.by_current or battery_has_failed(diagnosis)
-    ):
-        demand.floor_v = fmax(demand.floor_v, params.generator.default_request_v)
-    if diagnosis.shorted.possible and control.modes.choice.mode != FIXED:
-        demand.target_v = supervisor.limit_v
-    cdef bint opened = is_open_loop(supervisor, diagnosis)
-    if opened:  # the current's loop closes through the same generator
-        demand[0] = Demand(demand.target_v, INFINITY, demand.floor_v, False)
+    ))
     control.setpoint_v = supervised_target_v(
         supervisor, params, diagnosis, current_control_step(&control.current, params, now, demand)
     )
@@ -114,7 +104,7 @@ cdef double regulated_v(
         watch_loop(supervisor, params, now, feedback, aim, from_v, ripple_v)
     elif not now.running:
         oscillation_reset(&supervisor.oscillation, aim)
-    if opened:
+    if is_open_loop(supervisor, diagnosis):
         regulator_reset(&control.regulator, params, from_v)
         return control.setpoint_v
     return regulator_step(

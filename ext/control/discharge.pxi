@@ -79,6 +79,8 @@ cdef void watch_deficits(
 ) noexcept nogil:
     """A generator that fails or stands still part of the time must make up for it in the rest."""
     cdef double charged = charged_ah(now) / params.battery.capacity_ah
+    if now.full:  # a sensor that reads too little would never show that the charge is back
+        discharge.running.charge = discharge.stops.charge = 0.0
     deficit_step(&discharge.running, charged, should_charge, RUNNING_DEFICIT_FROM)
     deficit_step(&discharge.stops, charged, now.auto_stopped and not in_economy, STOPS_DEFICIT_FROM)
 

@@ -1,9 +1,10 @@
 # Finding a loop that oscillates, from the request and the voltage alone.
 #
-# A pulsing load also moves both to and fro. But it moves the voltage in jumps, or by far more than
-# the request, and it does not hold the battery over its target. That is only a suspicion, so the
-# request is then held still for a while. If the swing ends, the loop made it. A large, smooth swing
-# that goes far over the target needs no such proof, since no load does that.
+# In such a loop the voltage follows the request about a quarter of a period late. A pulsing load
+# also moves both to and fro. But it moves the voltage in jumps, or by far more than the request, and
+# it does not hold the battery over its target. That is only a suspicion, so the request is then held
+# still for a while. If the swing ends, the loop made it. A large, smooth swing that goes far over
+# the target again and again needs no such proof, since no load does that.
 
 cdef double SWING_V_PER_CELL = 0.02  # of the request, from one turning point to the next
 cdef double CURRENT_CONTROL_SWINGS = 2.5  # it takes turns between more codes
@@ -11,6 +12,9 @@ cdef double LARGE_SWING_V_PER_CELL = 0.06
 cdef double MIN_PERIOD_S = 4.8  # for a small swing: noise makes a sound loop ring faster
 cdef double MAX_PERIOD_S = 32.0  # twice this, once the loop has been slowed
 cdef double PERIOD_TOLERANCE = 0.5
+cdef double MIN_LATE_PERIODS = 0.15
+cdef double MAX_LATE_PERIODS = 0.45  # more, and something else holds the voltage up
+cdef int LATE_HALF_CYCLES = 2
 cdef double MIN_VOLTAGE_SWING_SHARE = 0.4  # of the request's swing
 cdef double MAX_VOLTAGE_SWING_SHARE = 2.2
 cdef double MIN_ERROR_SHARE = 0.12  # the mean error over that swing; 0.32 for a sine wave
@@ -23,7 +27,7 @@ cdef double TARGET_MOVED_V_PER_CELL = 0.03
 cdef double OSCILLATION_LAG_S = 0.2  # against ripple
 # A half cycle adds 1 to the score, or 2 if it is large. One that does not fit takes 1.
 cdef int OSCILLATION_SCORE = 5
-cdef int UNMISTAKABLE_HALF_CYCLES = 3
+cdef int UNMISTAKABLE_HALF_CYCLES = 4  # one excursion can show in three
 cdef double SUSTAINED_SHARE = 0.5  # of the swing before; a sound loop's ringing dies faster
 
 cdef double HOLD_SETTLES_PERIODS = 0.7  # the generator's delay is at most half a period
@@ -34,7 +38,8 @@ cdef double SMALL_DEVIATION_V_PER_CELL = 0.014
 cdef double SMALL_SWING_WATCH_S = 35.0
 cdef double QUIET_SHARE = 0.35  # of the voltage's deviation; a sound loop can double a load's swing
 cdef double HOLD_AGAIN_S = 20.0  # after the first that failed; 25 times this after the fifth
-# Under current control each load step makes a swing that ends by itself, so it takes two holds.
+# Under current control each load step makes a swing that ends by itself. So that takes two holds, as
+# does a swing that only grows smaller.
 cdef double SECOND_HOLD_WITHIN_S = 240.0
 cdef double CHANGED_SPEED_RATIO = 1.15  # an overload that ends or begins can end the swing too
 
@@ -54,6 +59,7 @@ cdef struct HalfCycle:
     double jump_v    # the largest between two samples
     double error_vs  # the integral of the error's size
     double over_s    # far over the target
+    double late_s    # from the request's highest point to the voltage's
     Moments voltage_v
     Moments engine_rpm
 
@@ -84,6 +90,7 @@ cdef struct Oscillation:
     double swing_v
     double deviations_v[2]  # of the voltage, in the cycles that ended one and two halves ago
     int score
+    int late_halves          # counts up and down
     int unmistakable_halves  # in a row
     Hold hold
     int failed_holds
@@ -93,7 +100,7 @@ cdef struct Oscillation:
 
 cdef inline HalfCycle new_half_cycle() noexcept nogil:
     cdef Moments empty = Moments(0.0, 0.0, 0.0)
-    return HalfCycle(0.0, NAN, NAN, NAN, 0.0, 0.0, 0.0, empty, empty)
+    return HalfCycle(0.0, NAN, NAN, NAN, 0.0, 0.0, 0.0, 0.0, empty, empty)
 
 
 cdef void oscillation_reset(Oscillation* loop, Aim aim) noexcept nogil:
@@ -101,7 +108,8 @@ cdef void oscillation_reset(Oscillation* loop, Aim aim) noexcept nogil:
     loop.period_s = loop.swing_v = loop.hold.request_v = NAN
     loop.deviations_v[0] = loop.deviations_v[1] = NAN
     loop.half = loop.last_half = new_half_cycle()
-    loop.aim, loop.direction, loop.score, loop.unmistakable_halves = aim, 1, 0, 0
+    loop.aim, loop.direction = aim, 1
+    loop.score = loop.late_halves = loop.unmistakable_halves = 0
 
 
 cdef void score_cycle(
@@ -130,6 +138,8 @@ cdef void score_cycle(
         and mean_error_v > MIN_ERROR_SHARE * request_swing_v + NOISE_ERROR_SHARE * ripple_v
         and (follows_request or crosses_target)
     )
+    cdef bint late = MIN_LATE_PERIODS < (half.late_s + last.late_s) / period_s < MAX_LATE_PERIODS
+    loop.late_halves = min(max(loop.late_halves + (1 if late else -1), 0), 2 * LATE_HALF_CYCLES)
     cdef bint doubled = large and not isnan(loop.period_s)
     loop.score = max(loop.score + (1 + doubled if fits else -1), 0)
     loop.unmistakable_halves = (loop.unmistakable_halves + 1) * (
@@ -161,10 +171,8 @@ cdef bint hold_ends_swing(Oscillation* loop, double cells, Aim aim, double span_
     if hold.held_s < hold.settle_s + hold.watch_s:
         return False
     cdef bint sagged = mean_of(loop.half.voltage_v) < aim.setpoint_v - HELD_OVER_V_PER_CELL * cells
-    cdef bint ended = (
-        deviation_of(loop.half.voltage_v) < QUIET_SHARE * hold.deviation_v
-        or hold.was_over and loop.half.over_s < HELD_OVER_S / 4.0 and not sagged
-    )
+    cdef bint quiet = deviation_of(loop.half.voltage_v) < QUIET_SHARE * hold.deviation_v
+    cdef bint ended = quiet or hold.was_over and loop.half.over_s < HELD_OVER_S / 4.0 and not sagged
     loop.failed_holds = 0 if ended else min(loop.failed_holds + 1, 5)
     hold.wait_s = HOLD_AGAIN_S * square(loop.failed_holds)
     cdef double speed_ratio = mean_of(loop.half.engine_rpm) / hold.engine_rpm
@@ -172,7 +180,9 @@ cdef bint hold_ends_swing(Oscillation* loop, double cells, Aim aim, double span_
         speed_ratio > CHANGED_SPEED_RATIO or sagged and speed_ratio < 1.0 / CHANGED_SPEED_RATIO
     )
     oscillation_reset(loop, aim)
-    cdef bint proven = ended and comparable and (not aim.by_current or loop.proof_left_s > 0.0)
+    cdef bint proven = ended and comparable and (
+        quiet and not aim.by_current or loop.proof_left_s > 0.0
+    )
     if comparable:
         loop.proof_left_s = SECOND_HOLD_WITHIN_S * (ended and not proven)
     return proven
@@ -213,9 +223,12 @@ cdef bint oscillates(
 
     cdef double back_v = loop.direction * (loop.peak_v - loop.request_v)
     cdef double swings = CURRENT_CONTROL_SWINGS if aim.by_current else 1.0
+    cdef double turn_v = SWING_V_PER_CELL * cells * swings + ripple_v / 3.0
+    if loop.direction < 0 and loop.voltage_v > fmax(half.high_v, loop.last_half.high_v) - turn_v:
+        half.late_s += span_s
     if isnan(back_v) or back_v < 0.0:
         loop.peak_v = loop.request_v
-    if not back_v > SWING_V_PER_CELL * cells * swings + ripple_v / 3.0:
+    if not back_v > turn_v:
         return False
     cdef double period_s = half.duration_s + loop.last_half.duration_s
     if half.duration_s > MAX_PERIOD_S * (1 + loop.slowed):  # it has been at rest
@@ -224,12 +237,14 @@ cdef bint oscillates(
     if not isnan(loop.from_v):
         score_cycle(loop, period_s, cells, ripple_v, span_s)
         loop.period_s, loop.swing_v = period_s, fabs(loop.peak_v - loop.from_v)
-    cdef bint suspected = loop.score >= OSCILLATION_SCORE and sustained
+    cdef bint suspected = loop.score >= OSCILLATION_SCORE and sustained and (
+        loop.late_halves >= LATE_HALF_CYCLES or loop.slowed
+    )
+    cdef double deviation_v = deviation_of(moments_joined(half.voltage_v, loop.last_half.voltage_v))
     if suspected and loop.unmistakable_halves >= UNMISTAKABLE_HALF_CYCLES:
         oscillation_reset(loop, aim)
         return True
-    cdef double deviation_v = deviation_of(moments_joined(half.voltage_v, loop.last_half.voltage_v))
-    if suspected and loop.hold.wait_s <= 0.0:
+    if suspected and loop.hold.wait_s <= 0.0 and loop.unmistakable_halves < 2:
         # The lesser of two cycles, since one disturbance ends with or without a hold.
         begin_hold(loop, cells, fmin(deviation_v, loop.deviations_v[1]))
         loop.hold.request_v += moved_v

@@ -104,6 +104,22 @@ cdef double supervised_target_v(
     return fmin(target_v, supervisor.limit_v)
 
 
+cdef Demand supervised_demand(
+    const Supervisor* supervisor, const Params* params, const Diagnosis* diagnosis, Demand demand
+) noexcept nogil:
+    cdef double default_v = params.generator.default_request_v
+    if diagnosis.shorted.possible and isnan(params.generator.target_v):
+        demand.target_v = fmin(default_v, params.charging.max_v)
+    demand.target_v = supervised_target_v(supervisor, params, diagnosis, demand.target_v)
+    if is_refilling(&supervisor.discharge) and not (
+        demand.by_current or battery_has_failed(diagnosis)
+    ):
+        demand.floor_v = fmax(demand.floor_v, default_v)
+    if is_open_loop(supervisor, diagnosis):  # the current's loop closes through the same generator
+        demand.current_a, demand.by_current = INFINITY, False
+    return demand
+
+
 cdef Bounds request_bounds(
     Supervisor* supervisor, const Params* params, const ControlInputs* now, double target_v,
     double ripple_v, bint regulating

@@ -1,10 +1,11 @@
 # A battery terminal that has come off, or is loose, while the generator carries the loads.
 #
-# Any of four signs makes the battery count as disconnected, until it shows that it is not:
+# Any of five signs makes the battery count as disconnected, until it shows that it is not:
 # - a current collapses, though the voltage that drove it has stayed;
 # - the current no longer follows the voltage's swings, so the impedance has jumped;
 # - no current flows at a charging voltage, though the battery is far from full;
-# - the voltage falls far under the battery's own, and it gives next to nothing.
+# - the voltage falls far under the battery's own, and it gives next to nothing;
+# - with the engine off, a light load pulls a charged battery down at once.
 
 cdef double COLLAPSED_SHARE = 0.55
 cdef double STOPPED_SHARE = 0.1  # what is left may be the sensor's offset
@@ -45,6 +46,12 @@ cdef double WEAK_V_PER_C = 2.5  # and at a lower voltage, its resistance is far 
 cdef double WEAK_RUNNING_V_PER_C = 1.5  # and than this, from the OCV of a trusted SOC
 cdef double WEAK_WITHIN_S = 60.0
 
+cdef double UNLOADED_C_RATE = 0.005
+cdef double UNLOADED_MIN_V_PER_CELL = 2.05
+cdef double UNLOADED_MAX_V_PER_CELL = 2.13  # the rest is surface charge
+cdef double LOAD_STEP_WITHIN_S = 3.0
+cdef double LOAD_STEP_FOR_S = 0.3  # a crank's voltage may come before its current
+
 # It is connected when the current is back, or when a load or a swing shows a low resistance.
 cdef double RETURNED_SHARE = 0.7
 cdef double RETURN_WITHIN_S = 15.0
@@ -72,6 +79,10 @@ cdef struct Connection:
     double no_current_high_v
     double since_charge_voltage_s
     double since_sound_s
+    double since_crank_s
+    double unloaded_v  # per cell, with the engine off
+    double loaded_s    # since then
+    double pulled_down_s
     double unknown_s
     # Either of these would show that the battery is back.
     OperatingPoint expected
@@ -88,6 +99,11 @@ cdef void connection_restart(Connection* connection) noexcept nogil:
     connection.no_current_low_v = connection.no_current_high_v = NAN
     connection.since_charge_voltage_s = INFINITY
     connection.impedance = Impedance(0, unknown_period(), False, 0.0)
+
+
+cdef void connection_init(Connection* connection) noexcept nogil:
+    connection_restart(connection)
+    connection.since_sound_s = connection.since_crank_s = INFINITY
 
 
 cdef inline void lose_connection(
@@ -181,7 +197,8 @@ cdef void watch_no_current(
     connection.no_current_low_v = fmin(connection.no_current_low_v, low_v) if no_current else NAN
     connection.no_current_high_v = fmax(connection.no_current_high_v, cell_v) if no_current else NAN
     cdef bint part_charged = inputs.most_soc_pct < NO_CURRENT_MAX_SOC_PCT or (
-        inputs.trip_s < NO_CURRENT_EARLY_S and soc < NO_CURRENT_EARLY_SOC
+        fmin(inputs.trip_s, connection.since_crank_s) < NO_CURRENT_EARLY_S
+        and soc < NO_CURRENT_EARLY_SOC
     )
     if connection.no_current_high_v > CONNECTION_CHARGE_V_PER_CELL and (
         connection.no_current_low_v < NO_CURRENT_LOW_V_PER_CELL
@@ -206,6 +223,24 @@ cdef void watch_low_voltage(
         and (not isnan(inputs.soc_pct) or least_c_rate > 2.0 * WEAK_C_RATE)
         and -least_c_rate < now.c_rate < 0.0 and connection.since_charge_voltage_s < WEAK_WITHIN_S
     ):
+        lose_connection(connection, INFINITY, CONNECTED_C_RATE)
+
+
+cdef void watch_load_step(
+    Connection* connection, double cell_v, double c_rate, double dt_s
+) noexcept nogil:
+    connection.loaded_s += dt_s
+    if fabs(c_rate) < UNLOADED_C_RATE:
+        connection.unloaded_v, connection.loaded_s = fmin(cell_v, UNLOADED_MAX_V_PER_CELL), 0.0
+    cdef bint pulled_down = (
+        connection.unloaded_v > UNLOADED_MIN_V_PER_CELL and connection.loaded_s < LOAD_STEP_WITHIN_S
+        and CONNECTED_LOAD_C_RATE < -c_rate < CONNECTED_C_RATE
+        and connection.unloaded_v - cell_v > -c_rate * WEAK_V_PER_C
+    )
+    connection.pulled_down_s = on_delay_s(
+        connection.pulled_down_s, pulled_down, fmin(dt_s, LOAD_STEP_FOR_S / 2.0)
+    )
+    if connection.pulled_down_s > LOAD_STEP_FOR_S:
         lose_connection(connection, INFINITY, CONNECTED_C_RATE)
 
 
@@ -249,6 +284,9 @@ cdef void watch_connection(
     )
     if starter_turns or on_charger or feeds_load:
         connection.open = False
+    connection.since_crank_s = on_delay_s(connection.since_crank_s, not starter_turns, now.dt_s)
+    if starter_turns:  # the voltage stays low for a while after that, under any load
+        connection.since_charge_voltage_s = INFINITY
     # The load dump that the break causes may leave the inputs unknown for a moment.
     connection.unknown_s = on_delay_s(connection.unknown_s, isnan(cell_v + c_rate), now.dt_s)
     connection.since_charge_voltage_s = on_delay_s(
@@ -266,6 +304,10 @@ cdef void watch_connection(
         and CONNECTION_OCV_V_PER_CELL - cell_v > -c_rate * WEAK_V_PER_C
     ):
         lose_connection(connection, INFINITY, CONNECTED_C_RATE)
+    if now.running or other_sources:
+        connection.unloaded_v = 0.0
+    else:
+        watch_load_step(connection, cell_v, c_rate, now.dt_s)
     # A loose terminal shows best just after the engine has stopped, when the battery has the loads.
     if connection.unknown_s > PERIOD_S or not (
         now.running or connection.since_charge_voltage_s < WEAK_WITHIN_S

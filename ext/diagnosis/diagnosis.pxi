@@ -13,8 +13,6 @@ cdef double IMBALANCE_LAG_S = 10.0
 cdef double IMBALANCE_FOR_S = 30.0
 cdef double IMBALANCE_SHOWS_V_PER_CELL = 2.2  # at rest, a weak half can look like a sound one
 
-cdef double RIPPLE_SHARE = 0.04  # of the voltage; an open diode gives about 0.1
-cdef double RIPPLE_HYSTERESIS = 0.7
 cdef double GENERATING_C_RATE = -0.02
 cdef double SOURCE_REMEMBERED_S = 3.0 * SECONDS_PER_DAY
 cdef double BYPASS_BLOCKS_FULL_S = 600.0
@@ -35,15 +33,13 @@ cdef struct Diagnosis:
     double weak_half_s
     bint hot
     bint imbalanced
-    bint rippling
     Contradiction contradiction  # of SOC, in this step
 
 
 cdef void diagnosis_init(Diagnosis* diagnosis) noexcept nogil:
     ripple_init(&diagnosis.ripple)
     external_source_init(&diagnosis.source)
-    connection_restart(&diagnosis.connection)
-    diagnosis.connection.since_sound_s = INFINITY
+    connection_init(&diagnosis.connection)
     diagnosis.rest.cell_v = diagnosis.shorted.reference_v = NAN
     diagnosis.shorted.flat_start_v = diagnosis.shorted.earlier_start_v = NAN
     diagnosis.mismatch.high_ocv_v = diagnosis.shorted.before_trip_v = NAN
@@ -116,20 +112,14 @@ cdef void diagnosis_step(
     external_source_step(&diagnosis.source, reading, power, turning, now.dt_s)
     ripple_step(
         &diagnosis.ripple, &inputs[<int>BATTERY_VOLTAGE],
-        now.running and not (
-            diagnosis.source.smooth_c_rate < GENERATING_C_RATE
-            and diagnosis.source.smooth_cell_v < CONNECTION_CHARGE_V_PER_CELL
-        ),
+        diagnosis.source.smooth_cell_v * params.battery.cells, now.running,
+        may_idle=diagnosis.source.smooth_c_rate < GENERATING_C_RATE
+        and diagnosis.source.smooth_cell_v < CONNECTION_CHARGE_V_PER_CELL,
     )
-    if diagnosis.ripple.measured:
-        diagnosis.rippling = diagnosis.ripple.height_v > (
-            RIPPLE_SHARE * diagnosis.ripple.mean_v
-            * (RIPPLE_HYSTERESIS if diagnosis.rippling else 1.0)
-        )
     watch_connection(
         &diagnosis.connection, params, now, feedback, battery.soc,
         starter_turns=power.mode == CRANK and inputs[<int>ENGINE_SPEED].value > 0.0,
-        other_sources=has_external_source(diagnosis) or diagnosis.rippling,
+        other_sources=has_external_source(diagnosis) or diagnosis.ripple.too_high,
     )
     count_breaks(&diagnosis.connection, now.dt_s)
     imbalance_step(diagnosis, now, &inputs[<int>MIDPOINT_VOLTAGE])
@@ -142,7 +132,8 @@ cdef void diagnosis_step(
     if not inputs[<int>BATTERY_CURRENT].mapped:
         shorted_cell_without_current(&diagnosis.shorted, power, reading, now, cranking)
     runaway_step(
-        &diagnosis.runaway, reading, now, battery.soc, diagnosis.hot, not diagnosis.connection.lost
+        &diagnosis.runaway, params, reading, now, battery.soc, diagnosis.hot,
+        not diagnosis.connection.lost,
     )
     mismatch_step(
         &diagnosis.mismatch, &params.battery, reading, &diagnosis.rest, &diagnosis.source, now

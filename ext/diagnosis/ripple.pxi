@@ -1,60 +1,70 @@
-# The generator's ripple. It is far faster than the samples, so it shows as quick swings about the
-# mean. Their median height is taken, which a load step or a load dump does not move.
+# The generator's ripple. It is far faster than the samples, so it shows as quick swings from one
+# turning point to the next. A low quantile of their heights is taken, which the steps of a pulsing
+# load do not move.
 
-cdef double RIPPLE_MAX_SPAN_S = 0.125  # with slower samples, a pulsing load looks the same
-cdef double RIPPLE_MEAN_LAG_S = 1.0
-cdef double RIPPLE_MAX_HALF_WAVE_S = 0.1
-cdef int RIPPLE_MAX_HALF_WAVE_SAMPLES = 3
-cdef double RIPPLE_MEDIAN_LAG_S = 3.0
+# With slower samples a pulsing load can look the same, so the result serves only as a noise margin.
+cdef double RIPPLE_MAX_SPAN_S = 0.125
+cdef double NOISE_MAX_SPAN_S = 0.25
+cdef double RIPPLE_MAX_SWING_S = 0.1
+cdef int RIPPLE_MAX_SWING_SAMPLES = 3
+cdef double RIPPLE_QUANTILE = 0.35
+cdef double RIPPLE_OVER_QUANTILE = 1.25  # the samples seldom catch both peaks
+cdef double RIPPLE_LAG_S = 1.5
 cdef double RIPPLE_NOISE_FADE_S = 600.0
 cdef double RIPPLE_MIN_V = 0.01
+cdef double RIPPLE_SHARE = 0.04  # of the voltage; an open diode gives about 0.1
+cdef double RIPPLE_HYSTERESIS = 0.7
 
 
 cdef struct Ripple:
-    double mean_v
-    double peak_v  # of this half wave, with its sign
-    double half_wave_s
-    int half_wave_samples
+    double sample_v
+    double turned_v  # at the last turning point
+    double swing_s   # since then
+    int swing_samples
     double height_v  # from peak to peak; NaN before the first measurement
     double noise_v   # its recent maximum: at some engine speeds the samples miss the ripple
-    bint measured    # the samples are fast enough, and the generator works
+    bint measured    # the samples are fast enough, and the engine runs
+    bint too_high
 
 
 cdef void ripple_init(Ripple* ripple) noexcept nogil:
-    ripple.mean_v = ripple.height_v = NAN
+    ripple.sample_v = ripple.height_v = NAN
 
 
-cdef void end_half_wave(Ripple* ripple, bint quick) noexcept nogil:
+cdef void end_swing(Ripple* ripple, double swing_v, bint may_idle) noexcept nogil:
     cdef double height_v = known_or(ripple.height_v, 0.0)
-    ripple.height_v = slew_limit(
-        height_v, 2.0 * fabs(ripple.peak_v) * quick,
-        (height_v + RIPPLE_MIN_V) * ripple.half_wave_s / RIPPLE_MEDIAN_LAG_S,
-    )
-    ripple.noise_v = fmax(
-        ripple.height_v, ripple.noise_v * (1.0 - ripple.half_wave_s / RIPPLE_NOISE_FADE_S)
-    )
-    ripple.half_wave_s = 0.0
+    cdef double step_v = (height_v + RIPPLE_MIN_V) * ripple.swing_s / RIPPLE_LAG_S
+    cdef bint lower = RIPPLE_OVER_QUANTILE * swing_v <= height_v
+    cdef double fade = 0.0 if may_idle else ripple.swing_s / RIPPLE_NOISE_FADE_S
+    if not (may_idle and ripple.too_high):
+        ripple.height_v = fmax(height_v + step_v * (RIPPLE_QUANTILE - lower), 0.0)
+    ripple.noise_v = fmax(ripple.height_v, ripple.noise_v * (1.0 - fade))
+    ripple.swing_s = 0.0
 
 
-cdef void ripple_step(Ripple* ripple, const Channel* voltage, bint generating) noexcept nogil:
-    ripple.measured = (
-        generating and not isnan(voltage.value) and voltage.span_s <= RIPPLE_MAX_SPAN_S
-    )
-    if not ripple.measured:
-        ripple.mean_v = NAN
-    if not (ripple.measured and voltage.fresh):
+cdef void ripple_step(
+    Ripple* ripple, const Channel* voltage, double mean_v, bint running, bint may_idle
+) noexcept nogil:
+    """While the battery discharges, the generator may be overloaded, or idle with no ripple."""
+    cdef bint sampled = running and not isnan(voltage.value) and voltage.span_s <= NOISE_MAX_SPAN_S
+    ripple.measured = sampled and voltage.span_s <= RIPPLE_MAX_SPAN_S
+    if not sampled:
+        ripple.sample_v = NAN
+    if not (sampled and voltage.fresh):
         return
-    ripple.mean_v = low_pass(ripple.mean_v, voltage.value, voltage.span_s, RIPPLE_MEAN_LAG_S)
-    cdef double deviation_v = voltage.value - ripple.mean_v
-    cdef bint quick = ripple.half_wave_samples <= RIPPLE_MAX_HALF_WAVE_SAMPLES or (
-        ripple.half_wave_samples * voltage.span_s <= RIPPLE_MAX_HALF_WAVE_S
+    cdef double swing_v = ripple.sample_v - ripple.turned_v
+    cdef bint quick = ripple.swing_samples <= RIPPLE_MAX_SWING_SAMPLES or (
+        ripple.swing_samples * voltage.span_s <= RIPPLE_MAX_SWING_S
     )
-    cdef bint crossed = deviation_v * ripple.peak_v < 0.0
-    if crossed or not quick:
-        end_half_wave(ripple, quick)
-    if crossed:
-        ripple.half_wave_samples = 0
-    if crossed or fabs(deviation_v) > fabs(ripple.peak_v):
-        ripple.peak_v = deviation_v
-    ripple.half_wave_s += voltage.span_s
-    ripple.half_wave_samples = min(ripple.half_wave_samples + 1, 1000)
+    cdef bint turned = not (voltage.value - ripple.sample_v) * swing_v > 0.0
+    if isfinite(swing_v) and (turned or not quick):
+        end_swing(ripple, fabs(swing_v) * quick, may_idle)
+    if turned:
+        ripple.turned_v, ripple.swing_samples = ripple.sample_v, 0
+    if ripple.measured:
+        ripple.too_high = ripple.height_v > (
+            RIPPLE_SHARE * mean_v * (RIPPLE_HYSTERESIS if ripple.too_high else 1.0)
+        )
+    ripple.sample_v = voltage.value
+    ripple.swing_s += voltage.span_s
+    ripple.swing_samples = min(ripple.swing_samples + 1, 1000)

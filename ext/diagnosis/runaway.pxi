@@ -6,7 +6,9 @@ cdef double RUNAWAY_CHARGE_V_PER_CELL = 2.2
 cdef double RUNAWAY_HOT_CHARGE_V_PER_CELL = 2.15  # a hot battery gets only the float voltage
 # The current is compared per volt over this, since the charge curve falls with heat.
 cdef double RUNAWAY_OCV_V_PER_CELL = 2.05
-cdef double RUNAWAY_MIN_C_RATE = 0.03
+cdef double RUNAWAY_V_PER_ROOM = 0.25  # less, for a battery that is not full
+cdef double RUNAWAY_MIN_C_RATE = 0.03  # on the charge curve; another source may be over it
+cdef double GASSING_DOUBLES_V_PER_CELL = 0.06
 cdef double RUNAWAY_FROM_C = 35.0  # a colder battery does take more as it warms
 cdef double RUNAWAY_C = 42.0
 cdef double RUNAWAY_HOT_C = 60.0
@@ -38,6 +40,7 @@ cdef struct Trend:  # since the current last fell
     double room  # by the SOC at its start
     bint room_trusted
     double charged
+    double charging_s
 
 
 cdef struct Runaway:
@@ -64,22 +67,26 @@ cdef bint warms_with_no_fall(
         trend[0] = Trend(
             start=mean, from_conductance=conductance, from_temp_c=now.temp_c,
             room=fmin(1.0 - soc, RUNAWAY_MAX_ROOM), room_trusted=not isnan(now.soc_pct),
-            charged=0.0,
+            charged=0.0, charging_s=0.0,
         )
     trend.from_temp_c = fmin(trend.from_temp_c, now.temp_c)
+    trend.charging_s += RUNAWAY_PERIOD_S
     return (
         now.temp_c >= fmax(RUNAWAY_C, trend.from_temp_c + RUNAWAY_RISE_K)
         and trend.charged > RUNAWAY_CHARGED
+        # What auto-stops and pulsing loads take out again was not turned into heat.
+        and trend.charged > RUNAWAY_MIN_C_RATE * trend.charging_s / SECONDS_PER_HOUR
     )
 
 
 cdef void judge_heating(
-    Runaway* runaway, OperatingPoint mean, double soc, const ControlInputs* now
+    Runaway* runaway, OperatingPoint mean, double curve_v, double soc, const ControlInputs* now
 ) noexcept nogil:
     cdef Trend* unbroken = &runaway.unbroken
     cdef Trend* overall = &runaway.overall
     cdef double conductance = mean.current_a / (mean.voltage_v - RUNAWAY_OCV_V_PER_CELL)
-    if not (now.temp_c >= RUNAWAY_FROM_C and mean.current_a > RUNAWAY_MIN_C_RATE):
+    cdef double gassing = 2.0 ** (fmax(mean.voltage_v - curve_v, 0.0) / GASSING_DOUBLES_V_PER_CELL)
+    if not (now.temp_c >= RUNAWAY_FROM_C and mean.current_a > RUNAWAY_MIN_C_RATE * gassing):
         conductance = NAN
     runaway.smooth_conductance = low_pass(
         runaway.smooth_conductance, conductance, RUNAWAY_PERIOD_S, RUNAWAY_LAG_S
@@ -91,9 +98,11 @@ cdef void judge_heating(
     cdef bint fast = now.temp_c - unbroken.from_temp_c > fmax(
         RUNAWAY_FAST_RISE_K, RUNAWAY_K_PER_CHARGE * unbroken.charged
     ) and (mean.current_a >= unbroken.start.current_a or unbroken.charged > unbroken.room)
-    cdef bint sudden = warms and (
-        conductance > RUNAWAY_RISE * unbroken.from_conductance or now.temp_c > RUNAWAY_HOT_C or fast
+    cdef double ocv_v = RUNAWAY_OCV_V_PER_CELL - RUNAWAY_V_PER_ROOM * unbroken.room
+    cdef bint rose = mean.current_a * (unbroken.start.voltage_v - ocv_v) > (
+        RUNAWAY_RISE * unbroken.start.current_a * (mean.voltage_v - ocv_v)
     )
+    cdef bint sudden = warms and (rose or now.temp_c > RUNAWAY_HOT_C or fast)
     cdef bint overcharged = (
         warms_with_no_fall(overall, mean, runaway.smooth_conductance, soc, now)
         and overall.charged - RUNAWAY_CHARGED
@@ -105,8 +114,8 @@ cdef void judge_heating(
 
 
 cdef void runaway_step(
-    Runaway* runaway, const Reading* reading, const ControlInputs* now, double soc, bint hot,
-    bint connected
+    Runaway* runaway, const Params* params, const Reading* reading, const ControlInputs* now,
+    double soc, bint hot, bint connected
 ) noexcept nogil:
     cdef double charged = reading.flow_c_rate * reading.flow_s / SECONDS_PER_HOUR
     runaway.unbroken.charged += charged
@@ -126,7 +135,8 @@ cdef void runaway_step(
         return
     cdef OperatingPoint mean = OperatingPoint(mean_of(runaway.cell_v), mean_of(runaway.c_rate))
     runaway.cell_v = runaway.c_rate = Moments(0.0, 0.0, 0.0)
-    judge_heating(runaway, mean, soc, now)
+    cdef double curve_v = y_at(&params.generator.charge_curve, now.temp_c) / params.battery.cells
+    judge_heating(runaway, mean, curve_v, soc, now)
     runaway.sound_periods = (runaway.sound_periods + 1) * (
         runaway.found and connected and now.running and fabs(mean.current_a) < SOUND_C_RATE
         and SOUND_MIN_C <= now.temp_c < RUNAWAY_FROM_C

@@ -98,9 +98,12 @@ cdef void starting_step(
     if -LINEAR_C_RATE < reading.c_rate <= 0.0 and not (cranking or just_charged):
         follow_voltage(starting, &params.battery, reading, dt_s)
     starting.next_min_v = starting.time_left_s = starting.alarm_left_s = NAN
+    cdef double alarm_v = params.start.min_v * (1.0 + WEAK_HYSTERESIS * starting.alarming)
     if isnan(state.soc):
         starting.has_reserve = starting.weak = False
-        starting.at_risk = starting.alarming = starting.rests_flat
+        starting.at_risk = starting.alarming = starting.rests_flat or (
+            crank_min_v(starting, state, &params.battery, 1.0, reading.temp_c) < alarm_v
+        )
         return
     starting.next_min_v = crank_min_v(starting, state, &params.battery, state.soc, reading.temp_c)
     cdef double margin = state.soc - lowest_starting_soc(starting, state, params, reading.temp_c)
@@ -109,14 +112,17 @@ cdef void starting_step(
         starting, state, params, reading.temp_c
     )
     starting.has_reserve = not starting.weak
-    # The cranks themselves teach the forecast, so that needs no allowance.
     cdef double doubt = fmin(
         1.0 if on_source else DOUBT_SIGMAS * (state.soc_sigma - DOUBTFUL_SIGMA),
         starting.voltage_soc - state.soc,
     )
-    if starting.next_min_v < params.start.min_v or not doubt > 0.0:
+    # The cranks themselves teach the forecast, so only another source makes that doubtful.
+    cdef double doubted_min_v = crank_min_v(
+        starting, state, &params.battery, state.soc + doubt, reading.temp_c
+    ) if on_source else starting.next_min_v
+    if doubted_min_v < params.start.min_v or not doubt > 0.0:
         doubt = 0.0
-    starting.alarming = margin + doubt <= 0.0
+    starting.alarming = margin + doubt <= 0.0 or starting.alarming and doubted_min_v < alarm_v
     if not starting.load_c_rate < -SMALLEST_LOAD_C_RATE:
         return
     cdef double emptying_s = SECONDS_PER_HOUR * state.likely_soh / -starting.load_c_rate

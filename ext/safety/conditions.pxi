@@ -97,4 +97,4 @@ cdef void generator_conditions(
         and is_active(faults, GENERATOR_OVERLOADED),
     )
     faults.present[<int>REGULATION_UNSTABLE] = control.supervisor.loop != AS_TUNED
-    faults.present[<int>GENERATOR_RIPPLE] = diagnosis.rippling
+    faults.present[<int>GENERATOR_RIPPLE] = diagnosis.ripple.too_high

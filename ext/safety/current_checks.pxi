@@ -193,7 +193,7 @@ cdef void watch_current_offset(
     elif not context.cranking:
         # Jump leads send a real current, and that raises the voltage.
         offset.stopped_low_v = fmin(offset.stopped_low_v, point.voltage_v)
-        low_v = fmin(OFFSET_LOW_V_PER_CELL, offset.stopped_low_v + OFFSET_LOWERED_V_PER_CELL)
+        low_v = fmin(HIGHEST_REST_V, offset.stopped_low_v + OFFSET_LOWERED_V_PER_CELL)
         # The context is a step old, so no single sample may count for much.
         offset.stopped_c_rate = low_pass(
             offset.stopped_c_rate, c_rate * (cell_v < low_v),

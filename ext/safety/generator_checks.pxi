@@ -17,6 +17,7 @@ cdef double FOLLOWS_AGAIN_S = 20.0
 cdef double NEVER_REACHED_V_PER_CELL = 0.005
 cdef double OVER_DEFAULT_V_PER_CELL = 0.035
 cdef double NEVER_REACHED_S = 300.0
+cdef double STEADY_FOR_S = 1.0  # on a load-response ramp, the voltage keeps rising
 cdef double EXCESS_FOR_S = 300.0
 cdef int EXCESS_TRIPS = 2
 
@@ -45,6 +46,7 @@ cdef struct GeneratorChecks:
     double short_s             # under the target without a break
     double blamed_s            # and the time in which nothing but the generator explained that
     double following_s
+    double steady_s
     double unreached_s         # with output to spare
     bint was_unanswered        # in that time
     double excess_s            # over the target, in this trip
@@ -93,22 +95,25 @@ cdef inline bint is_above_idle(const Params* params, const Control* control) noe
 
 cdef bint never_reaches_target(
     GeneratorChecks* checks, const Params* params, const Control* control, double enough_v,
-    double dt_s
+    double ripple_v, double dt_s
 ) noexcept nogil:
     cdef const AntiWindup* windup = &control.regulator.windup
     # Whatever its limits, a generator that follows can be raised over its own default.
     cdef double cells = params.battery.cells
     cdef double raised_v = params.generator.default_request_v + OVER_DEFAULT_V_PER_CELL * cells
     enough_v = fmax(enough_v, fmin(control.target_v, raised_v) / cells)
+    checks.steady_s = on_delay_s(checks.steady_s, fabs(windup.voltage_v - windup.slow_v) < (
+        RISING_V_PER_CELL * cells + ripple_v / 2.0
+    ), dt_s)
     if checks.point.voltage_v > enough_v - NEVER_REACHED_V_PER_CELL:
         checks.unreached_s, checks.was_unanswered = 0.0, False
     elif (
-        is_above_idle(params, control) and windup.load_came_s > RAMP_S
+        is_above_idle(params, control) and checks.steady_s > STEADY_FOR_S
         and DISCHARGE_C_RATE < known_or(checks.point.current_a, 0.0) < SPARE_C_RATE
         and checks.point.voltage_v > enough_v - UNCORRECTED_SHORT_V_PER_CELL
     ):
         checks.unreached_s += dt_s
-        checks.was_unanswered |= windup.saturated
+        checks.was_unanswered |= control.regulator.saturated
     return checks.was_unanswered and checks.unreached_s > NEVER_REACHED_S
 
 
@@ -196,8 +201,10 @@ cdef void generator_checks_step(
         or cell_v < fmin(enough_v, CHARGING_FLOOR_V_PER_CELL) and point.current_a < PROOF_C_RATE
     )
     # An ECU may refuse a low request, and a battery may rest above it.
+    cdef bint at_lowest = control.limiter.limited_v <= params.generator.min_request_v
     cdef bint excess = corrects and not point.current_a < 0.0 and point.voltage_v > (
-        fmax(control.target_v / cells, LOWEST_FLOAT_V_PER_CELL) + EXCESS_V_PER_CELL
+        fmax(0.0 if at_lowest else control.target_v / cells, LOWEST_FLOAT_V_PER_CELL)
+        + EXCESS_V_PER_CELL
     )
     # A generator that has been brought down to a low target does follow.
     checks.lowered_s = on_delay_s(checks.lowered_s, not short and point.voltage_v < fmin(
@@ -211,7 +218,9 @@ cdef void generator_checks_step(
         under = stays_under_target(
             checks, params, control, short, cell_v < enough_v - margin_v, dt_s
         )
-        under |= never_reaches_target(checks, params, control, enough_v, dt_s)
+        under |= never_reaches_target(
+            checks, params, control, enough_v, diagnosis.ripple.noise_v, dt_s
+        )
     else:
         checks.overloaded = False
     checks.not_following = stays_over_target(checks, diagnosis, excess, dt_s) or under

@@ -139,6 +139,39 @@ def test_a_terminal_that_comes_loose_late_in_an_auto_stop_is_named(cells, curren
     assert ("battery_disconnected" in faults) == lost
 
 
+@pytest.mark.parametrize(
+    ("soc_pct", "drop_v", "lost"), [(90, 1.2, True), (90, 0.3, False), (20, 1.2, False)]
+)
+def test_a_light_load_that_pulls_a_charged_battery_down_shows_a_loose_terminal(
+    cells, soc_pct, drop_v, lost
+):
+    """4 A through 0.3 ohm. A flat battery can fall as far by itself."""
+    car = FailingCar(cells, soc_pct)
+    car.run(0.1, IGNITION_ON)
+    faults = car.run(20, IGNITION_ON, volts=car.rested_v - drop_v, current_a=-4)["faults"]
+    assert ("battery_disconnected" in faults) == lost
+
+
+def test_a_voltage_that_is_still_low_from_a_crank_is_no_loose_terminal(cells):
+    car = FailingCar(cells, 75)
+    car.run(20, volts=14.3, current_a=10)
+    car.run(2, CRANKING, volts=9.5, current_a=-200)
+    faults = car.run(25, IGNITION_ON, volts=11.1, current_a=-5)["faults"]
+    assert "battery_disconnected" not in faults
+
+
+def test_a_terminal_that_opens_just_after_a_restart_is_named_with_an_uncertain_soc(cells):
+    bench = Bench("bus-24v" if cells == 12 else "car-12v", f"{PLAIN}modes.stop_start = true")
+    bench.hold(5, 0.1, voltage_v=2.05 * cells, current_a=-3, **IGNITION_ON)
+    bench.hold(90, 0.1, voltage_v=2.38 * cells, current_a=15, **CRUISING)
+    bench.hold(20, 0.1, voltage_v=2.03 * cells, current_a=-20, **IDLING | {"engine_rpm": 0})
+    bench.hold(0.8, 0.02, voltage_v=1.7 * cells, current_a=-300, **CRANKING)
+    bench.hold(3, 0.1, voltage_v=2.38 * cells, current_a=15, **CRUISING)
+    record = bench.hold(40, 0.1, voltage_v=2.38 * cells, current_a=0, **CRUISING)
+    assert record["soc_sigma_pct"] > 10
+    assert "battery_disconnected" in record["faults"]
+
+
 def float_with_ripple(car, duration_s, ripple_v, ripple_a, current_pace=2.2, mean_a=0.1):
     for step in range(round(duration_s * 10)):
         volts = (13.6 + ripple_v * sin(2.2 * step)) * car.scale
@@ -317,6 +350,33 @@ def test_a_falling_current_is_sound_though_the_charge_curve_falls_faster(cells):
         car.temp_c = 35 + minute / 2
         car.run(60, dt_s=0.4, volts=14 - 0.012 * minute, current_a=16 - 0.06 * minute)
     assert car.faults == []
+
+
+def test_a_part_charged_battery_whose_current_falls_with_the_voltage_is_sound(cells):
+    """Its current is that of 150 milliohm from 11.5 V."""
+    car = FailingCar(cells, 55, temp_c=48)
+    for minute in range(61):
+        car.temp_c, volts = 48 + minute / 6, 13.6 if minute < 45 else LOWEST_FLOAT_V - 0.1
+        car.run(60, dt_s=0.4, volts=volts, current_a=(volts - 11.5) / 0.15)
+    assert "battery_failed" not in car.faults
+
+
+@pytest.mark.parametrize(("volts", "failed"), [(14.4, False), (13.6, True)])
+def test_a_full_battery_gasses_more_where_a_charger_holds_it_over_the_curve(cells, volts, failed):
+    car = FailingCar(cells, 99, temp_c=38)
+    for temp_c in range(38, 47):
+        car.temp_c = temp_c
+        car.run(HOUR_S / 2, KEY_OUT, 0.4, volts=volts, current_a=3.2)
+    assert ("battery_failed" in car.faults) == failed
+
+
+def test_charge_that_a_pulsing_load_takes_out_again_is_no_runaway(cells):
+    car = FailingCar(cells, 99, temp_c=38)
+    for step in range(900):
+        car.temp_c = 38 + step / 100
+        car.run(20, dt_s=0.4, volts=13.7, current_a=12)
+        car.run(10, dt_s=0.4, volts=12.6, current_a=-20)
+    assert "battery_failed" not in car.faults
 
 
 def test_a_runaway_is_found_at_a_hot_batterys_float_voltage_too(cells):
@@ -520,6 +580,12 @@ def test_a_current_before_the_start_is_no_offset_if_it_raised_the_voltage(cells,
     assert ("current_implausible" in faults) == offset
 
 
+def test_an_offset_shows_before_the_start_on_a_battery_with_surface_charge_too(cells):
+    car = FailingCar(cells, 118, f"{PLAIN}charging.max_current_a = 30")
+    car.run(10, IGNITION_ON, current_a=60)
+    assert "current_implausible" in car.run(60, volts=12.8, current_a=60)["faults"]
+
+
 def test_an_offset_stands_while_a_real_discharge_hides_it(cells):
     car = FailingCar(cells, toml=f"{PLAIN}charging.max_current_a = 40")
     car.charge(120, 150)
@@ -584,6 +650,18 @@ def test_a_flat_battery_puts_the_start_at_risk_though_its_soc_is_unknown(cells, 
     assert ("start_at_risk" in record["faults"]) == at_risk
     if at_risk and cells == 12:  # car-12v's curve still gives a SOC at this voltage
         assert record["soc_pct"] is None
+
+
+@pytest.mark.parametrize(("crank_cell_v", "at_risk"), [(0.95, True), (1.6, False)])
+def test_a_crank_too_deep_for_a_full_battery_keeps_the_alarm_once_the_soc_is_unknown(
+    cells, crank_cell_v, at_risk
+):
+    bench = Bench("bus-24v-no-sensor" if cells == 12 else "car-12v")
+    bench.hold(5, 0.1, voltage_v=2.11 * cells, **IGNITION_ON)
+    bench.hold(1, 0.02, voltage_v=crank_cell_v * cells, **CRANKING)
+    record = bench.hold(3 * HOUR_S, 0.4, voltage_v=2.37 * cells, **CRUISING)
+    assert record["soc_pct"] is None
+    assert ("start_at_risk" in record["faults"]) == at_risk
 
 
 def test_even_a_brief_collapse_of_the_voltage_is_a_disconnection(cells):

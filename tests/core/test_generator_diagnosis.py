@@ -72,6 +72,13 @@ def test_a_generator_that_stays_just_under_the_target_is_named_after_minutes(
     assert car.run(120, driving, volts=13.9, current_a=2)["faults"] == faults
 
 
+def test_a_pulsing_load_does_not_hide_a_generator_that_ignores_the_request(car):
+    for _ in range(200):
+        car.run(5, volts=13.85, current_a=3)
+        car.run(2, volts=12.5, current_a=-10)
+    assert NOT_FOLLOWING in car.faults
+
+
 def trip_over_target(car):
     """Returns the faults at its end."""
     faults = car.run(600, dt_s=0.4, volts=14.7, current_a=5)["faults"]
@@ -104,11 +111,11 @@ def test_solar_panels_explain_a_voltage_over_the_target_also_after_a_restart(car
     assert [trip_over_target(car) for _ in range(2)] == [[], []]
 
 
-def ripple(car, duration_s, height_v, dt_s=0.02):
+def ripple(car, duration_s, height_v, dt_s=0.02, mean_v=lambda time_s: 14.3, current_a=10):
     """A sine wave far faster than the samples."""
     for step in range(round(duration_s / dt_s)):
-        volts = 14.3 + height_v / 2 * sin(2.2 * step)
-        car.advance(dt_s, voltage_v=volts * car.scale, current_a=10, **CRUISING)
+        volts = mean_v(step * dt_s) + height_v / 2 * sin(2.2 * step)
+        car.advance(dt_s, voltage_v=volts * car.scale, current_a=current_a, **CRUISING)
     return car.record()
 
 
@@ -121,6 +128,21 @@ def test_a_large_ripple_is_measured_and_named_until_it_goes(car):
 
 def test_a_small_ripple_is_no_fault(car):
     assert ripple(car, 60, 0.2)["faults"] == []
+
+
+@pytest.mark.parametrize("period_s", [0.75, 1.3, 6])
+@pytest.mark.parametrize(("height_v", "named"), [(1.4, True), (0.15, False)])
+def test_a_pulsing_load_neither_hides_ripple_nor_passes_for_it(car, period_s, height_v, named):
+    def mean_v(time_s):
+        return 11.5 if time_s % period_s < 0.35 * period_s else 14.4
+
+    assert ("generator_ripple" in ripple(car, 90, height_v, 0.1, mean_v)["faults"]) == named
+
+
+def test_ripple_is_named_on_an_overloaded_generator_and_held_while_it_may_be_idle(car):
+    for height_v in (1.3, 0.02):
+        record = ripple(car, 90, height_v, mean_v=lambda time_s: 12.5, current_a=-20)
+        assert "generator_ripple" in record["faults"]
 
 
 def test_slow_samples_do_not_measure_ripple(car):

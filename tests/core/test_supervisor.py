@@ -261,6 +261,22 @@ def test_so_is_what_long_engine_stops_took(cells, stopped_s, refills):
     assert (car.target_v > 13.8) == refills
 
 
+def test_a_full_battery_has_no_charge_left_to_put_back(cells):
+    """Its sensor showed a loss of 5 % that it never had."""
+    car = FailingCar(cells, 99, f"{PLAIN}charging.max_current_a = 30")
+    car.run(240, volts=12.2, current_a=-60)
+    assert car.charge(1800, 0.5)["soc_pct"] > 99
+    assert limited_target_v(car, 0.1) < 13.2
+
+
+def test_the_default_for_a_battery_that_may_have_a_shorted_cell_keeps_to_max_v(cells):
+    toml = f"{PLAIN}charging.max_v = {2.25 * cells}"
+    bench = Bench("bus-24v-no-sensor" if cells == 12 else "car-12v", toml)
+    bench.hold(5, 0.1, voltage_v=cells * 1.93, **IGNITION_ON)
+    record = bench.hold(60, 0.1, voltage_v=cells * 2.2, **CRUISING)
+    assert record["target_v"] == approx(2.25 * cells)
+
+
 @pytest.mark.parametrize(("cell_v", "plain"), [(1.93, True), (2.08, False)])
 def test_with_no_sensor_a_battery_that_may_have_a_shorted_cell_gets_the_default(
     cells, cell_v, plain
@@ -403,6 +419,17 @@ def test_a_large_smooth_swing_far_over_the_target_is_named_though_no_hold_ends_i
         swing = sin(2 * pi * step / 90)
         car.run(0.1, volts=14.1 + 0.9 * swing, current_a=10 + 40 * swing)
     assert "regulation_unstable" in car.faults
+
+
+@pytest.mark.parametrize("period_s", [4, 5, 7])
+def test_an_override_under_a_pulsing_load_is_no_oscillation(cells, period_s):
+    """Each pulse takes the voltage down, and the generator's ramp brings it back."""
+    car = FailingCar(cells, toml=fixed(cells))
+    for step in range(900):
+        top_v = 15 if 600 < step < 850 else 14.3
+        dip_v = 1.8 * max(sin(2 * pi * step / 10 / period_s), 0)
+        car.run(0.1, volts=top_v - dip_v, current_a=10)
+    assert "regulation_unstable" not in car.faults
 
 
 def test_a_loop_that_still_oscillates_is_opened_and_tried_again_later(cells):
