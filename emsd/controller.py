@@ -129,7 +129,7 @@ class Controller:
                 raise TypeError(f'"{column}" is not an input column. {_column_hint(column)}')
         for column in columns:
             declared = INPUTS_BY_COLUMN[column]
-            pace = Pace.LOGGED_STATE if declared.is_state else Pace.LOGGED
+            pace = Pace.LOGGED_STATE if declared.is_state else Pace.STEPPED
             self._slots[column] = self._core.add_source(core_source(declared, pace))
 
 

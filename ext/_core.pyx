@@ -4,7 +4,9 @@ NaN means unknown throughout. Every comparison with NaN is false, and the code r
 """
 
 cimport cython
-from libc.math cimport INFINITY, NAN, asinh, ceil, exp, fabs, floor, isfinite, isnan, log, pow, sqrt
+from libc.math cimport (
+    INFINITY, NAN, asinh, ceil, exp, fabs, floor, hypot, isfinite, isnan, log, pow, sqrt,
+)
 from libc.stdint cimport uint8_t, uint16_t, uint64_t
 from libc.string cimport memcpy, memset
 

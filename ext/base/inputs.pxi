@@ -5,9 +5,11 @@ cpdef enum Pace:
     POLLED       # read at the sensor mode's rate
     LOGGED       # a CSV column of measurements, at any spacing
     LOGGED_STATE  # a CSV column that holds until it changes
+    STEPPED      # as LOGGED, from a plant whose step may shrink for good
 
 # A logged measurement is overdue after this many of the longest gaps its column has shown.
 cdef double LOGGED_GAPS = 10.0
+cdef double STEPPED_GAP_KEPT = 0.9  # of the longest gap, at each sample
 cdef double UNUSED_POWER_MODE = 8.0
 
 
@@ -74,7 +76,7 @@ cdef double expiry_s(const Channel* channel, double period_s) noexcept nogil:
     cdef double lifetime_s = channel.timeout_s
     if channel.pace == POLLED:
         lifetime_s += 2.0 * period_s
-    elif channel.pace == LOGGED and channel.longest_gap_s > 0.0:
+    elif channel.pace in (LOGGED, STEPPED) and channel.longest_gap_s > 0.0:
         lifetime_s = fmax(lifetime_s, LOGGED_GAPS * channel.longest_gap_s)
     elif channel.pace != BROADCAST:
         return INFINITY
@@ -104,6 +106,8 @@ cdef void channel_post(
         return
     if isnan(value):
         channel.rejected += 1
+    if source.pace == STEPPED:
+        channel.longest_gap_s *= STEPPED_GAP_KEPT
     channel.longest_gap_s = fmax(channel.longest_gap_s, time_s - channel.sample_time_s)
     channel.slot, channel.pace, channel.timeout_s = slot, source.pace, source.timeout_s
     channel.sender = sender

@@ -96,7 +96,7 @@ cdef void follow_error(
     cdef double lag_s = fmax(ANSWER_FILTER_S, fmin(2.0 * span_s, RISE_LAG_S))
     cdef double before_v = windup.sample_v
     cdef bint jumped = fabs(voltage_v - before_v) > (
-        (LOAD_STEP_V_PER_CELL + SMOOTH_V_PER_CELL_S * span_s) * cells + 1.5 * ripple_v
+        hypot(LOAD_STEP_V_PER_CELL * cells, 1.5 * ripple_v) + SMOOTH_V_PER_CELL_S * span_s * cells
     )
     windup.sample_v = voltage_v
     windup.load_step_s = on_delay_s(windup.load_step_s, not jumped, span_s)
@@ -146,7 +146,9 @@ cdef bint rose_in_vain(
     if review.span_s < REVIEW_S:
         return False
     cdef bint better = not review.best_v < review.best_before_v + answer_v / 2.0
-    cdef bint failed = not better and integral_v > review.integral_before_v + AHEAD_ANSWERS * answer_v
+    cdef bint failed = not better and (
+        integral_v > review.integral_before_v + AHEAD_ANSWERS * answer_v
+    )
     if better and not review.failed:
         review.integral_before_v = integral_v
     if better or failed:  # the best before may have been under a lighter load

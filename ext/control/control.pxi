@@ -50,7 +50,7 @@ cdef void gather_requests(
     # The trip's own crank is the newest evidence, so the first discharge waits for its analysis.
     requests.weakness = (
         AFTER_CRANK if cranking and now.trip_s < AFTER_CRANK_S + 1.0
-        else WEAK_START if not starting.has_reserve
+        else WEAK_START if starting.weak or isnan(starting.next_min_v)
         else LOW_ACCEPTANCE if accepts_too_little(&diagnosis.soc)
         else SLOW_GENERATOR if control.supervisor.loop != AS_TUNED else ALLOWED
     )

@@ -1,10 +1,10 @@
 # Finding a loop that oscillates, from the request and the voltage alone.
 #
 # In such a loop the voltage follows the request about a quarter of a period late. A pulsing load
-# also moves both to and fro. But it moves the voltage in jumps, or by far more than the request, and
-# it does not hold the battery over its target. That is only a suspicion, so the request is then held
-# still for a while. If the swing ends, the loop made it. A large, smooth swing that goes far over
-# the target again and again needs no such proof, since no load does that.
+# also moves both to and fro. But it moves the voltage in jumps, or by far more than the request,
+# and it does not hold the battery over its target. That is only a suspicion, so the request is then
+# held still for a while. If the swing ends, the loop made it. A large, smooth swing that goes far
+# over the target again and again needs no such proof, since no load does that.
 
 cdef double SWING_V_PER_CELL = 0.02  # of the request, from one turning point to the next
 cdef double CURRENT_CONTROL_SWINGS = 2.5  # it takes turns between more codes
@@ -38,9 +38,10 @@ cdef double SMALL_DEVIATION_V_PER_CELL = 0.014
 cdef double SMALL_SWING_WATCH_S = 35.0
 cdef double QUIET_SHARE = 0.35  # of the voltage's deviation; a sound loop can double a load's swing
 cdef double HOLD_AGAIN_S = 20.0  # after the first that failed; 25 times this after the fifth
-# Under current control each load step makes a swing that ends by itself. So that takes two holds, as
-# does a swing that only grows smaller.
-cdef double SECOND_HOLD_WITHIN_S = 240.0
+# An overload or a load step also ends by itself, so one hold may not be enough. Each that ends the
+# swing counts 1, or 2 if the voltage was late, or 3 if it is then quiet without current control.
+cdef int HOLD_EVIDENCE = 3
+cdef double NEXT_HOLD_WITHIN_S = 240.0
 cdef double CHANGED_SPEED_RATIO = 1.15  # an overload that ends or begins can end the swing too
 
 
@@ -73,6 +74,7 @@ cdef struct Hold:
     double deviation_v  # of the voltage, before
     double engine_rpm
     bint was_over
+    bint was_late
     double wait_s       # until the next one
 
 
@@ -94,7 +96,8 @@ cdef struct Oscillation:
     int unmistakable_halves  # in a row
     Hold hold
     int failed_holds
-    double proof_left_s  # for that second hold
+    int evidence
+    double evidence_left_s
     bint slowed
 
 
@@ -147,6 +150,10 @@ cdef void score_cycle(
     )
 
 
+cdef inline bint was_late(const Oscillation* loop) noexcept nogil:
+    return loop.late_halves >= LATE_HALF_CYCLES or loop.slowed
+
+
 cdef void begin_hold(Oscillation* loop, double cells, double deviation_v) noexcept nogil:
     cdef bint small = deviation_v < SMALL_DEVIATION_V_PER_CELL * cells
     loop.hold = Hold(
@@ -158,6 +165,7 @@ cdef void begin_hold(Oscillation* loop, double cells, double deviation_v) noexce
         deviation_v=deviation_v,
         engine_rpm=mean_of(moments_joined(loop.half.engine_rpm, loop.last_half.engine_rpm)),
         was_over=loop.half.over_s + loop.last_half.over_s > HELD_OVER_S,
+        was_late=was_late(loop),
         wait_s=0.0,
     )
 
@@ -180,11 +188,14 @@ cdef bint hold_ends_swing(Oscillation* loop, double cells, Aim aim, double span_
         speed_ratio > CHANGED_SPEED_RATIO or sagged and speed_ratio < 1.0 / CHANGED_SPEED_RATIO
     )
     oscillation_reset(loop, aim)
-    cdef bint proven = ended and comparable and (
-        quiet and not aim.by_current or loop.proof_left_s > 0.0
+    if not comparable:
+        return False
+    loop.evidence = ended * (
+        loop.evidence * (loop.evidence_left_s > 0.0)
+        + 1 + hold.was_late * (1 + (quiet and not aim.by_current))
     )
-    if comparable:
-        loop.proof_left_s = SECOND_HOLD_WITHIN_S * (ended and not proven)
+    cdef bint proven = loop.evidence >= HOLD_EVIDENCE
+    loop.evidence_left_s = NEXT_HOLD_WITHIN_S * (not proven)
     return proven
 
 
@@ -217,7 +228,7 @@ cdef bint oscillates(
     moments_add(&half.engine_rpm, engine_rpm, span_s)
     moments_add(&half.voltage_v, loop.voltage_v, span_s)
     loop.hold.wait_s -= span_s
-    loop.proof_left_s -= span_s
+    loop.evidence_left_s -= span_s
     if not isnan(loop.hold.request_v):
         return hold_ends_swing(loop, cells, aim, span_s)
 
@@ -237,14 +248,13 @@ cdef bint oscillates(
     if not isnan(loop.from_v):
         score_cycle(loop, period_s, cells, ripple_v, span_s)
         loop.period_s, loop.swing_v = period_s, fabs(loop.peak_v - loop.from_v)
-    cdef bint suspected = loop.score >= OSCILLATION_SCORE and sustained and (
-        loop.late_halves >= LATE_HALF_CYCLES or loop.slowed
-    )
+    cdef bint suspected = loop.score >= OSCILLATION_SCORE and sustained
     cdef double deviation_v = deviation_of(moments_joined(half.voltage_v, loop.last_half.voltage_v))
-    if suspected and loop.unmistakable_halves >= UNMISTAKABLE_HALF_CYCLES:
+    cdef int unmistakable_halves = loop.unmistakable_halves * was_late(loop)
+    if suspected and unmistakable_halves >= UNMISTAKABLE_HALF_CYCLES:
         oscillation_reset(loop, aim)
         return True
-    if suspected and loop.hold.wait_s <= 0.0 and loop.unmistakable_halves < 2:
+    if suspected and loop.hold.wait_s <= 0.0 and unmistakable_halves < 2:
         # The lesser of two cycles, since one disturbance ends with or without a hold.
         begin_hold(loop, cells, fmin(deviation_v, loop.deviations_v[1]))
         loop.hold.request_v += moved_v

@@ -15,6 +15,10 @@ cdef double MIN_COLLAPSE_C_RATE = 0.025
 cdef double UNCHANGED_V_PER_CELL = 0.004
 cdef double MIN_V_PER_C = 0.05  # half of a new battery's ohmic resistance
 
+cdef double PEAK_COLLAPSED_SHARE = 0.45
+cdef double MIN_PEAK_C_RATE = 0.08
+cdef double TAPERED_SHARE = 0.7
+
 cdef double IMPEDANCE_JUMP = 4.0
 cdef int SWINGING_PERIODS = 10  # longer than a current takes to settle after a step
 cdef double USUAL_SWING_LAG_S = 12.0
@@ -118,8 +122,7 @@ cdef void watch_collapse(
     Connection* connection, double no_c_rate, bint no_current, bint other_sources
 ) noexcept nogil:
     cdef const Period* periods = connection.periods.ended
-    cdef bint steady = was_steady(periods)  # not so with a pulsing load
-    cdef Period before = periods[2] if steady else least_earlier(periods), now = periods[4]
+    cdef Period before = periods[2], now = periods[4]
     cdef bint stopped = no_current or fabs(before.c_rate) > STOPPED_FROM_C_RATE and (
         fabs(now.c_rate) < fmin(STOPPED_SHARE * fabs(before.c_rate), STOPPED_C_RATE)
     )
@@ -128,9 +131,7 @@ cdef void watch_collapse(
         not other_sources and fabs(before.c_rate - now.c_rate) > MIN_COLLAPSE_C_RATE
         and 0.0 < now.c_rate / before.c_rate < COLLAPSED_SHARE
     )
-    cdef bint tapered = periods[2].c_rate < COLLAPSED_SHARE * periods[0].c_rate
-    cdef bint cut_off = no_current and before.c_rate > MIN_COLLAPSE_C_RATE and not tapered
-    if not (collapsed and (steady or cut_off)):
+    if not (collapsed and was_steady(periods)):
         return
     if before.c_rate > 0.0 and now.cell_v > (
         before.cell_v - UNCHANGED_V_PER_CELL - MIN_V_PER_C * (before.c_rate - now.c_rate)
@@ -138,6 +139,30 @@ cdef void watch_collapse(
         lose_connection(connection, before.cell_v, RETURNED_SHARE * before.c_rate)
     elif before.c_rate < 0.0 and now.cell_v < before.cell_v - STEADY_V_PER_CELL:
         lose_connection(connection, INFINITY, CONNECTED_C_RATE)
+
+
+cdef void watch_peak_current(
+    Connection* connection, bint no_current, bint other_sources
+) noexcept nogil:
+    """Under a pulsing load. Back at its former mean voltage, a battery takes at least its former
+    mean current for a moment."""
+    cdef const Period* periods = connection.periods.ended
+    cdef Period before = periods[2], now = periods[4]
+    cdef OperatingPoint mean = mean_earlier(periods)
+    cdef double c_rate = mean.current_a if isnan(mean.current_a) else fmin(
+        mean.current_a, before.high_c_rate
+    )
+    cdef bint tapered = before.high_c_rate < TAPERED_SHARE * fmax(
+        periods[0].high_c_rate, periods[1].high_c_rate
+    )
+    if (
+        (c_rate > MIN_COLLAPSE_C_RATE if no_current
+         else c_rate > MIN_PEAK_C_RATE and not (other_sources or tapered))
+        and now.high_c_rate < PEAK_COLLAPSED_SHARE * c_rate
+        and fmin(now.high_v, now.cell_v + now.deviation_v)
+        > fmax(mean.voltage_v, FEEDING_MAX_V_PER_CELL) - UNCHANGED_V_PER_CELL
+    ):
+        lose_connection(connection, now.high_v, RETURNED_SHARE * c_rate)
 
 
 cdef void learn_usual_swing(Impedance* impedance, Period period, double no_c_rate) noexcept nogil:
@@ -335,6 +360,7 @@ cdef void watch_connection(
         sqrt(square(newest.c_rate) + square(newest.deviation_c_rate)) < no_c_rate
     )
     watch_collapse(connection, no_c_rate, no_current, other_sources)
+    watch_peak_current(connection, no_current, other_sources)
     watch_impedance(connection, no_c_rate)
     watch_no_current(connection, no_c_rate, no_current, now, soc)
     if follows_voltage(newest, no_c_rate):

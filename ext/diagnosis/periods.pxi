@@ -16,24 +16,27 @@ cdef struct Period:
     double deviation_v  # per cell
     double deviation_c_rate
     double correlation
+    double high_v
+    double high_c_rate
 
 
 cdef struct Periods:
     Moments cell_v
     Moments c_rate
     Moments product
+    OperatingPoint highest
     Period ended[PERIODS]  # the oldest first
     double correlation     # their mean, to which an unknown one adds nothing
 
 
 cdef inline Period unknown_period() noexcept nogil:
-    return Period(NAN, NAN, NAN, NAN, NAN)
+    return Period(NAN, NAN, NAN, NAN, NAN, NAN, NAN)
 
 
 cdef void periods_restart(Periods* periods) noexcept nogil:
     cdef int i
     periods.cell_v = periods.c_rate = periods.product = Moments(0.0, 0.0, 0.0)
-    periods.correlation = 0.0
+    periods.highest, periods.correlation = OperatingPoint(NAN, NAN), 0.0
     for i in range(<int>PERIODS):
         periods.ended[i] = unknown_period()
 
@@ -44,6 +47,9 @@ cdef bint periods_step(Periods* periods, double cell_v, double c_rate, double dt
     moments_add(&periods.cell_v, cell_v, dt_s)
     moments_add(&periods.c_rate, c_rate, dt_s)
     moments_add(&periods.product, cell_v * c_rate, dt_s)
+    periods.highest = OperatingPoint(
+        fmax(periods.highest.voltage_v, cell_v), fmax(periods.highest.current_a, c_rate)
+    )
     if periods.cell_v.span_s < PERIOD_S - 1e-6:
         return False
     for i in range(<int>PERIODS - 1):
@@ -51,6 +57,7 @@ cdef bint periods_step(Periods* periods, double cell_v, double c_rate, double dt
     cdef Period period = Period(
         mean_of(periods.cell_v), mean_of(periods.c_rate),
         deviation_of(periods.cell_v), deviation_of(periods.c_rate), 0.0,
+        periods.highest.voltage_v, periods.highest.current_a,
     )
     cdef double spread = period.deviation_v * period.deviation_c_rate
     if spread > 0.0:
@@ -59,20 +66,19 @@ cdef bint periods_step(Periods* periods, double cell_v, double c_rate, double dt
     for i in range(<int>PERIODS):
         periods.correlation += known_or(periods.ended[i].correlation, 0.0) / <int>PERIODS
     periods.cell_v = periods.c_rate = periods.product = Moments(0.0, 0.0, 0.0)
+    periods.highest = OperatingPoint(NAN, NAN)
     return True
 
 
-cdef Period least_earlier(const Period* periods) noexcept nogil:
-    """The least voltage and current of the earlier periods. NaN if any period is unknown."""
-    cdef Period least = periods[0]
-    cdef int i
-    for i in range(<int>PERIODS):
-        if isnan(periods[i].cell_v):
-            return periods[i]
-    for i in range(1, <int>EARLIER_PERIODS):
-        least.cell_v = fmin(least.cell_v, periods[i].cell_v)
-        least.c_rate = fmin(least.c_rate, periods[i].c_rate)
-    return least
+cdef OperatingPoint mean_earlier(const Period* periods) noexcept nogil:
+    """Of the earlier periods. The oldest may be unknown."""
+    cdef OperatingPoint total = OperatingPoint(0.0, 0.0)
+    cdef int i, first = isnan(periods[0].cell_v)
+    cdef double count = <int>EARLIER_PERIODS - first
+    for i in range(first, <int>EARLIER_PERIODS):
+        total.voltage_v += periods[i].cell_v
+        total.current_a += periods[i].c_rate
+    return OperatingPoint(total.voltage_v / count, total.current_a / count)
 
 
 cdef bint was_steady(const Period* periods) noexcept nogil:

@@ -5,14 +5,15 @@
 # With slower samples a pulsing load can look the same, so the result serves only as a noise margin.
 cdef double RIPPLE_MAX_SPAN_S = 0.125
 cdef double NOISE_MAX_SPAN_S = 0.25
-cdef double RIPPLE_MAX_SWING_S = 0.1
-cdef int RIPPLE_MAX_SWING_SAMPLES = 3
+cdef double RIPPLE_MAX_SWING_S = 0.32
+cdef int RIPPLE_MAX_SWING_SAMPLES = 3  # where that is longer
 cdef double RIPPLE_QUANTILE = 0.35
 cdef double RIPPLE_OVER_QUANTILE = 1.25  # the samples seldom catch both peaks
 cdef double RIPPLE_LAG_S = 1.5
 cdef double RIPPLE_NOISE_FADE_S = 600.0
 cdef double RIPPLE_MIN_V = 0.01
 cdef double RIPPLE_SHARE = 0.04  # of the voltage; an open diode gives about 0.1
+cdef double SOUND_RIPPLE_SHARE = 0.012
 cdef double RIPPLE_HYSTERESIS = 0.7
 
 
@@ -38,6 +39,8 @@ cdef void end_swing(Ripple* ripple, double swing_v, bint may_idle) noexcept nogi
     cdef double fade = 0.0 if may_idle else ripple.swing_s / RIPPLE_NOISE_FADE_S
     if not (may_idle and ripple.too_high):
         ripple.height_v = fmax(height_v + step_v * (RIPPLE_QUANTILE - lower), 0.0)
+    if not (ripple.measured or ripple.too_high):
+        ripple.height_v = fmin(ripple.height_v, SOUND_RIPPLE_SHARE * ripple.sample_v)
     ripple.noise_v = fmax(ripple.height_v, ripple.noise_v * (1.0 - fade))
     ripple.swing_s = 0.0
 

@@ -61,8 +61,9 @@ cdef struct Starting:
     bint rests_flat
     bint was_running
     bint at_risk
-    bint has_reserve  # it would also start after a cold night, with less charge than is thought
-    bint weak         # it would not, or a drain takes that reserve. Neither, while SOC is unknown.
+    # It would not start after a cold night with less charge than is thought, or a drain takes that
+    # reserve. False while SOC is unknown.
+    bint weak
 
 
 cdef void starting_init(Starting* starting) noexcept nogil:

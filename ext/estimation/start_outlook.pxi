@@ -100,7 +100,7 @@ cdef void starting_step(
     starting.next_min_v = starting.time_left_s = starting.alarm_left_s = NAN
     cdef double alarm_v = params.start.min_v * (1.0 + WEAK_HYSTERESIS * starting.alarming)
     if isnan(state.soc):
-        starting.has_reserve = starting.weak = False
+        starting.weak = False
         starting.at_risk = starting.alarming = starting.rests_flat or (
             crank_min_v(starting, state, &params.battery, 1.0, reading.temp_c) < alarm_v
         )
@@ -111,7 +111,6 @@ cdef void starting_step(
     starting.weak = parked_drain_a > params.parking.max_drain_a or not starts_when_cold(
         starting, state, params, reading.temp_c
     )
-    starting.has_reserve = not starting.weak
     cdef double doubt = fmin(
         1.0 if on_source else DOUBT_SIGMAS * (state.soc_sigma - DOUBTFUL_SIGMA),
         starting.voltage_soc - state.soc,

@@ -32,14 +32,19 @@ cdef double IDLE_BOOST_RPM = 150.0
 cdef double FIXED_V_PER_CELL = 0.01
 cdef double FIXED_FALL_SHARE = 0.95
 cdef double FIXED_FOR_S = 30.0
+cdef double PEAK_FADE_V_PER_CELL_S = 0.001
+cdef double PEAK_FADE_PER_S = 0.003  # of the current
 cdef double FIXED_SPEED_RATIO = 1.4
 cdef double FIXED_OVER_SPEED_S = 5.0
 
 
 cdef struct GeneratorChecks:
     OperatingPoint point       # low-passed, per cell and as a C-rate
+    OperatingPoint peak
     OperatingPoint fixed_from
     double fixed_s
+    double held_v
+    double held_s
     double low_rpm
     double high_rpm
     double reached_s
@@ -57,7 +62,8 @@ cdef struct GeneratorChecks:
 
 
 cdef void generator_checks_init(GeneratorChecks* checks) noexcept nogil:
-    checks.point = checks.fixed_from = OperatingPoint(NAN, NAN)
+    checks.point = checks.peak = checks.fixed_from = OperatingPoint(NAN, NAN)
+    checks.held_v = NAN
 
 
 cdef inline bint stays_on_ramp(const AntiWindup* windup) noexcept nogil:
@@ -65,26 +71,34 @@ cdef inline bint stays_on_ramp(const AntiWindup* windup) noexcept nogil:
     return windup.pulsing_s > 0.0 and windup.has_dipped
 
 
-cdef bint voltage_is_fixed(
-    GeneratorChecks* checks, const Params* params, double engine_rpm, bint short, bint above_idle,
-    double dt_s
+cdef bint ignores_speed(
+    GeneratorChecks* checks, const Params* params, double engine_rpm, bint short, double dt_s
 ) noexcept nogil:
-    cdef OperatingPoint point = checks.point
-    cdef double moved_v = fabs(point.voltage_v - checks.fixed_from.voltage_v)
-    cdef bint held = short and moved_v < FIXED_V_PER_CELL
-    checks.fixed_s = on_delay_s(checks.fixed_s, held, dt_s)
+    cdef bint held = short and fabs(checks.point.voltage_v - checks.held_v) < FIXED_V_PER_CELL
+    checks.held_s = on_delay_s(checks.held_s, held, dt_s)
     if not held:
-        checks.fixed_from, checks.low_rpm, checks.high_rpm = point, engine_rpm, engine_rpm
-    checks.fixed_from.current_a = fmax(checks.fixed_from.current_a, point.current_a)
+        checks.held_v = checks.point.voltage_v
+        checks.low_rpm = checks.high_rpm = engine_rpm
     checks.low_rpm = fmin(checks.low_rpm, engine_rpm)
     checks.high_rpm = fmax(checks.high_rpm, engine_rpm)
-    cdef bint ignores_speed = (
-        checks.fixed_s > FIXED_OVER_SPEED_S and point.current_a > 0.0
+    return (
+        checks.held_s > FIXED_OVER_SPEED_S and not checks.point.current_a <= 0.0
         and checks.low_rpm < fmin(checks.high_rpm / FIXED_SPEED_RATIO, params.engine.cruising_rpm)
     )
-    return ignores_speed or above_idle and checks.fixed_s > FIXED_FOR_S and (
-        point.current_a < FIXED_FALL_SHARE * checks.fixed_from.current_a
-    )
+
+
+cdef bint stays_as_current_falls(GeneratorChecks* checks, bint short, double dt_s) noexcept nogil:
+    """Judged by the peaks, which are those between the pulses of a load."""
+    cdef OperatingPoint* peak = &checks.peak
+    cdef OperatingPoint* start = &checks.fixed_from
+    peak.voltage_v = fmax(checks.point.voltage_v, peak.voltage_v - PEAK_FADE_V_PER_CELL_S * dt_s)
+    peak.current_a = fmax(checks.point.current_a, peak.current_a * (1.0 - PEAK_FADE_PER_S * dt_s))
+    cdef bint held = short and fabs(peak.voltage_v - start.voltage_v) < FIXED_V_PER_CELL
+    checks.fixed_s = on_delay_s(checks.fixed_s, held, dt_s)
+    if not held:
+        start[0] = peak[0]
+    start.current_a = fmax(start.current_a, peak.current_a)
+    return checks.fixed_s > FIXED_FOR_S and not peak.current_a >= FIXED_FALL_SHARE * start.current_a
 
 
 cdef inline bint is_above_idle(const Params* params, const Control* control) noexcept nogil:
@@ -110,6 +124,7 @@ cdef bint never_reaches_target(
     elif (
         is_above_idle(params, control) and checks.steady_s > STEADY_FOR_S
         and DISCHARGE_C_RATE < known_or(checks.point.current_a, 0.0) < SPARE_C_RATE
+        and windup.voltage_v / cells < enough_v - NEVER_REACHED_V_PER_CELL
         and checks.point.voltage_v > enough_v - UNCORRECTED_SHORT_V_PER_CELL
     ):
         checks.unreached_s += dt_s
@@ -128,11 +143,12 @@ cdef bint stays_under_target(
         else point.current_a < DISCHARGE_C_RATE and point.voltage_v < CHARGING_V_PER_CELL
     )
     cdef bint above_idle = is_above_idle(params, control)
-    cdef bint fixed = voltage_is_fixed(checks, params, engine_rpm, short, above_idle, dt_s)
+    cdef bint fixed = stays_as_current_falls(checks, short, dt_s) and above_idle
+    fixed |= ignores_speed(checks, params, engine_rpm, short, dt_s)
     cdef bint judged = engine_rpm > params.engine.cruising_rpm if discharging else above_idle
     cdef bint on_ramp = stays_on_ramp(&control.regulator.windup)
     cdef bint blamed = short and (far_short and not on_ramp or discharging) and judged and (
-        fixed or not point.current_a > SPARE_C_RATE
+        fixed or discharging or point.current_a <= SPARE_C_RATE
     )
     checks.overloaded = short and discharging and not judged
 
