@@ -132,6 +132,16 @@ def test_none_is_no_sample_and_nan_an_invalid_one():
     assert controller.step(3, temp_c=nan)["temp_c"] is None
 
 
+def test_long_parked_steps_do_not_make_it_believe_a_silent_sensor_for_long():
+    controller = Controller("car-12v")
+    for step in range(5):
+        controller.step(300 * step, voltage_v=12.6, power_mode=0)
+    for step in range(1, 101):
+        controller.step(1200 + step / 10, voltage_v=14.1 + step / 1000, power_mode=7)
+    assert controller.step(1210.5)["voltage_v"] == 14.2
+    assert controller.step(1215)["voltage_v"] is None
+
+
 def test_a_current_holds_for_the_interval_that_it_ends():
     controller = Controller("car-12v")
     controller.step(0, current_a=0)

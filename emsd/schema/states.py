@@ -52,7 +52,7 @@ REASONS = {
     "overrun": "The vehicle is slowing or rolling downhill, so charge costs no fuel.",
     "battery_fault": "The battery is disconnected, failed, imbalanced or not the configured kind.",
     "weak_start": "A start is at risk, or could be at fuel economy's SOC, after frost or a drain.",
-    "soc_unconfirmed": "The voltage has not confirmed SOC since an outage.",
+    "soc_unconfirmed": "The voltage has not confirmed SOC since an outage, or one lost charge.",
     "keep_charging_set": "The input keep_charging is 1, or is mapped and missing.",
     "low_acceptance": "The battery takes charge too slowly to get a discharge back.",
     "slow_generator": "The loop has been slowed or opened, and cannot hold a battery current.",

@@ -17,7 +17,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from emsd.common.limits import LOAD_STEPS
 from emsd.storage.clock import Stamp
 
-VERSION = 2
+VERSION = 3
 LARGEST_JSON_BYTES = 1 << 18
 
 FILTER_STATES, DIP_STATES = 16, 4
@@ -112,6 +112,7 @@ class Diagnosis(Part):
     reference_drawn: Amount = 0
     flat_start_cell_v: Small | None = None
     acceptance: Small | None = None
+    unseen_loss_s: Amount = 0
     polarity_proven_s: Amount = 0
     since_source_s: Amount | None = None
     excess_trips: Count = 0
@@ -173,7 +174,10 @@ def _add_diagnosis_and_loads(document: dict[str, Any]) -> dict[str, Any]:
 
 
 # From each older version to the next.
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _add_diagnosis_and_loads}
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
+    1: _add_diagnosis_and_loads,
+    2: lambda document: document,  # unseen_loss_s has a default
+}
 
 
 def _leaves(tree: Any, change: Callable[[Any], Any]) -> Any:

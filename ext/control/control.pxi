@@ -51,6 +51,7 @@ cdef void gather_requests(
     requests.weakness = (
         AFTER_CRANK if cranking and now.trip_s < AFTER_CRANK_S + 1.0
         else WEAK_START if starting.weak or isnan(starting.next_min_v)
+        else SOC_UNCONFIRMED if diagnosis.soc.unseen_loss_s > 0.0
         else LOW_ACCEPTANCE if accepts_too_little(&diagnosis.soc)
         else SLOW_GENERATOR if control.supervisor.loop != AS_TUNED else ALLOWED
     )

@@ -62,6 +62,7 @@ cdef struct StoredDiagnosis:
     double reference_drawn
     double flat_start_cell_v
     double acceptance
+    double unseen_loss_s
     double polarity_proven_s
     double since_source_s
     int excess_trips
@@ -110,6 +111,7 @@ cdef StoredDiagnosis stored_diagnosis(const State* state) noexcept nogil:
         reference_drawn=diagnosis.shorted.drawn,
         flat_start_cell_v=diagnosis.shorted.earlier_start_v,
         acceptance=diagnosis.soc.acceptance,
+        unseen_loss_s=diagnosis.soc.unseen_loss_s,
         polarity_proven_s=state.checks.current.polarity.proven_s,
         since_source_s=since_source_s if since_source_s < SOURCE_REMEMBERED_S else NAN,
         excess_trips=state.generator.excess_trips,
@@ -128,7 +130,7 @@ cdef void restore_diagnosis(State* state, const StoredDiagnosis* stored) noexcep
     diagnosis.shorted.earlier_start_v = stored.flat_start_cell_v
     shorted_cell_lose_sight(&diagnosis.shorted)
     diagnosis.soc.confirmed = not stored.soc_unconfirmed
-    diagnosis.soc.acceptance = stored.acceptance
+    diagnosis.soc.acceptance, diagnosis.soc.unseen_loss_s = stored.acceptance, stored.unseen_loss_s
     diagnosis.source.since_seen_s = known_or(stored.since_source_s, INFINITY)
     state.checks.current.polarity.proven_s = stored.polarity_proven_s
     state.generator.excess_trips = stored.excess_trips

@@ -18,6 +18,7 @@ cdef double MIN_V_PER_C = 0.05  # half of a new battery's ohmic resistance
 cdef double PEAK_COLLAPSED_SHARE = 0.45
 cdef double MIN_PEAK_C_RATE = 0.08
 cdef double TAPERED_SHARE = 0.7
+cdef double SAME_TOP_V_PER_CELL = 0.04  # a pulse's drop in the cable
 
 cdef double IMPEDANCE_JUMP = 4.0
 cdef int SWINGING_PERIODS = 10  # longer than a current takes to settle after a step
@@ -152,15 +153,17 @@ cdef void watch_peak_current(
     cdef double c_rate = mean.current_a if isnan(mean.current_a) else fmin(
         mean.current_a, before.high_c_rate
     )
-    cdef bint tapered = before.high_c_rate < TAPERED_SHARE * fmax(
-        periods[0].high_c_rate, periods[1].high_c_rate
+    # The inrush after a rise in voltage tapers as fast, on a full battery.
+    cdef bint settled = (
+        before.high_c_rate > TAPERED_SHARE * fmax(periods[0].high_c_rate, periods[1].high_c_rate)
+        and fabs(top_v(periods[0]) - top_v(now)) < SAME_TOP_V_PER_CELL
+        and fabs(top_v(before) - top_v(now)) < SAME_TOP_V_PER_CELL
     )
     if (
         (c_rate > MIN_COLLAPSE_C_RATE if no_current
-         else c_rate > MIN_PEAK_C_RATE and not (other_sources or tapered))
+         else c_rate > MIN_PEAK_C_RATE and settled and not other_sources)
         and now.high_c_rate < PEAK_COLLAPSED_SHARE * c_rate
-        and fmin(now.high_v, now.cell_v + now.deviation_v)
-        > fmax(mean.voltage_v, FEEDING_MAX_V_PER_CELL) - UNCHANGED_V_PER_CELL
+        and top_v(now) > fmax(mean.voltage_v, FEEDING_MAX_V_PER_CELL) - UNCHANGED_V_PER_CELL
     ):
         lose_connection(connection, now.high_v, RETURNED_SHARE * c_rate)
 
@@ -307,7 +310,10 @@ cdef void watch_connection(
         # A source on the posts shifts the current's level, and not its swings.
         and (cell_v < FEEDING_MAX_V_PER_CELL or connection.expected_v_per_c == 0.0)
     )
-    if starter_turns or on_charger or feeds_load:
+    # A loose terminal passes as much in the dip of a pulsing load, from a battery just on charge.
+    if starter_turns or on_charger or feeds_load and (
+        connection.since_charge_voltage_s > PERIOD_S or c_rate < -CONNECTED_C_RATE
+    ):
         connection.open = False
     connection.since_crank_s = on_delay_s(connection.since_crank_s, not starter_turns, now.dt_s)
     if starter_turns:  # the voltage stays low for a while after that, under any load

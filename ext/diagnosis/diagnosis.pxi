@@ -140,9 +140,12 @@ cdef void diagnosis_step(
     )
 
     acceptance_step(&diagnosis.soc, reading, now)
+    cdef bint too_much = takes_too_much(&diagnosis.soc, battery, reading, now)
     diagnosis.contradiction = voltage_contradicts_soc(
         &diagnosis.soc, battery, &params.battery, reading, now,
         cranking or diagnosis.connection.lost,
     )
     if high_after_discharge(&diagnosis.mismatch):
         diagnosis.contradiction = WRONG_VOLTAGE
+    if too_much:
+        diagnosis.contradiction = TAKES_TOO_MUCH

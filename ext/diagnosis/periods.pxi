@@ -70,6 +70,11 @@ cdef bint periods_step(Periods* periods, double cell_v, double c_rate, double dt
     return True
 
 
+cdef inline double top_v(Period period) noexcept nogil:
+    """Between the pulses of a load. One high sample does not raise it."""
+    return fmin(period.high_v, period.cell_v + period.deviation_v)
+
+
 cdef OperatingPoint mean_earlier(const Period* periods) noexcept nogil:
     """Of the earlier periods. The oldest may be unknown."""
     cdef OperatingPoint total = OperatingPoint(0.0, 0.0)

@@ -16,11 +16,18 @@ cdef double ACCEPTANCE_MAX_SOC_PCT = 88.0
 cdef double ACCEPTANCE_LAG_S = 30.0
 cdef double ACCEPTANCE_FADE_S = 20.0 * SECONDS_PER_HOUR  # of running with a fuller battery
 
+# And net, over minutes, it takes no more than this: some gassing, and so much for what it lacks.
+cdef double MAX_FULL_C_RATE = 0.06
+cdef double MAX_ACCEPTANCE = 2.5
+cdef double NET_CURRENT_LAG_S = 240.0
+cdef double UNSEEN_LOSS_S = 16.0 * SECONDS_PER_HOUR  # of running; a drain comes back each night
+
 
 cdef enum Contradiction:
     NO_CONTRADICTION
     WRONG_VOLTAGE
     CHANGED_IN_OUTAGE
+    TAKES_TOO_MUCH
 
 
 cdef struct SocCheck:
@@ -28,6 +35,9 @@ cdef struct SocCheck:
     double waited_s
     double too_low_s
     double acceptance  # NaN until it has been seen
+    bint after_outage  # and before a full charge
+    double net_c_rate
+    double unseen_loss_s  # left, after charge was lost in an outage
 
 
 cdef double lowest_agreeing_v(
@@ -89,11 +99,30 @@ cdef Contradiction voltage_contradicts_soc(
     )
     check.confirmed = check.confirmed or first_look
     if first_look and (too_low or changed_in_outage(state, battery, reading)):
+        if too_low:
+            check.unseen_loss_s = UNSEEN_LOSS_S
         return CHANGED_IN_OUTAGE
     if check.too_low_s < SOC_CHECK_S:
         return NO_CONTRADICTION
     check.too_low_s = 0.0
     return WRONG_VOLTAGE
+
+
+cdef bint takes_too_much(
+    SocCheck* check, const BatteryState* state, const Reading* reading, const ControlInputs* now
+) noexcept nogil:
+    """On a flat curve the voltage misses a loss in an outage. The charge that follows shows it."""
+    check.unseen_loss_s = fmax(check.unseen_loss_s - now.dt_s * now.running, 0.0)
+    check.after_outage = not check.confirmed or check.after_outage and not state.full
+    check.net_c_rate = low_pass(
+        check.net_c_rate, known_or(reading.c_rate, 0.0), now.dt_s, NET_CURRENT_LAG_S
+    )
+    if not (check.after_outage and check.net_c_rate > (
+        MAX_FULL_C_RATE + MAX_ACCEPTANCE * (1.0 - now.soc_pct / 100.0)
+    )):
+        return False
+    check.unseen_loss_s = UNSEEN_LOSS_S
+    return True
 
 
 cdef void acceptance_step(

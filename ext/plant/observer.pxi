@@ -36,11 +36,12 @@ cdef class Observer:
         cdef double full_v = plant.battery.cells * (
             LITHIUM_FULL_V_PER_CELL if block.model.lithium else block.model.full_v_per_cell
         )
-        cdef bint discharging = (
-            plant.generator_turns() and plant.voltage_v < full_v
+        cdef bint gives_current = (
+            plant.generator_turns()
             and plant.current_a < -DISCHARGE_C_RATE * plant.battery.nameplate_ah
         )
-        if discharging and alternator.current_a >= alternator.available_a:
+        cdef bint discharging = gives_current and plant.voltage_v < full_v
+        if gives_current and alternator.current_a >= alternator.available_a:
             self.overloaded_time_s = plant.time_s
         if discharging and self.discharge_intended:
             self.intended_discharge_ah -= plant.current_a * dt_s / 3600.0

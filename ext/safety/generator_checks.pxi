@@ -82,7 +82,7 @@ cdef bint ignores_speed(
     checks.low_rpm = fmin(checks.low_rpm, engine_rpm)
     checks.high_rpm = fmax(checks.high_rpm, engine_rpm)
     return (
-        checks.held_s > FIXED_OVER_SPEED_S and not checks.point.current_a <= 0.0
+        checks.held_s > FIXED_OVER_SPEED_S and checks.point.current_a > 0.0
         and checks.low_rpm < fmin(checks.high_rpm / FIXED_SPEED_RATIO, params.engine.cruising_rpm)
     )
 
@@ -98,7 +98,7 @@ cdef bint stays_as_current_falls(GeneratorChecks* checks, bint short, double dt_
     if not held:
         start[0] = peak[0]
     start.current_a = fmax(start.current_a, peak.current_a)
-    return checks.fixed_s > FIXED_FOR_S and not peak.current_a >= FIXED_FALL_SHARE * start.current_a
+    return checks.fixed_s > FIXED_FOR_S and peak.current_a < FIXED_FALL_SHARE * start.current_a
 
 
 cdef inline bint is_above_idle(const Params* params, const Control* control) noexcept nogil:
@@ -148,7 +148,7 @@ cdef bint stays_under_target(
     cdef bint judged = engine_rpm > params.engine.cruising_rpm if discharging else above_idle
     cdef bint on_ramp = stays_on_ramp(&control.regulator.windup)
     cdef bint blamed = short and (far_short and not on_ramp or discharging) and judged and (
-        fixed or discharging or point.current_a <= SPARE_C_RATE
+        fixed or not point.current_a > SPARE_C_RATE
     )
     checks.overloaded = short and discharging and not judged
 

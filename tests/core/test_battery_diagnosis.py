@@ -3,7 +3,7 @@
 The battery has 80 Ah and an OCV of 11.8 to 12.8 V. Voltages are given per 12 V.
 """
 
-from math import nan, sin
+from math import exp, nan, sin
 
 import pytest
 from pytest import approx
@@ -150,6 +150,33 @@ def test_a_light_load_that_pulls_a_charged_battery_down_shows_a_loose_terminal(
     car.run(0.1, IGNITION_ON)
     faults = car.run(20, IGNITION_ON, volts=car.rested_v - drop_v, current_a=-4)["faults"]
     assert ("battery_disconnected" in faults) == lost
+
+
+@pytest.mark.parametrize("delay_s", [0, 0.7, 1.4])
+@pytest.mark.parametrize(("top_a", "faults"), [(4, ["battery_disconnected"]), (28, [])])
+def test_a_loose_terminal_is_named_under_a_pulsing_load_on_a_ramp(cells, delay_s, top_a, faults):
+    """The dips draw 5 A through 0.3 ohm, from a battery that was just on charge."""
+    car = FailingCar(cells, 60)
+    car.run(5 + delay_s, volts=14.4, current_a=28)
+    for _ in range(8):
+        car.run(1.3, volts=14.4, current_a=32)
+        car.run(0.8, volts=14.1, current_a=12)
+    for _ in range(14):
+        car.run(1.3, volts=14.4, current_a=top_a)
+        car.run(0.8, volts=12.1, current_a=-5)
+    assert car.faults == faults
+
+
+@pytest.mark.parametrize("ramp_s", [2.2, 3, 3.8, 4.6])
+def test_the_inrush_of_a_full_battery_after_a_start_is_no_loose_terminal(cells, ramp_s):
+    car = FailingCar(cells, 99)
+    car.crank(10)
+    for step in range(round(ramp_s * 10)):
+        share = step / 10 / ramp_s
+        car.run(0.1, volts=12.6 + 1.7 * share, current_a=30 * share)
+    for step in range(300):
+        car.run(0.1, volts=14.3, current_a=2 + 28 * exp(-step / 5))
+    assert car.faults == []
 
 
 def test_a_voltage_that_is_still_low_from_a_crank_is_no_loose_terminal(cells):
@@ -471,6 +498,23 @@ def test_after_an_outage_the_first_voltage_confirms_or_contradicts_the_soc(cells
     car.restart(nan)
     car.run(0.5, IGNITION_ON, volts=rested_v, current_a=-2)
     assert car.run(10, volts=14.3, current_a=20)["mode"] == mode
+
+
+@pytest.mark.parametrize(("current_a", "lost"), [(40, True), (8, False)])
+def test_a_current_too_large_for_the_soc_after_an_outage_bars_fuel_economy_for_a_day(
+    cells, current_a, lost
+):
+    """With 10 % of room, a battery does not take half its capacity per hour for minutes."""
+    car = FailingCar(cells, 90, "")
+    car.restart(12 * HOUR_S)
+    car.run(5, IGNITION_ON, current_a=-1)
+    record = car.run(240, dt_s=0.4, volts=14.3, current_a=current_a, headlamps=1)
+    assert (record["soc_sigma_pct"] > 10) == lost
+    car.restart(60)
+    car.charge(2 * HOUR_S, 0.8, headlamps=1)
+    assert (car.charge(60, 0.8)["mode_reason"] == "soc_unconfirmed") == lost
+    car.run(15 * HOUR_S, dt_s=0.4, volts=car.target_v, current_a=0.8)
+    assert car.charge(60, 0.9)["mode_reason"] != "soc_unconfirmed"
 
 
 def test_a_voltage_far_too_low_for_the_soc_ends_fuel_economy_with_a_full_charge(cells):

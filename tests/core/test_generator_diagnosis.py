@@ -58,6 +58,13 @@ def test_a_low_voltage_that_stays_while_the_current_falls_is_the_generators(car)
     assert car.faults == [NOT_FOLLOWING]
 
 
+def test_so_is_one_that_a_swinging_load_moves_by_the_cables_drop(car):
+    for step in range(3000):
+        load = sin(2 * pi * step / 60)
+        car.run(0.1, volts=13.2 - 0.12 * load, current_a=35 - 6 * load - step / 200)
+    assert car.faults == [NOT_FOLLOWING]
+
+
 def test_a_low_voltage_that_ignores_the_engines_speed_is_the_generators(car):
     car.run(10, IDLING, volts=13.3, current_a=40)
     assert car.run(90, volts=13.3, current_a=40)["faults"] == [NOT_FOLLOWING]
@@ -124,6 +131,13 @@ def test_a_large_ripple_is_measured_and_named_until_it_goes(car):
     assert record["faults"] == ["generator_ripple"]
     assert record["ripple_v"] == approx(1.5 * car.scale, rel=0.3)
     assert ripple(car, 120, 0.1)["faults"] == []
+
+
+def test_a_ripple_that_the_samples_show_at_5_hz_is_named_too(car):
+    def mean_v(time_s):
+        return 14.3 + 0.7 * sin(2 * pi * 5.1 * time_s)
+
+    assert "generator_ripple" in ripple(car, 60, 0, 0.01, mean_v)["faults"]
 
 
 def test_a_small_ripple_is_no_fault(car):
