@@ -20,6 +20,9 @@ cdef double HIGH_CURRENT_S = 300.0
 cdef double RUNAWAY_LIMIT_C_RATE = 0.02
 cdef double STILL_FILLING_TAILS = 2.0
 cdef double STILL_FILLING_SLOWNESS = 2.0
+# With no current, a battery that is over this before the start needs only so long at the target.
+cdef double STILL_CHARGED_V_PER_CELL = 2.08
+cdef double TOP_UP_S = SECONDS_PER_HOUR
 
 
 cdef struct Charging:
@@ -54,8 +57,20 @@ cdef inline bint needs_bulk(
         100.0 * charging.drawn_ah > rebulk_pct * params.battery.capacity_ah
         or now.soc_pct < 100.0 - 2.0 * rebulk_pct
         or charging.sagging_s > SAGGING_S or charging.high_current_s > HIGH_CURRENT_S
-        or now.trip_begins and isnan(now.current_a)  # nothing has counted what the stop took
     )
+
+
+cdef void begin_uncounted_trip(
+    Charging* charging, const Params* params, double before_trip_v
+) noexcept nogil:
+    """Nothing has counted what the stop took. But a full absorption on each trip of a long day
+    would overcharge the battery."""
+    cdef double absorbed_s = (
+        params.charging.longest_absorption_s if charging.stage == FLOAT else charging.stage_s
+    )
+    enter_stage(charging, BULK)
+    if before_trip_v > STILL_CHARGED_V_PER_CELL:
+        charging.stage_s = fmax(absorbed_s - TOP_UP_S, 0.0)
 
 
 cdef void absorption_step(
@@ -72,7 +87,7 @@ cdef void absorption_step(
         enter_stage(charging, FLOAT)
     elif (
         now.most_soc_pct < params.charging.boost_until_soc_pct - params.charging.rebulk_pct
-        or charging.sagging_s > SAGGING_S or now.trip_begins and isnan(now.current_a)
+        or charging.sagging_s > SAGGING_S
     ):
         enter_stage(charging, BULK)
 
@@ -119,7 +134,7 @@ cdef void stage_step(
             charging.reached_s >= AT_TARGET_S
             and not now.most_soc_pct < params.charging.boost_until_soc_pct
         ):
-            enter_stage(charging, ABSORPTION)
+            charging.stage = ABSORPTION  # with the time that an earlier trip has left it
     elif charging.stage == ABSORPTION:
         absorption_step(charging, params, now, at_target)
     else:
@@ -173,6 +188,8 @@ cdef void charging_step(
     charging.limit_a = limits.max_current_a * y_at(&limits.current_derating, temp_c) / 100.0
     if charging.runaway:
         charging.limit_a = fmin(charging.limit_a, RUNAWAY_LIMIT_C_RATE * params.battery.capacity_ah)
+    if now.trip_begins and isnan(now.current_a) and charging.stage != REFRESH:
+        begin_uncounted_trip(charging, params, diagnosis.shorted.before_trip_v)
     stage_step(charging, params, now)
     charging.offset_v = slew_limit(
         charging.offset_v, stage_offset_v(charging, params, now),

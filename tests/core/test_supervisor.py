@@ -269,6 +269,17 @@ def test_a_full_battery_has_no_charge_left_to_put_back(cells):
     assert limited_target_v(car, 0.1) < 13.2
 
 
+@pytest.mark.parametrize(("cell_v", "stage"), [(2.12, "float"), (2.03, "absorption")])
+def test_with_no_sensor_a_charged_battery_is_not_held_at_the_curve_all_day(cells, cell_v, stage):
+    """Two trips of 4 hours, less one, are over the 6 hours of absorption."""
+    bench = Bench("bus-24v-no-sensor" if cells == 12 else "car-12v", PLAIN)
+    for _ in range(2):
+        bench.hold(600, 10, **KEY_OUT)
+        bench.hold(5, 0.1, voltage_v=cells * cell_v, **IGNITION_ON)
+        record = bench.hold(4 * HOUR_S, 0.4, voltage_v=cells * 2.4, **CRUISING)
+    assert record["charge_stage"] == stage
+
+
 def test_the_default_for_a_battery_that_may_have_a_shorted_cell_keeps_to_max_v(cells):
     toml = f"{PLAIN}charging.max_v = {2.25 * cells}"
     bench = Bench("bus-24v-no-sensor" if cells == 12 else "car-12v", toml)
