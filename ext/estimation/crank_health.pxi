@@ -166,9 +166,10 @@ cdef void learn_dip(
         return
     memset(h, 0, sizeof(h))
     h[DIP_LEVEL] = 1.0
-    h[DIP_PER_K] = REFERENCE_TEMP_C - temp_c
-    h[DIP_PER_DEPTH] = depth_or_usual(soc)
-    h[DIP_WARM] = starting.engine_warmth
+    if in_full:  # otherwise the cranks that were missed would pass for shallow ones
+        h[DIP_PER_K] = REFERENCE_TEMP_C - temp_c
+        h[DIP_PER_DEPTH] = depth_or_usual(soc)
+        h[DIP_WARM] = starting.engine_warmth
     cdef double variance = kalman_spread(&starting.dip, h, ph) + square(2.0 * CRANK_ERROR)
     if deeper > SURPRISE_SIGMAS * sqrt(variance):  # batteries fail suddenly: believe it at once
         starting.dip.p[DIP_LEVEL][DIP_LEVEL] += square(deeper)

@@ -708,6 +708,22 @@ def test_a_crank_too_deep_for_a_full_battery_keeps_the_alarm_once_the_soc_is_unk
     assert ("start_at_risk" in record["faults"]) == at_risk
 
 
+def test_a_slow_input_that_catches_only_a_warm_crank_does_not_make_warmth_look_harmful(cells):
+    bench = Bench("bus-24v-no-sensor" if cells == 12 else "car-12v")
+
+    def start(crank_cell_v):
+        bench.hold(900, 0.4, voltage_v=2.11 * cells, **KEY_OUT)
+        bench.hold(5, 0.4, voltage_v=2.11 * cells, **IGNITION_ON)
+        bench.hold(0.8, 0.4, voltage_v=crank_cell_v * cells, **CRANKING)
+        return bench.hold(20, 0.4, voltage_v=2.36 * cells, **CRUISING)["next_crank_min_v"]
+
+    start(1.6)
+    bench.hold(HOUR_S, 0.4, voltage_v=2.36 * cells, **CRUISING)
+    warm_v = start(1.5)
+    bench.hold(20 * HOUR_S, 60, **KEY_OUT)
+    assert start(1.6) < warm_v
+
+
 def test_even_a_brief_collapse_of_the_voltage_is_a_disconnection(cells):
     car = FailingCar(cells, 60)
     car.run(20, volts=14.3, current_a=4)
