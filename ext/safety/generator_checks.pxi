@@ -128,7 +128,10 @@ cdef bint never_reaches_target(
         and checks.point.voltage_v > enough_v - UNCORRECTED_SHORT_V_PER_CELL
     ):
         checks.unreached_s += dt_s
-        checks.was_unanswered |= control.regulator.saturated
+        # Between quick pulses the regulator may not try for more. Then only the gap is evidence.
+        checks.was_unanswered |= windup.saturated and windup.load_came_s > RAMP_S or (
+            control.limiter.limited_v - windup.voltage_v > params.regulator.max_drop_v
+        )
     return checks.was_unanswered and checks.unreached_s > NEVER_REACHED_S
 
 

@@ -42,13 +42,17 @@ class FailingCar(Vehicle):
         self.core.pass_outage(outage_s)
 
     def follow(self, duration_s, drop_v=0.0, delay_s=0.4, gain=1.0, current_a=10, **changes):
-        """Closes the loop round a generator with a lag of 0.3 s. Returns each step's request."""
+        """Closes the loop round a generator with a lag of 0.3 s. Returns each step's request.
+
+        A change may be a function of the time.
+        """
         dt_s, volts = 0.1, 13.8
         requests_v = []
         delayed_v = deque([volts] * round(delay_s / dt_s))
         samples = CRUISING | {"temp_c": self.temp_c, "current_a": current_a} | changes
-        for _ in range(round(duration_s / dt_s)):
-            self.advance(dt_s, voltage_v=volts * self.scale, **samples)
+        for step in range(round(duration_s / dt_s)):
+            now = {k: v(step * dt_s) if callable(v) else v for k, v in samples.items()}
+            self.advance(dt_s, voltage_v=volts * self.scale, **now)
             requests_v.append(self.request_v)
             delayed_v.append(self.request_v)
             settled_v = min(max(14.3 + gain * (delayed_v.popleft() - 14.3) - drop_v, 12.6), 16)

@@ -79,11 +79,17 @@ def test_a_generator_that_stays_just_under_the_target_is_named_after_minutes(
     assert car.run(120, driving, volts=13.9, current_a=2)["faults"] == faults
 
 
-def test_a_pulsing_load_does_not_hide_a_generator_that_ignores_the_request(car):
+@pytest.mark.parametrize(("max_drop_v", "named"), [(0.4, True), (1.25, False)])
+def test_under_quick_pulses_only_a_gap_that_no_cable_explains_shows_a_deaf_generator(
+    cells, max_drop_v, named
+):
+    scale = cells / 6
+    toml = f"generator.target_v = {14.3 * scale}\nregulator.max_drop_v = {max_drop_v * scale}"
+    car = FailingCar(cells, 88, toml)
     for _ in range(200):
         car.run(5, volts=13.85, current_a=3)
         car.run(2, volts=12.5, current_a=-10)
-    assert NOT_FOLLOWING in car.faults
+    assert (NOT_FOLLOWING in car.faults) == named
 
 
 def trip_over_target(car):

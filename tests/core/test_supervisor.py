@@ -443,6 +443,14 @@ def test_an_override_under_a_pulsing_load_is_no_oscillation(cells, period_s):
     assert "regulation_unstable" not in car.faults
 
 
+@pytest.mark.parametrize(("rise_per_s", "faults"), [(1, ["regulation_unstable"]), (1.015, [])])
+def test_a_hold_proves_nothing_if_the_engine_has_sped_up(cells, rise_per_s, faults):
+    """That can end an overload, and the swing with it."""
+    car = FailingCar(cells, toml=fixed(cells))
+    car.follow(70, drop_v=0.2, delay_s=2, engine_rpm=lambda time_s: 900 * rise_per_s**time_s)
+    assert car.faults == faults
+
+
 def test_a_loop_that_still_oscillates_is_opened_and_tried_again_later(cells):
     car = FailingCar(cells, toml=fixed(cells))
     requests_v = car.follow(900, drop_v=0.4, current_a=2, **WILD_ECU)
