@@ -166,7 +166,8 @@ cdef void learn_dip(
         return
     memset(h, 0, sizeof(h))
     h[DIP_LEVEL] = 1.0
-    if in_full:  # otherwise the cranks that were missed would pass for shallow ones
+    # With only a slow input, the cranks that it missed would pass for shallow ones.
+    if in_full or not isnan(starting.resistance.mean):
         h[DIP_PER_K] = REFERENCE_TEMP_C - temp_c
         h[DIP_PER_DEPTH] = depth_or_usual(soc)
         h[DIP_WARM] = starting.engine_warmth
