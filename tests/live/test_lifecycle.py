@@ -70,7 +70,7 @@ def test_a_disk_that_takes_nothing_is_one_fault_and_control_goes_on(stage):
     assert log.count("fault storage_failed") == log.count("cannot save") == 1
     (stage.folder / "state").unlink()
     stage.wait_for(lambda: "fault storage_failed: Cleared" in stage.output("daemon"))
-    assert saved(stage)["version"] == 2
+    assert saved(stage)["version"] == 3
 
 
 def reload(stage, toml, then_logged):
