@@ -145,15 +145,14 @@ cdef bint rose_in_vain(
     review.best_v = fmax(review.best_v, voltage_v)
     if review.span_s < REVIEW_S:
         return False
-    cdef bint better = not review.best_v < review.best_before_v + answer_v / 2.0
-    cdef bint failed = not better and (
-        integral_v > review.integral_before_v + AHEAD_ANSWERS * answer_v
-    )
-    if better and not review.failed:
-        review.integral_before_v = integral_v
-    if better or failed:  # the best before may have been under a lighter load
-        review.best_before_v = review.best_v if better else NAN
-    review.failed = failed
+    if not review.best_v < review.best_before_v + answer_v / 2.0:
+        if not review.failed:
+            review.integral_before_v = integral_v
+        review.best_before_v, review.failed = review.best_v, False
+    elif integral_v > review.integral_before_v + AHEAD_ANSWERS * answer_v:
+        review.best_before_v, review.failed = NAN, True  # that may have been under a lighter load
+    else:
+        review.failed = False
     review.span_s, review.best_v = 0.0, NAN
     return review.failed
 

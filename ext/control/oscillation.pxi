@@ -60,7 +60,7 @@ cdef struct HalfCycle:
     double jump_v    # the largest between two samples
     double error_vs  # the integral of the error's size
     double over_s    # far over the target
-    double late_s    # from the request's highest point to the voltage's
+    double late_s    # near the voltage's top, while the request falls
     Moments voltage_v
     Moments engine_rpm
 
@@ -190,10 +190,12 @@ cdef bint hold_ends_swing(Oscillation* loop, double cells, Aim aim, double span_
     oscillation_reset(loop, aim)
     if not comparable:
         return False
-    loop.evidence = ended * (
-        loop.evidence * (loop.evidence_left_s > 0.0)
-        + 1 + hold.was_late * (1 + (quiet and not aim.by_current))
-    )
+    if not ended or loop.evidence_left_s <= 0.0:
+        loop.evidence = 0
+    if ended and hold.was_late:
+        loop.evidence += 3 if quiet and not aim.by_current else 2
+    elif ended:
+        loop.evidence += 1
     cdef bint proven = loop.evidence >= HOLD_EVIDENCE
     loop.evidence_left_s = NEXT_HOLD_WITHIN_S * (not proven)
     return proven

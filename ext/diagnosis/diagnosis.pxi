@@ -145,7 +145,5 @@ cdef void diagnosis_step(
         &diagnosis.soc, battery, &params.battery, reading, now,
         cranking or diagnosis.connection.lost,
     )
-    if high_after_discharge(&diagnosis.mismatch):
-        diagnosis.contradiction = WRONG_VOLTAGE
-    if too_much:
-        diagnosis.contradiction = TAKES_TOO_MUCH
+    if too_much or high_after_discharge(&diagnosis.mismatch):
+        diagnosis.contradiction = WRONG_SOC

@@ -25,9 +25,8 @@ cdef double UNSEEN_LOSS_S = 16.0 * SECONDS_PER_HOUR  # of running; a drain comes
 
 cdef enum Contradiction:
     NO_CONTRADICTION
-    WRONG_VOLTAGE
+    WRONG_SOC
     CHANGED_IN_OUTAGE
-    TAKES_TOO_MUCH
 
 
 cdef struct SocCheck:
@@ -83,6 +82,8 @@ cdef Contradiction voltage_contradicts_soc(
 ) noexcept nogil:
     check.confirmed = check.confirmed or state.full
     check.waited_s += now.dt_s
+    if now.running:
+        check.unseen_loss_s = fmax(check.unseen_loss_s - now.dt_s, 0.0)
     if not reading.fresh or check.confirmed and check.waited_s < SOC_CHECK_PERIOD_S:
         return NO_CONTRADICTION
     # A long discharge with the engine off is how the estimator learns the curve and the capacity.
@@ -105,21 +106,21 @@ cdef Contradiction voltage_contradicts_soc(
     if check.too_low_s < SOC_CHECK_S:
         return NO_CONTRADICTION
     check.too_low_s = 0.0
-    return WRONG_VOLTAGE
+    return WRONG_SOC
 
 
 cdef bint takes_too_much(
     SocCheck* check, const BatteryState* state, const Reading* reading, const ControlInputs* now
 ) noexcept nogil:
     """On a flat curve the voltage misses a loss in an outage. The charge that follows shows it."""
-    check.unseen_loss_s = fmax(check.unseen_loss_s - now.dt_s * now.running, 0.0)
     check.after_outage = not check.confirmed or check.after_outage and not state.full
+    if not check.after_outage:
+        check.net_c_rate = 0.0
+        return False
     check.net_c_rate = low_pass(
         check.net_c_rate, known_or(reading.c_rate, 0.0), now.dt_s, NET_CURRENT_LAG_S
     )
-    if not (check.after_outage and check.net_c_rate > (
-        MAX_FULL_C_RATE + MAX_ACCEPTANCE * (1.0 - now.soc_pct / 100.0)
-    )):
+    if not check.net_c_rate > MAX_FULL_C_RATE + MAX_ACCEPTANCE * (1.0 - now.soc_pct / 100.0):
         return False
     check.unseen_loss_s = UNSEEN_LOSS_S
     return True

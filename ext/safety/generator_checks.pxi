@@ -220,10 +220,8 @@ cdef void generator_checks_step(
         or cell_v < fmin(enough_v, CHARGING_FLOOR_V_PER_CELL) and point.current_a < PROOF_C_RATE
     )
     # An ECU may refuse a low request, and a battery may rest above it.
-    cdef bint at_lowest = control.limiter.limited_v <= params.generator.min_request_v
     cdef bint excess = corrects and not point.current_a < 0.0 and point.voltage_v > (
-        fmax(0.0 if at_lowest else control.target_v / cells, LOWEST_FLOAT_V_PER_CELL)
-        + EXCESS_V_PER_CELL
+        fmax(control.target_v / cells, LOWEST_FLOAT_V_PER_CELL) + EXCESS_V_PER_CELL
     )
     # A generator that has been brought down to a low target does follow.
     checks.lowered_s = on_delay_s(checks.lowered_s, not short and point.voltage_v < fmin(

@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 from emsd.demo.processes import python_module
+from emsd.storage.format import VERSION
 from tests.live.conftest import NO_PORTS
 from tests.live.test_can_port import IGNITION_ON, KEY_OUT, REQUEST, Adapter
 from tests.live.test_process import OFFLINE
@@ -70,7 +71,7 @@ def test_a_disk_that_takes_nothing_is_one_fault_and_control_goes_on(stage):
     assert log.count("fault storage_failed") == log.count("cannot save") == 1
     (stage.folder / "state").unlink()
     stage.wait_for(lambda: "fault storage_failed: Cleared" in stage.output("daemon"))
-    assert saved(stage)["version"] == 3
+    assert saved(stage)["version"] == VERSION
 
 
 def reload(stage, toml, then_logged):
