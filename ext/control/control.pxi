@@ -155,7 +155,7 @@ cdef void request_step(
 
     cdef bint should_charge = (
         control.regulating and mode != FIXED and control.now.running
-        and not (unloads_generator(control) or control.now.bypassed)
+        and not unloads_generator(control)
     )
     watch_discharge(
         &supervisor.discharge, params, &control.now, control.limiter.limited_v,

@@ -81,7 +81,9 @@ cdef void watch_deficits(
     cdef double charged = charged_ah(now) / params.battery.capacity_ah
     if now.full:  # a sensor that reads too little would never show that the charge is back
         discharge.running.charge = discharge.stops.charge = 0.0
-    deficit_step(&discharge.running, charged, should_charge, RUNNING_DEFICIT_FROM)
+    deficit_step(
+        &discharge.running, charged, should_charge and not now.bypassed, RUNNING_DEFICIT_FROM
+    )
     deficit_step(&discharge.stops, charged, now.auto_stopped and not in_economy, STOPS_DEFICIT_FROM)
 
 

@@ -160,6 +160,8 @@ cdef void estimate(
     state.reading = read_battery(
         &params.battery, inputs, &state.feedback, flow, flow_power.sensor_mode == ENGINE_ON
     )
+    if source_feeds_loads(&state.diagnosis.source):
+        state.reading.flow_c_rate = fmax(state.reading.flow_c_rate, 0.0)
     if state.reading.fresh and state.rested_s > 0.0:
         # Under load or on charge, the rest has been disturbed for who knows how long.
         if fabs(state.reading.c_rate) < IN_USE_C_RATE and state.reading.cell_v < HIGHEST_REST_V:

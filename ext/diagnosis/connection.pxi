@@ -368,7 +368,8 @@ cdef void watch_connection(
     watch_collapse(connection, no_c_rate, no_current, other_sources)
     watch_peak_current(connection, no_current, other_sources)
     watch_impedance(connection, no_c_rate)
-    watch_no_current(connection, no_c_rate, no_current, now, soc)
+    # Another source may have filled the battery unseen.
+    watch_no_current(connection, no_c_rate, no_current, now, NAN if other_sources else soc)
     if follows_voltage(newest, no_c_rate):
         connection.open = False
 

@@ -38,6 +38,11 @@ cdef inline bint bypasses_sensor(const ExternalSource* source) noexcept nogil:
     return source.since_bypass_s < SOURCE_HOLD_S
 
 
+cdef inline bint source_feeds_loads(const ExternalSource* source) noexcept nogil:
+    """What the sensor shows as a discharge then does not come from the battery."""
+    return bypasses_sensor(source) and source.smooth_cell_v > SOURCE_RISEN_TO_V_PER_CELL
+
+
 cdef void external_source_step(
     ExternalSource* source, const Reading* reading, const Power* power, bint running, double dt_s
 ) noexcept nogil:

@@ -31,6 +31,7 @@ cdef void battery_state_init(BatteryState* state, const Params* params) noexcept
 cdef void doubt_soc(BatteryState* state) noexcept nogil:
     """What was counted, or taken for a full charge, cannot be relied on."""
     state.filter.kalman.p[SOC][SOC] = fmax(state.filter.kalman.p[SOC][SOC], square(DOUBT_SIGMA))
+    align_drawn(&state.filter.kalman, 1.0)
     state.filter.held_full = state.ends.full = False
     state.ends.tail_s = 0.0
 

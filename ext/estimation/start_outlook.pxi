@@ -11,6 +11,7 @@ cdef double RESTS_FLAT_V_PER_CELL = 1.96  # flat or failed, on any lead-acid cur
 cdef double FLAT_UNTIL_SOC = 0.3
 cdef double FASTEST_CHARGE_C_RATE = 1.0
 cdef double WEAK_HYSTERESIS = 0.02  # of the voltage: more than one step of the temperature makes
+cdef double ALARM_HYSTERESIS_SOC = 0.03  # more than an auto-stop takes
 cdef double RESERVE_COLDER_K = 20.0
 cdef double RESERVE_SOC = 0.55  # as low as fuel economy and its errors may leave it
 
@@ -121,7 +122,9 @@ cdef void starting_step(
     ) if on_source else starting.next_min_v
     if doubted_min_v < params.start.min_v or not doubt > 0.0:
         doubt = 0.0
-    starting.alarming = margin + doubt <= 0.0 or starting.alarming and doubted_min_v < alarm_v
+    starting.alarming = margin + doubt <= 0.0 or starting.alarming and (
+        margin + doubt < ALARM_HYSTERESIS_SOC or doubted_min_v < alarm_v
+    )
     if not starting.load_c_rate < -SMALLEST_LOAD_C_RATE:
         return
     cdef double emptying_s = SECONDS_PER_HOUR * state.likely_soh / -starting.load_c_rate

@@ -554,6 +554,23 @@ def test_solar_panels_on_the_posts_make_the_soc_doubtful_under_a_pulsing_load_to
     assert record["soc_sigma_pct"] > 15
 
 
+def test_what_such_panels_give_to_the_loads_is_not_counted_as_a_discharge(cells):
+    car = FailingCar(cells, 85)
+    car.crank(10)
+    before_pct = car.run(60, volts=14.0, current_a=-20)["soc_pct"]
+    record = car.run(HOUR_S, dt_s=1, volts=14.0, current_a=-20)
+    assert record["soc_pct"] == approx(before_pct, abs=1)
+
+
+@pytest.mark.parametrize(("solar_v", "faults"), [(14.2, []), (None, ["battery_disconnected"])])
+def test_a_battery_that_such_panels_may_have_filled_may_take_no_current(cells, solar_v, faults):
+    car = FailingCar(cells, 80)
+    car.park(0.5 * HOUR_S, volts=solar_v)
+    car.crank(10)
+    car.run(3, volts=13.0, current_a=0)
+    assert car.run(40, volts=14.3, current_a=0)["faults"] == faults
+
+
 @pytest.mark.parametrize(("charger_v", "alarm"), [(14.2, False), (None, True)])
 def test_after_such_a_charger_the_start_alarm_goes_by_the_voltage(cells, charger_v, alarm):
     car = FailingCar(cells, 12)

@@ -185,6 +185,15 @@ def test_silent_watch_counts_down_to_the_reserve_with_a_warning_ahead(cells):
     assert (record["silent_watch_s"], record["faults"]) == (None, [])
 
 
+def test_the_start_alarm_stays_until_the_reserve_is_well_back(cells):
+    battery = Battery(cells, 40)
+    assert "start_at_risk" in battery.flow(-8, 1.1 * HOUR_S)["faults"]
+    record = battery.flow(10, 720)  # 2 Ah of 100
+    assert 30.5 < record["soc_pct"] < 32.5
+    assert "start_at_risk" in record["faults"]
+    assert battery.flow(10, 720 * 2)["faults"] == []
+
+
 def test_a_weak_cranks_voltage_ends_the_watch_before_the_reserve(cells):
     battery = Battery(cells, 70, toml=f"start.min_v = {1.47 * cells}")
     crank(battery.bench, cells, 0.007, temp_c=25, power_mode=6)

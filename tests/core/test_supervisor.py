@@ -226,6 +226,14 @@ def test_a_current_that_solar_panels_send_past_the_sensor_is_no_such_discharge(c
     assert car.request_v < LOWEST_FLOAT_V + PWM_STEP_V
 
 
+def test_a_discharge_that_follows_such_a_current_raises_the_request_as_soon(cells):
+    car, _ = float_with_own_voltage(cells)
+    car.follow(60, current_a=0.5)
+    assert car.run(20, volts=13.5, current_a=-5)["soc_sigma_pct"] > 15
+    car.run(6, volts=13.2, current_a=-30)
+    assert car.request_v > 13.5
+
+
 def test_with_such_panels_a_generator_that_gives_too_much_is_still_corrected(cells):
     car = FailingCar(cells, toml=fixed(cells, 13.4))
     car.crank(10)
@@ -422,6 +430,13 @@ def test_a_loop_that_oscillates_is_slowed_and_still_corrects_the_drop(cells):
     requests_v = car.follow(400, drop_v=0.6, **SLOW_ECU)
     assert car.faults == ["regulation_unstable"]
     assert requests_v[-600:] == approx([14.3 + 0.6 / 1.5] * 600, abs=0.15)
+
+
+def test_a_swing_that_one_hold_does_not_prove_is_named_after_more(cells):
+    car = FailingCar(cells, toml=fixed(cells))
+    requests_v = car.follow(400, drop_v=0.5, delay_s=1.2)
+    assert car.faults == ["regulation_unstable"]
+    assert requests_v[-600:] == approx([14.3 + 0.5] * 600, abs=0.15)
 
 
 def test_a_large_smooth_swing_far_over_the_target_is_named_though_no_hold_ends_it(cells):
