@@ -61,6 +61,7 @@ cdef double LOAD_STEP_FOR_S = 0.3  # a crank's voltage may come before its curre
 cdef double RETURNED_SHARE = 0.7
 cdef double RETURN_WITHIN_S = 15.0
 cdef double CONNECTED_C_RATE = 0.16  # more than 0.3 ohm lets through
+cdef double CREEP_C_RATE = 0.015  # its deviation in one period
 cdef double CONNECTED_LOAD_C_RATE = 0.03
 cdef double CONNECTED_V_PER_C = 1.2
 cdef double FEEDING_MAX_V_PER_CELL = 2.17
@@ -156,6 +157,7 @@ cdef void watch_peak_current(
     # The inrush after a rise in voltage tapers as fast, on a full battery.
     cdef bint settled = (
         before.high_c_rate > TAPERED_SHARE * fmax(periods[0].high_c_rate, periods[1].high_c_rate)
+        and top_v(before) - top_v(periods[0]) < SAME_TOP_V_PER_CELL / 2.0
         and fabs(top_v(periods[0]) - top_v(now)) < SAME_TOP_V_PER_CELL
         and fabs(top_v(before) - top_v(now)) < SAME_TOP_V_PER_CELL
     )
@@ -370,7 +372,11 @@ cdef void watch_connection(
     watch_impedance(connection, no_c_rate)
     # Another source may have filled the battery unseen.
     watch_no_current(connection, no_c_rate, no_current, now, NAN if other_sources else soc)
-    if follows_voltage(newest, no_c_rate):
+    # Behind a loose terminal the current creeps up, and in one period the voltage may rise too.
+    if follows_voltage(newest, no_c_rate) and (
+        follows_voltage(connection.periods.ended[3], no_c_rate)
+        or newest.deviation_c_rate > CREEP_C_RATE
+    ):
         connection.open = False
 
 

@@ -8,6 +8,7 @@ cdef double SHORT_V_PER_CELL = 0.02
 cdef double PULSING_SHORT_V_PER_CELL = 0.05
 cdef double UNCORRECTED_SHORT_V_PER_CELL = 0.12
 cdef double ENOUGH_UNDER_CURVE_V = 0.03  # per cell
+cdef double LIMIT_MET_SHARE = 0.9
 cdef double EXCESS_V_PER_CELL = 0.02
 cdef double REACHED_S = 0.25  # longer than a load dump
 cdef double RAMP_S = 12.0  # longer than a load-response ramp
@@ -197,8 +198,14 @@ cdef void generator_checks_step(
         point.current_a, now.current_a / params.battery.capacity_ah, dt_s, GENERATOR_LAG_S
     )
 
+    # A current limit keeps the target near the voltage, and so would hide a shortfall.
+    cdef double target_v = control.target_v
+    if control.current.limiting and (
+        point.current_a < LIMIT_MET_SHARE * control.demand.current_a / params.battery.capacity_ah
+    ):
+        target_v = control.demand.target_v
     # In frost the target may be beyond the request's limit or the ECU's, and that does no harm.
-    cdef double enough_v = fmin(control.target_v / cells, fmax(
+    cdef double enough_v = fmin(target_v / cells, fmax(
         params.generator.default_request_v / cells,
         y_at(&params.generator.charge_curve, REFERENCE_TEMP_C) / cells - ENOUGH_UNDER_CURVE_V,
     ))

@@ -214,6 +214,23 @@ def test_a_full_battery_that_stops_taking_the_ripple_is_disconnected_until_it_ta
     assert float_with_ripple(car, 30, 0.06, 2) == []
 
 
+def test_a_current_that_creeps_up_behind_a_loose_terminal_does_not_clear_the_fault(cells):
+    car = FailingCar(cells)
+    car.run(20, volts=14.45, current_a=43)
+    for step in range(300):
+        rising = 60 <= step < 80  # for one period, as the request takes a step
+        car.run(0.1, volts=14.4 + 0.004 * rising * (step - 60), current_a=1 + min(step / 15, 6))
+    assert car.faults == ["battery_disconnected"]
+
+
+def test_a_current_that_tapers_once_the_voltage_stops_rising_is_no_loose_terminal(cells):
+    car = FailingCar(cells, 95)
+    car.run(20, volts=14.1, current_a=12)
+    for volts, current_a in ((14.3, 12), (14.4, 11.5), (14.5, 11), (14.51, 6)):
+        car.run(2, volts=volts, current_a=current_a)
+    assert car.run(40, volts=14.51, current_a=4.6)["faults"] == []
+
+
 def test_solar_panels_on_the_posts_do_not_hide_that(cells):
     car = FailingCar(cells, 99)
     car.crank(10)

@@ -10,7 +10,7 @@ from pytest import approx
 
 from bench.plants import CRUISING
 from tests.core.failing import IDLING, FailingCar
-from tests.core.test_protective_rules import HOUR_S
+from tests.core.test_protective_rules import HOUR_S, PLAIN
 
 pytestmark = pytest.mark.parametrize("cells", [6, 12], ids=["12 V", "24 V"])
 
@@ -192,6 +192,14 @@ def test_a_load_that_swings_smoothly_is_no_oscillation(car, period_s):
         volts = car.request_v - drop_v if car.core.requesting else 14.3
         car.advance(0.1, voltage_v=volts * car.scale, current_a=10, **CRUISING)
     assert car.faults == []
+
+
+def test_a_current_limit_that_is_no_longer_met_hides_no_deaf_generator(cells):
+    car = FailingCar(cells, 20, f"{PLAIN}charging.max_current_a = 40")
+    car.run(30, volts=12.95, current_a=44)
+    for step in range(200):
+        car.run(1, volts=12.95, current_a=40 - step / 20)
+    assert "generator_not_following" in car.faults
 
 
 def test_a_load_that_comes_and_goes_does_not_pass_for_a_deaf_generators_answer(car):
