@@ -3,7 +3,7 @@
 from math import isnan
 
 from bench.harness import DATA
-from bench.recorded import METHODS, POROUS_SOH_PCT, Score, measured, porous
+from bench.recorded import Score, with_ocv_table, without_ocv_table
 from bench.simulated import WATCH_AMBIENTS_C, seasons
 
 # Profile, method, own curve, starter model.
@@ -21,26 +21,31 @@ def cell(value: float, form: str) -> str:
     return "-" if isnan(value) else format(value, form)
 
 
+def soh_cell(score: Score) -> str:
+    sigma = "" if isnan(score.soh_sigma) else f" ± {score.soh_sigma:.1f}"
+    return cell(score.soh_error, "+.1f") + sigma
+
+
 def print_scores(scores: list[Score]) -> None:
     print("| Case | Method | SOC rms | SOC worst | SOH error | Within 2 sigma | Median sigma |")
     print("|---" * 7 + "|")
     for s in scores:
         print(
-            f"| {s.case} | {s.method} | {s.rms:.1f} | {s.worst:.1f} | {cell(s.soh_error, '+.1f')} "
+            f"| {s.case} | {s.method} | {s.rms:.1f} | {s.worst:.1f} | {soh_cell(s)} "
             f"| {cell(s.within_2_sigma_pct / 100, '.0%')} | {cell(s.median_sigma, '.1f')} |"
         )
 
 
 def main() -> None:
-    scores = []
     if DATA.is_dir():
-        scores += [porous(DATA, trace, method) for trace in POROUS_SOH_PCT for method in METHODS]
-        discharges = (score for method in METHODS for score in measured(DATA, method))
-        scores += sorted(discharges, key=lambda score: score.case)
+        for title, scores_of in (("Without", without_ocv_table), ("With", with_ocv_table)):
+            print(f"{title} ocv_table:\n")
+            print_scores(scores_of(DATA))
+            print()
     else:
         print(f"No public data at {DATA}: set EMSD_DATA for the recorded cases.\n")
     runs = [seasons(*case) for case in SIMULATED]
-    print_scores(scores + [run.soc for run in runs])
+    print_scores([run.soc for run in runs])
 
     watches = ", ".join(map(str, WATCH_AMBIENTS_C))
     print(

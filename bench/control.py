@@ -72,7 +72,7 @@ def _against(ours_g: float, stock_g: float, constant_g: float) -> Row:
 
 def cycle_rows(cycle: str) -> list[Row]:
     ours, stock, constant = (drives.run("car-12v", cycle, strategy) for strategy in STRATEGIES)
-    charged = drives.run("car-12v", cycle, soc_pct=LOW_SOC_PCT, duration_s=900)
+    charged = drives.run("car-12v", cycle, soc_pct=LOW_SOC_PCT, duration_s=900, own_curve=True)
 
     def both(key: str, unit: str) -> Row:
         return f"{ours[key]:g} {unit}", f"stock {stock[key]:g} {unit}"
@@ -87,7 +87,7 @@ def cycle_rows(cycle: str) -> list[Row]:
         ("Fuel for electricity at equal final SOC", "-25 %, under stock", *_against(*fuels_g)),
         ("The same, day after day", "", *_against(*settled_g)),
         (
-            f"Efficient charge from {LOW_SOC_PCT} %, first 15 min", "5 points",
+            f"Efficient charge from {LOW_SOC_PCT} %, first 15 min, with ocv_table", "5 points",
             f"{charged['soc_change_pct']:.1f} points", "",
         ),
     ]  # fmt: skip

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from bench import simulated
 from bench.harness import DATA, vehicle
 from emsd.simulator.closed_loop import ClosedLoop
 from emsd.simulator.cycle import load_cycle
@@ -19,12 +20,13 @@ QUICK_STEP_S = 0.02
 
 def run(
     profile: str, cycle: str, strategy: str = "configured", soc_pct: float = DRIVE_SOC_PCT,
-    duration_s: float | None = None, step_s: float = 0,
+    duration_s: float | None = None, step_s: float = 0, own_curve: bool = False,
 ) -> dict[str, Any]:  # fmt: skip
     scenario = drive(SCENARIOS["drive"], load_cycle(cycle), soc_pct)
     (phase,) = scenario.phases
     phase = replace(phase, duration_s=duration_s or phase.duration_s, step_s=step_s)
-    loop = ClosedLoop(with_strategy(vehicle(profile), strategy), scenario).run((phase,))
+    loaded = simulated.vehicle(profile, "kalman", own_curve)
+    loop = ClosedLoop(with_strategy(loaded, strategy), scenario).run((phase,))
     return loop.summary() | loop.scores()
 
 

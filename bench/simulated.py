@@ -15,7 +15,8 @@ from emsd.simulator.rig import Rig
 from emsd.simulator.scenarios import SCENARIOS
 from emsd.vehicle import Vehicle
 
-KEPT = itemgetter("time_s", "soc_pct", "soc_sigma_pct", "true_soc_pct")
+COLUMNS = ("time_s", "soc_pct", "soc_sigma_pct", "soh_pct", "soh_sigma_pct", "true_soc_pct")
+KEPT = itemgetter(*COLUMNS)
 DAY_S = 24 * HOUR_S
 WATCH = Phase("silent watch", 60, ACCESSORY, 25)
 WATCH_AMBIENTS_C = (20, 0, 45)
@@ -39,7 +40,7 @@ def vehicle(profile: str, method: str, own_curve: bool) -> Vehicle:
 
 
 def seasons(profile: str, method: str, own_curve: bool, starter_model: int) -> Seasons:
-    """SOC from the second day, which follows the first full charge. Cranks from the second."""
+    """SOC from a cold start, and the cranks from the second."""
     rows = []
     loaded = vehicle(profile, method, own_curve)
     scenario = replace(SCENARIOS["seasons"], starter_model=starter_model)
@@ -47,14 +48,14 @@ def seasons(profile: str, method: str, own_curve: bool, starter_model: int) -> S
     summary = loop.run(scenario.phases).summary()
 
     # Each 10 s counts alike: rows are far denser while the engine runs.
-    time_s, soc_pct, sigma_pct, true_pct = np.array(rows, dtype=float).T
-    late = np.searchsorted(time_s, np.arange(DAY_S, time_s[-1], 10))
+    table = np.array(rows, dtype=float)
+    even = np.searchsorted(table[:, 0], np.arange(0, table[-1, 0], 10))
+    out = dict(zip(COLUMNS, table[even].T, strict=True))
     case = f"seasons, {profile}{', own curve' if own_curve else ''}"
-    soh_error = (summary["soh_pct"] or np.nan) - scenario.soh_pct
     cranks = summary["cranks"]
     worst_crank_v = max(abs(c["predicted_min_v"] - c["true_min_v"]) for c in cranks[1:])
     return Seasons(
-        score(case, method, (soc_pct - true_pct)[late], sigma_pct[late], soh_error),
+        score(case, method, out, out["true_soc_pct"], scenario.soh_pct),
         max(100 * abs(c["resistance_mohm"] / c["true_resistance_mohm"] - 1) for c in cranks),
         worst_crank_v * 6 / loaded.settings.battery.cells,
         [watch_error_pct(loop, loaded, ambient_c) for ambient_c in WATCH_AMBIENTS_C],

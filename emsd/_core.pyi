@@ -62,8 +62,9 @@ def model_voltages(
     temp_c: Any,
     measured_v: Any,
     model_v: Any,
+    model_soc: Any,
 ) -> None:
-    """Fill `model_v`. All are arrays of doubles; the measured voltage only drives the gassing."""
+    """Fill the last two. All are arrays of doubles; the measured voltage drives the gassing."""
 
 class Tape:
     """Everything that a core is told, and what each step decided."""
@@ -98,7 +99,7 @@ class Core:
     def stored(self) -> dict[str, Any]:
         """What should outlive the process."""
 
-    def restore(self, stored: Mapping[str, Any], time_s: float, estimates: bool) -> None:
+    def restore(self, stored: Mapping[str, Any], estimates: bool) -> None:
         """Before the first step. `stored` must have been validated."""
 
     def checkpoint(self) -> Checkpoint: ...

@@ -84,8 +84,7 @@ class Controller:
             self._add_sources([column for column in columns if column not in slots])
 
         if self._saved:
-            # Only now is the caller's clock known.
-            core.restore(self._saved.for_core(), now_s, self._keeps_estimates)
+            core.restore(self._saved.for_core(), self._keeps_estimates)
             core.pass_outage(self._outage_s)
             self._saved = None
         self._time_s = now_s

@@ -11,7 +11,7 @@ from emsd.config.core_types import CORE_SECTIONS, Member, members
 from emsd.schema.faults import FAULTS
 from emsd.schema.fields import FIELDS
 from emsd.schema.inputs import INPUTS
-from emsd.schema.states import LIMITS, MODES, REASONS, REGIONS, STAGES
+from emsd.schema.states import FINDINGS, LIMITS, MODES, REASONS, REGIONS, STAGES, VERDICTS
 
 _SIZES = {
     "INPUT_COUNT": len(INPUTS),
@@ -31,6 +31,8 @@ _ENUMS = {
     "Limit": [f"by_{name}" for name in LIMITS],
     "Stage": STAGES,
     "Region": REGIONS,
+    "Verdict": [f"verdict_{name}" for name in VERDICTS],
+    "Finding": [f"finding_{name}" for name in FINDINGS],
 }
 
 

@@ -242,14 +242,14 @@ def test_the_state_is_deterministic_and_reads_no_clock(monkeypatch):
 
 def test_the_clock_may_begin_anywhere_after_a_restore():
     controller, before = used_car()
-    ages_s = []
+    healths = []
     for start_s in (-5000, 0, 1.7e9):
         restored = Controller("car-12v", state=controller.state(), outage_s=HOUR_S)
         fields = restored.step(start_s, **PARKED)
         assert fields["charge_out_ah"] == before["charge_out_ah"]
         assert fields["soc_pct"] == approx(before["soc_pct"], abs=3)
-        ages_s.append(decode(restored.state()).for_core()["cranks"]["resistance"]["age_s"])
-    assert ages_s == approx([70 * 60 + HOUR_S] * 3, abs=60)
+        healths.append(decode(restored.state()).core.cranks.health)
+    assert healths[0] == healths[1] == healths[2]
 
 
 @pytest.mark.parametrize(

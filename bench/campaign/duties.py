@@ -23,6 +23,7 @@ BUS_DUTY_WEIGHTS = {"short trips": 15, "commuter": 30, "delivery": 30, "bus day"
 # Each trip's hour of departure and its minutes, and the chance that a day has none.
 DUTIES = {
     "short trips": ([(8, 9), (17, 9)], 0.15),
+    "town": ([(8, 25), (17, 25)], 0),
     "commuter": ([(7, 40), (17.5, 40)], 0.28),
     "delivery": ([(7 + hour, 25) for hour in range(8)], 0.28),
     "taxi": ([(6, 30), (7, 240), (12, 240), (17, 120)], 0.14),
@@ -59,8 +60,8 @@ def _repeated(name: str, speed_share: float) -> Cycle:
     return cycle
 
 
-def random_duty(random: Random, cells: int, days: int) -> Duty:
-    name = weighted(random, CAR_DUTY_WEIGHTS if cells == 6 else BUS_DUTY_WEIGHTS)
+def random_duty(random: Random, cells: int, days: int, name: str = "") -> Duty:
+    name = name or weighted(random, CAR_DUTY_WEIGHTS if cells == 6 else BUS_DUTY_WEIGHTS)
     cycle_name = random.choice(["mixed-car", "downhill"]) if name == "commuter" else "city-bus"
     cycle = _repeated(cycle_name, 0.7 if cells == 12 and name == "commuter" else 1)
     mean_c, weather_k = random.uniform(-15, 34), random.uniform(-10, 10)

@@ -122,7 +122,7 @@ class ControlledRun(UncontrolledRun):
         from_s = plant.time_s
         super()._park(phases)
         outage_s = plant.time_s - from_s if self._trial.gateway == "off, with a clock" else nan
-        self._core = restarted(configured, self._core, plant.time_s, outage_s)
+        self._core = restarted(configured, self._core, outage_s)
         self._loop = connect(configured, self._rig, self._core, self._note_faults)
 
     def _run_phase(self, phase: Phase) -> None:

@@ -193,7 +193,7 @@ class RecordingPlayer:
         keys = (*BATTERY_KEYS, *MODEL_KEYS)
         same_battery = values(vehicle.settings, keys) == values(recorded.settings, keys)
         with suppress(KeyError, UnreadableError):
-            core.restore(decode(opening[b"STOR"]).for_core(), head.start_s, same_battery)
+            core.restore(decode(opening[b"STOR"]).for_core(), same_battery)
         if not same_battery:
             self._warn("battery", f"{path} is of another battery: SOC and SOH are learned anew.")
         return core

@@ -20,12 +20,14 @@ from emsd.cli.options import (
 if TYPE_CHECKING:
     from emsd.logs.columns import Columns
 
+WORSE_RATIO = 1.05  # a config that was right already does as well, by chance a little better
+
 
 @click.command()
 @logs_argument
 @config_option()
 @overlay_option
-@hold_out_option("Keep this much of each log's end out of the fit, to test it on.")
+@hold_out_option("Keep this much of each log out of the fit, in blocks, to test it on.")
 @json_option
 @columns_option
 def fit(
@@ -54,7 +56,8 @@ def fit(
         with replacing(out) as file:
             file.write(overlay_toml(result))
     warnings = [warning for one in series for warning in one.warnings]
-    if (result.rms_v["after"]["held_out"] or 0) > (result.rms_v["before"]["held_out"] or 0):
+    held_out_v = result.held_out_discharge_rms_v
+    if (held_out_v["after"] or 0) > WORSE_RATIO * (held_out_v["before"] or 0):
         warnings.append("the fit does worse than the config on the held-out part. Do not use it.")
     _print_fit({**asdict(result), "warnings": warnings}, as_json)
 
@@ -73,12 +76,21 @@ def _print_fit(fit: dict[str, Any], as_json: bool) -> None:
         )
     console.print(table)
     console.print("The standard errors take the model's form to be right.")
-    if not all(fit["estimates"][name]["standard_error"] for name in ("ocv_level_v", "ocv_tilt_v")):
-        console.print("The other values hold only if the config's rested voltages are right.")
+    if not fit["estimates"]["initial_soh_pct"]["standard_error"]:
+        console.print(
+            "The logs do not show the capacity, so the curve is for the config's. "
+            "A discharge from full to 1.75 V per cell would show it."
+        )
+    before_v, after_v = fit["held_out_discharge_rms_v"].values()
+    if after_v is not None:
+        console.print(
+            "Voltage error on the held-out part, at rest and on discharge: "
+            f"{1000 * before_v:.0f} mV rms before, {1000 * after_v:.0f} mV after."
+        )
     for part in ("fitted", "held_out"):
         before_v, after_v = fit["rms_v"]["before"][part], fit["rms_v"]["after"][part]
         if after_v is not None:
             console.print(
-                f"Voltage error on the {part.replace('_', '-')} part: "
+                f"Voltage error on the {part.replace('_', '-')} part, with the charges: "
                 f"{1000 * before_v:.0f} mV rms before, {1000 * after_v:.0f} mV after."
             )

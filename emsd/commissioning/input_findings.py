@@ -144,6 +144,8 @@ def _report(name: str, survey: Survey, buses: Mapping[str, Finding]) -> InputRep
         finding = min(filter(None, found), key=lambda f: f.status != "problem", default=fine(name))
     else:
         finding = _missing(name, survey, streams, buses[bus])
+        if INPUTS[name].optional and finding.cause in ("not_sent", "not_available", "too_brief"):
+            finding = fine(name, "The vehicle does not send it. emsd can do without it.")
     return InputReport(
         input=name,
         bus=bus,

@@ -19,10 +19,22 @@ class Battery(Section):
     chemistry: Annotated[Literal["flooded", "efb", "agm", "gel"], AnyCase] = setting(
         "flooded", "Sets the default curves and resistances."
     )
+    cold_cranking_a: float | None = setting(
+        None, "The label's cold-cranking current (EN or SAE). It sharpens the verdict.", 20, 5000
+    )
     ocv_table: Annotated[Points | None, points("SOC in %", "V")] = setting(
         None, "Rested voltage of the whole battery at 25 °C. Replaces the chemistry's."
     )
+    ocv_curve: Annotated[Literal["typical", "jones"], AnyCase] = setting(
+        "typical", "Without ocv_table: the chemistry's curve, or that of Jones et al.'s battery."
+    )
     assumed_temp_c: float = setting(25, "Stands in while the temperature is unknown.", -20, 60)
+    engine_heat_share: float = setting(
+        0.12,
+        "With no probe: how far the battery warms from the air's temperature to the engine's.",
+        0,
+        1,
+    )
     rest_s: float = setting(
         28800, "Counting only: time in stand-by after which the voltage is rested.", 60, 604800
     )
@@ -95,7 +107,7 @@ class Sensor(Section):
         0.05,
     )
     supply_offset_v: float = setting(
-        0, "Added to the supply voltage when it stands in for the battery's.", -1, 1
+        0, "Added to the supply voltage, until emsd has learned the offset.", -1, 1
     )
     max_disagreement_v: float | None = scaled(
         "V per cell",

@@ -14,12 +14,17 @@ COLDEST_COMPENSATED_C = -9.0
 HOTTEST_COMPENSATED_C = 60.0
 
 
-def _agm_rested_v(soc: float) -> float:
-    """Jones et al. 2012, for six cells."""
+def jones_rested_v(soc: float) -> float:
+    """The AGM battery of Jones et al. 2012, per cell."""
     depth = 1 - soc
     return (
         0.086 * exp(-115.664 * depth) + 0.969 * (1 - exp(-12.203 * soc)) - 1.145 * depth + 11.645
     ) / 6
+
+
+def _agm_rested_v(soc: float) -> float:
+    """Measured AGM batteries rest at 11.0 to 11.55 V when empty, and near 13 V when full."""
+    return (11.45 + 1.5 * soc) / 6
 
 
 def _acid_rested_v(empty_density: float, full_density: float) -> Callable[[float], float]:
@@ -36,9 +41,6 @@ class Chemistry:
     charge_resistance_factor: float
     max_charge_c_rate: float  # assumed
     tolerates_boost: bool = True
-
-    def ocv_table(self, cells: int) -> Table:
-        return [[pct, cells * self.rested_v_per_cell(pct / 100)] for pct in range(101)]
 
     def charge_curve(self, cells: int) -> Table:
         return [

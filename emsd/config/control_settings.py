@@ -207,3 +207,10 @@ class Loads(Section):
     )
     release_v: float | None = scaled("V per cell", 2.0, "Neither falls under this.", 1.8, 2.3)
     step_s: float = setting(10, "The least time between two steps.", 1, 600)
+    full_charge_s: float = setting(
+        36000,
+        "For a first full charge or a refresh, stop/start is asked to wait for at most this much "
+        "driving. 0: never.",
+        0,
+        360000,
+    )

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from emsd.config.battery_settings import Battery, Engine, Estimator, Sensor, Start
 from emsd.config.bus_settings import Can, InputMapping, Lin
-from emsd.config.chemistry import CHEMISTRIES, Table
+from emsd.config.chemistry import CHEMISTRIES, Table, jones_rested_v
 from emsd.config.control_settings import (
     Charging,
     Economy,
@@ -89,8 +89,11 @@ class Settings(Section):
 
     @property
     def ocv_table(self) -> Table:
-        chemistry = CHEMISTRIES[self.battery.chemistry]
-        return self.battery.ocv_table or chemistry.ocv_table(self.battery.cells)
+        battery = self.battery
+        cell_v = CHEMISTRIES[battery.chemistry].rested_v_per_cell
+        if battery.ocv_curve == "jones":
+            cell_v = jones_rested_v
+        return battery.ocv_table or [[pct, battery.cells * cell_v(pct / 100)] for pct in range(101)]
 
     @property
     def charge_curve(self) -> Table:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from math import exp, log, sqrt
+from math import exp, hypot, log, sqrt
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -14,6 +14,7 @@ from emsd.config.chemistry import Table
 from emsd.config.core_params import core_params, core_table
 from emsd.config.describe import limits
 from emsd.config.settings import Settings
+from emsd.fitting.curve import CURVE_PRIORS, REPORTED, shaped
 from emsd.fitting.series import Series
 
 # A parameter is identified when the data leave less than this share of its prior uncertainty.
@@ -21,6 +22,11 @@ IDENTIFIED_SHARE = 0.35
 AT_LIMIT = 0.01  # in priors: a value pushed to its limit is making up for something else
 SMALLEST_NOISE_V = 1e-3
 MOST_ITERATIONS = 20
+# What the ends of charge show of SOC, as standard deviations.
+FULL_ERROR, CUT_OFF_ERROR = 0.005, 0.005
+KNOWN_CURVE_V_PER_CELL = 0.01  # of battery.ocv_error_v
+# Batteries differ most under load near empty, so those rows count for less.
+KNEE_WIDTH_SOC, KNEE_ERRORS = 0.08, 20
 STARTING_SOCS = (0.3, 0.65, 0.95)
 STARTING_CHARGE_FACTORS = (0.125, 0.25, 0.5, 1, 2, 4)
 
@@ -53,32 +59,35 @@ class Estimate:
 class Fit:
     estimates: dict[str, Estimate]
     ocv_table: Table
+    fitted_curve: bool  # otherwise the table is the config's
+    ocv_error_v: float
     discharge_rms_v: float  # at rest and on discharge, after the fit
     rms_v: dict[str, dict[str, float | None]]  # before and after; fitted and held out
+    held_out_discharge_rms_v: dict[str, float | None]  # before and after
 
 
 def _battery_parameters(battery: Mapping[str, float]) -> list[Parameter]:
     """In the order in which they are given up, where the data cannot tell two apart."""
-    curve_v, farthest_v = battery["ocv_error_v"], 0.1 * battery["cells"]
 
     def factor(name: str, prior: float) -> Parameter:
         low, high = limits(Battery.model_fields[name])  # so that the overlay is a valid config
         return Parameter(name, battery[name], prior, low, high, is_factor=True)
 
     return [
-        Parameter("ocv_tilt_v", 0, 2 * curve_v, -farthest_v, farthest_v),
-        Parameter("ocv_level_v", 0, 2 * curve_v, -farthest_v, farthest_v),
+        factor("initial_soh_pct", 0.3),
         factor("diffusion_lag_s", 1),
         factor("discharge_resistance_factor", 1),
-        factor("initial_soh_pct", 0.3),
         factor("charge_resistance_factor", 1),  # last: it is fitted apart
     ]
 
 
-def _shifted(table: Table, values: Mapping[str, float]) -> Table:
-    """The level moves the whole curve; the tilt moves its empty end."""
-    level_v, tilt_v = values["ocv_level_v"], values["ocv_tilt_v"]
-    return [[pct, volts + level_v + tilt_v * (1 - pct / 100)] for pct, volts in table]
+def _curve_parameters(battery: Mapping[str, float]) -> list[Parameter]:
+    """They are never given up: a capacity that rests on an assumed curve is not identified."""
+    farthest_v = 0.1 * battery["cells"]
+    return [
+        Parameter(name, 0, errors * battery["ocv_error_v"], -farthest_v, farthest_v)
+        for name, errors in CURVE_PRIORS.items()
+    ]
 
 
 def _noise_v(errors_v: Floats) -> float:
@@ -94,6 +103,7 @@ class _Problem:
         self._table = settings.ocv_table
         self._battery = core_params(settings)["battery"]
         self.wanted = _battery_parameters(self._battery)
+        self.curve = _curve_parameters(self._battery)
         on_a = settings.sensor.current_offset_a
         off_a = settings.sensor.rest_offset_c_rate * settings.battery.capacity_ah
         # Needed to follow a log, but no property of the battery.
@@ -101,24 +111,34 @@ class _Problem:
             Parameter("offset_on_a", 0, on_a, -10 * on_a, 10 * on_a),
             Parameter("offset_off_a", 0, off_a, -10 * off_a, 10 * off_a),
             Parameter("charge_kept", 1, 0.01, 0.7, 1.05),
-            *(Parameter(f"soc_{index}", 0.7, 0.5, 0, 1) for index in range(len(logs))),
+            *(
+                Parameter(f"soc_{index}", 1, FULL_ERROR, 0, 1)
+                if one.begins_full
+                else Parameter(f"soc_{index}", 0.7, 0.5, 0, 1)
+                for index, one in enumerate(logs)
+            ),
         ]
         self.weight = np.concatenate([series.weight for series in logs])
         self.held_out = np.concatenate([series.held_out for series in logs])
         self._charging = np.concatenate([series.charging for series in logs])
+        self._cut_off = np.concatenate([series.cut_off for series in logs])
 
     def errors_v(self, values: Mapping[str, float]) -> Floats:
+        return self.run(values)[0]
+
+    def run(self, values: Mapping[str, float]) -> tuple[Floats, Floats]:
+        """Each row's voltage error and SOC."""
         battery = {
             **self._battery,
             **values,
-            "ocv_table": core_table(_shifted(self._table, values)),
+            "ocv_table": core_table(shaped(self._table, values)),
         }
-        errors = []
+        errors, socs = [], []
         for index, series in enumerate(self._logs):
             offset_a = np.where(series.ignition_on, values["offset_on_a"], values["offset_off_a"])
             current_a = series.current_a - offset_a
             current_a[current_a > 0] *= values["charge_kept"]
-            model_v = np.empty_like(series.time_s)
+            model_v, soc = np.empty((2, series.time_s.size))
             model_voltages(
                 battery,
                 values[f"soc_{index}"],
@@ -127,15 +147,18 @@ class _Problem:
                 series.temp_c,
                 series.voltage_v,
                 model_v,
+                soc,
             )
+            socs.append(soc)
             errors.append(np.nan_to_num(model_v - series.voltage_v))
-        return np.concatenate(errors)
+        return np.concatenate(errors), np.concatenate(socs)
 
     def rms_v(self, values: Mapping[str, float], held_out: bool) -> float | None:
         return self._rms_v(values, self.weight * (self.held_out == held_out))
 
-    def discharge_rms_v(self, values: Mapping[str, float]) -> float:
-        return self._rms_v(values, self.weight * ~self.held_out * ~self._charging) or 0
+    def discharge_rms_v(self, values: Mapping[str, float], held_out: bool = False) -> float:
+        rows = (self.held_out == held_out) & ~self._charging
+        return self._rms_v(values, self.weight * rows) or 0
 
     def _rms_v(self, values: Mapping[str, float], weight: Floats) -> float | None:
         if not weight.any():
@@ -145,8 +168,11 @@ class _Problem:
     def _row_scales(self, values: Mapping[str, float], charging: bool) -> Floats:
         """One over each row's error, and 0 for the rows that are not to be fitted."""
         scales: Floats = np.sqrt(self.weight * ~self.held_out * (self._charging == charging))
+        errors_v, soc = self.run(values)
+        if not charging:
+            scales /= 1 + KNEE_ERRORS * np.exp(-np.maximum(soc, 0) / KNEE_WIDTH_SOC)
         rows = scales > 0
-        return scales / _noise_v((self.errors_v(values) * scales)[rows]) if rows.any() else scales
+        return scales / _noise_v((errors_v * scales)[rows]) if rows.any() else scales
 
     def solve(
         self, free: Sequence[Parameter], values: Mapping[str, float], charging: bool
@@ -157,7 +183,9 @@ class _Problem:
 
         def residuals(scaled: Floats, scales: Floats) -> Floats:
             trial = solved | {p.name: p.value(x) for p, x in zip(free, scaled, strict=True)}
-            return np.concatenate([(self.errors_v(trial) * scales)[scales > 0], scaled])
+            errors_v, soc = self.run(trial)
+            at_cut_off = soc[self._cut_off] / CUT_OFF_ERROR
+            return np.concatenate([(errors_v * scales)[scales > 0], at_cut_off, scaled])
 
         for _ in range(3):  # the noise is known only once the model fits
             start = np.clip([p.scaled(solved[p.name]) for p in free], *bounds)
@@ -166,7 +194,7 @@ class _Problem:
                 start,
                 bounds=bounds,
                 args=(self._row_scales(solved, charging),),
-                ftol=1e-5,
+                ftol=1e-7,
                 max_nfev=MOST_ITERATIONS,
             )
             solved |= {p.name: p.value(x) for p, x in zip(free, result.x, strict=True)}
@@ -180,10 +208,13 @@ def _identify(
     wanted: Sequence[Parameter],
     values: Mapping[str, float],
     charging: bool,
-) -> tuple[dict[str, float], dict[str, Estimate]]:
-    """Fit, giving up one unidentified parameter at a time until the rest are identified."""
+) -> tuple[dict[str, float], dict[str, Estimate], dict[str, float]]:
+    """Fit, giving up one unidentified parameter at a time until the rest are identified.
+
+    Returns the values, the estimates, and each share of a prior that is left.
+    """
     free, solved = list(wanted), dict(values)
-    nuisance = [] if charging else problem.nuisance
+    nuisance = [] if charging else [*problem.curve, *problem.nuisance]
     while free or nuisance:
         solved, shares = problem.solve([*free, *nuisance], solved, charging)
         unidentified = [p for p in free if shares[p.name] > IDENTIFIED_SHARE]
@@ -197,32 +228,68 @@ def _identify(
         error = shares[p.name] * p.prior * (value if p.is_factor else 1) if p in free else None
         return Estimate(value, error)
 
-    return solved, {p.name: estimate(p) for p in reversed(wanted)}
+    return solved, {p.name: estimate(p) for p in reversed(wanted)}, shares
+
+
+def _curve_error_v(
+    problem: _Problem, values: Mapping[str, float], level_error_v: float, config_error_v: float
+) -> float:
+    """No better than the model follows the log, and as before where the log did not go."""
+    soc = problem.run(values)[1][problem.weight > 0]
+    unseen_v = (1 - np.ptp(np.clip(soc, 0, 1))) * config_error_v
+    return min(hypot(problem.discharge_rms_v(values) / 2, level_error_v, unseen_v), config_error_v)
 
 
 def fit_battery(settings: Settings, logs: Sequence[Series]) -> Fit:
     problem = _Problem(settings, logs)
     *on_discharge, on_charge = problem.wanted
-    defaults = {p.name: p.start for p in (*problem.wanted, *problem.nuisance)}
+    defaults = {p.name: p.start for p in (*problem.wanted, *problem.curve, *problem.nuisance)}
     guesses = (defaults | {f"soc_{i}": soc for i in range(len(logs))} for soc in STARTING_SOCS)
     before = min(
         (problem.solve(problem.nuisance, guess, charging=False)[0] for guess in guesses),
         key=problem.discharge_rms_v,
     )
     # Charging is modelled far less well, and would bend the capacity and the curve to suit it.
-    after, estimates = _identify(problem, on_discharge, before, charging=False)
+    capacity, *others = on_discharge
+    error_v = core_params(settings)["battery"]["ocv_error_v"]
+    # In partial cycles, a steeper curve looks exactly like a smaller battery.
+    shows_capacity = error_v < KNOWN_CURVE_V_PER_CELL * settings.battery.cells or any(
+        series.cut_off.any() for series in logs
+    )
+    wanted = on_discharge if shows_capacity else others
+    after, estimates, shares = _identify(problem, wanted, before, charging=False)
+    estimates.setdefault(capacity.name, Estimate(capacity.start, None))
+    fitted_curve = min(shares[p.name] for p in problem.curve) <= IDENTIFIED_SHARE
+    if not fitted_curve:
+        as_configured = after | dict.fromkeys(CURVE_PRIORS, 0.0)
+        after = problem.solve(problem.nuisance, as_configured, charging=False)[0]
+    estimates |= {
+        p.name: Estimate(after[p.name], shares[p.name] * p.prior if fitted_curve else None)
+        for p in problem.curve
+        if p.name in REPORTED
+    }
+    # Against a capacity that is only assumed, the table must not seem certain.
+    if estimates[capacity.name].standard_error:
+        level_error_v = estimates["ocv_level_v"].standard_error or 0
+        error_v = _curve_error_v(problem, after, level_error_v, error_v)
     # Far from its value, the charge resistance hardly moves the error, so begin near it.
     after = min(
         (after | {on_charge.name: factor} for factor in STARTING_CHARGE_FACTORS),
         key=lambda values: problem.rms_v(values, held_out=False) or 0,
     )
-    after, charge_estimates = _identify(problem, [on_charge], after, charging=True)
+    after, charge_estimates, _ = _identify(problem, [on_charge], after, charging=True)
     return Fit(
         estimates=estimates | charge_estimates,
-        ocv_table=_shifted(settings.ocv_table, after),
+        ocv_table=shaped(settings.ocv_table, after) if fitted_curve else settings.ocv_table,
+        fitted_curve=fitted_curve,
+        ocv_error_v=error_v,
         discharge_rms_v=problem.discharge_rms_v(after),
         rms_v={
             name: {"fitted": problem.rms_v(values, False), "held_out": problem.rms_v(values, True)}
             for name, values in (("before", before), ("after", after))
+        },
+        held_out_discharge_rms_v={
+            "before": problem.discharge_rms_v(before, held_out=True) or None,
+            "after": problem.discharge_rms_v(after, held_out=True) or None,
         },
     )

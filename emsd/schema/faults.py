@@ -46,7 +46,7 @@ _DECLARED = (
     ),
     Fault(
         "start_at_risk_soon", 10, 0,
-        "At the present load, a start will be at risk within start.warning_s.",
+        "A start is at risk, or at the present load will be within start.warning_s.",
         "Requests load shedding.",
         "Switch loads off, or start the engine.",
     ),
@@ -230,6 +230,12 @@ _DECLARED = (
         "Ignores the current and controls the voltage alone. SOC is doubted.",
         "Compare the current with a clamp meter. Check the entry's offset, and for a large load "
         "wired to the battery's posts.",
+    ),
+    Fault(
+        "sensor_soc_disagrees", 3600, 600,
+        "The sensor's own SOC is over 15 points from emsd's, beyond two standard deviations.",
+        "An alarm only. emsd goes by its own SOC.",
+        "Check the capacity and the type in the sensor and in [battery]. Charge the battery fully.",
     ),
 )  # fmt: skip
 

@@ -92,6 +92,14 @@ _DECLARED = (
         for low in range(0, 100, 20)
     ),
     Field("ripple_v", "V", 3, "The generator's ripple, peak to peak. It needs 8 samples a second."),
+    Field("battery_verdict", "", None, "What a workshop should do with the battery."),
+    Field("battery_verdict_reason", "", None, "Why, as a sentence."),
+    Field("start_limit_c", "°C", 1, "The lowest temperature for a cold start, at this SOC."),
+    Field("next_crank_sigma_v", "V", 2, "Standard deviation of next_crank_min_v."),
+    Field("ambient_c", "°C", 1, "The air's temperature."),
+    Field("engine_temp_c", "°C", 1, "The oil's temperature, else the coolant's."),
+    Field("estimated_temp_c", "°C", 1, "The battery's temperature, estimated from those two."),
+    Field("supply_offset_v", "V", 3, "The sensor's voltage less the ECU's, as learned."),
 )
 
 FIELDS = {declared.name: declared for declared in _DECLARED}

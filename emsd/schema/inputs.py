@@ -15,6 +15,7 @@ class Input:
     is_state: bool = False
     # Sensors send the bottom of their range before their first measurement, and for an open probe.
     lowest_is_placeholder: bool = False
+    optional: bool = False  # the profiles map it, though many vehicles do not send it
 
 
 _DECLARED = (
@@ -49,7 +50,7 @@ _DECLARED = (
         "1 while the generator reports that it charges. Without it, a running engine is enough.",
         is_state=True,
     ),
-    Input("sensor_soc", "sensor_soc_pct", "%", 0, 100, 10, "A sensor's own SOC. Only passed on."),
+    Input("sensor_soc", "sensor_soc_pct", "%", 0, 100, 10, "A sensor's own SOC. Only compared."),
     Input("sensor_soh", "sensor_soh_pct", "%", 0, 125, 10, "A sensor's own SOH. Only passed on."),
     Input("accelerator_pedal", "pedal_pct", "%", 0, 100, 0.5, "0 is released."),
     Input("brake_switch", "brake", "", 0, 1, 1, "1 while the brake is pressed.", is_state=True),
@@ -76,6 +77,21 @@ _DECLARED = (
         "1 forbids deliberate discharge, as for a second battery behind a relay. "
         "A mapped signal that is missing counts as 1.",
         is_state=True,
+    ),
+    Input(
+        "ambient_temperature", "ambient_c", "°C", -60, 70, 10,
+        "Of the air outside. With the engine's, it stands in for the battery's.",
+        lowest_is_placeholder=True, optional=True,
+    ),
+    Input(
+        "engine_temperature", "engine_temp_c", "°C", -60, 170, 10,
+        "Of the engine's oil.",
+        lowest_is_placeholder=True, optional=True,
+    ),
+    Input(
+        "coolant_temperature", "coolant_c", "°C", -60, 150, 10,
+        "Stands in for the oil's.",
+        lowest_is_placeholder=True, optional=True,
     ),
 )  # fmt: skip
 

@@ -80,6 +80,34 @@ REGIONS = {
     "strong_charge": "Efficient charge over more of the engine's map, with more current.",
 }
 
+# From the least urgent: the core compares them by their order.
+VERDICTS = {
+    "unknown": "There is too little evidence.",
+    "good": "Nothing needs to be done to the battery.",
+    "charge": "Charge it. It shows no sign of wear.",
+    "replace_soon": "Replace it at the next service, and before frost.",
+    "replace": "Replace it now.",
+}
+
+FINDINGS = {
+    "too_little_known": "Too few starts have been seen.",
+    "other_fault": "The battery is disconnected or is not of the configured kind.",
+    "sound": "Its resistance and capacity show no wear.",
+    "cranks_well": "It starts the engine well. Its capacity is not known.",
+    "starter": "The battery is sound. Check the starter and its cables.",
+    "slow_cranks": "The starts have grown weaker. Test the battery and the starter.",
+    "little_reserve": "It starts the engine with little reserve for frost. Test it.",
+    "low_charge": "Its charge is low.",
+    "low_acceptance": "It takes charge very slowly and may be sulphated.",
+    "self_discharge": "It loses charge by itself or to a load that the sensor does not see.",
+    "weak_when_full": "Even when full it would not start the engine in cold weather.",
+    "resistance_risen": "Its resistance has risen by half or more.",
+    "worn": "Its resistance and voltage are those of a worn battery.",
+    "small_capacity": "It has lost much of its capacity.",
+    "imbalanced": "One half of the pair is weaker than the other.",
+    "failed": "It has a shorted cell or has run away thermally.",
+}
+
 WORDS: Mapping[str, Mapping[float, str]] = {
     "mode": dict(enumerate(MODES)),
     "mode_reason": dict(enumerate(REASONS)),
@@ -87,4 +115,6 @@ WORDS: Mapping[str, Mapping[float, str]] = {
     "limited_by": dict(enumerate(LIMITS)),
     "charge_stage": dict(enumerate(STAGES)),
     "soc_region": dict(enumerate(REGIONS)),
+    "battery_verdict": dict(enumerate(VERDICTS)),
+    "battery_verdict_reason": dict(enumerate(FINDINGS.values())),
 }

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from collections.abc import Callable, Mapping
 from functools import partial
 from math import inf, isnan
@@ -74,7 +73,7 @@ class Keeper:
         changed = changed_keys(saved.model, self._model)
         if changed:
             log.warning("%s changed: SOC and SOH are learned anew.", " and ".join(changed))
-        self._core.restore(saved.for_core(), time.monotonic(), not changed)
+        self._core.restore(saved.for_core(), not changed)
         away_s = outage_s(saved.stamp, stamp_now(self._config.trust_rtc))
         self._core.pass_outage(away_s)
         log.info("state restored, %s old", "unknown how" if isnan(away_s) else f"{away_s:.0f} s")

@@ -42,10 +42,10 @@ def connect(
     return Loop(feed, vehicle.settings.can.request.period_s, on_fault_change)
 
 
-def restarted(vehicle: Vehicle, core: Core, time_s: float, outage_s: float) -> Core:
+def restarted(vehicle: Vehicle, core: Core, outage_s: float) -> Core:
     """A new core with only what the old one stores. NaN is an outage of unknown length."""
     new_core = vehicle.new_core()
-    new_core.restore(core.stored(), time_s, True)
+    new_core.restore(core.stored(), True)
     new_core.pass_outage(outage_s)
     return new_core
 
@@ -79,7 +79,7 @@ class ClosedLoop:
         return self
 
     def restart(self, outage_s: float) -> None:
-        self.core = restarted(self._vehicle, self.core, self.rig.plant.time_s, outage_s)
+        self.core = restarted(self._vehicle, self.core, outage_s)
         self._loop = connect(self._vehicle, self.rig, self.core)
         self._watched.follow(self.core)
 

@@ -57,6 +57,7 @@ class Ecus:
             self._ccvs: BODY_PERIOD_S,
             self._lfe: BODY_PERIOD_S,
             self._electrical: SLOW_PERIOD_S,
+            self._temperatures: SLOW_PERIOD_S,
             self._body: BODY_PERIOD_S,
         }
         self._due_s = dict.fromkeys(self._broadcasts, -inf)
@@ -143,6 +144,12 @@ class Ecus:
     def _electrical(self) -> bytes:
         vep1 = _line(0x18FEF700, 4, "<H", max(round(self._rig.sensor.supply_v() / 0.05), 0))
         return vep1 + _line(0x18FED500, 2, "B", 0xFC | self._rig.plant.reports_charging())
+
+    def _temperatures(self) -> bytes:
+        sensor = self._rig.sensor
+        oil, air = (round((temp_c + 273) * 32) for temp_c in (sensor.oil_c(), sensor.ambient_c()))
+        et1 = _line(0x18FEEE00, 0, "<BBH", max(round(sensor.oil_c()) + 40, 0), 0xFF, oil)
+        return et1 + _line(0x18FEF500, 3, "<H", air)
 
     def _body(self) -> bytes:
         power_mode, time_s = self._rig.power_mode(), self._rig.plant.time_s

@@ -1,6 +1,6 @@
 """The state file: JSON in gzip, whose CRC-32 and length are its checksum.
 
-A change to these models needs a new VERSION, an entry in MIGRATIONS, and a fixture in
+A change to these models needs a new VERSION, an entry in migrations.py, and a fixture in
 tests/storage/formats.
 """
 
@@ -16,11 +16,12 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from emsd.common.limits import LOAD_STEPS
 from emsd.storage.clock import Stamp
+from emsd.storage.migrations import MIGRATIONS
 
-VERSION = 3
+VERSION = 4
 LARGEST_JSON_BYTES = 1 << 18
 
-FILTER_STATES, DIP_STATES = 16, 4
+FILTER_STATES, CRANK_TERMS = 16, 4
 INVERSE_SOH = 1
 
 Small = Annotated[float, Field(ge=-1e4, le=1e4)]
@@ -51,8 +52,12 @@ def _check_covariance(x: list[float], p: list[list[float]], size: int) -> None:
 class Estimates(Part):
     started: bool
     held_full: bool
+    curve_outdated: bool
+    capacity_unproven: bool
     x: list[Small]
     p: list[list[Small]]
+    drawn: Small
+    tail_s: Amount = 0
     electrode_c_rate: Small
     diffusion_c_rate: Small
     layer_v: Small
@@ -66,28 +71,35 @@ class Estimates(Part):
         return self
 
 
-class Mean(Part):
-    mean: Small | None
-    variance: Amount | None
-    age_s: float | None
+class CrankModel(Part):
+    x: list[Small]
+    p: list[list[Small]]
+    count: Count
+    better_count: Count = 0
+
+    @model_validator(mode="after")
+    def _is_a_filter(self) -> Self:
+        _check_covariance(self.x, self.p, CRANK_TERMS)
+        return self
+
+
+class CrankHealth(Part):
+    resistance: CrankModel
+    dip: CrankModel
+    weakness: CrankModel
+    weakness_kind: Count
+    first_weakness: Small | None
+    best_resistance: Small | None = None
+    best_starter: Small | None = None
+    best_dip: Small | None = None
+    missed_dip: Amount = 0
+    heaviest_a: Amount
+    engine_warmth: Small
 
 
 class Cranks(Part):
     count: Count
-    resistance: Mean
-    vigour: Mean
-    dip_x: list[Small]
-    dip_p: list[list[Small]]
-    engine_warmth: Small
-    heaviest_a: Amount
-    baseline_vigour: Small
-    trend_count: Count
-    trend_kind: Count
-
-    @model_validator(mode="after")
-    def _is_a_filter(self) -> Self:
-        _check_covariance(self.dip_x, self.dip_p, DIP_STATES)
-        return self
+    health: CrankHealth
 
 
 class Charging(Part):
@@ -112,6 +124,7 @@ class Diagnosis(Part):
     reference_drawn: Amount = 0
     flat_start_cell_v: Small | None = None
     acceptance: Small | None = None
+    acceptance_c: Small = 0
     unseen_loss_s: Amount = 0
     polarity_proven_s: Amount = 0
     since_source_s: Amount | None = None
@@ -123,6 +136,12 @@ class Loads(Part):
     idle_boost: Step = 0
     running_shed: Step = 0
     parked_shed: Step = 0
+    full_charge_s: Amount = 0
+
+
+class SupplyOffset(Part):
+    mean_v: Small = 0
+    learned_s: Amount = 0
 
 
 class Counters(Part):
@@ -151,6 +170,7 @@ class CoreState(Part):
     loads: Loads
     counters: Counters
     history: History
+    supply_offset: SupplyOffset
     parked_wh: Amount
 
 
@@ -164,20 +184,6 @@ class Saved(Part):
     def for_core(self) -> dict[str, Any]:
         stored: dict[str, Any] = _leaves(self.core.model_dump(), lambda v: nan if v is None else v)
         return stored
-
-
-def _add_diagnosis_and_loads(document: dict[str, Any]) -> dict[str, Any]:
-    core = document.get("core")
-    if isinstance(core, dict):  # otherwise the validation names the fault
-        core |= {"diagnosis": {}, "loads": {}}
-    return document
-
-
-# From each older version to the next.
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
-    1: _add_diagnosis_and_loads,
-    2: lambda document: document,  # unseen_loss_s has a default
-}
 
 
 def _leaves(tree: Any, change: Callable[[Any], Any]) -> Any:
@@ -216,6 +222,9 @@ def decode(data: bytes) -> Saved:
         raise UnreadableError("it has no format version")
     if version > VERSION:
         raise NewerError(f"its format, {version}, is a newer emsd's")
-    for older in range(version, VERSION):
-        document = MIGRATIONS[older](document)
+    try:
+        for older in range(version, VERSION):
+            MIGRATIONS[older](document)
+    except (LookupError, AttributeError, TypeError, ValueError, ArithmeticError):
+        raise UnreadableError(f"it is not a whole state of format {version}") from None
     return _validated(document)

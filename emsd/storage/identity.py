@@ -6,7 +6,7 @@ from emsd.config.settings import Settings
 
 BATTERY_KEYS = ("battery.cells", "battery.capacity_ah", "battery.chemistry")
 MODEL_KEYS = (
-    "battery.ocv_table", "battery.ocv_error_v", "battery.initial_soh_pct",
+    "battery.ocv_table", "battery.ocv_curve", "battery.ocv_error_v", "battery.initial_soh_pct",
     "battery.discharge_resistance_factor", "battery.charge_resistance_factor", "estimator.method",
 )  # fmt: skip
 

@@ -13,7 +13,8 @@ LONGEST_STATE = 255  # characters
 
 ENABLED = {
     "voltage_v", "current_a", "temp_c", "soc_pct", "soh_pct", "start_margin_v", "mode",
-    "mode_reason", "charge_stage", "faults",
+    "mode_reason", "charge_stage", "faults", "battery_verdict", "battery_verdict_reason",
+    "start_limit_c",
 }  # fmt: skip
 SWITCHES = {"engine_needed", "may_power_down", "brake", "clutch", "headlamps", "wipers"}
 CODES = {"power_mode", "sensor_mode", "pwm_raw"}  # numbers whose mean means nothing
@@ -51,6 +52,8 @@ TITLES = {
     "fuel_g_per_kwh": "Fuel for charging",
     "parked_wh": "Parked energy",
     "next_crank_min_v": "Next crank's lowest voltage",
+    "next_crank_sigma_v": "Next crank's standard deviation",
+    "ambient_c": "Ambient temperature",
     "lowest_v": "Lowest voltage",
     "highest_v": "Highest voltage",
 }

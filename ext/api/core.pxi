@@ -26,11 +26,11 @@ cdef class Core:
         store(&self.state, &stored)
         return stored
 
-    def restore(self, stored, double time_s, bint estimates):
+    def restore(self, stored, bint estimates):
         cdef Stored restored = stored
         if estimates:
-            restore_estimates(&self.state.battery, &restored.estimates)
-        restore_records(&self.state, &restored, time_s)
+            restore_estimates(&self.state.battery, &self.params.battery, &restored.estimates)
+        restore_records(&self.state, &restored)
 
     def checkpoint(self):
         return checkpoint_of(&self.state, &self.ring)

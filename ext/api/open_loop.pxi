@@ -2,7 +2,7 @@
 
 def model_voltages(
     battery_params, double soc, const double[:] time_s, const double[:] current_a,
-    const double[:] temp_c, const double[:] measured_v, double[:] model_v
+    const double[:] temp_c, const double[:] measured_v, double[:] model_v, double[:] model_soc
 ):
     cdef BatteryParams battery = battery_params
     cdef Polarisation lagged = Polarisation(0.0, 0.0)
@@ -26,7 +26,9 @@ def model_voltages(
         surface_v = settled_v + (surface_v - settled_v) * surface_kept(
             settled_v > surface_v, c_rate, dt_s
         )
+        model_soc[row] = soc
         model_v[row] = battery.cells * (
             rest_v + fmax(excess_v, surface_v)
+            - KNEE_V * knee_share(soc) * (c_rate < -IN_USE_C_RATE)
             + v_per_c * (quick_c_rate(&lagged, c_rate) + DIFFUSION_SHARE * lagged.diffusion)
         )

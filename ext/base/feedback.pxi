@@ -5,6 +5,14 @@ cdef double LOWEST_V_PER_CELL = 1.4
 cdef double HIGHEST_V_PER_CELL = 3.0
 PLAUSIBLE_V_PER_CELL = LOWEST_V_PER_CELL, HIGHEST_V_PER_CELL
 
+cdef double SUPPLY_OFFSET_KNOWN_S = 60.0
+cdef double SUPPLY_OFFSET_LAG_S = 10.0 * SECONDS_PER_HOUR  # a drifting sensor teaches little
+
+
+cdef struct SupplyOffset:  # the sensor's voltage less the ECU's (Kjelldal 2011, future work)
+    double mean_v
+    double learned_s
+
 
 cdef struct Feedback:
     double voltage_v
@@ -18,12 +26,29 @@ cdef inline bint is_plausible(const Params* params, double voltage_v) noexcept n
     return LOWEST_V_PER_CELL <= voltage_v / params.battery.cells <= HIGHEST_V_PER_CELL
 
 
-cdef Feedback best_voltage(const Params* params, const Channel* inputs) noexcept nogil:
+cdef void learn_supply_offset(SupplyOffset* offset, const Channel* inputs) noexcept nogil:
+    """Call it while the two voltages agree. A plain mean at first, then a lag."""
+    cdef const Channel* supply = &inputs[<int>SUPPLY_VOLTAGE]
+    cdef double offset_v = inputs[<int>BATTERY_VOLTAGE].value - supply.value
+    cdef double span_s = fmin(supply.span_s, SUPPLY_OFFSET_KNOWN_S / 10.0)
+    if supply.fresh and span_s > 0.0 and not isnan(offset_v):
+        offset.learned_s = fmin(offset.learned_s, SUPPLY_OFFSET_LAG_S) + span_s
+        offset.mean_v += (offset_v - offset.mean_v) * span_s / offset.learned_s
+
+
+cdef inline double learned_offset_v(const SupplyOffset* offset) noexcept nogil:
+    return offset.mean_v if offset.learned_s >= SUPPLY_OFFSET_KNOWN_S else NAN
+
+
+cdef Feedback best_voltage(
+    const Params* params, const Channel* inputs, double offset_v
+) noexcept nogil:
+    """`offset_v` is the supply voltage's. With NaN it is the configured one."""
     cdef const Channel* channel = &inputs[<int>BATTERY_VOLTAGE]
     cdef double voltage_v = channel.value
     if isnan(voltage_v):
         channel = &inputs[<int>SUPPLY_VOLTAGE]
-        voltage_v = channel.value + params.sensor.supply_offset_v
+        voltage_v = channel.value + known_or(offset_v, params.sensor.supply_offset_v)
     return Feedback(
         voltage_v, channel.span_s, channel.fresh, is_plausible(params, voltage_v), False
     )

@@ -28,6 +28,9 @@ cdef struct Loads:
     Ladder idle
     Ladder shed
     Ladder parked
+    double full_charge_s  # of loads.full_charge_s, used
+    bint refreshing
+    bint charging_fully
 
 
 cdef void climb(
@@ -94,6 +97,22 @@ cdef void parked_loads_step(
         parked[0] = Ladder(level, 0.0)
     elif parked.level_s >= (params.loads.step_s if charging else PARKED_RELEASE_S):
         parked[0] = Ladder(parked.level - 1, 0.0)
+
+
+cdef void full_charge_step(
+    Loads* loads, const Params* params, const ControlInputs* now, const Charging* charging
+) noexcept nogil:
+    """In town, stop/start takes out what the short runs put in, and SOC is never confirmed."""
+    if charging.stage == REFRESH and not loads.refreshing:
+        loads.full_charge_s = 0.0
+    loads.refreshing = charging.stage == REFRESH
+    loads.charging_fully = (
+        params.modes.stop_start and not isnan(now.trip_s) and not isnan(now.current_a)
+        and (loads.refreshing or isnan(now.soc_pct) and charging.stage != FLOAT)
+        and not charging.hot and loads.full_charge_s < params.loads.full_charge_s
+    )
+    if loads.charging_fully and now.running:
+        loads.full_charge_s += now.dt_s
 
 
 cdef inline void end_running_requests(Loads* loads) noexcept nogil:

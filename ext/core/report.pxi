@@ -34,11 +34,16 @@ cdef void report(const State* state, const Params* params, Outputs* out) noexcep
     out.torque_pct = state.inputs[<int>ENGINE_TORQUE].value
     out.headlamps = state.inputs[<int>HEADLAMP_SWITCH].value
     out.wipers = state.inputs[<int>WIPER_SWITCH].value
+    out.ambient_c = state.inputs[<int>AMBIENT_TEMPERATURE].value
+    out.engine_temp_c = state.temperatures.engine_c
+    out.estimated_temp_c = state.temperatures.battery_c
+    out.supply_offset_v = learned_offset_v(&state.supply_offset)
     if state.diagnosis.ripple.measured:
         out.ripple_v = state.diagnosis.ripple.height_v
     report_control(&state.control, params, out)
     report_loads(state, params, out)
     report_battery(state, params, out)
+    report_starting(state, params, out)
     report_history(state, params, out)
 
 
@@ -79,13 +84,12 @@ cdef void report_loads(const State* state, const Params* params, Outputs* out) n
         out.idle_boost + out.load_shed > 0.0 or is_active(&state.faults, START_AT_RISK)
         or state.diagnosis.connection.lost or battery_has_failed(&state.diagnosis)
         or state.control.now.soc_pct < params.economy.exit_below_soc_pct
-        or state.control.requests.economy.region == STRONG_CHARGE
+        or state.control.requests.economy.region == STRONG_CHARGE or loads.charging_fully
     )
 
 
 cdef void report_battery(const State* state, const Params* params, Outputs* out) noexcept nogil:
     cdef const BatteryState* battery = &state.battery
-    cdef const Starting* starting = &state.starting
     out.soc_pct = 100.0 * battery.soc
     out.soc_sigma_pct = 100.0 * battery.soc_sigma
     out.soh_pct = 100.0 * battery.soh
@@ -98,8 +102,23 @@ cdef void report_battery(const State* state, const Params* params, Outputs* out)
         out.current_offset_a = (
             sensor_offset(&battery.filter, &state.reading) * params.battery.capacity_ah
         )
-    out.resistance_mohm = 1000.0 * exp(starting.resistance.mean)
-    out.crank_trend_pct = 100.0 * exp(starting.vigour.mean - starting.baseline_vigour)
+    out.battery_verdict = <int>state.judgement.verdict
+    out.battery_verdict_reason = <int>state.judgement.finding
+
+
+cdef void report_starting(const State* state, const Params* params, Outputs* out) noexcept nogil:
+    cdef const Starting* starting = &state.starting
+    cdef const CrankHealth* health = &starting.health
+    if health.resistance.count > 0:
+        out.resistance_mohm = 1000.0 * exp(health.resistance.x[LEVEL])
+    out.crank_trend_pct = 100.0 * exp(health.first_weakness - health.weakness.x[LEVEL])
+    if not isnan(starting.next_min_v):
+        out.next_crank_sigma_v = next_crank_sigma_v(
+            starting, &state.battery, &params.battery, state.reading.temp_c, temp_error_k(state)
+        )
+        # Without a crank, or the temperature at which it was made, this would be a mere guess.
+        if health.dip.count > 0 and temp_error_k(state) < ASSUMED_ERROR_K:
+            out.start_limit_c = start_limit_c(starting, &state.battery, params)
     out.next_crank_min_v = starting.next_min_v
     out.start_margin_v = starting.next_min_v - params.start.min_v
     out.silent_watch_s = starting.time_left_s

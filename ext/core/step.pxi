@@ -4,6 +4,8 @@ cdef struct State:
     double time_s
     Channel inputs[INPUT_COUNT]
     Feedback feedback
+    SupplyOffset supply_offset
+    Temperatures temperatures
     Reading reading
     Power power
     Counters counters
@@ -14,6 +16,7 @@ cdef struct State:
     Starting starting
     History history
     Diagnosis diagnosis
+    Judgement judgement
     Control control
     Checks checks
     GeneratorChecks generator
@@ -32,6 +35,7 @@ cdef void state_init(State* state, const Params* params) noexcept nogil:
     faults_init(&state.faults)
     checks_init(&state.checks)
     power_init(&state.power)
+    temperatures_init(&state.temperatures)
     battery_state_init(&state.battery, params)
     starting_init(&state.starting)
     history_init(&state.history)
@@ -65,11 +69,13 @@ cdef void step(State* state, CrankRing* ring, const Params* params, double time_
         &control.now, params, inputs, &state.power, &state.feedback, &state.battery, dt_s
     )
     diagnose(state, params)
+    verdict_step(&state.judgement, params, &state.battery, &state.diagnosis, &state.starting, dt_s)
     control_step(
         control, params, inputs, &state.power, &state.feedback, &state.diagnosis, &state.starting,
         is_cranking(state),
     )
     find_faults(state, params, flow, dt_s)
+    full_charge_step(&control.loads, params, &control.now, &control.charging)
     loads_step(
         &control.loads, params, &control.now, &state.starting, &state.faults,
         unloads_generator(control),
@@ -78,6 +84,10 @@ cdef void step(State* state, CrankRing* ring, const Params* params, double time_
 
 cdef inline bint is_cranking(const State* state) noexcept nogil:
     return state.power.mode == CRANK or crank_in_hand(&state.capture)
+
+
+cdef inline double temp_error_k(const State* state) noexcept nogil:
+    return battery_temp_error_k(&state.temperatures, &state.inputs[<int>BATTERY_TEMPERATURE])
 
 
 cdef void validate_inputs(State* state, const Params* params, double dt_s) noexcept nogil:
@@ -107,7 +117,9 @@ cdef void validate_inputs(State* state, const Params* params, double dt_s) noexc
     if current_is_wrong(&state.checks.current) and not (was_wrong or context.cranking):
         doubt_soc(&state.battery)
         enter_stage(&state.control.charging, BULK)
-    state.feedback = best_voltage(params, state.inputs)
+    if context.running and not (state.checks.cross_check.open or state.checks.cross_check.outside):
+        learn_supply_offset(&state.supply_offset, state.inputs)
+    state.feedback = best_voltage(params, state.inputs, learned_offset_v(&state.supply_offset))
     if state.checks.cross_check.open:
         state.feedback.plausible, state.feedback.disputed = False, True
 
@@ -117,7 +129,7 @@ cdef void diagnose(State* state, const Params* params) noexcept nogil:
     cdef Control* control = &state.control
     diagnosis_step(
         diagnosis, params, state.inputs, &state.power, &state.feedback, &state.reading,
-        &state.battery, &control.now, is_cranking(state),
+        &state.battery, &control.now, is_cranking(state), state.temperatures.battery_c,
     )
     control.now.bypassed = bypasses_sensor(&diagnosis.source)
     state.battery.unverified = diagnosis.mismatch.found or (
@@ -142,6 +154,7 @@ cdef void find_faults(State* state, const Params* params, Flow flow, double dt_s
         faults, params, state.inputs, &state.control, &state.diagnosis, &state.starting,
         is_cranking(state),
     )
+    compare_sensor_soc(faults, &state.inputs[<int>SENSOR_SOC], &state.battery)
     if not state.open_loop:
         generator_checks_step(&state.generator, params, &state.control, &state.diagnosis)
     generator_conditions(faults, state.inputs, &state.control, &state.diagnosis, &state.generator)
@@ -157,8 +170,12 @@ cdef void estimate(
     state.counters.started = state.counters.started or inputs[<int>BATTERY_CURRENT].fresh
     counters_step(&state.counters, flow, flow_power.mode == ACCESSORY)
 
+    temperatures_step(
+        &state.temperatures, &params.battery, inputs, state.power.mode == RUNNING, dt_s
+    )
     state.reading = read_battery(
-        &params.battery, inputs, &state.feedback, flow, flow_power.sensor_mode == ENGINE_ON
+        &params.battery, inputs, &state.feedback, flow, flow_power.sensor_mode == ENGINE_ON,
+        state.temperatures.battery_c,
     )
     if source_feeds_loads(&state.diagnosis.source):
         state.reading.flow_c_rate = fmax(state.reading.flow_c_rate, 0.0)
@@ -169,7 +186,7 @@ cdef void estimate(
         state.rested_s = 0.0
     battery_state_step(
         &state.battery, params, &state.power, &state.reading, tail_is_meaningless(&state.diagnosis),
-        dt_s,
+        state.judgement.wear, dt_s,
     )
 
     if crank_capture_step(
@@ -179,7 +196,8 @@ cdef void estimate(
     cdef bint cranking = crank_in_hand(&state.capture)
     starting_step(
         &state.starting, &state.battery, params, &state.reading, state.power.mode, cranking,
-        has_external_source(&state.diagnosis), state.history.parked_drain_a, state.time_s,
+        has_external_source(&state.diagnosis), state.history.parked_drain_a,
+        state.temperatures.engine_c, state.time_s,
     )
 
     cdef bint parked = (
@@ -194,8 +212,9 @@ cdef void conclude_crank(State* state, const CrankRing* ring, const Params* para
     state.last_crank = analyse_crank(&state.capture, ring, params)
     state.crank_count += 1
     state.history.lowest_v = fmin(state.history.lowest_v, state.last_crank.min_v)
-    learn_from_crank(
-        &state.starting, &state.last_crank, &state.battery, &params.battery, state.reading.temp_c
+    starting_after_crank(
+        &state.starting, &state.last_crank, &state.battery, &params.battery, state.reading.temp_c,
+        temp_error_k(state), cranked_on_source(&state.diagnosis.source, &state.last_crank, params),
     )
     shorted_cell_after_crank(
         &state.diagnosis.shorted, &params.battery, &state.diagnosis.rest, &state.last_crank

@@ -1,9 +1,6 @@
 # What outlives the process. `Stored` is the state file's format: changing it, or the order of the
 # Kalman states, needs a new version in emsd/storage/format.py.
 
-cdef enum:
-    DIP_STATES = 4
-
 # What an outage may have hidden, as standard deviations.
 cdef double UNSAVED_SOC = 0.005
 cdef double UNTIMED_OUTAGE_SOC = 0.015
@@ -13,31 +10,21 @@ cdef double USUAL_DRAIN_C_RATE = 0.0003
 cdef struct StoredEstimates:
     bint started
     bint held_full
+    bint curve_outdated  # its corrections are to an older default curve
+    bint capacity_unproven
     double x[STATES]
     double p[STATES][STATES]
+    double drawn
+    double tail_s
     double electrode_c_rate
     double diffusion_c_rate
     double layer_v
     double counted_soc
 
 
-cdef struct StoredMean:
-    double mean
-    double variance
-    double age_s
-
-
 cdef struct StoredCranks:
     long count
-    StoredMean resistance
-    StoredMean vigour
-    double dip_x[DIP_STATES]
-    double dip_p[DIP_STATES][DIP_STATES]
-    double engine_warmth
-    double heaviest_a
-    double baseline_vigour
-    int trend_count
-    int trend_kind
+    CrankHealth health
 
 
 cdef struct StoredCharging:
@@ -62,6 +49,7 @@ cdef struct StoredDiagnosis:
     double reference_drawn
     double flat_start_cell_v
     double acceptance
+    double acceptance_c
     double unseen_loss_s
     double polarity_proven_s
     double since_source_s
@@ -73,6 +61,7 @@ cdef struct StoredLoads:
     int idle_boost
     int running_shed
     int parked_shed
+    double full_charge_s
 
 
 cdef struct Stored:
@@ -83,16 +72,8 @@ cdef struct Stored:
     StoredLoads loads
     Counters counters
     History history
+    SupplyOffset supply_offset
     double parked_wh
-
-
-cdef inline StoredMean stored_mean(LogMean mean, double time_s) noexcept nogil:
-    cdef double variance = NAN if isnan(mean.mean) else mean.variance
-    return StoredMean(mean.mean, variance, time_s - mean.time_s)
-
-
-cdef inline LogMean restored_mean(StoredMean mean, double time_s) noexcept nogil:
-    return LogMean(mean.mean, known_or(mean.variance, INFINITY), time_s - mean.age_s)
 
 
 cdef StoredDiagnosis stored_diagnosis(const State* state) noexcept nogil:
@@ -111,6 +92,7 @@ cdef StoredDiagnosis stored_diagnosis(const State* state) noexcept nogil:
         reference_drawn=diagnosis.shorted.drawn,
         flat_start_cell_v=diagnosis.shorted.earlier_start_v,
         acceptance=diagnosis.soc.acceptance,
+        acceptance_c=diagnosis.soc.acceptance_c,
         unseen_loss_s=diagnosis.soc.unseen_loss_s,
         polarity_proven_s=state.checks.current.polarity.proven_s,
         since_source_s=since_source_s if since_source_s < SOURCE_REMEMBERED_S else NAN,
@@ -131,6 +113,7 @@ cdef void restore_diagnosis(State* state, const StoredDiagnosis* stored) noexcep
     shorted_cell_lose_sight(&diagnosis.shorted)
     diagnosis.soc.confirmed = not stored.soc_unconfirmed
     diagnosis.soc.acceptance, diagnosis.soc.unseen_loss_s = stored.acceptance, stored.unseen_loss_s
+    diagnosis.soc.acceptance_c = stored.acceptance_c
     diagnosis.source.since_seen_s = known_or(stored.since_source_s, INFINITY)
     state.checks.current.polarity.proven_s = stored.polarity_proven_s
     state.generator.excess_trips = stored.excess_trips
@@ -138,9 +121,9 @@ cdef void restore_diagnosis(State* state, const StoredDiagnosis* stored) noexcep
 
 cdef void store(const State* state, Stored* out) noexcept nogil:
     cdef const SocFilter* soc = &state.battery.filter
-    cdef const Starting* starting = &state.starting
     cdef const Charging* charging = &state.control.charging
-    cdef int i, j
+    out.estimates.curve_outdated, out.estimates.capacity_unproven = False, soc.capacity_unproven
+    out.estimates.drawn, out.estimates.tail_s = soc.kalman.drawn, state.battery.ends.tail_s
     out.estimates.started, out.estimates.held_full = soc.started, soc.held_full
     memcpy(out.estimates.x, soc.kalman.x, sizeof(out.estimates.x))
     memcpy(out.estimates.p, soc.kalman.p, sizeof(out.estimates.p))
@@ -149,55 +132,43 @@ cdef void store(const State* state, Stored* out) noexcept nogil:
     out.estimates.layer_v = soc.layer_v
     out.estimates.counted_soc = state.battery.counted.soc
 
-    out.cranks.count = state.crank_count
-    out.cranks.resistance = stored_mean(starting.resistance, state.time_s)
-    out.cranks.vigour = stored_mean(starting.vigour, state.time_s)
-    for i in range(<int>DIP_STATES):
-        out.cranks.dip_x[i] = starting.dip.x[i]
-        for j in range(<int>DIP_STATES):
-            out.cranks.dip_p[i][j] = starting.dip.p[i][j]
-    out.cranks.engine_warmth, out.cranks.heaviest_a = starting.engine_warmth, starting.heaviest_a
-    out.cranks.baseline_vigour = starting.baseline_vigour
-    out.cranks.trend_count, out.cranks.trend_kind = starting.trend_count, starting.trend_kind
-
+    out.cranks = StoredCranks(state.crank_count, state.starting.health)
     out.charging = StoredCharging(
         <int>charging.stage, charging.stage_s, charging.reached_s, charging.drawn_ah,
         charging.since_refresh_s, state.checks.probe.good_c, state.checks.probe.jumped_c,
     )
     out.diagnosis = stored_diagnosis(state)
     cdef const Loads* loads = &state.control.loads
-    out.loads = StoredLoads(loads.lost_ah, loads.idle.level, loads.shed.level, loads.parked.level)
+    out.loads = StoredLoads(
+        loads.lost_ah, loads.idle.level, loads.shed.level, loads.parked.level, loads.full_charge_s
+    )
+    out.supply_offset = state.supply_offset
     out.counters = state.counters
     out.history = state.history
     out.parked_wh = state.parking.used_wh
 
 
-cdef void restore_estimates(BatteryState* battery, const StoredEstimates* stored) noexcept nogil:
+cdef void restore_estimates(
+    BatteryState* battery, const BatteryParams* params, const StoredEstimates* stored
+) noexcept nogil:
     cdef SocFilter* soc = &battery.filter
     soc.started, soc.held_full = stored.started, stored.held_full
     memcpy(soc.kalman.x, stored.x, sizeof(stored.x))
     memcpy(soc.kalman.p, stored.p, sizeof(stored.p))
+    soc.kalman.drawn, battery.ends.tail_s = stored.drawn, stored.tail_s
+    soc.capacity_unproven = stored.capacity_unproven
+    if stored.curve_outdated:
+        forget_curve(&soc.kalman, params)
     soc.lagged = Polarisation(stored.electrode_c_rate, stored.diffusion_c_rate)
     soc.layer_v = stored.layer_v
     soc.kalman.p[SOC][SOC] += square(UNSAVED_SOC)
     battery.counted.soc = stored.counted_soc
 
 
-cdef void restore_records(State* state, const Stored* stored, double time_s) noexcept nogil:
-    cdef Starting* starting = &state.starting
+cdef void restore_records(State* state, const Stored* stored) noexcept nogil:
     cdef Charging* charging = &state.control.charging
-    cdef int i, j
-    state.crank_count = stored.cranks.count
-    starting.resistance = restored_mean(stored.cranks.resistance, time_s)
-    starting.vigour = restored_mean(stored.cranks.vigour, time_s)
-    for i in range(<int>DIP_STATES):
-        starting.dip.x[i] = stored.cranks.dip_x[i]
-        for j in range(<int>DIP_STATES):
-            starting.dip.p[i][j] = stored.cranks.dip_p[i][j]
-    starting.engine_warmth = stored.cranks.engine_warmth
-    starting.heaviest_a = stored.cranks.heaviest_a
-    starting.baseline_vigour = stored.cranks.baseline_vigour
-    starting.trend_count, starting.trend_kind = stored.cranks.trend_count, stored.cranks.trend_kind
+    state.crank_count, state.starting.health = stored.cranks.count, stored.cranks.health
+    state.supply_offset = stored.supply_offset
 
     charging.stage = <Stage>stored.charging.stage
     charging.stage_s, charging.reached_s = stored.charging.stage_s, stored.charging.reached_s
@@ -210,6 +181,7 @@ cdef void restore_records(State* state, const Stored* stored, double time_s) noe
     cdef Loads* loads = &state.control.loads
     loads.lost_ah, loads.idle.level = stored.loads.lost_ah, stored.loads.idle_boost
     loads.shed.level, loads.parked.level = stored.loads.running_shed, stored.loads.parked_shed
+    loads.full_charge_s, loads.refreshing = stored.loads.full_charge_s, charging.stage == REFRESH
     state.counters = stored.counters
     state.history = stored.history
     state.parking.used_wh = stored.parked_wh
@@ -221,7 +193,9 @@ cdef void pass_untimed_outage(State* state) noexcept nogil:
     soc.kalman.p[SOC][SOC] += square(UNTIMED_OUTAGE_SOC)
     kalman_forget(&soc.kalman, SURFACE, 1.0, square(soc.kalman.x[SURFACE]))
     soc.held_full, state.battery.unverified = False, True
+    state.battery.ends.tail_s /= 2.0
     state.checks.probe.good_s = INFINITY
+    temperatures_init(&state.temperatures)
 
 
 cdef void pass_timed_outage(State* state, const Params* params, double outage_s) noexcept nogil:
@@ -233,7 +207,7 @@ cdef void pass_timed_outage(State* state, const Params* params, double outage_s)
     cdef double drained = fmin(fmin(drain_c_rate, USUAL_DRAIN_C_RATE) * hours, 1.0)
     cdef double doubt = fmin(fmax(drain_c_rate, USUAL_DRAIN_C_RATE) * hours, SOC_PRIOR)
     kalman.x[SOC] = fmax(kalman.x[SOC] - drained * kalman.x[INVERSE_SOH], 0.0)
-    kalman.x[DRAWN] = fmin(kalman.x[DRAWN] + drained, 1.0 / kalman.x[INVERSE_SOH])
+    kalman.drawn = fmin(kalman.drawn + drained, 1.0 / kalman.x[INVERSE_SOH])
     kalman.p[SOC][SOC] += square(doubt)
     kalman.p[INVERSE_SOH][INVERSE_SOH] += square(FADE_PER_DAY) * outage_s / SECONDS_PER_DAY
     polarisation_step(&soc.lagged, &params.battery, 0.0, outage_s)
@@ -246,9 +220,10 @@ cdef void pass_timed_outage(State* state, const Params* params, double outage_s)
     state.rested_s = outage_s
 
     state.power.engine_off_s += outage_s
-    state.starting.engine_warmth *= exp(-outage_s / ENGINE_COOLING_S)
-    state.starting.resistance.time_s -= outage_s
-    state.starting.vigour.time_s -= outage_s
+    state.battery.ends.tail_s *= exp(-doubt / TAIL_FADE_SOC)
+    follow_engine(&state.starting.health, NAN, False, outage_s)
+    crank_health_age(&state.starting.health, outage_s)
+    state.temperatures.unheard_s += outage_s
     state.history.since_full_s += outage_s
     state.control.charging.since_refresh_s += outage_s
     state.control.charging.drawn_ah += drained * params.battery.capacity_ah

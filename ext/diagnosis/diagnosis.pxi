@@ -28,7 +28,7 @@ cdef struct Diagnosis:
     Runaway runaway
     Mismatch mismatch
     SocCheck soc
-    double temp_c  # the measured one, else the last or the assumed one, whichever is higher
+    double temp_c  # the measured one, else the last or the estimated one, whichever is higher
     double imbalance_share
     double weak_half_s
     bint hot
@@ -100,11 +100,12 @@ cdef void imbalance_step(
 cdef void diagnosis_step(
     Diagnosis* diagnosis, const Params* params, const Channel* inputs, const Power* power,
     const Feedback* feedback, const Reading* reading, const BatteryState* battery,
-    const ControlInputs* now, bint cranking
+    const ControlInputs* now, bint cranking, double estimated_c
 ) noexcept nogil:
     # Losing the probe must never raise the voltage on a battery last known to be hot.
     diagnosis.temp_c = known_or(now.temp_c, fmax(
-        inputs[<int>BATTERY_TEMPERATURE].last_valid, params.battery.assumed_temp_c
+        inputs[<int>BATTERY_TEMPERATURE].last_valid,
+        known_or(estimated_c, params.battery.assumed_temp_c),
     ))
     diagnosis.hot = diagnosis.temp_c >= params.charging.hot_c - diagnosis.hot * HOT_HYSTERESIS_K
 

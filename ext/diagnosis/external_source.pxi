@@ -43,6 +43,15 @@ cdef inline bint source_feeds_loads(const ExternalSource* source) noexcept nogil
     return bypasses_sensor(source) and source.smooth_cell_v > SOURCE_RISEN_TO_V_PER_CELL
 
 
+cdef inline bint cranked_on_source(
+    const ExternalSource* source, const Crank* crank, const Params* params
+) noexcept nogil:
+    """Another source may have carried part of this crank."""
+    return source.since_seen_s < crank.duration_s + SOURCE_HOLD_S or (
+        crank.before_v > SOURCE_V_PER_CELL * params.battery.cells
+    )
+
+
 cdef void external_source_step(
     ExternalSource* source, const Reading* reading, const Power* power, bint running, double dt_s
 ) noexcept nogil:

@@ -4,6 +4,7 @@
 cdef double HIGH_OCV_V_PER_CELL = 2.168
 cdef double HIGH_OCV_MAX_V_PER_CELL = 2.26
 cdef double HIGH_OCV_OVER_CURVE_V_PER_CELL = 0.02
+cdef double NO_LEAD_OVER_CURVE_V_PER_CELL = 0.05  # a lead-acid battery can rest this far over it
 cdef double LEAD_OCV_V_PER_CELL = 2.14
 cdef double SURFACE_DRAWN = 0.02  # of the nameplate capacity, which uses up any surface charge
 
@@ -16,6 +17,7 @@ cdef double LITHIUM_FOR_S = 20.0
 
 cdef struct Mismatch:
     double high_ocv_v  # per cell. NaN unless the last OCV was too high for lead-acid.
+    bint too_high      # even for a battery that rests high
     double drawn       # since the last charging current
     double flat_cell_v
     double flat_s
@@ -24,7 +26,7 @@ cdef struct Mismatch:
 
 
 cdef inline bint high_after_discharge(const Mismatch* mismatch) noexcept nogil:
-    return mismatch.drawn > SURFACE_DRAWN and not isnan(mismatch.high_ocv_v)
+    return mismatch.drawn > SURFACE_DRAWN and mismatch.too_high
 
 
 cdef void mismatch_step(
@@ -39,11 +41,8 @@ cdef void mismatch_step(
         -LINEAR_C_RATE < reading.c_rate < 0.0
     ):
         ocv_v = reading.cell_v - REST_V_PER_C * reading.c_rate
-    cdef double high_v = fmax(
-        HIGH_OCV_V_PER_CELL,
-        battery.ocv_table.y[battery.ocv_table.count - 1] / battery.cells
-        + HIGH_OCV_OVER_CURVE_V_PER_CELL,
-    )
+    cdef double full_v = battery.ocv_table.y[battery.ocv_table.count - 1] / battery.cells
+    cdef double high_v = fmax(HIGH_OCV_V_PER_CELL, full_v + HIGH_OCV_OVER_CURVE_V_PER_CELL)
     if source.lowest_rest_v < LEAD_OCV_V_PER_CELL or bypasses_sensor(source):
         mismatch.high_ocv_v = NAN
     elif high_v < ocv_v < HIGH_OCV_MAX_V_PER_CELL:
@@ -52,9 +51,10 @@ cdef void mismatch_step(
         reading.cell_v - REST_V_PER_C * reading.c_rate < LEAD_OCV_V_PER_CELL
     ):
         mismatch.high_ocv_v = NAN
+    mismatch.too_high = mismatch.high_ocv_v > full_v + NO_LEAD_OVER_CURVE_V_PER_CELL
 
     if rest.fresh and reading.c_rate < SOURCE_NO_C_RATE and ocv_v == mismatch.high_ocv_v and (
-        fabs(ocv_v - mismatch.flat_cell_v) < FLAT_V_PER_CELL
+        mismatch.too_high and fabs(ocv_v - mismatch.flat_cell_v) < FLAT_V_PER_CELL
     ):
         mismatch.flat_s += fmin(now.dt_s, FLAT_FOR_S / 2.0)
     elif reading.fresh:

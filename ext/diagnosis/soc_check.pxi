@@ -34,6 +34,7 @@ cdef struct SocCheck:
     double waited_s
     double too_low_s
     double acceptance  # NaN until it has been seen
+    double acceptance_c  # the battery's temperature then
     bint after_outage  # and before a full charge
     double net_c_rate
     double unseen_loss_s  # left, after charge was lost in an outage
@@ -138,6 +139,7 @@ cdef void acceptance_step(
         return
     cdef double drive = (reading.cell_v - ACCEPTANCE_OCV_V_PER_CELL) / ACCEPTANCE_AT_V_PER_CELL
     cdef double acceptance = reading.c_rate / drive / (1.0 - now.soc_pct / 100.0)
+    check.acceptance_c = reading.temp_c
     # It begins over the limit, so that neither an inrush nor one sample decides.
     check.acceptance = low_pass(
         known_or(check.acceptance, 2.0 * MIN_ACCEPTANCE), fmin(acceptance, 4.0 * MIN_ACCEPTANCE),

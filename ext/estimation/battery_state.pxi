@@ -2,7 +2,11 @@
 
 # Less sure than this, an estimate is published as unknown.
 cdef double WIDEST_SOC_SIGMA = 0.25
-cdef double WIDEST_SOH_SIGMA = 0.15
+cdef double WIDEST_SOH_SIGMA = 0.12
+# No battery is outside these. An estimate that reaches one is wrong, and is not published.
+cdef double MIN_SOH = 0.2
+cdef double MAX_SOH = 1.65
+cdef double MIN_COUNTED_SOC = -0.5  # lower, the count is wrong and teaches nothing
 
 cdef double DOUBT_SIGMA = 0.2
 
@@ -24,6 +28,7 @@ cdef struct BatteryState:
 
 cdef void battery_state_init(BatteryState* state, const Params* params) noexcept nogil:
     state.ends.tail_c_rate = state.counted.soc = NAN
+    forget_tail(&state.ends)
     state.soc = state.soc_sigma = state.filter_sigma = state.soh = state.soh_sigma = NAN
     soc_filter_init(&state.filter, params)
 
@@ -32,21 +37,35 @@ cdef void doubt_soc(BatteryState* state) noexcept nogil:
     """What was counted, or taken for a full charge, cannot be relied on."""
     state.filter.kalman.p[SOC][SOC] = fmax(state.filter.kalman.p[SOC][SOC], square(DOUBT_SIGMA))
     align_drawn(&state.filter.kalman, 1.0)
-    state.filter.held_full = state.ends.full = False
-    state.ends.tail_s = 0.0
+    state.filter.held_full = False
+    forget_tail(&state.ends)
+
+
+cdef void forget_capacity(SocFilter* soc, const BatteryParams* battery) noexcept nogil:
+    cdef Kalman* kalman = &soc.kalman
+    kalman.p[SOC][SOC] += square((1.0 - kalman.x[SOC]) * INVERSE_SOH_PRIOR)
+    kalman_reset(kalman, INVERSE_SOH, 100.0 / battery.initial_soh_pct, INVERSE_SOH_PRIOR)
+    forget_curve(kalman, battery)
+    soc.capacity_unproven = False
 
 
 cdef void soc_filter_step(
     SocFilter* soc, const Params* params, const Reading* reading, const ChargeEnds* ends,
-    double power_mode, double dt_s
+    double power_mode, double wear, double dt_s
 ) noexcept nogil:
     cdef const BatteryParams* battery = &params.battery
     cdef Kalman* kalman = &soc.kalman
     cdef Expected expected
     cdef bint charging = ends.charging or isnan(reading.c_rate) and power_mode == RUNNING
-    soc.since_empty_s += dt_s
+    if charging and kalman.x[SOC] > RECHARGED_SOC:
+        soc.cut_off_weight = 0.0
+    if soc.capacity_unproven and ends.charging:
+        forget_capacity(soc, battery)
     if soc.started and reading.flow_s > 0.0:
         count_charge(soc, params, reading)
+    if kalman.x[SOC] < MIN_COUNTED_SOC:
+        kalman_reset(kalman, SOC, 0.0, SOC_PRIOR)
+        align_drawn(kalman, 1.0)
     if reading.fresh:
         follow_surface(soc, battery, reading, charging)
 
@@ -60,6 +79,7 @@ cdef void soc_filter_step(
         reach_empty(soc, battery, reading)
     else:
         soc.held_full = soc.held_full and kalman.x[SOC] > NO_LONGER_FULL_SOC
+        near_full(soc, ends, wear)
         if charging or reading.c_rate < -LINEAR_C_RATE:
             return
         if not soc.started:
@@ -71,18 +91,23 @@ cdef void soc_filter_step(
             if not reading.ignition_on:
                 # With no charger, no offset can turn a discharge into a charge.
                 kalman_limit(kalman, OFFSET_OFF, fmin(reading.c_rate, 0.0), INFINITY)
-    kalman_limit(kalman, INVERSE_SOH, 0.6, 5.0)
-    kalman_limit(kalman, SOC, -0.5, 1.0)
+    # A battery that still gives current over the cut-off is not empty.
+    kalman_limit(kalman, SOC, 0.0 if reading.cell_v > CUT_OFF_V else -INFINITY, 1.0)
+    if not MIN_SOH < 1.0 / kalman.x[INVERSE_SOH] < MAX_SOH:
+        kalman_reset(
+            kalman, INVERSE_SOH, clamp(kalman.x[INVERSE_SOH], 1.01 / MAX_SOH, 0.99 / MIN_SOH),
+            fmax(INVERSE_SOH_PRIOR, SOC_PRIOR * kalman.x[INVERSE_SOH]),
+        )
 
 
 cdef void battery_state_step(
     BatteryState* state, const Params* params, const Power* power, const Reading* reading,
-    bint ignore_tail, double dt_s
+    bint ignore_tail, double wear, double dt_s
 ) noexcept nogil:
     cdef const Kalman* kalman = &state.filter.kalman
     charge_ends_step(&state.ends, &params.battery, reading)
     if ignore_tail:
-        state.ends.tail_s, state.ends.full = 0.0, False
+        forget_tail(&state.ends)
     if params.estimator.method == COUNTING:
         counting_soc_step(&state.counted, &params.battery, power, reading, dt_s)
         state.soc = state.counted.soc
@@ -90,7 +115,7 @@ cdef void battery_state_step(
         state.likely_soh = params.battery.initial_soh_pct / 100.0
         return
 
-    soc_filter_step(&state.filter, params, reading, &state.ends, power.mode, dt_s)
+    soc_filter_step(&state.filter, params, reading, &state.ends, power.mode, wear, dt_s)
     state.full = believes_full(&state.filter, &state.ends)
     state.soc = clamp(kalman.x[SOC], 0.0, 1.0)
     state.filter_sigma = soc_sigma(&state.filter)

@@ -30,7 +30,7 @@ cdef struct Crank:
     double resistance_error  # as a share of it
     Refusal refusal
     bint told
-    bint dip_seen  # the voltage was sampled fast enough to catch the minimum
+    double span_s  # between the voltage's samples, at the minimum
 
 
 cdef double median_speed_rpm(
@@ -119,7 +119,7 @@ cdef Crank analyse_crank(
     cdef Crank crank = Crank(
         capture.start_s, capture.end_s - capture.start_s, capture.started,
         NAN, NAN, NAN, median_speed_rpm(capture, ring, params.engine.running_rpm),
-        NAN, NAN, NO_CURRENT, capture.told, False,
+        NAN, NAN, NO_CURRENT, capture.told, NAN,
     )
     cdef long index
     cdef const CrankSample* sample
@@ -133,11 +133,10 @@ cdef Crank analyse_crank(
             crank.before_v = fmax(crank.before_v, sample.voltage_v)
         if not sample.voltage_v >= crank.min_v:
             crank.min_v = sample.voltage_v
-            crank.dip_seen = sample.time_s - last_voltage_s <= SLOWEST_SAMPLING_S
+            crank.span_s = known_or(sample.time_s - last_voltage_s, INFINITY)
         last_voltage_s = sample.time_s
     if not isnan(crank.peak_a):
         crank.refusal = fit_resistance(ring, &crank)
     if crank.duration_s == 0.0:  # the whole start fell between two samples
         crank.duration_s = crank.peak_a = crank.min_v = NAN
-        crank.dip_seen = False
     return crank

@@ -1,194 +1,228 @@
-# What the cranks say about the battery.
-# The dependences on temperature and SOC are assumptions, typical of starter batteries.
+# What the cranks say about the battery and the starter. The dip is the battery's resistance over
+# the starter's: (E - V) / V at the crank's minimum.
+#
+# The dependences here are assumptions, typical of starter batteries. Each model learns the rest.
 
-cdef double RESISTANCE_PER_K = 0.011  # of the logarithm; the acid conducts worse in the cold
+cdef double RESISTANCE_PER_K = 0.013  # of the logarithm; the acid conducts worse in the cold
 cdef double RESISTANCE_AT_EMPTY = 0.5  # more than when full, growing with depth squared
 cdef double STARTER_PER_K = 0.0039    # the starter's copper conducts better
-cdef double SPEED_PER_K = 0.012       # the oil is thicker
+cdef double SLOWNESS_PER_K = 0.01     # the oil is thicker
+cdef double HOT_ENGINE_K = 65.0       # over the battery
+cdef double WARM_DIP = -STARTER_PER_K * HOT_ENGINE_K
+cdef double WARM_SLOWNESS = -0.2
 
-# Each crank's error: its fit's, a floor, and that of bringing it to 25 °C and full charge.
+cdef double PER_COLD_ERROR = 0.004
+cdef double PER_DEPTH_ERROR = 0.3
+cdef double PER_WARMTH_ERROR = 0.25
 cdef double CRANK_ERROR = 0.02
-cdef double NORMALISING_ERROR_SHARE = 0.3
-cdef double AGEING_PER_DAY = 0.015
+cdef double SHARED_ERROR_S = 3600.0  # so the restarts of one trip count as about one crank
+cdef double SPEED_ERROR = 0.05
 
 # Until a crank has been seen, the battery is taken to lose a fifth of its voltage in one.
 cdef double USUAL_SOC = 0.8
 cdef double USUAL_DIP = 0.25
 cdef double USUAL_DIP_ERROR = 0.5
-# How the dip really depends on temperature, on SOC and on a starter still warm is learned.
-cdef double DIP_PER_K_ERROR = 0.004
-cdef double DIP_PER_DEPTH_ERROR = 0.3
-cdef double WARM_DIP = -0.25  # 65 K of copper
+cdef double UNKNOWN_LEVEL_ERROR = 10.0
+
+# A slow input misses the inrush, and shows the dip of a turning starter. The logarithm of the dip
+# is then about 0.9 less in a measured car's start, and 1.2 less in the simulated truck's.
+cdef double MISSED_DIP = 1.05
+cdef double INRUSH_S = 0.3
+cdef double MISSED_ERROR_SHARE = 0.5
+cdef double SLOW_CRANKS_REMEMBERED = 10.0
+
+# With less than these the starter did not turn the engine, as in a start by rolling.
+cdef double SMALLEST_DIP = 0.025
+cdef double LIGHTEST_CRANK_SHARE = 0.6
+
 cdef double ENGINE_WARMING_S = 900.0
 cdef double ENGINE_COOLING_S = 14400.0
-cdef double LIGHTEST_CRANK_SHARE = 0.6
 cdef int BASELINE_CRANKS = 3
 
-cdef double IGNITION_LOAD_C_RATE = -0.05
 
-
-cdef struct LogMean:  # an inverse-variance mean of logarithms that lets old ones age
-    double mean
-    double variance
-    double time_s
-
-
-cdef enum:  # the dip is the battery's resistance over the starter's: (E - V) / V at the minimum
-    DIP_LEVEL
-    DIP_PER_K
-    DIP_PER_DEPTH
-    DIP_WARM
-
-
-cdef struct Starting:
-    LogMean resistance
-    Kalman dip  # of its logarithm
-    double engine_warmth
+cdef struct CrankHealth:
+    CrankModel resistance
+    CrankModel dip       # beyond what the resistance's own dependences explain
+    CrankModel weakness  # where there is no resistance: a deep dip, and a slow crank
+    int weakness_kind    # which of those two it is made from
+    double first_weakness
+    # The lowest levels that were known well. NaN until then.
+    double best_resistance
+    double best_starter  # the resistance of the starter and its cables
+    double best_dip
+    double missed_dip  # what was added to the last dip, for a slow input
     double heaviest_a
-    LogMean vigour
-    double baseline_vigour
-    int trend_count
-    int trend_kind  # which of speed and dip the baseline was made from
-    double load_c_rate
-    double load_s  # for which it has been measured
-    double outlook_time_s
-    double next_min_v
-    double time_left_s
-    double alarm_left_s  # this and `alarming` allow for a very uncertain SOC
-    bint alarming
-    double voltage_soc   # by the last voltage with no charging current
-    double most_soc      # by the earlier ones, and the time since
-    bint rests_flat
-    bint was_running
-    bint at_risk
-    # It would not start after a cold night with less charge than is thought, or a drain takes that
-    # reserve. False while SOC is unknown.
-    bint weak
+    double engine_warmth
 
 
-cdef void starting_init(Starting* starting) noexcept nogil:
-    starting.resistance = starting.vigour = LogMean(NAN, INFINITY, NAN)
-    starting.dip.x[DIP_LEVEL] = log(USUAL_DIP)
-    starting.dip.x[DIP_WARM] = WARM_DIP
-    starting.dip.p[DIP_LEVEL][DIP_LEVEL] = square(USUAL_DIP_ERROR)
-    starting.dip.p[DIP_PER_K][DIP_PER_K] = square(DIP_PER_K_ERROR)
-    starting.dip.p[DIP_PER_DEPTH][DIP_PER_DEPTH] = square(DIP_PER_DEPTH_ERROR)
-    starting.dip.p[DIP_WARM][DIP_WARM] = square(WARM_DIP)
-    starting.load_c_rate = starting.next_min_v = starting.time_left_s = starting.alarm_left_s = NAN
-    starting.most_soc, starting.outlook_time_s = NAN, -INFINITY
-
-
-cdef void log_mean_add(LogMean* mean, double value, double variance, double time_s) noexcept nogil:
-    if not isfinite(value):
-        return
-    cdef double days = known_or(time_s - mean.time_s, 0.0) / SECONDS_PER_DAY
-    cdef double old_weight = 1.0 / (mean.variance + square(AGEING_PER_DAY) * days)
-    mean.variance = 1.0 / (old_weight + 1.0 / variance)
-    mean.mean = (known_or(mean.mean, 0.0) * old_weight + value / variance) * mean.variance
-    mean.time_s = time_s
-
-
-cdef inline double depth_or_usual(double soc) noexcept nogil:
-    return 1.0 - known_or(soc, USUAL_SOC)
-
-
-cdef inline double log_resistance_factor(double soc, double temp_c) noexcept nogil:
-    return (
-        RESISTANCE_PER_K * (REFERENCE_TEMP_C - temp_c)
-        + log(1.0 + RESISTANCE_AT_EMPTY * square(depth_or_usual(soc)))
+cdef void crank_health_init(CrankHealth* health) noexcept nogil:
+    crank_model_init(
+        &health.resistance, 0.0, UNKNOWN_LEVEL_ERROR, PER_COLD_ERROR, PER_DEPTH_ERROR, 0.0
     )
+    crank_model_init(
+        &health.dip, log(USUAL_DIP), USUAL_DIP_ERROR, PER_COLD_ERROR, PER_DEPTH_ERROR,
+        PER_WARMTH_ERROR,
+    )
+    crank_model_init(
+        &health.weakness, 0.0, UNKNOWN_LEVEL_ERROR, PER_COLD_ERROR, PER_DEPTH_ERROR,
+        PER_WARMTH_ERROR,
+    )
+    health.dip.x[PER_WARMTH] = WARM_DIP
+    health.weakness.x[PER_WARMTH] = WARM_SLOWNESS
+    health.first_weakness = health.best_resistance = health.best_starter = health.best_dip = NAN
 
 
-cdef inline double log_dip_factor(double soc, double temp_c) noexcept nogil:
-    return log_resistance_factor(soc, temp_c) + STARTER_PER_K * (REFERENCE_TEMP_C - temp_c)
+cdef void crank_health_age(CrankHealth* health, double dt_s) noexcept nogil:
+    crank_model_age(&health.resistance, dt_s)
+    crank_model_age(&health.dip, dt_s)
+    crank_model_age(&health.weakness, dt_s)
 
 
-cdef double source_v(
-    const BatteryState* state, const BatteryParams* battery, double soc, double temp_c,
-    double c_rate
+cdef void follow_engine(
+    CrankHealth* health, double over_battery_k, bint was_running, double dt_s
 ) noexcept nogil:
-    """The voltage behind a crank that follows a steady load. Surface charge gives it nothing."""
-    cdef const Kalman* kalman = &state.filter.kalman
-    cdef double drive = polarising(c_rate)
-    return battery.cells * (
-        learned_rested_v(kalman, battery, soc, temp_c)
-        + learned_load_v(
-            kalman, battery, soc, temp_c, (1.0 - DIFFUSION_SHARE) * drive, DIFFUSION_SHARE * drive
-        )
-    )
-
-
-cdef inline double standing_c_rate(const Starting* starting) noexcept nogil:
-    return fmin(starting.load_c_rate, IGNITION_LOAD_C_RATE)
-
-
-cdef void learn_from_crank(
-    Starting* starting, const Crank* crank, const BatteryState* state, const BatteryParams* battery,
-    double temp_c
-) noexcept nogil:
-    cdef double factor = log_resistance_factor(state.soc, temp_c)
-    cdef double variance = square(CRANK_ERROR) + square(NORMALISING_ERROR_SHARE * factor)
-    log_mean_add(
-        &starting.resistance, log(crank.resistance_ohm) - factor,
-        variance + square(crank.resistance_error), crank.time_s,
-    )
-
-    # Known by its current alone, one much lighter than the others was some other load.
-    starting.heaviest_a = fmax(starting.heaviest_a, crank.peak_a)
-    if not crank.told and crank.peak_a < LIGHTEST_CRANK_SHARE * starting.heaviest_a:
+    """By the engine's temperature, else by the time that it has run and stood."""
+    if not isnan(over_battery_k):
+        health.engine_warmth = over_battery_k / HOT_ENGINE_K
         return
-    cdef double from_v = crank.before_v
-    if not isnan(state.soc):
-        from_v = source_v(state, battery, state.soc, temp_c, standing_c_rate(starting))
-    learn_dip(starting, log(from_v / crank.min_v - 1.0), crank.dip_seen, state.soc, temp_c)
-
-    cdef double dip = log(crank.before_v / crank.min_v - 1.0) - log_dip_factor(state.soc, temp_c)
-    if crank.refusal != NONE:
-        learn_trend(starting, crank, dip if crank.dip_seen else NAN, temp_c, variance)
-
-
-cdef double expected_log_dip(const Starting* starting, double soc, double temp_c) noexcept nogil:
-    cdef const double* x = starting.dip.x
-    return (
-        x[DIP_LEVEL] + log_dip_factor(soc, temp_c) + x[DIP_PER_K] * (REFERENCE_TEMP_C - temp_c)
-        + x[DIP_PER_DEPTH] * depth_or_usual(soc) + x[DIP_WARM] * starting.engine_warmth
+    health.engine_warmth += (was_running - health.engine_warmth) * lag_share(
+        dt_s, ENGINE_WARMING_S if was_running else ENGINE_COOLING_S
     )
+
+
+cdef inline double assumed_resistance(const double* terms) noexcept nogil:
+    """The logarithm, less that at 25 °C and full charge."""
+    return (
+        RESISTANCE_PER_K * terms[PER_COLD]
+        + log(1.0 + RESISTANCE_AT_EMPTY * square(terms[PER_DEPTH]))
+    )
+
+
+cdef inline double assumed_dip(const double* terms, double temp_c) noexcept nogil:
+    return assumed_resistance(terms) - log(1.0 + STARTER_PER_K * (temp_c - REFERENCE_TEMP_C))
+
+
+cdef double expected_log_dip(const CrankHealth* health, CrankConditions conditions) noexcept nogil:
+    cdef double terms[TERMS]
+    crank_terms(conditions, terms)
+    return (
+        assumed_dip(terms, conditions.temp_c) + crank_model_at(&health.dip, terms)
+        + crank_model_at(&health.resistance, terms) - health.resistance.x[LEVEL]
+    )
+
+
+cdef double log_dip_error(
+    const CrankHealth* health, CrankConditions conditions, double temp_error_k
+) noexcept nogil:
+    cdef double terms[TERMS]
+    cdef double ph[TERMS]
+    crank_terms(conditions, terms)
+    cdef double variance = crank_model_spread(&health.dip, terms, ph)
+    if health.resistance.count > 0:
+        variance = crank_model_spread(&health.resistance, terms, ph)
+    return sqrt(
+        variance + square(2.0 * CRANK_ERROR) + square(MISSED_ERROR_SHARE * health.missed_dip)
+        + square((RESISTANCE_PER_K + STARTER_PER_K) * temp_error_k)
+    )
+
+
+cdef inline double starter_level(const CrankHealth* health) noexcept nogil:
+    if health.resistance.count == 0:
+        return NAN
+    return health.resistance.x[LEVEL] - health.dip.x[LEVEL]
+
+
+cdef void learn_resistance(
+    CrankHealth* health, const Crank* crank, const double* terms, CrankQuality quality
+) noexcept nogil:
+    cdef CrankModel* model = &health.resistance
+    cdef double level_before = model.x[LEVEL] if model.count > 0 else NAN
+    quality.helped &= model.count > 0
+    crank_model_learn(
+        model, terms,
+        log(crank.resistance_ohm) - assumed_resistance(terms) - crank_model_at(model, terms),
+        crank.resistance_error, quality,
+    )
+    health.dip.x[LEVEL] += known_or(model.x[LEVEL] - level_before, 0.0)
 
 
 cdef void learn_dip(
-    Starting* starting, double log_dip, bint in_full, double soc, double temp_c
+    CrankHealth* health, const Crank* crank, CrankConditions conditions, double log_dip,
+    CrankQuality quality
 ) noexcept nogil:
-    cdef double h[STATES]
-    cdef double ph[STATES]
-    cdef double deeper = log_dip - expected_log_dip(starting, soc, temp_c)
-    # A slow input misses the bottom, so it can show only that the dip is deeper than was thought.
-    if not (isfinite(deeper) and (in_full or deeper > 0.0)):
+    cdef double terms[TERMS]
+    cdef CrankModel* model = &health.dip
+    crank_terms(conditions, terms)
+    cdef double deeper = log_dip - expected_log_dip(health, conditions)
+    if health.resistance.count > 0:  # that shows these dependences better
+        terms[PER_COLD] = terms[PER_DEPTH] = 0.0
+    if crank.span_s <= SLOWEST_SAMPLING_S:
+        health.missed_dip = 0.0
+        crank_model_learn(model, terms, deeper, CRANK_ERROR, quality)
         return
-    memset(h, 0, sizeof(h))
-    h[DIP_LEVEL] = 1.0
-    # With only a slow input, the cranks that it missed would pass for shallow ones.
-    if in_full or not isnan(starting.resistance.mean):
-        h[DIP_PER_K] = REFERENCE_TEMP_C - temp_c
-        h[DIP_PER_DEPTH] = depth_or_usual(soc)
-        h[DIP_WARM] = starting.engine_warmth
-    cdef double variance = kalman_spread(&starting.dip, h, ph) + square(2.0 * CRANK_ERROR)
-    if deeper > SURPRISE_SIGMAS * sqrt(variance):  # batteries fail suddenly: believe it at once
-        starting.dip.p[DIP_LEVEL][DIP_LEVEL] += square(deeper)
-        variance = kalman_spread(&starting.dip, h, ph) + square(2.0 * CRANK_ERROR)
-    kalman_correct(&starting.dip, ph, deeper, variance)
+
+    # A slow input can teach only the level. The dip was at least as deep as it shows.
+    cdef double least_level = model.x[LEVEL] + deeper
+    terms[PER_COLD] = terms[PER_DEPTH] = terms[PER_WARMTH] = 0.0
+    health.missed_dip = MISSED_DIP * lag_share(crank.span_s, INRUSH_S)
+    cdef double error = MISSED_ERROR_SHARE * health.missed_dip
+    model.p[LEVEL][LEVEL] += quality.share * square(error / SLOW_CRANKS_REMEMBERED)
+    crank_model_learn(model, terms, deeper + health.missed_dip, error, quality)
+    model.x[LEVEL] = fmax(model.x[LEVEL], least_level)
 
 
-cdef void learn_trend(
-    Starting* starting, const Crank* crank, double dip, double temp_c, double variance
+cdef void learn_weakness(
+    CrankHealth* health, const Crank* crank, CrankConditions conditions, CrankQuality quality
 ) noexcept nogil:
-    """A shallow dip and a fast crank are good. Only their change over time means anything."""
-    cdef double speed = log(crank.speed_rpm) + SPEED_PER_K * (REFERENCE_TEMP_C - temp_c)
-    cdef double vigour = known_or((speed - dip) / 2.0, known_or(speed, -dip))
-    cdef int kind = isfinite(speed) + 2 * isfinite(dip)
-    if not isfinite(vigour) or starting.trend_count > 0 and kind != starting.trend_kind:
+    """Only its change over time means anything."""
+    cdef double terms[TERMS]
+    cdef CrankModel* model = &health.weakness
+    crank_terms(conditions, terms)
+    cdef double dip = NAN
+    if crank.span_s <= SLOWEST_SAMPLING_S:
+        dip = log(crank.before_v / crank.min_v - 1.0) - assumed_dip(terms, conditions.temp_c)
+    cdef double slowness = -log(crank.speed_rpm) - SLOWNESS_PER_K * terms[PER_COLD]
+    cdef double weakness = known_or((slowness + dip) / 2.0, known_or(slowness, dip))
+    cdef int kind = isfinite(slowness) + 2 * isfinite(dip)
+    if not isfinite(weakness) or model.count > 0 and kind != health.weakness_kind:
         return
-    starting.trend_kind = kind
-    starting.trend_count += 1
-    log_mean_add(&starting.vigour, vigour, variance, crank.time_s)
-    if starting.trend_count <= BASELINE_CRANKS:
-        starting.baseline_vigour = starting.vigour.mean
+    health.weakness_kind = kind
+    crank_model_learn(model, terms, weakness - crank_model_at(model, terms), SPEED_ERROR, quality)
+    if 0 < model.count <= BASELINE_CRANKS:
+        health.first_weakness = model.x[LEVEL]
+
+
+cdef void keep_best_levels(CrankHealth* health) noexcept nogil:
+    cdef double resistance_error = level_error(&health.resistance)
+    cdef double dip_error = level_error(&health.dip)
+    if health.resistance.count >= BASELINE_CRANKS:
+        health.best_resistance = fmin(
+            health.best_resistance, health.resistance.x[LEVEL] + resistance_error
+        )
+        health.best_starter = fmin(health.best_starter, starter_level(health) + dip_error)
+    if health.dip.count >= BASELINE_CRANKS:
+        health.best_dip = fmin(health.best_dip, health.dip.x[LEVEL] + dip_error)
+
+
+cdef void learn_from_crank(
+    CrankHealth* health, const Crank* crank, CrankConditions conditions, double source_v,
+    double conditions_error, double since_last_s, bint helped
+) noexcept nogil:
+    cdef double terms[TERMS]
+    crank_terms(conditions, terms)
+    cdef CrankQuality quality = CrankQuality(
+        square(CRANK_ERROR) + square(conditions_error),
+        clamp(since_last_s / SHARED_ERROR_S, 0.01, 1.0), helped,
+    )
+    if not crank.before_v / crank.min_v - 1.0 > SMALLEST_DIP:
+        return
+    if crank.refusal == NONE:
+        learn_resistance(health, crank, terms, quality)
+    # Known by its current alone, one much lighter than the others was some other load.
+    health.heaviest_a = fmax(health.heaviest_a, crank.peak_a)
+    if not crank.told and crank.peak_a < LIGHTEST_CRANK_SHARE * health.heaviest_a:
+        return
+    learn_dip(health, crank, conditions, log(source_v / crank.min_v - 1.0), quality)
+    if crank.refusal != NONE:
+        learn_weakness(health, crank, conditions, quality)
+    keep_best_levels(health)

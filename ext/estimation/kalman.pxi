@@ -16,13 +16,14 @@ cdef enum:
     SURFACE            # volts per cell
     VOLTAGE_OFFSET_ON  # the voltage sensor's with the ignition on, per cell
     SUPPLY_OFFSET      # that of an ECU's supply voltage
-    DRAWN              # nameplates below full: merely counted, with no variance
+    CURVE_TOP          # volts per cell, of an upturn near full
     STATES
 
 
 cdef struct Kalman:
     double x[STATES]
     double p[STATES][STATES]
+    double drawn  # nameplates below full: merely counted, with no variance
 
 
 cdef void kalman_forget(Kalman* kalman, int state, double kept, double variance) noexcept nogil:
@@ -32,6 +33,11 @@ cdef void kalman_forget(Kalman* kalman, int state, double kept, double variance)
         kalman.p[state][i] *= kept
         kalman.p[i][state] *= kept
     kalman.p[state][state] += variance
+
+
+cdef inline void kalman_reset(Kalman* kalman, int state, double value, double sigma) noexcept nogil:
+    kalman.x[state] = value
+    kalman_forget(kalman, state, 0.0, square(sigma))
 
 
 cdef void kalman_couple(Kalman* kalman, int state, int source, double gain) noexcept nogil:

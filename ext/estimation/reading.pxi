@@ -3,7 +3,7 @@
 cdef struct Reading:
     double cell_v  # NaN unless plausible
     double c_rate
-    double temp_c  # assumed, where it is not known
+    double temp_c  # estimated or assumed, where there is no probe
     double span_s  # since the voltage before
     bint fresh
     bint from_supply
@@ -14,12 +14,15 @@ cdef struct Reading:
 
 cdef Reading read_battery(
     const BatteryParams* battery, const Channel* inputs, const Feedback* feedback, Flow flow,
-    bint ignition_on
+    bint ignition_on, double estimated_c
 ) noexcept nogil:
     return Reading(
         cell_v=feedback.voltage_v / battery.cells if feedback.plausible else NAN,
         c_rate=inputs[<int>BATTERY_CURRENT].value / battery.capacity_ah,
-        temp_c=known_or(inputs[<int>BATTERY_TEMPERATURE].last_valid, battery.assumed_temp_c),
+        temp_c=known_or(
+            inputs[<int>BATTERY_TEMPERATURE].last_valid,
+            known_or(estimated_c, battery.assumed_temp_c),
+        ),
         span_s=feedback.span_s,
         fresh=feedback.fresh and feedback.plausible,
         from_supply=isnan(inputs[<int>BATTERY_VOLTAGE].value),

@@ -1,10 +1,17 @@
 # What a full or an empty battery tells the SOC filter.
 
-cdef double LEFT_AT_TAIL_SOC = 0.012  # still to go in when the tail is first reached
+# Still to go in when the tail is first reached. A battery that accepts little has more.
+cdef double LEFT_AT_TAIL_SOC = 0.02
+cdef double NEARLY_FULL_MISSING_SOC = 0.14
+cdef double MISSING_ERROR_SHARE = 0.45
+cdef double ACCEPTANCE_BY_WEAR = 1.5  # the exponent; a worn battery takes less for what it lacks
 cdef double NO_LONGER_FULL_SOC = 0.97
 cdef double EMPTY_ERROR = 0.007
 cdef double EMPTY_ERROR_SHARE = 0.5  # of what is thought to be left at that voltage
-cdef double EMPTY_LOOK_PERIOD_S = 180.0
+# A quicker discharge leaves more behind, and batteries differ widely in how much.
+cdef double EMPTY_ERROR_PER_C = 0.2
+cdef double RATED_C_RATE = 0.05
+cdef double RECHARGED_SOC = 0.3
 cdef double SURPRISE_SIGMAS = 3.0
 cdef double DOUBTED_SOC = 0.01
 cdef double DOUBTED_TAIL_HELD_S = 1200.0
@@ -18,7 +25,7 @@ cdef inline bint surprises(const SocFilter* soc, double at_soc, double variance)
 cdef bint believes_full(const SocFilter* soc, const ChargeEnds* ends) noexcept nogil:
     """A tail that comes long before the counted charge has gone in must last longer."""
     if soc.started and surprises(soc, 1.0 - LEFT_AT_TAIL_SOC, square(FULL_ERROR + DOUBTED_SOC)):
-        return ends.tail_s >= DOUBTED_TAIL_HELD_S
+        return ends.full and ends.tail_s >= DOUBTED_TAIL_HELD_S
     return ends.full
 
 
@@ -33,13 +40,27 @@ cdef void anchor(SocFilter* soc, double at_soc, double variance) noexcept nogil:
 
 cdef void reach_full(SocFilter* soc, const ChargeEnds* ends) noexcept nogil:
     cdef double at_soc = 1.0 - LEFT_AT_TAIL_SOC * ends.tail_share
+    cdef double variance = square(FULL_ERROR) + square(1.0 - at_soc)
     if soc.held_full:  # what goes in from here on is gas, and teaches nothing
         soc.kalman.x[SOC] = at_soc
-        kalman_forget(&soc.kalman, SOC, 0.0, square(FULL_ERROR))
+        kalman_forget(&soc.kalman, SOC, 0.0, variance)
     else:
-        anchor(soc, at_soc, square(FULL_ERROR))
+        anchor(soc, at_soc, variance)
     align_drawn(&soc.kalman, 1.0)
     soc.held_full = True
+
+
+cdef void near_full(SocFilter* soc, const ChargeEnds* ends, double wear) noexcept nogil:
+    """Its error is the same each time, so it never makes the filter surer than it is itself."""
+    cdef Kalman* kalman = &soc.kalman
+    if not (soc.started and 0.0 < ends.missing_soc < NEARLY_FULL_MISSING_SOC):
+        return
+    cdef double missing = ends.missing_soc * exp(ACCEPTANCE_BY_WEAR * fmax(wear, 0.0))
+    cdef double variance = square(2.0 * FULL_ERROR + MISSING_ERROR_SHARE * missing)
+    cdef double weight = 1.0 / variance - 1.0 / kalman.p[SOC][SOC]
+    if weight > 0.1 / variance and not surprises(soc, 1.0 - missing, variance):
+        kalman_observe(kalman, SOC, 1.0 - missing, 1.0 / weight)
+        align_drawn(kalman, 1.0)
 
 
 cdef void reach_empty(
@@ -47,7 +68,12 @@ cdef void reach_empty(
 ) noexcept nogil:
     cdef double locked = locked_soc(battery, soc.lagged.diffusion, reading.temp_c)
     cdef double left = SOC_PER_V_AT_CUT_OFF * (reading.cell_v - CUT_OFF_V)
-    cdef double error = EMPTY_ERROR + EMPTY_ERROR_SHARE * (locked + fabs(left))
-    if soc.since_empty_s >= EMPTY_LOOK_PERIOD_S:
-        anchor(soc, locked + left, square(error))
-        soc.since_empty_s = 0.0
+    cdef double error = (
+        EMPTY_ERROR + EMPTY_ERROR_SHARE * (locked + fabs(left))
+        + EMPTY_ERROR_PER_C * fmax(-soc.lagged.diffusion - RATED_C_RATE, 0.0)
+    )
+    # A discharge has only one cut-off. A later sample adds only what it knows better.
+    cdef double weight = 1.0 / square(error) - soc.cut_off_weight
+    if weight > soc.cut_off_weight / 10.0:
+        anchor(soc, locked + left, 1.0 / weight)
+        soc.cut_off_weight += weight

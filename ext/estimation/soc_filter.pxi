@@ -5,7 +5,11 @@
 cdef double SOC_PRIOR = 0.3
 cdef double INVERSE_SOH_PRIOR = 0.35
 cdef double RESISTANCE_PRIOR = 0.6
-cdef double CURVE_SHAPE_SHARE = 0.7  # of battery.ocv_error_v, at empty
+# How far the curve's shape may be off, in units of battery.ocv_error_v. The slope near full is so
+# uncertain that a partial cycle teaches the curve, and not the capacity.
+cdef double CURVE_TILT_ERRORS = 1.5
+cdef double CURVE_BOW_ERRORS = 2.5
+cdef double CURVE_TOP_ERRORS = 1.0
 cdef double CURVE_PER_K_PRIOR_V = 0.0003
 cdef double CURVE_TILT_PER_K_PRIOR_V = 0.0006
 cdef double SURFACE_PRIOR_V = 0.005
@@ -17,7 +21,7 @@ cdef double COUNT_ERROR = 0.007
 cdef double OVERCHARGE_ERROR = 0.06  # above OVERCHARGE_V, where an unknown share makes gas
 cdef double OVERCHARGE_V = 2.3
 cdef double FADE_PER_CYCLE = 0.007
-cdef double FADE_PER_DAY = 0.002
+cdef double FADE_PER_DAY = 0.004
 cdef double SOC_DRIFT_PER_DAY = 0.001
 cdef double OFFSET_DRIFT_PER_DAY = 0.05  # of its prior
 cdef double RESISTANCE_DRIFT_PER_DAY = 0.02
@@ -36,15 +40,24 @@ cdef struct SocFilter:
     Polarisation lagged
     bint started
     bint held_full
-    double since_empty_s
+    bint capacity_unproven  # an older format's, from the voltage alone
+    double cut_off_weight  # one over the variance of what this discharge's cut-off has shown
     double layer_v
     double smooth_cell_v
     double lost_s
 
 
+cdef void forget_curve(Kalman* kalman, const BatteryParams* battery) noexcept nogil:
+    cdef double error_v = battery.ocv_error_v / battery.cells
+    kalman_reset(kalman, CURVE_LEVEL, 0.0, error_v)
+    kalman_reset(kalman, CURVE_TILT, 0.0, CURVE_TILT_ERRORS * error_v)
+    kalman_reset(kalman, CURVE_TOP, 0.0, CURVE_TOP_ERRORS * error_v)
+    kalman_reset(kalman, CURVE_BOW, 0.0, CURVE_BOW_ERRORS * error_v)
+    kalman_couple(kalman, CURVE_TILT, CURVE_BOW, -1.0)  # so the bow leaves both ends where they are
+
+
 cdef void soc_filter_init(SocFilter* soc, const Params* params) noexcept nogil:
     cdef Kalman* kalman = &soc.kalman
-    cdef double curve_error_v = params.battery.ocv_error_v / params.battery.cells
     soc.smooth_cell_v = NAN
     kalman.x[SOC] = 0.5
     kalman.x[INVERSE_SOH] = 100.0 / params.battery.initial_soh_pct
@@ -52,9 +65,7 @@ cdef void soc_filter_init(SocFilter* soc, const Params* params) noexcept nogil:
     kalman.p[INVERSE_SOH][INVERSE_SOH] = square(INVERSE_SOH_PRIOR)
     kalman.p[OFFSET_ON][OFFSET_ON] = square(offset_prior(params, OFFSET_ON))
     kalman.p[OFFSET_OFF][OFFSET_OFF] = square(offset_prior(params, OFFSET_OFF))
-    kalman.p[CURVE_LEVEL][CURVE_LEVEL] = square(curve_error_v)
-    kalman.p[CURVE_TILT][CURVE_TILT] = square(CURVE_SHAPE_SHARE * curve_error_v)
-    kalman.p[CURVE_BOW][CURVE_BOW] = square(CURVE_SHAPE_SHARE * curve_error_v)
+    forget_curve(kalman, &params.battery)
     kalman.p[CURVE_PER_K][CURVE_PER_K] = square(CURVE_PER_K_PRIOR_V)
     kalman.p[CURVE_TILT_PER_K][CURVE_TILT_PER_K] = square(CURVE_TILT_PER_K_PRIOR_V)
     kalman.p[RESISTANCE][RESISTANCE] = square(RESISTANCE_PRIOR)
@@ -80,7 +91,7 @@ cdef inline double sensor_offset(const SocFilter* soc, const Reading* reading) n
 
 
 cdef inline void align_drawn(Kalman* kalman, double share) noexcept nogil:
-    kalman.x[DRAWN] += ((1.0 - kalman.x[SOC]) / kalman.x[INVERSE_SOH] - kalman.x[DRAWN]) * share
+    kalman.drawn += ((1.0 - kalman.x[SOC]) / kalman.x[INVERSE_SOH] - kalman.drawn) * share
 
 
 cdef void count_charge(SocFilter* soc, const Params* params, const Reading* reading) noexcept nogil:
@@ -92,7 +103,7 @@ cdef void count_charge(SocFilter* soc, const Params* params, const Reading* read
     cdef double stored = hours * (c_rate - gassing_c_rate(c_rate, reading.cell_v, reading.temp_c))
 
     kalman.x[SOC] += stored * kalman.x[INVERSE_SOH]
-    kalman.x[DRAWN] -= stored
+    kalman.drawn -= stored
     align_drawn(kalman, lag_share(reading.flow_s, DRAWN_DRIFT_S))
     kalman_couple(kalman, SOC, INVERSE_SOH, stored)
     kalman_couple(kalman, SOC, offset, -hours * kalman.x[INVERSE_SOH])
@@ -158,6 +169,10 @@ cdef void start_from_voltage(
         kalman.x[SOC] = soc_at_rest(battery, reading.cell_v - load_v, reading.temp_c)
         align_drawn(kalman, 1.0)
     expect_voltage(kalman, battery, &soc.lagged, reading, &expected)
+    cdef double over_full_v = reading.cell_v - expected.cell_v
+    if kalman.x[SOC] >= 1.0 and over_full_v > 0.0:  # it has probably just been charged
+        kalman_reset(kalman, SURFACE, kalman.x[SURFACE] + over_full_v, over_full_v)
+        expect_voltage(kalman, battery, &soc.lagged, reading, &expected)
     kalman_forget(kalman, SOC, 0.0, square(SOC_PRIOR))
     cdef double variance = (
         kalman_spread(kalman, expected.h, ph) + square(expected.error_v + soc.layer_v)

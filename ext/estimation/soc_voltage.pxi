@@ -4,13 +4,16 @@
 cdef double SLOPE_HALF_WIDTH = 0.05
 # A measured curve's last upturn is surface charge, which the filter tracks apart.
 cdef double STRAIGHT_ABOVE_SOC = 0.96
+cdef double TOP_WIDTH = 0.2  # in nameplate capacities
 
 # The model's errors, in volts per cell or as shares of the terms that they come from.
 cdef double RESTED_ERROR_V = 0.001
 cdef double SHAPE_ERROR_SHARE = 0.15  # of battery.ocv_error_v
 cdef double LOAD_ERROR_SHARE = 0.2
 cdef double SURFACE_ERROR_SHARE = 0.3
-cdef double KNEE_ERROR_V = 0.15  # batteries differ most near empty
+# Under load the voltage bends down near empty, and batteries differ most there.
+cdef double KNEE_V = 0.1
+cdef double KNEE_ERROR_V = 0.15
 cdef double KNEE_WIDTH_SOC = 0.08
 # Samples closer together than this share their error, and so count as a fraction of one.
 cdef double ERROR_LASTS_S = 3600.0
@@ -41,15 +44,24 @@ cdef double curve_v(const BatteryParams* battery, double soc, double temp_c) noe
     return rest_v if soc == believed else rest_v + volts_per_soc(battery, soc) * (soc - believed)
 
 
+cdef inline double top_share(double drawn) noexcept nogil:
+    return exp(-fmax(drawn, 0.0) / TOP_WIDTH)
+
+
+cdef inline double knee_share(double soc) noexcept nogil:
+    return exp(-fmax(soc, 0.0) / KNEE_WIDTH_SOC)
+
+
 cdef double learned_rested_v(
     const Kalman* kalman, const BatteryParams* battery, double soc, double temp_c
 ) noexcept nogil:
-    cdef double drawn = kalman.x[DRAWN] + (kalman.x[SOC] - soc) / kalman.x[INVERSE_SOH]
+    cdef double drawn = kalman.drawn + (kalman.x[SOC] - soc) / kalman.x[INVERSE_SOH]
     return (
         curve_v(battery, soc, temp_c)
         + kalman.x[CURVE_LEVEL]
         + kalman.x[CURVE_TILT] * drawn
         + kalman.x[CURVE_BOW] * square(drawn)
+        + kalman.x[CURVE_TOP] * top_share(drawn)
         + (kalman.x[CURVE_PER_K] + kalman.x[CURVE_TILT_PER_K] * drawn) * (temp_c - REFERENCE_TEMP_C)
     )
 
@@ -84,12 +96,13 @@ cdef void expect_voltage(
     # The curve's corrections go by the charge counted out, not by the estimated SOC. That keeps
     # them linear: a steeper curve looks exactly like a smaller battery, and a higher one like a
     # fuller battery, and the filter cannot seem to tell them apart.
-    cdef double drawn = kalman.x[DRAWN]
+    cdef double drawn = kalman.drawn
     cdef double warmer_k = reading.temp_c - REFERENCE_TEMP_C
     h[SOC] = volts_per_soc(battery, soc)
     h[CURVE_LEVEL] = h[SURFACE] = 1.0
     h[CURVE_TILT] = drawn
     h[CURVE_BOW] = square(drawn)
+    h[CURVE_TOP] = top_share(drawn)
     h[CURVE_PER_K] = warmer_k
     h[CURVE_TILT_PER_K] = warmer_k * drawn
     h[RESISTANCE] = typical_v_per_c * quick
@@ -105,14 +118,19 @@ cdef void expect_voltage(
         + kalman.x[SUPPLY_OFFSET] * h[SUPPLY_OFFSET]
         + kalman.x[VOLTAGE_OFFSET_ON] * h[VOLTAGE_OFFSET_ON]
     )
-    cdef double usable_soc = soc - locked_soc(battery, lagged.diffusion, reading.temp_c)
-    if reading.c_rate > -IN_USE_C_RATE:
-        usable_soc = soc
+    cdef bint loaded = reading.c_rate < -IN_USE_C_RATE
+    cdef double usable_soc = soc
+    if loaded:
+        usable_soc -= locked_soc(battery, lagged.diffusion, reading.temp_c)
+    cdef double knee = knee_share(usable_soc)
+    if loaded:
+        expected.cell_v -= KNEE_V * knee
+        h[SOC] += KNEE_V * knee / KNEE_WIDTH_SOC
     expected.error_v = (
         RESTED_ERROR_V + SHAPE_ERROR_SHARE * battery.ocv_error_v / battery.cells
         + LOAD_ERROR_SHARE * typical_v_per_c * (fabs(quick) + fabs(slow))
         + SURFACE_ERROR_SHARE * fabs(kalman.x[SURFACE])
-        + KNEE_ERROR_V * exp(-fmax(usable_soc, 0.0) / KNEE_WIDTH_SOC)
+        + KNEE_ERROR_V * knee
     )
 
 

@@ -14,14 +14,131 @@ cdef double WEAK_HYSTERESIS = 0.02  # of the voltage: more than one step of the 
 cdef double ALARM_HYSTERESIS_SOC = 0.03  # more than an auto-stop takes
 cdef double RESERVE_COLDER_K = 20.0
 cdef double RESERVE_SOC = 0.55  # as low as fuel economy and its errors may leave it
+cdef double IGNITION_LOAD_C_RATE = -0.05
+cdef double RESISTANCE_PER_SOC = 0.3  # for what an error in SOC does to a crank
+cdef double PROBE_SCATTER_SHARE = 0.5  # of a temperature's error; the rest is always the same
+cdef double COLDEST_START_C = -50.0
+cdef double WARMEST_START_C = 50.0
+
+
+cdef struct Starting:
+    CrankHealth health
+    double load_c_rate
+    double load_s  # for which it has been measured
+    double last_crank_s
+    double outlook_time_s
+    double next_min_v
+    double time_left_s
+    double alarm_left_s  # this and `alarming` allow for a very uncertain SOC
+    bint alarming
+    double voltage_soc   # by the last voltage with no charging current
+    double most_soc      # by the earlier ones, and the time since
+    bint rests_flat
+    bint was_running
+    bint at_risk
+    # It would not start after a cold night with less charge than is thought, or a drain takes that
+    # reserve. False while SOC is unknown.
+    bint weak
+
+
+cdef void starting_init(Starting* starting) noexcept nogil:
+    crank_health_init(&starting.health)
+    starting.load_c_rate = starting.next_min_v = starting.time_left_s = starting.alarm_left_s = NAN
+    starting.most_soc = NAN
+    starting.outlook_time_s = starting.last_crank_s = -INFINITY
+
+
+cdef double source_v(
+    const BatteryState* state, const BatteryParams* battery, double soc, double temp_c,
+    double c_rate
+) noexcept nogil:
+    """The voltage behind a crank that follows a steady load. Surface charge gives it nothing."""
+    cdef const Kalman* kalman = &state.filter.kalman
+    cdef double drive = polarising(c_rate)
+    return battery.cells * (
+        learned_rested_v(kalman, battery, soc, temp_c)
+        + learned_load_v(
+            kalman, battery, soc, temp_c, (1.0 - DIFFUSION_SHARE) * drive, DIFFUSION_SHARE * drive
+        )
+    )
+
+
+cdef inline double standing_c_rate(const Starting* starting) noexcept nogil:
+    return fmin(starting.load_c_rate, IGNITION_LOAD_C_RATE)
+
+
+cdef void starting_after_crank(
+    Starting* starting, const Crank* crank, const BatteryState* state, const BatteryParams* battery,
+    double temp_c, double temp_error_k, bint on_source
+) noexcept nogil:
+    # Beside a battery that is known to start well, a source is a charger or solar panels.
+    cdef bint helped = on_source and (
+        starting.weak or starting.alarming or isnan(state.soc) or starting.health.dip.count == 0
+    )
+    cdef double from_v = crank.before_v
+    if not isnan(state.soc):
+        from_v = source_v(state, battery, state.soc, temp_c, standing_c_rate(starting))
+    learn_from_crank(
+        &starting.health, crank,
+        CrankConditions(temp_c, known_or(state.soc, USUAL_SOC), starting.health.engine_warmth),
+        from_v,
+        hypot(
+            RESISTANCE_PER_K * PROBE_SCATTER_SHARE * temp_error_k,
+            RESISTANCE_PER_SOC * known_or(state.soc_sigma, SOC_PRIOR),
+        ),
+        crank.time_s - starting.last_crank_s, helped,
+    )
+    starting.last_crank_s = crank.time_s
+
+
+cdef double cold_crank_min_v(
+    const Starting* starting, const BatteryState* state, const BatteryParams* battery, double soc,
+    double temp_c
+) noexcept nogil:
+    """After a night at this temperature."""
+    cdef double dip = exp(expected_log_dip(&starting.health, CrankConditions(temp_c, soc, 0.0)))
+    return source_v(state, battery, soc, temp_c, IGNITION_LOAD_C_RATE) / (1.0 + dip)
 
 
 cdef double crank_min_v(
     const Starting* starting, const BatteryState* state, const BatteryParams* battery, double soc,
     double temp_c
 ) noexcept nogil:
-    cdef double dip = exp(expected_log_dip(starting, soc, temp_c))
+    """With the present load and engine."""
+    cdef const CrankHealth* health = &starting.health
+    cdef double dip = exp(
+        expected_log_dip(health, CrankConditions(temp_c, soc, health.engine_warmth))
+    )
     return source_v(state, battery, soc, temp_c, standing_c_rate(starting)) / (1.0 + dip)
+
+
+cdef double next_crank_sigma_v(
+    const Starting* starting, const BatteryState* state, const BatteryParams* battery,
+    double temp_c, double temp_error_k
+) noexcept nogil:
+    cdef const CrankHealth* health = &starting.health
+    cdef CrankConditions conditions = CrankConditions(temp_c, state.soc, health.engine_warmth)
+    cdef double dip = exp(expected_log_dip(health, conditions))
+    return starting.next_min_v * dip / (1.0 + dip) * hypot(
+        log_dip_error(health, conditions, temp_error_k),
+        RESISTANCE_PER_SOC * known_or(state.soc_sigma, SOC_PRIOR),
+    )
+
+
+cdef double start_limit_c(
+    const Starting* starting, const BatteryState* state, const Params* params
+) noexcept nogil:
+    """The lowest temperature at which a cold crank stays over start.min_v."""
+    cdef double low = COLDEST_START_C, high = WARMEST_START_C, middle
+    for _ in range(11):
+        middle = (low + high) / 2.0
+        if cold_crank_min_v(
+            starting, state, &params.battery, state.soc, middle
+        ) >= params.start.min_v:
+            high = middle
+        else:
+            low = middle
+    return high
 
 
 cdef double lowest_starting_soc(
@@ -46,12 +163,8 @@ cdef double lowest_starting_soc(
 cdef bint starts_when_cold(
     const Starting* starting, const BatteryState* state, const Params* params, double temp_c
 ) noexcept nogil:
-    cdef double soc = fmin(state.soc, RESERVE_SOC), cold_c = temp_c - RESERVE_COLDER_K
-    cdef double dip = exp(
-        expected_log_dip(starting, soc, cold_c) - starting.dip.x[DIP_WARM] * starting.engine_warmth
-    )
-    return params.start.min_v * (1.0 + dip + WEAK_HYSTERESIS * starting.weak) < source_v(
-        state, &params.battery, soc, cold_c, IGNITION_LOAD_C_RATE
+    return params.start.min_v * (1.0 + WEAK_HYSTERESIS * starting.weak) < cold_crank_min_v(
+        starting, state, &params.battery, fmin(state.soc, RESERVE_SOC), temp_c - RESERVE_COLDER_K
     )
 
 
@@ -72,7 +185,8 @@ cdef void follow_voltage(
 
 cdef void starting_step(
     Starting* starting, const BatteryState* state, const Params* params, const Reading* reading,
-    double power_mode, bint cranking, bint on_source, double parked_drain_a, double time_s
+    double power_mode, bint cranking, bint on_source, double parked_drain_a, double engine_c,
+    double time_s
 ) noexcept nogil:
     cdef double c_rate = reading.flow_c_rate - sensor_offset(&state.filter, reading)
     if power_mode == RUNNING or isnan(reading.c_rate) and not cranking:
@@ -87,11 +201,9 @@ cdef void starting_step(
         return
     cdef double dt_s = fmin(time_s - starting.outlook_time_s, 1e7)
     starting.outlook_time_s = time_s
-    starting.dip.p[DIP_LEVEL][DIP_LEVEL] += square(AGEING_PER_DAY) * dt_s / SECONDS_PER_DAY
+    crank_health_age(&starting.health, dt_s)
     if not cranking:
-        starting.engine_warmth += (starting.was_running - starting.engine_warmth) * lag_share(
-            dt_s, ENGINE_WARMING_S if starting.was_running else ENGINE_COOLING_S
-        )
+        follow_engine(&starting.health, engine_c - reading.temp_c, starting.was_running, dt_s)
     starting.was_running = power_mode == RUNNING
 
     starting.most_soc += FASTEST_CHARGE_C_RATE * dt_s / SECONDS_PER_HOUR

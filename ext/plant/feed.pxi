@@ -46,6 +46,8 @@ cdef class Feed:
             self.post("supply_voltage", self.rig.sensor.supply_v())
             self.post("generator_charging", self.rig.plant.reports_charging())
             self.post("midpoint_voltage", self.rig.sensor.midpoint_v())
+            self.post("ambient_temperature", self.rig.sensor.ambient_c())
+            self.post("engine_temperature", self.rig.sensor.oil_c())
             idle_boost, load_shed, engine_needed = self.core.load_requests
             self.rig.obey(idle_boost, load_shed, engine_needed)
 

@@ -119,6 +119,12 @@ cdef class Sensor:
             return OPEN_PROBE_C
         return quantised(self.plant.battery.blocks[0].temp_c + self.model.temp_offset_k, 1.0)
 
+    cpdef double ambient_c(self) noexcept:
+        return quantised(self.plant.ambient_c + self.model.temp_offset_k, 0.5)
+
+    cpdef double oil_c(self) noexcept:
+        return quantised(self.plant.engine.oil_c + self.model.temp_offset_k, 1.0)
+
     cpdef double midpoint_v(self) noexcept:
         return quantised(midpoint_v(&self.plant.battery, self.plant.current_a), 0.01)
 

@@ -135,14 +135,19 @@ cdef class Plant:
         at_25_c.soc, at_25_c.temp_c = soc_pct / 100.0, 25.0
         return self.battery.block_count * straight_ocv_v(&at_25_c)
 
-    def trial_crank_min_v(self):
+    def trial_crank_min_v(self, double soaked_c=NAN):
         cdef Plant trial = Plant.__new__(Plant)
         trial.battery, trial.engine, trial.ambient_c = self.battery, self.engine, self.ambient_c
         trial.alternator.machine, trial.cable_ohm = self.alternator.machine, self.cable_ohm
         trial.voltage_scale, trial.current_scale = self.voltage_scale, self.current_scale
         trial.load_a = self.load_a
-        trial.set_starter(True)
         cdef double lowest_v = self.voltage_v
+        cdef int i
+        if not isnan(soaked_c):
+            trial.ambient_c = trial.engine.oil_c = soaked_c
+            for i in range(trial.battery.block_count):
+                set_temperature(&trial.battery.blocks[i], soaked_c)
+        trial.set_starter(True)
         for _ in range(100):
             trial.advance(ENGINE_STEP_S)
             lowest_v = fmin(lowest_v, trial.voltage_v)

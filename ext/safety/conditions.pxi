@@ -3,6 +3,7 @@
 cdef double WARNING_HYSTERESIS = 1.2
 cdef double ALARM_V_PER_CELL = 0.1
 cdef double UNDER_V_PER_CELL = 1.9
+cdef double SENSOR_SOC_MARGIN = 0.15
 
 
 cdef inline bint has_gone(const Channel* channel) noexcept nogil:
@@ -54,16 +55,15 @@ cdef void battery_conditions(
     cdef double warning_s = params.start.warning_s
     cdef bint no_voltage = isnan(now.voltage_v)
     cdef bint no_current = isnan(now.current_a) and inputs[<int>BATTERY_CURRENT].mapped
+    cdef bint unknown = isnan(starting.next_min_v) and (no_voltage or no_current)
     if is_active(faults, START_AT_RISK_SOON):
         warning_s *= WARNING_HYSTERESIS
     set_condition(
         faults, START_AT_RISK_SOON, starting.alarm_left_s < warning_s,
         no_current and not now.running,
     )
-    set_condition(
-        faults, START_AT_RISK, starting.alarming,
-        isnan(starting.next_min_v) and (no_voltage or no_current),
-    )
+    set_condition(faults, START_AT_RISK, starting.alarming, unknown)
+    faults.present[<int>START_AT_RISK_SOON] |= faults.present[<int>START_AT_RISK]
     cdef double over_v = fmax(control.charging.curve_v, control.target_v) + ALARM_V_PER_CELL * cells
     set_condition(faults, OVER_VOLTAGE, now.voltage_v > over_v, no_voltage)
     set_condition(
@@ -77,6 +77,13 @@ cdef void battery_conditions(
     faults.present[<int>BATTERY_FAILED] = battery_has_failed(diagnosis)
     faults.present[<int>BATTERY_MISMATCH] = diagnosis.mismatch.found
     faults.present[<int>BATTERY_IMBALANCE] = diagnosis.imbalanced
+
+
+cdef void compare_sensor_soc(
+    Faults* faults, const Channel* sensor_soc, const BatteryState* battery
+) noexcept nogil:
+    cdef double apart = fabs(sensor_soc.value / 100.0 - battery.soc) - 2.0 * battery.soc_sigma
+    set_condition(faults, SENSOR_SOC_DISAGREES, apart > SENSOR_SOC_MARGIN, isnan(apart))
 
 
 cdef void generator_conditions(

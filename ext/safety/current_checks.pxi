@@ -230,7 +230,7 @@ cdef void check_current(
     bint voltages_disagree
 ) noexcept nogil:
     cdef Channel* current = &inputs[<int>BATTERY_CURRENT]
-    cdef Feedback best = best_voltage(params, inputs)
+    cdef Feedback best = best_voltage(params, inputs, NAN)
     cdef double cell_v = best.voltage_v / params.battery.cells
     cdef double c_rate = current.value / params.battery.capacity_ah
     cdef bint asked_for = context.request_v / params.battery.cells > cell_v - AT_TARGET_V_PER_CELL

@@ -11,12 +11,12 @@ LOAD_OHM = 0.02
 class Battery:
     """Voltages are given per 12 V, whatever the cells."""
 
-    def __init__(self, cells, soc_pct, soh_pct=100, toml=""):
+    def __init__(self, cells, soc_pct, soh_pct=100, toml="", battery_toml=""):
         self.scale = cells / 6
         self.soc_pct, self.soh_pct = soc_pct, soh_pct
         table = [[0, 11.8 * self.scale], [100, 12.8 * self.scale]]
         config = f'{toml}\n[battery]\ncells = {cells}\nchemistry = "agm"\nocv_table = {table}'
-        self.bench = Bench("monitor", config, Pace.LOGGED)
+        self.bench = Bench("monitor", f"{config}\n{battery_toml}", Pace.LOGGED)
         self.record = self.flow(0, 1, 1)
 
     @property

@@ -38,7 +38,7 @@ class FailingCar(Vehicle):
         """A new core takes over what this one has saved."""
         saved = decode(encode(stamp_now(False), {}, {}, self.core.stored()))
         Bench.__init__(self, "car-12v", self.toml)
-        self.core.restore(saved.for_core(), 0, True)
+        self.core.restore(saved.for_core(), True)
         self.core.pass_outage(outage_s)
 
     def follow(self, duration_s, drop_v=0.0, delay_s=0.4, gain=1.0, current_a=10, **changes):

@@ -722,12 +722,11 @@ def test_a_load_that_goes_off_just_after_the_engine_gives_no_start_warning(cells
 
 
 @pytest.mark.parametrize(("cell_v", "at_risk"), [(1.9, True), (2.08, False)])
-def test_a_flat_battery_puts_the_start_at_risk_though_its_soc_is_unknown(cells, cell_v, at_risk):
+def test_a_flat_battery_puts_the_start_at_risk_though_its_soc_is_uncertain(cells, cell_v, at_risk):
     bench = Bench("bus-24v" if cells == 12 else "car-12v")
     record = bench.hold(30, 0.1, voltage_v=cell_v * cells, current_a=-3, **IGNITION_ON)
     assert ("start_at_risk" in record["faults"]) == at_risk
-    if at_risk and cells == 12:  # car-12v's curve still gives a SOC at this voltage
-        assert record["soc_pct"] is None
+    assert record["soc_pct"] is None or record["soc_sigma_pct"] > 10
 
 
 @pytest.mark.parametrize(("crank_cell_v", "at_risk"), [(0.95, True), (1.6, False)])

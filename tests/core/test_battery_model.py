@@ -45,7 +45,7 @@ def test_the_capacity_is_clamped_at_low_currents_and_falls_with_cold():
 
 @pytest.mark.parametrize("cells", [6, 12])
 def test_the_charge_acceptance_scales_with_cells_and_capacity(cells):
-    toml = f'[battery]\nchemistry = "agm"\ncells = {cells}\ncapacity_ah = 60'
+    toml = f'[battery]\nchemistry = "agm"\nocv_curve = "jones"\ncells = {cells}\ncapacity_ah = 60'
     record = Bench("monitor", toml).step(voltage_v=12.039 * cells / 6, current_a=0, temp_c=25)
     assert record["soc_pct"] == approx(50, abs=0.1)
     assert record["charge_acceptance_a"] == approx((14.3 - 12.039) / 0.0311 / 2, rel=0.01)

@@ -102,7 +102,7 @@ def test_no_soc_is_guessed_from_a_voltage_that_cannot_tell_it(samples):
 
 @pytest.mark.parametrize(("rested_v", "soc_pct"), [(12.700, 100), (12.039, 50), (10.500, 0)])
 @pytest.mark.parametrize("cells", [6, 12])
-def test_the_agm_curve_is_that_of_jones_et_al(rested_v, soc_pct, cells):
-    bench = Bench("monitor", COUNTING + f'[battery]\nchemistry = "agm"\ncells = {cells}')
+def test_the_curve_of_jones_et_al_can_be_chosen(rested_v, soc_pct, cells):
+    bench = Bench("monitor", COUNTING + f'[battery]\nocv_curve = "jones"\ncells = {cells}')
     record = bench.step(voltage_v=rested_v * cells / 6, current_a=0)
     assert record["soc_pct"] == approx(soc_pct, abs=0.1)

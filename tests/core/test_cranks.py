@@ -113,7 +113,8 @@ def test_a_sudden_deep_dip_is_believed_at_once_however_slowly_it_was_sampled(cel
         crank(battery.bench, cells)
     crank(battery.bench, cells, 0.013, dt_s, fires=False)
     record = battery.flow(-1, 20, 1, engine_rpm=0)
-    assert record["next_crank_min_v"] == approx(6 * battery.scale, rel=0.1)
+    # It dipped to 6 V. A slow input may have missed worse.
+    assert 5 < record["next_crank_min_v"] / battery.scale < 6.3
     assert "start_at_risk" in record["faults"]
 
 
@@ -141,11 +142,10 @@ def test_cranks_are_normalised_and_the_surer_one_counts_more(cells):
             crank(bench, cells, ohms, temp_c=temp_c)
         return bench.record()["resistance_mohm"] * 6 / cells
 
-    warm, cold = combined_mohm((0.005, 25)), combined_mohm((0.009, -15))
-    assert warm == approx(5, rel=0.03)
-    assert warm < cold < 9 / 1.4
-    assert warm < combined_mohm((0.005, 25), (0.009, -15)) < warm + (cold - warm) / 10
-    assert combined_mohm((0.004, 25), (0.009, 25)) == approx(6, rel=0.03)  # of their logarithms
+    assert combined_mohm((0.005, 25)) == approx(5, rel=0.03)
+    assert 9 / 2 < combined_mohm((0.009, -15)) < 9 / 1.4
+    assert combined_mohm((0.005, 25), (0.011, -15)) == approx(5, rel=0.05)
+    assert combined_mohm((0.005, 25), (0.0054, 25)) == approx(5.2, rel=0.02)
 
 
 def test_without_a_current_a_weakening_battery_shows_as_a_trend(cells):

@@ -18,7 +18,7 @@ DAY_S = 86400
 def restarted(bench, outage_s, toml=""):
     saved = decode(encode(stamp_now(False), {}, {}, bench.core.stored()))
     after = Bench("car-12v", OWN_CURVE + toml)
-    after.core.restore(saved.for_core(), 0, True)
+    after.core.restore(saved.for_core(), True)
     after.core.pass_outage(outage_s)
     return after
 
@@ -39,7 +39,7 @@ def test_a_charge_from_70_to_83_is_not_forgotten(outage_s):
 def test_everything_that_is_stored_comes_back():
     car = floating()
     before, after = car.core.stored(), Bench("car-12v", OWN_CURVE)
-    after.core.restore(before, 0, True)
+    after.core.restore(before, True)
     again = after.core.stored()
     before["estimates"]["p"][0][0] += 0.005**2  # what a save may lag by
     assert str(again).replace("-0.0", "0.0") == str(before).replace("-0.0", "0.0")

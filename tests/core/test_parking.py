@@ -51,5 +51,5 @@ def test_an_engine_ecu_that_only_reports_0_rpm_is_not_kept_awake():
 def test_the_budget_outlives_a_restart():
     before, after = Bench("car-12v"), Bench("car-12v")
     before.hold(49 * 3600, 600, **PARKED)
-    after.core.restore(before.core.stored(), 0, True)
+    after.core.restore(before.core.stored(), True)
     assert after.hold(130, 1, **PARKED)["may_power_down"] == 1

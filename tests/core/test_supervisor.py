@@ -273,7 +273,7 @@ def test_a_full_battery_has_no_charge_left_to_put_back(cells):
     """Its sensor showed a loss of 5 % that it never had."""
     car = FailingCar(cells, 99, f"{PLAIN}charging.max_current_a = 30")
     car.run(240, volts=12.2, current_a=-60)
-    assert car.charge(1800, 0.5)["soc_pct"] > 99
+    assert car.charge(1800, 0.5)["since_full_s"] == 0
     assert limited_target_v(car, 0.1) < 13.2
 
 

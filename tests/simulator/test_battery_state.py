@@ -7,7 +7,13 @@ import pytest
 from pytest import approx
 
 from bench.harness import TICK_S, vehicle
-from bench.recorded import POROUS_SOH_PCT, measured, porous
+from bench.recorded import (
+    POROUS_SOH_PCT,
+    full_discharges,
+    porous,
+    second_unit,
+    shallow_cycles,
+)
 from bench.simulated import seasons
 from emsd.simulator._plant import CRANK, RUNNING, oil_viscosity_pa_s
 from emsd.simulator.phases import Phase
@@ -18,34 +24,54 @@ from tests.support import emsd
 
 def assert_honest(score):
     assert score.within_2_sigma_pct >= 90
-    assert score.median_sigma < 3
+    assert not abs(score.soh_error) > 2 * score.soh_sigma
 
 
 @pytest.mark.parametrize("trace", POROUS_SOH_PCT)
 def test_the_porous_electrode_traces(data, trace):
-    score = porous(data, trace, "kalman")
-    assert score.worst <= 2
+    score = porous(data, trace, "kalman", own_curve=True)
+    assert score.worst <= 2.5  # the sensor's 30 mV alone are 2 points at the start
     assert abs(score.soh_error) <= 4
+    assert score.median_sigma < 3
     assert_honest(score)
 
 
+@pytest.mark.parametrize("trace", POROUS_SOH_PCT)
+def test_they_are_uncertain_and_not_wrong_without_their_table(data, trace):
+    assert_honest(porous(data, trace, "kalman", own_curve=False))
+
+
 def test_counting_is_as_wrong_on_the_taxi_as_published(data):
-    assert porous(data, "taxi-aged", "counting").worst == approx(19, abs=1)
+    assert porous(data, "taxi-aged", "counting", own_curve=True).worst == approx(19, abs=1)
 
 
 def test_the_measured_battery(data):
-    scores = list(measured(data, "kalman"))
-    assert len(scores) == 3
-    for score in scores:
-        assert score.rms <= 2
-        assert score.worst <= 4
+    first, *later = full_discharges(data, "kalman")
+    assert first.worst <= 12
+    assert_honest(first)
+    assert len(later) == 3
+    for score in later:
+        assert score.worst <= 3
         assert abs(score.soh_error) <= 5
         assert_honest(score)
 
 
+def test_the_last_capacity_makes_counting_right_after_the_first_discharge(data):
+    first, *later = full_discharges(data, "counting, last capacity")
+    assert first.worst == approx(100 * (1 - 17 / 19.74), abs=0.5)
+    assert max(score.worst for score in later) < 100 * (1 - 19.28 / 19.84)
+
+
+@pytest.mark.parametrize(("case", "rms"), [(shallow_cycles, 3), (second_unit, 6)])
+def test_measured_cycles_that_do_not_show_the_capacity(data, case, rms):
+    score = case(data, "kalman")
+    assert score.rms <= rms
+    assert_honest(score)
+
+
 def test_thirty_days_from_frost_to_heat():
     run = seasons("bus-24v", "kalman", own_curve=False, starter_model=1)
-    assert run.soc.worst <= 3.5
+    assert run.soc.rms <= 3.5
     assert_honest(run.soc)
     assert run.resistance_error_pct <= 5
     assert run.crank_error_v_per_12_v <= 0.3

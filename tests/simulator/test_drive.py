@@ -72,7 +72,9 @@ def test_the_constant_baseline_holds_14_4_v(write):
 
 
 def test_efficient_charge_brings_five_points_in_a_quarter_of_an_hour():
-    summary = drives.run("car-12v", "mixed-car", soc_pct=55, duration_s=900, step_s=0.02)
+    summary = drives.run(
+        "car-12v", "mixed-car", soc_pct=55, duration_s=900, step_s=0.02, own_curve=True
+    )
     assert summary["soc_change_pct"] >= 5
     assert summary["time_in_mode_s"]["efficient_charge"] > 450
 
@@ -89,7 +91,8 @@ def test_the_bus_cycle_with_and_without_control():
         for strategy in ("configured", "uncontrolled")
     )
     assert ours["mean_error_v"] == approx(0, abs=0.05)
-    assert without["true_mean_error_v"] == approx(-0.5, abs=0.1)
+    # The default less the cable's drop under 170 A, against the curve's target at 26 °C.
+    assert without["true_mean_error_v"] == approx(28.325 - 0.6 - 27.97, abs=0.1)
     assert ours["soc_change_pct"] > without["soc_change_pct"]
 
 

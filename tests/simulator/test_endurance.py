@@ -73,7 +73,7 @@ def test_a_year_ends_with_finite_bounded_estimates_that_can_be_stored():
     summary = loop.summary()
     assert all(map(isfinite, errors_pct))
     assert max(map(abs, errors_pct[7:])) < 5.5
-    assert summary["soh_pct"] == pytest.approx(85, abs=2 * summary["soh_sigma_pct"])
+    assert summary["soh_pct"] is None  # shallow cycles on an unknown curve do not show it
     assert (summary["crank_count"], summary["faults_seen"]) == (365, [])
     assert summary["max"]["target_v"] <= 29.3
     assert len(stages) >= 3

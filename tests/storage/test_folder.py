@@ -42,10 +42,39 @@ def save(path, *numbers):
 def test_a_regression_snapshot_of_each_format_opens_whole(version):
     saved = decode((FORMATS / f"{version}.json.gz").read_bytes())
     bench = Bench()
-    bench.core.restore(saved.for_core(), 0, True)
+    bench.core.restore(saved.for_core(), True)
     record = bench.step()
     expected = json.loads((FORMATS / f"{version}.fields.json").read_text())
     assert {name: record[name] for name in expected} == pytest.approx(expected, abs=0.11)
+
+
+def released(soh_pct, sigma_pct):
+    """A state of format 1, with this SOH."""
+    document = json.loads(gzip.decompress((FORMATS / "1.json.gz").read_bytes()))
+    estimates = document["core"]["estimates"]
+    estimates["x"][1] = 100 / soh_pct
+    for other in range(16):
+        estimates["p"][1][other] = estimates["p"][other][1] = 0
+    estimates["p"][1][1] = (100 * sigma_pct / soh_pct**2) ** 2
+    return document
+
+
+@pytest.mark.parametrize(("sigma_pct", "then_pct"), [(6, None), (1.5, pytest.approx(61, abs=1))])
+def test_an_older_soh_is_kept_only_if_a_full_discharge_gave_it(sigma_pct, then_pct):
+    bench = Bench()
+    saved = decode(gzip.compress(json.dumps(released(61, sigma_pct)).encode()))
+    bench.core.restore(saved.for_core(), True)
+    assert bench.step()["soh_pct"] == pytest.approx(61)
+    assert bench.hold(60, 0.1, voltage_v=28.3, current_a=30, **RUNNING)["soh_pct"] == then_pct
+
+
+@pytest.mark.parametrize("part", ["estimates", "cranks"])
+@pytest.mark.parametrize("damaged", [None, [], {}, "text"])
+def test_a_damaged_state_of_an_older_format_is_named(part, damaged):
+    document = released(80, 5)
+    document["core"][part] = damaged
+    with pytest.raises(UnreadableError, match="not a whole state of format 1"):
+        decode(gzip.compress(json.dumps(document).encode()))
 
 
 def test_a_save_fits_one_block():
@@ -183,7 +212,7 @@ def test_no_file_crashes_the_reader_or_the_core_that_takes_it():
                 continue
             accepted += 1
             bench = Bench()
-            bench.core.restore(saved.for_core(), 0, True)
+            bench.core.restore(saved.for_core(), True)
             bench.core.pass_outage(3600)
             bench.hold(2, 1, power_mode=0, voltage_v=25, current_a=0)
             record = bench.hold(0.2, 0.1, voltage_v=28, current_a=10, **RUNNING)

@@ -1,0 +1,201 @@
+"""Battery state on the campaign's vehicles: trust in SOC, the verdict and the start limit.
+
+The plants' curves are up to 0.3 V and 40 % in slope from the chemistry's default. No failure is
+injected. `python -m bench.verdicts` prints the tables of docs/results.md.
+"""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, replace
+from itertools import count, islice
+from math import inf, nan
+from random import Random
+from statistics import median
+from typing import Any
+
+import click
+
+from bench.campaign.duties import DAY_S, random_duty
+from bench.campaign.trial import ControlledRun, Trial, random_trial
+from bench.control import print_table
+from emsd.config.chemistry import CHEMISTRIES
+from emsd.schema.fields import to_record
+from emsd.simulator._plant import ACCESSORY, IGNITION_ON
+from emsd.simulator.chassis import ExternalSource, LoadModel
+from emsd.simulator.phases import BASE_LOAD_A, HOUR_S, Phase, parked
+from emsd.simulator.rig import Rig
+from emsd.simulator.runs import changed
+
+WORN_SOH_PCT, SOUND_SOH_PCT = (50, 60), (90, 110)
+VERDICT_DAYS, TRUST_DAYS = 10, 14
+CURVE_V_PER_CELL, CURVE_SLOPE_SHARE = 0.05, 0.4
+LIMIT_WITHIN_K = 5
+# EN 50342: 10 s at -18 °C, down to 1.25 V per cell. Labels are not exact.
+RATING_C, RATING_S, RATING_V_PER_CELL, RATING_SCATTER = -18, 10, 1.25, 0.1
+REPLACE, KEEP = ("replace_soon", "replace"), ("good", "charge")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    fields: dict[str, Any]  # at the last ignition-on
+    true_soc_pct: float
+    true_limit_c: float
+    trusted_s: float
+    within_2_sigma_share: float  # at the starts with a trusted SOC
+
+
+def _threshold(passes: Callable[[float], bool], failing: float, passing: float) -> float:
+    for _ in range(12):
+        middle = (failing + passing) / 2
+        failing, passing = (failing, middle) if passes(middle) else (middle, passing)
+    return passing
+
+
+def _rating_a(trial: Trial) -> float:
+    """The standard's test, on this battery when it was new."""
+    chassis = replace(trial.vehicle.chassis, loads=LoadModel(), source=ExternalSource())
+    new = replace(
+        trial.scenario, soc_pct=100, soh_pct=100, temp_c=RATING_C, chassis=chassis,
+        injected_faults=(),
+    )  # fmt: skip
+
+    def holds(current_a: float) -> bool:
+        rig = Rig(trial.vehicle.configured.settings, new)
+        rig.enter(Phase("", RATING_S, ACCESSORY, 0, ambient_c=RATING_C))
+        rig.plant.load_a = current_a
+        rig.run_uncontrolled(0.1)
+        return rig.plant.voltage_v > RATING_V_PER_CELL * chassis.cells
+
+    return _threshold(holds, 5000, 0)
+
+
+def varied_trial(seed: int, days: int, soh_pcts: tuple[float, float], rated: bool) -> Trial:
+    trial, random = random_trial(seed, days), Random(-seed)
+    vehicle = trial.vehicle
+    rested_v = CHEMISTRIES[vehicle.configured.settings.battery.chemistry].rested_v_per_cell
+    span_v = (rested_v(1) - rested_v(0)) * (1 + CURVE_SLOPE_SHARE * random.uniform(-1, 1))
+    battery = replace(
+        vehicle.chassis.battery,
+        full_v_per_cell=rested_v(1) + CURVE_V_PER_CELL * random.uniform(-1, 1),
+        ocv_v_per_k=span_v / 298.15,
+    )
+    chassis, soh_pct = replace(vehicle.chassis, battery=battery), random.uniform(*soh_pcts)
+    trial = replace(
+        trial,
+        failure=None,
+        vehicle=replace(vehicle, chassis=chassis, soh_pct=soh_pct),
+        scenario=replace(trial.scenario, chassis=chassis, soh_pct=soh_pct, injected_faults=()),
+    )
+    if not rated:
+        return trial
+    rating_a = _rating_a(trial) * (1 + RATING_SCATTER * random.uniform(-1, 1))
+    configured = changed(vehicle.configured, {"battery.cold_cranking_a": rating_a})
+    return replace(trial, vehicle=replace(trial.vehicle, configured=configured))
+
+
+class Run(ControlledRun):
+    def __init__(self, trial: Trial) -> None:
+        super().__init__(trial)
+        self._trusted_s = inf
+        self._within_2_sigma: list[bool] = []
+
+    def _run_phase(self, phase: Phase) -> None:
+        super()._run_phase(phase)
+        fields, plant = self._core.outputs(), self._rig.plant
+        trusted_pct = self._trial.vehicle.configured.settings.estimator.trusted_sigma_pct
+        if phase.power_mode in (IGNITION_ON, ACCESSORY) and fields["soc_sigma_pct"] <= trusted_pct:
+            self._trusted_s = min(self._trusted_s, plant.time_s)
+            error_pct = abs(fields["soc_pct"] - plant.soc_pct)
+            self._within_2_sigma.append(error_pct <= 2 * fields["soc_sigma_pct"])
+
+    def outcome(self) -> Outcome:
+        """After the last trip, or the failed start, and six hours' rest."""
+        self.run()
+        self._park((parked(6 * HOUR_S),))
+        self._starts_in(Phase("", 3, IGNITION_ON, BASE_LOAD_A))
+        plant, within = self._rig.plant, self._within_2_sigma
+        min_v = 1.2 * self._rig.chassis.cells
+        return Outcome(
+            to_record(self._core.outputs()),
+            plant.soc_pct,
+            _threshold(lambda temp_c: plant.trial_crank_min_v(temp_c) >= min_v, -50, 50),
+            self._trusted_s,
+            sum(within) / len(within) if within else nan,
+        )
+
+
+def verdict_outcome(seed: int, soh_pcts: tuple[float, float], rated: bool) -> Outcome:
+    return Run(varied_trial(seed, VERDICT_DAYS, soh_pcts, rated)).outcome()
+
+
+def town_outcome(seed: int) -> Outcome:
+    trial = varied_trial(seed, TRUST_DAYS, SOUND_SOH_PCT, rated=False)
+    duty = random_duty(Random(seed), 6, TRUST_DAYS, "town")
+    scenario = replace(trial.scenario, phases=duty.trips[0].before, temp_c=duty.mean_temp_c)
+    return Run(replace(trial, duty=duty, scenario=scenario)).outcome()
+
+
+def seeds(first: int, how_many: int, wanted: Callable[[Trial], bool]) -> list[int]:
+    return list(islice((s for s in count(first) if wanted(random_trial(s, 1))), how_many))
+
+
+def has_sensor(trial: Trial) -> bool:
+    return trial.vehicle.has_input("battery_current")
+
+
+def has_stop_start(trial: Trial) -> bool:
+    return trial.vehicle.chassis.powertrain.stop_start
+
+
+def _share(flags: Iterable[bool]) -> str:
+    listed = list(flags)
+    return f"{sum(listed)} of {len(listed)}"
+
+
+def _told(outcomes: list[Outcome], verdicts: tuple[str, ...]) -> str:
+    return _share(outcome.fields["battery_verdict"] in verdicts for outcome in outcomes)
+
+
+def _verdict_row(name: str, worn: list[Outcome], sound: list[Outcome]) -> tuple[str, ...]:
+    errors_k = [
+        inf if (limit_c := o.fields["start_limit_c"]) is None else abs(limit_c - o.true_limit_c)
+        for o in worn + sound
+    ]
+    return (
+        name, _told(worn, REPLACE), _told(sound, KEEP), _told(sound, REPLACE),
+        _share(error_k <= LIMIT_WITHIN_K for error_k in errors_k), f"{median(errors_k):.1f} K",
+    )  # fmt: skip
+
+
+def _trust_row(outcomes: list[Outcome]) -> tuple[str, ...]:
+    trusted = [outcome for outcome in outcomes if outcome.trusted_s < inf]
+    return (
+        f"{len(trusted)} of {len(outcomes)}",
+        f"{median(outcome.trusted_s for outcome in outcomes) / DAY_S:.1f} days",
+        f"{sum(outcome.within_2_sigma_share for outcome in trusted) / len(trusted):.0%}",
+    )
+
+
+@click.command()
+@click.option("--seed", default=0, help="The first seed that is tried.")
+@click.option("--vehicles", default=100, show_default=True, help="For each figure.")
+def main(seed: int, vehicles: int) -> None:
+    rows = []
+    with ProcessPoolExecutor() as pool:
+        town = list(pool.map(town_outcome, seeds(seed, vehicles, has_stop_start)))
+        print_table(("Trusted", "Median time", "Within 2 sigma"), [_trust_row(town)])
+        for name, wanted, rated in (
+            ("Sensor and rating", has_sensor, True),
+            ("Sensor", has_sensor, False),
+            ("No sensor", lambda trial: not has_sensor(trial), False),
+        ):
+            chosen = seeds(seed, 2 * vehicles, wanted)
+            soh_pcts = [WORN_SOH_PCT] * vehicles + [SOUND_SOH_PCT] * vehicles
+            outcomes = list(pool.map(verdict_outcome, chosen, soh_pcts, [rated] * len(chosen)))
+            rows.append(_verdict_row(name, outcomes[:vehicles], outcomes[vehicles:]))
+    header = ("Worn: replace", "Sound: keep", "Sound: replace", "Limit within 5 K", "Median error")
+    print_table(("Vehicle", *header), rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,169 @@
+# What a workshop should do with the battery, and why. The thresholds are assumptions.
+#
+# Wear is the logarithm of the nameplate over the capacity. Each sign of it is weak alone, so they
+# are combined by their errors. A battery's resistance rises about as its capacity falls.
+
+cdef double VERDICT_PERIOD_S = 1.0
+cdef double REPLACE_SOON_SOH = 0.77
+cdef double REPLACE_SOH = 0.5
+cdef double WEAR_HYSTERESIS = 0.04
+cdef double JUDGED_WEAR_ERROR = 0.27  # with more, there is too little evidence for "good"
+
+# A new battery's resistance at 25 °C, per cell. At its rated current and -18 °C, a cell loses about
+# 0.85 V in 10 s, which is 1.9 times what the first instant at 25 °C would give.
+cdef double RATED_V_PER_CELL = 0.45
+cdef double RATED_RESISTANCE_ERROR = 0.15
+# With no rating, that of the cranking study's truck battery. Car batteries often have half as much.
+cdef double TYPICAL_OHM_AH = 0.1125
+cdef double TYPICAL_RESISTANCE_ERROR = 0.22
+
+# Over the battery's own best.
+cdef double RISEN_SOON = 1.5
+cdef double RISEN_NOW = 2.0
+cdef double STARTER_RISEN = 1.3
+cdef double WEAKNESS_RISEN = 1.35
+
+cdef double SELF_DISCHARGE_C_RATE = 0.0008  # 2 % a day
+cdef double ACCEPTANCE_JUDGED_FROM_C = 15.0
+cdef double FULL_MUST_START_AT_C = 5.0
+cdef double CRANKS_WELL_AT_C = -12.0
+cdef double CHARGE_UNDER_SOC = 0.6
+
+
+cdef struct Judgement:
+    Verdict verdict
+    Finding finding
+    double wear
+    double wear_error
+    double waited_s
+
+
+cdef inline void add_wear(Judgement* judged, double wear, double error) noexcept nogil:
+    cdef double share = square(judged.wear_error) / (square(judged.wear_error) + square(error))
+    judged.wear += share * (wear - judged.wear)
+    judged.wear_error *= sqrt(1.0 - share)
+
+
+cdef void estimate_wear(
+    Judgement* judged, const BatteryParams* battery, const BatteryState* state,
+    const CrankHealth* health
+) noexcept nogil:
+    cdef const Kalman* kalman = &state.filter.kalman
+    judged.wear = log(kalman.x[INVERSE_SOH])
+    judged.wear_error = sqrt(kalman.p[INVERSE_SOH][INVERSE_SOH]) / kalman.x[INVERSE_SOH]
+    if health.resistance.count == 0:
+        if isnan(state.soh):  # the voltage alone is no ground for a verdict
+            judged.wear_error = INFINITY
+        return
+    cdef double new_ohm = RATED_V_PER_CELL * battery.cells / battery.cold_cranking_a
+    cdef double error = RATED_RESISTANCE_ERROR
+    if isnan(new_ohm):
+        new_ohm = TYPICAL_OHM_AH * battery.cells / battery.capacity_ah
+        error = TYPICAL_RESISTANCE_ERROR
+    # A battery that is better than the reference is merely of another design.
+    add_wear(
+        judged, fmax(health.resistance.x[LEVEL] - log(new_ohm), 0.0),
+        hypot(error, level_error(&health.resistance)),
+    )
+
+
+cdef inline double rise(const CrankModel* model, double best) noexcept nogil:
+    """The factor by which it has surely risen. NaN where that is not known."""
+    return exp(model.x[LEVEL] - level_error(model) - best)
+
+
+cdef inline double battery_rise(const CrankHealth* health) noexcept nogil:
+    """A worse starter or cable makes the dip shallower, so a deeper one is the battery's."""
+    if health.resistance.count > 0:
+        return rise(&health.resistance, health.best_resistance)
+    return rise(&health.dip, health.best_dip + MISSED_ERROR_SHARE * health.missed_dip)
+
+
+cdef double full_crank_margin(
+    const Starting* starting, const BatteryState* state, const Params* params, double temp_c
+) noexcept nogil:
+    """Of a cold start with a full battery, as a share of start.min_v. NaN before a few cranks."""
+    if starting.health.dip.count < BASELINE_CRANKS:
+        return NAN
+    cdef double min_v = cold_crank_min_v(starting, state, &params.battery, 1.0, temp_c)
+    return min_v / params.start.min_v - 1.0
+
+
+cdef Finding reason_to_replace_now(
+    const Judgement* judged, const BatteryState* state, const Diagnosis* diagnosis,
+    const CrankHealth* health
+) noexcept nogil:
+    if battery_has_failed(diagnosis):
+        return FINDING_FAILED
+    if judged.wear - judged.wear_error > -log(REPLACE_SOH):
+        return FINDING_WORN if isnan(state.soh) else FINDING_SMALL_CAPACITY
+    if battery_rise(health) > RISEN_NOW:
+        return FINDING_RESISTANCE_RISEN
+    return FINDING_SOUND
+
+
+cdef Finding reason_to_replace_soon(
+    const Judgement* judged, const Params* params, const BatteryState* state,
+    const Diagnosis* diagnosis, const Starting* starting
+) noexcept nogil:
+    cdef const CrankHealth* health = &starting.health
+    cdef const Kalman* kalman = &state.filter.kalman
+    cdef double hysteresis = WEAR_HYSTERESIS * (judged.verdict >= VERDICT_REPLACE_SOON)
+    if diagnosis.imbalanced:
+        return FINDING_IMBALANCED
+    if kalman.x[OFFSET_OFF] - sqrt(kalman.p[OFFSET_OFF][OFFSET_OFF]) > SELF_DISCHARGE_C_RATE:
+        return FINDING_SELF_DISCHARGE
+    if judged.wear + hysteresis > -log(REPLACE_SOON_SOH) and judged.wear_error < JUDGED_WEAR_ERROR:
+        return FINDING_WORN if isnan(state.soh) else FINDING_SMALL_CAPACITY
+    if battery_rise(health) + hysteresis > RISEN_SOON:
+        return FINDING_RESISTANCE_RISEN
+    if full_crank_margin(starting, state, params, FULL_MUST_START_AT_C) < hysteresis / 2.0:
+        return FINDING_WEAK_WHEN_FULL
+    if accepts_too_little(&diagnosis.soc) and diagnosis.soc.acceptance_c > ACCEPTANCE_JUDGED_FROM_C:
+        return FINDING_LOW_ACCEPTANCE
+    return FINDING_SOUND
+
+
+cdef inline bint starter_is_failing(const CrankHealth* health) noexcept nogil:
+    cdef double lowest = starter_level(health) - level_error(&health.dip)
+    return lowest - health.best_starter > log(STARTER_RISEN)
+
+
+cdef inline void conclude(Judgement* judged, Verdict verdict, Finding finding) noexcept nogil:
+    judged.verdict, judged.finding = verdict, finding
+
+
+cdef void verdict_step(
+    Judgement* judged, const Params* params, const BatteryState* state, const Diagnosis* diagnosis,
+    const Starting* starting, double dt_s
+) noexcept nogil:
+    cdef const CrankHealth* health = &starting.health
+    judged.waited_s -= dt_s
+    if judged.waited_s > 0.0:
+        return
+    judged.waited_s = VERDICT_PERIOD_S
+    estimate_wear(judged, &params.battery, state, health)
+    cdef Finding now = reason_to_replace_now(judged, state, diagnosis, health)
+    cdef Finding soon = reason_to_replace_soon(judged, params, state, diagnosis, starting)
+    cdef double low_soc = CHARGE_UNDER_SOC + WEAR_HYSTERESIS * (judged.verdict == VERDICT_CHARGE)
+
+    if now != FINDING_FAILED and (diagnosis.connection.lost or diagnosis.mismatch.found):
+        conclude(judged, VERDICT_UNKNOWN, FINDING_OTHER_FAULT)
+    elif now != FINDING_SOUND:
+        conclude(judged, VERDICT_REPLACE, now)
+    elif soon != FINDING_SOUND:
+        conclude(judged, VERDICT_REPLACE_SOON, soon)
+    elif state.soc < low_soc or starting.rests_flat:
+        conclude(judged, VERDICT_CHARGE, FINDING_LOW_CHARGE)
+    elif starter_is_failing(health):
+        conclude(judged, VERDICT_GOOD, FINDING_STARTER)
+    elif rise(&health.weakness, health.first_weakness) > WEAKNESS_RISEN:
+        conclude(judged, VERDICT_UNKNOWN, FINDING_SLOW_CRANKS)
+    elif judged.wear_error < JUDGED_WEAR_ERROR:
+        conclude(judged, VERDICT_GOOD, FINDING_SOUND)
+    elif full_crank_margin(starting, state, params, CRANKS_WELL_AT_C) > 0.0:
+        conclude(judged, VERDICT_GOOD, FINDING_CRANKS_WELL)
+    elif health.dip.count >= BASELINE_CRANKS:
+        conclude(judged, VERDICT_UNKNOWN, FINDING_LITTLE_RESERVE)
+    else:
+        conclude(judged, VERDICT_UNKNOWN, FINDING_TOO_LITTLE_KNOWN)

@@ -1,0 +1,110 @@
+# How one logarithm of a crank, such as the battery's resistance, depends on the conditions: a
+# linear model that is learned by recursive least squares. For each of them, higher is worse.
+
+cdef enum:
+    LEVEL      # at 25 °C and full charge
+    PER_COLD   # for each kelvin that the battery is colder
+    PER_DEPTH  # of discharge
+    PER_WARMTH  # of the engine, from 0 when it is as cold as the battery to 1 when it is hot
+    TERMS
+
+cdef double AGEING_PER_DAY = 0.007
+# A battery fails suddenly, and does not recover suddenly. So a much better crank had help, unless
+# this many in a row are as good.
+cdef int BETTER_CRANKS = 4
+
+
+cdef struct CrankConditions:
+    double temp_c  # the battery's
+    double soc
+    double engine_warmth
+
+
+cdef struct CrankQuality:
+    double variance
+    double share  # of one independent crank
+    bint helped   # another source may have carried part of it, as in a jump start
+
+
+cdef struct CrankModel:
+    double x[TERMS]
+    double p[TERMS][TERMS]
+    int count         # of the cranks that it has learned from
+    int better_count  # in a row
+
+
+cdef void crank_model_init(
+    CrankModel* model, double level, double level_error, double cold_error, double depth_error,
+    double warmth_error
+) noexcept nogil:
+    memset(model, 0, sizeof(CrankModel))
+    model.x[LEVEL] = level
+    model.p[LEVEL][LEVEL] = square(level_error)
+    model.p[PER_COLD][PER_COLD] = square(cold_error)
+    model.p[PER_DEPTH][PER_DEPTH] = square(depth_error)
+    model.p[PER_WARMTH][PER_WARMTH] = square(warmth_error)
+
+
+cdef inline double colder_k(double temp_c) noexcept nogil:
+    """Than 25 °C, on Arrhenius' scale: a kelvin counts for more in the cold."""
+    return (REFERENCE_TEMP_C - temp_c) * (REFERENCE_TEMP_C + 273.15) / (temp_c + 273.15)
+
+
+cdef inline void crank_terms(CrankConditions conditions, double* terms) noexcept nogil:
+    terms[LEVEL], terms[PER_COLD] = 1.0, colder_k(conditions.temp_c)
+    terms[PER_DEPTH], terms[PER_WARMTH] = 1.0 - conditions.soc, conditions.engine_warmth
+
+
+cdef inline double crank_model_at(const CrankModel* model, const double* terms) noexcept nogil:
+    cdef int i
+    cdef double total = 0.0
+    for i in range(<int>TERMS):
+        total += model.x[i] * terms[i]
+    return total
+
+
+cdef double crank_model_spread(
+    const CrankModel* model, const double* terms, double* ph
+) noexcept nogil:
+    """The variance of the model's value. Leaves P h in `ph`."""
+    cdef int i, j
+    cdef double variance = 0.0
+    for i in range(<int>TERMS):
+        ph[i] = 0.0
+        for j in range(<int>TERMS):
+            ph[i] += model.p[i][j] * terms[j]
+        variance += terms[i] * ph[i]
+    return fmax(variance, 0.0)
+
+
+cdef inline double level_error(const CrankModel* model) noexcept nogil:
+    return sqrt(fmax(model.p[LEVEL][LEVEL], 0.0))
+
+
+cdef inline void crank_model_age(CrankModel* model, double dt_s) noexcept nogil:
+    model.p[LEVEL][LEVEL] += square(AGEING_PER_DAY) * dt_s / SECONDS_PER_DAY
+
+
+cdef void crank_model_learn(
+    CrankModel* model, const double* terms, double worse, double error, CrankQuality quality
+) noexcept nogil:
+    """`worse` is the crank's value less the model's, and `error` that of this value alone."""
+    cdef int i, j
+    cdef double ph[TERMS]
+    cdef double variance = quality.variance + square(error)
+    if not isfinite(worse) or quality.helped and worse < -sqrt(variance):
+        return
+    cdef double total = crank_model_spread(model, terms, ph) + variance
+    cdef bint surprising = fabs(worse) > SURPRISE_SIGMAS * sqrt(total)
+    model.better_count = model.better_count + 1 if surprising and worse < 0.0 else 0
+    if 0 < model.better_count < BETTER_CRANKS:
+        return
+    if surprising:
+        model.p[LEVEL][LEVEL] += square(worse)
+        quality.share = 1.0
+    total = crank_model_spread(model, terms, ph) + variance / quality.share
+    for i in range(<int>TERMS):
+        model.x[i] += ph[i] * worse / total
+        for j in range(<int>TERMS):
+            model.p[i][j] -= ph[i] * ph[j] / total
+    model.count, model.better_count = min(model.count + 1, 1 << 30), 0

@@ -1,0 +1,115 @@
+"""How SOC comes to be trusted, and what may teach the capacity, on the chemistry's own curve."""
+
+import pytest
+from pytest import approx
+
+from bench.harness import Bench
+from bench.plants import CRUISING
+from emsd._core import Pace
+from tests.core.battery import HOUR_S
+
+pytestmark = pytest.mark.parametrize("cells", [6, 12])
+
+
+class Unknown:
+    """An 80 Ah AGM battery with no ocv_table. Voltages are given per 12 V."""
+
+    def __init__(self, cells, profile="monitor", toml=""):
+        self.scale = cells / 6
+        config = f'{toml}\n[battery]\ncells = {cells}\nchemistry = "agm"'
+        self.bench = Bench(profile, config, Pace.LOGGED)
+
+    def hold(self, duration_s, volts, current_a, dt_s=5, **samples):
+        samples |= {"voltage_v": volts * self.scale, "current_a": current_a}
+        return self.bench.hold(duration_s, dt_s, **samples)
+
+    def discharge(self, current_a, amp_hours, volts_at):
+        for minute in range(1, round(60 * amp_hours / current_a) + 1):
+            record = self.hold(60, volts_at(current_a * minute / 60), -current_a, 60)
+        return record
+
+
+def test_the_tail_adds_up_over_engine_stops(cells):
+    battery = Unknown(cells)
+    battery.hold(60, 12.9, 0)
+    for _ in range(4):
+        record = battery.hold(120, 14.4, 0.8)
+        battery.hold(30, 12.8, -8)
+    assert record["since_full_s"] == 0
+
+
+def test_a_discharge_in_between_undoes_that(cells):
+    battery = Unknown(cells)
+    battery.hold(60, 12.9, 0)
+    for _ in range(4):
+        record = battery.hold(120, 14.4, 0.8)
+        battery.hold(1200, 12.7, -16)
+    assert record["since_full_s"] is None
+
+
+@pytest.mark.parametrize(("current_a", "trusted"), [(4, True), (12, False)])
+def test_a_small_current_at_the_charging_voltage_shows_a_nearly_full_battery(
+    cells, current_a, trusted
+):
+    battery = Unknown(cells)
+    battery.hold(60, 12.7, 0)
+    record = battery.hold(600, 14.4, current_a)
+    assert (record["soc_sigma_pct"] < 5, record["since_full_s"]) == (trusted, None)
+    assert record["soc_sigma_pct"] > 3  # more of the same is no more evidence
+
+
+@pytest.mark.parametrize("v_per_ah", [0.011, 0.026])
+def test_shallow_cycles_teach_the_curve_and_not_the_capacity(cells, v_per_ah):
+    battery = Unknown(cells)
+    for _ in range(10):
+        battery.hold(HOUR_S, 14.4, 16, 60)
+        battery.hold(HOUR_S, 14.4, 0.4, 60)
+        battery.hold(8 * HOUR_S, 13, 0, 600)
+        record = battery.discharge(4, 16, lambda drawn_ah: 12.9 - v_per_ah * drawn_ah)
+    assert record["soh_pct"] is None
+    assert record["soc_pct"] == approx(80, abs=2 * record["soc_sigma_pct"])
+    assert record["soc_pct"] == approx(80, abs=6)
+
+
+def test_a_long_stay_at_the_cut_off_is_one_observation(cells):
+    """60 Ah at 20 A, and 16 Ah more at ever smaller currents: 95 % of the nameplate."""
+    battery = Unknown(cells)
+    battery.hold(HOUR_S, 14.4, 0.4, 60)
+    battery.discharge(20, 60, lambda drawn_ah: 12.5 - drawn_ah / 60 - (drawn_ah / 60) ** 12)
+    for current_a, amp_hours in ((12, 6), (8, 5), (4, 5)):
+        record = battery.discharge(current_a, amp_hours, lambda drawn_ah: 10.75 - drawn_ah / 20)
+    assert record["soc_pct"] == approx(0, abs=2)
+    assert record["soh_pct"] == approx(95, abs=min(2 * record["soh_sigma_pct"], 8))
+
+
+def test_a_capacity_that_no_battery_has_is_not_published(cells):
+    battery = Unknown(cells)
+    battery.hold(HOUR_S, 14.4, 0.4, 60)
+    record = battery.discharge(4, 200, lambda ah: 12.8 - 1.3 * ah / 200 - (ah / 200) ** 20)
+    assert (record["soc_pct"] or 0, record["soh_pct"]) == (approx(0, abs=3), None)
+
+
+def test_a_battery_that_rests_as_measured_empty_ones_do_is_near_empty(cells):
+    assert Unknown(cells).hold(4 * HOUR_S, 11.55, 0, 600)["soc_pct"] < 8
+
+
+def stop_start_car(cells, toml=""):
+    profile = "car-12v" if cells == 6 else "bus-24v"
+    car = Unknown(cells, profile, f"modes.stop_start = true\n{toml}")
+    assert car.hold(60, 12.6, 0, power_mode=0)["engine_needed"] == 0
+    return car
+
+
+def test_stop_start_is_asked_to_wait_until_soc_is_trusted(cells):
+    car = stop_start_car(cells)
+    assert car.hold(60, 14.3, 30, 0.2, **CRUISING)["engine_needed"] == 1
+    assert car.hold(60, 12.7, 0, power_mode=0, engine_rpm=0)["engine_needed"] == 0
+    for current_a in (25, 20, 15, 11, 8, 6, 4, 3, 2):
+        record = car.hold(120, 14.3, current_a, 0.2, **CRUISING)
+    assert (record["soc_sigma_pct"] < 5, record["engine_needed"]) == (True, 0)
+
+
+def test_that_has_a_budget_which_a_refresh_renews(cells):
+    car = stop_start_car(cells, "loads.full_charge_s = 600\ncharging.refresh_period_s = 3600")
+    needed = [car.hold(400, 14.3, 30, 0.4, **CRUISING)["engine_needed"] for _ in range(12)]
+    assert needed == [1, 0, 0, 0, 0, 0, 0, 0, 1, 1, 0, 0]
