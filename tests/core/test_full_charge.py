@@ -63,10 +63,10 @@ def test_shallow_cycles_teach_the_curve_and_not_the_capacity(cells, v_per_ah):
     battery = Unknown(cells)
     for _ in range(10):
         battery.hold(HOUR_S, 14.4, 16, 60)
-        battery.hold(HOUR_S, 14.4, 0.4, 60)
+        assert battery.hold(HOUR_S, 14.4, 1, 60)["faults"] == []
         battery.hold(8 * HOUR_S, 13, 0, 600)
         record = battery.discharge(4, 16, lambda drawn_ah: 12.9 - v_per_ah * drawn_ah)
-    assert record["soh_pct"] is None
+    assert (record["soh_pct"], record["faults"]) == (None, [])
     assert record["soc_pct"] == approx(80, abs=2 * record["soc_sigma_pct"])
     assert record["soc_pct"] == approx(80, abs=6)
 
