@@ -16,7 +16,7 @@ from emsd.schema.fields import FIELDS
 from emsd.schema.inputs import INPUTS
 from emsd.schema.messages import EVENTS, LOST_KEYS, STATE_KEYS, TRIP_KEYS
 from emsd.schema.sheet import SHEET_KEYS
-from emsd.schema.states import LIMITS, MODES, REASONS, REGIONS, STAGES
+from emsd.schema.states import FINDINGS, LIMITS, MODES, REASONS, REGIONS, STAGES, VERDICTS
 from emsd.simulator.injected_faults import INJECTED_FAULTS
 from emsd.simulator.scenarios import SCENARIOS
 
@@ -83,6 +83,8 @@ def page() -> str:
         table("Limits", "`limited_by`, Code, Meaning", coded(LIMITS)),
         table("Charge stages", "`charge_stage`, Code, Meaning", coded(STAGES)),
         table("SOC regions", "`soc_region`, Code, Meaning", coded(REGIONS)),
+        table("Verdicts", "`battery_verdict`, Code, Meaning", coded(VERDICTS)),
+        table("Reasons for a verdict", "Name, Code, `battery_verdict_reason`", coded(FINDINGS)),
         table(
             "Faults",
             "Fault, Bit, After, Clears after, Meaning, Effect, Remedy",

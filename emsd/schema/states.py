@@ -92,7 +92,7 @@ VERDICTS = {
 FINDINGS = {
     "too_little_known": "Too few starts have been seen.",
     "other_fault": "The battery is disconnected or is not of the configured kind.",
-    "sound": "Its resistance and capacity show no wear.",
+    "sound": "It shows no sign of serious wear.",
     "cranks_well": "It starts the engine well. Its capacity is not known.",
     "starter": "The battery is sound. Check the starter and its cables.",
     "slow_cranks": "The starts have grown weaker. Test the battery and the starter.",

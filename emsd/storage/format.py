@@ -54,6 +54,7 @@ class Estimates(Part):
     held_full: bool
     curve_outdated: bool
     capacity_unproven: bool
+    was_emptied: bool
     x: list[Small]
     p: list[list[Small]]
     drawn: Small
@@ -90,9 +91,10 @@ class CrankHealth(Part):
     weakness_kind: Count
     first_weakness: Small | None
     best_resistance: Small | None = None
-    best_starter: Small | None = None
+    first_starter: Small | None = None
     best_dip: Small | None = None
     missed_dip: Amount = 0
+    temp_assumed: bool = False
     heaviest_a: Amount
     engine_warmth: Small
 

@@ -53,6 +53,7 @@ def _reopen_curve_and_capacity(document: Document) -> None:
     soh_sigma = sqrt(max(p[INVERSE_SOH][INVERSE_SOH], 0)) / x[INVERSE_SOH] ** 2
     estimates["curve_outdated"] = default_curve
     estimates["capacity_unproven"] = default_curve and soh_sigma > MEASURED_SOH_SIGMA
+    estimates["was_emptied"] = True  # so its SOH is shown, until a charge finds it unproven
     estimates["drawn"], x[DRAWN] = x[DRAWN], 0
     core |= {"cranks": _cranks_as_models(core["cranks"]), "supply_offset": {}}
 

@@ -12,6 +12,7 @@ cdef struct StoredEstimates:
     bint held_full
     bint curve_outdated  # its corrections are to an older default curve
     bint capacity_unproven
+    bint was_emptied
     double x[STATES]
     double p[STATES][STATES]
     double drawn
@@ -123,6 +124,7 @@ cdef void store(const State* state, Stored* out) noexcept nogil:
     cdef const SocFilter* soc = &state.battery.filter
     cdef const Charging* charging = &state.control.charging
     out.estimates.curve_outdated, out.estimates.capacity_unproven = False, soc.capacity_unproven
+    out.estimates.was_emptied = soc.was_emptied
     out.estimates.drawn, out.estimates.tail_s = soc.kalman.drawn, state.battery.ends.tail_s
     out.estimates.started, out.estimates.held_full = soc.started, soc.held_full
     memcpy(out.estimates.x, soc.kalman.x, sizeof(out.estimates.x))
@@ -156,7 +158,7 @@ cdef void restore_estimates(
     memcpy(soc.kalman.x, stored.x, sizeof(stored.x))
     memcpy(soc.kalman.p, stored.p, sizeof(stored.p))
     soc.kalman.drawn, battery.ends.tail_s = stored.drawn, stored.tail_s
-    soc.capacity_unproven = stored.capacity_unproven
+    soc.capacity_unproven, soc.was_emptied = stored.capacity_unproven, stored.was_emptied
     if stored.curve_outdated:
         forget_curve(&soc.kalman, params)
     soc.lagged = Polarisation(stored.electrode_c_rate, stored.diffusion_c_rate)

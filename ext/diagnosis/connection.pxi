@@ -12,7 +12,7 @@ cdef double STOPPED_SHARE = 0.1  # what is left may be the sensor's offset
 cdef double STOPPED_C_RATE = 0.015
 cdef double STOPPED_FROM_C_RATE = 0.05  # ripple can average a full battery's current away
 cdef double MIN_COLLAPSE_C_RATE = 0.025
-cdef double TAPER_S = 30.0
+cdef double TAPER_S = 30.0  # between slower rows, a current can fall by itself
 cdef double UNCHANGED_V_PER_CELL = 0.004
 cdef double MIN_V_PER_C = 0.05  # half of a new battery's ohmic resistance
 
@@ -122,15 +122,16 @@ cdef inline void lose_connection(
 
 
 cdef void watch_collapse(
-    Connection* connection, double no_c_rate, bint no_current, bint may_fall
+    Connection* connection, double no_c_rate, bint no_current, bint other_sources
 ) noexcept nogil:
     cdef const Period* periods = connection.periods.ended
     cdef Period before = periods[2], now = periods[4]
     cdef bint stopped = no_current or fabs(before.c_rate) > STOPPED_FROM_C_RATE and (
         fabs(now.c_rate) < fmin(STOPPED_SHARE * fabs(before.c_rate), STOPPED_C_RATE)
     )
+    # Another source on the posts takes over part of the current, which looks the same.
     cdef bint collapsed = stopped and fabs(before.c_rate) > 2.0 * no_c_rate or (
-        not may_fall and fabs(before.c_rate - now.c_rate) > MIN_COLLAPSE_C_RATE
+        not other_sources and fabs(before.c_rate - now.c_rate) > MIN_COLLAPSE_C_RATE
         and 0.0 < now.c_rate / before.c_rate < COLLAPSED_SHARE
     )
     if not (collapsed and was_steady(periods)):
@@ -143,7 +144,9 @@ cdef void watch_collapse(
         lose_connection(connection, INFINITY, CONNECTED_C_RATE)
 
 
-cdef void watch_peak_current(Connection* connection, bint no_current, bint may_fall) noexcept nogil:
+cdef void watch_peak_current(
+    Connection* connection, bint no_current, bint other_sources
+) noexcept nogil:
     """Under a pulsing load. Back at its former mean voltage, a battery takes at least its former
     mean current for a moment."""
     cdef const Period* periods = connection.periods.ended
@@ -161,7 +164,7 @@ cdef void watch_peak_current(Connection* connection, bint no_current, bint may_f
     )
     if (
         (c_rate > MIN_COLLAPSE_C_RATE if no_current
-         else c_rate > MIN_PEAK_C_RATE and settled and not may_fall)
+         else c_rate > MIN_PEAK_C_RATE and settled and not other_sources)
         and now.high_c_rate < PEAK_COLLAPSED_SHARE * c_rate
         and top_v(now) > fmax(mean.voltage_v, FEEDING_MAX_V_PER_CELL) - UNCHANGED_V_PER_CELL
     ):
@@ -365,10 +368,9 @@ cdef void watch_connection(
     cdef bint no_current = newest.correlation < NO_CURRENT_CORRELATION and (
         sqrt(square(newest.c_rate) + square(newest.deviation_c_rate)) < no_c_rate
     )
-    # A source on the posts can take over part of the current, and between slow rows it can taper.
-    cdef bint may_fall = other_sources or feedback.span_s > TAPER_S
-    watch_collapse(connection, no_c_rate, no_current, may_fall)
-    watch_peak_current(connection, no_current, may_fall)
+    if no_current or feedback.span_s <= TAPER_S:
+        watch_collapse(connection, no_c_rate, no_current, other_sources)
+        watch_peak_current(connection, no_current, other_sources)
     watch_impedance(connection, no_c_rate)
     # Another source may have filled the battery unseen.
     watch_no_current(connection, no_c_rate, no_current, now, NAN if other_sources else soc)

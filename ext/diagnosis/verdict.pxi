@@ -7,7 +7,7 @@ cdef double VERDICT_PERIOD_S = 1.0
 cdef double REPLACE_SOON_SOH = 0.77
 cdef double REPLACE_SOH = 0.5
 cdef double WEAR_HYSTERESIS = 0.04
-cdef double JUDGED_WEAR_ERROR = 0.27  # with more, there is too little evidence for "good"
+cdef double JUDGED_WEAR_ERROR = 0.27
 
 # A new battery's resistance at 25 °C, per cell. At its rated current and -18 °C, a cell loses about
 # 0.85 V in 10 s, which is 1.9 times what the first instant at 25 °C would give.
@@ -20,13 +20,14 @@ cdef double TYPICAL_RESISTANCE_ERROR = 0.22
 # Over the battery's own best.
 cdef double RISEN_SOON = 1.5
 cdef double RISEN_NOW = 2.0
-cdef double STARTER_RISEN = 1.3
+cdef double STARTER_CHANGED = 1.3
 cdef double WEAKNESS_RISEN = 1.35
 
 cdef double SELF_DISCHARGE_C_RATE = 0.0008  # 2 % a day
 cdef double ACCEPTANCE_JUDGED_FROM_C = 15.0
 cdef double FULL_MUST_START_AT_C = 5.0
 cdef double CRANKS_WELL_AT_C = -12.0
+cdef double UNSEEN_COLD_K = 40.0  # with no temperature, the cranks may have been this much colder
 cdef double CHARGE_UNDER_SOC = 0.6
 
 
@@ -35,6 +36,7 @@ cdef struct Judgement:
     Finding finding
     double wear
     double wear_error
+    double unseen_cold_k
     double waited_s
 
 
@@ -61,10 +63,8 @@ cdef void estimate_wear(
         new_ohm = TYPICAL_OHM_AH * battery.cells / battery.capacity_ah
         error = TYPICAL_RESISTANCE_ERROR
     # A battery that is better than the reference is merely of another design.
-    add_wear(
-        judged, fmax(health.resistance.x[LEVEL] - log(new_ohm), 0.0),
-        hypot(error, level_error(&health.resistance)),
-    )
+    cdef double level = health.resistance.x[LEVEL] - RESISTANCE_PER_K * judged.unseen_cold_k
+    add_wear(judged, fmax(level - log(new_ohm), 0.0), hypot(error, level_error(&health.resistance)))
 
 
 cdef inline double rise(const CrankModel* model, double best) noexcept nogil:
@@ -72,11 +72,18 @@ cdef inline double rise(const CrankModel* model, double best) noexcept nogil:
     return exp(model.x[LEVEL] - level_error(model) - best)
 
 
-cdef inline double battery_rise(const CrankHealth* health) noexcept nogil:
+cdef inline double battery_rise(const Judgement* judged, const CrankHealth* health) noexcept nogil:
     """A worse starter or cable makes the dip shallower, so a deeper one is the battery's."""
+    cdef double cold = RESISTANCE_PER_K * judged.unseen_cold_k
     if health.resistance.count > 0:
-        return rise(&health.resistance, health.best_resistance)
-    return rise(&health.dip, health.best_dip + MISSED_ERROR_SHARE * health.missed_dip)
+        return rise(&health.resistance, health.best_resistance + cold)
+    return rise(&health.dip, health.best_dip + cold + MISSED_ERROR_SHARE * health.missed_dip)
+
+
+cdef inline bint starter_has_changed(const CrankHealth* health) noexcept nogil:
+    """A bad contact raises its resistance, and a shorted winding lowers it."""
+    cdef double change = fabs(starter_level(health) - health.first_starter)
+    return change - level_error(&health.dip) > log(STARTER_CHANGED)
 
 
 cdef double full_crank_margin(
@@ -97,7 +104,7 @@ cdef Finding reason_to_replace_now(
         return FINDING_FAILED
     if judged.wear - judged.wear_error > -log(REPLACE_SOH):
         return FINDING_WORN if isnan(state.soh) else FINDING_SMALL_CAPACITY
-    if battery_rise(health) > RISEN_NOW:
+    if battery_rise(judged, health) > RISEN_NOW:
         return FINDING_RESISTANCE_RISEN
     return FINDING_SOUND
 
@@ -115,18 +122,15 @@ cdef Finding reason_to_replace_soon(
         return FINDING_SELF_DISCHARGE
     if judged.wear + hysteresis > -log(REPLACE_SOON_SOH) and judged.wear_error < JUDGED_WEAR_ERROR:
         return FINDING_WORN if isnan(state.soh) else FINDING_SMALL_CAPACITY
-    if battery_rise(health) + hysteresis > RISEN_SOON:
+    if battery_rise(judged, health) + hysteresis > RISEN_SOON:
         return FINDING_RESISTANCE_RISEN
-    if full_crank_margin(starting, state, params, FULL_MUST_START_AT_C) < hysteresis / 2.0:
+    if not starter_has_changed(health) and hysteresis / 2.0 > full_crank_margin(
+        starting, state, params, FULL_MUST_START_AT_C + judged.unseen_cold_k
+    ):
         return FINDING_WEAK_WHEN_FULL
     if accepts_too_little(&diagnosis.soc) and diagnosis.soc.acceptance_c > ACCEPTANCE_JUDGED_FROM_C:
         return FINDING_LOW_ACCEPTANCE
     return FINDING_SOUND
-
-
-cdef inline bint starter_is_failing(const CrankHealth* health) noexcept nogil:
-    cdef double lowest = starter_level(health) - level_error(&health.dip)
-    return lowest - health.best_starter > log(STARTER_RISEN)
 
 
 cdef inline void conclude(Judgement* judged, Verdict verdict, Finding finding) noexcept nogil:
@@ -142,6 +146,7 @@ cdef void verdict_step(
     if judged.waited_s > 0.0:
         return
     judged.waited_s = VERDICT_PERIOD_S
+    judged.unseen_cold_k = UNSEEN_COLD_K if health.temp_assumed else 0.0
     estimate_wear(judged, &params.battery, state, health)
     cdef Finding now = reason_to_replace_now(judged, state, diagnosis, health)
     cdef Finding soon = reason_to_replace_soon(judged, params, state, diagnosis, starting)
@@ -153,13 +158,15 @@ cdef void verdict_step(
         conclude(judged, VERDICT_REPLACE, now)
     elif soon != FINDING_SOUND:
         conclude(judged, VERDICT_REPLACE_SOON, soon)
-    elif state.soc < low_soc or starting.rests_flat:
+    elif state.soc < low_soc or starting.rests_flat and not state.soc_sigma < DOUBTFUL_SIGMA:
         conclude(judged, VERDICT_CHARGE, FINDING_LOW_CHARGE)
-    elif starter_is_failing(health):
+    elif starter_has_changed(health):
         conclude(judged, VERDICT_GOOD, FINDING_STARTER)
     elif rise(&health.weakness, health.first_weakness) > WEAKNESS_RISEN:
         conclude(judged, VERDICT_UNKNOWN, FINDING_SLOW_CRANKS)
-    elif judged.wear_error < JUDGED_WEAR_ERROR:
+    elif starting.alarming:
+        conclude(judged, VERDICT_UNKNOWN, FINDING_LITTLE_RESERVE)
+    elif not isnan(state.soh) or health.resistance.count >= BASELINE_CRANKS:
         conclude(judged, VERDICT_GOOD, FINDING_SOUND)
     elif full_crank_margin(starting, state, params, CRANKS_WELL_AT_C) > 0.0:
         conclude(judged, VERDICT_GOOD, FINDING_CRANKS_WELL)

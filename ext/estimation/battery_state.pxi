@@ -3,6 +3,8 @@
 # Less sure than this, an estimate is published as unknown.
 cdef double WIDEST_SOC_SIGMA = 0.25
 cdef double WIDEST_SOH_SIGMA = 0.12
+cdef double KNOWN_CURVE_V_PER_CELL = 0.01  # on another curve, only an empty battery shows capacity
+cdef double UNSHOWN_INVERSE_SOH_SIGMA = 0.23
 # No battery is outside these. An estimate that reaches one is wrong, and is not published.
 cdef double MIN_SOH = 0.2
 cdef double MAX_SOH = 1.65
@@ -46,7 +48,24 @@ cdef void forget_capacity(SocFilter* soc, const BatteryParams* battery) noexcept
     kalman.p[SOC][SOC] += square((1.0 - kalman.x[SOC]) * INVERSE_SOH_PRIOR)
     kalman_reset(kalman, INVERSE_SOH, 100.0 / battery.initial_soh_pct, INVERSE_SOH_PRIOR)
     forget_curve(kalman, battery)
-    soc.capacity_unproven = False
+    soc.capacity_unproven = soc.was_emptied = False
+
+
+cdef inline bint shows_capacity(const SocFilter* soc, const BatteryParams* battery) noexcept nogil:
+    return soc.was_emptied or battery.ocv_error_v < KNOWN_CURVE_V_PER_CELL * battery.cells
+
+
+cdef void keep_capacity_uncertain(Kalman* kalman, const BatteryParams* battery) noexcept nogil:
+    """A smaller battery on a flatter curve gives the same voltages, however many are seen."""
+    cdef double variance = square(UNSHOWN_INVERSE_SOH_SIGMA) - kalman.p[INVERSE_SOH][INVERSE_SOH]
+    if not variance > 0.0:
+        return
+    cdef int[3] states = [SOC, INVERSE_SOH, CURVE_TILT]
+    cdef double[3] moves = [-kalman.drawn, 1.0, volts_per_soc(battery, 0.5)]
+    cdef int i, j
+    for i in range(3):
+        for j in range(3):
+            kalman.p[states[i]][states[j]] += variance * moves[i] * moves[j]
 
 
 cdef void soc_filter_step(
@@ -91,6 +110,8 @@ cdef void soc_filter_step(
             if not reading.ignition_on:
                 # With no charger, no offset can turn a discharge into a charge.
                 kalman_limit(kalman, OFFSET_OFF, fmin(reading.c_rate, 0.0), INFINITY)
+    if not shows_capacity(soc, battery):
+        keep_capacity_uncertain(kalman, battery)
     # A battery that still gives current over the cut-off is not empty.
     kalman_limit(kalman, SOC, 0.0 if reading.cell_v > CUT_OFF_V else -INFINITY, 1.0)
     if not MIN_SOH < 1.0 / kalman.x[INVERSE_SOH] < MAX_SOH:
@@ -124,7 +145,10 @@ cdef void battery_state_step(
         state.soc = state.soc_sigma = NAN
     state.soh = state.likely_soh = 1.0 / kalman.x[INVERSE_SOH]
     state.soh_sigma = sqrt(kalman.p[INVERSE_SOH][INVERSE_SOH]) * square(state.soh)
-    if not state.soh_sigma <= WIDEST_SOH_SIGMA * state.soh:
+    if not (
+        shows_capacity(&state.filter, &params.battery)
+        and state.soh_sigma <= WIDEST_SOH_SIGMA * state.soh
+    ):
         state.soh = state.soh_sigma = NAN
 
 

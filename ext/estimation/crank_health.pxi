@@ -23,6 +23,7 @@ cdef double USUAL_SOC = 0.8
 cdef double USUAL_DIP = 0.25
 cdef double USUAL_DIP_ERROR = 0.5
 cdef double UNKNOWN_LEVEL_ERROR = 10.0
+cdef double KNOWN_LEVEL_ERROR = 0.05
 
 # A slow input misses the inrush, and shows the dip of a turning starter. The logarithm of the dip
 # is then about 0.9 less in a measured car's start, and 1.2 less in the simulated truck's.
@@ -46,11 +47,12 @@ cdef struct CrankHealth:
     CrankModel weakness  # where there is no resistance: a deep dip, and a slow crank
     int weakness_kind    # which of those two it is made from
     double first_weakness
+    double first_starter  # the resistance of the starter and its cables
     # The lowest levels that were known well. NaN until then.
     double best_resistance
-    double best_starter  # the resistance of the starter and its cables
     double best_dip
     double missed_dip  # what was added to the last dip, for a slow input
+    bint temp_assumed  # at the last crank
     double heaviest_a
     double engine_warmth
 
@@ -69,7 +71,7 @@ cdef void crank_health_init(CrankHealth* health) noexcept nogil:
     )
     health.dip.x[PER_WARMTH] = WARM_DIP
     health.weakness.x[PER_WARMTH] = WARM_SLOWNESS
-    health.first_weakness = health.best_resistance = health.best_starter = health.best_dip = NAN
+    health.first_weakness = health.first_starter = health.best_resistance = health.best_dip = NAN
 
 
 cdef void crank_health_age(CrankHealth* health, double dt_s) noexcept nogil:
@@ -199,7 +201,8 @@ cdef void keep_best_levels(CrankHealth* health) noexcept nogil:
         health.best_resistance = fmin(
             health.best_resistance, health.resistance.x[LEVEL] + resistance_error
         )
-        health.best_starter = fmin(health.best_starter, starter_level(health) + dip_error)
+        if isnan(health.first_starter) and dip_error < KNOWN_LEVEL_ERROR:
+            health.first_starter = starter_level(health)
     if health.dip.count >= BASELINE_CRANKS:
         health.best_dip = fmin(health.best_dip, health.dip.x[LEVEL] + dip_error)
 

@@ -58,7 +58,9 @@ cdef void near_full(SocFilter* soc, const ChargeEnds* ends, double wear) noexcep
     cdef double missing = ends.missing_soc * exp(ACCEPTANCE_BY_WEAR * fmax(wear, 0.0))
     cdef double variance = square(2.0 * FULL_ERROR + MISSING_ERROR_SHARE * missing)
     cdef double weight = 1.0 / variance - 1.0 / kalman.p[SOC][SOC]
-    if weight > 0.1 / variance and not surprises(soc, 1.0 - missing, variance):
+    # A battery that takes far less than the filter expects may be sulphated, and not full.
+    cdef bint agrees = 1.0 - missing - kalman.x[SOC] < 2.0 * sqrt(kalman.p[SOC][SOC] + variance)
+    if weight > 0.1 / variance and agrees:
         kalman_observe(kalman, SOC, 1.0 - missing, 1.0 / weight)
         align_drawn(kalman, 1.0)
 
@@ -77,3 +79,4 @@ cdef void reach_empty(
     if weight > soc.cut_off_weight / 10.0:
         anchor(soc, locked + left, 1.0 / weight)
         soc.cut_off_weight += weight
+        soc.was_emptied = True

@@ -8,6 +8,7 @@ cdef double RESISTANCE_PRIOR = 0.6
 # How far the curve's shape may be off, in units of battery.ocv_error_v. The slope near full is so
 # uncertain that a partial cycle teaches the curve, and not the capacity.
 cdef double CURVE_TILT_ERRORS = 1.5
+cdef double FLAT_CURVE_V = 0.17  # from empty to full. A steeper curve's tilt is more uncertain.
 cdef double CURVE_BOW_ERRORS = 2.5
 cdef double CURVE_TOP_ERRORS = 1.0
 cdef double CURVE_PER_K_PRIOR_V = 0.0003
@@ -20,10 +21,11 @@ cdef double SUPPLY_OFFSET_PRIOR_V = 0.015
 cdef double COUNT_ERROR = 0.007
 cdef double OVERCHARGE_ERROR = 0.06  # above OVERCHARGE_V, where an unknown share makes gas
 cdef double OVERCHARGE_V = 2.3
-cdef double FADE_PER_CYCLE = 0.007
-cdef double FADE_PER_DAY = 0.004
+cdef double FADE_PER_CYCLE = 0.012
+cdef double FADE_PER_DAY = 0.008
 cdef double SOC_DRIFT_PER_DAY = 0.001
 cdef double OFFSET_DRIFT_PER_DAY = 0.05  # of its prior
+cdef double REST_OFFSET_LAG_S = 20.0 * SECONDS_PER_DAY  # a drain past the sensor comes and goes
 cdef double RESISTANCE_DRIFT_PER_DAY = 0.02
 
 cdef double FULL_ERROR = 0.007
@@ -40,6 +42,7 @@ cdef struct SocFilter:
     Polarisation lagged
     bint started
     bint held_full
+    bint was_emptied
     bint capacity_unproven  # an older format's, from the voltage alone
     double cut_off_weight  # one over the variance of what this discharge's cut-off has shown
     double layer_v
@@ -50,7 +53,8 @@ cdef struct SocFilter:
 cdef void forget_curve(Kalman* kalman, const BatteryParams* battery) noexcept nogil:
     cdef double error_v = battery.ocv_error_v / battery.cells
     kalman_reset(kalman, CURVE_LEVEL, 0.0, error_v)
-    kalman_reset(kalman, CURVE_TILT, 0.0, CURVE_TILT_ERRORS * error_v)
+    cdef double steepness = fmax(volts_per_soc(battery, 0.5) / FLAT_CURVE_V, 1.0)
+    kalman_reset(kalman, CURVE_TILT, 0.0, CURVE_TILT_ERRORS * error_v * steepness)
     kalman_reset(kalman, CURVE_TOP, 0.0, CURVE_TOP_ERRORS * error_v)
     kalman_reset(kalman, CURVE_BOW, 0.0, CURVE_BOW_ERRORS * error_v)
     kalman_couple(kalman, CURVE_TILT, CURVE_BOW, -1.0)  # so the bow leaves both ends where they are
@@ -114,12 +118,17 @@ cdef void count_charge(SocFilter* soc, const Params* params, const Reading* read
     kalman.p[INVERSE_SOH][INVERSE_SOH] += (
         square(FADE_PER_CYCLE) * passed + square(FADE_PER_DAY) * days
     )
-    kalman.p[offset][offset] += square(OFFSET_DRIFT_PER_DAY * offset_prior(params, offset)) * days
+    cdef double kept, offset_variance = square(offset_prior(params, offset))
+    if offset == OFFSET_ON:
+        kalman.p[offset][offset] += square(OFFSET_DRIFT_PER_DAY) * offset_variance * days
+    else:
+        kept = exp(-reading.flow_s / REST_OFFSET_LAG_S)
+        kalman.x[offset] *= kept
+        kalman_forget(kalman, offset, kept, (1.0 - square(kept)) * offset_variance)
     kalman.p[RESISTANCE][RESISTANCE] += square(RESISTANCE_DRIFT_PER_DAY) * days
 
     # Charge past full is lost, and the more of it, the less the count before it matters.
     cdef double overflow = kalman.x[SOC] - 1.0
-    cdef double kept
     if overflow > 0.0:
         kept = exp(-overflow / fmax(2.0 * soc_sigma(soc), FULL_ERROR))
         kalman_forget(kalman, SOC, kept, (1.0 - square(kept)) * square(FULL_ERROR))

@@ -89,6 +89,7 @@ cdef void starting_after_crank(
         crank.time_s - starting.last_crank_s, helped,
     )
     starting.last_crank_s = crank.time_s
+    starting.health.temp_assumed = temp_error_k >= ASSUMED_ERROR_K
 
 
 cdef double cold_crank_min_v(

@@ -7,6 +7,7 @@ cdef double SOAKED_S = 8.0 * SECONDS_PER_HOUR  # after this, the engine is as wa
 
 cdef double PROBE_ERROR_K = 2.0
 cdef double ESTIMATE_ERROR_K = 6.0
+cdef double WEATHER_K = 15.0  # its change while the ECUs sleep
 cdef double ASSUMED_ERROR_K = 20.0
 
 
@@ -54,4 +55,6 @@ cdef void temperatures_step(
 cdef double battery_temp_error_k(const Temperatures* known, const Channel* probe) noexcept nogil:
     if not isnan(probe.last_valid):
         return PROBE_ERROR_K
-    return ASSUMED_ERROR_K if isnan(known.battery_c) else ESTIMATE_ERROR_K
+    if isnan(known.battery_c):
+        return ASSUMED_ERROR_K
+    return hypot(ESTIMATE_ERROR_K, WEATHER_K * lag_share(known.unheard_s, SECONDS_PER_DAY))

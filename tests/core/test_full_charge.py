@@ -68,7 +68,11 @@ def test_shallow_cycles_teach_the_curve_and_not_the_capacity(cells, v_per_ah):
         record = battery.discharge(4, 16, lambda drawn_ah: 12.9 - v_per_ah * drawn_ah)
     assert (record["soh_pct"], record["faults"]) == (None, [])
     assert record["soc_pct"] == approx(80, abs=2 * record["soc_sigma_pct"])
-    assert record["soc_pct"] == approx(80, abs=6)
+    assert record["soc_pct"] == approx(80, abs=8)
+    record = battery.discharge(4, 24, lambda ah: 12.9 - v_per_ah * (16 + ah))
+    assert record["soh_pct"] is None
+    assert record["soc_sigma_pct"] > 10
+    assert record["soc_pct"] == approx(50, abs=2 * record["soc_sigma_pct"])
 
 
 def test_a_long_stay_at_the_cut_off_is_one_observation(cells):

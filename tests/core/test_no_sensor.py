@@ -105,6 +105,20 @@ def test_with_no_temperature_the_forecast_says_how_little_it_knows():
     assert with_temp["start_limit_c"] < -12
 
 
+def test_with_no_temperature_frost_is_not_read_as_wear(bus):
+    for _ in range(6):
+        crank(bus, 22.9, 160)
+    for _ in range(12):
+        assert crank(bus, 20.7, 100)["battery_verdict"] in ("good", "unknown")
+
+
+def test_the_forecast_grows_uncertain_while_the_ecus_sleep(bus):
+    for _ in range(6):
+        awake = crank(bus, 22.9, 160, engine_temp_c=20)
+    asleep = bus.hold(3 * DAY_S, HOUR_S, power_mode=0, supply_voltage_v=25.1)
+    assert asleep["next_crank_sigma_v"] > 1.05 * awake["next_crank_sigma_v"]
+
+
 def test_the_ecus_offset_is_learned_and_used_when_the_sensor_fails():
     bench = Bench("bus-24v")
     sensor = {"voltage_v": 28.3, "current_a": 10}

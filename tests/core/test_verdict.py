@@ -82,10 +82,22 @@ def test_a_cold_morning_is_no_wear(cells):
     assert starts(battery, 5, ohms=2 * NEW_OHM, temp_c=-18)["battery_verdict"] == "good"
 
 
-def test_a_failing_starter_or_cable_is_told_from_a_weak_battery(cells):
+@pytest.mark.parametrize("factor", [1.6, 0.45], ids=["a bad contact", "a shorted winding"])
+def test_a_failing_starter_or_cable_is_told_from_a_weak_battery(cells, factor):
     battery = Battery(cells, 90)
     starts(battery, 5)
-    assert verdict(starts(battery, 6, starter_ohm=1.6 * STARTER_OHM)) == ("good", "starter")
+    assert verdict(starts(battery, 6, starter_ohm=factor * STARTER_OHM)) == ("good", "starter")
+
+
+def test_one_crank_is_too_few_for_a_good_verdict(cells):
+    assert start(Battery(cells, 90))["battery_verdict"] == "unknown"
+
+
+def test_a_flat_battery_that_has_been_filled_needs_no_more_charge(cells):
+    battery = Battery(cells, 5)
+    assert battery.flow(0, HOUR_S, 60, volts=11.6)["battery_verdict"] == "charge"
+    battery.flow(16, 5 * HOUR_S, 60, volts=14.4)
+    assert battery.flow(0.4, HOUR_S, 60, volts=14.4)["battery_verdict"] != "charge"
 
 
 @pytest.mark.parametrize(("soh_pct", "expected"), [(42, "replace"), (65, "replace_soon")])
@@ -96,8 +108,10 @@ def test_a_known_capacity_decides(cells, soh_pct, expected):
 
 def test_a_battery_that_loses_charge_by_itself(cells):
     """5 % a day, which the sensor does not see."""
-    record = Battery(cells, 95).flow(-0.17, 6 * DAY_S, 1800, offset_a=0.16)
+    battery = Battery(cells, 95)
+    record = battery.flow(-0.17, 6 * DAY_S, 1800, offset_a=0.16)
     assert verdict(record) == ("replace_soon", "self_discharge")
+    assert battery.cycle(7)["battery_verdict"] == "good"  # it was a load, and has been removed
 
 
 @pytest.mark.parametrize(("temp_c", "expected"), [(25, "replace_soon"), (-5, "unknown")])
