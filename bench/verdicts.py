@@ -15,7 +15,7 @@ from typing import Any
 
 import click
 
-from bench.campaign.duties import DAY_S, random_duty
+from bench.campaign.duties import DAY_S, Duty, random_duty
 from bench.campaign.trial import ControlledRun, Trial, random_trial
 from bench.control import print_table
 from emsd.config.chemistry import CHEMISTRIES
@@ -70,7 +70,7 @@ def _rating_a(trial: Trial) -> float:
 
 
 def varied_trial(seed: int, days: int, soh_pcts: tuple[float, float], rated: bool) -> Trial:
-    trial, random = random_trial(seed, days), Random(-seed)
+    trial, random = random_trial(seed, days), Random(f"battery {seed}")
     vehicle = trial.vehicle
     rested_v = CHEMISTRIES[vehicle.configured.settings.battery.chemistry].rested_v_per_cell
     span_v = (rested_v(1) - rested_v(0)) * (1 + CURVE_SLOPE_SHARE * random.uniform(-1, 1))
@@ -128,9 +128,14 @@ def verdict_outcome(seed: int, soh_pcts: tuple[float, float], rated: bool) -> Ou
     return Run(varied_trial(seed, VERDICT_DAYS, soh_pcts, rated)).outcome()
 
 
+def town_duty(seed: int) -> Duty:
+    """With numbers of its own: the seed's first one has already chosen the profile."""
+    return random_duty(Random(f"town {seed}"), 6, TRUST_DAYS, "town")
+
+
 def town_outcome(seed: int) -> Outcome:
     trial = varied_trial(seed, TRUST_DAYS, SOUND_SOH_PCT, rated=False)
-    duty = random_duty(Random(seed), 6, TRUST_DAYS, "town")
+    duty = town_duty(seed)
     scenario = replace(trial.scenario, phases=duty.trips[0].before, temp_c=duty.mean_temp_c)
     return Run(replace(trial, duty=duty, scenario=scenario)).outcome()
 

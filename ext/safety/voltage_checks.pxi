@@ -107,14 +107,16 @@ cdef void cross_check_step(
 
     cdef double supply_v = supply.value + params.sensor.supply_offset_v
     # A few samples in a row can all fall in the ripple's troughs.
-    cdef double allowed_v = context.ripple_v / 2.0 + (
+    cdef double ripple_v = context.ripple_v / 2.0
+    cdef double apart_v = (
         params.sensor.max_disagreement_v * (DISAGREEMENT_HYSTERESIS if check.open else 1.0)
     )
+    cdef double allowed_v = ripple_v + apart_v
     cdef bint higher
     if supply.fresh:
         higher = supply_v > fmax(check.high_v[0], check.high_v[1]) + allowed_v
-        check.outside = higher or (
-            supply_v < fmin(check.low_v[0], check.low_v[1]) - LOWER_SUPPLY_ALLOWANCE * allowed_v
+        check.outside = higher or supply_v < (
+            fmin(check.low_v[0], check.low_v[1]) - ripple_v - LOWER_SUPPLY_ALLOWANCE * apart_v
         )
         # If the ECU is right, the battery is being overcharged now: that cannot wait.
         check.open = check.open or higher and supply_v > context.target_v + allowed_v / 2.0

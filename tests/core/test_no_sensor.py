@@ -136,6 +136,15 @@ def test_a_sensor_that_disagrees_teaches_no_offset():
     assert record["supply_offset_v"] == approx(0.1, abs=0.02)
 
 
+def test_ripple_hides_no_sensor_that_reads_far_too_high():
+    """Its lowest samples are 1.3 V over the ECU's. 0.9 V and half the ripple are allowed."""
+    bench = Bench("bus-24v")
+    for step in range(1200):
+        volts = {"voltage_v": 27.2 + 0.2 * (-1) ** step, "supply_voltage_v": 25.6}
+        bench.advance(0.1, **RUNNING, **volts, current_a=5 + step % 3)
+    assert "voltages_disagree" in bench.record()["faults"]
+
+
 @pytest.mark.parametrize(("sensor_soc_pct", "faults"), [(60, []), (40, ["sensor_soc_disagrees"])])
 def test_a_sensors_own_soc_that_stays_far_off_is_reported(sensor_soc_pct, faults):
     battery = Battery(6, 70)

@@ -69,7 +69,9 @@ def test_the_cold_cranking_rating_says_what_resistance_to_expect(cells, rating_a
     assert starts(battery, 3)["battery_verdict"] == expected
 
 
-@pytest.mark.parametrize(("ohms", "expected"), [(0.005, "good"), (0.007, "replace_soon")])
+@pytest.mark.parametrize(
+    ("ohms", "expected"), [(0.005, "good"), (0.007, "replace_soon"), (0.009, "replace")]
+)
 def test_the_resistance_is_compared_with_the_batterys_own_best(cells, ohms, expected):
     battery = Battery(cells, 90)
     starts(battery, 5, ohms=0.004)

@@ -55,6 +55,15 @@ def test_each_format_gives_a_row_every_tenth_of_a_second_from_its_first_frame(tm
     assert replayed(tmp_path, written(tmp_path / name)) == (EXPECTED, [])
 
 
+@pytest.mark.parametrize(("oil", "engine_c"), [("602D", 90), ("FFFF", 80)])
+def test_the_oils_temperature_is_read_from_et1_else_the_coolants(write, oil, engine_c):
+    """Coolant is in kelvin from -40 °C. Oil and air are in 1/32 K from -273 °C."""
+    frames = (f"18FEEE00#78FF{oil}FFFFFFFF", "18FEF500#FFFFFF601FFFFFFF")
+    log = "".join(f"({time_s}.0) can0 {frame}\n" for time_s in (1, 2) for frame in frames)
+    summary = emsd("replay", write(log, "a.log"), "-c", "bus-24v-no-sensor", "--json").json
+    assert (summary["engine_temp_c"], summary["ambient_c"]) == (engine_c, -22)
+
+
 @pytest.mark.parametrize(
     "saved",
     [

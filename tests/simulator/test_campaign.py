@@ -5,6 +5,7 @@ from math import inf
 
 import pytest
 
+from bench import verdicts
 from bench.campaign.scoring import Result, run_trial, table
 from bench.campaign.trial import ControlledRun, Outcome, random_trial
 from emsd.simulator.runs import changed
@@ -17,6 +18,24 @@ def test_a_random_vehicle_is_no_worse_off_than_with_no_control(seed):
     violations = run_trial(seed, days=2).violations
     violations.pop("not named", None)  # two days are too short for some failures to show
     assert violations == {}
+
+
+@pytest.mark.parametrize("seed", verdicts.seeds(0, 3, verdicts.has_sensor))
+def test_with_a_rating_a_worn_battery_is_told_from_a_sound_one(seed):
+    worn, sound = (verdicts.verdict_outcome(seed, (pct, pct), rated=True) for pct in (50, 100))
+    assert worn.fields["battery_verdict"] in verdicts.REPLACE
+    assert sound.fields["battery_verdict"] in verdicts.KEEP
+    assert worn.true_limit_c > sound.true_limit_c
+
+
+def is_mild_town_car(trial):
+    """In the cold, some batteries never come near enough to full."""
+    return verdicts.has_stop_start(trial) and verdicts.town_duty(trial.seed).mean_temp_c > 15
+
+
+@pytest.mark.parametrize("seed", verdicts.seeds(0, 3, is_mild_town_car))
+def test_a_stop_start_car_in_a_mild_town_comes_to_trust_its_soc(seed):
+    assert verdicts.town_outcome(seed).trusted_s < inf
 
 
 def test_a_seed_repeats_its_vehicle_and_its_run():
