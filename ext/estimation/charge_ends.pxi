@@ -75,8 +75,9 @@ cdef void charge_ends_step(
     ends.tail_share = clamp(ends.tail_c_rate / limit_c_rate, 0.0, 1.0)
     ends.full = in_tail and ends.tail_s >= TAIL_HELD_S and ends.again_s > TAIL_AGAIN_S
     if reading.cell_v > MISSING_SEEN_FROM_V and not isnan(reading.c_rate):
-        ends.missing_soc += lag_share(fmin(reading.span_s, TAIL_LAG_S), TAIL_LAG_S) * (
-            reading.c_rate / (LOW_ACCEPTANCE_C_RATE * drive * cold) - ends.missing_soc
+        ends.missing_soc = low_pass(
+            ends.missing_soc, reading.c_rate / (LOW_ACCEPTANCE_C_RATE * drive * cold),
+            fmin(reading.span_s, TAIL_LAG_S), TAIL_LAG_S,
         )
     else:  # it is soon out of date
         ends.missing_soc = low_pass(

@@ -119,9 +119,10 @@ cdef double log_dip_error(
     cdef double terms[TERMS]
     cdef double ph[TERMS]
     crank_terms(conditions, terms)
-    cdef double variance = crank_model_spread(&health.dip, terms, ph)
+    cdef const CrankModel* model = &health.dip
     if health.resistance.count > 0:
-        variance = crank_model_spread(&health.resistance, terms, ph)
+        model = &health.resistance
+    cdef double variance = crank_model_spread(model, terms, ph)
     return sqrt(
         variance + square(2.0 * CRANK_ERROR) + square(MISSED_ERROR_SHARE * health.missed_dip)
         + square((RESISTANCE_PER_K + STARTER_PER_K) * temp_error_k)

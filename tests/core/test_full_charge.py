@@ -29,22 +29,22 @@ class Unknown:
         return record
 
 
-def test_the_tail_adds_up_over_engine_stops(cells):
+def four_short_tails(cells, pause_s, volts, current_a):
+    """The record at the end of the last. Each is followed by this discharge."""
     battery = Unknown(cells)
     battery.hold(60, 12.9, 0)
     for _ in range(4):
         record = battery.hold(120, 14.4, 0.8)
-        battery.hold(30, 12.8, -8)
-    assert record["since_full_s"] == 0
+        battery.hold(pause_s, volts, current_a)
+    return record
+
+
+def test_the_tail_adds_up_over_engine_stops(cells):
+    assert four_short_tails(cells, 30, 12.8, -8)["since_full_s"] == 0
 
 
 def test_a_discharge_in_between_undoes_that(cells):
-    battery = Unknown(cells)
-    battery.hold(60, 12.9, 0)
-    for _ in range(4):
-        record = battery.hold(120, 14.4, 0.8)
-        battery.hold(1200, 12.7, -16)
-    assert record["since_full_s"] is None
+    assert four_short_tails(cells, 1200, 12.7, -16)["since_full_s"] is None
 
 
 @pytest.mark.parametrize(("current_a", "trusted"), [(4, True), (12, False)])
