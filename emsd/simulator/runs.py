@@ -28,7 +28,8 @@ def with_strategy(vehicle: Vehicle, strategy: str) -> Vehicle:
         return replace(changed(vehicle, {"loads.enabled": False}), pwm=None)
     constant_v = CONSTANT_V_PER_CELL * vehicle.settings.battery.cells
     changes: dict[str, dict[str, Any]] = {
-        "stock": {"modes.strategy": "stock"},
+        # A stock controller does not stop for emsd's doubts about SOC.
+        "stock": {"modes.strategy": "stock", "estimator.trusted_sigma_pct": 25},
         "constant": {"generator.target_v": constant_v},
     }
     return changed(vehicle, changes.get(strategy, {}))
