@@ -90,7 +90,10 @@ def porous(data: Path, trace: str, method: str, own_curve: bool) -> Score:
     toml = (folder / "battery.toml").read_text() if own_curve else ""
     out = estimate(folder / f"{trace}.csv.gz", POROUS_AH, method, toml)
     truth = np.loadtxt(folder / f"{trace}.truth.csv.gz", delimiter=",", skiprows=1)
-    return score(trace, method, out, np.interp(out["time_s"], *truth.T), POROUS_SOH_PCT[trace])
+    # The truth has a row a minute. Between those, the current turns too often to interpolate it.
+    rows = np.searchsorted(out["time_s"], truth[:, 0] - 1e-4)
+    at_truth = {name: column[rows] for name, column in out.items()}
+    return score(trace, method, at_truth, truth[:, 1], POROUS_SOH_PCT[trace])
 
 
 def _with_true_soc(case: str, log: Path, method: str, soh_pct: float) -> Score:
