@@ -7,7 +7,7 @@ from math import exp, hypot, log, sqrt
 import numpy as np
 from scipy.optimize import least_squares
 
-from emsd._core import model_voltages
+from emsd._core import KNEE_SOC, OWN_CURVE_V_PER_CELL, model_voltages
 from emsd.common.arrays import Floats
 from emsd.config.battery_settings import Battery
 from emsd.config.chemistry import Table
@@ -24,9 +24,8 @@ SMALLEST_NOISE_V = 1e-3
 MOST_ITERATIONS = 20
 # What the ends of charge show of SOC, as standard deviations.
 FULL_ERROR, CUT_OFF_ERROR = 0.005, 0.005
-KNOWN_CURVE_V_PER_CELL = 0.01  # of battery.ocv_error_v
 # Batteries differ most under load near empty, so those rows count for less.
-KNEE_WIDTH_SOC, KNEE_ERRORS = 0.08, 20
+KNEE_ERRORS = 20
 STARTING_SOCS = (0.3, 0.65, 0.95)
 STARTING_CHARGE_FACTORS = (0.125, 0.25, 0.5, 1, 2, 4)
 
@@ -170,7 +169,7 @@ class _Problem:
         scales: Floats = np.sqrt(self.weight * ~self.held_out * (self._charging == charging))
         errors_v, soc = self.run(values)
         if not charging:
-            scales /= 1 + KNEE_ERRORS * np.exp(-np.maximum(soc, 0) / KNEE_WIDTH_SOC)
+            scales /= 1 + KNEE_ERRORS * np.exp(-np.maximum(soc, 0) / KNEE_SOC)
         rows = scales > 0
         return scales / _noise_v((errors_v * scales)[rows]) if rows.any() else scales
 
@@ -253,7 +252,7 @@ def fit_battery(settings: Settings, logs: Sequence[Series]) -> Fit:
     capacity, *others = on_discharge
     error_v = core_params(settings)["battery"]["ocv_error_v"]
     # In partial cycles, a steeper curve looks exactly like a smaller battery.
-    shows_capacity = error_v < KNOWN_CURVE_V_PER_CELL * settings.battery.cells or any(
+    shows_capacity = error_v < OWN_CURVE_V_PER_CELL * settings.battery.cells or any(
         series.cut_off.any() for series in logs
     )
     wanted = on_discharge if shows_capacity else others

@@ -18,7 +18,7 @@ from emsd.common.limits import LOAD_STEPS
 from emsd.storage.clock import Stamp
 from emsd.storage.migrations import MIGRATIONS
 
-VERSION = 4
+VERSION = 5
 LARGEST_JSON_BYTES = 1 << 18
 
 FILTER_STATES, CRANK_TERMS = 16, 4
@@ -59,6 +59,7 @@ class Estimates(Part):
     p: list[list[Small]]
     drawn: Small
     tail_s: Amount = 0
+    slow_taper_soc: Amount = 0
     electrode_c_rate: Small
     diffusion_c_rate: Small
     layer_v: Small
@@ -95,6 +96,7 @@ class CrankHealth(Part):
     best_dip: Small | None = None
     missed_dip: Amount = 0
     temp_assumed: bool = False
+    starter_dead: bool = False
     heaviest_a: Amount
     engine_warmth: Small
 

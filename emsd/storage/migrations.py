@@ -11,6 +11,7 @@ INVERSE_SOH, DRAWN = 1, 15
 MEASURED_SOH_SIGMA = 0.03
 # What format 4 knows of a crank's level and dependences beforehand, as standard deviations.
 UNKNOWN_LEVEL, PER_COLD, PER_DEPTH, PER_WARMTH = 10, 0.004, 0.3, 0.25
+WARM_SLOWNESS = -0.2  # and the value of the last, for the weakness
 
 
 def _add_diagnosis_and_loads(document: Document) -> None:
@@ -23,7 +24,7 @@ def _crank_model(level: float | None, variance: float, count: int, per_warmth: f
         UNKNOWN_LEVEL**2 if level is None else variance, PER_COLD**2, PER_DEPTH**2, per_warmth**2,
     ]  # fmt: skip
     return {
-        "x": [level or 0, 0, 0, 0],
+        "x": [level or 0, 0, 0, WARM_SLOWNESS if per_warmth else 0],
         "p": [[v if i == j else 0 for j in range(4)] for i, v in enumerate(variances)],
         "count": 0 if level is None else max(count, 1),
     }
@@ -62,4 +63,5 @@ MIGRATIONS: dict[int, Callable[[Document], None]] = {
     1: _add_diagnosis_and_loads,
     2: lambda _: None,  # unseen_loss_s has a default
     3: _reopen_curve_and_capacity,
+    4: lambda _: None,  # slow_taper_soc and starter_dead have defaults
 }

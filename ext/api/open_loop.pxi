@@ -1,5 +1,8 @@
 # The battery model alone, driven by a recorded current: what `emsd fit` fits.
 
+KNEE_SOC, OWN_CURVE_V_PER_CELL = KNEE_WIDTH_SOC, KNOWN_CURVE_V_PER_CELL
+
+
 def model_voltages(
     battery_params, double soc, const double[:] time_s, const double[:] current_a,
     const double[:] temp_c, const double[:] measured_v, double[:] model_v, double[:] model_soc

@@ -117,11 +117,14 @@ cdef void report_starting(const State* state, const Params* params, Outputs* out
             starting, &state.battery, &params.battery, state.reading.temp_c, temp_error_k(state)
         )
         # Without a crank, or the temperature at which it was made, this would be a mere guess.
-        if health.dip.count > 0 and temp_error_k(state) < ASSUMED_ERROR_K:
+        # And behind a bad cable the voltage holds, but the engine does not turn.
+        if health.dip.count > 0 and temp_error_k(state) < ASSUMED_ERROR_K and not (
+            starter_is_faulty(health)
+        ):
             out.start_limit_c = start_limit_c(starting, &state.battery, params)
     out.next_crank_min_v = starting.next_min_v
     out.start_margin_v = starting.next_min_v - params.start.min_v
-    out.silent_watch_s = starting.time_left_s
+    out.silent_watch_s = starting.sure_left_s
 
 
 cdef void report_history(const State* state, const Params* params, Outputs* out) noexcept nogil:

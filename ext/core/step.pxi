@@ -69,7 +69,10 @@ cdef void step(State* state, CrankRing* ring, const Params* params, double time_
         &control.now, params, inputs, &state.power, &state.feedback, &state.battery, dt_s
     )
     diagnose(state, params)
-    verdict_step(&state.judgement, params, &state.battery, &state.diagnosis, &state.starting, dt_s)
+    verdict_step(
+        &state.judgement, params, &state.battery, &state.diagnosis, &state.starting, &state.faults,
+        dt_s,
+    )
     control_step(
         control, params, inputs, &state.power, &state.feedback, &state.diagnosis, &state.starting,
         is_cranking(state),

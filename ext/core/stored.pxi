@@ -17,6 +17,7 @@ cdef struct StoredEstimates:
     double p[STATES][STATES]
     double drawn
     double tail_s
+    double slow_taper_soc
     double electrode_c_rate
     double diffusion_c_rate
     double layer_v
@@ -126,6 +127,7 @@ cdef void store(const State* state, Stored* out) noexcept nogil:
     out.estimates.curve_outdated, out.estimates.capacity_unproven = False, soc.capacity_unproven
     out.estimates.was_emptied = soc.was_emptied
     out.estimates.drawn, out.estimates.tail_s = soc.kalman.drawn, state.battery.ends.tail_s
+    out.estimates.slow_taper_soc = state.battery.ends.slow_taper_soc
     out.estimates.started, out.estimates.held_full = soc.started, soc.held_full
     memcpy(out.estimates.x, soc.kalman.x, sizeof(out.estimates.x))
     memcpy(out.estimates.p, soc.kalman.p, sizeof(out.estimates.p))
@@ -158,6 +160,7 @@ cdef void restore_estimates(
     memcpy(soc.kalman.x, stored.x, sizeof(stored.x))
     memcpy(soc.kalman.p, stored.p, sizeof(stored.p))
     soc.kalman.drawn, battery.ends.tail_s = stored.drawn, stored.tail_s
+    battery.ends.slow_taper_soc = stored.slow_taper_soc
     soc.capacity_unproven, soc.was_emptied = stored.capacity_unproven, stored.was_emptied
     if stored.curve_outdated:
         forget_curve(&soc.kalman, params)

@@ -140,7 +140,7 @@ cdef void diagnosis_step(
         &diagnosis.mismatch, &params.battery, reading, &diagnosis.rest, &diagnosis.source, now
     )
 
-    acceptance_step(&diagnosis.soc, reading, now)
+    acceptance_step(&diagnosis.soc, &battery.ends, reading, now)
     cdef bint too_much = takes_too_much(&diagnosis.soc, battery, reading, now)
     diagnosis.contradiction = voltage_contradicts_soc(
         &diagnosis.soc, battery, &params.battery, reading, now,

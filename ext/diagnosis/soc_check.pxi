@@ -128,17 +128,17 @@ cdef bint takes_too_much(
 
 
 cdef void acceptance_step(
-    SocCheck* check, const Reading* reading, const ControlInputs* now
+    SocCheck* check, const ChargeEnds* ends, const Reading* reading, const ControlInputs* now
 ) noexcept nogil:
     if now.running and now.soc_pct >= ACCEPTANCE_MAX_SOC_PCT and accepts_too_little(check):
         check.acceptance += MIN_ACCEPTANCE * now.dt_s / ACCEPTANCE_FADE_S
     if not (
-        reading.cell_v > ACCEPTANCE_FROM_V_PER_CELL and now.soc_pct < ACCEPTANCE_MAX_SOC_PCT
-        and not isnan(reading.c_rate)
+        ends.settled and ends.tail_v > ACCEPTANCE_FROM_V_PER_CELL
+        and now.soc_pct < ACCEPTANCE_MAX_SOC_PCT and not isnan(reading.c_rate)
     ):
         return
-    cdef double drive = (reading.cell_v - ACCEPTANCE_OCV_V_PER_CELL) / ACCEPTANCE_AT_V_PER_CELL
-    cdef double acceptance = reading.c_rate / drive / (1.0 - now.soc_pct / 100.0)
+    cdef double drive = (ends.tail_v - ACCEPTANCE_OCV_V_PER_CELL) / ACCEPTANCE_AT_V_PER_CELL
+    cdef double acceptance = ends.tail_c_rate / drive / (1.0 - now.soc_pct / 100.0)
     check.acceptance_c = reading.temp_c
     # It begins over the limit, so that neither an inrush nor one sample decides.
     check.acceptance = low_pass(

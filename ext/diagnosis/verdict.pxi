@@ -80,10 +80,10 @@ cdef inline double battery_rise(const Judgement* judged, const CrankHealth* heal
     return rise(&health.dip, health.best_dip + cold + MISSED_ERROR_SHARE * health.missed_dip)
 
 
-cdef inline bint starter_has_changed(const CrankHealth* health) noexcept nogil:
+cdef inline bint starter_is_faulty(const CrankHealth* health) noexcept nogil:
     """A bad contact raises its resistance, and a shorted winding lowers it."""
     cdef double change = fabs(starter_level(health) - health.first_starter)
-    return change - level_error(&health.dip) > log(STARTER_CHANGED)
+    return health.starter_dead or change - level_error(&health.dip) > log(STARTER_CHANGED)
 
 
 cdef double full_crank_margin(
@@ -124,7 +124,7 @@ cdef Finding reason_to_replace_soon(
         return FINDING_WORN if isnan(state.soh) else FINDING_SMALL_CAPACITY
     if battery_rise(judged, health) + hysteresis > RISEN_SOON:
         return FINDING_RESISTANCE_RISEN
-    if not starter_has_changed(health) and hysteresis / 2.0 > full_crank_margin(
+    if not starter_is_faulty(health) and hysteresis / 2.0 > full_crank_margin(
         starting, state, params, FULL_MUST_START_AT_C + judged.unseen_cold_k
     ):
         return FINDING_WEAK_WHEN_FULL
@@ -139,7 +139,7 @@ cdef inline void conclude(Judgement* judged, Verdict verdict, Finding finding) n
 
 cdef void verdict_step(
     Judgement* judged, const Params* params, const BatteryState* state, const Diagnosis* diagnosis,
-    const Starting* starting, double dt_s
+    const Starting* starting, const Faults* faults, double dt_s
 ) noexcept nogil:
     cdef const CrankHealth* health = &starting.health
     judged.waited_s -= dt_s
@@ -152,7 +152,9 @@ cdef void verdict_step(
     cdef Finding soon = reason_to_replace_soon(judged, params, state, diagnosis, starting)
     cdef double low_soc = CHARGE_UNDER_SOC + WEAR_HYSTERESIS * (judged.verdict == VERDICT_CHARGE)
 
-    if now != FINDING_FAILED and (diagnosis.connection.lost or diagnosis.mismatch.found):
+    if now != FINDING_FAILED and (
+        is_active(faults, BATTERY_DISCONNECTED) or diagnosis.mismatch.found
+    ):
         conclude(judged, VERDICT_UNKNOWN, FINDING_OTHER_FAULT)
     elif now != FINDING_SOUND:
         conclude(judged, VERDICT_REPLACE, now)
@@ -160,7 +162,7 @@ cdef void verdict_step(
         conclude(judged, VERDICT_REPLACE_SOON, soon)
     elif state.soc < low_soc or starting.rests_flat and not state.soc_sigma < DOUBTFUL_SIGMA:
         conclude(judged, VERDICT_CHARGE, FINDING_LOW_CHARGE)
-    elif starter_has_changed(health):
+    elif starter_is_faulty(health):
         conclude(judged, VERDICT_GOOD, FINDING_STARTER)
     elif rise(&health.weakness, health.first_weakness) > WEAKNESS_RISEN:
         conclude(judged, VERDICT_UNKNOWN, FINDING_SLOW_CRANKS)

@@ -25,12 +25,14 @@ cdef struct BatteryState:
     double filter_sigma  # without that doubt
     double soh
     double soh_sigma
-    double likely_soh  # the best guess, also before it is worth publishing
+    # The best guesses, also while they are not worth publishing.
+    double likely_soc
+    double likely_soh
 
 
 cdef void battery_state_init(BatteryState* state, const Params* params) noexcept nogil:
-    state.ends.tail_c_rate = state.counted.soc = NAN
-    forget_tail(&state.ends)
+    charge_ends_init(&state.ends)
+    state.counted.soc = state.likely_soc = NAN
     state.soc = state.soc_sigma = state.filter_sigma = state.soh = state.soh_sigma = NAN
     soc_filter_init(&state.filter, params)
 
@@ -56,7 +58,11 @@ cdef inline bint shows_capacity(const SocFilter* soc, const BatteryParams* batte
 
 
 cdef void keep_capacity_uncertain(Kalman* kalman, const BatteryParams* battery) noexcept nogil:
-    """A smaller battery on a flatter curve gives the same voltages, however many are seen."""
+    """A smaller battery on a flatter curve gives the same voltages, however many are seen.
+
+    The priors alone leave too little, 0.19: they take the slope's error per ampere-hour as fixed,
+    but it grows as the capacity falls.
+    """
     cdef double variance = square(UNSHOWN_INVERSE_SOH_SIGMA) - kalman.p[INVERSE_SOH][INVERSE_SOH]
     if not variance > 0.0:
         return
@@ -66,6 +72,23 @@ cdef void keep_capacity_uncertain(Kalman* kalman, const BatteryParams* battery) 
     for i in range(3):
         for j in range(3):
             kalman.p[states[i]][states[j]] += variance * moves[i] * moves[j]
+
+
+cdef void reopen_estimates(
+    SocFilter* soc, const Expected* expected, const Reading* reading
+) noexcept nogil:
+    cdef Kalman* kalman = &soc.kalman
+    kalman.p[SOC][SOC] += 4.0 * square((reading.cell_v - expected.cell_v) / expected.h[SOC])
+    if reading.c_rate > -IN_USE_C_RATE:
+        return
+    # In a discharge, the cause may as well be the capacity or the resistance.
+    kalman.p[RESISTANCE][RESISTANCE] += square(RESISTANCE_PRIOR)
+    kalman.p[DIFFUSION][DIFFUSION] += square(RESISTANCE_PRIOR)
+    kalman.p[INVERSE_SOH][INVERSE_SOH] += square(INVERSE_SOH_PRIOR)
+    kalman.p[SOC][SOC] += square(kalman.drawn * INVERSE_SOH_PRIOR)
+    kalman.p[SOC][INVERSE_SOH] -= kalman.drawn * square(INVERSE_SOH_PRIOR)
+    kalman.p[INVERSE_SOH][SOC] = kalman.p[SOC][INVERSE_SOH]
+    soc.was_emptied = False
 
 
 cdef void soc_filter_step(
@@ -106,7 +129,9 @@ cdef void soc_filter_step(
         elif reading.span_s > 0.0:
             expect_voltage(kalman, battery, &soc.lagged, reading, &expected)
             expected.error_v += soc.layer_v
-            correct_from_voltage(kalman, &expected, reading, &soc.lost_s)
+            if stays_far_off(kalman, &expected, reading, &soc.lost_s):
+                reopen_estimates(soc, &expected, reading)
+            correct_from_voltage(kalman, &expected, reading)
             if not reading.ignition_on:
                 # With no charger, no offset can turn a discharge into a charge.
                 kalman_limit(kalman, OFFSET_OFF, fmin(reading.c_rate, 0.0), INFINITY)
@@ -131,7 +156,7 @@ cdef void battery_state_step(
         forget_tail(&state.ends)
     if params.estimator.method == COUNTING:
         counting_soc_step(&state.counted, &params.battery, power, reading, dt_s)
-        state.soc = state.counted.soc
+        state.soc = state.likely_soc = state.counted.soc
         state.full = state.ends.full
         state.likely_soh = params.battery.initial_soh_pct / 100.0
         return
@@ -139,11 +164,18 @@ cdef void battery_state_step(
     soc_filter_step(&state.filter, params, reading, &state.ends, power.mode, wear, dt_s)
     state.full = believes_full(&state.filter, &state.ends)
     state.soc = clamp(kalman.x[SOC], 0.0, 1.0)
-    state.filter_sigma = soc_sigma(&state.filter)
+    state.likely_soc = state.soc if state.filter.started else NAN
+    # The cranks may show more wear than the filter has found. They do not measure the capacity,
+    # so they only make SOC less certain, and the time left shorter.
+    cdef double unfound = 0.0
+    if not shows_capacity(&state.filter, &params.battery):
+        unfound = fmax(exp(wear) / kalman.x[INVERSE_SOH] - 1.0, 0.0)
+    state.filter_sigma = hypot(soc_sigma(&state.filter), unfound * (1.0 - state.soc))
     state.soc_sigma = fmax(state.filter_sigma, DOUBT_SIGMA * state.unverified)
     if not (state.filter.started and state.soc_sigma <= WIDEST_SOC_SIGMA):
         state.soc = state.soc_sigma = NAN
-    state.soh = state.likely_soh = 1.0 / kalman.x[INVERSE_SOH]
+    state.soh = 1.0 / kalman.x[INVERSE_SOH]
+    state.likely_soh = state.soh / (1.0 + unfound)
     state.soh_sigma = sqrt(kalman.p[INVERSE_SOH][INVERSE_SOH]) * square(state.soh)
     if not (
         shows_capacity(&state.filter, &params.battery)

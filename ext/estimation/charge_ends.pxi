@@ -10,6 +10,11 @@ cdef double FULL_REST_V = 2.13
 cdef double TAIL_AT_V = 2.4
 cdef double TAIL_K_PER_E = 30.0
 cdef double TAIL_LAG_S = 60.0
+# While the voltage moves, much of the current only fills or empties the double layer. That cancels
+# out of the mean current whenever the voltage is at its own mean.
+cdef double SMOOTH_V_LAG_S = 1.0
+cdef double FALLEN_V = 0.01
+cdef double RISEN_V = 0.02
 # The time in the tail adds up over engine stops and short trips, and fades with the charge that
 # passes in between.
 cdef double TAIL_HELD_S = 300.0
@@ -21,9 +26,14 @@ cdef double FLOAT_SLOWNESS = 12.0
 cdef double TAIL_NOISE_C_RATE = 0.002
 
 # Long before the tail, the current at a charging voltage is about in proportion to what is missing.
-cdef double LOW_ACCEPTANCE_C_RATE = 0.8  # for each capacity missing; most batteries take more
+cdef double LOW_ACCEPTANCE_C_RATE = 1.0  # for each capacity missing; most batteries take more
 cdef double MISSING_SEEN_FROM_V = 2.28
-cdef double MISSING_UNKNOWN_SOC = 0.5
+cdef double MISSING_SEEN_TO_V = 2.55
+# A sulphated battery takes little too, but its current hardly falls as the charge goes in. So a
+# small current counts only once it is well under what the slowest sound battery would take.
+cdef double SLOWEST_TAPER = 0.35  # as a share of LOW_ACCEPTANCE_C_RATE
+cdef double TAPERED_FACTOR = 1.6
+cdef double INRUSH_FORGOTTEN_S = 5.0 * TAIL_LAG_S  # the mean begins at the first sample
 
 # Empty: 1.75 V under a steady, moderate load. The last tenths of a volt go quickly.
 cdef double CUT_OFF_V = 1.75
@@ -33,11 +43,17 @@ cdef double STEADY_LOAD_S = 120.0
 
 
 cdef struct ChargeEnds:
+    # Means over the last minute on charge.
     double tail_c_rate
+    double tail_v
+    double mean_s
+    double smooth_v    # without the ripple
+    bint settled       # the mean current is that of a steady charge
     double tail_share  # of the most that counts as full
     double tail_s
     double again_s  # in the tail, lately
-    double missing_soc  # by the current at a charging voltage
+    double missing_soc     # by the mean current. NaN unless that is settled.
+    double slow_taper_soc  # the same for the slowest sound battery, from the highest that was seen
     double load_s
     bint charging
     bint full
@@ -45,24 +61,50 @@ cdef struct ChargeEnds:
 
 
 cdef inline void forget_tail(ChargeEnds* ends) noexcept nogil:
-    ends.tail_s, ends.full, ends.missing_soc = 0.0, False, MISSING_UNKNOWN_SOC
+    ends.tail_s, ends.full, ends.missing_soc = 0.0, False, NAN
 
 
-cdef void charge_ends_step(
-    ChargeEnds* ends, const BatteryParams* battery, const Reading* reading
-) noexcept nogil:
-    ends.charging = reading.c_rate > IN_USE_C_RATE or reading.cell_v > HIGHEST_REST_V
-    if not reading.fresh or isnan(reading.span_s):
-        return
-    cdef double drive = (fmin(reading.cell_v, TAIL_AT_V) - FULL_REST_V) / (TAIL_AT_V - FULL_REST_V)
-    cdef double cold = exp(fmin(reading.temp_c - REFERENCE_TEMP_C, 0.0) / TAIL_K_PER_E)
-    cdef double limit_c_rate = battery.tail_c_rate * drive * cold
-    cdef bint on_charge = reading.cell_v > HIGHEST_REST_V
+cdef void charge_ends_init(ChargeEnds* ends) noexcept nogil:
+    ends.tail_c_rate = ends.tail_v = ends.smooth_v = ends.missing_soc = NAN
+
+
+cdef inline double charge_drive(double cell_v) noexcept nogil:
+    return (cell_v - FULL_REST_V) / (TAIL_AT_V - FULL_REST_V)
+
+
+cdef inline bint has_tapered(const ChargeEnds* ends) noexcept nogil:
+    return ends.slow_taper_soc > TAPERED_FACTOR * ends.missing_soc
+
+
+cdef void follow_charge(ChargeEnds* ends, const Reading* reading) noexcept nogil:
+    ends.settled = False
     if isnan(reading.c_rate):
-        ends.tail_c_rate = NAN
-    elif on_charge:
+        ends.tail_c_rate = ends.tail_v = NAN
+        ends.mean_s = 0.0
+    elif reading.cell_v > HIGHEST_REST_V:
         ends.tail_c_rate = low_pass(ends.tail_c_rate, reading.c_rate, reading.span_s, TAIL_LAG_S)
-    cdef bint in_tail = on_charge and -TAIL_NOISE_C_RATE < ends.tail_c_rate < limit_c_rate
+        ends.tail_v = low_pass(ends.tail_v, reading.cell_v, reading.span_s, TAIL_LAG_S)
+        ends.smooth_v = low_pass(ends.smooth_v, reading.cell_v, reading.span_s, SMOOTH_V_LAG_S)
+        ends.mean_s += reading.span_s
+        ends.settled = (
+            ends.mean_s > TAIL_LAG_S
+            and fmin(ends.smooth_v, reading.cell_v) > ends.tail_v - FALLEN_V
+            and fmax(ends.smooth_v, reading.cell_v) < ends.tail_v + RISEN_V
+        )
+
+
+cdef void follow_tail(
+    ChargeEnds* ends, const BatteryParams* battery, const Reading* reading, double cold
+) noexcept nogil:
+    cdef double limit_c_rate = (
+        battery.tail_c_rate * charge_drive(fmin(reading.cell_v, TAIL_AT_V)) * cold
+    )
+    # Surface charge can hold a parked battery at a float voltage for hours, but it takes nothing.
+    cdef double noise_c_rate = TAIL_NOISE_C_RATE * reading.ignition_on
+    cdef bint in_tail = (
+        reading.cell_v > HIGHEST_REST_V and -noise_c_rate < ends.tail_c_rate < limit_c_rate
+        and ends.smooth_v > ends.tail_v - RISEN_V
+    )
     cdef double slowness = 1.0 if reading.cell_v >= ABSORPTION_V else FLOAT_SLOWNESS
     if in_tail:  # one sample is never enough
         ends.tail_s += fmin(reading.span_s / slowness, TAIL_HELD_S / 2.0)
@@ -74,15 +116,31 @@ cdef void charge_ends_step(
         ends.again_s = fmax(ends.again_s - reading.span_s, 0.0)
     ends.tail_share = clamp(ends.tail_c_rate / limit_c_rate, 0.0, 1.0)
     ends.full = in_tail and ends.tail_s >= TAIL_HELD_S and ends.again_s > TAIL_AGAIN_S
-    if reading.cell_v > MISSING_SEEN_FROM_V and not isnan(reading.c_rate):
-        ends.missing_soc = low_pass(
-            ends.missing_soc, reading.c_rate / (LOW_ACCEPTANCE_C_RATE * drive * cold),
-            fmin(reading.span_s, TAIL_LAG_S), TAIL_LAG_S,
+
+
+cdef void follow_taper(ChargeEnds* ends, const Reading* reading, double cold) noexcept nogil:
+    cdef double stored = known_or(reading.c_rate, 0.0) * reading.span_s / SECONDS_PER_HOUR
+    ends.missing_soc = NAN
+    if ends.settled and ends.tail_v > MISSING_SEEN_FROM_V:
+        ends.missing_soc = ends.tail_c_rate / (
+            LOW_ACCEPTANCE_C_RATE * charge_drive(fmin(ends.tail_v, MISSING_SEEN_TO_V)) * cold
         )
-    else:  # it is soon out of date
-        ends.missing_soc = low_pass(
-            ends.missing_soc, MISSING_UNKNOWN_SOC, reading.span_s, TAIL_HELD_S
+    if reading.cell_v > HIGHEST_REST_V and ends.mean_s > INRUSH_FORGOTTEN_S:
+        ends.slow_taper_soc = clamp(
+            fmax(ends.slow_taper_soc - SLOWEST_TAPER * stored, ends.missing_soc), 0.0, 1.0
         )
+
+
+cdef void charge_ends_step(
+    ChargeEnds* ends, const BatteryParams* battery, const Reading* reading
+) noexcept nogil:
+    ends.charging = reading.c_rate > IN_USE_C_RATE or reading.cell_v > HIGHEST_REST_V
+    if not reading.fresh or isnan(reading.span_s):
+        return
+    cdef double cold = exp(fmin(reading.temp_c - REFERENCE_TEMP_C, 0.0) / TAIL_K_PER_E)
+    follow_charge(ends, reading)
+    follow_tail(ends, battery, reading, cold)
+    follow_taper(ends, reading, cold)
 
     if -LINEAR_C_RATE < reading.c_rate < -IN_USE_C_RATE:
         ends.load_s += reading.span_s

@@ -13,6 +13,7 @@ cdef double SLOWEST_SAMPLING_S = 0.025
 cdef int FEWEST_FIT_SAMPLES = 5
 # A voltage that lags or leads its current leaves more than this share of the dip unexplained.
 cdef double WORST_FIT_SHARE = 0.05
+cdef double MAX_UNSAMPLED_SHARE = 0.03  # of the minimum. A steeper rise is the starter letting go.
 
 cdef enum:
     SPEED_BINS = 256
@@ -31,6 +32,8 @@ cdef struct Crank:
     Refusal refusal
     bint told
     double span_s  # between the voltage's samples, at the minimum
+    double rise_v  # from the minimum to the next sample
+    double before_a
 
 
 cdef double median_speed_rpm(
@@ -113,13 +116,20 @@ cdef Refusal fit_resistance(const CrankRing* ring, Crank* crank) noexcept nogil:
     return NONE
 
 
+cdef inline double likely_min_v(const Crank* crank) noexcept nogil:
+    """A sharp minimum falls between two samples: on average, half a step before the lowest."""
+    if crank.span_s > SLOWEST_SAMPLING_S:
+        return crank.min_v
+    return crank.min_v - fmin(known_or(crank.rise_v, 0.0) / 2.0, MAX_UNSAMPLED_SHARE * crank.min_v)
+
+
 cdef Crank analyse_crank(
     const CrankCapture* capture, const CrankRing* ring, const Params* params
 ) noexcept nogil:
     cdef Crank crank = Crank(
         capture.start_s, capture.end_s - capture.start_s, capture.started,
         NAN, NAN, NAN, median_speed_rpm(capture, ring, params.engine.running_rpm),
-        NAN, NAN, NO_CURRENT, capture.told, NAN,
+        NAN, NAN, NO_CURRENT, capture.told, NAN, NAN, NAN,
     )
     cdef long index
     cdef const CrankSample* sample
@@ -131,9 +141,12 @@ cdef Crank analyse_crank(
             continue
         if sample.time_s <= capture.start_s:
             crank.before_v = fmax(crank.before_v, sample.voltage_v)
+            crank.before_a = fmax(crank.before_a, sample.any_current_a)
         if not sample.voltage_v >= crank.min_v:
-            crank.min_v = sample.voltage_v
+            crank.min_v, crank.rise_v = sample.voltage_v, NAN
             crank.span_s = known_or(sample.time_s - last_voltage_s, INFINITY)
+        elif isnan(crank.rise_v):
+            crank.rise_v = sample.voltage_v - crank.min_v
         last_voltage_s = sample.time_s
     if not isnan(crank.peak_a):
         crank.refusal = fit_resistance(ring, &crank)

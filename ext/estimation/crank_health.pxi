@@ -4,7 +4,7 @@
 # The dependences here are assumptions, typical of starter batteries. Each model learns the rest.
 
 cdef double RESISTANCE_PER_K = 0.013  # of the logarithm; the acid conducts worse in the cold
-cdef double RESISTANCE_AT_EMPTY = 0.5  # more than when full, growing with depth squared
+cdef double RESISTANCE_AT_EMPTY = 0.9  # more than when full, growing with depth squared
 cdef double STARTER_PER_K = 0.0039    # the starter's copper conducts better
 cdef double SLOWNESS_PER_K = 0.01     # the oil is thicker
 cdef double HOT_ENGINE_K = 65.0       # over the battery
@@ -20,7 +20,7 @@ cdef double SPEED_ERROR = 0.05
 
 # Until a crank has been seen, the battery is taken to lose a fifth of its voltage in one.
 cdef double USUAL_SOC = 0.8
-cdef double USUAL_DIP = 0.25
+cdef double USUAL_DIP = 0.24  # when full
 cdef double USUAL_DIP_ERROR = 0.5
 cdef double UNKNOWN_LEVEL_ERROR = 10.0
 cdef double KNOWN_LEVEL_ERROR = 0.05
@@ -35,6 +35,9 @@ cdef double SLOW_CRANKS_REMEMBERED = 10.0
 # With less than these the starter did not turn the engine, as in a start by rolling.
 cdef double SMALLEST_DIP = 0.025
 cdef double LIGHTEST_CRANK_SHARE = 0.6
+# A starter that is held this long against a still engine pulls the battery down further.
+cdef double STALLED_S = 1.0
+cdef double STALLED_DIP = 0.1
 
 cdef double ENGINE_WARMING_S = 900.0
 cdef double ENGINE_COOLING_S = 14400.0
@@ -53,6 +56,7 @@ cdef struct CrankHealth:
     double best_dip
     double missed_dip  # what was added to the last dip, for a slow input
     bint temp_assumed  # at the last crank
+    bint starter_dead  # at the last crank, it hardly loaded the battery and did not turn the engine
     double heaviest_a
     double engine_warmth
 
@@ -135,18 +139,18 @@ cdef inline double starter_level(const CrankHealth* health) noexcept nogil:
     return health.resistance.x[LEVEL] - health.dip.x[LEVEL]
 
 
-cdef void learn_resistance(
-    CrankHealth* health, const Crank* crank, const double* terms, CrankQuality quality
+cdef double learn_resistance(
+    CrankHealth* health, double ohm, double error, const double* terms, CrankQuality quality
 ) noexcept nogil:
+    """Returns by how much the crank's logarithm is still over the model's."""
     cdef CrankModel* model = &health.resistance
     cdef double level_before = model.x[LEVEL] if model.count > 0 else NAN
-    quality.helped &= model.count > 0
-    crank_model_learn(
-        model, terms,
-        log(crank.resistance_ohm) - assumed_resistance(terms) - crank_model_at(model, terms),
-        crank.resistance_error, quality,
-    )
+    cdef double measured = log(ohm) - assumed_resistance(terms)
+    crank_model_learn(model, terms, measured - crank_model_at(model, terms), error, quality)
     health.dip.x[LEVEL] += known_or(model.x[LEVEL] - level_before, 0.0)
+    if isnan(level_before) and model.count > 0 and health.dip.count == 0:
+        health.dip.p[PER_COLD][PER_COLD] = square(STARTER_PER_K / 2.0)  # all that is left to it
+    return measured - crank_model_at(model, terms) if model.count > 0 else NAN
 
 
 cdef void learn_dip(
@@ -157,14 +161,19 @@ cdef void learn_dip(
     cdef CrankModel* model = &health.dip
     crank_terms(conditions, terms)
     cdef double deeper = log_dip - expected_log_dip(health, conditions)
-    if health.resistance.count > 0:  # that shows these dependences better
-        terms[PER_COLD] = terms[PER_DEPTH] = 0.0
+    if health.resistance.count > 0:  # that shows this dependence better
+        terms[PER_DEPTH] = 0.0
     if crank.span_s <= SLOWEST_SAMPLING_S:
         health.missed_dip = 0.0
         crank_model_learn(model, terms, deeper, CRANK_ERROR, quality)
         return
 
-    # A slow input can teach only the level. The dip was at least as deep as it shows.
+    # A slow input shows only that the dip was at least this deep. The rest is a guess, which must
+    # not replace what fast samples have shown.
+    if health.resistance.count > 0:
+        if deeper > SURPRISE_SIGMAS * sqrt(quality.variance + model.p[LEVEL][LEVEL]):
+            model.x[LEVEL] += deeper
+        return
     cdef double least_level = model.x[LEVEL] + deeper
     terms[PER_COLD] = terms[PER_DEPTH] = terms[PER_WARMTH] = 0.0
     health.missed_dip = MISSED_DIP * lag_share(crank.span_s, INRUSH_S)
@@ -210,7 +219,7 @@ cdef void keep_best_levels(CrankHealth* health) noexcept nogil:
 
 cdef void learn_from_crank(
     CrankHealth* health, const Crank* crank, CrankConditions conditions, double source_v,
-    double conditions_error, double since_last_s, bint helped
+    double conditions_error, double since_last_s, bint helped, bint on_charge
 ) noexcept nogil:
     cdef double terms[TERMS]
     crank_terms(conditions, terms)
@@ -218,15 +227,29 @@ cdef void learn_from_crank(
         square(CRANK_ERROR) + square(conditions_error),
         clamp(since_last_s / SHARED_ERROR_S, 0.01, 1.0), helped,
     )
-    if not crank.before_v / crank.min_v - 1.0 > SMALLEST_DIP:
+    cdef double dip = crank.before_v / crank.min_v - 1.0
+    health.starter_dead = (
+        crank.told and crank.started == 0.0 and crank.duration_s > STALLED_S
+        and isnan(crank.speed_rpm) and dip < STALLED_DIP and crank.span_s < STALLED_S
+    )
+    if not dip > SMALLEST_DIP or health.starter_dead:
         return
-    if crank.refusal == NONE:
-        learn_resistance(health, crank, terms, quality)
+    cdef double excess = NAN, ohm = crank.resistance_ohm
+    if on_charge:  # that voltage may collapse in the first instant, and pass for resistance
+        ohm = fmin(ohm, (source_v - crank.min_v) / crank.peak_a)
+    if crank.refusal == NONE and ohm > 0.0:
+        excess = learn_resistance(health, ohm, crank.resistance_error, terms, quality)
     # Known by its current alone, one much lighter than the others was some other load.
     health.heaviest_a = fmax(health.heaviest_a, crank.peak_a)
     if not crank.told and crank.peak_a < LIGHTEST_CRANK_SHARE * health.heaviest_a:
         return
-    learn_dip(health, crank, conditions, log(source_v / crank.min_v - 1.0), quality)
     if crank.refusal != NONE:
         learn_weakness(health, crank, conditions, quality)
-    keep_best_levels(health)
+    if not isnan(excess):  # the dip then teaches only the starter, which depends on less
+        quality.variance = (
+            square(CRANK_ERROR) + square(conditions_error * STARTER_PER_K / RESISTANCE_PER_K)
+        )
+    cdef double log_dip = log(source_v / likely_min_v(crank) - 1.0) - known_or(excess, 0.0)
+    learn_dip(health, crank, conditions, log_dip, quality)
+    if not on_charge:
+        keep_best_levels(health)

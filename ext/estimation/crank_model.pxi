@@ -92,12 +92,15 @@ cdef void crank_model_learn(
     cdef int i, j
     cdef double ph[TERMS]
     cdef double variance = quality.variance + square(error)
-    if not isfinite(worse) or quality.helped and worse < -sqrt(variance):
-        return
     cdef double total = crank_model_spread(model, terms, ph) + variance
+    if not isfinite(worse) or quality.helped and model.count > 0 and worse < -2.0 * sqrt(total):
+        return
     cdef bint surprising = fabs(worse) > SURPRISE_SIGMAS * sqrt(total)
-    model.better_count = model.better_count + 1 if surprising and worse < 0.0 else 0
+    # With nothing to compare, a source at several starts is taken for a charger or solar panels.
+    cdef bint doubted = quality.helped and model.count == 0 or surprising and worse < 0.0
+    model.better_count = model.better_count + 1 if doubted else 0
     if 0 < model.better_count < BETTER_CRANKS:
+        model.x[LEVEL] += fmax(worse, 0.0)  # help cannot have made it worse
         return
     if surprising:
         model.p[LEVEL][LEVEL] += square(worse)

@@ -3,7 +3,7 @@
 # Still to go in when the tail is first reached. A battery that accepts little has more.
 cdef double LEFT_AT_TAIL_SOC = 0.02
 cdef double NEARLY_FULL_MISSING_SOC = 0.14
-cdef double MISSING_ERROR_SHARE = 0.45
+cdef double MISSING_ERROR_SHARE = 0.55
 cdef double ACCEPTANCE_BY_WEAR = 1.5  # the exponent; a worn battery takes less for what it lacks
 cdef double NO_LONGER_FULL_SOC = 0.97
 cdef double EMPTY_ERROR = 0.007
@@ -53,7 +53,7 @@ cdef void reach_full(SocFilter* soc, const ChargeEnds* ends) noexcept nogil:
 cdef void near_full(SocFilter* soc, const ChargeEnds* ends, double wear) noexcept nogil:
     """Its error is the same each time, so it never makes the filter surer than it is itself."""
     cdef Kalman* kalman = &soc.kalman
-    if not (soc.started and 0.0 < ends.missing_soc < NEARLY_FULL_MISSING_SOC):
+    if not (soc.started and has_tapered(ends) and 0.0 < ends.missing_soc < NEARLY_FULL_MISSING_SOC):
         return
     cdef double missing = ends.missing_soc * exp(ACCEPTANCE_BY_WEAR * fmax(wear, 0.0))
     cdef double variance = square(2.0 * FULL_ERROR + MISSING_ERROR_SHARE * missing)

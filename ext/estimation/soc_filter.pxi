@@ -5,6 +5,7 @@
 cdef double SOC_PRIOR = 0.3
 cdef double INVERSE_SOH_PRIOR = 0.35
 cdef double RESISTANCE_PRIOR = 0.6
+cdef double SHARED_RESISTANCE_PRIOR = 0.8  # design and wear move the quick and slow parts alike
 # How far the curve's shape may be off, in units of battery.ocv_error_v. The slope near full is so
 # uncertain that a partial cycle teaches the curve, and not the capacity.
 cdef double CURVE_TILT_ERRORS = 1.5
@@ -72,9 +73,11 @@ cdef void soc_filter_init(SocFilter* soc, const Params* params) noexcept nogil:
     forget_curve(kalman, &params.battery)
     kalman.p[CURVE_PER_K][CURVE_PER_K] = square(CURVE_PER_K_PRIOR_V)
     kalman.p[CURVE_TILT_PER_K][CURVE_TILT_PER_K] = square(CURVE_TILT_PER_K_PRIOR_V)
-    kalman.p[RESISTANCE][RESISTANCE] = square(RESISTANCE_PRIOR)
     kalman.p[RESISTANCE_TILT][RESISTANCE_TILT] = square(2.0 * RESISTANCE_PRIOR)
     kalman.p[DIFFUSION][DIFFUSION] = square(RESISTANCE_PRIOR)
+    kalman.p[RESISTANCE][RESISTANCE] = square(SHARED_RESISTANCE_PRIOR)
+    kalman_couple(kalman, DIFFUSION, RESISTANCE, 1.0)
+    kalman.p[RESISTANCE][RESISTANCE] += square(RESISTANCE_PRIOR)
     kalman.p[SURFACE][SURFACE] = square(SURFACE_PRIOR_V)
     kalman.p[VOLTAGE_OFFSET_ON][VOLTAGE_OFFSET_ON] = square(VOLTAGE_OFFSET_PRIOR_V)
     kalman.p[SUPPLY_OFFSET][SUPPLY_OFFSET] = square(SUPPLY_OFFSET_PRIOR_V)

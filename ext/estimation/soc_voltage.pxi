@@ -18,7 +18,8 @@ cdef double KNEE_WIDTH_SOC = 0.08
 # Samples closer together than this share their error, and so count as a fraction of one.
 cdef double ERROR_LASTS_S = 3600.0
 cdef double OUTLIER_SIGMAS = 2.5
-# A rested voltage that stays this far off means that charge has passed the sensor by.
+# A voltage that stays this far off means that charge has passed the sensor by, or that the battery
+# has changed.
 cdef double LOST_SIGMAS = 4.0
 cdef double LOST_AFTER_S = 1200.0
 
@@ -81,6 +82,11 @@ cdef double learned_load_v(
     )
 
 
+cdef inline double likely_resistance(const Kalman* kalman, int state) noexcept nogil:
+    """Over the model's, as a root mean square."""
+    return sqrt(square(1.0 + kalman.x[state]) + fmax(kalman.p[state][state], 0.0))
+
+
 cdef void expect_voltage(
     const Kalman* kalman, const BatteryParams* battery, const Polarisation* lagged,
     const Reading* reading, Expected* expected
@@ -128,29 +134,34 @@ cdef void expect_voltage(
         h[SOC] += KNEE_V * knee / KNEE_WIDTH_SOC
     expected.error_v = (
         RESTED_ERROR_V + SHAPE_ERROR_SHARE * battery.ocv_error_v / battery.cells
-        + LOAD_ERROR_SHARE * typical_v_per_c * (fabs(quick) + fabs(slow))
+        + LOAD_ERROR_SHARE * typical_v_per_c * (
+            fabs(quick) * likely_resistance(kalman, RESISTANCE)
+            + fabs(slow) * likely_resistance(kalman, DIFFUSION)
+        )
         + SURFACE_ERROR_SHARE * fabs(kalman.x[SURFACE])
         + KNEE_ERROR_V * knee
     )
 
 
+cdef bint stays_far_off(
+    const Kalman* kalman, const Expected* expected, const Reading* reading, double* lost_s
+) noexcept nogil:
+    cdef double ph[STATES]
+    cdef double variance = kalman_spread(kalman, expected.h, ph) + square(expected.error_v)
+    lost_s[0] = on_delay_s(
+        lost_s[0], square(reading.cell_v - expected.cell_v) >= square(LOST_SIGMAS) * variance,
+        fmin(reading.span_s, LOST_AFTER_S / 2.0),
+    )
+    return lost_s[0] >= LOST_AFTER_S
+
+
 cdef void correct_from_voltage(
-    Kalman* kalman, const Expected* expected, const Reading* reading, double* lost_s
+    Kalman* kalman, const Expected* expected, const Reading* reading
 ) noexcept nogil:
     cdef double ph[STATES]
     cdef double innovation_v = reading.cell_v - expected.cell_v
     cdef double spread = kalman_spread(kalman, expected.h, ph)
     cdef double sigmas = fabs(innovation_v) / sqrt(spread + square(expected.error_v))
-
-    cdef bint resting = fabs(reading.c_rate) < IN_USE_C_RATE
-    lost_s[0] = lost_s[0] + fmin(reading.span_s, LOST_AFTER_S / 2.0) if resting else 0.0
-    if sigmas < LOST_SIGMAS:
-        lost_s[0] = 0.0
-    elif lost_s[0] >= LOST_AFTER_S:
-        kalman.p[SOC][SOC] += 4.0 * square(innovation_v / expected.h[SOC])
-        spread = kalman_spread(kalman, expected.h, ph)
-        sigmas = 0.0
-
     cdef double variance = (
         square(expected.error_v) * fmax(ERROR_LASTS_S / reading.span_s, 1.0)
         * square(square(fmax(sigmas / OUTLIER_SIGMAS, 1.0)))

@@ -15,6 +15,7 @@ cdef double ALARM_HYSTERESIS_SOC = 0.03  # more than an auto-stop takes
 cdef double RESERVE_COLDER_K = 20.0
 cdef double RESERVE_SOC = 0.55  # as low as fuel economy and its errors may leave it
 cdef double IGNITION_LOAD_C_RATE = -0.05
+cdef double BRIEF_IGNITION_C_RATE = OHMIC_SHARE * IGNITION_LOAD_C_RATE  # as a steady load
 cdef double RESISTANCE_PER_SOC = 0.3  # for what an error in SOC does to a crank
 cdef double PROBE_SCATTER_SHARE = 0.5  # of a temperature's error; the rest is always the same
 cdef double COLDEST_START_C = -50.0
@@ -29,6 +30,7 @@ cdef struct Starting:
     double outlook_time_s
     double next_min_v
     double time_left_s
+    double sure_left_s   # the same, from a lower SOC where that is not trusted
     double alarm_left_s  # this and `alarming` allow for a very uncertain SOC
     bint alarming
     double voltage_soc   # by the last voltage with no charging current
@@ -44,7 +46,7 @@ cdef struct Starting:
 cdef void starting_init(Starting* starting) noexcept nogil:
     crank_health_init(&starting.health)
     starting.load_c_rate = starting.next_min_v = starting.time_left_s = starting.alarm_left_s = NAN
-    starting.most_soc = NAN
+    starting.most_soc = starting.sure_left_s = NAN
     starting.outlook_time_s = starting.last_crank_s = -INFINITY
 
 
@@ -63,10 +65,6 @@ cdef double source_v(
     )
 
 
-cdef inline double standing_c_rate(const Starting* starting) noexcept nogil:
-    return fmin(starting.load_c_rate, IGNITION_LOAD_C_RATE)
-
-
 cdef void starting_after_crank(
     Starting* starting, const Crank* crank, const BatteryState* state, const BatteryParams* battery,
     double temp_c, double temp_error_k, bint on_source
@@ -75,18 +73,27 @@ cdef void starting_after_crank(
     cdef bint helped = on_source and (
         starting.weak or starting.alarming or isnan(state.soc) or starting.health.dip.count == 0
     )
-    cdef double from_v = crank.before_v
+    cdef double from_v = fmin(crank.before_v, HIGHEST_REST_V * battery.cells)
+    cdef double loaded_c_rate = fmax(
+        fmin(crank.before_a / battery.capacity_ah, IGNITION_LOAD_C_RATE), -LINEAR_C_RATE
+    )
+    # A higher voltage is surface charge. A lower one is a weakness that the forecast must include.
     if not isnan(state.soc):
-        from_v = source_v(state, battery, state.soc, temp_c, standing_c_rate(starting))
+        from_v = fmin(
+            fmax(from_v, source_v(state, battery, state.soc, temp_c, loaded_c_rate)),
+            source_v(state, battery, state.soc, temp_c, 0.0),
+        )
+    cdef double conditions_error = sqrt(
+        square(RESISTANCE_PER_K * PROBE_SCATTER_SHARE * temp_error_k)
+        + square(RESISTANCE_PER_SOC * known_or(state.soc_sigma, SOC_PRIOR))
+        # How much of a surface charge lasts until the minimum differs between batteries.
+        + square(fmax((crank.before_v - from_v) / (crank.before_v - crank.min_v), 0.0) / 2.0)
+    )
     learn_from_crank(
         &starting.health, crank,
         CrankConditions(temp_c, known_or(state.soc, USUAL_SOC), starting.health.engine_warmth),
-        from_v,
-        hypot(
-            RESISTANCE_PER_K * PROBE_SCATTER_SHARE * temp_error_k,
-            RESISTANCE_PER_SOC * known_or(state.soc_sigma, SOC_PRIOR),
-        ),
-        crank.time_s - starting.last_crank_s, helped,
+        from_v, conditions_error, crank.time_s - starting.last_crank_s, helped,
+        on_charge=crank.before_v > HIGHEST_REST_V * battery.cells,
     )
     starting.last_crank_s = crank.time_s
     starting.health.temp_assumed = temp_error_k >= ASSUMED_ERROR_K
@@ -98,7 +105,7 @@ cdef double cold_crank_min_v(
 ) noexcept nogil:
     """After a night at this temperature."""
     cdef double dip = exp(expected_log_dip(&starting.health, CrankConditions(temp_c, soc, 0.0)))
-    return source_v(state, battery, soc, temp_c, IGNITION_LOAD_C_RATE) / (1.0 + dip)
+    return source_v(state, battery, soc, temp_c, BRIEF_IGNITION_C_RATE) / (1.0 + dip)
 
 
 cdef double crank_min_v(
@@ -110,7 +117,8 @@ cdef double crank_min_v(
     cdef double dip = exp(
         expected_log_dip(health, CrankConditions(temp_c, soc, health.engine_warmth))
     )
-    return source_v(state, battery, soc, temp_c, standing_c_rate(starting)) / (1.0 + dip)
+    cdef double c_rate = fmin(starting.load_c_rate, BRIEF_IGNITION_C_RATE)
+    return source_v(state, battery, soc, temp_c, c_rate) / (1.0 + dip)
 
 
 cdef double next_crank_sigma_v(
@@ -118,7 +126,9 @@ cdef double next_crank_sigma_v(
     double temp_c, double temp_error_k
 ) noexcept nogil:
     cdef const CrankHealth* health = &starting.health
-    cdef CrankConditions conditions = CrankConditions(temp_c, state.soc, health.engine_warmth)
+    cdef CrankConditions conditions = CrankConditions(
+        temp_c, state.likely_soc, health.engine_warmth
+    )
     cdef double dip = exp(expected_log_dip(health, conditions))
     return starting.next_min_v * dip / (1.0 + dip) * hypot(
         log_dip_error(health, conditions, temp_error_k),
@@ -134,7 +144,7 @@ cdef double start_limit_c(
     for _ in range(11):
         middle = (low + high) / 2.0
         if cold_crank_min_v(
-            starting, state, &params.battery, state.soc, middle
+            starting, state, &params.battery, state.likely_soc, middle
         ) >= params.start.min_v:
             high = middle
         else:
@@ -170,13 +180,15 @@ cdef bint starts_when_cold(
 
 
 cdef void follow_voltage(
-    Starting* starting, const BatteryParams* battery, const Reading* reading, double dt_s
+    Starting* starting, const BatteryState* state, const BatteryParams* battery,
+    const Reading* reading, double dt_s
 ) noexcept nogil:
     """Jump leads on the posts raise the voltage at once, but no battery fills that fast."""
     cdef double rest_v = (
         reading.cell_v - reading.c_rate * discharge_v_per_c(battery, 0.5, reading.temp_c)
     )
-    cdef double soc = known_or(soc_at_rest(battery, rest_v, reading.temp_c), 0.0)
+    cdef double rests_high_v = fmax(state.filter.kalman.x[CURVE_LEVEL], 0.0)
+    cdef double soc = known_or(soc_at_rest(battery, rest_v - rests_high_v, reading.temp_c), 0.0)
     starting.most_soc = fmin(starting.most_soc, low_pass(starting.most_soc, soc, dt_s, LOAD_LAG_S))
     starting.voltage_soc = fmin(soc, starting.most_soc)
     starting.rests_flat = rest_v < RESTS_FLAT_V_PER_CELL or (
@@ -210,16 +222,19 @@ cdef void starting_step(
     starting.most_soc += FASTEST_CHARGE_C_RATE * dt_s / SECONDS_PER_HOUR
     cdef bint just_charged = power_mode == RUNNING and reading.cell_v > HIGHEST_REST_V
     if -LINEAR_C_RATE < reading.c_rate <= 0.0 and not (cranking or just_charged):
-        follow_voltage(starting, &params.battery, reading, dt_s)
-    starting.next_min_v = starting.time_left_s = starting.alarm_left_s = NAN
+        follow_voltage(starting, state, &params.battery, reading, dt_s)
+    starting.next_min_v = starting.time_left_s = starting.sure_left_s = starting.alarm_left_s = NAN
     cdef double alarm_v = params.start.min_v * (1.0 + WEAK_HYSTERESIS * starting.alarming)
+    if not isnan(state.soc) or starting.health.dip.count > 0:
+        starting.next_min_v = crank_min_v(
+            starting, state, &params.battery, state.likely_soc, reading.temp_c
+        )
     if isnan(state.soc):
         starting.weak = False
         starting.at_risk = starting.alarming = starting.rests_flat or (
             crank_min_v(starting, state, &params.battery, 1.0, reading.temp_c) < alarm_v
         )
         return
-    starting.next_min_v = crank_min_v(starting, state, &params.battery, state.soc, reading.temp_c)
     cdef double margin = state.soc - lowest_starting_soc(starting, state, params, reading.temp_c)
     starting.at_risk = margin <= 0.0
     starting.weak = parked_drain_a > params.parking.max_drain_a or not starts_when_cold(
@@ -242,4 +257,6 @@ cdef void starting_step(
         return
     cdef double emptying_s = SECONDS_PER_HOUR * state.likely_soh / -starting.load_c_rate
     starting.time_left_s = fmax(margin, 0.0) * emptying_s
+    cdef double untrusted = fmax(state.soc_sigma - params.estimator.trusted_sigma_pct / 100.0, 0.0)
+    starting.sure_left_s = fmax(margin - untrusted, 0.0) * emptying_s
     starting.alarm_left_s = fmax(margin + doubt, 0.0) * emptying_s

@@ -167,7 +167,8 @@ def test_the_next_crank_is_predicted_from_the_last_and_is_lower_in_the_cold(cell
     battery = Battery(cells, 70)
     crank(battery.bench, cells, 0.007, temp_c=25, power_mode=6)
     mild_v = battery.flow(0, 60, temp_c=25, engine_rpm=0)["next_crank_min_v"]
-    assert mild_v == approx(9 * battery.scale, abs=0.1)
+    # 500 A, and half of the 18 A by which it falls in the first sample.
+    assert mild_v == approx((12.5 - 0.007 * 509) * battery.scale, rel=0.005)
     assert (
         battery.flow(0, 6 * 3600, 3 * 3600, temp_c=-20)["next_crank_min_v"] < mild_v - battery.scale
     )
@@ -195,6 +196,6 @@ def test_the_start_alarm_stays_until_the_reserve_is_well_back(cells):
 
 
 def test_a_weak_cranks_voltage_ends_the_watch_before_the_reserve(cells):
-    battery = Battery(cells, 70, toml=f"start.min_v = {1.47 * cells}")
+    battery = Battery(cells, 70, toml=f"start.min_v = {1.44 * cells}")
     crank(battery.bench, cells, 0.007, temp_c=25, power_mode=6)
     assert 0 < battery.flow(-8, 600, engine_rpm=0)["silent_watch_s"] < 0.6 * (4 * HOUR_S - 600)

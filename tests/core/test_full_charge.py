@@ -47,15 +47,41 @@ def test_a_discharge_in_between_undoes_that(cells):
     assert four_short_tails(cells, 1200, 12.7, -16)["since_full_s"] is None
 
 
-@pytest.mark.parametrize(("current_a", "trusted"), [(4, True), (12, False)])
-def test_a_small_current_at_the_charging_voltage_shows_a_nearly_full_battery(
-    cells, current_a, trusted
-):
+@pytest.mark.parametrize(
+    ("currents_a", "trusted"),
+    [((16, 12, 8, 6, 4), True), ((40, 30, 22, 16, 12), False), ((4.4, 4.3, 4.2, 4.1, 4), False)],
+    ids=["nearly full", "still filling", "sulphated"],
+)
+def test_a_current_that_has_fallen_far_shows_a_nearly_full_battery(cells, currents_a, trusted):
     battery = Unknown(cells)
-    battery.hold(60, 12.7, 0)
-    record = battery.hold(600, 14.4, current_a)
+    battery.hold(60, 12.6, 0)
+    for current_a in currents_a:
+        record = battery.hold(600, 14.4, current_a)
     assert (record["soc_sigma_pct"] < 5, record["since_full_s"]) == (trusted, None)
     assert record["soc_sigma_pct"] > 3  # more of the same is no more evidence
+
+
+def test_that_fall_is_remembered_over_a_restart(cells):
+    before, after = Unknown(cells), Unknown(cells)
+    before.hold(60, 12.6, 0)
+    before.hold(600, 14.4, 14)
+    after.bench.core.restore(before.bench.core.stored(), True)
+    assert after.hold(600, 14.4, 4)["soc_sigma_pct"] < 5
+
+
+def test_a_double_layer_that_empties_is_neither_a_tail_nor_a_low_acceptance(cells):
+    """A battery that lacks a fifth takes 16 A at 14.4 V. Its 150 F follow a falling voltage."""
+    battery = Unknown(cells, toml="estimator.trusted_sigma_pct = 25")
+    battery.hold(60, 12.6, 0)
+    for _ in range(20):
+        for volts in (13.5, 13.8, 14.1, 14.4):
+            battery.hold(1, volts, 45 + 10 * (volts - 12.8), 1)
+        battery.hold(6, 14.4, 16, 1)
+        for volts in (14.1, 13.8, 13.5, 13.2):
+            record = battery.hold(1, volts, -45 + 10 * (volts - 12.8), 1)
+            assert record["battery_verdict"] != "replace_soon"
+        battery.hold(30, 12.6, -8, 1)
+    assert (record["since_full_s"], record["soc_sigma_pct"] > 10) == (None, True)
 
 
 @pytest.mark.parametrize("v_per_ah", [0.011, 0.026])

@@ -87,6 +87,17 @@ def test_a_frosty_morning_lowers_the_forecast_and_is_no_wear(bus):
     assert frosty["crank_trend_pct"] == approx(100, abs=8)
 
 
+def test_there_is_a_forecast_though_frost_leaves_soc_unknown(bus):
+    for _ in range(4):
+        crank(bus, 22.9, 160, engine_temp_c=20)
+    bus.hold(4 * HOUR_S, 0.4, **DRIVING, engine_temp_c=90)
+    bus.hold(DAY_S, HOUR_S, power_mode=0)
+    record = bus.hold(15, 0.1, **IGNITION_ON, engine_temp_c=-30)
+    assert record["soc_pct"] is None
+    assert record["next_crank_min_v"] < 19
+    assert record["next_crank_sigma_v"] > 1
+
+
 def test_deeper_and_slower_cranks_at_the_same_temperature_are_wear(bus):
     for _ in range(6):
         crank(bus, 22.9, 160, engine_temp_c=20)

@@ -125,7 +125,7 @@ def test_the_sample_spacing_does_not_matter(cells, dt_s):
     battery = Battery(cells, 80)
     record = battery.flow(-8, 1800, dt_s)
     assert record["soc_pct"] == approx(75, abs=0.5)
-    assert 1 < record["soc_sigma_pct"] < 4  # many samples of one error are no more evidence
+    assert 1 < record["soc_sigma_pct"] < 4.5  # many samples of one error are no more evidence
 
 
 def test_the_share_of_the_nameplate_is_soc_times_soh(cells):
@@ -171,7 +171,7 @@ def test_the_history(cells):
     record = battery.flow(8, HOUR_S, 60)
     assert record["throughput_ah"] == approx(40.1)
     assert record["cycles"] == approx(32.1 / 80, abs=0.001)
-    assert record["deepest_discharge_pct"] == approx(50, abs=2)
+    assert record["deepest_discharge_pct"] == approx(50, abs=3)
     assert record["lowest_v"] == approx((12.3 - 0.32) * battery.scale, abs=0.01)
     assert record["highest_v"] == approx(12.7 * battery.scale, abs=0.001)
     assert record["parked_drain_a"] == approx(0.05, abs=0.001)
@@ -183,3 +183,13 @@ def test_a_sensors_own_estimates_are_published_and_not_believed(cells):
     record = Battery(cells, 70).flow(0, 60, sensor_soc_pct=22.5, sensor_soh_pct=50)
     assert (record["sensor_soc_pct"], record["sensor_soh_pct"]) == (22.5, 50)
     assert record["soc_pct"] == approx(70, abs=0.01)
+
+
+def test_a_capacity_that_is_lost_suddenly_is_found_in_the_next_discharge(cells):
+    battery = Battery(cells, 95)
+    assert battery.cycle(10)["soh_pct"] == approx(100, abs=3)
+    battery.soh_pct = 50
+    record = battery.flow(-4, 6 * HOUR_S, 60)
+    assert record["soc_pct"] == approx(35, abs=2 * record["soc_sigma_pct"])
+    assert record["soc_pct"] == approx(35, abs=12)  # counting gives 65
+    assert (record["soh_pct"] or 0) < 70

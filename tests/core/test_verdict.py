@@ -91,6 +91,21 @@ def test_a_failing_starter_or_cable_is_told_from_a_weak_battery(cells, factor):
     assert verdict(starts(battery, 6, starter_ohm=factor * STARTER_OHM)) == ("good", "starter")
 
 
+def test_behind_a_bad_cable_no_start_limit_is_given(cells):
+    battery = Battery(cells, 90)
+    assert starts(battery, 5)["start_limit_c"] < -15
+    assert starts(battery, 6, starter_ohm=2 * STARTER_OHM)["start_limit_c"] is None
+
+
+def test_a_starter_that_hardly_loads_the_battery_is_named_at_the_first_attempt(cells):
+    battery = Battery(cells, 90)
+    battery.flow(-4, 5, 0.1, power_mode=6, engine_rpm=0)
+    battery.flow(-30, 3, 0.005, power_mode=9, engine_rpm=0)
+    record = battery.flow(-4, 5, 0.1, power_mode=6, engine_rpm=0)
+    assert (verdict(record), record["start_limit_c"]) == (("good", "starter"), None)
+    assert verdict(starts(battery, 3)) == ("good", "sound")
+
+
 def test_one_crank_is_too_few_for_a_good_verdict(cells):
     assert start(Battery(cells, 90))["battery_verdict"] == "unknown"
 
@@ -162,6 +177,36 @@ def test_a_jump_start_teaches_nothing(cells, source_v, how_many):
     for name in ("next_crank_min_v", "resistance_mohm"):
         assert after[name] == approx(before[name], rel=0.03)
     assert "start_at_risk" in after["faults"]
+
+
+def test_nor_does_one_that_is_the_first_crank_ever_seen(cells):
+    battery = Battery(cells, 80)
+    record = start(battery, ohms=0.006, source_v=13.9)
+    assert (record["resistance_mohm"], record["start_limit_c"]) == (None, None)
+    assert record["next_crank_sigma_v"] > 0.8 * battery.scale
+
+
+def test_cranks_from_a_charging_voltage_are_no_wear(cells):
+    """Beside solar panels. That voltage is gone as soon as the starter draws."""
+    battery = Battery(cells, 100)
+    starts(battery, 4)
+    for _ in range(6):
+        battery.flow(0, 12 * HOUR_S, HOUR_S, engine_rpm=0)
+        battery.flow(1, 5, 0.005, volts=14.3, engine_rpm=0, power_mode=6)
+        for current_a in (-337, -330, -320, -310):
+            volts = 12.8 + NEW_OHM * current_a
+            battery.flow(current_a, 0.03, 0.005, volts=volts, engine_rpm=0, power_mode=9)
+        battery.flow(-140, 1, 0.005, volts=11.7, engine_rpm=200, power_mode=9)
+        record = battery.flow(5, 5, 0.1, engine_rpm=800)
+    assert record["resistance_mohm"] == approx(8 * battery.scale, rel=0.03)
+    assert verdict(record) == ("good", "sound")
+
+
+def test_a_slowly_sampled_restart_does_not_undo_what_fast_samples_have_shown(cells):
+    battery = Battery(cells, 90)
+    before = starts(battery, 4)
+    after = starts(battery, 10, dt_s=0.05)
+    assert after["start_limit_c"] == approx(before["start_limit_c"], abs=1)
 
 
 def test_a_start_by_rolling_teaches_nothing(cells):

@@ -53,13 +53,15 @@ def test_a_failure_that_is_misspelt_or_badly_timed_is_wrong_usage():
 def test_a_year_ends_with_finite_bounded_estimates_that_can_be_stored():
     scenario = replace(SCENARIOS["seasons"], soh_pct=85)
     loop = ClosedLoop(vehicle("bus-24v"), scenario)
-    errors_pct, stages = [], set()
+    errors_pct, stages, warned_min_v = [], set(), []
     for day in range(365):
         ignition, crank, _, driving = trip(3 * HOUR_S if day % 7 == 0 else 1500)
+        ambient_c = 12 - 25 * sin(2 * pi * day / 365)
+        loop.run((parked(20 * HOUR_S, ambient_c), Phase("accessory", 600, ACCESSORY, 20)))
+        if loop.core.faults:
+            warned_min_v.append(loop.rig.plant.trial_crank_min_v())
         loop.run(
             (
-                parked(20 * HOUR_S, 12 - 25 * sin(2 * pi * day / 365)),
-                Phase("accessory", 600, ACCESSORY, 20),
                 replace(ignition, duration_s=0.5),
                 crank,
                 replace(driving, step_s=0.45, scored=False),
@@ -74,7 +76,10 @@ def test_a_year_ends_with_finite_bounded_estimates_that_can_be_stored():
     assert all(map(isfinite, errors_pct))
     assert max(map(abs, errors_pct[7:])) < 5.5
     assert summary["soh_pct"] is None  # shallow cycles on an unknown curve do not show it
-    assert (summary["crank_count"], summary["faults_seen"]) == (365, [])
+    assert summary["crank_count"] == 365
+    # In the deepest frost, a crank really does dip to 1.2 V per cell.
+    assert set(summary["faults_seen"]) <= {"start_at_risk_soon", "start_at_risk"}
+    assert max(warned_min_v, default=0) < 14.6
     assert summary["max"]["target_v"] <= 29.3
     assert len(stages) >= 3
 
