@@ -6,8 +6,8 @@ VENV := .venv
 unexport PYTHONDONTWRITEBYTECODE
 BIN := $(VENV)/bin
 CYTHON := $(wildcard ext/*.pyx ext/*/*.pxi)
-DECLARED := ext/declare.py emsd/common/limits.py emsd/config/core_types.py \
-	$(wildcard emsd/schema/*.py emsd/config/*settings.py)
+DECLARED := ext/declare.py emsd/common/limits.py emsd/common/config/core_types.py \
+	$(wildcard emsd/common/schema/*.py emsd/common/config/*settings.py)
 ARCH := $(shell uname -m)
 PACKAGED := pyproject.toml setup.py $(CYTHON) \
 	$(shell find emsd config dbc -type f -not -name '*.so' -not -name '*.pyc')

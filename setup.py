@@ -13,11 +13,11 @@ from ext.declare import write_declarations
 GENERATED = "build/cython"
 MODULES = {
     "emsd._core": "core",
-    "emsd.logs._rows": "rows",
-    "emsd.buses._lin": "lin",
-    "emsd.buses._wire": "wire",
-    "emsd.service._timer": "timer",
-    "emsd.simulator._plant": "plant",
+    "emsd.tools.logs._rows": "rows",
+    "emsd.common.buses._lin": "lin",
+    "emsd.common.buses._wire": "wire",
+    "emsd.daemon._timer": "timer",
+    "emsd.tools.simulator._plant": "plant",
 }
 DATA = {
     "emsd.data.config": "config",

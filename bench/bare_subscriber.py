@@ -7,7 +7,7 @@ import sys
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from emsd.demo.broker import LOOPBACK
+from emsd.tools.demo.broker import LOOPBACK
 
 
 def main() -> None:

@@ -2,9 +2,9 @@
 
 from math import isnan
 
-from bench.harness import DATA
-from bench.recorded import Score, with_ocv_table, without_ocv_table
-from bench.simulated import WATCH_AMBIENTS_C, seasons
+from tests.rigs.harness import DATA
+from tests.rigs.recorded import Score, with_ocv_table, without_ocv_table
+from tests.rigs.simulated import WATCH_AMBIENTS_C, seasons
 
 # Profile, method, own curve, starter model.
 SIMULATED = (

@@ -4,11 +4,11 @@ from dataclasses import replace
 from itertools import pairwise
 from statistics import fmean
 
-from bench import drives, live, plants
-from bench.harness import DATA, vehicle
-from emsd.simulator.chassis import BUS
-from emsd.simulator.runs import simulate
-from emsd.simulator.scenarios import SCENARIOS
+from emsd.tools.simulator.chassis import BUS
+from emsd.tools.simulator.runs import simulate
+from emsd.tools.simulator.scenarios import SCENARIOS
+from tests.rigs import drives, live, plants
+from tests.rigs.harness import DATA, vehicle
 
 Row = tuple[str, ...]
 DROPS_V = (0.45, 0.48, 0.5, 0.52)

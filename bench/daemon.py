@@ -8,8 +8,8 @@ from pathlib import Path
 
 from bench.ratios import REPEATS, in_turns, print_ratio
 from bench.running import Running, running
-from emsd.demo.processes import child
-from emsd.simulator.live import Pty
+from emsd.tools.demo.processes import child
+from emsd.tools.simulator.live import Pty
 
 WINDOW_S = 8
 PARKED_WINDOW_S = 40

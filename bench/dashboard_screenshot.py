@@ -4,10 +4,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from bench import chromium
-from bench.mosquitto import start_broker
-from emsd.demo.broker import free_port
-from emsd.demo.stage import Stage
+from emsd.tools.demo.broker import free_port
+from emsd.tools.demo.stage import Stage
+from tests.rigs import chromium
+from tests.rigs.mosquitto import start_broker
 
 IMAGE = Path(__file__).resolve().parents[1] / "docs" / "images" / "dashboard.png"
 DRIVE_S = 70

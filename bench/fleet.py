@@ -21,13 +21,13 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 from playwright.sync_api import Page
 
-from bench import chromium
-from bench.harness import RUNNING, Bench
-from bench.mosquitto import MOSQUITTO, start_broker
 from emsd.common.limits import MIB
-from emsd.demo.broker import LOOPBACK, free_port
-from emsd.demo.stage import Stage
-from emsd.schema.fields import Record
+from emsd.common.schema.fields import Record
+from emsd.tools.demo.broker import LOOPBACK, free_port
+from emsd.tools.demo.stage import Stage
+from tests.rigs import chromium
+from tests.rigs.harness import RUNNING, Bench
+from tests.rigs.mosquitto import MOSQUITTO, start_broker
 
 SETTLING_S = 3
 LOOK_EVERY_MS = 370  # out of step with the page's own second

@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import fmean
 from tempfile import TemporaryDirectory
 
-from emsd.demo.stage import Stage
+from emsd.tools.demo.stage import Stage
 
 PROFILES = (["bus-24v"], ["bus-24v", "hella-ibs"], ["bus-24v-no-sensor"])
 DURATION_S = 45

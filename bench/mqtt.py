@@ -10,14 +10,14 @@ from statistics import median, quantiles
 from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
-from bench.harness import RUNNING, Bench, vehicle
-from bench.mosquitto import start_broker
-from emsd.demo.broker import LOOPBACK, free_port
-from emsd.demo.stage import Stage
-from emsd.schema.states import REASONS
-from emsd.telemetry import link, spool
-from emsd.telemetry.access import BrokerAccess
-from emsd.telemetry.publisher import Publisher
+from emsd.common.mqtt.access import BrokerAccess
+from emsd.common.schema.states import REASONS
+from emsd.daemon.telemetry import link, spool
+from emsd.daemon.telemetry.publisher import Publisher
+from emsd.tools.demo.broker import LOOPBACK, free_port
+from emsd.tools.demo.stage import Stage
+from tests.rigs.harness import RUNNING, Bench, vehicle
+from tests.rigs.mosquitto import start_broker
 
 STATES = 2000
 MODE_EVERY_S = 3

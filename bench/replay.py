@@ -11,11 +11,11 @@ from tempfile import TemporaryDirectory
 import can
 import numpy as np
 
-from bench.harness import vehicle
 from bench.ratios import cpu_s, in_turns, print_ratio
-from emsd.analysis.replay import replay
-from emsd.analysis.trace import open_trace
-from emsd.schema.fields import FIELDS, NUMERIC_FIELDS
+from emsd.common.schema.fields import FIELDS, NUMERIC_FIELDS
+from emsd.tools.replay.replay import replay
+from emsd.tools.replay.trace import open_trace
+from tests.rigs.harness import vehicle
 
 ROWS = 200_000
 FRAMES = 100_000

@@ -4,10 +4,10 @@ import resource
 import time
 from math import sin
 
-from bench.harness import vehicle
-from emsd.report.batches import NUMBERS, Spacing
-from emsd.report.page import render
-from emsd.report.run import Battery, Origin, Run
+from emsd.tools.report.batches import NUMBERS, Spacing
+from emsd.tools.report.page import render
+from emsd.tools.report.run import Battery, Origin, Run
+from tests.rigs.harness import vehicle
 
 ROWS_PER_DAY = 86400
 

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from bench.chromium import headless
+from tests.rigs.chromium import headless
 
 IMAGE = Path(__file__).resolve().parent.parent / "docs" / "images" / "report.png"
 ARGUMENTS = ["--sim", "cold-starts-aged", "--inject", "drain@500000"]

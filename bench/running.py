@@ -5,9 +5,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from bench.mosquitto import start_broker
-from emsd.demo.broker import free_port
-from emsd.demo.stage import Stage
+from emsd.tools.demo.broker import free_port
+from emsd.tools.demo.stage import Stage
+from tests.rigs.mosquitto import start_broker
 
 
 class Running:

@@ -4,12 +4,12 @@ import subprocess
 import sys
 import time
 
-from bench.drives import WLTC
-from bench.harness import vehicle
 from bench.ratios import in_turns, print_ratio
-from emsd.simulator.closed_loop import ClosedLoop
-from emsd.simulator.cycle import load_cycle
-from emsd.simulator.scenarios import DRIVE_SOC_PCT, SCENARIOS, drive
+from emsd.tools.simulator.closed_loop import ClosedLoop
+from emsd.tools.simulator.cycle import load_cycle
+from emsd.tools.simulator.scenarios import DRIVE_SOC_PCT, SCENARIOS, drive
+from tests.rigs.drives import WLTC
+from tests.rigs.harness import vehicle
 
 TIMES_FASTER = 1000
 

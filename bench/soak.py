@@ -10,9 +10,9 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from emsd.demo.broker import free_port
-from emsd.demo.processes import python_module
-from emsd.demo.stage import Stage
+from emsd.tools.demo.broker import free_port
+from emsd.tools.demo.processes import python_module
+from emsd.tools.demo.stage import Stage
 
 DURATION_S = 1200
 FAULT_EVERY_S, FAULT_FOR_S = 40, 15
@@ -26,7 +26,7 @@ BROKER_TURN_S = 20
 RELOAD_EVERY_S = 100
 PARKED_FOR_S = 60
 # From the second quarter to the last. The first fills the bounded caches and queues.
-MOST_GROWTH_KIB = 512
+MAX_GROWTH_KIB = 512
 
 
 def _injections(duration_s: int) -> Iterator[str]:
@@ -42,7 +42,7 @@ def _status(path: Path, key: str) -> int:
 
 def _turn_broker(stage: Stage, port: int, turn: int) -> None:
     if turn % 4 == 0:
-        stage.start("broker", python_module("emsd.demo.broker", port))
+        stage.start("broker", python_module("emsd.tools.demo.broker", port))
     elif turn % 4 == 3:
         stage.stop("broker")
     else:
@@ -86,7 +86,7 @@ def soak(stage: Stage, duration_s: int) -> bool:
     print(f"CPU: {100 * cpu_ticks / os.sysconf('SC_CLK_TCK') / duration_s:.0f} % of a core")
     print(f"Faults: {', '.join(sorted(faults))}")
     print(f"Log: {len(log)} lines; {next(line for line in log if 'stopped after' in line)}")
-    return status == 0 and rss[3] - rss[1] <= MOST_GROWTH_KIB and fds[3] <= fds[1] + 1
+    return status == 0 and rss[3] - rss[1] <= MAX_GROWTH_KIB and fds[3] <= fds[1] + 1
 
 
 def parked_wakes_per_s(stage: Stage) -> float:

@@ -7,12 +7,12 @@ from itertools import cycle, islice
 import numpy as np
 from filterpy.kalman import KalmanFilter
 
-from bench.allocations import count_allocations
-from bench.calls import calls_for, make
-from bench.harness import Bench
-from bench.plants import CRUISING
 from bench.ratios import cpu_s, in_turns, print_ratio
 from emsd._core import Mode
+from tests.rigs.allocations import count_allocations
+from tests.rigs.calls import calls_for, make
+from tests.rigs.harness import Bench
+from tests.rigs.plants import CRUISING
 
 TIMES_FASTER = 20
 STEPS = 2000  # few enough that their prepared calls stay in the processor's cache

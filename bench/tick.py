@@ -17,7 +17,7 @@ from typing import Any
 
 from bench.ratios import print_ratio
 from bench.running import Running, running
-from emsd.demo.processes import python_module
+from emsd.tools.demo.processes import python_module
 
 TICK_MS = 5.0
 TICKS = 4096  # as many as `emsd status` ranks

@@ -6,19 +6,19 @@ from pathlib import Path
 
 from pydantic.fields import FieldInfo
 
-from emsd.commissioning.json_schema import SCHEMA_NAME, schema_text
-from emsd.config.bus_settings import InputMapping
-from emsd.config.describe import allowed, declared
-from emsd.config.problems import as_toml
-from emsd.schema.cranks import CRANK_KEYS
-from emsd.schema.faults import FAULTS
-from emsd.schema.fields import FIELDS
-from emsd.schema.inputs import INPUTS
-from emsd.schema.messages import EVENTS, LOST_KEYS, STATE_KEYS, TRIP_KEYS
-from emsd.schema.sheet import SHEET_KEYS
-from emsd.schema.states import FINDINGS, LIMITS, MODES, REASONS, REGIONS, STAGES, VERDICTS
-from emsd.simulator.injected_faults import INJECTED_FAULTS
-from emsd.simulator.scenarios import SCENARIOS
+from emsd.common.config.bus_settings import InputMapping
+from emsd.common.config.describe import allowed, declared
+from emsd.common.config.problems import as_toml
+from emsd.common.schema.cranks import CRANK_KEYS
+from emsd.common.schema.drive_summary import DRIVE_SUMMARY_KEYS
+from emsd.common.schema.faults import FAULTS
+from emsd.common.schema.fields import FIELDS
+from emsd.common.schema.inputs import INPUTS
+from emsd.common.schema.messages import EVENTS, LOST_KEYS, STATE_KEYS, TRIP_KEYS
+from emsd.common.schema.states import FINDINGS, LIMITS, MODES, REASONS, REGIONS, STAGES, VERDICTS
+from emsd.tools.commissioning.json_schema import SCHEMA_NAME, schema_text
+from emsd.tools.simulator.injected_faults import INJECTED_FAULTS
+from emsd.tools.simulator.scenarios import SCENARIOS
 
 
 def table(title: str, headings: str, rows: Iterable[Iterable[object]]) -> str:
@@ -103,7 +103,7 @@ def page() -> str:
         ),
         table("Scenarios", "Scenario, Content", ((n, s.description) for n, s in SCENARIOS.items())),
         table("Injected failures", "Name, Failure", INJECTED_FAULTS.items()),
-        table("Drive sheet", "Key, Meaning", SHEET_KEYS.items()),
+        table("Drive sheet", "Key, Meaning", DRIVE_SUMMARY_KEYS.items()),
     ]
     return "\n".join(sections)
 

@@ -11,12 +11,12 @@ IGNITION_ON: int
 RUNNING: int
 CRANK: int
 
-LONGEST_AUTO_STOP_S: int
+MAX_AUTO_STOP_S: int
 PLAUSIBLE_V_PER_CELL: tuple[float, float]
 KNEE_SOC: float  # the width of the curve's bend near empty
 OWN_CURVE_V_PER_CELL: float  # with a smaller battery.ocv_error_v, partial cycles show the capacity
 
-# Looked up by the names declared in emsd.schema and emsd.config.settings.
+# Looked up by the names declared in emsd.common.schema and emsd.common.config.settings.
 class Input(IntEnum):
     BATTERY_VOLTAGE = ...
 
@@ -68,7 +68,7 @@ def model_voltages(
 ) -> None:
     """Fill the last two. All are arrays of doubles; the measured voltage drives the gassing."""
 
-class Tape:
+class RecordBuffer:
     """Everything that a core is told, and what each step decided."""
 
     @property
@@ -89,7 +89,7 @@ class Checkpoint:
 class Core:
     """All times are seconds on one clock of the caller's choice. NaN is unknown."""
 
-    tape: Tape | None
+    record_buffer: RecordBuffer | None
 
     def __init__(self, params: Mapping[str, Any]) -> None: ...
     def configure(self, params: Mapping[str, Any]) -> None:
@@ -252,7 +252,7 @@ class FramePlayer:
     ) -> None: ...
     def play(self, frames: Iterable[Any], channel: str | None) -> None: ...
 
-class TapePlayer:
+class RecordPlayer:
     """Calls `on_row` after the first step at or past each multiple of `row_period_s`."""
 
     steps: int

@@ -6,14 +6,14 @@ from math import inf, isfinite, isnan, nan
 from typing import Any, SupportsFloat
 
 from emsd._core import Pace
-from emsd.buses.binding import core_source
+from emsd.common.buses.binding import core_source
 from emsd.common.errors import UserError, suggest
-from emsd.schema.fields import to_record
-from emsd.schema.inputs import INPUTS, INPUTS_BY_COLUMN
-from emsd.storage.clock import LONGEST_OUTAGE_S, Stamp
-from emsd.storage.format import NewerError, Saved, UnreadableError, decode, encode
-from emsd.storage.identity import BATTERY_KEYS, MODEL_KEYS, changed_keys, values
-from emsd.vehicle import load_vehicle
+from emsd.common.schema.fields import to_record
+from emsd.common.schema.inputs import INPUTS, INPUTS_BY_COLUMN
+from emsd.common.storage.clock import MAX_OUTAGE_S, Stamp
+from emsd.common.storage.format import NewerError, Saved, UnreadableError, decode, encode
+from emsd.common.storage.identity import BATTERY_KEYS, MODEL_KEYS, changed_keys, values
+from emsd.common.vehicle import load_vehicle
 
 # A controller has no clock, so its stamp holds the outage that the core has not been told of yet.
 # No boot has this id, and the daemon therefore reads the stamp as an outage of unknown length.
@@ -154,9 +154,9 @@ def _checked_outage_s(outage_s: SupportsFloat | None) -> float:
     if outage_s is None:
         return nan
     checked_s = _number("outage_s", outage_s)
-    if not 0 <= checked_s <= LONGEST_OUTAGE_S:
+    if not 0 <= checked_s <= MAX_OUTAGE_S:
         raise ValueError(
-            f"outage_s is {checked_s}. Give a time from 0 to {LONGEST_OUTAGE_S:.0f} s, "
+            f"outage_s is {checked_s}. Give a time from 0 to {MAX_OUTAGE_S:.0f} s, "
             "or None if it is unknown."
         )
     return checked_s

@@ -10,11 +10,11 @@ from libc.string cimport memchr
 import array
 
 cdef enum:
-    MOST_DIGITS = 19  # that fit 64 bits
-    LONGEST_NUMBER = 40
+    MAX_DIGITS = 19  # that fit 64 bits
+    MAX_NUMBER = 40
 
-cdef double POWERS_OF_TEN[MOST_DIGITS + 1]
-POWERS_OF_TEN[:] = [float(10 ** int(power)) for power in range(MOST_DIGITS + 1)]
+cdef double POWERS_OF_TEN[MAX_DIGITS + 1]
+POWERS_OF_TEN[:] = [float(10 ** int(power)) for power in range(MAX_DIGITS + 1)]
 
 
 cdef struct Cursor:
@@ -48,9 +48,9 @@ cdef inline int take_digits(Cursor* cursor, uint64_t* digits) noexcept:
 
 
 cdef double as_python_reads(const char* start, const Cursor* cursor) noexcept:
-    cdef char copy[LONGEST_NUMBER + 1]
+    cdef char copy[MAX_NUMBER + 1]
     cdef int i, length = cursor.at - start
-    if length > LONGEST_NUMBER:
+    if length > MAX_NUMBER:
         return NAN
     for i in range(length):
         copy[i] = c"." if start[i] == cursor.decimal_mark else start[i]
@@ -73,7 +73,7 @@ cdef inline double take_number(Cursor* cursor) noexcept:
     if cursor.at[0] == c"e" or cursor.at[0] == c"E":
         cursor.at += 1 + (cursor.at[1] == c"-" or cursor.at[1] == c"+")
         return as_python_reads(start, cursor) if take_digits(cursor, &digits) else NAN
-    if count + decimals > MOST_DIGITS or digits >> 53:
+    if count + decimals > MAX_DIGITS or digits >> 53:
         return as_python_reads(start, cursor)
     # Both are exact, so the quotient is correctly rounded.
     return (-1.0 if start[0] == c"-" else 1.0) * <long long>digits / POWERS_OF_TEN[decimals]

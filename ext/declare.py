@@ -1,4 +1,4 @@
-"""The core's enums and structs, written from the declarations in emsd/schema and emsd/config.
+"""The core's enums and structs, written from the declarations in emsd/common.
 
 setup.py runs this before Cython. The results are build/cython/declared_*.pxi.
 """
@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from emsd.common import limits
-from emsd.config.core_types import CORE_SECTIONS, Member, members
-from emsd.schema.faults import FAULTS
-from emsd.schema.fields import FIELDS
-from emsd.schema.inputs import INPUTS
-from emsd.schema.states import FINDINGS, LIMITS, MODES, REASONS, REGIONS, STAGES, VERDICTS
+from emsd.common.config.core_types import CORE_SECTIONS, Member, members
+from emsd.common.schema.faults import FAULTS
+from emsd.common.schema.fields import FIELDS
+from emsd.common.schema.inputs import INPUTS
+from emsd.common.schema.states import FINDINGS, LIMITS, MODES, REASONS, REGIONS, STAGES, VERDICTS
 
 _SIZES = {
     "INPUT_COUNT": len(INPUTS),

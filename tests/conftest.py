@@ -5,10 +5,10 @@ import ldfparser.parser
 import pytest
 from hypothesis import settings
 
-from bench import chromium
-from bench.harness import DATA
-from emsd.buses import can_wiring, lin_wiring
 from emsd.common import shipped
+from emsd.common.buses import can_wiring, lin_wiring
+from tests.rigs import chromium
+from tests.rigs.harness import DATA
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin on the other cores
 
@@ -67,7 +67,7 @@ def browser():
 def unit_socket(tmp_path, monkeypatch):
     """Keeps status and doctor from asking a daemon that is installed on this machine."""
     path = tmp_path / "run" / "status.sock"
-    monkeypatch.setattr("emsd.service.status_address.UNIT_SOCKET", str(path))
+    monkeypatch.setattr("emsd.daemon.status_address.UNIT_SOCKET", str(path))
     return path
 
 

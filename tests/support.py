@@ -9,10 +9,10 @@ from io import StringIO
 from pathlib import Path
 from unittest.mock import patch
 
-from bench.harness import vehicle
-from emsd.analysis.replay import replay
 from emsd.cli.main import main
-from emsd.schema.fields import to_record
+from emsd.common.schema.fields import to_record
+from emsd.tools.replay.replay import replay
+from tests.rigs.harness import vehicle
 
 REPOSITORY = Path(__file__).resolve().parent.parent
 PWM_STEP_V = 0.065 * 5 / 3

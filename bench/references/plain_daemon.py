@@ -19,9 +19,9 @@ from crccheck.crc import Crc8SaeJ1850
 from filterpy.kalman import KalmanFilter
 
 from emsd._core import SensorMode
-from emsd.buses._lin import Master
-from emsd.buses.ldf import load_ldf
-from emsd.vehicle import load_vehicle
+from emsd.common.buses._lin import Master
+from emsd.common.buses.ldf import load_ldf
+from emsd.common.vehicle import load_vehicle
 
 PERIOD_S = 0.005
 STATES = 16

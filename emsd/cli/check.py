@@ -10,7 +10,7 @@ import click
 from emsd.cli.options import config_option, json_option
 
 if TYPE_CHECKING:
-    from emsd.vehicle import Vehicle
+    from emsd.common.vehicle import Vehicle
 
 
 @click.command()
@@ -19,10 +19,10 @@ if TYPE_CHECKING:
 @json_option
 def check(config: str, show: bool, as_json: bool) -> None:
     """Validate a config, touching no hardware."""
-    from emsd.commissioning.effective import effective_settings, effective_text
-    from emsd.config.load import load_settings
-    from emsd.config.problems import ConfigError
-    from emsd.vehicle import load_vehicle
+    from emsd.common.config.load import load_settings
+    from emsd.common.config.problems import ConfigError
+    from emsd.common.vehicle import load_vehicle
+    from emsd.tools.commissioning.effective import effective_settings, effective_text
 
     try:
         vehicle = load_vehicle(config, online=True)

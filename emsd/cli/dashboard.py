@@ -9,7 +9,7 @@ import click
 from emsd.cli.options import require_extra
 
 if TYPE_CHECKING:
-    from emsd.telemetry.access import BrokerAccess
+    from emsd.common.mqtt.access import BrokerAccess
 
 
 def _address(_: click.Context, __: click.Parameter, value: str) -> str:
@@ -58,15 +58,15 @@ def dashboard(config: str | None, bind: str, port: int, **mqtt: Any) -> None:
     require_extra("dashboard", "web")
     given = {name.removeprefix("mqtt_"): value for name, value in mqtt.items() if value}
     access = _broker(config, given)
-    from emsd.dashboard import server
+    from emsd.fleet import server
 
     server.run(server.listen(bind, port), access)
 
 
 def _broker(config: str | None, given: dict[str, Any]) -> "BrokerAccess":
-    from emsd.config.checks import check_across_keys
-    from emsd.config.load import load_settings
-    from emsd.telemetry.access import broker_access
+    from emsd.common.config.checks import check_across_keys
+    from emsd.common.config.load import load_settings
+    from emsd.common.mqtt.access import broker_access
 
     settings, report = load_settings(config or "monitor")
     report.raise_errors()

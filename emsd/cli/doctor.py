@@ -21,9 +21,9 @@ def doctor(config: str, duration: float | None, as_json: bool) -> None:
     Sends no CAN frame, and polls a LIN sensor. Also checks the permissions, the broker and the
     state directory. Exits with 1 if something needs fixing.
     """
-    from emsd.commissioning.doctor import examine
-    from emsd.commissioning.doctor_text import doctor_text
-    from emsd.vehicle import load_vehicle
+    from emsd.common.vehicle import load_vehicle
+    from emsd.tools.commissioning.doctor import examine
+    from emsd.tools.commissioning.doctor_text import doctor_text
 
     vehicle, duration_s = load_vehicle(config, online=True), duration or DEFAULT_DURATION_S
     if sys.stderr.isatty():

@@ -18,7 +18,7 @@ from emsd.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from emsd.logs.columns import Columns
+    from emsd.tools.logs.columns import Columns
 
 WORSE_RATIO = 1.05  # a config that was right already does as well, by chance a little better
 
@@ -42,10 +42,10 @@ def fit(
     require_extra("fit", "fit")
     from emsd.common.progress import progress
     from emsd.common.replacing import replacing
-    from emsd.fitting.fit import fit_battery
-    from emsd.fitting.overlay import overlay_toml
-    from emsd.fitting.series import read_series
-    from emsd.vehicle import load_vehicle
+    from emsd.common.vehicle import load_vehicle
+    from emsd.tools.fitting.fit import fit_battery
+    from emsd.tools.fitting.overlay import overlay_toml
+    from emsd.tools.fitting.series import read_series
 
     refuse_to_overwrite(out, *logs, Path(config))
     vehicle = load_vehicle(config)

@@ -72,11 +72,11 @@ def init(
     **given: Any,
 ) -> None:
     """Write a first, listen-only config to FILE (default: emsd.toml)."""
-    from emsd.commissioning.json_schema import SCHEMA_NAME, schema_text
-    from emsd.commissioning.starter import draft_config, seen_from, seen_if_there
-    from emsd.commissioning.terminal import on_one_line
+    from emsd.common.config.problems import ConfigError
     from emsd.common.replacing import replacing
-    from emsd.config.problems import ConfigError
+    from emsd.tools.commissioning.json_schema import SCHEMA_NAME, schema_text
+    from emsd.tools.commissioning.starter import draft_config, seen_from, seen_if_there
+    from emsd.tools.commissioning.terminal import on_one_line
 
     if os.path.lexists(file) and not force:
         raise UserError(f"{file} exists. Name another file, or replace it with --force.")

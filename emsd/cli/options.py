@@ -11,7 +11,7 @@ import click
 from emsd.common.errors import UserError
 
 if TYPE_CHECKING:
-    from emsd.logs.columns import Columns
+    from emsd.tools.logs.columns import Columns
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
@@ -49,7 +49,7 @@ def hold_out_option(meaning: str) -> Decorator:
 
 
 def _columns(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> "Columns":
-    from emsd.logs.columns import parse_columns
+    from emsd.tools.logs.columns import parse_columns
 
     try:
         return parse_columns(values)

@@ -10,10 +10,10 @@ from rich.console import Console
 from rich.table import Table
 
 from emsd.common.errors import printable
-from emsd.schema.fields import NUMERIC_FIELDS
-from emsd.schema.sheet import SHEET_KEYS
+from emsd.common.schema.drive_summary import DRIVE_SUMMARY_KEYS
+from emsd.common.schema.fields import NUMERIC_FIELDS
 
-MOST_CRANKS_SHOWN = 10
+MAX_CRANKS_SHOWN = 10
 
 
 def _cell(value: float | None) -> str:
@@ -61,7 +61,7 @@ def _modes_table(summary: dict[str, Any]) -> Table:
 
 def _sheet_table(summary: dict[str, Any]) -> Table:
     table = figures_table("drive", "value")
-    for key in SHEET_KEYS:
+    for key in DRIVE_SUMMARY_KEYS:
         value = summary[key]
         table.add_row(key, ("no", "yes")[value] if isinstance(value, bool) else _cell(value))
     return table
@@ -69,7 +69,7 @@ def _sheet_table(summary: dict[str, Any]) -> Table:
 
 def _cranks_table(cranks: list[dict[str, Any]]) -> Table:
     table = figures_table("crank at", "started", "s", "min V", "peak A", "rpm", "mΩ")
-    for crank in cranks[-MOST_CRANKS_SHOWN:]:
+    for crank in cranks[-MAX_CRANKS_SHOWN:]:
         figures = ("duration_s", "min_voltage_v", "peak_current_a", "cranking_rpm")
         table.add_row(
             f"{crank['time_s']:.1f} s",

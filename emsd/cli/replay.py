@@ -15,7 +15,7 @@ from emsd.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from emsd.logs.columns import Columns
+    from emsd.tools.logs.columns import Columns
 
 
 @click.command()
@@ -39,12 +39,12 @@ def replay(
     channel: str | None,
 ) -> None:
     """Run the core over a recording, or CSV, candump, ASC, BLF, TRC or MF4 logs."""
-    from emsd.analysis.replay import replay as replay_logs
-    from emsd.analysis.trace import open_trace
     from emsd.cli.printing import print_summary
-    from emsd.logs.log_file import log_format
-    from emsd.schema.fields import FIELDS
-    from emsd.vehicle import load_vehicle
+    from emsd.common.schema.fields import FIELDS
+    from emsd.common.vehicle import load_vehicle
+    from emsd.tools.logs.log_file import log_format
+    from emsd.tools.replay.replay import replay as replay_logs
+    from emsd.tools.replay.trace import open_trace
 
     if config is None and log_format(logs[0]) != "recording":
         raise click.UsageError("Missing option '-c' / '--config': only a recording brings its own.")

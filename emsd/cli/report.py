@@ -19,8 +19,8 @@ from emsd.cli.options import (
 from emsd.cli.simulation import SIMULATED_CONFIG, STRATEGIES, prepare, simulation_options
 
 if TYPE_CHECKING:
-    from emsd.logs.columns import Columns
-    from emsd.report.run import Run, Window
+    from emsd.tools.logs.columns import Columns
+    from emsd.tools.report.run import Run, Window
 
 
 def _time(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
@@ -111,8 +111,8 @@ def report(
         raise click.UsageError("--from must be before --to.")
     require_extra("report", "web")
     from emsd.common.replacing import replacing
-    from emsd.report.page import render
-    from emsd.report.sources import from_simulation
+    from emsd.tools.report.page import render
+    from emsd.tools.report.sources import from_simulation
 
     named = (Path(name) for name in (config, vs_config, cycle) if name)
     refuse_to_overwrite(out, *sources, *vs, *named)
@@ -144,10 +144,10 @@ def _plan_files(
     window: "Window",
     what_if: bool,
 ) -> Callable[[], "Run"]:
-    from emsd.logs.log_file import log_format
-    from emsd.report.output_file import output_columns
-    from emsd.report.sources import from_output, from_replay
-    from emsd.vehicle import load_vehicle
+    from emsd.common.vehicle import load_vehicle
+    from emsd.tools.logs.log_file import log_format
+    from emsd.tools.report.output_file import output_columns
+    from emsd.tools.report.sources import from_output, from_replay
 
     vehicle = load_vehicle(config) if config else None
     if all(map(output_columns, paths)) and not (what_if or columns.chosen):
@@ -159,7 +159,7 @@ def _plan_files(
 
 def _print(runs: list["Run"], out: Path, as_json: bool) -> None:
     from emsd.cli.printing import console_unless_json
-    from emsd.report.figures import figures
+    from emsd.tools.report.figures import figures
 
     warnings = list(dict.fromkeys(warning for run in runs for warning in run.warnings))
     results = list(map(figures, runs))

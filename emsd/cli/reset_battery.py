@@ -15,8 +15,8 @@ from emsd.common.errors import UserError, reason
 @json_option
 def reset_battery(config: str, as_json: bool) -> None:
     """Register a new battery, and keep the old one's record. Stop the daemon first."""
-    from emsd.storage.folder import InUseError, StateFolder
-    from emsd.vehicle import load_vehicle
+    from emsd.common.storage.folder import InUseError, StateFolder
+    from emsd.common.vehicle import load_vehicle
 
     settings = load_vehicle(config).settings
     path, kept = Path(settings.state.directory), None

@@ -20,8 +20,8 @@ from emsd.cli.options import (
 from emsd.cli.simulation import SIMULATED_CONFIG, prepare, simulation_options
 
 if TYPE_CHECKING:
-    from emsd.simulator.scenarios import Scenario
-    from emsd.vehicle import Vehicle
+    from emsd.common.vehicle import Vehicle
+    from emsd.tools.simulator.scenarios import Scenario
 
 
 @click.command()
@@ -59,10 +59,10 @@ def sim(
     overload, errand, binary-test, sensor-modes, silent-watch,
     cold-starts, cold-starts-aged or seasons.
     """
-    from emsd.analysis.trace import open_trace
     from emsd.cli.printing import print_summary
-    from emsd.simulator.closed_loop import COLUMNS
-    from emsd.simulator.runs import simulate
+    from emsd.tools.replay.trace import open_trace
+    from emsd.tools.simulator.closed_loop import COLUMNS
+    from emsd.tools.simulator.runs import simulate
 
     if duration and not live:
         raise click.UsageError("--duration goes with --live.")
@@ -87,8 +87,8 @@ def _run_live(
     as_json: bool,
     duration_s: float,
 ) -> None:
-    from emsd.analysis.trace import open_trace
-    from emsd.simulator.live import COLUMNS, LiveVehicle
+    from emsd.tools.replay.trace import open_trace
+    from emsd.tools.simulator.live import COLUMNS, LiveVehicle
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), open_trace(out, COLUMNS, live=True) as write_row:

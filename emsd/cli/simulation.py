@@ -10,8 +10,8 @@ import click
 from emsd.common.errors import UserError, suggest
 
 if TYPE_CHECKING:
-    from emsd.simulator.scenarios import Scenario
-    from emsd.vehicle import Vehicle
+    from emsd.common.vehicle import Vehicle
+    from emsd.tools.simulator.scenarios import Scenario
 
 SIMULATED_CONFIG = "bus-24v"
 STRATEGIES = click.Choice(["configured", "stock", "constant", "uncontrolled"])
@@ -59,12 +59,12 @@ def prepare(
     live: bool = False,
 ) -> tuple["Vehicle", "Scenario", dict[str, Any]]:
     """What to simulate, and what the summary says about it."""
-    from emsd.simulator.chassis import chassis_for
-    from emsd.simulator.cycle import load_cycle
-    from emsd.simulator.injected_faults import parse_injected_fault
-    from emsd.simulator.runs import changed, with_strategy
-    from emsd.simulator.scenarios import DRIVE_SOC_PCT, SCENARIOS, drive
-    from emsd.vehicle import load_vehicle
+    from emsd.common.vehicle import load_vehicle
+    from emsd.tools.simulator.chassis import chassis_for
+    from emsd.tools.simulator.cycle import load_cycle
+    from emsd.tools.simulator.injected_faults import parse_injected_fault
+    from emsd.tools.simulator.runs import changed, with_strategy
+    from emsd.tools.simulator.scenarios import DRIVE_SOC_PCT, SCENARIOS, drive
 
     if scenario not in SCENARIOS:
         raise click.UsageError(f"no scenario {scenario}. {suggest(scenario, SCENARIOS)}")

@@ -16,7 +16,7 @@ from emsd.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from emsd.logs.columns import Columns
+    from emsd.tools.logs.columns import Columns
 
 _MARGINS = (
     ("gain margin", "gain_margin", "{:.1f}"),
@@ -49,8 +49,8 @@ def tune(
     """Tune the regulator from a recorded step or binary test."""
     require_extra("tune", "fit")
     from emsd.common.replacing import replacing
-    from emsd.tuning.tune import overlay_toml, tune_regulator
-    from emsd.vehicle import load_vehicle
+    from emsd.common.vehicle import load_vehicle
+    from emsd.tools.tuning.tune import overlay_toml, tune_regulator
 
     refuse_to_overwrite(out, log, *([Path(config)] if config else []))
     vehicle = load_vehicle(config) if config else None

@@ -1,1 +1,1 @@
-"""Small things that know nothing of batteries or buses."""
+"""What more than one of the daemon, the tools and the fleet's server use."""

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import TextIO
 
 from emsd.common.errors import UserError, Warn
-from emsd.common.limits import LONGEST_LOG_LINE_CHARS
+from emsd.common.limits import MAX_LOG_LINE_CHARS
 from emsd.common.textfile import bounded_blocks
 
 DELIMITERS = ",;\t|"
-MOST_LINES_ABOVE_HEADER = 100
+MAX_LINES_ABOVE_HEADER = 100
 SAMPLED_ROWS = 1000
 
 _EMPTY = {"", "-", "na", "n/a", "#n/a", "null", "none"}
@@ -133,9 +133,9 @@ class CsvTable:
                 if not self._row_chars:
                     self._row_line_number = self._line_number
                 self._row_chars += len(line)
-                if self._row_chars > LONGEST_LOG_LINE_CHARS:
+                if self._row_chars > MAX_LOG_LINE_CHARS:
                     raise self.error(
-                        f"not valid CSV: a row is over the limit of {LONGEST_LOG_LINE_CHARS} "
+                        f"not valid CSV: a row is over the limit of {MAX_LOG_LINE_CHARS} "
                         "characters. Look for an unclosed quote."
                     )
                 yield line
@@ -148,7 +148,7 @@ class CsvTable:
         return self._key in map(plain_name, headings)
 
     def _find_header(self, wanted: str) -> tuple[str, list[str]]:
-        lines_left = MOST_LINES_ABOVE_HEADER
+        lines_left = MAX_LINES_ABOVE_HEADER
         while lines_left and self._read_on():
             line = self._take_line()
             lines_left -= not line.startswith("#")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from pathlib import Path
 
-MOST_NAMES_LISTED = 16
+MAX_NAMES_LISTED = 16
 
 Warn = Callable[[str], None]
 
@@ -24,8 +24,8 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if close:
         return f"Did you mean {by_lower_case[close[0]]}?"
     names = sorted(by_lower_case.values())
-    more = ", ..." if len(names) > MOST_NAMES_LISTED else "."
-    return f"Known: {', '.join(names[:MOST_NAMES_LISTED]) or 'none'}{more}"
+    more = ", ..." if len(names) > MAX_NAMES_LISTED else "."
+    return f"Known: {', '.join(names[:MAX_NAMES_LISTED]) or 'none'}{more}"
 
 
 def printable(message: str) -> str:

@@ -7,9 +7,9 @@ from math import inf
 from emsd.common.errors import reason
 
 FIRST_WAIT_S = 0.1
-LONGEST_WAIT_S = 5.0
+MAX_WAIT_S = 5.0
 STEADY_AFTER_S = 10.0
-MOST_TOLD = 8
+MAX_TOLD = 8
 
 log = logging.getLogger(__name__)
 
@@ -34,9 +34,9 @@ class Retry:
         self._up_since_s = inf
         self._tell(logging.WARNING, f"{reason(error)}; trying again")
         await asyncio.sleep(self._wait_s)
-        self._wait_s = min(2 * self._wait_s, LONGEST_WAIT_S)
+        self._wait_s = min(2 * self._wait_s, MAX_WAIT_S)
 
     def _tell(self, level: int, news: str) -> None:
-        if news not in self._told and len(self._told) < MOST_TOLD:
+        if news not in self._told and len(self._told) < MAX_TOLD:
             self._told.add(news)
             log.log(level, "%s: %s", self._link, news)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, TextIO
 
 from emsd.common.errors import UserError
-from emsd.common.limits import LONGEST_LOG_LINE_CHARS, in_words
+from emsd.common.limits import MAX_LOG_LINE_CHARS, in_words
 
 BLOCK_CHARS = 32768  # less than the longest line
 
@@ -77,17 +77,17 @@ def bounded_blocks(path: Path, text: TextIO) -> Iterator[str]:
     while block := text.read(BLOCK_CHARS):
         lines, newline, line = block.rpartition("\n")
         number += block.count("\n")
-        line += text.readline(LONGEST_LOG_LINE_CHARS + 1)
-        while len(line) > LONGEST_LOG_LINE_CHARS:
+        line += text.readline(MAX_LOG_LINE_CHARS + 1)
+        while len(line) > MAX_LOG_LINE_CHARS:
             # A logger that loses power can leave whole blocks of NULs.
             line = re.sub("\0+", "\0", line)
-            if len(line) > LONGEST_LOG_LINE_CHARS:
+            if len(line) > MAX_LOG_LINE_CHARS:
                 raise UserError(
-                    f"{path}, line {number}: over the limit of {LONGEST_LOG_LINE_CHARS} "
+                    f"{path}, line {number}: over the limit of {MAX_LOG_LINE_CHARS} "
                     "characters. Each row or frame needs a line of its own."
                 )
             if not line.endswith("\n"):
-                line += text.readline(LONGEST_LOG_LINE_CHARS + 1)
+                line += text.readline(MAX_LOG_LINE_CHARS + 1)
         number += 1
         yield lines + newline + line
 

@@ -7,7 +7,7 @@ cdef class Core:
     cdef CrankRing ring
     cdef Source sources[MAX_SOURCES]
     cdef int source_count
-    cdef public Tape tape
+    cdef public RecordBuffer record_buffer
 
     def __init__(self, params):
         self.params = params
@@ -39,8 +39,8 @@ cdef class Core:
         resume_from(working, &self.state, &self.ring)
 
     cpdef void pass_outage(self, double outage_s) noexcept:
-        if self.tape is not None:
-            self.tape.add(Tag(OUTAGE, 0, 0), self.state.time_s, outage_s)
+        if self.record_buffer is not None:
+            self.record_buffer.add(Tag(OUTAGE, 0, 0), self.state.time_s, outage_s)
         forget_samples(&self.state)
         diagnosis_pass_outage(&self.state.diagnosis, outage_s if outage_s >= 0.0 else NAN)
         if outage_s >= 0.0:
@@ -76,15 +76,15 @@ cdef class Core:
             &self.state.inputs[<int>source.input], source, slot, sender, value, time_s,
             self.state.power.period_s,
         )
-        if self.tape is not None:
-            self.tape.add(Tag(SAMPLE, slot, sender), time_s, value)
+        if self.record_buffer is not None:
+            self.record_buffer.add(Tag(SAMPLE, slot, sender), time_s, value)
 
     cpdef set_condition(self, int fault, bint present):
         if not 0 <= fault < FAULT_COUNT:
             raise IndexError("no such fault")
         self.state.faults.present[fault] = present
-        if self.tape is not None:
-            self.tape.add(Tag(CONDITION, fault, present), self.state.time_s, 0.0)
+        if self.record_buffer is not None:
+            self.record_buffer.add(Tag(CONDITION, fault, present), self.state.time_s, 0.0)
 
     def debounce_s(self, int fault, bint present):
         if not 0 <= fault < FAULT_COUNT:
@@ -94,8 +94,8 @@ cdef class Core:
 
     cpdef void step(self, double time_s) noexcept:
         step(&self.state, &self.ring, &self.params, time_s)
-        if self.tape is not None:
-            self.tape.add_step(&self.state)
+        if self.record_buffer is not None:
+            self.record_buffer.add_step(&self.state)
 
     def finish(self):
         cdef CrankCapture* capture = &self.state.capture
@@ -145,7 +145,7 @@ cdef class Core:
     @property
     def vehicle_awake(self):
         cdef const Power* power = &self.state.power
-        return power.heard and power.mode > KEY_RECENTLY_OUT and not is_hushed(power)
+        return power.heard and power.mode > KEY_RECENTLY_OUT and not transmit_inhibited(power)
 
     @property
     def requesting(self):

@@ -2,9 +2,9 @@
 
 from cpython.exc cimport PyErr_CheckSignals
 
-cdef double CAN_ROWS_PER_S = 10.0
-cdef double OUT_OF_ORDER_S = 1e-5
-cdef int MOST_CHANNELS_NAMED = 16
+cdef const double CAN_ROWS_PER_S = 10.0
+cdef const double OUT_OF_ORDER_S = 1e-5
+cdef const int MAX_CHANNELS_NAMED = 16
 
 
 cdef class FramePlayer:
@@ -44,7 +44,7 @@ cdef class FramePlayer:
             if channel is not None and channel != str(frame.channel):
                 continue
             if self.receive(frame, self.time_s):
-                if len(self.channels) < MOST_CHANNELS_NAMED:
+                if len(self.channels) < MAX_CHANNELS_NAMED:
                     self.channels.add(frame.channel)
                 self.watch.step(self.time_s)
         if start_s + self.rows / CAN_ROWS_PER_S <= self.time_s:

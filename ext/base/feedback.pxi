@@ -1,12 +1,12 @@
 # The best battery voltage that the inputs offer.
 
 # Outside this, the reading is not of a battery with the configured number of cells.
-cdef double LOWEST_V_PER_CELL = 1.4
-cdef double HIGHEST_V_PER_CELL = 3.0
+cdef const double LOWEST_V_PER_CELL = 1.4
+cdef const double HIGHEST_V_PER_CELL = 3.0
 PLAUSIBLE_V_PER_CELL = LOWEST_V_PER_CELL, HIGHEST_V_PER_CELL
 
-cdef double SUPPLY_OFFSET_KNOWN_S = 60.0
-cdef double SUPPLY_OFFSET_LAG_S = 10.0 * SECONDS_PER_HOUR  # a drifting sensor teaches little
+cdef const double SUPPLY_OFFSET_KNOWN_S = 60.0
+cdef const double SUPPLY_OFFSET_LAG_S = 10.0 * 3600.0  # a drifting sensor teaches little
 
 
 cdef struct SupplyOffset:  # the sensor's voltage less the ECU's (Kjelldal 2011, future work)

@@ -8,9 +8,9 @@ cpdef enum Pace:
     STEPPED      # as LOGGED, from a plant whose step may shrink for good
 
 # A logged measurement is overdue after this many of the longest gaps its column has shown.
-cdef double LOGGED_GAPS = 10.0
-cdef double STEPPED_GAP_KEPT = 0.9  # of the longest gap, at each sample
-cdef double UNUSED_POWER_MODE = 8.0
+cdef const double LOGGED_GAPS = 10.0
+cdef const double STEPPED_GAP_KEPT = 0.9  # of the longest gap, at each sample
+cdef const double UNUSED_POWER_MODE = 8.0
 
 
 cdef struct Source:

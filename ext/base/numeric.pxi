@@ -1,7 +1,7 @@
 # Small numerical helpers.
 
-cdef double SECONDS_PER_HOUR = 3600.0
-cdef double SECONDS_PER_DAY = 86400.0
+cdef const double SECONDS_PER_HOUR = 3600.0
+cdef const double SECONDS_PER_DAY = 86400.0
 
 
 cdef struct Table:

@@ -13,15 +13,15 @@ cpdef enum SensorMode:
     ENGINE_OFF = 2
     ENGINE_ON = 3
 
-cdef double ENGINE_OFF_PERIOD_S = 1.0
-cdef double ENGINE_ON_PERIOD_S = 0.005
-cdef double POWER_MODE_AWAITED_S = 0.3
+cdef const double ENGINE_OFF_PERIOD_S = 1.0
+cdef const double ENGINE_ON_PERIOD_S = 0.005
+cdef const double POWER_MODE_AWAITED_S = 0.3
 # An engine ECU that reports 0 rpm may be awake only because it hears emsd.
-cdef double HUSHED_AFTER_S = 60.0
+cdef const double TRANSMIT_INHIBIT_S = 60.0
 
 # Without a power mode or an engine speed: currents as multiples of the capacity per hour.
-cdef double CRANK_C_RATE = 1.25
-cdef double IN_USE_C_RATE = 0.01
+cdef const double CRANK_C_RATE = 1.25
+cdef const double IN_USE_C_RATE = 0.01
 
 
 cdef struct Power:
@@ -44,8 +44,8 @@ cdef void power_init(Power* power) noexcept nogil:
     power.engine_off_s = INFINITY
 
 
-cdef inline bint is_hushed(const Power* power) noexcept nogil:
-    return power.at_rest_s > HUSHED_AFTER_S
+cdef inline bint transmit_inhibited(const Power* power) noexcept nogil:
+    return power.at_rest_s > TRANSMIT_INHIBIT_S
 
 
 cdef double power_mode_from(

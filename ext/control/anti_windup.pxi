@@ -4,40 +4,41 @@
 # So the integral may run only a little ahead of the part that the voltage has answered. If that
 # little is not answered either, it is withdrawn, and tried again later and more slowly.
 
-cdef double ANSWER_V_PER_CELL = 0.008
-cdef double ANSWER_FILTER_S = 0.1
-cdef double AHEAD_ANSWERS = 3.5
-cdef double MIN_PLANT_GAIN = 0.4  # an answer accounts for at most its size over this
-cdef double RETRY_S = 10.0
-cdef double RETRY_SPEED_RATIO = 1.3  # a faster generator may answer where a slow one could not
+cdef const double ANSWER_V_PER_CELL = 0.008
+cdef const double ANSWER_FILTER_S = 0.1
+cdef const double AHEAD_ANSWERS = 3.5
+cdef const double MIN_PLANT_GAIN = 0.4  # an answer accounts for at most its size over this
+cdef const double RETRY_S = 10.0
+# A faster generator may answer where a slow one could not.
+cdef const double RETRY_SPEED_RATIO = 1.3
 # After a load step the answer must come at once, since the load may soon go again. Otherwise there
 # is time to wait for the slowest ECU.
-cdef double LOAD_STEP_V_PER_CELL = 0.012
-cdef double SMOOTH_V_PER_CELL_S = 0.08
-cdef double SLOWEST_ANSWER_S = 4.5
+cdef const double LOAD_STEP_V_PER_CELL = 0.012
+cdef const double SMOOTH_V_PER_CELL_S = 0.08
+cdef const double SLOWEST_ANSWER_S = 4.5
 
 # A dip this deep, once the field has had time to build, is no cable drop: the generator is taking
 # up a load on its ramp, or cannot.
-cdef double DEEP_DIP_V_PER_CELL = 0.08
-cdef double FIELD_BUILD_S = 0.3
-cdef double RAMP_WAIT_S = 3.0
-cdef double RISE_LAG_S = 0.5
-cdef double RISING_V_PER_CELL = 0.006  # over the voltage with that lag
+cdef const double DEEP_DIP_V_PER_CELL = 0.08
+cdef const double FIELD_BUILD_S = 0.3
+cdef const double RAMP_WAIT_S = 3.0
+cdef const double RISE_LAG_S = 0.5
+cdef const double RISING_V_PER_CELL = 0.006  # over the voltage with that lag
 
-cdef double CAUTIOUS_GAIN = 0.4
-cdef double CAUTIOUS_S = 12.0
+cdef const double CAUTIOUS_GAIN = 0.4
+cdef const double CAUTIOUS_S = 12.0
 
 # What is added for a load overshoots when the load goes. If it keeps coming and going, the
 # correction stays near that for the lighter load.
-cdef double PULSE_PERIOD_S = 14.0  # or less; up to PULSING_S on a generator with a ramp
-cdef double PULSING_GAIN = 0.04
-cdef double PULSING_S = 60.0
-cdef double PULSING_FROM_V_PER_CELL = 2.15  # a battery that may be discharging cannot wait
+cdef const double PULSE_PERIOD_S = 14.0  # or less; up to PULSING_S on a generator with a ramp
+cdef const double PULSING_GAIN = 0.04
+cdef const double PULSING_S = 60.0
+cdef const double PULSING_FROM_V_PER_CELL = 2.15  # a battery that may be discharging cannot wait
 
 # A load that goes can pass for an answer. So over a longer time, the best voltage must rise too.
-cdef double REVIEW_S = 20.0
+cdef const double REVIEW_S = 20.0
 
-cdef double OVER_V_PER_CELL = 0.1  # an over-voltage, which is always acted on
+cdef const double OVER_V_PER_CELL = 0.1  # an over-voltage, which is always acted on
 
 
 cdef struct Review:

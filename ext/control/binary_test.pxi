@@ -1,7 +1,7 @@
 # A pseudo-random test signal for `emsd tune`. It goes only below the target.
 
-cdef double TEST_STEP_V_PER_CELL = 0.04
-cdef double TEST_BIT_S = 1.0
+cdef const double TEST_STEP_V_PER_CELL = 0.04
+cdef const double TEST_BIT_S = 1.0
 
 
 cdef struct BinaryTest:

@@ -1,12 +1,12 @@
 # The baseline: the controller of Kjelldal 2011, chapter 6.
 # 0.0268 + 0.04065 / (z - 1) + 0.1342 (z - 1) / z, every 0.5 s, behind a filter at 0.25 Hz.
 
-cdef double PAPER_KP = 0.0268
-cdef double PAPER_KI = 0.04065
-cdef double PAPER_KD = 0.1342
-cdef double PAPER_PERIOD_S = 0.5
-cdef double PAPER_FILTER_S = 0.63662
-cdef double PAPER_DEADBAND_V = 0.05
+cdef const double PAPER_KP = 0.0268
+cdef const double PAPER_KI = 0.04065
+cdef const double PAPER_KD = 0.1342
+cdef const double PAPER_PERIOD_S = 0.5
+cdef const double PAPER_FILTER_S = 0.63662
+cdef const double PAPER_DEADBAND_V = 0.05
 
 
 cdef struct BusPaper:

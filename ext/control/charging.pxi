@@ -1,28 +1,28 @@
 # Charging for the battery's life: the stage, and the voltage and current that it allows.
 # The stages are those of common alternator regulators. Their thresholds are assumptions.
 
-cdef double BOOST_FADES_OVER_PCT = 15.0
-cdef double BOOST_FADES_OVER_K = 15.0  # and is gone a third of that under charging.hot_c
+cdef const double BOOST_FADES_OVER_PCT = 15.0
+cdef const double BOOST_FADES_OVER_K = 15.0  # and is gone a third of that under charging.hot_c
 # Slow enough that lamps do not show a change of stage.
-cdef double STAGE_RAMP_V_PER_CELL_S = 0.01
+cdef const double STAGE_RAMP_V_PER_CELL_S = 0.01
 # Under this a float voltage would no longer keep the battery full.
-cdef double LOWEST_FLOAT_V_PER_CELL = 2.18
+cdef const double LOWEST_FLOAT_V_PER_CELL = 2.18
 
-cdef double AT_TARGET_V_PER_CELL = 0.02
-cdef double AT_TARGET_S = 30.0
+cdef const double AT_TARGET_V_PER_CELL = 0.02
+cdef const double AT_TARGET_S = 30.0
 # A full battery is not this low unless it is being discharged.
-cdef double SAGGING_V_PER_CELL = 2.08
-cdef double SAGGING_S = 30.0
+cdef const double SAGGING_V_PER_CELL = 2.08
+cdef const double SAGGING_S = 30.0
 # Nor does it take this much at a float voltage.
-cdef double REBULK_C_RATE = 0.05
-cdef double REBULK_RISE = 1.5
-cdef double HIGH_CURRENT_S = 300.0
-cdef double RUNAWAY_LIMIT_C_RATE = 0.02
-cdef double STILL_FILLING_TAILS = 2.0
-cdef double STILL_FILLING_SLOWNESS = 2.0
+cdef const double REBULK_C_RATE = 0.05
+cdef const double REBULK_RISE = 1.5
+cdef const double HIGH_CURRENT_S = 300.0
+cdef const double RUNAWAY_LIMIT_C_RATE = 0.02
+cdef const double STILL_FILLING_TAILS = 2.0
+cdef const double STILL_FILLING_SLOWNESS = 2.0
 # With no current, a battery that is over this before the start needs only so long at the target.
-cdef double STILL_CHARGED_V_PER_CELL = 2.08
-cdef double TOP_UP_S = SECONDS_PER_HOUR
+cdef const double STILL_CHARGED_V_PER_CELL = 2.08
+cdef const double TOP_UP_S = 3600.0
 
 
 cdef struct Charging:

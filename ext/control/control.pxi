@@ -1,8 +1,8 @@
 # From the inputs to the request: stage, mode, current control, regulator, supervisor, limiter.
 
 # Keeps the code from flickering when the regulator's output sits between two of them.
-cdef double REGULATING_HYSTERESIS_STEPS = 0.15
-cdef double SLOWDOWN = 8.0  # of a loop that has oscillated
+cdef const double REGULATING_HYSTERESIS_STEPS = 0.15
+cdef const double SLOWDOWN = 8.0  # of a loop that has oscillated
 
 
 cdef struct Control:

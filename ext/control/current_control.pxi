@@ -4,34 +4,34 @@
 # The voltage at which the battery would take the wanted current is V + R (wanted - I). V and I are
 # measured at the same instant, so the generator's delay does not enter, and nothing can wind up.
 
-cdef double MEASURE_LAG_S = 0.1
-cdef double SETPOINT_LAG_S = 0.3
-cdef double OVER_LIMIT_S = 0.3  # outlasts a load dump
+cdef const double MEASURE_LAG_S = 0.1
+cdef const double SETPOINT_LAG_S = 0.3
+cdef const double OVER_LIMIT_S = 0.3  # outlasts a load dump
 # A limit this low, or one just met, would be passed by a step: the voltage rises by the current.
-cdef double LOW_LIMIT_C_RATE = 0.6
-cdef double LIMIT_REMEMBERED_S = 600.0
+cdef const double LOW_LIMIT_C_RATE = 0.6
+cdef const double LIMIT_REMEMBERED_S = 600.0
 # A discharge that lasts asks for ever more: the battery's resistance may be higher than assumed, or
 # the request under the ECU's clamp.
-cdef double LASTING_DISCHARGE_C_RATE = 0.005
-cdef double DISCHARGE_RISE_V_PER_CELL_S = 0.006
-cdef double MAX_DISCHARGE_RISE_V_PER_CELL = 0.04
-cdef double SMALL_C_RATE = 0.03
-cdef double ABOVE_REST_V_PER_CELL = 0.02
+cdef const double LASTING_DISCHARGE_C_RATE = 0.005
+cdef const double DISCHARGE_RISE_V_PER_CELL_S = 0.006
+cdef const double MAX_DISCHARGE_RISE_V_PER_CELL = 0.04
+cdef const double SMALL_C_RATE = 0.03
+cdef const double ABOVE_REST_V_PER_CELL = 0.02
 
 # On charge, R is many times the ohmic resistance. It is measured from each quick change, and too
 # high a value would make the loop swing, so it is believed slowly and only in part.
-cdef double SLOPE_STEP_V_PER_CELL = 0.012
-cdef double SLOPE_WITHIN_S = 2.0
-cdef double SLOPE_BELIEVED = 0.7
-cdef double SLOPE_GROWTH = 1.5
-cdef double HIGHEST_SLOPE = 10.0  # over regulator.battery_mohm
+cdef const double SLOPE_STEP_V_PER_CELL = 0.012
+cdef const double SLOPE_WITHIN_S = 2.0
+cdef const double SLOPE_BELIEVED = 0.7
+cdef const double SLOPE_GROWTH = 1.5
+cdef const double HIGHEST_SLOPE = 10.0  # over regulator.battery_mohm
 
 # The battery accepts no more when this rise brings less than that current (Liberatti 2013, 7.3).
-cdef double PUSH_V_PER_CELL = 0.05
-cdef double ACCEPTED_C_RATE = 0.01
-cdef double PUSH_FROM_V_PER_CELL = 2.25
-cdef double SHORT_SHARE = 0.8
-cdef double PUSH_AGAIN_S = 60.0
+cdef const double PUSH_V_PER_CELL = 0.05
+cdef const double ACCEPTED_C_RATE = 0.01
+cdef const double PUSH_FROM_V_PER_CELL = 2.25
+cdef const double SHORT_SHARE = 0.8
+cdef const double PUSH_AGAIN_S = 60.0
 
 
 cdef struct CurrentControl:

@@ -2,10 +2,10 @@
 
 # Whatever the current sensor says, a current limit leaves the battery on charge: or, if it is hot,
 # fit to start the engine.
-cdef double CHARGING_FLOOR_V_PER_CELL = 2.13  # a full battery's OCV
-cdef double HOT_FLOOR_V_PER_CELL = 2.05
-cdef double FAILED_FLOOR_V_PER_CELL = 2.0     # the vehicle's own electrics need this much
-cdef double RAMP_FROM_V_PER_CELL = 2.1
+cdef const double CHARGING_FLOOR_V_PER_CELL = 2.13  # a full battery's OCV
+cdef const double HOT_FLOOR_V_PER_CELL = 2.05
+cdef const double FAILED_FLOOR_V_PER_CELL = 2.0     # the vehicle's own electrics need this much
+cdef const double RAMP_FROM_V_PER_CELL = 2.1
 
 
 cdef struct Demand:

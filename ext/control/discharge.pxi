@@ -1,17 +1,17 @@
 # The supervisor's answers to a discharge that was not meant.
 
-cdef double DROP_RISE_V_PER_CELL_S = 0.015
-cdef double DROP_FALL_V_PER_CELL_S = 0.002
-cdef double MAX_DROP_V_PER_CELL = 0.15
-cdef double UNINTENDED_S = 3.0
-cdef double CURRENT_LAG_S = 0.5
-cdef double FLOOR_RISE_V_PER_CELL_S = 0.03
-cdef double FLOOR_FALL_V_PER_CELL_S = 0.005
-cdef double FLOOR_OVER_V_PER_CELL = 0.08  # the battery; if that is no help, it is an overload
+cdef const double DROP_RISE_V_PER_CELL_S = 0.015
+cdef const double DROP_FALL_V_PER_CELL_S = 0.002
+cdef const double MAX_DROP_V_PER_CELL = 0.15
+cdef const double UNINTENDED_S = 3.0
+cdef const double CURRENT_LAG_S = 0.5
+cdef const double FLOOR_RISE_V_PER_CELL_S = 0.03
+cdef const double FLOOR_FALL_V_PER_CELL_S = 0.005
+cdef const double FLOOR_OVER_V_PER_CELL = 0.08  # the battery; if that is no help, it is an overload
 # Lost charge, in nameplate capacities. An ordinary auto-stop is put back within the current limit.
-cdef double RUNNING_DEFICIT_FROM = 0.0002
-cdef double STOPS_DEFICIT_FROM = 0.01
-cdef double MAX_DEFICIT = 0.1
+cdef const double RUNNING_DEFICIT_FROM = 0.0002
+cdef const double STOPS_DEFICIT_FROM = 0.01
+cdef const double MAX_DEFICIT = 0.1
 
 
 cdef struct Deficit:

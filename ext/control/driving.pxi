@@ -1,14 +1,14 @@
 # What the driver is doing, from the trends of the inputs: the terms of the conditions in
 # Liberatti 2013, section 5.2. The thresholds are assumptions.
 
-cdef double SPEED_TREND_S = 0.4
-cdef double STILL_DECELERATING = 0.25
-cdef double FOOT_TREND_S = 0.2
-cdef double NO_FUEL_L_PER_H = 0.025  # half of J1939's step
-cdef double FUEL_FALL_L_PER_H_S = 0.1
-cdef double RELEASED_PEDAL_PCT = 1.0
+cdef const double SPEED_TREND_S = 0.4
+cdef const double STILL_DECELERATING = 0.25
+cdef const double FOOT_TREND_S = 0.2
+cdef const double NO_FUEL_L_PER_H = 0.025  # half of J1939's step
+cdef const double FUEL_FALL_L_PER_H_S = 0.1
+cdef const double RELEASED_PEDAL_PCT = 1.0
 # In an upshift the engine falls against the road speed, by a quarter or so within a second.
-cdef double UPSHIFT_PER_S = 0.1
+cdef const double UPSHIFT_PER_S = 0.1
 
 
 cdef struct Driving:

@@ -1,19 +1,19 @@
 # Fuel economy: the five regions of SOC, and whether the battery or the generator feeds the loads.
 # Liberatti 2013, section 6.4; the stock logic is his section 6.1.
 
-cdef double REGION_PERIOD_S = 1.0
-cdef double REGION_HYSTERESIS_PCT = 0.5
-cdef double AT_FLOOR_V_PER_CELL = 0.01
-cdef double AT_FLOOR_S = 2.0
-cdef double SHORTEST_SUPPLY_S = 10.0
+cdef const double REGION_PERIOD_S = 1.0
+cdef const double REGION_HYSTERESIS_PCT = 0.5
+cdef const double AT_FLOOR_V_PER_CELL = 0.01
+cdef const double AT_FLOOR_S = 2.0
+cdef const double MIN_SUPPLY_S = 10.0
 
 # A discharge hides a broken belt, so it pauses until the generator has carried the loads.
-cdef double MAX_UNPROVEN_S = 180.0
-cdef double PROOF_S = 20.0
-cdef double PROOF_C_RATE = -0.04
-cdef double PROOF_LAG_S = 2.0
+cdef const double MAX_UNPROVEN_S = 180.0
+cdef const double PROOF_S = 20.0
+cdef const double PROOF_C_RATE = -0.04
+cdef const double PROOF_LAG_S = 2.0
 
-cdef double STOCK_FLOOR_V_PER_CELL = 2.05
+cdef const double STOCK_FLOOR_V_PER_CELL = 2.05
 
 
 cdef struct Economy:
@@ -82,7 +82,7 @@ cdef bint should_discharge(
         return economy.at_floor_s < AT_FLOOR_S and (
             economy.region == DISCHARGE or economy.spell_s < limits.discharge_s
         )
-    if inefficient and economy.spell_s >= SHORTEST_SUPPLY_S:
+    if inefficient and economy.spell_s >= MIN_SUPPLY_S:
         return True
     return economy.region != SUPPLY and economy.spell_s >= limits.supply_s
 

@@ -1,9 +1,9 @@
 # Charging where the engine makes electricity cheaply (Liberatti 2013, section 6.4).
 
-cdef double CHARGE_PERIOD_S = 0.1
-cdef double MAP_HYSTERESIS = 1.05
-cdef double CHEAP_FOR_S = 0.5
-cdef double DEAR_FOR_S = 1.5  # outlasts a gear change
+cdef const double CHARGE_PERIOD_S = 0.1
+cdef const double MAP_HYSTERESIS = 1.05
+cdef const double CHEAP_FOR_S = 0.5
+cdef const double DEAR_FOR_S = 1.5  # outlasts a gear change
 
 
 cdef struct EfficientCharge:

@@ -1,12 +1,12 @@
 # Whether anything but plain charging is allowed, and if not, why.
 
-cdef double ENABLE_HYSTERESIS_K = 2.0
-cdef double ENABLE_HYSTERESIS_PCT = 5.0
-cdef double LOW_VOLTAGE_V_PER_CELL = 0.05  # under economy.min_v
-cdef double STRAINED_S = 2.0
+cdef const double ENABLE_HYSTERESIS_K = 2.0
+cdef const double ENABLE_HYSTERESIS_PCT = 5.0
+cdef const double LOW_VOLTAGE_V_PER_CELL = 0.05  # under economy.min_v
+cdef const double STRAINED_S = 2.0
 # Plain charging hides a high load or a weak battery, so the next try must wait.
-cdef double STRAIN_REMEMBERED_S = 120.0
-cdef double CAUSE_REMEMBERED_S = 3.0
+cdef const double STRAIN_REMEMBERED_S = 120.0
+cdef const double CAUSE_REMEMBERED_S = 3.0
 
 
 cdef struct EnableConditions:

@@ -1,8 +1,8 @@
 # The generator's current and temperature, which no sensor gives (Liberatti 2013, chapter 4).
 
-cdef double FIELD_OFF_DUTY_PCT = 5.0
+cdef const double FIELD_OFF_DUTY_PCT = 5.0
 # It cools this many times slower than it warms. Assumed.
-cdef double COOLING_SLOWNESS = 3.0
+cdef const double COOLING_SLOWNESS = 3.0
 
 
 cdef struct Generator:

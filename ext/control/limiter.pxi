@@ -1,8 +1,8 @@
 # The limiter and the PWM code. Every request passes through here.
 
 # Rounding in volts per step must not cost a limit that falls exactly on a code.
-cdef double CODE_TOLERANCE = 1e-3
-cdef double BOUND_TOLERANCE = 0.05
+cdef const double CODE_TOLERANCE = 1e-3
+cdef const double BOUND_TOLERANCE = 0.05
 
 
 cdef struct Limiter:

@@ -1,18 +1,18 @@
 # Load management: asking for a faster idle and fewer loads when the battery is losing.
 # The steps by net loss and low voltage follow GM's power management. The rest is assumed.
 
-cdef double LOW_FOR_S = 2.0  # outlasts a motor's inrush
-cdef double RELEASE_SHARE = 0.5  # of the loss that called for the step
+cdef const double LOW_FOR_S = 2.0  # outlasts a motor's inrush
+cdef const double RELEASE_SHARE = 0.5  # of the loss that called for the step
 # With no current sensor, only a charging voltage shows that the generator keeps up again.
-cdef double CHARGING_V_PER_CELL = 2.17
-cdef double CHARGING_AGAIN_S = 60.0
+cdef const double CHARGING_V_PER_CELL = 2.17
+cdef const double CHARGING_AGAIN_S = 60.0
 
 # With the engine off: shares of start.warning_s at which the second and third steps come.
-cdef double SECOND_STEP_SHARE = 0.5
-cdef double THIRD_STEP_SHARE = 0.2
+cdef const double SECOND_STEP_SHARE = 0.5
+cdef const double THIRD_STEP_SHARE = 0.2
 # Shedding itself lengthens the time left, so it is taken back slowly.
-cdef double PARKED_RELEASE_S = 600.0
-cdef double LOADS_OUTAGE_S = 600.0  # after a longer one, the trip is taken to be over
+cdef const double PARKED_RELEASE_S = 600.0
+cdef const double LOADS_OUTAGE_S = 600.0  # after a longer one, the trip is taken to be over
 
 
 cdef struct Ladder:

@@ -2,9 +2,9 @@
 
 # A more cautious mode is entered at once. A bolder one only this long after it was last left, so
 # no input can make the modes chatter.
-cdef double REENTRY_S = 1.0
+cdef const double REENTRY_S = 1.0
 # A generator that is asked for nothing reports that it does not charge, and says so late.
-cdef double UNLOADED_STATUS_S = 5.0
+cdef const double UNLOADED_STATUS_S = 5.0
 
 
 cdef struct Choice:
@@ -42,7 +42,7 @@ cdef Choice without_generator(
         return Choice(OFF, BUS_SILENT)
     if power.sensor_mode != ENGINE_ON:
         return Choice(OFF, IGNITION_OFF)
-    if is_hushed(power):
+    if transmit_inhibited(power):
         return Choice(OFF, ENGINE_NOT_RUNNING)
     if now.auto_stopped:
         return Choice(AUTO_STOP, ENGINE_STOPPED)

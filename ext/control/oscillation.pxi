@@ -6,43 +6,45 @@
 # held still for a while. If the swing ends, the loop made it. A large, smooth swing that goes far
 # over the target again and again needs no such proof, since no load does that.
 
-cdef double SWING_V_PER_CELL = 0.02  # of the request, from one turning point to the next
-cdef double CURRENT_CONTROL_SWINGS = 2.5  # it takes turns between more codes
-cdef double LARGE_SWING_V_PER_CELL = 0.06
-cdef double MIN_PERIOD_S = 4.8  # for a small swing: noise makes a sound loop ring faster
-cdef double MAX_PERIOD_S = 32.0  # twice this, once the loop has been slowed
-cdef double PERIOD_TOLERANCE = 0.5
-cdef double MIN_LATE_PERIODS = 0.15
-cdef double MAX_LATE_PERIODS = 0.45  # more, and something else holds the voltage up
-cdef int LATE_HALF_CYCLES = 2
-cdef double MIN_VOLTAGE_SWING_SHARE = 0.4  # of the request's swing
-cdef double MAX_VOLTAGE_SWING_SHARE = 2.2
-cdef double MIN_ERROR_SHARE = 0.12  # the mean error over that swing; 0.32 for a sine wave
-cdef double NOISE_ERROR_SHARE = 0.3  # and over the ripple
-cdef double OVERSHOOT_SHARE = 0.12  # a generator at its limit never passes the target
-cdef double JUMP_SHARE = 0.4  # of the voltage's swing, between two samples
-cdef double HELD_OVER_V_PER_CELL = 0.04
-cdef double HELD_OVER_S = 1.2
-cdef double TARGET_MOVED_V_PER_CELL = 0.03
-cdef double OSCILLATION_LAG_S = 0.2  # against ripple
+cdef const double SWING_V_PER_CELL = 0.02  # of the request, from one turning point to the next
+cdef const double CURRENT_CONTROL_SWINGS = 2.5  # it takes turns between more codes
+cdef const double LARGE_SWING_V_PER_CELL = 0.06
+cdef const double MIN_PERIOD_S = 4.8  # for a small swing: noise makes a sound loop ring faster
+cdef const double MAX_PERIOD_S = 32.0  # twice this, once the loop has been slowed
+cdef const double PERIOD_TOLERANCE = 0.5
+cdef const double MIN_LATE_PERIODS = 0.15
+cdef const double MAX_LATE_PERIODS = 0.45  # more, and something else holds the voltage up
+cdef const int LATE_HALF_CYCLES = 2
+cdef const double MIN_VOLTAGE_SWING_SHARE = 0.4  # of the request's swing
+cdef const double MAX_VOLTAGE_SWING_SHARE = 2.2
+cdef const double MIN_ERROR_SHARE = 0.12  # the mean error over that swing; 0.32 for a sine wave
+cdef const double NOISE_ERROR_SHARE = 0.3  # and over the ripple
+cdef const double OVERSHOOT_SHARE = 0.12  # a generator at its limit never passes the target
+cdef const double JUMP_SHARE = 0.4  # of the voltage's swing, between two samples
+cdef const double HELD_OVER_V_PER_CELL = 0.04
+cdef const double HELD_OVER_S = 1.2
+cdef const double TARGET_MOVED_V_PER_CELL = 0.03
+cdef const double OSCILLATION_LAG_S = 0.2  # against ripple
 # A half cycle adds 1 to the score, or 2 if it is large. One that does not fit takes 1.
-cdef int OSCILLATION_SCORE = 5
-cdef int UNMISTAKABLE_HALF_CYCLES = 4  # one excursion can show in three
-cdef double SUSTAINED_SHARE = 0.5  # of the swing before; a sound loop's ringing dies faster
+cdef const int OSCILLATION_SCORE = 5
+cdef const int UNMISTAKABLE_HALF_CYCLES = 4  # one excursion can show in three
+cdef const double SUSTAINED_SHARE = 0.5  # of the swing before; a sound loop's ringing dies faster
 
-cdef double HOLD_SETTLES_PERIODS = 0.7  # the generator's delay is at most half a period
-cdef double HOLD_SETTLES_MAX_S = 7.0
-cdef double HOLD_WATCHES_PERIODS = 1.2
+cdef const double HOLD_SETTLES_PERIODS = 0.7  # the generator's delay is at most half a period
+cdef const double HOLD_SETTLES_MAX_S = 7.0
+cdef const double HOLD_WATCHES_PERIODS = 1.2
 # A load that comes in bursts can make a small swing. The hold then waits for the next burst.
-cdef double SMALL_DEVIATION_V_PER_CELL = 0.014
-cdef double SMALL_SWING_WATCH_S = 35.0
-cdef double QUIET_SHARE = 0.35  # of the voltage's deviation; a sound loop can double a load's swing
-cdef double HOLD_AGAIN_S = 20.0  # after the first that failed; 25 times this after the fifth
+cdef const double SMALL_DEVIATION_V_PER_CELL = 0.014
+cdef const double SMALL_SWING_WATCH_S = 35.0
+# Of the voltage's deviation; a sound loop can double a load's swing.
+cdef const double QUIET_SHARE = 0.35
+cdef const double HOLD_AGAIN_S = 20.0  # after the first that failed; 25 times this after the fifth
 # An overload or a load step also ends by itself, so one hold may not be enough. Each that ends the
 # swing counts 1, or 2 if the voltage was late, or 3 if it is then quiet without current control.
-cdef int HOLD_EVIDENCE = 3
-cdef double NEXT_HOLD_WITHIN_S = 240.0
-cdef double CHANGED_SPEED_RATIO = 1.15  # an overload that ends or begins can end the swing too
+cdef const int HOLD_EVIDENCE = 3
+cdef const double NEXT_HOLD_WITHIN_S = 240.0
+# An overload that ends or begins can end the swing too.
+cdef const double CHANGED_SPEED_RATIO = 1.15
 
 
 cdef struct Aim:  # a change of aim moves the request too, and is no oscillation

@@ -7,10 +7,10 @@ cdef enum:
     DELAY_SLOTS = 64
 
 # With the Smith predictor or recuperation, a rise is hurried: more is asked for at first.
-cdef double LEAD_GAIN = 4.0
-cdef double LEAD_FROM_V_PER_CELL = 0.005
-cdef double MOST_LEAD_V_PER_CELL = 0.04
-cdef double IN_TRANSIT_V_PER_CELL = 0.03
+cdef const double LEAD_GAIN = 4.0
+cdef const double LEAD_FROM_V_PER_CELL = 0.005
+cdef const double MAX_LEAD_V_PER_CELL = 0.04
+cdef const double IN_TRANSIT_V_PER_CELL = 0.03
 
 
 cdef struct Prediction:
@@ -69,7 +69,7 @@ cdef void prediction_step(
     if tuning.tuning == SMITH or params.recuperation.enabled:
         wanted_v += clamp(
             LEAD_GAIN * (to_go_v - LEAD_FROM_V_PER_CELL * cells) * (dt_s < tuning.lag_s / 8.0),
-            0.0, clamp(highest_v - correction_v - target_v, 0.0, MOST_LEAD_V_PER_CELL * cells),
+            0.0, clamp(highest_v - correction_v - target_v, 0.0, MAX_LEAD_V_PER_CELL * cells),
         )
     prediction.shaped_v = slew_limit(
         prediction.shaped_v, wanted_v, params.generator.slew_v_per_s * tuning.gain * dt_s

@@ -1,14 +1,14 @@
 # When the generator can run on the vehicle's momentum (Liberatti 2013, section 5.2).
 
-cdef double PEDAL_PRESSED_AGAIN_PCT = 1.5
-cdef double ENTRY_MARGIN = 1.1  # over the least engine and road speeds
+cdef const double PEDAL_PRESSED_AGAIN_PCT = 1.5
+cdef const double ENTRY_MARGIN = 1.1  # over the least engine and road speeds
 
 # Each entry moves the whole vehicle's voltage. One that brought next to no fuel cut makes the next
 # wait: for this long, and twice as long with each further miss.
-cdef double WORTHWHILE_CUT_S = 0.5
-cdef double FIRST_PAUSE_S = 4.0
-cdef double LONGEST_PAUSE_S = 60.0
-cdef double SURE_CUT_S = 0.5  # of zero fuel, which ends a pause
+cdef const double WORTHWHILE_CUT_S = 0.5
+cdef const double FIRST_PAUSE_S = 4.0
+cdef const double MAX_PAUSE_S = 60.0
+cdef const double SURE_CUT_S = 0.5  # of zero fuel, which ends a pause
 
 
 cdef struct Recuperation:
@@ -66,7 +66,7 @@ cdef bint may_enter(
 
 
 cdef void note_exit(Recuperation* recuperation) noexcept nogil:
-    recuperation.pause_s = clamp(2.0 * recuperation.pause_s, FIRST_PAUSE_S, LONGEST_PAUSE_S)
+    recuperation.pause_s = clamp(2.0 * recuperation.pause_s, FIRST_PAUSE_S, MAX_PAUSE_S)
     if recuperation.cut_s >= WORTHWHILE_CUT_S:
         recuperation.pause_s = 0.0
     recuperation.paused_left_s = recuperation.pause_s

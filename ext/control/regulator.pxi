@@ -1,17 +1,17 @@
 # The voltage regulator: a correction, added to the target, that brings the battery to it.
 # Kjelldal 2011, chapters 5 and 6; Liberatti 2013, section 7.1.
 
-cdef double IMC_FILTER_S = 0.05
-cdef double DERIVATIVE_FILTER_S = 0.1
+cdef const double IMC_FILTER_S = 0.05
+cdef const double DERIVATIVE_FILTER_S = 0.1
 
 # A load step's dip or peak is over before the generator could answer it, so the regulator sees
 # only this much of it. An over-voltage that outlasts any load dump is seen in full.
-cdef double TRANSIENT_V_PER_CELL = 0.05
-cdef double LOAD_DUMP_S = 0.25
+cdef const double TRANSIENT_V_PER_CELL = 0.05
+cdef const double LOAD_DUMP_S = 0.25
 
 # A discharging battery that is above its target, yet under this, has an idle generator.
-cdef double IDLE_V_PER_CELL = 2.3
-cdef double IDLE_ABOVE_V_PER_CELL = 0.012
+cdef const double IDLE_V_PER_CELL = 2.3
+cdef const double IDLE_ABOVE_V_PER_CELL = 0.012
 
 
 cdef struct PidGains:

@@ -9,11 +9,11 @@
 #
 # It reads the measurements and the diagnosis, and none of the regulator's state.
 
-cdef double OFF_TARGET_V_PER_CELL = 0.01
-cdef double OFF_TARGET_S = 2.0
-cdef double OFF_TARGET_LAG_S = 0.3  # against ripple
-cdef double RUNAWAY_LIMIT_V_PER_CELL = 2.21
-cdef double LOOP_RETRY_S = 10.0 * SECONDS_PER_HOUR  # of regulating; the ECU may have been mended
+cdef const double OFF_TARGET_V_PER_CELL = 0.01
+cdef const double OFF_TARGET_S = 2.0
+cdef const double OFF_TARGET_LAG_S = 0.3  # against ripple
+cdef const double RUNAWAY_LIMIT_V_PER_CELL = 2.21
+cdef const double LOOP_RETRY_S = 10.0 * 3600.0  # of regulating; the ECU may have been mended
 
 cdef enum LoopState:
     AS_TUNED

@@ -1,10 +1,10 @@
 # What outlives the process. `Stored` is the state file's format: changing it, or the order of the
-# Kalman states, needs a new version in emsd/storage/format.py.
+# Kalman states, needs a new version in emsd/common/storage/format.py.
 
 # What an outage may have hidden, as standard deviations.
-cdef double UNSAVED_SOC = 0.005
-cdef double UNTIMED_OUTAGE_SOC = 0.015
-cdef double USUAL_DRAIN_C_RATE = 0.0003
+cdef const double UNSAVED_SOC = 0.005
+cdef const double UNTIMED_OUTAGE_SOC = 0.015
+cdef const double USUAL_DRAIN_C_RATE = 0.0003
 
 
 cdef struct StoredEstimates:

@@ -7,69 +7,70 @@
 # - the voltage falls far under the battery's own, and it gives next to nothing;
 # - with the engine off, a light load pulls a charged battery down at once.
 
-cdef double COLLAPSED_SHARE = 0.55
-cdef double STOPPED_SHARE = 0.1  # what is left may be the sensor's offset
-cdef double STOPPED_C_RATE = 0.015
-cdef double STOPPED_FROM_C_RATE = 0.05  # ripple can average a full battery's current away
-cdef double MIN_COLLAPSE_C_RATE = 0.025
-cdef double TAPER_S = 30.0  # between slower rows, a current can fall by itself
-cdef double UNCHANGED_V_PER_CELL = 0.004
-cdef double MIN_V_PER_C = 0.05  # half of a new battery's ohmic resistance
+cdef const double COLLAPSED_SHARE = 0.55
+cdef const double STOPPED_SHARE = 0.1  # what is left may be the sensor's offset
+cdef const double STOPPED_C_RATE = 0.015
+cdef const double STOPPED_FROM_C_RATE = 0.05  # ripple can average a full battery's current away
+cdef const double MIN_COLLAPSE_C_RATE = 0.025
+cdef const double TAPER_S = 30.0  # between slower rows, a current can fall by itself
+cdef const double UNCHANGED_V_PER_CELL = 0.004
+cdef const double MIN_V_PER_C = 0.05  # half of a new battery's ohmic resistance
 
-cdef double PEAK_COLLAPSED_SHARE = 0.45
-cdef double MIN_PEAK_C_RATE = 0.08
-cdef double TAPERED_SHARE = 0.7
-cdef double SAME_TOP_V_PER_CELL = 0.04  # a pulse's drop in the cable
+cdef const double PEAK_COLLAPSED_SHARE = 0.45
+cdef const double MIN_PEAK_C_RATE = 0.08
+cdef const double TAPERED_SHARE = 0.7
+cdef const double SAME_TOP_V_PER_CELL = 0.04  # a pulse's drop in the cable
 
-cdef double IMPEDANCE_JUMP = 4.0
-cdef int SWINGING_PERIODS = 10  # longer than a current takes to settle after a step
-cdef double USUAL_SWING_LAG_S = 12.0
+cdef const double IMPEDANCE_JUMP = 4.0
+cdef const int SWINGING_PERIODS = 10  # longer than a current takes to settle after a step
+cdef const double USUAL_SWING_LAG_S = 12.0
 # The part of the voltage's variance that the current did not follow may be the sensor's noise.
-cdef double MIN_NOISE_V_PER_CELL = 0.0017
-cdef double MIN_NOISE_SHARE = 0.3
-cdef double OVER_NOISE = 1.5
-cdef double JUMP_EVIDENCE = 4.0  # a cumulative sum, to which one period adds at most 1
+cdef const double MIN_NOISE_V_PER_CELL = 0.0017
+cdef const double MIN_NOISE_SHARE = 0.3
+cdef const double OVER_NOISE = 1.5
+cdef const double JUMP_EVIDENCE = 4.0  # a cumulative sum, to which one period adds at most 1
 
-cdef double NO_CURRENT_OFFSETS = 3.0  # times sensor.current_offset_a
-cdef double NO_CURRENT_LOW_V_PER_CELL = 2.09
-cdef double NO_CURRENT_MAX_SOC_PCT = 92.0
+cdef const double NO_CURRENT_OFFSETS = 3.0  # times sensor.current_offset_a
+cdef const double NO_CURRENT_LOW_V_PER_CELL = 2.09
+cdef const double NO_CURRENT_MAX_SOC_PCT = 92.0
 # Even an uncertain SOC will do just after a start, when any battery takes something.
-cdef double NO_CURRENT_EARLY_S = 60.0
-cdef double NO_CURRENT_EARLY_SOC = 0.85
+cdef const double NO_CURRENT_EARLY_S = 60.0
+cdef const double NO_CURRENT_EARLY_SOC = 0.85
 # A full battery's current still follows the ripple: in one period, and over all of them.
-cdef double NO_CURRENT_CORRELATION = 0.7
-cdef double NO_CURRENT_MEAN_CORRELATION = 0.2
-cdef double CONNECTION_CHARGE_V_PER_CELL = 2.22
+cdef const double NO_CURRENT_CORRELATION = 0.7
+cdef const double NO_CURRENT_MEAN_CORRELATION = 0.2
+cdef const double CONNECTION_CHARGE_V_PER_CELL = 2.22
 
-cdef double COLLAPSED_V_PER_CELL = 1.65
-cdef double COLLAPSE_WITHIN_S = 5.0  # of a charging voltage, or of feeding a load at over this
-cdef double SOUND_V_PER_CELL = 1.95
+cdef const double COLLAPSED_V_PER_CELL = 1.65
+# Of a charging voltage, or of feeding a load at over this.
+cdef const double COLLAPSE_WITHIN_S = 5.0
+cdef const double SOUND_V_PER_CELL = 1.95
 # Fuel economy's low voltage draws much more than this from a charged battery.
-cdef double CHARGED_SOC_PCT = 68.0
-cdef double WEAK_V_PER_CELL = 2.02
-cdef double WEAK_C_RATE = 0.04
-cdef double WEAK_V_PER_C = 2.5  # and at a lower voltage, its resistance is far less than this
-cdef double WEAK_RUNNING_V_PER_C = 1.5  # and than this, from the OCV of a trusted SOC
-cdef double WEAK_WITHIN_S = 60.0
+cdef const double CHARGED_SOC_PCT = 68.0
+cdef const double WEAK_V_PER_CELL = 2.02
+cdef const double WEAK_C_RATE = 0.04
+cdef const double WEAK_V_PER_C = 2.5  # and at a lower voltage, its resistance is far less than this
+cdef const double WEAK_RUNNING_V_PER_C = 1.5  # and than this, from the OCV of a trusted SOC
+cdef const double WEAK_WITHIN_S = 60.0
 
-cdef double UNLOADED_C_RATE = 0.005
-cdef double UNLOADED_MIN_V_PER_CELL = 2.05
-cdef double UNLOADED_MAX_V_PER_CELL = 2.13  # the rest is surface charge
-cdef double LOAD_STEP_WITHIN_S = 3.0
-cdef double LOAD_STEP_FOR_S = 0.3  # a crank's voltage may come before its current
+cdef const double UNLOADED_C_RATE = 0.005
+cdef const double UNLOADED_MIN_V_PER_CELL = 2.05
+cdef const double UNLOADED_MAX_V_PER_CELL = 2.13  # the rest is surface charge
+cdef const double LOAD_STEP_WITHIN_S = 3.0
+cdef const double LOAD_STEP_FOR_S = 0.3  # a crank's voltage may come before its current
 
 # It is connected when the current is back, or when a load or a swing shows a low resistance.
-cdef double RETURNED_SHARE = 0.7
-cdef double RETURN_WITHIN_S = 15.0
-cdef double CONNECTED_C_RATE = 0.16  # more than 0.3 ohm lets through
-cdef double CREEP_C_RATE = 0.015  # its deviation in one period
-cdef double CONNECTED_LOAD_C_RATE = 0.03
-cdef double CONNECTED_V_PER_C = 1.2
-cdef double FEEDING_MAX_V_PER_CELL = 2.17
-cdef double CONNECTION_OCV_V_PER_CELL = 2.07
+cdef const double RETURNED_SHARE = 0.7
+cdef const double RETURN_WITHIN_S = 15.0
+cdef const double CONNECTED_C_RATE = 0.16  # more than 0.3 ohm lets through
+cdef const double CREEP_C_RATE = 0.015  # its deviation in one period
+cdef const double CONNECTED_LOAD_C_RATE = 0.03
+cdef const double CONNECTED_V_PER_C = 1.2
+cdef const double FEEDING_MAX_V_PER_CELL = 2.17
+cdef const double CONNECTION_OCV_V_PER_CELL = 2.07
 
-cdef int INTERMITTENT_BREAKS = 3
-cdef double BREAKS_WITHIN_S = 90.0  # of each other
+cdef const int INTERMITTENT_BREAKS = 3
+cdef const double BREAKS_WITHIN_S = 90.0  # of each other
 
 
 cdef struct Impedance:

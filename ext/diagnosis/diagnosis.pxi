@@ -1,22 +1,22 @@
 # What is wrong with the battery, from the measurements alone. The control acts on this at once; a
 # fault's debounce delays only its report.
 
-cdef double HOT_HYSTERESIS_K = 3.0
+cdef const double HOT_HYSTERESIS_K = 3.0
 
-cdef double IMBALANCE_SHARE = 0.035  # of the whole voltage
-cdef double IMBALANCE_HYSTERESIS = 0.6
+cdef const double IMBALANCE_SHARE = 0.035  # of the whole voltage
+cdef const double IMBALANCE_HYSTERESIS = 0.6
 # Sound halves differ as much at the end of a charge, when one is full first. So the lower half must
 # be getting no charge, or the current must still be large.
-cdef double UNCHARGED_HALF_V_PER_CELL = 2.16
-cdef double IMBALANCE_BULK_C_RATE = 0.12
-cdef double IMBALANCE_LAG_S = 10.0
-cdef double IMBALANCE_FOR_S = 30.0
-cdef double IMBALANCE_SHOWS_V_PER_CELL = 2.2  # at rest, a weak half can look like a sound one
+cdef const double UNCHARGED_HALF_V_PER_CELL = 2.16
+cdef const double IMBALANCE_BULK_C_RATE = 0.12
+cdef const double IMBALANCE_LAG_S = 10.0
+cdef const double IMBALANCE_FOR_S = 30.0
+cdef const double IMBALANCE_SHOWS_V_PER_CELL = 2.2  # at rest, a weak half can look like a sound one
 
-cdef double GENERATING_C_RATE = -0.02
-cdef double SOURCE_REMEMBERED_S = 3.0 * SECONDS_PER_DAY
-cdef double BYPASS_BLOCKS_FULL_S = 600.0
-cdef double SHORT_OUTAGE_S = 120.0
+cdef const double GENERATING_C_RATE = -0.02
+cdef const double SOURCE_REMEMBERED_S = 3.0 * 86400.0
+cdef const double BYPASS_BLOCKS_FULL_S = 600.0
+cdef const double SHORT_OUTAGE_S = 120.0
 
 
 cdef struct Diagnosis:

@@ -1,21 +1,21 @@
 # A charger, solar panels or jump leads. One on the battery's posts passes the sensor by: the
 # voltage says that the battery is being charged, and the current does not.
 
-cdef double SOURCE_MIN_C_RATE = 0.003
-cdef double SOURCE_NO_C_RATE = 0.0002  # less than a full battery takes on float
+cdef const double SOURCE_MIN_C_RATE = 0.003
+cdef const double SOURCE_NO_C_RATE = 0.0002  # less than a full battery takes on float
 # A battery's own voltage can be this high after charging, but then it falls.
-cdef double SOURCE_V_PER_CELL = 2.23
-cdef double SOURCE_FADE_V_PER_CELL = 0.012
-cdef double SOURCE_LOAD_C_RATE = 0.02
-cdef double SOURCE_UNDER_LOAD_S = 15.0
-cdef double SOURCE_AT_REST_S = 600.0
-cdef double SOURCE_DRAWN = 0.003  # of the capacity: more than a battery gives at that voltage
+cdef const double SOURCE_V_PER_CELL = 2.23
+cdef const double SOURCE_FADE_V_PER_CELL = 0.012
+cdef const double SOURCE_LOAD_C_RATE = 0.02
+cdef const double SOURCE_UNDER_LOAD_S = 15.0
+cdef const double SOURCE_AT_REST_S = 600.0
+cdef const double SOURCE_DRAWN = 0.003  # of the capacity: more than a battery gives at that voltage
 # Nor does it rise at rest to more than this.
-cdef double SOURCE_RISEN_TO_V_PER_CELL = 2.17
-cdef double SOURCE_RISE_V_PER_CELL = 0.04
-cdef double SOURCE_CHARGER_V_PER_CELL = 2.3
-cdef double SOURCE_LAG_S = 1.0  # against ripple
-cdef double SOURCE_HOLD_S = 60.0
+cdef const double SOURCE_RISEN_TO_V_PER_CELL = 2.17
+cdef const double SOURCE_RISE_V_PER_CELL = 0.04
+cdef const double SOURCE_CHARGER_V_PER_CELL = 2.3
+cdef const double SOURCE_LAG_S = 1.0  # against ripple
+cdef const double SOURCE_HOLD_S = 60.0
 
 
 cdef struct ExternalSource:

@@ -1,18 +1,20 @@
 # A LiFePO4 drop-in. It rests higher than any lead-acid battery. Surface charge or another source
 # can hold one there too, but not for hours at one voltage, and such a battery accepts little.
 
-cdef double HIGH_OCV_V_PER_CELL = 2.168
-cdef double HIGH_OCV_MAX_V_PER_CELL = 2.26
-cdef double HIGH_OCV_OVER_CURVE_V_PER_CELL = 0.02
-cdef double NO_LEAD_OVER_CURVE_V_PER_CELL = 0.05  # a lead-acid battery can rest this far over it
-cdef double LEAD_OCV_V_PER_CELL = 2.14
-cdef double SURFACE_DRAWN = 0.02  # of the nameplate capacity, which uses up any surface charge
+cdef const double HIGH_OCV_V_PER_CELL = 2.168
+cdef const double HIGH_OCV_MAX_V_PER_CELL = 2.26
+cdef const double HIGH_OCV_OVER_CURVE_V_PER_CELL = 0.02
+# A lead-acid battery can rest this far over it.
+cdef const double NO_LEAD_OVER_CURVE_V_PER_CELL = 0.05
+cdef const double LEAD_OCV_V_PER_CELL = 2.14
+# Of the nameplate capacity, which uses up any surface charge.
+cdef const double SURFACE_DRAWN = 0.02
 
-cdef double FLAT_V_PER_CELL = 0.003
-cdef double FLAT_FOR_S = 4.0 * SECONDS_PER_HOUR
-cdef double LITHIUM_C_RATE = 0.15
-cdef double LITHIUM_V_PER_C = 0.35
-cdef double LITHIUM_FOR_S = 20.0
+cdef const double FLAT_V_PER_CELL = 0.003
+cdef const double FLAT_FOR_S = 4.0 * 3600.0
+cdef const double LITHIUM_C_RATE = 0.15
+cdef const double LITHIUM_V_PER_C = 0.35
+cdef const double LITHIUM_FOR_S = 20.0
 
 
 cdef struct Mismatch:

@@ -5,9 +5,9 @@ cdef enum:
     EARLIER_PERIODS = 3
     PERIODS = 5  # the earlier ones, one that may have a step in it, and the newest
 
-cdef double PERIOD_S = 2.0
-cdef double STEADY_CURRENT_SHARE = 0.2
-cdef double STEADY_V_PER_CELL = 0.012
+cdef const double PERIOD_S = 2.0
+cdef const double STEADY_CURRENT_SHARE = 0.2
+cdef const double STEADY_V_PER_CELL = 0.012
 
 
 cdef struct Period:

@@ -1,9 +1,9 @@
 # The open-circuit voltage (OCV), as far as the newest sample with the engine off shows it.
 
-cdef double REST_MAX_LOAD_C_RATE = 0.3
-cdef double REST_V_PER_C = 0.12  # about the ohmic drop, which a longer load exceeds
-cdef double SURFACE_GONE_S = 1800.0  # the greater part of it
-cdef double BEFORE_START_S = 20.0    # the longest crank, and a little more
+cdef const double REST_MAX_LOAD_C_RATE = 0.3
+cdef const double REST_V_PER_C = 0.12  # about the ohmic drop, which a longer load exceeds
+cdef const double SURFACE_GONE_S = 1800.0  # the greater part of it
+cdef const double BEFORE_START_S = 20.0    # the longest crank, and a little more
 
 
 cdef struct RestVoltage:

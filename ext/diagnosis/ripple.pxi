@@ -3,18 +3,18 @@
 # load do not move.
 
 # With slower samples a pulsing load can look the same, so the result serves only as a noise margin.
-cdef double RIPPLE_MAX_SPAN_S = 0.125
-cdef double NOISE_MAX_SPAN_S = 0.25
-cdef double RIPPLE_MAX_SWING_S = 0.32
-cdef int RIPPLE_MAX_SWING_SAMPLES = 3  # where that is longer
-cdef double RIPPLE_QUANTILE = 0.35
-cdef double RIPPLE_OVER_QUANTILE = 1.25  # the samples seldom catch both peaks
-cdef double RIPPLE_LAG_S = 1.5
-cdef double RIPPLE_NOISE_FADE_S = 600.0
-cdef double RIPPLE_MIN_V = 0.01
-cdef double RIPPLE_SHARE = 0.04  # of the voltage; an open diode gives about 0.1
-cdef double SOUND_RIPPLE_SHARE = 0.012
-cdef double RIPPLE_HYSTERESIS = 0.7
+cdef const double RIPPLE_MAX_SPAN_S = 0.125
+cdef const double NOISE_MAX_SPAN_S = 0.25
+cdef const double RIPPLE_MAX_SWING_S = 0.32
+cdef const int RIPPLE_MAX_SWING_SAMPLES = 3  # where that is longer
+cdef const double RIPPLE_QUANTILE = 0.35
+cdef const double RIPPLE_OVER_QUANTILE = 1.25  # the samples seldom catch both peaks
+cdef const double RIPPLE_LAG_S = 1.5
+cdef const double RIPPLE_NOISE_FADE_S = 600.0
+cdef const double RIPPLE_MIN_V = 0.01
+cdef const double RIPPLE_SHARE = 0.04  # of the voltage; an open diode gives about 0.1
+cdef const double SOUND_RIPPLE_SHARE = 0.012
+cdef const double RIPPLE_HYSTERESIS = 0.7
 
 
 cdef struct Ripple:

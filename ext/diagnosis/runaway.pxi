@@ -1,36 +1,36 @@
 # Thermal runaway. A sound battery takes less as it fills. One that takes more, or no less, while
 # it grows hot is turning the current into heat. A cell that shorts on a drive shows in this way.
 
-cdef double RUNAWAY_PERIOD_S = 60.0
-cdef double RUNAWAY_CHARGE_V_PER_CELL = 2.2
-cdef double RUNAWAY_HOT_CHARGE_V_PER_CELL = 2.15  # a hot battery gets only the float voltage
+cdef const double RUNAWAY_PERIOD_S = 60.0
+cdef const double RUNAWAY_CHARGE_V_PER_CELL = 2.2
+cdef const double RUNAWAY_HOT_CHARGE_V_PER_CELL = 2.15  # a hot battery gets only the float voltage
 # The current is compared per volt over this, since the charge curve falls with heat.
-cdef double RUNAWAY_OCV_V_PER_CELL = 2.05
-cdef double RUNAWAY_V_PER_ROOM = 0.25  # less, for a battery that is not full
-cdef double RUNAWAY_MIN_C_RATE = 0.03  # on the charge curve; another source may be over it
-cdef double GASSING_DOUBLES_V_PER_CELL = 0.06
-cdef double RUNAWAY_FROM_C = 35.0  # a colder battery does take more as it warms
-cdef double RUNAWAY_C = 42.0
-cdef double RUNAWAY_HOT_C = 60.0
+cdef const double RUNAWAY_OCV_V_PER_CELL = 2.05
+cdef const double RUNAWAY_V_PER_ROOM = 0.25  # less, for a battery that is not full
+cdef const double RUNAWAY_MIN_C_RATE = 0.03  # on the charge curve; another source may be over it
+cdef const double GASSING_DOUBLES_V_PER_CELL = 0.06
+cdef const double RUNAWAY_FROM_C = 35.0  # a colder battery does take more as it warms
+cdef const double RUNAWAY_C = 42.0
+cdef const double RUNAWAY_HOT_C = 60.0
 # Stored charge warms a battery by about 25 K for each capacity, and wasted charge by about 180 K.
-cdef double RUNAWAY_K_PER_CHARGE = 90.0
-cdef double RUNAWAY_FAST_RISE_K = 11.0
-cdef double RUNAWAY_RISE_K = 4.0
-cdef double RUNAWAY_RISE = 1.22
-cdef double RUNAWAY_FALL = 0.9
-cdef double RUNAWAY_RAISED_V_PER_CELL = 0.015
+cdef const double RUNAWAY_K_PER_CHARGE = 90.0
+cdef const double RUNAWAY_FAST_RISE_K = 11.0
+cdef const double RUNAWAY_RISE_K = 4.0
+cdef const double RUNAWAY_RISE = 1.22
+cdef const double RUNAWAY_FALL = 0.9
+cdef const double RUNAWAY_RAISED_V_PER_CELL = 0.015
 # Net charge in nameplate capacities. With no such rise in current or temperature, it must also be
 # more than the battery had room for.
-cdef double RUNAWAY_CHARGED = 0.05
-cdef double RUNAWAY_MAX_ROOM = 0.45
-cdef double RUNAWAY_LAG_S = 180.0
-cdef double RUNAWAY_PAUSE_S = 120.0
-cdef int RUNAWAY_PERIODS = 3
+cdef const double RUNAWAY_CHARGED = 0.05
+cdef const double RUNAWAY_MAX_ROOM = 0.45
+cdef const double RUNAWAY_LAG_S = 180.0
+cdef const double RUNAWAY_PAUSE_S = 120.0
+cdef const int RUNAWAY_PERIODS = 3
 
 # A battery that takes this little at room temperature is sound, so it has been replaced.
-cdef double SOUND_C_RATE = 0.005
-cdef double SOUND_MIN_C = 20.0
-cdef int SOUND_PERIODS = 60
+cdef const double SOUND_C_RATE = 0.005
+cdef const double SOUND_MIN_C = 20.0
+cdef const int SOUND_PERIODS = 60
 
 
 cdef struct Trend:  # since the current last fell

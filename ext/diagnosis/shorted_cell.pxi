@@ -1,30 +1,30 @@
 # A shorted cell: the OCV has fallen by about one cell's voltage, and no discharge explains it.
 
-cdef double SHORTED_DEFICIT_V = 1.4
-cdef double SHORTED_FOR_S = 60.0  # outlasts a winch on the battery's posts
-cdef double SHORTED_STEADY_V_PER_CELL = 0.01  # under such a load the voltage keeps falling
+cdef const double SHORTED_DEFICIT_V = 1.4
+cdef const double SHORTED_FOR_S = 60.0  # outlasts a winch on the battery's posts
+cdef const double SHORTED_STEADY_V_PER_CELL = 0.01  # under such a load the voltage keeps falling
 # Each remaining cell rests under the first, and a battery with all its cells passes the second.
-cdef double SHORTED_REST_V_PER_CELL = 2.17
-cdef double UNSHORTED_REST_V_PER_CELL = 2.2
+cdef const double SHORTED_REST_V_PER_CELL = 2.17
+cdef const double UNSHORTED_REST_V_PER_CELL = 2.2
 
 # The reference follows the OCV this slowly, so it allows for a drain that passes the sensor by.
-cdef double REFERENCE_V_PER_CELL_H = 0.015
-cdef double REFERENCE_MIN_V_PER_CELL = 2.0  # under this the voltage may collapse by itself
-cdef double REFERENCE_MAX_V_PER_CELL = 2.13
-cdef double REFERENCE_V_PER_DRAWN = 0.4  # for each nameplate capacity: a worn battery's slope
+cdef const double REFERENCE_V_PER_CELL_H = 0.015
+cdef const double REFERENCE_MIN_V_PER_CELL = 2.0  # under this the voltage may collapse by itself
+cdef const double REFERENCE_MAX_V_PER_CELL = 2.13
+cdef const double REFERENCE_V_PER_DRAWN = 0.4  # for each nameplate capacity: a worn battery's slope
 
 # After an outage, it may merely have been drained. Then it could not crank from this voltage, and
 # it would refill. Eleven cells rest like twelve flat ones, so the fall must be just one cell's, or
 # a charge must have changed nothing.
-cdef double CANNOT_CRANK_V_PER_CELL = 1.785
-cdef double ONE_CELL_MIN_V = 2.02
-cdef double ONE_CELL_MAX_V = 2.35
-cdef double REFILLS_V_PER_CELL = 0.005
-cdef double REFILL_S = 300.0
-cdef double REFILL_FROM_V_PER_CELL = 2.25
-cdef double STRONG_CRANK_SHARE = 0.62  # of the voltage before
-cdef double MAY_BE_SHORTED_V_PER_CELL = 1.98  # eleven full cells of twelve
-cdef double REFILLED = 0.3  # nameplate capacities
+cdef const double CANNOT_CRANK_V_PER_CELL = 1.785
+cdef const double ONE_CELL_MIN_V = 2.02
+cdef const double ONE_CELL_MAX_V = 2.35
+cdef const double REFILLS_V_PER_CELL = 0.005
+cdef const double REFILL_S = 300.0
+cdef const double REFILL_FROM_V_PER_CELL = 2.25
+cdef const double STRONG_CRANK_SHARE = 0.62  # of the voltage before
+cdef const double MAY_BE_SHORTED_V_PER_CELL = 1.98  # eleven full cells of twelve
+cdef const double REFILLED = 0.3  # nameplate capacities
 
 
 cdef struct ShortedCell:

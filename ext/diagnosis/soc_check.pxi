@@ -1,26 +1,26 @@
 # Whether the battery behaves as its SOC says. This is apart from the estimator, which learns slowly
 # and can be wrong with confidence after an outage, a current offset or sulphation.
 
-cdef double SOC_CHECK_MARGIN = 0.15
-cdef double SOC_CHECK_MIN_SOC = 0.2  # lower, batteries differ too much
-cdef double SOC_CHECK_LOAD_FACTOR = 2.0  # a worn battery sags more than the model
-cdef double SOC_CHECK_S = 10.0
-cdef double SOC_CHECK_PERIOD_S = 0.25
+cdef const double SOC_CHECK_MARGIN = 0.15
+cdef const double SOC_CHECK_MIN_SOC = 0.2  # lower, batteries differ too much
+cdef const double SOC_CHECK_LOAD_FACTOR = 2.0  # a worn battery sags more than the model
+cdef const double SOC_CHECK_S = 10.0
+cdef const double SOC_CHECK_PERIOD_S = 0.25
 
 # A sound battery takes at least this C-rate, for each capacity that it lacks, at 0.3 V over OCV.
-cdef double MIN_ACCEPTANCE = 0.2
-cdef double ACCEPTANCE_AT_V_PER_CELL = 0.3
-cdef double ACCEPTANCE_FROM_V_PER_CELL = 2.3
-cdef double ACCEPTANCE_OCV_V_PER_CELL = 2.1
-cdef double ACCEPTANCE_MAX_SOC_PCT = 88.0
-cdef double ACCEPTANCE_LAG_S = 30.0
-cdef double ACCEPTANCE_FADE_S = 20.0 * SECONDS_PER_HOUR  # of running with a fuller battery
+cdef const double MIN_ACCEPTANCE = 0.2
+cdef const double ACCEPTANCE_AT_V_PER_CELL = 0.3
+cdef const double ACCEPTANCE_FROM_V_PER_CELL = 2.3
+cdef const double ACCEPTANCE_OCV_V_PER_CELL = 2.1
+cdef const double ACCEPTANCE_MAX_SOC_PCT = 88.0
+cdef const double ACCEPTANCE_LAG_S = 30.0
+cdef const double ACCEPTANCE_FADE_S = 20.0 * 3600.0  # of running with a fuller battery
 
 # And net, over minutes, it takes no more than this: some gassing, and so much for what it lacks.
-cdef double MAX_FULL_C_RATE = 0.06
-cdef double MAX_ACCEPTANCE = 2.5
-cdef double NET_CURRENT_LAG_S = 240.0
-cdef double UNSEEN_LOSS_S = 16.0 * SECONDS_PER_HOUR  # of running; a drain comes back each night
+cdef const double MAX_FULL_C_RATE = 0.06
+cdef const double MAX_ACCEPTANCE = 2.5
+cdef const double NET_CURRENT_LAG_S = 240.0
+cdef const double UNSEEN_LOSS_S = 16.0 * 3600.0  # of running; a drain comes back each night
 
 
 cdef enum Contradiction:

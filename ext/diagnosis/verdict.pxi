@@ -3,32 +3,33 @@
 # Wear is the logarithm of the nameplate over the capacity. Each sign of it is weak alone, so they
 # are combined by their errors. A battery's resistance rises about as its capacity falls.
 
-cdef double VERDICT_PERIOD_S = 1.0
-cdef double REPLACE_SOON_SOH = 0.77
-cdef double REPLACE_SOH = 0.5
-cdef double WEAR_HYSTERESIS = 0.04
-cdef double JUDGED_WEAR_ERROR = 0.27
+cdef const double VERDICT_PERIOD_S = 1.0
+cdef const double REPLACE_SOON_SOH = 0.77
+cdef const double REPLACE_SOH = 0.5
+cdef const double WEAR_HYSTERESIS = 0.04
+cdef const double JUDGED_WEAR_ERROR = 0.27
 
 # A new battery's resistance at 25 °C, per cell. At its rated current and -18 °C, a cell loses about
 # 0.85 V in 10 s, which is 1.9 times what the first instant at 25 °C would give.
-cdef double RATED_V_PER_CELL = 0.45
-cdef double RATED_RESISTANCE_ERROR = 0.15
+cdef const double RATED_V_PER_CELL = 0.45
+cdef const double RATED_RESISTANCE_ERROR = 0.15
 # With no rating, that of the cranking study's truck battery. Car batteries often have half as much.
-cdef double TYPICAL_OHM_AH = 0.1125
-cdef double TYPICAL_RESISTANCE_ERROR = 0.22
+cdef const double TYPICAL_OHM_AH = 0.1125
+cdef const double TYPICAL_RESISTANCE_ERROR = 0.22
 
 # Over the battery's own best.
-cdef double RISEN_SOON = 1.5
-cdef double RISEN_NOW = 2.0
-cdef double STARTER_CHANGED = 1.3
-cdef double WEAKNESS_RISEN = 1.35
+cdef const double RISEN_SOON = 1.5
+cdef const double RISEN_NOW = 2.0
+cdef const double STARTER_CHANGED = 1.3
+cdef const double WEAKNESS_RISEN = 1.35
 
-cdef double SELF_DISCHARGE_C_RATE = 0.0008  # 2 % a day
-cdef double ACCEPTANCE_JUDGED_FROM_C = 15.0
-cdef double FULL_MUST_START_AT_C = 5.0
-cdef double CRANKS_WELL_AT_C = -12.0
-cdef double UNSEEN_COLD_K = 40.0  # with no temperature, the cranks may have been this much colder
-cdef double CHARGE_UNDER_SOC = 0.6
+cdef const double SELF_DISCHARGE_C_RATE = 0.0008  # 2 % a day
+cdef const double ACCEPTANCE_JUDGED_FROM_C = 15.0
+cdef const double FULL_MUST_START_AT_C = 5.0
+cdef const double CRANKS_WELL_AT_C = -12.0
+# With no temperature, the cranks may have been this much colder.
+cdef const double UNSEEN_COLD_K = 40.0
+cdef const double CHARGE_UNDER_SOC = 0.6
 
 
 cdef struct Judgement:

@@ -2,35 +2,35 @@
 # (amperes over the nameplate's Ah). The dynamics, gassing and surface charge are assumptions.
 
 # The paper's 6TAGM. It does not state the capacity; 120 Ah is that type's rating.
-cdef double PAPER_CELLS = 6.0
-cdef double PAPER_CAPACITY_AH = 120.0
-cdef double PAPER_COLDEST_C = -30.0
-cdef double PAPER_HOTTEST_C = 60.0
+cdef const double PAPER_CELLS = 6.0
+cdef const double PAPER_CAPACITY_AH = 120.0
+cdef const double PAPER_COLDEST_C = -30.0
+cdef const double PAPER_HOTTEST_C = 60.0
 
-cdef double REFERENCE_TEMP_C = 25.0
-cdef double OCV_V_PER_K = 0.0002
+cdef const double REFERENCE_TEMP_C = 25.0
+cdef const double OCV_V_PER_K = 0.0002
 
 # The paper's resistances are settled values. They are shared out between an ohmic part, the
 # electrodes' lag (Thevenin's RC, with the cranking study's 25 s) and the acid's diffusion.
-cdef double OHMIC_SHARE = 0.35
-cdef double ELECTRODE_SHARE = 0.35
-cdef double DIFFUSION_SHARE = 0.3
-cdef double ELECTRODE_LAG_S = 25.0
+cdef const double OHMIC_SHARE = 0.35
+cdef const double ELECTRODE_SHARE = 0.35
+cdef const double DIFFUSION_SHARE = 0.3
+cdef const double ELECTRODE_LAG_S = 25.0
 # Above this, polarisation grows with the logarithm of the current (Butler-Volmer).
-cdef double LINEAR_C_RATE = 0.5
+cdef const double LINEAR_C_RATE = 0.5
 
-cdef double GASSING_V = 2.4
-cdef double GASSING_C_RATE = 0.004
-cdef double GASSING_V_PER_E = 0.1
-cdef double GASSING_K_PER_E = 20.0
+cdef const double GASSING_V = 2.4
+cdef const double GASSING_C_RATE = 0.004
+cdef const double GASSING_V_PER_E = 0.1
+cdef const double GASSING_K_PER_E = 20.0
 
 # Charging well above the rested voltage leaves a share of the excess behind. It fades over
 # hours, or with the first per cent of a discharge.
-cdef double SURFACE_ONSET_V = 0.06
-cdef double SURFACE_SHARE = 0.15
-cdef double SURFACE_BUILD_S = 900.0
-cdef double SURFACE_FADE_S = 18000.0
-cdef double SURFACE_FADE_SOC = 0.006
+cdef const double SURFACE_ONSET_V = 0.06
+cdef const double SURFACE_SHARE = 0.15
+cdef const double SURFACE_BUILD_S = 900.0
+cdef const double SURFACE_FADE_S = 18000.0
+cdef const double SURFACE_FADE_SOC = 0.006
 
 
 cdef struct Polarisation:  # the currents that the lagging parts have seen, as C-rates

@@ -1,16 +1,17 @@
 # The battery's state, from whichever method is chosen.
 
 # Less sure than this, an estimate is published as unknown.
-cdef double WIDEST_SOC_SIGMA = 0.25
-cdef double WIDEST_SOH_SIGMA = 0.12
-cdef double KNOWN_CURVE_V_PER_CELL = 0.01  # on another curve, only an empty battery shows capacity
-cdef double UNSHOWN_INVERSE_SOH_SIGMA = 0.23
+cdef const double MAX_SOC_SIGMA = 0.25
+cdef const double MAX_SOH_SIGMA = 0.12
+# On another curve, only an empty battery shows capacity.
+cdef const double KNOWN_CURVE_V_PER_CELL = 0.01
+cdef const double UNSHOWN_INVERSE_SOH_SIGMA = 0.23
 # No battery is outside these. An estimate that reaches one is wrong, and is not published.
-cdef double MIN_SOH = 0.2
-cdef double MAX_SOH = 1.65
-cdef double MIN_COUNTED_SOC = -0.5  # lower, the count is wrong and teaches nothing
+cdef const double MIN_SOH = 0.2
+cdef const double MAX_SOH = 1.65
+cdef const double MIN_COUNTED_SOC = -0.5  # lower, the count is wrong and teaches nothing
 
-cdef double DOUBT_SIGMA = 0.2
+cdef const double DOUBT_SIGMA = 0.2
 
 
 cdef struct BatteryState:
@@ -172,14 +173,14 @@ cdef void battery_state_step(
         unfound = fmax(exp(wear) / kalman.x[INVERSE_SOH] - 1.0, 0.0)
     state.filter_sigma = hypot(soc_sigma(&state.filter), unfound * (1.0 - state.soc))
     state.soc_sigma = fmax(state.filter_sigma, DOUBT_SIGMA * state.unverified)
-    if not (state.filter.started and state.soc_sigma <= WIDEST_SOC_SIGMA):
+    if not (state.filter.started and state.soc_sigma <= MAX_SOC_SIGMA):
         state.soc = state.soc_sigma = NAN
     state.soh = 1.0 / kalman.x[INVERSE_SOH]
     state.likely_soh = state.soh / (1.0 + unfound)
     state.soh_sigma = sqrt(kalman.p[INVERSE_SOH][INVERSE_SOH]) * square(state.soh)
     if not (
         shows_capacity(&state.filter, &params.battery)
-        and state.soh_sigma <= WIDEST_SOH_SIGMA * state.soh
+        and state.soh_sigma <= MAX_SOH_SIGMA * state.soh
     ):
         state.soh = state.soh_sigma = NAN
 

@@ -1,45 +1,45 @@
 # Recognising a full battery and an empty one, whatever has charged or drained it.
 
 # Above this a cell is on a charger, or fresh from one.
-cdef double HIGHEST_REST_V = 2.21
+cdef const double HIGHEST_REST_V = 2.21
 
 # Full: at a charging voltage, the current has fallen to a tail. The tail is in proportion to the
 # voltage above rest, so a small current at a low voltage is not enough. In the cold even a
 # half-charged battery accepts little.
-cdef double FULL_REST_V = 2.13
-cdef double TAIL_AT_V = 2.4
-cdef double TAIL_K_PER_E = 30.0
-cdef double TAIL_LAG_S = 60.0
+cdef const double FULL_REST_V = 2.13
+cdef const double TAIL_AT_V = 2.4
+cdef const double TAIL_K_PER_E = 30.0
+cdef const double TAIL_LAG_S = 60.0
 # While the voltage moves, much of the current only fills or empties the double layer. That cancels
 # out of the mean current whenever the voltage is at its own mean.
-cdef double SMOOTH_V_LAG_S = 1.0
-cdef double FALLEN_V = 0.01
-cdef double RISEN_V = 0.02
+cdef const double SMOOTH_V_LAG_S = 1.0
+cdef const double FALLEN_V = 0.01
+cdef const double RISEN_V = 0.02
 # The time in the tail adds up over engine stops and short trips, and fades with the charge that
 # passes in between.
-cdef double TAIL_HELD_S = 300.0
-cdef double TAIL_AGAIN_S = 30.0
-cdef double TAIL_FADE_SOC = 0.03
+cdef const double TAIL_HELD_S = 300.0
+cdef const double TAIL_AGAIN_S = 30.0
+cdef const double TAIL_FADE_SOC = 0.03
 # At a float voltage a tail proves less, and must last this much longer.
-cdef double ABSORPTION_V = 2.33
-cdef double FLOAT_SLOWNESS = 12.0
-cdef double TAIL_NOISE_C_RATE = 0.002
+cdef const double ABSORPTION_V = 2.33
+cdef const double FLOAT_SLOWNESS = 12.0
+cdef const double TAIL_NOISE_C_RATE = 0.002
 
 # Long before the tail, the current at a charging voltage is about in proportion to what is missing.
-cdef double LOW_ACCEPTANCE_C_RATE = 1.0  # for each capacity missing; most batteries take more
-cdef double MISSING_SEEN_FROM_V = 2.28
-cdef double MISSING_SEEN_TO_V = 2.55
+cdef const double LOW_ACCEPTANCE_C_RATE = 1.0  # for each capacity missing; most batteries take more
+cdef const double MISSING_SEEN_FROM_V = 2.28
+cdef const double MISSING_SEEN_TO_V = 2.55
 # A sulphated battery takes little too, but its current hardly falls as the charge goes in. So a
 # small current counts only once it is well under what the slowest sound battery would take.
-cdef double SLOWEST_TAPER = 0.35  # as a share of LOW_ACCEPTANCE_C_RATE
-cdef double TAPERED_FACTOR = 1.6
-cdef double INRUSH_FORGOTTEN_S = 5.0 * TAIL_LAG_S  # the mean begins at the first sample
+cdef const double SLOWEST_TAPER = 0.35  # as a share of LOW_ACCEPTANCE_C_RATE
+cdef const double TAPERED_FACTOR = 1.6
+cdef const double INRUSH_FORGOTTEN_S = 300.0  # five lags: the mean begins at the first sample
 
 # Empty: 1.75 V under a steady, moderate load. The last tenths of a volt go quickly.
-cdef double CUT_OFF_V = 1.75
-cdef double NEAR_CUT_OFF_V = 0.05
-cdef double SOC_PER_V_AT_CUT_OFF = 0.4
-cdef double STEADY_LOAD_S = 120.0
+cdef const double CUT_OFF_V = 1.75
+cdef const double NEAR_CUT_OFF_V = 0.05
+cdef const double SOC_PER_V_AT_CUT_OFF = 0.4
+cdef const double STEADY_LOAD_S = 120.0
 
 
 cdef struct ChargeEnds:

@@ -1,10 +1,10 @@
 # What the diagnosis and the control know at a step, gathered once. NaN is unknown.
 
 # Trust is harder to win than to keep.
-cdef double TRUST_HYSTERESIS = 0.85
+cdef const double TRUST_HYSTERESIS = 0.85
 
 cpdef enum:
-    LONGEST_AUTO_STOP_S = 600  # a stop that lasts longer is no stop/start any more
+    MAX_AUTO_STOP_S = 600  # a stop that lasts longer is no stop/start any more
 
 
 cdef struct ControlInputs:
@@ -38,7 +38,7 @@ cdef void follow_trip(ControlInputs* now, const Params* params, const Power* pow
     now.stopped_s = 0.0 if now.running else now.stopped_s + now.dt_s
     now.auto_stopped = (
         params.modes.stop_start and not now.running and power.sensor_mode == ENGINE_ON
-        and not isnan(now.trip_s) and now.stopped_s < LONGEST_AUTO_STOP_S
+        and not isnan(now.trip_s) and now.stopped_s < MAX_AUTO_STOP_S
     )
     if not (now.running or now.auto_stopped):
         now.trip_s = NAN

@@ -2,7 +2,7 @@
 # The baseline that the filter is measured against.
 
 # After this long in use with no current known, the count says nothing.
-cdef double LONGEST_BLIND_S = 60.0
+cdef const double MAX_BLIND_S = 60.0
 
 
 cdef struct CountingSoc:
@@ -20,8 +20,8 @@ cdef void counting_soc_step(
     if not isnan(reading.c_rate):
         counted.blind_s = 0.0
     elif not power.mode <= KEY_RECENTLY_OUT:
-        counted.blind_s += fmin(dt_s, LONGEST_BLIND_S)
-        if counted.blind_s > LONGEST_BLIND_S:
+        counted.blind_s += fmin(dt_s, MAX_BLIND_S)
+        if counted.blind_s > MAX_BLIND_S:
             counted.soc = NAN
 
     if not (reading.fresh and reading.cell_v <= HIGHEST_REST_V):

@@ -7,13 +7,14 @@ cpdef enum Refusal:  # why a crank carries no resistance
     SKEWED
 
 # The resistance is fitted around the inrush, before polarisation has time to grow.
-cdef double FIT_BEFORE_S = 0.1
-cdef double FIT_AFTER_S = 0.055
-cdef double SLOWEST_SAMPLING_S = 0.025
-cdef int FEWEST_FIT_SAMPLES = 5
+cdef const double FIT_BEFORE_S = 0.1
+cdef const double FIT_AFTER_S = 0.055
+cdef const double SLOWEST_SAMPLING_S = 0.025
+cdef const int MIN_FIT_SAMPLES = 5
 # A voltage that lags or leads its current leaves more than this share of the dip unexplained.
-cdef double WORST_FIT_SHARE = 0.05
-cdef double MAX_UNSAMPLED_SHARE = 0.03  # of the minimum. A steeper rise is the starter letting go.
+cdef const double WORST_FIT_SHARE = 0.05
+# Of the minimum. A steeper rise is the starter letting go.
+cdef const double MAX_UNSAMPLED_SHARE = 0.03
 
 cdef enum:
     SPEED_BINS = 256
@@ -94,11 +95,11 @@ cdef Refusal fit_resistance(const CrankRing* ring, Crank* crank) noexcept nogil:
         iv += sample.current_a * drop_v
         qv += charge_as * drop_v
         vv += square(drop_v)
-    if n < FEWEST_FIT_SAMPLES <= n + unpaired:
+    if n < MIN_FIT_SAMPLES <= n + unpaired:
         return SKEWED
     # The step itself must be in the samples, from its foot.
     if (
-        n < FEWEST_FIT_SAMPLES or widest_gap_s > SLOWEST_SAMPLING_S
+        n < MIN_FIT_SAMPLES or widest_gap_s > SLOWEST_SAMPLING_S
         or lightest_a < -crank.peak_a / 4.0
     ):
         return TOO_SLOW

@@ -4,11 +4,11 @@ cdef enum:
     CAPTURE_SIZE = 8192  # 40 s at 200 Hz
 
 # The dip comes before the engine's speed shows it, and a slow sensor's minimum well after.
-cdef double BEFORE_CRANK_S = 0.5
-cdef double AFTER_CRANK_S = 1.5
+cdef const double BEFORE_CRANK_S = 0.5
+cdef const double AFTER_CRANK_S = 1.5
 # Longer than any starter bears: a large current is then some other load.
-cdef double LONGEST_CRANK_S = 35.0
-cdef double SAME_SAMPLE_S = 0.002
+cdef const double MAX_CRANK_S = 35.0
+cdef const double SAME_SAMPLE_S = 0.002
 
 cdef enum CrankPhase:
     IDLE
@@ -146,7 +146,7 @@ cdef bint crank_capture_step(
         begin_crank(capture, ring, time_s)
     if capture.phase == CRANKING and cranking:
         capture.end_s = time_s
-        if time_s > capture.start_s + LONGEST_CRANK_S:
+        if time_s > capture.start_s + MAX_CRANK_S:
             capture.phase = OTHER_LOAD
     if not cranking and capture.phase == OTHER_LOAD:
         capture.phase = IDLE

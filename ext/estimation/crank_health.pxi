@@ -3,45 +3,44 @@
 #
 # The dependences here are assumptions, typical of starter batteries. Each model learns the rest.
 
-cdef double RESISTANCE_PER_K = 0.013  # of the logarithm; the acid conducts worse in the cold
-cdef double RESISTANCE_AT_EMPTY = 0.9  # more than when full, growing with depth squared
-cdef double STARTER_PER_K = 0.0039    # the starter's copper conducts better
-cdef double SLOWNESS_PER_K = 0.01     # the oil is thicker
-cdef double HOT_ENGINE_K = 65.0       # over the battery
-cdef double WARM_DIP = -STARTER_PER_K * HOT_ENGINE_K
-cdef double WARM_SLOWNESS = -0.2
+cdef const double RESISTANCE_PER_K = 0.013  # of the logarithm; the acid conducts worse in the cold
+cdef const double RESISTANCE_AT_EMPTY = 0.9  # more than when full, growing with depth squared
+cdef const double STARTER_PER_K = 0.0039    # the starter's copper conducts better
+cdef const double SLOWNESS_PER_K = 0.01     # the oil is thicker
+cdef const double HOT_ENGINE_K = 65.0       # over the battery
+cdef const double WARM_SLOWNESS = -0.2
 
-cdef double PER_COLD_ERROR = 0.004
-cdef double PER_DEPTH_ERROR = 0.3
-cdef double PER_WARMTH_ERROR = 0.25
-cdef double CRANK_ERROR = 0.02
-cdef double SHARED_ERROR_S = 3600.0  # so the restarts of one trip count as about one crank
-cdef double SPEED_ERROR = 0.05
+cdef const double PER_COLD_ERROR = 0.004
+cdef const double PER_DEPTH_ERROR = 0.3
+cdef const double PER_WARMTH_ERROR = 0.25
+cdef const double CRANK_ERROR = 0.02
+cdef const double SHARED_ERROR_S = 3600.0  # so the restarts of one trip count as about one crank
+cdef const double SPEED_ERROR = 0.05
 
 # Until a crank has been seen, the battery is taken to lose a fifth of its voltage in one.
-cdef double USUAL_SOC = 0.8
-cdef double USUAL_DIP = 0.24  # when full
-cdef double USUAL_DIP_ERROR = 0.5
-cdef double UNKNOWN_LEVEL_ERROR = 10.0
-cdef double KNOWN_LEVEL_ERROR = 0.05
+cdef const double USUAL_SOC = 0.8
+cdef const double USUAL_DIP = 0.24  # when full
+cdef const double USUAL_DIP_ERROR = 0.5
+cdef const double UNKNOWN_LEVEL_ERROR = 10.0
+cdef const double KNOWN_LEVEL_ERROR = 0.05
 
 # A slow input misses the inrush, and shows the dip of a turning starter. The logarithm of the dip
 # is then about 0.9 less in a measured car's start, and 1.2 less in the simulated truck's.
-cdef double MISSED_DIP = 1.05
-cdef double INRUSH_S = 0.3
-cdef double MISSED_ERROR_SHARE = 0.5
-cdef double SLOW_CRANKS_REMEMBERED = 10.0
+cdef const double MISSED_DIP = 1.05
+cdef const double INRUSH_S = 0.3
+cdef const double MISSED_ERROR_SHARE = 0.5
+cdef const double SLOW_CRANKS_REMEMBERED = 10.0
 
 # With less than these the starter did not turn the engine, as in a start by rolling.
-cdef double SMALLEST_DIP = 0.025
-cdef double LIGHTEST_CRANK_SHARE = 0.6
+cdef const double MIN_DIP = 0.025
+cdef const double LIGHTEST_CRANK_SHARE = 0.6
 # A starter that is held this long against a still engine pulls the battery down further.
-cdef double STALLED_S = 1.0
-cdef double STALLED_DIP = 0.1
+cdef const double STALLED_S = 1.0
+cdef const double STALLED_DIP = 0.1
 
-cdef double ENGINE_WARMING_S = 900.0
-cdef double ENGINE_COOLING_S = 14400.0
-cdef int BASELINE_CRANKS = 3
+cdef const double ENGINE_WARMING_S = 900.0
+cdef const double ENGINE_COOLING_S = 14400.0
+cdef const int BASELINE_CRANKS = 3
 
 
 cdef struct CrankHealth:
@@ -73,7 +72,7 @@ cdef void crank_health_init(CrankHealth* health) noexcept nogil:
         &health.weakness, 0.0, UNKNOWN_LEVEL_ERROR, PER_COLD_ERROR, PER_DEPTH_ERROR,
         PER_WARMTH_ERROR,
     )
-    health.dip.x[PER_WARMTH] = WARM_DIP
+    health.dip.x[PER_WARMTH] = -STARTER_PER_K * HOT_ENGINE_K
     health.weakness.x[PER_WARMTH] = WARM_SLOWNESS
     health.first_weakness = health.first_starter = health.best_resistance = health.best_dip = NAN
 
@@ -232,7 +231,7 @@ cdef void learn_from_crank(
         crank.told and crank.started == 0.0 and crank.duration_s > STALLED_S
         and isnan(crank.speed_rpm) and dip < STALLED_DIP and crank.span_s < STALLED_S
     )
-    if not dip > SMALLEST_DIP or health.starter_dead:
+    if not dip > MIN_DIP or health.starter_dead:
         return
     cdef double excess = NAN, ohm = crank.resistance_ohm
     if on_charge:  # that voltage may collapse in the first instant, and pass for resistance

@@ -8,10 +8,10 @@ cdef enum:
     PER_WARMTH  # of the engine, from 0 when it is as cold as the battery to 1 when it is hot
     TERMS
 
-cdef double AGEING_PER_DAY = 0.007
+cdef const double AGEING_PER_DAY = 0.007
 # A battery fails suddenly, and does not recover suddenly. So a much better crank had help, unless
 # this many in a row are as good.
-cdef int BETTER_CRANKS = 4
+cdef const int BETTER_CRANKS = 4
 
 
 cdef struct CrankConditions:

@@ -3,7 +3,7 @@
 cdef enum:
     SOC_BANDS = 5
 
-cdef double PARKED_DRAIN_LAG_S = 4.0 * SECONDS_PER_HOUR
+cdef const double PARKED_DRAIN_LAG_S = 4.0 * 3600.0
 
 
 cdef struct History:

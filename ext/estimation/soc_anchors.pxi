@@ -1,20 +1,21 @@
 # What a full or an empty battery tells the SOC filter.
 
 # Still to go in when the tail is first reached. A battery that accepts little has more.
-cdef double LEFT_AT_TAIL_SOC = 0.02
-cdef double NEARLY_FULL_MISSING_SOC = 0.14
-cdef double MISSING_ERROR_SHARE = 0.55
-cdef double ACCEPTANCE_BY_WEAR = 1.5  # the exponent; a worn battery takes less for what it lacks
-cdef double NO_LONGER_FULL_SOC = 0.97
-cdef double EMPTY_ERROR = 0.007
-cdef double EMPTY_ERROR_SHARE = 0.5  # of what is thought to be left at that voltage
+cdef const double LEFT_AT_TAIL_SOC = 0.02
+cdef const double NEARLY_FULL_MISSING_SOC = 0.14
+cdef const double MISSING_ERROR_SHARE = 0.55
+# The exponent; a worn battery takes less for what it lacks.
+cdef const double ACCEPTANCE_BY_WEAR = 1.5
+cdef const double NO_LONGER_FULL_SOC = 0.97
+cdef const double EMPTY_ERROR = 0.007
+cdef const double EMPTY_ERROR_SHARE = 0.5  # of what is thought to be left at that voltage
 # A quicker discharge leaves more behind, and batteries differ widely in how much.
-cdef double EMPTY_ERROR_PER_C = 0.2
-cdef double RATED_C_RATE = 0.05
-cdef double RECHARGED_SOC = 0.3
-cdef double SURPRISE_SIGMAS = 3.0
-cdef double DOUBTED_SOC = 0.01
-cdef double DOUBTED_TAIL_HELD_S = 1200.0
+cdef const double EMPTY_ERROR_PER_C = 0.2
+cdef const double RATED_C_RATE = 0.05
+cdef const double RECHARGED_SOC = 0.3
+cdef const double SURPRISE_SIGMAS = 3.0
+cdef const double DOUBTED_SOC = 0.01
+cdef const double DOUBTED_TAIL_HELD_S = 1200.0
 
 
 cdef inline bint surprises(const SocFilter* soc, double at_soc, double variance) noexcept nogil:

@@ -2,40 +2,42 @@
 # discharge, and the two ends of charge, correct.
 
 # What is known of a battery beforehand, as standard deviations.
-cdef double SOC_PRIOR = 0.3
-cdef double INVERSE_SOH_PRIOR = 0.35
-cdef double RESISTANCE_PRIOR = 0.6
-cdef double SHARED_RESISTANCE_PRIOR = 0.8  # design and wear move the quick and slow parts alike
+cdef const double SOC_PRIOR = 0.3
+cdef const double INVERSE_SOH_PRIOR = 0.35
+cdef const double RESISTANCE_PRIOR = 0.6
+# Design and wear move the quick and slow parts alike.
+cdef const double SHARED_RESISTANCE_PRIOR = 0.8
 # How far the curve's shape may be off, in units of battery.ocv_error_v. The slope near full is so
 # uncertain that a partial cycle teaches the curve, and not the capacity.
-cdef double CURVE_TILT_ERRORS = 1.5
-cdef double FLAT_CURVE_V = 0.17  # from empty to full. A steeper curve's tilt is more uncertain.
-cdef double CURVE_BOW_ERRORS = 2.5
-cdef double CURVE_TOP_ERRORS = 1.0
-cdef double CURVE_PER_K_PRIOR_V = 0.0003
-cdef double CURVE_TILT_PER_K_PRIOR_V = 0.0006
-cdef double SURFACE_PRIOR_V = 0.005
-cdef double VOLTAGE_OFFSET_PRIOR_V = 0.005
-cdef double SUPPLY_OFFSET_PRIOR_V = 0.015
+cdef const double CURVE_TILT_ERRORS = 1.5
+# From empty to full. A steeper curve's tilt is more uncertain.
+cdef const double FLAT_CURVE_V = 0.17
+cdef const double CURVE_BOW_ERRORS = 2.5
+cdef const double CURVE_TOP_ERRORS = 1.0
+cdef const double CURVE_PER_K_PRIOR_V = 0.0003
+cdef const double CURVE_TILT_PER_K_PRIOR_V = 0.0006
+cdef const double SURFACE_PRIOR_V = 0.005
+cdef const double VOLTAGE_OFFSET_PRIOR_V = 0.005
+cdef const double SUPPLY_OFFSET_PRIOR_V = 0.015
 
 # How the uncertainty grows: for each whole capacity that passes, or each day.
-cdef double COUNT_ERROR = 0.007
-cdef double OVERCHARGE_ERROR = 0.06  # above OVERCHARGE_V, where an unknown share makes gas
-cdef double OVERCHARGE_V = 2.3
-cdef double FADE_PER_CYCLE = 0.012
-cdef double FADE_PER_DAY = 0.008
-cdef double SOC_DRIFT_PER_DAY = 0.001
-cdef double OFFSET_DRIFT_PER_DAY = 0.05  # of its prior
-cdef double REST_OFFSET_LAG_S = 20.0 * SECONDS_PER_DAY  # a drain past the sensor comes and goes
-cdef double RESISTANCE_DRIFT_PER_DAY = 0.02
+cdef const double COUNT_ERROR = 0.007
+cdef const double OVERCHARGE_ERROR = 0.06  # above OVERCHARGE_V, where an unknown share makes gas
+cdef const double OVERCHARGE_V = 2.3
+cdef const double FADE_PER_CYCLE = 0.012
+cdef const double FADE_PER_DAY = 0.008
+cdef const double SOC_DRIFT_PER_DAY = 0.001
+cdef const double OFFSET_DRIFT_PER_DAY = 0.05  # of its prior
+cdef const double REST_OFFSET_LAG_S = 20.0 * 86400.0  # a drain past the sensor comes and goes
+cdef const double RESISTANCE_DRIFT_PER_DAY = 0.02
 
-cdef double FULL_ERROR = 0.007
+cdef const double FULL_ERROR = 0.007
 # The counted charge follows the estimate this slowly, so that it cannot drift away for good.
-cdef double DRAWN_DRIFT_S = 10.0 * SECONDS_PER_DAY
+cdef const double DRAWN_DRIFT_S = 10.0 * 86400.0
 
 # The double layer's own charge outlasts charging by about a minute, or a few seconds of load.
-cdef double LAYER_FADE_S = 120.0
-cdef double LAYER_FADE_SOC = 0.0005
+cdef const double LAYER_FADE_S = 120.0
+cdef const double LAYER_FADE_SOC = 0.0005
 
 
 cdef struct SocFilter:

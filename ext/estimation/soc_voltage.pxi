@@ -1,27 +1,27 @@
 # What the voltage says about SOC: the filter's measurement, at rest and on discharge.
 # On charge it says little. It then depends more on the battery's recent past than on its SOC.
 
-cdef double SLOPE_HALF_WIDTH = 0.05
+cdef const double SLOPE_HALF_WIDTH = 0.05
 # A measured curve's last upturn is surface charge, which the filter tracks apart.
-cdef double STRAIGHT_ABOVE_SOC = 0.96
-cdef double TOP_WIDTH = 0.2  # in nameplate capacities
+cdef const double STRAIGHT_ABOVE_SOC = 0.96
+cdef const double TOP_WIDTH = 0.2  # in nameplate capacities
 
 # The model's errors, in volts per cell or as shares of the terms that they come from.
-cdef double RESTED_ERROR_V = 0.001
-cdef double SHAPE_ERROR_SHARE = 0.15  # of battery.ocv_error_v
-cdef double LOAD_ERROR_SHARE = 0.2
-cdef double SURFACE_ERROR_SHARE = 0.3
+cdef const double RESTED_ERROR_V = 0.001
+cdef const double SHAPE_ERROR_SHARE = 0.15  # of battery.ocv_error_v
+cdef const double LOAD_ERROR_SHARE = 0.2
+cdef const double SURFACE_ERROR_SHARE = 0.3
 # Under load the voltage bends down near empty, and batteries differ most there.
-cdef double KNEE_V = 0.1
-cdef double KNEE_ERROR_V = 0.15
-cdef double KNEE_WIDTH_SOC = 0.08
+cdef const double KNEE_V = 0.1
+cdef const double KNEE_ERROR_V = 0.15
+cdef const double KNEE_WIDTH_SOC = 0.08
 # Samples closer together than this share their error, and so count as a fraction of one.
-cdef double ERROR_LASTS_S = 3600.0
-cdef double OUTLIER_SIGMAS = 2.5
+cdef const double ERROR_LASTS_S = 3600.0
+cdef const double OUTLIER_SIGMAS = 2.5
 # A voltage that stays this far off means that charge has passed the sensor by, or that the battery
 # has changed.
-cdef double LOST_SIGMAS = 4.0
-cdef double LOST_AFTER_S = 1200.0
+cdef const double LOST_SIGMAS = 4.0
+cdef const double LOST_AFTER_S = 1200.0
 
 
 cdef struct Expected:

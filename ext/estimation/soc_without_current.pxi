@@ -1,11 +1,11 @@
 # The SOC filter with no current to count.
 
 # The C-rates that may be flowing unseen, and the least error to admit.
-cdef double UNSEEN_ANY_C_RATE = 0.08
-cdef double UNSEEN_IN_USE_C_RATE = 0.04
-cdef double UNSEEN_PARKED_C_RATE = 0.001
-cdef double VOLTAGE_ONLY_ERROR = 0.1
-cdef double VOLTAGE_ONLY_LAG_S = 120.0
+cdef const double UNSEEN_ANY_C_RATE = 0.08
+cdef const double UNSEEN_IN_USE_C_RATE = 0.04
+cdef const double UNSEEN_PARKED_C_RATE = 0.001
+cdef const double VOLTAGE_ONLY_ERROR = 0.1
+cdef const double VOLTAGE_ONLY_LAG_S = 120.0
 
 
 cdef void step_without_current(

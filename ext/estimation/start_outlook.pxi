@@ -1,25 +1,26 @@
 # State of function: the next crank's minimum, and the time left until a start is at risk.
 
-cdef double LOAD_LAG_S = 30.0
-cdef double SMALLEST_LOAD_C_RATE = 0.0001
-cdef double OUTLOOK_PERIOD_S = 0.5
+cdef const double LOAD_LAG_S = 30.0
+cdef const double MIN_LOAD_C_RATE = 0.0001
+cdef const double OUTLOOK_PERIOD_S = 0.5
 # An alarm goes by the voltage where that shows more charge, within a very uncertain SOC's sigma.
 # It does so entirely where a charger or solar panels were seen, since they may pass the sensor by.
-cdef double DOUBTFUL_SIGMA = 0.1
-cdef double DOUBT_SIGMAS = 3.0
-cdef double RESTS_FLAT_V_PER_CELL = 1.96  # flat or failed, on any lead-acid curve
-cdef double FLAT_UNTIL_SOC = 0.3
-cdef double FASTEST_CHARGE_C_RATE = 1.0
-cdef double WEAK_HYSTERESIS = 0.02  # of the voltage: more than one step of the temperature makes
-cdef double ALARM_HYSTERESIS_SOC = 0.03  # more than an auto-stop takes
-cdef double RESERVE_COLDER_K = 20.0
-cdef double RESERVE_SOC = 0.55  # as low as fuel economy and its errors may leave it
-cdef double IGNITION_LOAD_C_RATE = -0.05
-cdef double BRIEF_IGNITION_C_RATE = OHMIC_SHARE * IGNITION_LOAD_C_RATE  # as a steady load
-cdef double RESISTANCE_PER_SOC = 0.3  # for what an error in SOC does to a crank
-cdef double PROBE_SCATTER_SHARE = 0.5  # of a temperature's error; the rest is always the same
-cdef double COLDEST_START_C = -50.0
-cdef double WARMEST_START_C = 50.0
+cdef const double DOUBTFUL_SIGMA = 0.1
+cdef const double DOUBT_SIGMAS = 3.0
+cdef const double RESTS_FLAT_V_PER_CELL = 1.96  # flat or failed, on any lead-acid curve
+cdef const double FLAT_UNTIL_SOC = 0.3
+cdef const double FASTEST_CHARGE_C_RATE = 1.0
+# Of the voltage: more than one step of the temperature makes.
+cdef const double WEAK_HYSTERESIS = 0.02
+cdef const double ALARM_HYSTERESIS_SOC = 0.03  # more than an auto-stop takes
+cdef const double RESERVE_COLDER_K = 20.0
+cdef const double RESERVE_SOC = 0.55  # as low as fuel economy and its errors may leave it
+cdef const double IGNITION_LOAD_C_RATE = -0.05
+cdef const double BRIEF_IGNITION_C_RATE = 0.35 * -0.05  # its ohmic share, as a steady load
+cdef const double RESISTANCE_PER_SOC = 0.3  # for what an error in SOC does to a crank
+cdef const double PROBE_SCATTER_SHARE = 0.5  # of a temperature's error; the rest is always the same
+cdef const double COLDEST_START_C = -50.0
+cdef const double WARMEST_START_C = 50.0
 
 
 cdef struct Starting:
@@ -253,7 +254,7 @@ cdef void starting_step(
     starting.alarming = margin + doubt <= 0.0 or starting.alarming and (
         margin + doubt < ALARM_HYSTERESIS_SOC or doubted_min_v < alarm_v
     )
-    if not starting.load_c_rate < -SMALLEST_LOAD_C_RATE:
+    if not starting.load_c_rate < -MIN_LOAD_C_RATE:
         return
     cdef double emptying_s = SECONDS_PER_HOUR * state.likely_soh / -starting.load_c_rate
     starting.time_left_s = fmax(margin, 0.0) * emptying_s

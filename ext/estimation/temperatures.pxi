@@ -1,14 +1,14 @@
 # The engine's temperature, and an estimate of the battery's for a vehicle with no probe on it.
 # Kjelldal 2011 charges by such an estimate. The lag and the errors are assumptions.
 
-cdef double BATTERY_LAG_S = 3.0 * SECONDS_PER_HOUR
-cdef double RUNNING_ENGINE_RISE_K = 60.0  # over the air, where its temperature is not known
-cdef double SOAKED_S = 8.0 * SECONDS_PER_HOUR  # after this, the engine is as warm as the air
+cdef const double BATTERY_LAG_S = 3.0 * 3600.0
+cdef const double RUNNING_ENGINE_RISE_K = 60.0  # over the air, where its temperature is not known
+cdef const double SOAKED_S = 8.0 * 3600.0  # after this, the engine is as warm as the air
 
-cdef double PROBE_ERROR_K = 2.0
-cdef double ESTIMATE_ERROR_K = 6.0
-cdef double WEATHER_K = 15.0  # its change while the ECUs sleep
-cdef double ASSUMED_ERROR_K = 20.0
+cdef const double PROBE_ERROR_K = 2.0
+cdef const double ESTIMATE_ERROR_K = 6.0
+cdef const double WEATHER_K = 15.0  # its change while the ECUs sleep
+cdef const double ASSUMED_ERROR_K = 20.0
 
 
 cdef struct Temperatures:

@@ -1,4 +1,4 @@
-# The schedule runner. The methods are described in emsd/buses/_lin.pyi.
+# The schedule runner. The methods are described in emsd/common/buses/_lin.pyi.
 
 cdef extern from "pthread.h" nogil:
     ctypedef struct pthread_mutex_t:
@@ -22,7 +22,7 @@ cdef enum:
     MASTER_REQUEST_ID = 0x3C
     WAKE_UP = 0x80  # eight low bits: inside the 0.25 to 5 ms of a wake-up pulse at any LIN speed
 
-cdef double SLAVES_SLEEP_AFTER_S = 4.0
+cdef const double SLAVES_SLEEP_AFTER_S = 4.0
 
 
 cdef struct Job:

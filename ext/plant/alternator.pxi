@@ -1,30 +1,30 @@
 # An alternator and the engine ECU that passes requests on to it.
 # The size of the load-dump peak is from Kjelldal 2011. The losses are assumptions.
 
-cdef double REQUEST_TIMEOUT_S = 0.5
+cdef const double REQUEST_TIMEOUT_S = 0.5
 
 # The field cannot collapse at once, so a dropped load's current goes into the battery.
-cdef double FIELD_DECAY_S = 0.03
-cdef double AVALANCHE_OVER_DEFAULT = 1.3  # the diodes clamp the voltage here
+cdef const double FIELD_DECAY_S = 0.03
+cdef const double AVALANCHE_OVER_DEFAULT = 1.3  # the diodes clamp the voltage here
 
-cdef double OPEN_DIODE_OUTPUT = 0.7
-cdef double SLIPPING_OUTPUT = 0.05
-cdef double SLIP_S = 20.0
-cdef double SLIP_PERIOD_S = 30.0
+cdef const double OPEN_DIODE_OUTPUT = 0.7
+cdef const double SLIPPING_OUTPUT = 0.05
+cdef const double SLIP_S = 20.0
+cdef const double SLIP_PERIOD_S = 30.0
 
 # A claw-pole machine's losses, as shares of its rated power at the engine's rated speed.
-cdef double DIODES_V = 1.8
-cdef double COPPER_PER_K = 0.0039
-cdef double COPPER_LOSS = 0.35  # at 25 °C
-cdef double FIELD_LOSS = 0.03
-cdef double IRON_LOSS = 0.2
-cdef double IDLE_FIELD_SHARE = 0.3  # of the iron loss, as soon as the field is on
-cdef double FRICTION_LOSS = 0.1
-cdef double FIELD_ON_SHARE = 0.005  # of the rated current
+cdef const double DIODES_V = 1.8
+cdef const double COPPER_PER_K = 0.0039
+cdef const double COPPER_LOSS = 0.35  # at 25 °C
+cdef const double FIELD_LOSS = 0.03
+cdef const double IRON_LOSS = 0.2
+cdef const double IDLE_FIELD_SHARE = 0.3  # of the iron loss, as soon as the field is on
+cdef const double FRICTION_LOSS = 0.1
+cdef const double FIELD_ON_SHARE = 0.005  # of the rated current
 
-cdef double UNLOADED_RISE_K = 50.0
-cdef double FULL_LOAD_RISE_K = 70.0
-cdef double WARMING_S = 600.0
+cdef const double UNLOADED_RISE_K = 50.0
+cdef const double FULL_LOAD_RISE_K = 70.0
+cdef const double WARMING_S = 600.0
 
 cdef enum:
     MAX_IN_FLIGHT = 256

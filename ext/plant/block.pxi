@@ -2,53 +2,55 @@
 # branch, with a first-order electrolyte temperature. Charging is ours: a double layer that accepts
 # ever less near full, with a gassing current beside it, and surface charge.
 #
-# The constants that differ between batteries are in `BatteryModel` (emsd/simulator/chassis.py).
+# The constants that differ between batteries are in `BatteryModel`
+# (emsd/tools/simulator/chassis.py).
 
 # Resistances of one new cell of 1 Ah at 25 °C. R00 is the study's 0.5 mOhm at 225 Ah.
-cdef double R00_OHM_AH = 0.1125
-cdef double R10_OHM_AH = 0.2152
-cdef double DISCHARGE_TRANSFER_OHM_AH = 0.002
-cdef double CHARGE_TRANSFER_OHM_AH = 0.375
-cdef double DIFFUSION_OHM_AH = 0.1
-cdef double DIFFUSION_LAG_S = 600.0
+cdef const double R00_OHM_AH = 0.1125
+cdef const double R10_OHM_AH = 0.2152
+cdef const double DISCHARGE_TRANSFER_OHM_AH = 0.002
+cdef const double CHARGE_TRANSFER_OHM_AH = 0.375
+cdef const double DIFFUSION_OHM_AH = 0.1
+cdef const double DIFFUSION_LAG_S = 600.0
 
 # Capacity against current and temperature: Kc (1 + T / 40)^(1/4) / (1 + (Kc - 1) (I / I*)^delta).
-cdef double KC = 1.1
-cdef double KC_C_RATE = 0.25
-cdef double KC_DELTA = 1.2
-cdef double MEAN_CURRENT_LAG_S = 120.0
+cdef const double KC = 1.1
+cdef const double KC_C_RATE = 0.25
+cdef const double KC_DELTA = 1.2
+cdef const double MEAN_CURRENT_LAG_S = 120.0
 
 # The voltage collapses in the last few per cent.
-cdef double KNEE_SOC = 0.025
-cdef double KNEE_V = 0.15
-cdef double KNEE_RESISTANCE = 6.0
+cdef const double KNEE_SOC = 0.025
+cdef const double KNEE_V = 0.15
+cdef const double KNEE_RESISTANCE = 6.0
 
-cdef double SURFACE_BUILD_S = 1500.0
-cdef double SURFACE_FADE_S = 10000.0
-cdef double SURFACE_FADE_SOC = 0.003
+cdef const double SURFACE_BUILD_S = 1500.0
+cdef const double SURFACE_FADE_S = 10000.0
+cdef const double SURFACE_FADE_SOC = 0.003
 
 # Freshly formed sulphate dissolves easily, so a recent discharge raises the charge acceptance.
-cdef double RECENT_USE_SOC = 0.03
-cdef double RECENT_USE_FADE_S = 86400.0
+cdef const double RECENT_USE_SOC = 0.03
+cdef const double RECENT_USE_FADE_S = 86400.0
 # The share of a sulphated plate's loss that also shows in the open-circuit voltage.
-cdef double SULPHATE_IN_OCV = 0.5
+cdef const double SULPHATE_IN_OCV = 0.5
 
 # Tafel's law, from the current of a new cell at 2.4 V and 25 °C.
-cdef double GAS_C_RATE = 0.003
-cdef double GAS_V_PER_E = 0.085
-cdef double GAS_K_PER_E = 15.0
-cdef double WATER_SPLITTING_V = 1.48  # this much leaves with the gas, unless the gas recombines
+cdef const double GAS_C_RATE = 0.003
+cdef const double GAS_V_PER_E = 0.085
+cdef const double GAS_K_PER_E = 15.0
+# This much leaves with the gas, unless the gas recombines.
+cdef const double WATER_SPLITTING_V = 1.48
 
-cdef double HEAT_J_PER_K_CELL_AH = 45.0
+cdef const double HEAT_J_PER_K_CELL_AH = 45.0
 
 # A LiFePO4 drop-in, for each lead-acid cell that it replaces.
-cdef double LITHIUM_OHM_AH = 0.13
-cdef double LITHIUM_HALF_FULL_V = 13.17 / 6.0
-cdef double LITHIUM_V_PER_SOC = 0.36 / 6.0
-cdef double LITHIUM_TOP_V = 0.45
-cdef double LITHIUM_TOP_SOC = 0.006
-cdef double LITHIUM_TOP_LAG_S = 10.0
-cdef double LITHIUM_RELAXES_S = 1200.0
+cdef const double LITHIUM_OHM_AH = 0.13
+cdef const double LITHIUM_HALF_FULL_V = 13.17 / 6.0
+cdef const double LITHIUM_V_PER_SOC = 0.36 / 6.0
+cdef const double LITHIUM_TOP_V = 0.45
+cdef const double LITHIUM_TOP_SOC = 0.006
+cdef const double LITHIUM_TOP_LAG_S = 10.0
+cdef const double LITHIUM_RELAXES_S = 1200.0
 
 
 cdef struct BatteryModel:

@@ -1,6 +1,7 @@
 # The loads and the external sources, and the voltage at which all currents balance.
 
-cdef double HIGHEST_POWER_SHARE = 1.6  # a constant-power load gives up under 1/1.6 of its voltage
+# A constant-power load gives up under 1/1.6 of its voltage.
+cdef const double HIGHEST_POWER_SHARE = 1.6
 
 
 cdef struct LoadModel:  # what is neither resistive nor constant-power draws a constant current

@@ -1,18 +1,18 @@
 # A driver who follows a speed trace exactly: gears, clutch, pedals, fuel cut and stop/start.
 # What the generator does never changes the driving, so every strategy meets the same drive.
 
-cdef double FUEL_CUT_DELAY_S = 1.36  # Liberatti 2013, figure 12
+cdef const double FUEL_CUT_DELAY_S = 1.36  # Liberatti 2013, figure 12
 
-cdef double SHIFT_S = 0.8
-cdef double GEAR_HELD_S = 2.0
-cdef double LATER_UPSHIFT_AT_FULL_LOAD = 0.6
-cdef double DECLUTCHED_LAG_S = 0.3
-cdef double PULLING_AWAY = 1.4  # engine speed over idle, while the clutch or converter slips
-cdef double LIGHTEST_PEDAL_PCT = 2.0
-cdef double BRAKING_M_S2 = 0.05  # beyond what the engine's own drag gives
+cdef const double SHIFT_S = 0.8
+cdef const double GEAR_HELD_S = 2.0
+cdef const double LATER_UPSHIFT_AT_FULL_LOAD = 0.6
+cdef const double DECLUTCHED_LAG_S = 0.3
+cdef const double PULLING_AWAY = 1.4  # engine speed over idle, while the clutch or converter slips
+cdef const double LIGHTEST_PEDAL_PCT = 2.0
+cdef const double BRAKING_M_S2 = 0.05  # beyond what the engine's own drag gives
 
-cdef double STOPS_AFTER_S = 1.0
-cdef double RESTARTS_BEFORE_S = 1.5
+cdef const double STOPS_AFTER_S = 1.0
+cdef const double RESTARTS_BEFORE_S = 1.5
 
 
 @cython.final

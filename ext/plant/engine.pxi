@@ -6,37 +6,37 @@
 # Model 1 has the starter's inductance and every friction term. Model 2 drops the inductance, and
 # the valve train's and auxiliaries' friction.
 
-cdef double STARTER_OHM = 0.012
-cdef double STARTER_CABLE_OHM = 0.009
-cdef double STARTER_HENRY = 0.0001
-cdef double KAPPA = 0.00021
-cdef double STARTER_FRICTION_NM = 0.98
-cdef double GEAR = 158.0 / 12.0
-cdef double INERTIA_KG_M2 = 17.2
+cdef const double STARTER_OHM = 0.012
+cdef const double STARTER_CABLE_OHM = 0.009
+cdef const double STARTER_HENRY = 0.0001
+cdef const double KAPPA = 0.00021
+cdef const double STARTER_FRICTION_NM = 0.98
+cdef const double GEAR = 158.0 / 12.0
+cdef const double INERTIA_KG_M2 = 17.2
 
-cdef int CYLINDERS = 5
-cdef double BORE_M = 0.13
-cdef double CRANK_RADIUS_M = 0.07
-cdef double ROD_M = 0.255
-cdef double COMPRESSION_RATIO = 17.0
-cdef double POLYTROPIC_EXPONENT = 1.3
-cdef double RECIPROCATING_KG = 4.5
-cdef double AMBIENT_PA = 101325.0
+cdef const int CYLINDERS = 5
+cdef const double BORE_M = 0.13
+cdef const double CRANK_RADIUS_M = 0.07
+cdef const double ROD_M = 0.255
+cdef const double COMPRESSION_RATIO = 17.0
+cdef const double POLYTROPIC_EXPONENT = 1.3
+cdef const double RECIPROCATING_KG = 4.5
+cdef const double AMBIENT_PA = 101325.0
 
 # Rings rub, more so under gas pressure. The oil films follow Stribeck's square root of viscosity
 # times speed.
-cdef double RING_NM = 90.0
-cdef double RING_GAS_SHARE = 0.04
-cdef double SKIRT_NM = 12.0
-cdef double BEARING_NM = 14.0
-cdef double VALVE_TRAIN_NM = 25.0
-cdef double AUXILIARY_NM = 3.0
+cdef const double RING_NM = 90.0
+cdef const double RING_GAS_SHARE = 0.04
+cdef const double SKIRT_NM = 12.0
+cdef const double BEARING_NM = 14.0
+cdef const double VALVE_TRAIN_NM = 25.0
+cdef const double AUXILIARY_NM = 3.0
 
 # It fires after enough compressions at enough speed: more and faster in the cold.
-cdef double FIRING_RPM = 60.0
-cdef double RUN_UP_NM = 2500.0
-cdef double SELF_SUSTAINING_RPM = 520.0
-cdef double ENGINE_STEP_S = 0.0005
+cdef const double FIRING_RPM = 60.0
+cdef const double RUN_UP_NM = 2500.0
+cdef const double SELF_SUSTAINING_RPM = 520.0
+cdef const double ENGINE_STEP_S = 0.0005
 
 
 cdef struct Engine:

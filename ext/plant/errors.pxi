@@ -1,7 +1,7 @@
 # Voltage less target over the scored steps of a phase.
 
-cdef double SETTLED_V = 0.11  # one PWM step of the bus
-cdef double BIN_V = 0.1
+cdef const double SETTLED_V = 0.11  # one PWM step of the bus
+cdef const double BIN_V = 0.1
 HISTOGRAM_BIN_V = BIN_V
 
 

@@ -1,13 +1,13 @@
 # The samples that the sensor and the ECUs would send, each at its own rate, posted to a core.
 
 # J1939's VEP1 and AS; CCVS, LFE and the body controller's frame; EEC2; EEC1.
-cdef double SLOW_S = 1.0
-cdef double BODY_S = 0.1
-cdef double PEDAL_S = 0.05
-cdef double ENGINE_S = 0.02
+cdef const double SLOW_S = 1.0
+cdef const double BODY_S = 0.1
+cdef const double PEDAL_S = 0.05
+cdef const double ENGINE_S = 0.02
 SLOW_PERIOD_S, BODY_PERIOD_S, PEDAL_PERIOD_S, ENGINE_PERIOD_S = SLOW_S, BODY_S, PEDAL_S, ENGINE_S
 
-cdef double FINE_BELOW_A = 29.0
+cdef const double FINE_BELOW_A = 29.0
 
 
 cdef inline bint comes_due(double* due_s, double time_s, double period_s) noexcept nogil:

@@ -1,4 +1,4 @@
-# The faults that a vehicle can be given. emsd/simulator/injected_faults.py describes each.
+# The faults that a vehicle can be given. emsd/tools/simulator/injected_faults.py describes each.
 
 cpdef enum Injected:
     SENSOR_SILENT
@@ -38,14 +38,14 @@ cpdef enum Injected:
     JUMP_LEADS
     JUMP_LEADS_ON_POSTS
 
-cdef double OVERRIDE_V_PER_CELL = 2.47
-cdef double STUCK_LOW_V_PER_CELL = 2.15
-cdef double SLOW_ECU_S = 2.0
-cdef double WRONG_LINE_V_PER_CELL = 0.1
-cdef double SLOW_RAMP_S = 6.0
-cdef double LOOSE_OHM = 0.3
-cdef double OPEN_OHM = 1e5
-cdef double DRAIN_A = 2.0
+cdef const double OVERRIDE_V_PER_CELL = 2.47
+cdef const double STUCK_LOW_V_PER_CELL = 2.15
+cdef const double SLOW_ECU_S = 2.0
+cdef const double WRONG_LINE_V_PER_CELL = 0.1
+cdef const double SLOW_RAMP_S = 6.0
+cdef const double LOOSE_OHM = 0.3
+cdef const double OPEN_OHM = 1e5
+cdef const double DRAIN_A = 2.0
 
 
 @cython.final

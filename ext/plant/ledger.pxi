@@ -1,9 +1,9 @@
 # Where a drive's time, charge and fuel went: the sheet of Liberatti 2013, appendix B.
 
 # A change of SOC is priced as plain charging would make it up while driving.
-cdef double PRICED_V_PER_CELL = 2.4
-cdef double PRICED_C_RATE = 0.25
-cdef double RAISED_V_PER_CELL = 14.0 / 6.0
+cdef const double PRICED_V_PER_CELL = 2.4
+cdef const double PRICED_C_RATE = 0.25
+cdef const double RAISED_V_PER_CELL = 14.0 / 6.0
 
 
 cdef struct Moment:

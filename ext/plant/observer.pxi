@@ -1,7 +1,7 @@
 # What has really happened to the plant, whatever the controller believes.
 
-cdef double DISCHARGE_C_RATE = 0.01
-cdef double LITHIUM_FULL_V_PER_CELL = 2.21
+cdef const double DISCHARGE_C_RATE = 0.01
+cdef const double LITHIUM_FULL_V_PER_CELL = 2.21
 
 
 @cython.final

@@ -3,27 +3,27 @@
 cpdef enum:
     MAX_GEARS = 8
 
-cdef double GRAVITY_M_S2 = 9.81
-cdef double AIR_KG_M3 = 1.2
-cdef double ROTATING_MASS = 1.04
-cdef double DRIVELINE_EFFICIENCY = 0.93
+cdef const double GRAVITY_M_S2 = 9.81
+cdef const double AIR_KG_M3 = 1.2
+cdef const double ROTATING_MASS = 1.04
+cdef const double DRIVELINE_EFFICIENCY = 0.93
 
-cdef double G_PER_L = 835.0
-cdef double J_PER_G = 42700.0
+cdef const double G_PER_L = 835.0
+cdef const double J_PER_G = 42700.0
 DIESEL_G_PER_L = G_PER_L
 DIESEL_J_PER_G = J_PER_G
 
 # Friction as a share of the full torque. The indicated efficiency falls near idle (heat loses more
 # of each slow cycle), at high speed and at high load.
-cdef double FRICTION_AT_REST = 0.05
-cdef double FRICTION_AT_RATED = 0.11
-cdef double BEST_EFFICIENCY = 0.46
-cdef double IDLE_LOSS = 0.35
-cdef double IDLE_LOSS_WIDTH = 0.1  # of the rated speed
-cdef double SPEED_LOSS = 0.15
-cdef double LOAD_LOSS = 0.1
+cdef const double FRICTION_AT_REST = 0.05
+cdef const double FRICTION_AT_RATED = 0.11
+cdef const double BEST_EFFICIENCY = 0.46
+cdef const double IDLE_LOSS = 0.35
+cdef const double IDLE_LOSS_WIDTH = 0.1  # of the rated speed
+cdef const double SPEED_LOSS = 0.15
+cdef const double LOAD_LOSS = 0.1
 
-cdef double MAP_TEMP_C = 85.0
+cdef const double MAP_TEMP_C = 85.0
 
 
 cdef struct Powertrain:

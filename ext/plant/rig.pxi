@@ -1,4 +1,5 @@
-# The plant within one phase of a scenario. emsd/simulator/rig.py sizes it and changes the phases.
+# The plant within one phase of a scenario. emsd/tools/simulator/rig.py sizes it and changes the
+# phases.
 
 cpdef enum:  # what the body controller sends
     KEY_OUT = 0
@@ -10,17 +11,19 @@ cpdef enum:  # what the body controller sends
     CRANK = 9
 
 # What the vehicle does for each step that load management requests. Assumed.
-cdef double IDLE_BOOST_RPM = 100.0
-cdef double SHED_SHARE = 0.15
+cdef const double IDLE_BOOST_RPM = 100.0
+cdef const double SHED_SHARE = 0.15
 
 cpdef enum:
-    LONGEST_CRANK_S = 15
+    MAX_CRANK_S = 15
 
-cdef double EMPTY_SOC = 0.25
-cdef double STALL_V_PER_CELL = 1.0  # the engine ECU resets
+cdef const double EMPTY_SOC = 0.25
+cdef const double STALL_V_PER_CELL = 1.0  # the engine ECU resets
 
-cdef double LONGEST_PLANT_STEP_S = 30.0  # in stand-by; the core itself steps each second otherwise
-cdef double EARLY_S = 1e-6  # times are sums of steps, and land a rounding error short of marks
+# In stand-by; the core itself steps each second otherwise.
+cdef const double MAX_PLANT_STEP_S = 30.0
+# Times are sums of steps, and land a rounding error short of marks.
+cdef const double EARLY_S = 1e-6
 
 
 cdef struct Conditions:  # a phase, in this vehicle's own sizes
@@ -87,7 +90,7 @@ cdef class SteppedRig:
     cpdef void step(self, double dt_s, bint recuperating=False):
         cdef double part_s
         while dt_s > 0.0:
-            part_s = fmin(dt_s, LONGEST_PLANT_STEP_S)
+            part_s = fmin(dt_s, MAX_PLANT_STEP_S)
             if self.drive is None:
                 self.plant.step(part_s)
             else:
@@ -119,7 +122,7 @@ cdef class SteppedRig:
     cpdef bint stalled(self) noexcept:
         """The engine does not restart, or the battery that keeps it running is empty."""
         return self.drive is not None and (
-            self.observer.crank_s > LONGEST_CRANK_S
+            self.observer.crank_s > MAX_CRANK_S
             or emptiest_block(&self.plant.battery).soc < EMPTY_SOC and not self.plant.cranking
             and self.plant.voltage_v < STALL_V_PER_CELL * self.plant.battery.cells
         )

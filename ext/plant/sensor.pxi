@@ -1,18 +1,18 @@
 # The battery sensor: its errors and noise, the generator's ripple as its samples catch it, and
 # whatever has befallen it. The ranges and resolutions are those of Jonsson and Sundström 2006.
 
-cdef double FINE_RANGE_A = 30.0
-cdef double COARSE_RANGE_A = 1000.0
+cdef const double FINE_RANGE_A = 30.0
+cdef const double COARSE_RANGE_A = 1000.0
 
-cdef double OPEN_PROBE_C = -32.5
-cdef double LOW_GAIN = 0.96
-cdef double HIGH_GAIN = 1.06
-cdef double OFFSET_C_RATE = 1.1
+cdef const double OPEN_PROBE_C = -32.5
+cdef const double LOW_GAIN = 0.96
+cdef const double HIGH_GAIN = 1.06
+cdef const double OFFSET_C_RATE = 1.1
 
-cdef double RIPPLE_HZ_PER_RPM = 2.7 * 6.0 / 60.0  # the pulley's ratio, and six pairs of poles
-cdef double SPEED_WANDER = 0.005
-cdef double OPEN_DIODE_RIPPLE = 0.1  # of the voltage, from peak to peak
-cdef double CURRENT_RIPPLE_OVER_VOLTAGE = 5.0  # each as a share of the generator's own
+cdef const double RIPPLE_HZ_PER_RPM = 2.7 * 6.0 / 60.0  # the pulley's ratio, and six pairs of poles
+cdef const double SPEED_WANDER = 0.005
+cdef const double OPEN_DIODE_RIPPLE = 0.1  # of the voltage, from peak to peak
+cdef const double CURRENT_RIPPLE_OVER_VOLTAGE = 5.0  # each as a share of the generator's own
 
 
 cdef struct SensorModel:  # the offsets are those of the coarse range

@@ -1,9 +1,9 @@
 # The circuit: alternator, cable, starter, and the loads across the battery.
-# The methods are described in emsd/simulator/_plant.pyi.
+# The methods are described in emsd/tools/simulator/_plant.pyi.
 
-cdef double WARM_OIL_C = 90.0
-cdef double OIL_WARMING_S = 600.0
-cdef double OIL_COOLING_S = 3.0 * 3600.0
+cdef const double WARM_OIL_C = 90.0
+cdef const double OIL_WARMING_S = 600.0
+cdef const double OIL_COOLING_S = 3.0 * 3600.0
 
 
 @cython.final

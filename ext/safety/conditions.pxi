@@ -1,9 +1,9 @@
 # When each fault is present. The daemon reports those of the ports, the tick and the disk itself.
 
-cdef double WARNING_HYSTERESIS = 1.2
-cdef double ALARM_V_PER_CELL = 0.1
-cdef double UNDER_V_PER_CELL = 1.9
-cdef double SENSOR_SOC_MARGIN = 0.15
+cdef const double WARNING_HYSTERESIS = 1.2
+cdef const double ALARM_V_PER_CELL = 0.1
+cdef const double UNDER_V_PER_CELL = 1.9
+cdef const double SENSOR_SOC_MARGIN = 0.15
 
 
 cdef inline bint has_gone(const Channel* channel) noexcept nogil:

@@ -1,51 +1,51 @@
 # A battery current that is valid on the wire, and wrong.
 
 # No battery takes a crank's current at a crank's voltage, or gives current at a charger's.
-cdef double CRANKING_V_PER_CELL = 1.95
-cdef double CRANKING_C_RATE = 0.5
-cdef double UNANNOUNCED_CRANK_C_RATE = 2.5
-cdef double CRANKING_S = 0.2
-cdef double CHARGER_V_PER_CELL = 2.3
-cdef double FLOAT_V_PER_CELL = 2.2  # proof too, where the generator is being asked for it
-cdef double RESTING_V_PER_CELL = 2.13
-cdef double CLEAR_C_RATE = 0.02
-cdef double CLEAR_S = 10.0
-cdef double LESS_CLEAR_S = 30.0
-cdef double STEADY_SHARE = 0.15
-cdef double FADING_V_PER_CELL = 0.015  # as surface charge does
-cdef double FALLING_V_PER_CELL = 0.02
+cdef const double CRANKING_V_PER_CELL = 1.95
+cdef const double CRANKING_C_RATE = 0.5
+cdef const double UNANNOUNCED_CRANK_C_RATE = 2.5
+cdef const double CRANKING_S = 0.2
+cdef const double CHARGER_V_PER_CELL = 2.3
+cdef const double FLOAT_V_PER_CELL = 2.2  # proof too, where the generator is being asked for it
+cdef const double RESTING_V_PER_CELL = 2.13
+cdef const double CLEAR_C_RATE = 0.02
+cdef const double CLEAR_S = 10.0
+cdef const double LESS_CLEAR_S = 30.0
+cdef const double STEADY_SHARE = 0.15
+cdef const double FADING_V_PER_CELL = 0.015  # as surface charge does
+cdef const double FALLING_V_PER_CELL = 0.02
 
 # A sensor that has shown the right sign for this long has not been turned round without a stop.
 # What looks like that is another source on the battery's posts, until a crank says otherwise.
-cdef double PROVEN_S = 60.0
-cdef double CRANK_PROVES_S = 30.0
+cdef const double PROVEN_S = 60.0
+cdef const double CRANK_PROVES_S = 30.0
 # Such a source leaves the current moving with the voltage, and a reversed sensor against it. Where
 # neither is clear, one crank decides.
-cdef double CLEAR_CORRELATION = 0.3
+cdef const double CLEAR_CORRELATION = 0.3
 
-cdef double UNFELT_V_PER_CELL = 0.1
-cdef double UNFELT_LAG_S = 30.0  # a steady current does move the voltage, but slowly
-cdef double UNFELT_S = 3.0
+cdef const double UNFELT_V_PER_CELL = 0.1
+cdef const double UNFELT_LAG_S = 30.0  # a steady current does move the voltage, but slowly
+cdef const double UNFELT_S = 3.0
 # A dead channel still has noise. It stays within this from a charger's voltage down to that.
-cdef double NO_CURRENT_C_RATE = 0.005
-cdef double DISCHARGING_V_PER_CELL = 2.07
+cdef const double NO_CURRENT_C_RATE = 0.005
+cdef const double DISCHARGING_V_PER_CELL = 2.07
 
 # A current that hardly falls with the voltage would need a battery with an impossible OCV.
-cdef double OFFSET_LAG_S = 0.5
-cdef double OFFSET_STOPPED_LAG_S = 1.0
-cdef double OFFSET_MIN_C_RATE = 0.2
-cdef double OFFSET_LOWERED_V_PER_CELL = 0.08
-cdef double OFFSET_LOW_V_PER_CELL = 2.16
-cdef double OFFSET_IMPOSSIBLE_OCV_V = 1.4
-cdef double OFFSET_DISCHARGE_C_RATE = -0.5  # at a charging voltage: more than a charger gives
+cdef const double OFFSET_LAG_S = 0.5
+cdef const double OFFSET_STOPPED_LAG_S = 1.0
+cdef const double OFFSET_MIN_C_RATE = 0.2
+cdef const double OFFSET_LOWERED_V_PER_CELL = 0.08
+cdef const double OFFSET_LOW_V_PER_CELL = 2.16
+cdef const double OFFSET_IMPOSSIBLE_OCV_V = 1.4
+cdef const double OFFSET_DISCHARGE_C_RATE = -0.5  # at a charging voltage: more than a charger gives
 # And this much charge would lower a real current, or raise the voltage.
-cdef double OFFSET_UNFELT_CHARGE = 0.15
-cdef double OFFSET_FALLEN_SHARE = 0.95
-cdef double OFFSET_RISEN_V_PER_CELL = 0.012
-cdef double OFFSET_S = 3.0
-cdef double OFFSET_DISCHARGE_S = 45.0
-cdef double OFFSET_GONE_SHARE = 0.5
-cdef double OFFSET_GONE_S = 10.0
+cdef const double OFFSET_UNFELT_CHARGE = 0.15
+cdef const double OFFSET_FALLEN_SHARE = 0.95
+cdef const double OFFSET_RISEN_V_PER_CELL = 0.012
+cdef const double OFFSET_S = 3.0
+cdef const double OFFSET_DISCHARGE_S = 45.0
+cdef const double OFFSET_GONE_SHARE = 0.5
+cdef const double OFFSET_GONE_S = 10.0
 
 
 cdef struct Polarity:

@@ -1,42 +1,42 @@
 # Why the battery is not at its target: an overload, a generator or ECU that does not follow, or
 # nothing to worry about, such as a flat battery that takes all there is.
 
-cdef double GENERATOR_LAG_S = 1.0
+cdef const double GENERATOR_LAG_S = 1.0
 # How far under the target is too far: when more request went unanswered, the same with a pulsing
 # load, and otherwise, when the cable's drop may be uncorrected.
-cdef double SHORT_V_PER_CELL = 0.02
-cdef double PULSING_SHORT_V_PER_CELL = 0.05
-cdef double UNCORRECTED_SHORT_V_PER_CELL = 0.12
-cdef double ENOUGH_UNDER_CURVE_V = 0.03  # per cell
-cdef double LIMIT_MET_SHARE = 0.9
-cdef double EXCESS_V_PER_CELL = 0.02
-cdef double REACHED_S = 0.25  # longer than a load dump
-cdef double RAMP_S = 12.0  # longer than a load-response ramp
-cdef double SHORT_FOR_S = 15.0  # in sum, after such ramps
-cdef double FOLLOWS_AGAIN_S = 20.0
+cdef const double SHORT_V_PER_CELL = 0.02
+cdef const double PULSING_SHORT_V_PER_CELL = 0.05
+cdef const double UNCORRECTED_SHORT_V_PER_CELL = 0.12
+cdef const double ENOUGH_UNDER_CURVE_V = 0.03  # per cell
+cdef const double LIMIT_MET_SHARE = 0.9
+cdef const double EXCESS_V_PER_CELL = 0.02
+cdef const double REACHED_S = 0.25  # longer than a load dump
+cdef const double RAMP_S = 12.0  # longer than a load-response ramp
+cdef const double SHORT_FOR_S = 15.0  # in sum, after such ramps
+cdef const double FOLLOWS_AGAIN_S = 20.0
 # A generator whose own voltage is near the target shows in this: it never quite gets there.
-cdef double NEVER_REACHED_V_PER_CELL = 0.005
-cdef double OVER_DEFAULT_V_PER_CELL = 0.035
-cdef double NEVER_REACHED_S = 300.0
-cdef double STEADY_FOR_S = 1.0  # on a load-response ramp, the voltage keeps rising
-cdef double EXCESS_FOR_S = 300.0
-cdef int EXCESS_TRIPS = 2
+cdef const double NEVER_REACHED_V_PER_CELL = 0.005
+cdef const double OVER_DEFAULT_V_PER_CELL = 0.035
+cdef const double NEVER_REACHED_S = 300.0
+cdef const double STEADY_FOR_S = 1.0  # on a load-response ramp, the voltage keeps rising
+cdef const double EXCESS_FOR_S = 300.0
+cdef const int EXCESS_TRIPS = 2
 
-cdef double DISCHARGE_C_RATE = -0.02
-cdef double DISCHARGE_V_PER_CELL = 2.08  # with no current sensor
+cdef const double DISCHARGE_C_RATE = -0.02
+cdef const double DISCHARGE_V_PER_CELL = 2.08  # with no current sensor
 # A generator at its limit leaves at least this for the battery, unless the loads are very large.
-cdef double SPARE_C_RATE = 0.08
-cdef double ABOVE_IDLE_SHARE = 0.75  # of engine.cruising_rpm
-cdef double IDLE_BOOST_RPM = 150.0
+cdef const double SPARE_C_RATE = 0.08
+cdef const double ABOVE_IDLE_SHARE = 0.75  # of engine.cruising_rpm
+cdef const double IDLE_BOOST_RPM = 150.0
 # At a generator's limit, the voltage rises with the engine's speed and as the battery fills. Where
 # an ECU holds it too low, it stays, and the current falls.
-cdef double FIXED_V_PER_CELL = 0.01
-cdef double FIXED_FALL_SHARE = 0.95
-cdef double FIXED_FOR_S = 30.0
-cdef double PEAK_FADE_V_PER_CELL_S = 0.001
-cdef double PEAK_FADE_PER_S = 0.003  # of the current
-cdef double FIXED_SPEED_RATIO = 1.4
-cdef double FIXED_OVER_SPEED_S = 5.0
+cdef const double FIXED_V_PER_CELL = 0.01
+cdef const double FIXED_FALL_SHARE = 0.95
+cdef const double FIXED_FOR_S = 30.0
+cdef const double PEAK_FADE_V_PER_CELL_S = 0.001
+cdef const double PEAK_FADE_PER_S = 0.003  # of the current
+cdef const double FIXED_SPEED_RATIO = 1.4
+cdef const double FIXED_OVER_SPEED_S = 5.0
 
 
 cdef struct GeneratorChecks:

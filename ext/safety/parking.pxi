@@ -1,6 +1,6 @@
 # The parked vehicle: its drain, and when the gateway should take itself off the battery.
 
-cdef double PARKED_LOW_S = 60.0
+cdef const double PARKED_LOW_S = 60.0
 
 
 cdef struct Parking:

@@ -1,7 +1,7 @@
 # Inputs that are valid on the wire, and wrong. What is found out here becomes unknown.
 
 # What a sensor sends on waking may be no measurement.
-cdef int MOST_PLACEHOLDERS = 3
+cdef const int MAX_PLACEHOLDERS = 3
 
 
 cdef struct Checks:
@@ -37,7 +37,7 @@ cdef void drop_placeholders(
         not (context.ignition_on or inputs[<int>POWER_MODE].value >= IGNITION_ON)
         and isnan(inputs[<int>ENGINE_SPEED].value) and inputs[<int>POWER_MODE].mapped
     )
-    if no_crank and checks.implausible_count <= MOST_PLACEHOLDERS:
+    if no_crank and checks.implausible_count <= MAX_PLACEHOLDERS:
         invalidate(voltage)
     if no_crank and isnan(voltage.value) or too_high and checks.seen_plausible:
         invalidate(&inputs[<int>BATTERY_CURRENT])

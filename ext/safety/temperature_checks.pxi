@@ -1,16 +1,16 @@
 # A battery temperature that is valid on the wire, and wrong.
 
 # A battery is tens of kilograms of lead and water.
-cdef double TEMP_JUMP_K = 10.0
-cdef double TEMP_RATE_K_PER_S = 0.25 / 60.0
-cdef double STUCK_WITHIN_K = 3.0
+cdef const double TEMP_JUMP_K = 10.0
+cdef const double TEMP_RATE_K_PER_S = 0.25 / 60.0
+cdef const double STUCK_WITHIN_K = 3.0
 # An open or shorted probe reads beyond these. Between them, a value that stays is believed at last:
 # soon where that lowers the voltage.
-cdef double OPEN_PROBE_C = -30.0
-cdef double SHORTED_PROBE_C = 75.0
-cdef double LARGEST_FALL_TO_OPEN_K = 40.0
-cdef double WARMER_BELIEVED_S = 60.0
-cdef double COLDER_BELIEVED_S = 600.0
+cdef const double OPEN_PROBE_C = -30.0
+cdef const double SHORTED_PROBE_C = 75.0
+cdef const double MAX_FALL_TO_OPEN_K = 40.0
+cdef const double WARMER_BELIEVED_S = 60.0
+cdef const double COLDER_BELIEVED_S = 600.0
 
 
 cdef struct Probe:
@@ -29,7 +29,7 @@ cdef void watch_probe(Probe* probe, double temp_c, double span_s) noexcept nogil
     )
     cdef bint jumped = (
         fabs(temp_c - probe.good_c) > TEMP_JUMP_K + TEMP_RATE_K_PER_S * probe.good_s
-        or temp_c < OPEN_PROBE_C and probe.good_c - temp_c > LARGEST_FALL_TO_OPEN_K
+        or temp_c < OPEN_PROBE_C and probe.good_c - temp_c > MAX_FALL_TO_OPEN_K
     )
     probe.jumped_s = on_delay_s(probe.jumped_s, stuck, span_s)
     cdef bint soon = temp_c > probe.good_c or probe.good_c > SHORTED_PROBE_C

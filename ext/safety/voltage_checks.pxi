@@ -1,16 +1,16 @@
 # A battery voltage that is valid on the wire, and wrong.
 
-cdef double FROZEN_REQUEST_V_PER_CELL = 0.017  # just under two steps of the shipped PWM
-cdef double FROZEN_MARGIN_S = 0.2
-cdef double IMPLAUSIBLE_S = 0.5
+cdef const double FROZEN_REQUEST_V_PER_CELL = 0.017  # just under two steps of the shipped PWM
+cdef const double FROZEN_MARGIN_S = 0.2
+cdef const double IMPLAUSIBLE_S = 0.5
 
 # The ECU's sample may be this old, so it is compared with all that the sensor saw meanwhile.
-cdef double ENVELOPE_S = 0.5
-cdef double DISAGREES_S = 2.5
-cdef double AGREES_AGAIN_S = 10.0
-cdef double DISAGREEMENT_HYSTERESIS = 0.7
+cdef const double ENVELOPE_S = 0.5
+cdef const double DISAGREES_S = 2.5
+cdef const double AGREES_AGAIN_S = 10.0
+cdef const double DISAGREEMENT_HYSTERESIS = 0.7
 # An ECU that reads lower has perhaps only a longer wire, and that boils no battery.
-cdef double LOWER_SUPPLY_ALLOWANCE = 3.0
+cdef const double LOWER_SUPPLY_ALLOWANCE = 3.0
 
 
 cdef struct Context:  # what the last step made of things

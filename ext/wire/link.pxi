@@ -2,8 +2,8 @@
 
 cdef enum:
     # A saturated bus must leave time for the tick. At 1 Mbit/s, 5 ms hold about 40.
-    MOST_FRAMES_AT_ONCE = 128
-    LONGEST_DATA = 64
+    MAX_FRAMES_AT_ONCE = 128
+    MAX_DATA = 64
     # SocketCAN's classes of error frame.
     BUS_OFF = 0x40
     RESTARTED = 0x100
@@ -33,7 +33,7 @@ cdef class Link:
         return True
 
     cdef bint read_some(self, double time_s) except -1:
-        for _ in range(<int>MOST_FRAMES_AT_ONCE):
+        for _ in range(<int>MAX_FRAMES_AT_ONCE):
             try:
                 frame = self.bus.recv(timeout=0)
             except (ValueError, IndexError):  # a garbled line from a serial adapter

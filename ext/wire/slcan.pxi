@@ -2,8 +2,8 @@
 
 cdef enum:
     CHUNK_BYTES = 4096
-    LONGEST_LINE = 160  # a CAN FD frame's, with its time stamp
-    MOST_LINES_PILED_UP = 10
+    MAX_LINE = 160  # a CAN FD frame's, with its time stamp
+    MAX_LINES_PILED_UP = 10
 
 cdef extern from "sys/ioctl.h":
     enum:
@@ -29,7 +29,7 @@ cdef uint32_t from_hex(const char* text, int digits) noexcept nogil:
 
 
 cdef class SlcanLink(Link):
-    cdef char line[LONGEST_LINE]
+    cdef char line[MAX_LINE]
     cdef int line_length
     cdef int unsent_bytes
     cdef int lines_piled_up
@@ -37,7 +37,7 @@ cdef class SlcanLink(Link):
     def send(self, frame):
         if self.is_stalled():
             return False
-        cdef char line[LONGEST_LINE]
+        cdef char line[MAX_LINE]
         cdef bytearray data = frame.data
         cdef bint extended = frame.is_extended_id
         cdef char kind = (b"dD" if frame.is_fd else b"tT")[extended]
@@ -45,7 +45,7 @@ cdef class SlcanLink(Link):
         while code < 15 and FD_LENGTHS[code] < len(data):
             code += 1
         cdef unsigned int frame_id = frame.arbitration_id
-        cdef int size = snprintf(line, LONGEST_LINE, "%c%0*X%X", kind, id_digits, frame_id, code)
+        cdef int size = snprintf(line, MAX_LINE, "%c%0*X%X", kind, id_digits, frame_id, code)
         for i in range(FD_LENGTHS[code]):
             byte = data[i] if i < len(data) else 0xFF
             size += snprintf(line + size, 3, "%02X", byte)
@@ -60,7 +60,7 @@ cdef class SlcanLink(Link):
         if self.unsent_bytes < before:
             self.lines_piled_up = 0
         self.lines_piled_up += self.unsent_bytes > before
-        return self.lines_piled_up >= MOST_LINES_PILED_UP
+        return self.lines_piled_up >= MAX_LINES_PILED_UP
 
     cdef bint read_some(self, double time_s) except -1:
         global errno
@@ -77,10 +77,10 @@ cdef class SlcanLink(Link):
         for i in range(size):
             letter = chunk[i]
             if letter == b"\r" or letter == b"\a":
-                if self.line_length < LONGEST_LINE:
+                if self.line_length < MAX_LINE:
                     self.take_line(time_s)
                 self.line_length = 0
-            elif self.line_length < LONGEST_LINE:
+            elif self.line_length < MAX_LINE:
                 self.line[self.line_length] = letter
                 self.line_length += 1
         return size >= CHUNK_BYTES - 1
@@ -90,7 +90,7 @@ cdef class SlcanLink(Link):
         cdef char kind = self.line[0]
         cdef bint extended = kind in b"TxDB", is_fd = kind in b"dDbB"
         cdef int i, data_at = 10 if extended else 5
-        cdef uint8_t data[LONGEST_DATA]
+        cdef uint8_t data[MAX_DATA]
         if self.line_length < data_at or not (extended or is_fd or kind == b"t"):
             return 0
         for i in range(1, self.line_length):

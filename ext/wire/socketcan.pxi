@@ -26,14 +26,14 @@ cdef class SocketLink(Link):
         cdef ssize_t size = CANFD_MTU if frame.is_fd else CAN_MTU
         memset(&raw, 0, sizeof(raw))
         raw.can_id = frame.arbitration_id | (CAN_EFF_FLAG if frame.is_extended_id else 0)
-        raw.len = min(len(data), LONGEST_DATA)
+        raw.len = min(len(data), MAX_DATA)
         memcpy(raw.data, <char*>data, raw.len)
         return socket_send(self.fd, &raw, size, MSG_DONTWAIT) == size
 
     cdef bint read_some(self, double time_s) except -1:
         cdef canfd_frame raw
         cdef ssize_t size
-        for _ in range(<int>MOST_FRAMES_AT_ONCE):
+        for _ in range(<int>MAX_FRAMES_AT_ONCE):
             size = recv(self.fd, &raw, sizeof(raw), MSG_DONTWAIT)
             if size < 0 and errno != EAGAIN and errno != EINTR:
                 PyErr_SetFromErrno(OSError)

@@ -53,7 +53,7 @@ class Build:
         where = ["--find-links", wheels, "--target", self._site]
         self.python(pip / "pip", "--isolated", "install", *options, *where, f"{emsd}[systemd]")
         probe = "import os, systemd.daemon, systemd.journal; print(os.uname().machine)"
-        modules = "import emsd.buses._lin, emsd.service._timer, emsd.simulator._plant"
+        modules = "import emsd.common.buses._lin, emsd.daemon._timer, emsd.tools.simulator._plant"
         if self.python("-c", f"{modules}; {probe}").strip() != arch:
             sys.exit(f"{self._python[0]} does not run as {arch}.")
 

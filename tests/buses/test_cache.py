@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from emsd.buses.cache import MOST_ENTRIES, cached
+from emsd.common.buses.cache import MAX_ENTRIES, cached
 
 
 @pytest.fixture
@@ -32,9 +32,9 @@ def test_a_damaged_or_shared_entry_is_not_believed(folder, spoil):
 
 
 def test_it_is_bounded(folder):
-    for number in range(2 * MOST_ENTRIES):
+    for number in range(2 * MAX_ENTRIES):
         cached(json, str(number), lambda: 1)
-    assert len([*folder.iterdir()]) == MOST_ENTRIES
+    assert len([*folder.iterdir()]) == MAX_ENTRIES
 
 
 def test_a_folder_that_cannot_be_made_costs_only_time(folder):

@@ -2,10 +2,10 @@ import can
 import pytest
 from pytest import approx
 
-from bench.harness import vehicle
-from emsd.buses.can_inputs import CanReceiver, can_filters
-from emsd.service.can_port import bus_arguments
-from emsd.vehicle import load_vehicle
+from emsd.common.buses.can_inputs import CanReceiver, can_filters
+from emsd.common.vehicle import load_vehicle
+from emsd.daemon.can_port import bus_arguments
+from tests.rigs.harness import vehicle
 from tests.support import outputs
 
 DBC = """VERSION ""

@@ -4,11 +4,11 @@ from math import nan
 import pytest
 from cantools.database.can import Message, Signal
 
-from bench.harness import RUNNING, TICK_S, Bench, vehicle
-from emsd.buses.can_outputs import RequestEncoder, status_frames
-from emsd.service.transmitter import Transmitter
-from emsd.simulator.ecus import crc8_j1850
-from emsd.vehicle import load_vehicle
+from emsd.common.buses.can_outputs import RequestEncoder, status_frames
+from emsd.common.vehicle import load_vehicle
+from emsd.daemon.transmitter import Transmitter
+from emsd.tools.simulator.ecus import crc8_j1850
+from tests.rigs.harness import RUNNING, TICK_S, Bench, vehicle
 
 REQUEST_ID = 0x18FF5027
 

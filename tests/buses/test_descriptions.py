@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from emsd.buses import dbc
-from emsd.buses.binding import SignalError
-from emsd.buses.dbc import FlawedMessage, find_signal, load_dbc
-from emsd.buses.ldf import load_ldf
 from emsd.common import shipped
+from emsd.common.buses import dbc
+from emsd.common.buses.binding import SignalError
+from emsd.common.buses.dbc import FlawedMessage, find_signal, load_dbc
+from emsd.common.buses.ldf import load_ldf
 from emsd.common.errors import UserError
 
 USED = """BU_: Sensor
@@ -76,7 +76,7 @@ def test_a_flaw_in_a_used_message_is_named_though_an_earlier_file_has_it(write, 
 
 
 def test_a_file_of_nothing_but_flaws_is_given_up(write, monkeypatch):
-    monkeypatch.setattr(dbc, "MOST_FLAWED_MESSAGES", 2)
+    monkeypatch.setattr(dbc, "MAX_FLAWED_MESSAGES", 2)
     with pytest.raises(UserError, match="over the limit of 2 flaws"):
         load_dbc(Path(write(FLAWS[0] * 3, "a.dbc")))
 

@@ -5,14 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bench.harness import vehicle
-from emsd.buses._lin import Outcome, interpret, protected_id
-from emsd.buses.binding import SignalError
-from emsd.buses.ldf import load_ldf
-from emsd.buses.lin_inputs import LinReceiver
-from emsd.buses.lin_schedule import Slot, table_slots
 from emsd.common import shipped
-from emsd.vehicle import load_vehicle
+from emsd.common.buses._lin import Outcome, interpret, protected_id
+from emsd.common.buses.binding import SignalError
+from emsd.common.buses.ldf import load_ldf
+from emsd.common.buses.lin_inputs import LinReceiver
+from emsd.common.buses.lin_schedule import Slot, table_slots
+from emsd.common.vehicle import load_vehicle
+from tests.rigs.harness import vehicle
 from tests.support import outputs, read_csv
 
 HELLA = ("bus-24v", "hella-ibs")

@@ -9,9 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from emsd.buses._lin import Master, Outcome
-from emsd.buses.lin_schedule import Slot
-from emsd.simulator.live import Pty
+from emsd.common.buses._lin import Master, Outcome
+from emsd.common.buses.lin_schedule import Slot
+from emsd.tools.simulator.live import Pty
 
 PATIENCE_S = 30
 ASK = Slot(0x20, 4, False, None, 0.005)

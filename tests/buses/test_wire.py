@@ -11,7 +11,7 @@ from cantools.database.can import Message, Signal
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emsd.buses._wire import CanDecoder, Field, Order, SlcanLink, SocketLink, Tap
+from emsd.common.buses._wire import CanDecoder, Field, Order, SlcanLink, SocketLink, Tap
 
 FRAMES = [
     can.Message(arbitration_id=0x123, is_extended_id=False, data=b"\x07\x01"),

@@ -6,11 +6,11 @@ from collections import Counter
 import can
 import pytest
 
-from bench.harness import vehicle
-from emsd.buses._lin import Outcome
-from emsd.commissioning.doctor import Diagnosis, diagnose
-from emsd.commissioning.doctor_text import doctor_text
-from emsd.commissioning.survey import Survey
+from emsd.common.buses._lin import Outcome
+from emsd.tools.commissioning.doctor import Diagnosis, diagnose
+from emsd.tools.commissioning.doctor_text import doctor_text
+from emsd.tools.commissioning.survey import Survey
+from tests.rigs.harness import vehicle
 
 EEC1, CCVS, VEP1, AS, BODY = 0x0CF00400, 0x18FEF100, 0x18FEF700, 0x18FED500, 0x18FF5121
 NOTHING = b"\xff" * 8

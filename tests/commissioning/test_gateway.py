@@ -9,9 +9,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from emsd.commissioning import unit_findings
-from emsd.demo.processes import child
-from emsd.simulator.live import Pty
+from emsd.tools.commissioning import unit_findings
+from emsd.tools.demo.processes import child
+from emsd.tools.simulator.live import Pty
 from tests.support import emsd
 
 pytestmark = pytest.mark.usefixtures("unit_socket")

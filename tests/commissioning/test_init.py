@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from emsd.common import shipped
-from emsd.vehicle import load_vehicle
+from emsd.common.vehicle import load_vehicle
 from tests.support import emsd
 
 

@@ -4,9 +4,9 @@ import tomllib
 import pytest
 from jsonschema import Draft7Validator
 
-from emsd.commissioning.json_schema import config_schema
 from emsd.common import shipped
-from emsd.config.load import load_settings
+from emsd.common.config.load import load_settings
+from emsd.tools.commissioning.json_schema import config_schema
 from tests.support import REPOSITORY
 
 VALIDATOR = Draft7Validator(config_schema())

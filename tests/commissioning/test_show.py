@@ -1,8 +1,8 @@
 import pytest
 
-from bench.harness import vehicle
 from emsd.common import shipped
-from emsd.config.describe import declared
+from emsd.common.config.describe import declared
+from tests.rigs.harness import vehicle
 from tests.support import emsd
 
 

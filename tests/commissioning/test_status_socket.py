@@ -11,11 +11,11 @@ from threading import Event, Thread
 
 import pytest
 
-from emsd.commissioning import status_client
-from emsd.service import status_server
-from emsd.service.status_address import abstract_address
-from emsd.service.status_server import StatusServer
-from emsd.vehicle import load_vehicle
+from emsd.common.vehicle import load_vehicle
+from emsd.daemon import status_server
+from emsd.daemon.status_address import abstract_address
+from emsd.daemon.status_server import StatusServer
+from emsd.tools.commissioning import status_client
 from tests.support import emsd
 
 pytestmark = pytest.mark.usefixtures("unit_socket")
@@ -129,7 +129,7 @@ def test_silent_and_flooding_clients_get_few_turns_and_hold_nothing(config):
     path = config()
     with serving(path) as answers, ExitStack() as stack:
         assert answers == []
-        for number in range(5 * status_server.MOST_CLIENTS_AT_ONCE):
+        for number in range(5 * status_server.MAX_CLIENTS_AT_ONCE):
             client = stack.enter_context(socket.socket(socket.AF_UNIX))
             client.connect(abstract_address(path))
             with suppress(OSError):

@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emsd.common import shipped
-from emsd.config.bus_settings import InputMapping
-from emsd.config.describe import declared
-from emsd.config.problems import as_toml
+from emsd.common.config.bus_settings import InputMapping
+from emsd.common.config.describe import declared
+from emsd.common.config.problems import as_toml
 from tests.support import emsd
 
 

@@ -9,15 +9,15 @@ from tests.support import emsd
 
 TLS = "mqtt.tls = true\n"
 FILE_KEYS = [
-    ("", "can.dbc", limits.LARGEST_DBC_BYTES),
-    ("", "lin.ldf", limits.LARGEST_LDF_BYTES),
-    ("", "generator.efficiency_map", limits.LARGEST_MAP_BYTES),
-    ('mqtt.username = "bus"\n', "mqtt.password_file", limits.LARGEST_PASSWORD_FILE_BYTES),
-    (TLS, "mqtt.ca_file", limits.LARGEST_PEM_BYTES),
-    (TLS, "mqtt.cert_file", limits.LARGEST_PEM_BYTES),
-    (TLS + 'mqtt.cert_file = "vehicle.toml"\n', "mqtt.key_file", limits.LARGEST_PEM_BYTES),
+    ("", "can.dbc", limits.MAX_DBC_BYTES),
+    ("", "lin.ldf", limits.MAX_LDF_BYTES),
+    ("", "generator.efficiency_map", limits.MAX_MAP_BYTES),
+    ('mqtt.username = "bus"\n', "mqtt.password_file", limits.MAX_PASSWORD_FILE_BYTES),
+    (TLS, "mqtt.ca_file", limits.MAX_PEM_BYTES),
+    (TLS, "mqtt.cert_file", limits.MAX_PEM_BYTES),
+    (TLS + 'mqtt.cert_file = "vehicle.toml"\n', "mqtt.key_file", limits.MAX_PEM_BYTES),
 ]
-LINE = limits.LONGEST_CONFIG_LINE_CHARS
+LINE = limits.MAX_CONFIG_LINE_CHARS
 
 
 def refusal(config):
@@ -56,12 +56,12 @@ def test_a_file_over_its_limit(write, others, key, largest):
 
 def test_dbc_files_count_together(write):
     for name in "ab":
-        write(b"\n" * (limits.LARGEST_DBC_BYTES // 2), name)
+        write(b"\n" * (limits.MAX_DBC_BYTES // 2), name)
     assert "together" in refusal(write('extends = "monitor"\ncan.dbc = ["a", "b"]'))
 
 
 def test_a_config_may_fill_its_limit_and_no_more(write):
-    text = 'extends = "monitor"'.ljust(limits.LARGEST_CONFIG_BYTES, "\n")
+    text = 'extends = "monitor"'.ljust(limits.MAX_CONFIG_BYTES, "\n")
     assert emsd("check", "-c", write(text)).status == 0
     assert "limit of 128 KiB" in refusal(write(text + "\n"))
 
@@ -76,7 +76,7 @@ def test_a_config_may_fill_its_limit_and_no_more(write):
         ("a = " + "{a=" * 900, "nested"),
         ("a." * 20 + "a = 1", "nested"),
         ("[" + '"a".' * 700 + "a]", "nested"),
-        ("a = [" + "1,\n" * limits.MOST_CONFIG_VALUES + "]", "values"),
+        ("a = [" + "1,\n" * limits.MAX_CONFIG_VALUES + "]", "values"),
         ('mqtt.username = """' + "a\n" * LINE + '"""', "a text is over"),
     ],
     ids=lambda text: text[:12],
@@ -110,7 +110,7 @@ def test_extends_may_go_as_deep_as_its_limit_and_no_deeper(write):
 
 def test_a_diamond_of_extends_cannot_explode(write):
     assert emsd("check", "-c", chain(write, 2, 2)).status == 0
-    assert f"{limits.MOST_LAYERS} files" in refusal(chain(write, 12, 10))
+    assert f"{limits.MAX_LAYERS} files" in refusal(chain(write, 12, 10))
 
 
 def test_a_link_that_leads_to_itself(write, tmp_path):

@@ -6,10 +6,10 @@ import can
 import pytest
 from pydantic import ValidationError
 
-from emsd.config.bus_settings import Can
-from emsd.config.settings import Settings
-from emsd.service.can_port import CanPort
-from emsd.vehicle import load_vehicle
+from emsd.common.config.bus_settings import Can
+from emsd.common.config.settings import Settings
+from emsd.common.vehicle import load_vehicle
+from emsd.daemon.can_port import CanPort
 from tests.config.test_errors import errors
 from tests.support import emsd
 

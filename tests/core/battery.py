@@ -1,7 +1,7 @@
 """A battery that is plain arithmetic: 80 Ah, 10 mV for each point, and one resistance."""
 
-from bench.harness import Bench
 from emsd._core import Pace
+from tests.rigs.harness import Bench
 
 HOUR_S = 3600
 DAY_S = 24 * HOUR_S

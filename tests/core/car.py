@@ -1,9 +1,9 @@
 """car-12v on the bench, with an SOC that it trusts."""
 
-from bench.harness import Bench
-from bench.plants import CRUISING
-from emsd.schema.fields import rounded
-from emsd.schema.states import WORDS
+from emsd.common.schema.fields import rounded
+from emsd.common.schema.states import WORDS
+from tests.rigs.harness import Bench
+from tests.rigs.plants import CRUISING
 
 OWN_CURVE = "battery.ocv_table = [[0, 11.8], [100, 12.8]]\n"
 STEP_S = 0.02

@@ -6,11 +6,11 @@ Voltages are given per 12 V, whatever the cells.
 from collections import deque
 from math import exp
 
-from bench.harness import Bench
-from bench.plants import CRUISING
-from emsd.storage.clock import stamp_now
-from emsd.storage.format import decode, encode
+from emsd.common.storage.clock import stamp_now
+from emsd.common.storage.format import decode, encode
 from tests.core.test_protective_rules import HOUR_S, PLAIN, Vehicle
+from tests.rigs.harness import Bench
+from tests.rigs.plants import CRUISING
 
 KEY_OUT = {"power_mode": 0}
 IDLING = CRUISING | {"engine_rpm": 750, "speed_kmh": 0, "pedal_pct": 0}

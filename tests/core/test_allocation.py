@@ -1,4 +1,4 @@
-from bench.allocations import count_allocations
+from tests.rigs.allocations import count_allocations
 
 
 def test_samples_and_steps_allocate_nothing_even_when_a_crank_is_analysed():

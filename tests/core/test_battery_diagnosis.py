@@ -8,8 +8,6 @@ from math import exp, nan, sin
 import pytest
 from pytest import approx
 
-from bench.harness import Bench
-from bench.plants import CRUISING
 from tests.core.failing import (
     CRANKING,
     IDLING,
@@ -24,6 +22,8 @@ from tests.core.failing import (
     shorted,
 )
 from tests.core.test_protective_rules import HOUR_S, LOWEST_FLOAT_V, PLAIN
+from tests.rigs.harness import Bench
+from tests.rigs.plants import CRUISING
 
 pytestmark = pytest.mark.parametrize("cells", [6, 12], ids=["12 V", "24 V"])
 

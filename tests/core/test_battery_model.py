@@ -3,8 +3,8 @@
 import pytest
 from pytest import approx
 
-from bench.harness import Bench
 from emsd._core import CapacityLaw, capacity_share, paper_charge_ohm, paper_discharge_ohm
+from tests.rigs.harness import Bench
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ from itertools import pairwise
 import pytest
 from pytest import approx
 
-from bench.harness import RUNNING, Bench
 from tests.core.car import Car
+from tests.rigs.harness import RUNNING, Bench
 
 PLAIN = "economy.enabled = false\nrecuperation.enabled = false\nmodes.startup_s = 0\n"
 FLOAT_V = 14.3 - 6 * 0.11

@@ -1,8 +1,8 @@
 import pytest
 from pytest import approx
 
-from bench.harness import Bench
 from emsd._core import Pace
+from tests.rigs.harness import Bench
 
 # 10 mV for each point, so that expected values are plain arithmetic.
 COUNTING = 'estimator.method = "counting"\n'

@@ -5,9 +5,9 @@ from math import exp, sin
 import pytest
 from pytest import approx
 
-from bench.harness import Bench
-from emsd.schema.cranks import crank_record
+from emsd.common.schema.cranks import crank_record
 from tests.core.battery import DAY_S, HOUR_S, Battery
+from tests.rigs.harness import Bench
 
 pytestmark = pytest.mark.parametrize("cells", [6, 12])
 

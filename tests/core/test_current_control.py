@@ -7,9 +7,9 @@ from statistics import fmean
 import pytest
 from pytest import approx
 
-from bench.harness import TICK_S
-from bench.plants import OVERRUN, FirstOrder
 from tests.core.car import Car
+from tests.rigs.harness import TICK_S
+from tests.rigs.plants import OVERRUN, FirstOrder
 
 DEFAULT_V = 13.8125
 

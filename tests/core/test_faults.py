@@ -5,11 +5,11 @@ from math import nan
 import pytest
 from pytest import approx
 
-from bench.harness import RUNNING, Bench
-from bench.plants import FirstOrder, Loop
 from emsd._core import Fault, Pace
-from emsd.schema.faults import FAULTS
+from emsd.common.schema.faults import FAULTS
 from tests.core.car import Car
+from tests.rigs.harness import RUNNING, Bench
+from tests.rigs.plants import FirstOrder, Loop
 
 CHARGING = {"voltage_v": 28.33, "current_a": 20, "temp_c": 15, **RUNNING}
 PARKED = {"power_mode": 0, "voltage_v": 25.2, "temp_c": 15}

@@ -3,10 +3,10 @@
 import pytest
 from pytest import approx
 
-from bench.harness import Bench
-from bench.plants import CRUISING
 from emsd._core import Pace
 from tests.core.battery import HOUR_S
+from tests.rigs.harness import Bench
+from tests.rigs.plants import CRUISING
 
 pytestmark = pytest.mark.parametrize("cells", [6, 12])
 

@@ -8,9 +8,9 @@ from math import pi, sin
 import pytest
 from pytest import approx
 
-from bench.plants import CRUISING
 from tests.core.failing import IDLING, FailingCar
 from tests.core.test_protective_rules import HOUR_S, PLAIN
+from tests.rigs.plants import CRUISING
 
 pytestmark = pytest.mark.parametrize("cells", [6, 12], ids=["12 V", "24 V"])
 

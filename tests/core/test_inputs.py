@@ -2,13 +2,13 @@ from math import inf, nan
 
 import pytest
 
-from bench.harness import RUNNING, Bench, vehicle
 from emsd import _core
 from emsd._core import Pace
-from emsd.buses.binding import core_source
-from emsd.schema.faults import FAULTS
-from emsd.schema.fields import FIELDS
-from emsd.schema.inputs import INPUTS
+from emsd.common.buses.binding import core_source
+from emsd.common.schema.faults import FAULTS
+from emsd.common.schema.fields import FIELDS
+from emsd.common.schema.inputs import INPUTS
+from tests.rigs.harness import RUNNING, Bench, vehicle
 from tests.support import outputs
 
 

@@ -1,7 +1,7 @@
 """Expected values: GM's thresholds for an 80 Ah battery, and arithmetic."""
 
-from bench.harness import RUNNING, Bench
 from tests.core.car import Car
+from tests.rigs.harness import RUNNING, Bench
 
 PLAIN = "economy.enabled = false\nrecuperation.enabled = false\n"
 

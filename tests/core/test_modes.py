@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from bench.harness import RUNNING, Bench
-from bench.plants import CRUISING, OVERRUN
-from emsd.schema.states import MODES
+from emsd.common.schema.states import MODES
 from tests.core.car import Car
+from tests.rigs.harness import RUNNING, Bench
+from tests.rigs.plants import CRUISING, OVERRUN
 
 CAR_STEP_V = 4.5 / 80 * 5 / 3
 

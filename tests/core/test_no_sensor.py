@@ -5,8 +5,8 @@ from math import exp
 import pytest
 from pytest import approx
 
-from bench.harness import RUNNING, Bench
 from tests.core.battery import DAY_S, HOUR_S, Battery
+from tests.rigs.harness import RUNNING, Bench
 
 IGNITION_ON = {"power_mode": 6, "engine_rpm": 0, "supply_voltage_v": 25.1}
 DRIVING = RUNNING | {"supply_voltage_v": 28.2}

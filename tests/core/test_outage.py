@@ -5,12 +5,12 @@ from math import nan
 import pytest
 from pytest import approx
 
-from bench.harness import RUNNING, Bench, vehicle
-from bench.plants import FirstOrder, Loop
-from emsd.storage.clock import stamp_now
-from emsd.storage.format import decode, encode
+from emsd.common.storage.clock import stamp_now
+from emsd.common.storage.format import decode, encode
 from tests.core.car import OWN_CURVE, Car
 from tests.core.test_charging import PLAIN, charge, floating
+from tests.rigs.harness import RUNNING, Bench, vehicle
+from tests.rigs.plants import FirstOrder, Loop
 
 DAY_S = 86400
 

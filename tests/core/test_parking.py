@@ -1,7 +1,7 @@
 """When the gateway may power down. Expected values: arithmetic on the defaults for 80 Ah."""
 
-from bench.harness import Bench
 from emsd._core import Pace
+from tests.rigs.harness import Bench
 
 PARKED = {"power_mode": 0, "voltage_v": 12.5, "current_a": -0.02}
 

@@ -2,10 +2,10 @@
 
 import pytest
 
-from bench.harness import Bench
 from emsd._core import Pace
-from emsd.buses.binding import core_source
-from emsd.schema.inputs import INPUTS
+from emsd.common.buses.binding import core_source
+from emsd.common.schema.inputs import INPUTS
+from tests.rigs.harness import Bench
 
 
 def modes_during(bench, duration_s, power_mode, current_a=-0.02):

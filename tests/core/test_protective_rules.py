@@ -8,9 +8,9 @@ from math import inf, nan
 import pytest
 from pytest import approx
 
-from bench.harness import Bench, vehicle
-from bench.plants import CRUISING, OVERRUN
-from emsd.config.core_params import core_table
+from emsd.common.config.core_params import core_table
+from tests.rigs.harness import Bench, vehicle
+from tests.rigs.plants import CRUISING, OVERRUN
 
 HOUR_S = 3600
 PLAIN = "economy.enabled = false\nrecuperation.enabled = false\n"

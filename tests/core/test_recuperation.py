@@ -5,9 +5,9 @@ from math import log
 import pytest
 from pytest import approx
 
-from bench import plants
-from emsd.simulator.sheet import wltp_window_pct
+from emsd.tools.simulator.drive_summary import wltp_window_pct
 from tests.core.car import Car
+from tests.rigs import plants
 
 # Half a second after the pedal is lifted: the fuel is low and falling, and the car slows.
 LIFTING = {"pedal_pct": 0, "fuel_l_per_h": (1.9, 0.8), "speed_kmh": (60, 58.5), "torque_pct": 0}

@@ -6,9 +6,9 @@ from statistics import fmean
 import pytest
 from pytest import approx
 
-from bench.harness import RUNNING, TICK_S, Bench
-from bench.plants import M1, M2, Arx, FirstOrder, Loop, settling_s
 from emsd._core import imc_gains
+from tests.rigs.harness import RUNNING, TICK_S, Bench
+from tests.rigs.plants import M1, M2, Arx, FirstOrder, Loop, settling_s
 from tests.support import PWM_STEP_V
 
 FIXED = "[generator]\ntarget_v = 28.33\n"

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from bench.harness import RUNNING, Bench, vehicle
+from tests.rigs.harness import RUNNING, Bench, vehicle
 from tests.support import PWM_STEP_V
 
 

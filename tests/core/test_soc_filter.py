@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from bench.harness import RUNNING, Bench
 from emsd._core import Pace
 from tests.core.battery import DAY_S, HOUR_S, Battery
+from tests.rigs.harness import RUNNING, Bench
 
 pytestmark = pytest.mark.parametrize("cells", [6, 12])
 

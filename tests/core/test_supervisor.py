@@ -9,8 +9,6 @@ from math import nan, pi, sin
 import pytest
 from pytest import approx
 
-from bench.harness import Bench
-from bench.plants import CRUISING, OVERRUN
 from tests.core.failing import (
     IDLING,
     IGNITION_ON,
@@ -31,6 +29,8 @@ from tests.core.test_protective_rules import (
     PWM_STEP_V,
     curve_v,
 )
+from tests.rigs.harness import Bench
+from tests.rigs.plants import CRUISING, OVERRUN
 
 pytestmark = pytest.mark.parametrize("cells", [6, 12], ids=["12 V", "24 V"])
 

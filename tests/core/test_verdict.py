@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from emsd.schema.states import FINDINGS
+from emsd.common.schema.states import FINDINGS
 from tests.core.battery import DAY_S, HOUR_S, Battery
 from tests.core.failing import imbalanced, shorted
 

@@ -6,12 +6,12 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 from playwright.sync_api import expect
 
-from bench import chromium
-from bench.mosquitto import start_broker
-from emsd.demo.broker import LOOPBACK, free_port
-from emsd.demo.stage import PATIENCE_S, Stage
+from emsd.tools.demo.broker import LOOPBACK, free_port
+from emsd.tools.demo.stage import PATIENCE_S, Stage
 from tests.live.conftest import mqtt_port, stack, stage
 from tests.live.test_mqtt import secured_port
+from tests.rigs import chromium
+from tests.rigs.mosquitto import start_broker
 
 __all__ = ["mqtt_port", "secured_port", "stack", "stage"]
 

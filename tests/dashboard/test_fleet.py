@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from emsd.common.limits import MOST_EVENTS_SHOWN, MOST_SAMPLES_PLOTTED, MOST_VEHICLES
-from emsd.dashboard import views
-from emsd.dashboard.fleet import TOPICS, Fleet
-from emsd.dashboard.payloads import NAMES, NUMBERS
-from emsd.schema.cranks import CRANK_KEYS
-from emsd.schema.fields import FIELDS
+from emsd.common.limits import MAX_EVENTS_SHOWN, MAX_SAMPLES_PLOTTED, MAX_VEHICLES
+from emsd.common.schema.cranks import CRANK_KEYS
+from emsd.common.schema.fields import FIELDS
+from emsd.fleet import views
+from emsd.fleet.fleet import TOPICS, Fleet
+from emsd.fleet.payloads import NAMES, NUMBERS
 from tests.dashboard.conftest import HEALTHY
 
 HOUR_S = 3600
@@ -152,12 +152,12 @@ def test_any_values_give_an_answer_that_a_browser_can_parse(changes):
 
 
 def test_endless_names_push_out_only_the_long_silent(fleet):
-    for index in range(MOST_VEHICLES + 50):
+    for index in range(MAX_VEHICLES + 50):
         hear(fleet, f"{index}/status", b"online")
-    assert (len(fleet.vehicles), fleet.turned_away) == (MOST_VEHICLES, 50)
+    assert (len(fleet.vehicles), fleet.turned_away) == (MAX_VEHICLES, 50)
     hear(fleet, "0/state", HEALTHY, 3 * HOUR_S)
     hear(fleet, "bus/state", HEALTHY, 3 * HOUR_S)
-    assert len(fleet.vehicles) == MOST_VEHICLES
+    assert len(fleet.vehicles) == MAX_VEHICLES
     assert fleet.vehicles.keys() & {"0", "1", "bus"} == {"0", "bus"}
 
 
@@ -167,9 +167,9 @@ def test_history_and_events_are_bounded_and_modes_do_not_push_out_a_fault(fleet)
         hear(fleet, "bus/state", HEALTHY | {"current_a": second}, second)
         hear(fleet, "bus/event", {"time_s": second, "event": "mode", "mode": "normal"}, second)
     seen = bus(fleet, 999)
-    assert seen["history"]["current_a"] == [*range(1000 - MOST_SAMPLES_PLOTTED, 1000)]
-    assert seen["history"]["age_s"][0] == MOST_SAMPLES_PLOTTED - 1
-    assert len(seen["events"]) == MOST_EVENTS_SHOWN
+    assert seen["history"]["current_a"] == [*range(1000 - MAX_SAMPLES_PLOTTED, 1000)]
+    assert seen["history"]["age_s"][0] == MAX_SAMPLES_PLOTTED - 1
+    assert len(seen["events"]) == MAX_EVENTS_SHOWN
     assert seen["events"][-1]["title"] == "Fault: no charge"
 
 

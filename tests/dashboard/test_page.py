@@ -4,11 +4,11 @@ from urllib.parse import quote
 import pytest
 from playwright.sync_api import expect
 
-from bench import chromium
-from bench.mosquitto import start_broker
-from emsd.schema.faults import FAULTS
-from emsd.schema.states import REASONS
+from emsd.common.schema.faults import FAULTS
+from emsd.common.schema.states import REASONS
 from tests.dashboard.conftest import Depot
+from tests.rigs import chromium
+from tests.rigs.mosquitto import start_broker
 
 MARKUP = "<img src=x onerror=document.title=1> &%"
 

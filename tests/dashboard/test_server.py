@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from emsd.common.limits import KIB, MIB
-from emsd.demo.broker import LOOPBACK
+from emsd.tools.demo.broker import LOOPBACK
 from tests.live.conftest import NO_PORTS
 from tests.live.test_mqtt import PASSWORD, secured
 from tests.support import emsd

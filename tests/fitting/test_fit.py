@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from bench.harness import vehicle
 from emsd._core import model_voltages
-from emsd.config.core_params import core_params
-from emsd.vehicle import load_vehicle
+from emsd.common.config.core_params import core_params
+from emsd.common.vehicle import load_vehicle
+from tests.rigs.harness import vehicle
 from tests.support import emsd
 
 AGM = 'extends = "monitor"\n[battery]\nchemistry = "agm"\n'

@@ -7,11 +7,11 @@ import pytest
 from pytest import approx
 from scipy.signal import lfilter
 
-from bench import plants
-from bench.harness import RUNNING, TICK_S, Bench, vehicle
-from emsd.buses.can_outputs import RequestEncoder
-from emsd.tuning.margins import Loop, imc_pid
-from emsd.tuning.plant_models import Arx, FirstOrder
+from emsd.common.buses.can_outputs import RequestEncoder
+from emsd.tools.tuning.margins import Loop, imc_pid
+from emsd.tools.tuning.plant_models import Arx, FirstOrder
+from tests.rigs import plants
+from tests.rigs.harness import RUNNING, TICK_S, Bench, vehicle
 from tests.support import PWM_STEP_V, emsd
 
 BUS = FirstOrder(gain=1, lag_s=0.22, dead_time_s=0.15)

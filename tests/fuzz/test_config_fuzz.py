@@ -7,16 +7,16 @@ from random import Random
 import can
 import pytest
 
-from emsd.buses._lin import Master
-from emsd.buses.can_inputs import CanReceiver
-from emsd.buses.can_outputs import RequestEncoder, all_ones, status_frames
-from emsd.buses.lin_inputs import LinReceiver
 from emsd.common import shipped
-from emsd.config.bus_settings import InputMapping
-from emsd.config.describe import declared, limits
-from emsd.config.problems import ConfigError, as_toml
-from emsd.schema.fields import to_record
-from emsd.vehicle import load_vehicle
+from emsd.common.buses._lin import Master
+from emsd.common.buses.can_inputs import CanReceiver
+from emsd.common.buses.can_outputs import RequestEncoder, all_ones, status_frames
+from emsd.common.buses.lin_inputs import LinReceiver
+from emsd.common.config.bus_settings import InputMapping
+from emsd.common.config.describe import declared, limits
+from emsd.common.config.problems import ConfigError, as_toml
+from emsd.common.schema.fields import to_record
+from emsd.common.vehicle import load_vehicle
 from tests.fuzz.mutation import SCALE, examples, mutated
 
 VALUES = [

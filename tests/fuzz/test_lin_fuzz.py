@@ -7,10 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from emsd.buses._lin import Outcome, interpret, protected_id
-from emsd.buses.lin_inputs import LinReceiver
-from emsd.buses.lin_schedule import Slot
-from emsd.vehicle import load_vehicle
+from emsd.common.buses._lin import Outcome, interpret, protected_id
+from emsd.common.buses.lin_inputs import LinReceiver
+from emsd.common.buses.lin_schedule import Slot
+from emsd.common.vehicle import load_vehicle
 from tests.buses.test_lin_master import PATIENCE_S, Wire
 from tests.fuzz.mutation import examples
 from tests.support import outputs

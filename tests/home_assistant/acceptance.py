@@ -11,16 +11,16 @@ import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from bench.harness import RUNNING, Bench
-from bench.mosquitto import start_broker
-from emsd.demo.broker import LOOPBACK, free_port
-from emsd.demo.stage import VEHICLE_ID, Stage
-from emsd.schema.faults import FAULTS
-from emsd.schema.fields import FIELDS, to_record
-from emsd.schema.states import WORDS
-from emsd.service.timing import Pacer
-from emsd.telemetry import discovery
-from emsd.telemetry.state import state_json
+from emsd.common.schema.faults import FAULTS
+from emsd.common.schema.fields import FIELDS, to_record
+from emsd.common.schema.states import WORDS
+from emsd.daemon.telemetry import discovery
+from emsd.daemon.telemetry.state import state_json
+from emsd.daemon.timing import Pacer
+from emsd.tools.demo.broker import LOOPBACK, free_port
+from emsd.tools.demo.stage import VEHICLE_ID, Stage
+from tests.rigs.harness import RUNNING, Bench
+from tests.rigs.mosquitto import start_broker
 from tests.support import REPOSITORY
 
 VENV = Path(os.environ.get("HOME_ASSISTANT_VENV", REPOSITORY / "build/home-assistant"))

@@ -5,9 +5,9 @@ import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from bench.mosquitto import start_broker
-from emsd.demo import broker
-from emsd.demo.stage import VEHICLE_ID, Stage
+from emsd.tools.demo import broker
+from emsd.tools.demo.stage import VEHICLE_ID, Stage
+from tests.rigs.mosquitto import start_broker
 
 NO_PORTS = {"can_channel": "/nonexistent/can", "lin_port": "/nonexistent/lin"}
 

@@ -9,14 +9,14 @@ import termios
 import can
 import pytest
 
-from bench.harness import vehicle
 from emsd._core import Input
-from emsd.buses.can_inputs import CanReceiver
-from emsd.config.bus_settings import Can
-from emsd.demo.broker import LOOPBACK
-from emsd.demo.stage import PATIENCE_S
-from emsd.service.can_port import CanPort
-from emsd.simulator.live import Pty
+from emsd.common.buses.can_inputs import CanReceiver
+from emsd.common.config.bus_settings import Can
+from emsd.daemon.can_port import CanPort
+from emsd.tools.demo.broker import LOOPBACK
+from emsd.tools.demo.stage import PATIENCE_S
+from emsd.tools.simulator.live import Pty
+from tests.rigs.harness import vehicle
 
 KEY_OUT = b"T18FF5121800FFFFFFFFFFFFFF\r"
 IGNITION_ON = b"T18FF5121806FFFFFFFFFFFFFF\r"

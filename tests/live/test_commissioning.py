@@ -4,10 +4,10 @@ import json
 
 import pytest
 
-from bench.mosquitto import MOSQUITTO, start_broker
-from emsd.demo.broker import LOOPBACK, free_port
-from emsd.demo.stage import VEHICLE_ID
-from emsd.schema.messages import STATE_KEYS
+from emsd.common.schema.messages import STATE_KEYS
+from emsd.tools.demo.broker import LOOPBACK, free_port
+from emsd.tools.demo.stage import VEHICLE_ID
+from tests.rigs.mosquitto import MOSQUITTO, start_broker
 from tests.support import emsd, read_csv
 
 pytestmark = pytest.mark.usefixtures("unit_socket")

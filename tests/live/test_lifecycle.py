@@ -12,8 +12,8 @@ from pathlib import Path
 
 import pytest
 
-from emsd.demo.processes import python_module
-from emsd.storage.format import VERSION
+from emsd.common.storage.format import VERSION
+from emsd.tools.demo.processes import python_module
 from tests.live.conftest import NO_PORTS
 from tests.live.test_can_port import IGNITION_ON, KEY_OUT, REQUEST, Adapter
 from tests.live.test_process import OFFLINE
@@ -167,7 +167,7 @@ def test_a_live_event_loop_with_a_dead_tick_does_not_feed_the_watchdog(stage, sy
     config = write(OFFLINE)
     program = Path(
         write(
-            "from emsd.service.tick_loop import TickLoop\n"
+            "from emsd.daemon.tick_loop import TickLoop\n"
             "TickLoop.start_ticking = lambda *_: None\n"
             "from emsd.cli.main import main; main()",
             "no_tick.py",
@@ -198,13 +198,13 @@ def test_a_library_that_prints_does_not_spoil_a_reload(stage, write, monkeypatch
 def test_the_key_takes_the_power_down_signal_back_during_a_save(stage, write):
     program = write(
         f"""import os, time
-from emsd.service.keeper import Keeper
-from emsd.service import disk_job
+from emsd.daemon.state_store import StateStore
+from emsd.daemon import disk_job
 disk_job.OVERDUE_S = 1000
 def hang(*_):
     while os.path.exists({str(stage.folder / "hang")!r}):
         time.sleep(0.02)
-Keeper._write = hang
+StateStore._write = hang
 from emsd.cli.main import main; main()""",
         "slow_disk.py",
     )

@@ -13,14 +13,14 @@ import can
 import pytest
 from can.interfaces.virtual import VirtualBus
 
-from bench.harness import RUNNING, Bench, vehicle
-from emsd.common import retry
-from emsd.demo.broker import LOOPBACK
-from emsd.service import daemon, systemd
-from emsd.service.announcer import Announcer
-from emsd.service.tick_loop import TickLoop
-from emsd.telemetry import publisher, spool
-from emsd.vehicle import load_vehicle
+from emsd.common import retry, systemd
+from emsd.common.vehicle import load_vehicle
+from emsd.daemon import daemon
+from emsd.daemon.event_reporter import EventReporter
+from emsd.daemon.telemetry import publisher, spool
+from emsd.daemon.tick_loop import TickLoop
+from emsd.tools.demo.broker import LOOPBACK
+from tests.rigs.harness import RUNNING, Bench, vehicle
 
 RUNNING_FRAME = can.Message(arbitration_id=0x18FF5121, data=b"\x07" + b"\xff" * 7)
 REQUEST_ID, FAULTS_ID = 0x18FF5027, 0x18FF5627
@@ -136,7 +136,7 @@ def test_a_wall_clock_that_steps_changes_nothing_and_a_suspend_is_noticed(monkey
 
 def test_a_flapping_fault_is_told_a_few_times_and_its_last_state_always(caplog):
     bench, told = Bench(), []
-    announcer = Announcer(bench.core, lambda kind, **event: told.append((kind, event)))
+    announcer = EventReporter(bench.core, lambda kind, **event: told.append((kind, event)))
     for second in range(3600):
         sensor = {"voltage_v": 28.3} if second % 8 < 3 and second < 3000 else {}
         bench.hold(1, 0.25, supply_voltage_v=28.2, temp_c=15, **RUNNING, **sensor)
@@ -150,8 +150,8 @@ def test_a_flapping_fault_is_told_a_few_times_and_its_last_state_always(caplog):
 
 @pytest.mark.parametrize("frozen", [True, False], ids=["frozen", "down"])
 def test_a_broker_that_never_answers_costs_no_descriptors_or_memory(monkeypatch, write, frozen):
-    monkeypatch.setattr("emsd.telemetry.client.TIMEOUT_S", 0.02)
-    monkeypatch.setattr(retry, "LONGEST_WAIT_S", 0)
+    monkeypatch.setattr("emsd.common.mqtt.client.TIMEOUT_S", 0.02)
+    monkeypatch.setattr(retry, "MAX_WAIT_S", 0)
     monkeypatch.setattr(retry, "FIRST_WAIT_S", 0)
     loaded = load_vehicle(write('extends = "monitor"\nstate.enabled = false'), online=True)
     core = Bench().core
@@ -185,7 +185,7 @@ def test_a_broker_that_never_answers_costs_no_descriptors_or_memory(monkeypatch,
             listener.listen(100)
         events = asyncio.run(main(listener.getsockname()[1]))
     assert max(descriptors[20:]) <= max(descriptors[:5]) + 1
-    assert (len(events), events[0].kind) == (spool.MOST_IN_MEMORY + 1, "fault")
+    assert (len(events), events[0].kind) == (spool.MAX_IN_MEMORY + 1, "fault")
 
 
 def test_a_task_that_swallows_its_cancellation_does_not_prevent_the_stop(monkeypatch):

@@ -6,9 +6,9 @@ from collections import Counter
 import pytest
 import trustme
 
-from bench.mosquitto import MOSQUITTO, start_broker
-from emsd.demo.broker import LOOPBACK, free_port
+from emsd.tools.demo.broker import LOOPBACK, free_port
 from tests.live.conftest import NO_PORTS
+from tests.rigs.mosquitto import MOSQUITTO, start_broker
 
 PASSWORD = "pä ss#word"
 

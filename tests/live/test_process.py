@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from emsd.demo.processes import python_module
+from emsd.tools.demo.processes import python_module
 from tests.support import emsd
 
 OFFLINE = """extends = "monitor"
@@ -30,13 +30,13 @@ def test_the_daemon_imports_nothing_heavy():
         *("run", "-c", "none.toml"),
     )
     modules = set(result.stdout.split())
-    assert "emsd.service.daemon" in modules
-    assert not modules & {"numpy", "rich", "amqtt", "emsd.simulator", "emsd.analysis"}
+    assert "emsd.daemon.daemon" in modules
+    assert not modules & {"numpy", "rich", "amqtt", "emsd.tools.simulator", "emsd.tools.replay"}
 
 
 def test_an_unexpected_exception_in_the_tick_ends_the_process(write):
     broken = (
-        "from emsd.service.timing import Pacer; due = Pacer.due; calls = iter(range(2))\n"
+        "from emsd.daemon.timing import Pacer; due = Pacer.due; calls = iter(range(2))\n"
         "Pacer.due = lambda *arguments: due(*arguments) if next(calls, 9) < 9 else 1 / 0\n"
         "from emsd.cli.main import main; main()"
     )

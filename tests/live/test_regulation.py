@@ -7,17 +7,17 @@ from statistics import fmean
 
 import pytest
 
-from emsd.demo.broker import free_port
-from emsd.schema.fields import FIELDS
-from emsd.schema.messages import STATE_KEYS
+from emsd.common.schema.fields import FIELDS
+from emsd.common.schema.messages import STATE_KEYS
+from emsd.tools.demo.broker import free_port
 from tests.support import PWM_STEP_V, read_csv
 
 TARGET_V = 28.33
-MOST_ROWS = 900  # 90 s of the vehicle's time
+MAX_ROWS = 900  # 90 s of the vehicle's time
 
 
 def first(truth, condition):
-    for row in islice(truth, MOST_ROWS):
+    for row in islice(truth, MAX_ROWS):
         if condition(row):
             return row
     raise AssertionError(f"never happened; the vehicle ended at {row}")

@@ -7,15 +7,15 @@ import time
 
 import pytest
 
-from bench.mosquitto import start_broker
-from emsd.demo.broker import LOOPBACK, free_port
-from emsd.demo.stage import VEHICLE_ID
-from emsd.schema.messages import EVENTS
-from emsd.telemetry.access import BrokerAccess
-from emsd.telemetry.client import MOST_UNSENT, Client
-from emsd.telemetry.events import new_event
-from emsd.telemetry.spool_folder import SpoolFolder
+from emsd.common.mqtt.access import BrokerAccess
+from emsd.common.mqtt.client import MAX_UNSENT, Client
+from emsd.common.schema.messages import EVENTS
+from emsd.daemon.telemetry.events import new_event
+from emsd.daemon.telemetry.spool_folder import SpoolFolder
+from emsd.tools.demo.broker import LOOPBACK, free_port
+from emsd.tools.demo.stage import VEHICLE_ID
 from tests.live.conftest import NO_PORTS
+from tests.rigs.mosquitto import start_broker
 
 
 def listening(stage, subscribe, port):
@@ -122,7 +122,7 @@ def test_states_for_a_frozen_broker_are_dropped_and_flow_again_after(stage, mqtt
                 for _ in range(500):  # more than the kernel's buffers hold
                     client.publish_now("filler", "x" * 50_000)
                     await asyncio.sleep(0)
-                assert len(client._client._out_packet) == MOST_UNSENT
+                assert len(client._client._out_packet) == MAX_UNSENT
             finally:
                 broker.send_signal(signal.SIGCONT)
             while client._client.want_write():

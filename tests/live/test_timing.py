@@ -1,7 +1,7 @@
 import pytest
 
-from emsd.service._timer import Delays
-from emsd.service.timing import summary_ms
+from emsd.daemon._timer import Delays
+from emsd.daemon.timing import summary_ms
 
 
 def test_the_last_4096_delays_are_ranked():

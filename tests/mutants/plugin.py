@@ -16,7 +16,7 @@ _spec.loader.exec_module(emsd._core)
 
 
 def pytest_collection_finish() -> None:
-    from bench.harness import Bench
+    from tests.rigs.harness import Bench
 
     core = sys.modules["emsd._core"]
     if core.__file__ != COPY or type(Bench("monitor").core) is not core.Core:

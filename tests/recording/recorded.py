@@ -3,10 +3,10 @@
 import asyncio
 from math import inf
 
-from bench.harness import vehicle
-from emsd.service.recorder import Recorder
-from emsd.simulator.closed_loop import ClosedLoop
-from emsd.simulator.runs import changed
+from emsd.daemon.recorder import Recorder
+from emsd.tools.simulator.closed_loop import ClosedLoop
+from emsd.tools.simulator.runs import changed
+from tests.rigs.harness import vehicle
 
 
 class Recorded:

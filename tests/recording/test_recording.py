@@ -8,15 +8,15 @@ from unittest.mock import patch
 
 import pytest
 
-from bench.harness import RUNNING, Bench, vehicle
 from emsd._core import Fault
-from emsd.recording import format as file_format
-from emsd.recording.config import config_block
-from emsd.recording.shelf import Shelf
-from emsd.simulator.cycle import load_cycle
-from emsd.simulator.injected_faults import InjectedFault
-from emsd.simulator.scenarios import SCENARIOS, drive
+from emsd.common.recording import format as file_format
+from emsd.common.recording.config import config_block
+from emsd.common.recording.rotating_directory import RotatingDirectory
+from emsd.tools.simulator.cycle import load_cycle
+from emsd.tools.simulator.injected_faults import InjectedFault
+from emsd.tools.simulator.scenarios import SCENARIOS, drive
 from tests.recording.recorded import Recorded
+from tests.rigs.harness import RUNNING, Bench, vehicle
 from tests.support import column, emsd, read_csv
 
 FORMATS = Path(__file__).parent / "formats"
@@ -129,7 +129,7 @@ def test_a_crank_s_snapshot_gives_the_crank_again(start):
 
 
 def test_a_file_may_begin_in_the_middle_of_a_crank(tmp_path):
-    with patch("emsd.service.recorder.TAKE_PERIOD_S", 0.5):
+    with patch("emsd.daemon.recorder.TAKE_PERIOD_S", 0.5):
         loop = Recorded(tmp_path, max_mb=0.2).simulate(
             replace(SCENARIOS["start"], phases=SCENARIOS["start"].phases[:3])
         )
@@ -204,7 +204,7 @@ def test_a_newer_format_asks_for_an_upgrade(tmp_path):
 
 
 def test_another_release_s_working_state_gives_way_to_the_stored_estimates(tmp_path):
-    with patch("emsd.recording.writer.names_now", return_value={"Mode": {"GONE": 0}}):
+    with patch("emsd.common.recording.writer.names_now", return_value={"Mode": {"GONE": 0}}):
         recorded = Recorded(tmp_path)
         bench = Bench()
         bench.hold(1000, 0.5, **PARKED)
@@ -230,7 +230,7 @@ def test_every_released_format_opens_whole(version):
     "failure",
     [
         patch("shutil.disk_usage", return_value=shutil.disk_usage("/")._replace(free=0)),
-        patch("emsd.recording.writer.tape_block", side_effect=ValueError),
+        patch("emsd.common.recording.writer.records_block", side_effect=ValueError),
     ],
     ids=["a full disk", "an unforeseen error"],
 )
@@ -260,8 +260,11 @@ def test_files_that_are_fetched_meanwhile_do_no_harm(tmp_path):
 
 
 def test_numbers_go_on_after_a_restart(tmp_path):
-    Shelf(tmp_path, 1000).begin(1.8e9, "", b"first")
-    assert Shelf(tmp_path, 1000).begin(0, "", b"next").name == "000002-19700101T000000Z.emsrec"
+    RotatingDirectory(tmp_path, 1000).begin(1.8e9, "", b"first")
+    assert (
+        RotatingDirectory(tmp_path, 1000).begin(0, "", b"next").name
+        == "000002-19700101T000000Z.emsrec"
+    )
 
 
 def test_it_holds_nothing_about_the_broker_or_the_ports():

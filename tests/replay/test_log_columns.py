@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from emsd.common.errors import UserError
-from emsd.logs.columns import parse_columns
-from emsd.simulator.cycle import load_cycle
+from emsd.tools.logs.columns import parse_columns
+from emsd.tools.simulator.cycle import load_cycle
 from tests.support import emsd, replayed_rows
 
 CLEAN = [(0, 12.72, -0.25, 25), (1800, 12.4, -8.5, 23), (90000.5, 14.1, 10, 20)]

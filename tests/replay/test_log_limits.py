@@ -6,11 +6,11 @@ import tracemalloc
 
 import pytest
 
-from emsd.analysis.replay import replay
 from emsd.common.errors import UserError
-from emsd.common.limits import LONGEST_LOG_LINE_CHARS, MIB, MOST_WARNINGS_OF_A_KIND
-from emsd.simulator import cycle
-from emsd.vehicle import load_vehicle
+from emsd.common.limits import MAX_LOG_LINE_CHARS, MAX_WARNINGS_OF_A_KIND, MIB
+from emsd.common.vehicle import load_vehicle
+from emsd.tools.replay.replay import replay
+from emsd.tools.simulator import cycle
 from tests.support import emsd
 
 STARTS = {
@@ -45,7 +45,7 @@ def test_tune_and_drive_cycles_have_the_same_limit(write):
 
 
 def test_a_row_cannot_go_on_for_ever_inside_quotes(write):
-    log = write("time_s,voltage_v\n" + '"\n",' * LONGEST_LOG_LINE_CHARS, "a.csv")
+    log = write("time_s,voltage_v\n" + '"\n",' * MAX_LOG_LINE_CHARS, "a.csv")
     assert "unclosed quote" in emsd("replay", log, "-c", "monitor").stderr
 
 
@@ -56,7 +56,7 @@ def test_the_nuls_that_a_power_cut_leaves_are_no_long_line(write, after):
 
 
 def test_a_cycle_with_too_many_rows(write, monkeypatch):
-    monkeypatch.setattr(cycle, "MOST_CYCLE_ROWS", 3)
+    monkeypatch.setattr(cycle, "MAX_CYCLE_ROWS", 3)
     with pytest.raises(UserError, match="line 5: over the limit of 3 rows"):
         cycle.load_cycle(write("time_s,speed_kmh\n0,0\n1,0\n2,0\n3,0\n", "a.csv"))
 
@@ -66,7 +66,7 @@ def test_a_flood_of_one_warning_is_counted_and_hides_no_other(write):
     rows = "".join(f"{hour * 3600},-200,12600\n" for hour in range(101))
     result = emsd("replay", write(f"{header}\n{rows}", "a.csv"), "-c", "monitor", "--json")
     warnings = result.json["warnings"]
-    assert len(warnings) == 2 * (MOST_WARNINGS_OF_A_KIND + 1) + 1
+    assert len(warnings) == 2 * (MAX_WARNINGS_OF_A_KIND + 1) + 1
     assert {"and 40 more about columns.", "and 90 more about long rows."} < set(warnings)
     assert "another unit" in warnings[-1]
 

@@ -6,9 +6,9 @@ from threading import Event
 
 import pytest
 
-from emsd.analysis.trace import open_trace
 from emsd.common import progress
 from emsd.common.errors import printable
+from emsd.tools.replay.trace import open_trace
 from tests.support import emsd, read_csv
 
 

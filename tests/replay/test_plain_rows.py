@@ -7,9 +7,9 @@ from unittest.mock import patch
 
 from emsd.common import csv_table, textfile
 from emsd.common.errors import UserError
-from emsd.logs import csv_log
-from emsd.logs._rows import parse_plain_rows
-from emsd.logs.columns import Columns
+from emsd.tools.logs import csv_log
+from emsd.tools.logs._rows import parse_plain_rows
+from emsd.tools.logs.columns import Columns
 
 ODD = ["", " ", "nan", "-inf", "n/a", "-", "+", ".", "1e", "1e999", "1_0", "1 2", "1.2.3", "1,5"]
 ODD += ['"7"', '"', '"a\n1"', "#", "\0", "\u22121", "é", "\t1", "0x1", "9" * 50, "-0", "1.234"]

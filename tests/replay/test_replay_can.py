@@ -8,8 +8,8 @@ import can
 import pytest
 
 from emsd.common.errors import UserError
-from emsd.logs.can_log import read_frames
-from emsd.logs.can_text import Asc, Candump, Trc
+from emsd.tools.logs.can_log import read_frames
+from emsd.tools.logs.can_text import Asc, Candump, Trc
 from tests.support import column, emsd, read_csv
 
 # 1000 rpm at 0 s, 2000 rpm at 0.15 s and 3000 rpm at 0.3 s.

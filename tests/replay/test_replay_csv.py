@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from emsd.schema.fields import FIELDS
+from emsd.common.schema.fields import FIELDS
 from tests.support import column, emsd, read_csv
 
 LOG = """time_s,voltage_v,current_a,temp_c,power_mode

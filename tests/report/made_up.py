@@ -1,7 +1,7 @@
 """Logs and rows whose figures can be worked out by hand."""
 
-from emsd.report.batches import Spacing
-from emsd.report.run import Battery, Origin, Run
+from emsd.tools.report.batches import Spacing
+from emsd.tools.report.run import Battery, Origin, Run
 from tests.support import emsd
 
 HOUR_S = 3600

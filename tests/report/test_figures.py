@@ -4,10 +4,10 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from emsd.report import batches
-from emsd.report.charts import chart_data
-from emsd.report.figures import figures
-from emsd.report.series import Series
+from emsd.tools.report import batches
+from emsd.tools.report.charts import chart_data
+from emsd.tools.report.figures import figures
+from emsd.tools.report.series import Series
 from tests.report.made_up import FLAT, HOUR_S, START_S, findings, gathered, log, report
 
 

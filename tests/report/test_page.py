@@ -2,8 +2,8 @@ import re
 
 import pytest
 
-from bench.chromium import LAPTOP, PHONE
 from tests.report.made_up import FLAT, log, report
+from tests.rigs.chromium import LAPTOP, PHONE
 
 MARKUP = "<img src=x onerror=alert(1)>{{7*7}}&amp;\"'<!--<script>"
 A4_LESS_MARGINS_PX = (210 - 2 * 13) / 25.4 * 96

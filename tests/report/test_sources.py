@@ -2,10 +2,10 @@ from unittest.mock import patch
 
 import pytest
 
-from bench.harness import RUNNING, Bench
-from emsd.schema.sheet import SHEET_KEYS
+from emsd.common.schema.drive_summary import DRIVE_SUMMARY_KEYS
 from tests.recording.recorded import Recorded
 from tests.report.made_up import FLAT, findings, report
+from tests.rigs.harness import RUNNING, Bench
 from tests.support import emsd
 
 CYCLE = "time_s,speed_kmh\n0,0\n15,70\n25,70\n50,0\n"
@@ -84,7 +84,7 @@ def test_a_simulated_drive_has_the_simulators_sheet_and_its_rows_agree(write, tm
     summary = emsd("sim", *choice, "--out", tmp_path / "drive.csv", "--json").json
     simulated, from_rows = report(tmp_path, "--sim", *choice, "--vs", tmp_path / "drive.csv")
     assert simulated["simulated"] and from_rows["simulated"]
-    assert simulated["sheet"] == {key: summary[key] for key in SHEET_KEYS}
+    assert simulated["sheet"] == {key: summary[key] for key in DRIVE_SUMMARY_KEYS}
     assert simulated["time_in_mode_s"] == pytest.approx(summary["time_in_mode_s"], abs=0.5)
     for key in ("distance_km", "engine_on_s", "battery_out_ah", "load_ah"):
         assert from_rows["sheet"][key] == pytest.approx(summary[key], rel=0.05), key

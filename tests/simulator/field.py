@@ -7,15 +7,15 @@ from math import inf
 
 import pytest
 
-from bench.harness import vehicle
-from emsd.simulator._plant import RUNNING
-from emsd.simulator.chassis import BUS, chassis_for
-from emsd.simulator.closed_loop import ClosedLoop
-from emsd.simulator.cycle import Cycle
-from emsd.simulator.injected_faults import InjectedFault
-from emsd.simulator.phases import DRIVING_RPM, HOUR_S, IDLE_RPM, Phase, parked, starting
-from emsd.simulator.runs import with_strategy
-from emsd.simulator.scenarios import Scenario
+from emsd.tools.simulator._plant import RUNNING
+from emsd.tools.simulator.chassis import BUS, chassis_for
+from emsd.tools.simulator.closed_loop import ClosedLoop
+from emsd.tools.simulator.cycle import Cycle
+from emsd.tools.simulator.injected_faults import InjectedFault
+from emsd.tools.simulator.phases import DRIVING_RPM, HOUR_S, IDLE_RPM, Phase, parked, starting
+from emsd.tools.simulator.runs import with_strategy
+from emsd.tools.simulator.scenarios import Scenario
+from tests.rigs.harness import vehicle
 
 both_voltages = pytest.mark.parametrize("profile", ["car-12v", "bus-24v"])
 

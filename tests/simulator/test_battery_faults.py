@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from emsd.simulator._plant import ACCESSORY, IGNITION_ON
-from emsd.simulator.phases import HOUR_S, Phase, parked
+from emsd.tools.simulator._plant import ACCESSORY, IGNITION_ON
+from emsd.tools.simulator.phases import HOUR_S, Phase, parked
 from tests.simulator.field import Run, both_voltages, economy
 
 FILLED_S = 15 * HOUR_S

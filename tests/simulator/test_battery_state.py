@@ -6,19 +6,19 @@ from itertools import pairwise
 import pytest
 from pytest import approx
 
-from bench.harness import TICK_S, vehicle
-from bench.recorded import (
+from emsd.tools.simulator._plant import CRANK, RUNNING, oil_viscosity_pa_s
+from emsd.tools.simulator.phases import Phase
+from emsd.tools.simulator.rig import Rig
+from emsd.tools.simulator.scenarios import SCENARIOS
+from tests.rigs.harness import TICK_S, vehicle
+from tests.rigs.recorded import (
     POROUS_SOH_PCT,
     full_discharges,
     porous,
     second_unit,
     shallow_cycles,
 )
-from bench.simulated import seasons
-from emsd.simulator._plant import CRANK, RUNNING, oil_viscosity_pa_s
-from emsd.simulator.phases import Phase
-from emsd.simulator.rig import Rig
-from emsd.simulator.scenarios import SCENARIOS
+from tests.rigs.simulated import seasons
 from tests.support import emsd
 
 

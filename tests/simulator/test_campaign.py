@@ -5,10 +5,10 @@ from math import inf
 
 import pytest
 
-from bench import verdicts
-from bench.campaign.scoring import Result, run_trial, table
-from bench.campaign.trial import ControlledRun, Outcome, random_trial
-from emsd.simulator.runs import changed
+from emsd.tools.simulator.runs import changed
+from tests.rigs import verdicts
+from tests.rigs.campaign.scoring import Result, run_trial, table
+from tests.rigs.campaign.trial import ControlledRun, Outcome, random_trial
 
 SOUND = Result(0, "", None, False, False, Outcome(hottest_c=30), Outcome(hottest_c=30))
 

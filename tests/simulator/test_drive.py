@@ -5,11 +5,11 @@ from itertools import groupby, pairwise
 import pytest
 from pytest import approx
 
-from bench import drives
 from emsd.common import shipped
-from emsd.schema.sheet import SHEET_KEYS
-from emsd.simulator.cycle import load_cycle
-from emsd.simulator.maps import shipped_maps
+from emsd.common.schema.drive_summary import DRIVE_SUMMARY_KEYS
+from emsd.tools.simulator.cycle import load_cycle
+from emsd.tools.simulator.maps import shipped_maps
+from tests.rigs import drives
 from tests.support import column, emsd, read_csv
 
 SHORT = "time_s,speed_kmh\n0,0\n8,0\n28,70\n40,70\n65,0\n80,0\n"
@@ -36,7 +36,7 @@ def test_the_wltc(data):
 
 def test_the_sheet_adds_up(write, tmp_path):
     sheet = drive("--cycle", write(SHORT, "short.csv"), "--out", tmp_path / "out.csv").json
-    assert sheet.keys() >= SHEET_KEYS.keys()
+    assert sheet.keys() >= DRIVE_SUMMARY_KEYS.keys()
     assert sheet["distance_km"] == approx(70 * (10 + 12 + 12.5) / 3600, abs=0.001)
     assert sum(sheet["time_in_mode_s"].values()) == approx(80, abs=0.05)
     net_ah = (
@@ -149,7 +149,9 @@ def test_a_cycle_that_never_moves_has_no_ratios(write):
 
 def test_the_shipped_maps_are_a_current_snapshot_of_the_model():
     for name, text in shipped_maps().items():
-        assert (shipped.MAP_DIR / name).read_text() == text, "run python -m emsd.simulator.maps"
+        assert (shipped.MAP_DIR / name).read_text() == text, (
+            "run python -m emsd.tools.simulator.maps"
+        )
 
 
 def test_a_cycle_in_miles_is_converted(write):

@@ -5,14 +5,14 @@ from math import isfinite, pi, sin
 
 import pytest
 
-from bench.harness import vehicle
-from emsd.simulator._plant import ACCESSORY
-from emsd.simulator.closed_loop import ClosedLoop
-from emsd.simulator.injected_faults import InjectedFault
-from emsd.simulator.phases import HOUR_S, Phase, parked, trip
-from emsd.simulator.scenarios import SCENARIOS
-from emsd.storage.clock import stamp_now
-from emsd.storage.format import decode, encode
+from emsd.common.storage.clock import stamp_now
+from emsd.common.storage.format import decode, encode
+from emsd.tools.simulator._plant import ACCESSORY
+from emsd.tools.simulator.closed_loop import ClosedLoop
+from emsd.tools.simulator.injected_faults import InjectedFault
+from emsd.tools.simulator.phases import HOUR_S, Phase, parked, trip
+from emsd.tools.simulator.scenarios import SCENARIOS
+from tests.rigs.harness import vehicle
 from tests.support import emsd
 
 SENSOR_FAULTS = {

@@ -5,8 +5,8 @@ from statistics import fmean
 import pytest
 from pytest import approx
 
-from emsd.simulator._plant import RUNNING
-from emsd.simulator.phases import HOUR_S, IDLE_RPM, Phase
+from emsd.tools.simulator._plant import RUNNING
+from emsd.tools.simulator.phases import HOUR_S, IDLE_RPM, Phase
 from tests.simulator.field import Run, both_voltages, economy
 
 FILLED_S = 15 * HOUR_S

@@ -6,10 +6,10 @@ from math import inf, isnan, nan
 import pytest
 from pytest import approx
 
-from bench.harness import TICK_S, vehicle
-from emsd.simulator.closed_loop import ClosedLoop
-from emsd.simulator.rig import Rig
-from emsd.simulator.scenarios import SCENARIOS
+from emsd.tools.simulator.closed_loop import ClosedLoop
+from emsd.tools.simulator.rig import Rig
+from emsd.tools.simulator.scenarios import SCENARIOS
+from tests.rigs.harness import TICK_S, vehicle
 from tests.support import PWM_STEP_V, emsd, read_csv
 
 

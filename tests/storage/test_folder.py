@@ -13,10 +13,10 @@ from pathlib import Path
 
 import pytest
 
-from bench.harness import RUNNING, Bench
-from emsd.storage.clock import stamp_now
-from emsd.storage.folder import CURRENT, PREVIOUS, InUseError, StateFolder
-from emsd.storage.format import VERSION, UnreadableError, decode, encode
+from emsd.common.storage.clock import stamp_now
+from emsd.common.storage.folder import CURRENT, PREVIOUS, InUseError, StateFolder
+from emsd.common.storage.format import VERSION, UnreadableError, decode, encode
+from tests.rigs.harness import RUNNING, Bench
 
 FORMATS = Path(__file__).with_name("formats")
 STORED = decode((FORMATS / "1.json.gz").read_bytes()).for_core()

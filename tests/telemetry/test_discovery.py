@@ -4,8 +4,8 @@ import json
 import re
 from itertools import product
 
-from emsd.schema.fields import FIELDS
-from emsd.telemetry import discovery
+from emsd.common.schema.fields import FIELDS
+from emsd.daemon.telemetry import discovery
 from tests.support import emsd
 
 COMPONENTS = json.loads(discovery.discovery_json("bus.7", 4096))["components"]

@@ -6,8 +6,8 @@ from unittest.mock import Mock
 
 import pytest
 
-from emsd.telemetry import spool as module
-from emsd.telemetry.spool import MOST_IN_MEMORY, Spool
+from emsd.daemon.telemetry import spool as module
+from emsd.daemon.telemetry.spool import MAX_IN_MEMORY, Spool
 from tests.telemetry.test_spool_folder import drain, event
 
 
@@ -107,8 +107,8 @@ def test_without_a_disk_the_changes_of_mode_go_first_and_are_counted(tmp_path, d
         return await deliver(spool)
 
     first, loss, *rest = asyncio.run(main())
-    assert len(rest) + 1 == MOST_IN_MEMORY
-    assert (loss["mode_changes"], loss["other_events"]) == (3000 - MOST_IN_MEMORY, 0)
+    assert len(rest) + 1 == MAX_IN_MEMORY
+    assert (loss["mode_changes"], loss["other_events"]) == (3000 - MAX_IN_MEMORY, 0)
     assert times(e for e in (first, *rest) if e["event"] == "fault") == list(range(0, 3000, 10))
 
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from emsd.schema.messages import LOST_KEYS
-from emsd.schema.states import REASONS
-from emsd.telemetry import spool_folder
-from emsd.telemetry.events import new_event
-from emsd.telemetry.spool_folder import SpoolFolder
+from emsd.common.schema.messages import LOST_KEYS
+from emsd.common.schema.states import REASONS
+from emsd.daemon.telemetry import spool_folder
+from emsd.daemon.telemetry.events import new_event
+from emsd.daemon.telemetry.spool_folder import SpoolFolder
 
 FORMATS = Path(__file__).with_name("formats")
 
@@ -29,7 +29,7 @@ def blocks_bytes(path):
 
 @pytest.fixture
 def small(monkeypatch):
-    monkeypatch.setattr(spool_folder, "MOST_BYTES", 160 << 10)
+    monkeypatch.setattr(spool_folder, "MAX_BYTES", 160 << 10)
 
 
 def test_a_day_with_a_change_of_mode_every_three_seconds_fits(tmp_path):

@@ -4,11 +4,11 @@ from math import nan
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bench.harness import RUNNING, Bench
-from emsd.schema.fields import FIELDS, NUMERIC_FIELDS, to_record
-from emsd.schema.messages import CODED_FIELDS, STATE_KEYS
-from emsd.schema.states import WORDS
-from emsd.telemetry.state import state_json
+from emsd.common.schema.fields import FIELDS, NUMERIC_FIELDS, to_record
+from emsd.common.schema.messages import CODED_FIELDS, STATE_KEYS
+from emsd.common.schema.states import WORDS
+from emsd.daemon.telemetry.state import state_json
+from tests.rigs.harness import RUNNING, Bench
 
 UNKNOWN = dict.fromkeys(FIELDS, nan) | {"faults": 0}
 # As first released. Stored series hold these numbers, so a new word goes at the end.

@@ -3,8 +3,8 @@ from math import nan
 
 import pytest
 
-from emsd.schema.messages import TRIP_KEYS
-from emsd.telemetry.trips import Trips
+from emsd.common.schema.messages import TRIP_KEYS
+from emsd.daemon.telemetry.trips import Trips
 from tests.telemetry.test_state import UNKNOWN
 
 KEY_ON = {"sensor_mode": 3, "power_mode": 6, "engine_rpm": 0, "speed_kmh": 0, "mode": 2}

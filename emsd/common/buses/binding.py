@@ -1,0 +1,173 @@
+"""One bus signal feeding one of the core's inputs, whichever bus it is on."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from math import inf
+
+from emsd import _core
+from emsd.common.buses._wire import Field, Tap
+from emsd.common.buses.units import conversion, known_units
+from emsd.common.config.bus_settings import InputMapping
+from emsd.common.config.problems import Report
+from emsd.common.errors import suggest
+from emsd.common.schema.inputs import INPUTS, Input
+
+
+class SignalError(Exception):
+    """A config key names something that its DBC or LDF does not offer."""
+
+    def __init__(self, message: str, key: str | None = None) -> None:
+        super().__init__(message)
+        self.key = key  # a neighbouring key, where that one is at fault
+
+
+@contextmanager
+def reported(report: Report, key: str) -> Iterator[None]:
+    try:
+        yield
+    except SignalError as error:
+        report.error(f"{key.rpartition('.')[0]}.{error.key}" if error.key else key, str(error))
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """What a DBC or LDF says of a signal. The limits are physical values."""
+
+    scale: float = 1
+    offset: float = 0
+    unit: str = ""
+    low: float = -inf
+    high: float = inf
+    j1939_bits: int = 0
+
+
+@dataclass(frozen=True)
+class Binding:
+    input_name: str
+    signal: str
+    source: Mapping[str, float]  # as the core takes it
+    flags: tuple[str, ...]
+    counter: str | None
+    values: dict[float, int] | None
+
+    @property
+    def signals(self) -> set[str]:
+        return {self.signal, *self.flags, *([self.counter] if self.counter else [])}
+
+
+def split_name(reference: str, holder: str) -> tuple[str, str]:
+    frame, _, signal = reference.partition(".")
+    if not frame or not signal:
+        raise SignalError(f'must be "{holder}.Signal".')
+    return frame, signal
+
+
+def signal_in(frame: str, name: str, signals: Collection[str], key: str | None = None) -> str:
+    name = name.removeprefix(f"{frame}.")
+    if name not in signals:
+        raise SignalError(f"{frame} has no signal {name}. {suggest(name, signals)}", key)
+    return name
+
+
+def check_scaling(signal: str, scale: float, offset: float) -> None:
+    if not (1e-30 < abs(scale) < 1e30 and abs(offset) < 1e30):
+        raise SignalError(
+            f"{signal}'s scale is 0, or it or the offset is absurd. Correct the file."
+        )
+
+
+def core_source(declared: Input, pace: _core.Pace, **changes: float) -> dict[str, float]:
+    """A source whose raw values are already in the input's unit, unless `changes` say otherwise."""
+    return {
+        "input": _core.Input[declared.name.upper()],
+        "pace": pace,
+        "scale": 1,
+        "offset": 0,
+        "low": declared.low,
+        "high": declared.high,
+        "timeout_s": declared.timeout_s,
+        "j1939_bits": 0,
+    } | changes
+
+
+def _scaling(declared: Input, mapping: InputMapping, encoding: Encoding) -> dict[str, float]:
+    unit = encoding.unit if mapping.unit is None else mapping.unit
+    factors = conversion(unit, declared.unit)
+    if factors is None:
+        raise SignalError(
+            f'the unit "{unit}" does not convert to {declared.unit}. If this is the right signal, '
+            f"set unit to one of {', '.join(known_units(declared.unit))}.",
+            None if mapping.unit is None else "unit",
+        )
+    gain = -mapping.scale if mapping.invert else mapping.scale
+
+    def converted(physical: float) -> float:
+        return (physical * factors[0] + factors[1]) * gain + mapping.offset
+
+    # Half a raw step of room, so that rounding cannot push a limit's own value outside.
+    room = abs(encoding.scale) / 2
+    lowest = encoding.low + (room if declared.lowest_is_placeholder else -room)
+    low, high = sorted((converted(lowest), converted(encoding.high + room)))
+    return {
+        "scale": encoding.scale * factors[0] * gain,
+        "offset": converted(encoding.offset),
+        "low": max(low, declared.low if mapping.min is None else mapping.min),
+        "high": min(high, declared.high if mapping.max is None else mapping.max),
+        "j1939_bits": encoding.j1939_bits,
+    }
+
+
+def bind(
+    name: str,
+    mapping: InputMapping,
+    reference: tuple[str, str],
+    siblings: Collection[str],
+    encoding: Encoding,
+) -> Binding:
+    declared, (frame, signal) = INPUTS[name], reference
+    source = core_source(
+        declared,
+        _core.Pace.POLLED if mapping.lin else _core.Pace.BROADCAST,
+        timeout_s=mapping.timeout_s or declared.timeout_s,
+        **(_scaling(declared, mapping, encoding) if mapping.values is None else {}),
+    )
+    if source["low"] >= source["high"]:
+        raise SignalError(
+            f"no value of this signal is a valid {name} ({declared.low:g} to {declared.high:g}). "
+            "Check the signal, its unit, scale, offset and sign."
+        )
+
+    # With several frames, each takes the flags and the counter that are its own.
+    def own(names: list[str], key: str) -> tuple[str, ...]:
+        others = {other.partition(".")[0] for other in (*mapping.can, *mapping.lin)} - {frame}
+        mine = (wanted for wanted in names if wanted.partition(".")[0] not in others)
+        return tuple(signal_in(frame, wanted, siblings, key) for wanted in mine)
+
+    counters = own(mapping.counter, "counter")
+    if len(counters) > 1:
+        raise SignalError(f"name one counter for {frame}.", "counter")
+    return Binding(
+        input_name=name,
+        signal=signal,
+        source=source,
+        flags=own(mapping.invalid_flag, "invalid_flag"),
+        counter=counters[0] if counters else None,
+        values=None
+        if mapping.values is None
+        else {int(raw): value for raw, value in mapping.values.items() if raw.isdecimal()},
+    )
+
+
+def tap(
+    binding: Binding, fields: Mapping[str, Field], frames: tuple[int, int, bool], core: _core.Core
+) -> Tap:
+    """Adds the binding to the core as a source. `frames` is an id, a mask and "extended"."""
+    return Tap(
+        *frames,
+        slot=core.add_source(binding.source),
+        signal=fields[binding.signal],
+        flags=[fields[name] for name in binding.flags],
+        counter=fields[binding.counter] if binding.counter else None,
+        values=binding.values,
+    )

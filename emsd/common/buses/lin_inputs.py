@@ -1,0 +1,73 @@
+"""LIN responses, decoded into the core's inputs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ldfparser.encoding import PhysicalValue
+
+from emsd import _core
+from emsd.common.buses._wire import Field, LinDecoder, Order
+from emsd.common.buses.binding import Binding, Encoding, SignalError, bind, check_scaling, tap
+from emsd.common.buses.ldf import Ldf, LinSignal, find_lin_signal, master_publishes, signals_of
+from emsd.common.config.bus_settings import InputMapping
+
+ID_MASK = 0x3F
+
+
+@dataclass(frozen=True)
+class LinInput:
+    binding: Binding
+    frame_id: int
+    frame_name: str
+    fields: dict[str, Field]
+
+
+def _encoding(signal: LinSignal, signed: bool) -> tuple[Encoding, frozenset[int]]:
+    converters = signal.encoding_type.get_converters() if signal.encoding_type else []
+    ranges = [converter for converter in converters if isinstance(converter, PhysicalValue)]
+    if not ranges:
+        return Encoding(), frozenset()
+    if len(ranges) > 1:
+        raise SignalError(f"{signal.name} has several physical ranges in the LDF. Keep one.")
+    (span,) = ranges
+    check_scaling(signal.name, span.scale, span.offset)
+    if max(abs(span.phy_min), abs(span.phy_max)) >> 64:
+        raise SignalError(f"{signal.name}'s range is absurd. Correct the LDF.")
+    reserved = frozenset(other.phy_value for other in converters if hasattr(other, "phy_value"))
+    if signed:  # an LDF's limits are unsigned, and say nothing about a signed value
+        return Encoding(span.scale, span.offset, span.unit or ""), reserved
+    low, high = sorted(raw * span.scale + span.offset for raw in (span.phy_min, span.phy_max))
+    return Encoding(span.scale, span.offset, span.unit or "", low, high), reserved
+
+
+def map_lin_input(name: str, mapping: InputMapping, reference: str, ldf: Ldf) -> LinInput:
+    frame, signal = find_lin_signal(ldf, reference)
+    if master_publishes(ldf, frame):
+        raise SignalError(f"the master sends {frame.name}. Name a frame that the sensor sends.")
+    if mapping.byte_order == "big" and signal.width % 8:
+        raise SignalError(f"{signal.name} is not a whole number of bytes.", "byte_order")
+    encoding, reserved = _encoding(signal, mapping.signed)
+    signals = signals_of(frame)
+    binding = bind(name, mapping, (frame.name, signal.name), signals, encoding)
+    try:
+        fields = {used: Field(signals[used][0], signals[used][1].width) for used in binding.signals}
+    except (ValueError, OverflowError):
+        raise SignalError(f"a signal lies outside {frame.name}. Correct the LDF.") from None
+    # ldfparser's own decoding scales every byte array big-endian.
+    fields[signal.name] = Field(
+        signals[signal.name][0],
+        signal.width,
+        Order.SWAPPED if mapping.byte_order == "big" else Order.LITTLE,
+        mapping.signed,
+        reserved=reserved if mapping.values is None else (),
+    )
+    return LinInput(binding, frame.frame_id, frame.name, fields)
+
+
+class LinReceiver(LinDecoder):
+    def __init__(self, inputs: Sequence[LinInput], core: _core.Core) -> None:
+        taps = [
+            tap(item.binding, item.fields, (item.frame_id & ID_MASK, ID_MASK, False), core)
+            for item in inputs
+        ]
+        super().__init__(taps, core.post)

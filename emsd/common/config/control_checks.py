@@ -1,0 +1,101 @@
+"""Checks across the settings of charging, the modes and load management."""
+
+from emsd.common.config.describe import scaled_settings
+from emsd.common.config.problems import Report
+from emsd.common.config.section import rises
+from emsd.common.config.settings import Settings
+
+_REGION_KEYS = [
+    f"economy.{name}_soc_pct"
+    for name in ("exit_below", "strong_charge_below", "charge_below", "middle", "discharge_above")
+]
+_NEEDED_BY_BOTH = (
+    "battery_voltage", "battery_current", "battery_temperature", "engine_speed", "vehicle_speed",
+    "accelerator_pedal",
+)  # fmt: skip
+# Each table's second column: its lowest and highest value.
+_TABLES = {
+    "generator.temp_steps": (-50, 250),
+    "charging.current_derating": (1, 100),
+    "efficient_charge.currents": (1, 3000),
+}
+
+
+def check_control_settings(settings: Settings, report: Report) -> None:
+    _check_scaled(settings, report)
+    _check_tables(settings, report)
+    _check_order(settings, report)
+    _check_needs(settings, report)
+
+
+def _check_scaled(settings: Settings, report: Report) -> None:
+    for key, declared in scaled_settings():
+        value = settings.effective(key)
+        basis = settings.effective(declared.basis)
+        low, high = round(declared.low * basis, 6), round(declared.high * basis, 6)
+        if not low <= round(value, 6) <= high:
+            report.error(
+                [key, declared.basis],
+                f"with {declared.basis} = {basis:g}, {key} must be from {low:g} to {high:g}.",
+            )
+
+
+def _check_tables(settings: Settings, report: Report) -> None:
+    for key, (low, high) in _TABLES.items():
+        firsts, seconds = zip(*settings.effective(key), strict=True)
+        if not rises(firsts):
+            report.error(key, "the first number must rise from each pair to the next.")
+        if not low <= min(seconds) <= max(seconds) <= high:
+            report.error(key, f"the second number of each pair must be from {low} to {high}.")
+    for key in ("loads.idle_boost_ah", "loads.shed_ah"):
+        steps_ah = settings.effective(key)
+        if steps_ah and not rises([0, *steps_ah]):
+            report.error(key, "must be above 0, and rise from each step to the next.")
+
+
+def _check_order(settings: Settings, report: Report) -> None:
+    for keys in (
+        _REGION_KEYS,
+        ["economy.min_temp_c", "economy.max_temp_c"],
+        ["engine.running_rpm", "recuperation.min_rpm"] if settings.recuperation.enabled else [],
+        ["engine.running_rpm", "engine.cruising_rpm"] if settings.engine.cruising_rpm else [],
+        ["loads.low_v", "loads.release_v"],
+    ):
+        values = [settings.effective(key) for key in keys]
+        if not rises(values):
+            listed = ", ".join(f"{key} ({v:g})" for key, v in zip(keys, values, strict=True))
+            report.error(keys, f"these must rise in this order: {listed}.")
+
+
+def _check_needs(settings: Settings, report: Report) -> None:
+    if settings.regulator.tuning == "binary-test":
+        report.warning("regulator.tuning", "regulates nothing. Remove it after the test.")
+    if settings.can.listen_only or settings.generator.target_v is not None:
+        return
+    for key, own_input in (
+        ("recuperation.enabled", "fuel_rate"),
+        ("economy.enabled", "engine_torque"),
+    ):
+        missing = [
+            name for name in (*_NEEDED_BY_BOTH, own_input) if name not in settings.mapped_inputs
+        ]
+        if settings.effective(key) and missing and report.usable("inputs"):
+            report.warning(
+                key,
+                f"has no effect until [inputs] maps {', '.join(missing)}. "
+                "The battery gets plain charging.",
+            )
+    if settings.recuperation.enabled and "headlamp_switch" not in settings.mapped_inputs:
+        report.warning(
+            "recuperation.enabled",
+            "with no headlamp_switch input, it goes on with the lamps lit. Bulbs will flicker.",
+        )
+    if settings.economy.enabled and not settings.efficient_charge.engine_map:
+        report.error(
+            ["economy.enabled", "efficient_charge.engine_map"],
+            "fuel economy needs efficient_charge.engine_map, or it could never recharge.",
+        )
+    if settings.estimator.method == "counting" and settings.recuperation.enabled:
+        report.warning(
+            "estimator.method", "gives no sigma, so SOC is never trusted: plain charging only."
+        )

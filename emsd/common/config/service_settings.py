@@ -1,0 +1,84 @@
+"""The settings of telemetry, storage, parking and faults."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from emsd.common.config.section import (
+    Allowed,
+    IsPath,
+    OptionalPath,
+    Section,
+    Text,
+    scaled,
+    setting,
+)
+
+
+class Mqtt(Section):
+    enabled: bool = setting(True, "Publish telemetry.")
+    host: Text = setting("localhost", "The broker.")
+    port: int | None = setting(None, "Default: 1883, or 8883 with TLS.", 1, 65535)
+    username: Text | None = setting(None, "The name to log in with.")
+    password_file: OptionalPath = setting(None, "A file whose first line is the password.")
+    tls: bool = setting(False, "Encrypt, and verify the broker's certificate and name.")
+    ca_file: OptionalPath = setting(None, "Trust this CA (PEM) instead of the system's.")
+    cert_file: OptionalPath = setting(None, "A client certificate (PEM).")
+    key_file: OptionalPath = setting(None, "Its unencrypted key, if not in the same file.")
+    home_assistant: bool = setting(False, "Announce the vehicle to Home Assistant as a device.")
+    home_assistant_prefix: Annotated[
+        str,
+        Field(pattern=r"^[A-Za-z0-9_.-]+(/[A-Za-z0-9_.-]+)*$", max_length=128),
+        Allowed("a topic of up to 128 ASCII letters, digits, _, -, . and /, in quotes"),
+    ] = setting("homeassistant", "Home Assistant's discovery prefix.")
+
+
+class State(Section):
+    enabled: bool = setting(True, "Keep the estimates and the history over restarts.")
+    directory: Annotated[Text, IsPath] = setting("/var/lib/emsd", "Where. One for each daemon.")
+    save_period_s: float = setting(
+        300,
+        "Save this often, and when SOC moves half a point. In the long run, at most once in 90 s.",
+        1,
+        86400,
+    )
+    trust_rtc: bool = setting(
+        False, "The gateway has a battery-backed clock, which may time a power cut without NTP."
+    )
+
+
+class Recorder(Section):
+    enabled: bool = setting(False, "Record every input of the core, for replay and report.")
+    directory: OptionalPath = setting(None, "Default: recordings, in state.directory.")
+    max_mb: float = setting(
+        500, "The oldest files make room beyond this size, snapshots included.", 5, 1_000_000
+    )
+
+
+class Parking(Section):
+    run_on_s: float = setting(5, "Status frames go on for this long after the key is out.", 0, 600)
+    max_drain_a: float | None = scaled(
+        "A per Ah", 0.005, "A larger drain with the key out is a fault.", 0.00001, 1
+    )
+    min_v: float | None = scaled(
+        "V per cell", 2.025, "Under this for a minute, the gateway may power down.", 1.7, 2.2
+    )
+    budget_wh: float | None = setting(
+        None, "Or once this is used. Default: 5 % of the battery's energy.", 0.001, 100000
+    )
+    gateway_w: float = setting(1, "The least that is taken to be used while parked.", 0, 100)
+    least_awake_s: float = setting(120, "But not sooner after parking.", 0, 86400)
+    flag_file: OptionalPath = setting(None, "A file that exists while it may power down.")
+
+
+class Status(Section):
+    enabled: bool = setting(True, "Answer emsd status, on a local socket.")
+    socket: OptionalPath = setting(
+        None, "Default: in the unit's runtime directory, else an abstract socket for this config."
+    )
+
+
+class Faults(Section):
+    debounce_s: dict[str, Annotated[float, Field(ge=0, le=86400)]] = setting(
+        {}, "For a fault's name, another debounce time. It does not delay the control's reaction."
+    )

@@ -1,0 +1,93 @@
+"""Who the daemon is to the broker: its names, password and TLS context."""
+
+import hashlib
+import re
+import socket
+import ssl
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from emsd.common.config.problems import Report
+from emsd.common.config.service_settings import Mqtt
+from emsd.common.config.settings import Settings
+from emsd.common.errors import reason
+from emsd.common.limits import MAX_PASSWORD_FILE_BYTES, MAX_PEM_BYTES
+from emsd.common.textfile import read_bytes, read_text
+
+MQTT_PORT = 1883
+MQTT_TLS_PORT = 8883
+
+
+@dataclass(frozen=True)
+class BrokerAccess:
+    host: str
+    port: int
+    vehicle_id: str
+    client_id: str
+    username: str | None
+    password: str | None = field(repr=False)
+    tls: ssl.SSLContext | None
+
+
+def broker_access(settings: Settings, report: Report) -> BrokerAccess | None:
+    config = settings.mqtt
+    if not config.enabled:
+        return None
+    # Gateways cloned from one image share a host name, and one gateway may serve two buses.
+    fingerprint = hashlib.sha256(f"{_machine_id()} {settings.can.channel}".encode()).hexdigest()[:6]
+    host_name = re.sub(r"[^A-Za-z0-9_-]", "-", socket.gethostname()).lstrip("-")[:48] or "gateway"
+    vehicle_id = settings.vehicle_id or f"{host_name}-{fingerprint}"
+    return BrokerAccess(
+        host=config.host,
+        port=config.port or (MQTT_TLS_PORT if config.tls else MQTT_PORT),
+        vehicle_id=vehicle_id,
+        client_id=f"emsd-{vehicle_id}-{fingerprint}",
+        username=config.username,
+        password=_password(config, report),
+        tls=_tls_context(config, report) if config.tls else None,
+    )
+
+
+def _machine_id() -> str:
+    with suppress(OSError):
+        return Path("/etc/machine-id").read_text("ascii", "replace")
+    return ""
+
+
+def _password(config: Mqtt, report: Report) -> str | None:
+    if config.password_file is None:
+        return None
+    try:
+        text = read_text(Path(config.password_file), MAX_PASSWORD_FILE_BYTES)
+    except OSError as error:
+        report.error("mqtt.password_file", f"cannot be read: {reason(error)}.")
+        return None
+    password = text.partition("\n")[0]
+    if not password:
+        report.error("mqtt.password_file", "its first line is empty. Put the password there.")
+    return password
+
+
+def _tls_context(config: Mqtt, report: Report) -> ssl.SSLContext | None:
+    # OpenSSL would wait for ever on a pipe, and read a device without end.
+    for key in ("ca_file", "cert_file", "key_file"):
+        try:
+            if name := getattr(config, key):
+                read_bytes(Path(name), MAX_PEM_BYTES)
+        except OSError as error:
+            report.error(f"mqtt.{key}", f"must be a readable PEM file: {reason(error)}.")
+            return None
+    try:
+        context = ssl.create_default_context(cafile=config.ca_file)
+    except OSError as error:
+        report.error("mqtt.ca_file", f"must be a readable PEM certificate: {reason(error)}.")
+        return None
+    if config.cert_file:
+        try:
+            # With no password given, an encrypted key would make OpenSSL ask on the terminal.
+            context.load_cert_chain(config.cert_file, config.key_file, password="")
+        except OSError as error:
+            message = f"needs a PEM certificate and its unencrypted key: {reason(error)}."
+            report.error(["mqtt.cert_file", "mqtt.key_file"], message)
+    return context

@@ -1,0 +1,45 @@
+"""Logging that never makes the tick wait."""
+
+import logging
+import queue
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from logging.handlers import QueueHandler
+from threading import Thread
+
+from emsd.common.systemd import journal_handler
+
+MAX_WAITING_RECORDS = 1000
+FLUSH_TIMEOUT_S = 2.0
+
+
+class _DroppingHandler(QueueHandler):
+    def enqueue(self, record: logging.LogRecord) -> None:
+        with suppress(queue.Full):
+            super().enqueue(record)
+
+
+def _write(records: queue.Queue[logging.LogRecord | None]) -> None:
+    stderr = logging.StreamHandler()
+    stderr.setFormatter(logging.Formatter("%(levelname)s %(message)s"))
+    handler = journal_handler() or stderr
+    while record := records.get():
+        handler.handle(record)
+
+
+@contextmanager
+def queued_logging() -> Iterator[None]:
+    records: queue.Queue[logging.LogRecord | None] = queue.Queue(MAX_WAITING_RECORDS)
+    handler = _DroppingHandler(records)
+    # The libraries would repeat each failure at every retry. The ports tell it once.
+    handler.addFilter(logging.Filter("emsd"))
+    logging.getLogger().addHandler(handler)
+    logging.getLogger("emsd").setLevel(logging.INFO)
+    writer = Thread(target=_write, args=(records,), name="log", daemon=True)
+    writer.start()
+    try:
+        yield
+    finally:
+        with suppress(queue.Full):
+            records.put_nowait(None)
+        writer.join(FLUSH_TIMEOUT_S)

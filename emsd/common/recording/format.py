@@ -1,0 +1,113 @@
+"""A recording's file: a magic word, a version, and blocks that are each compressed by zlib.
+
+docs/recordings.md describes it. A change here, or to the records of ext/api/record_buffer.pxi,
+needs a new
+VERSION, a reader for the old one, and a fixture in tests/recording/formats.
+"""
+
+import json
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import IO, Annotated, Any, Literal, get_args
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from emsd import _core
+from emsd.common.limits import MAX_SOURCES
+
+MAGIC = b"EMSR"
+VERSION = 1
+SUFFIX = ".emsrec"
+MAX_BLOCK_BYTES = 1 << 22
+# Level 1 is a tenth larger than the default, at a third of the CPU.
+COMPRESSION = 1
+
+_START = struct.Struct("<4sI")
+_BLOCK = struct.Struct("<4sI")
+_CLOCK = struct.Struct("<d")
+_ENUMS = ("Input", "Pace", "Fault", "Mode", "Reason", "Stage", "Region", "Limit")
+
+Kind = Literal[b"HEAD", b"CONF", b"STOR", b"WORK", b"TAPE"]
+
+
+class DamagedError(Exception):
+    """The blocks before it are good."""
+
+
+class NewerError(Exception):
+    """The file is of a later format."""
+
+
+class Source(BaseModel):
+    model_config = ConfigDict(defer_build=True)
+
+    input: str
+    pace: str
+    timeout_s: float
+
+
+class Head(BaseModel):
+    model_config = ConfigDict(defer_build=True, allow_inf_nan=False)
+
+    emsd: str
+    run: str  # one for each start of the daemon
+    first_tape: int  # they are numbered through a run
+    start_s: float
+    snapshot_of: list[str]
+    sources: Annotated[list[Source], Field(max_length=MAX_SOURCES)]
+    names: dict[str, dict[str, int]]  # what the numbers in the tapes and the working state mean
+
+
+def names_now() -> dict[str, dict[str, int]]:
+    return {name: {item.name: item.value for item in getattr(_core, name)} for name in _ENUMS}
+
+
+def file_start() -> bytes:
+    return _START.pack(MAGIC, VERSION)
+
+
+def block(kind: Kind, content: bytes) -> bytes:
+    packed = zlib.compress(content, COMPRESSION)
+    return _BLOCK.pack(kind, len(packed)) + packed
+
+
+def json_block(kind: Kind, document: Any) -> bytes:
+    # json.dumps would hold the GIL for several ticks on a long crank's samples.
+    pieces = json.JSONEncoder(separators=(",", ":")).iterencode(document)
+    return block(kind, "".join(pieces).encode())
+
+
+def records_block(unix_offset_s: float, records: bytes) -> bytes:
+    return block(b"TAPE", _CLOCK.pack(unix_offset_s) + records)
+
+
+def split_records(content: bytes) -> tuple[float, bytes]:
+    """Unix time less the core's, and the records."""
+    (unix_offset_s,) = _CLOCK.unpack_from(content)
+    return unix_offset_s, content[_CLOCK.size :]
+
+
+def read_blocks(stream: IO[bytes]) -> Iterator[tuple[bytes, bytes]]:
+    magic, version = _START.unpack(_exactly(stream, _START.size))
+    if magic != MAGIC or not version:
+        raise DamagedError
+    if version > VERSION:
+        raise NewerError(f"its format, {version}, is a newer emsd's")
+    while first := stream.read(1):
+        kind, size = _BLOCK.unpack(first + _exactly(stream, _BLOCK.size - 1))
+        unpacker = zlib.decompressobj()
+        try:
+            content = unpacker.decompress(_exactly(stream, size), MAX_BLOCK_BYTES)
+        except zlib.error:
+            raise DamagedError from None
+        if not unpacker.eof or kind not in get_args(Kind):
+            raise DamagedError
+        yield kind, content
+
+
+def _exactly(stream: IO[bytes], size: int) -> bytes:
+    data = stream.read(min(size, MAX_BLOCK_BYTES))
+    if len(data) < size:
+        raise DamagedError
+    return data

@@ -1,0 +1,53 @@
+"""How long the gateway was away, if any clock can be trusted to say."""
+
+import ctypes
+import time
+from contextlib import suppress
+from math import nan
+from pathlib import Path
+
+from pydantic import BaseModel, ConfigDict
+
+BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
+TIMESYNCD_FLAG = Path("/run/systemd/timesync/synchronized")
+TIME_ERROR = 5  # adjtimex's word for a clock that nothing keeps right
+TIMEX_BYTES = 512  # more than any platform's struct timex
+MAX_OUTAGE_S = 5 * 365 * 86400.0
+CLOCK_SLACK_S = 60.0
+
+
+class Stamp(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
+
+    boot_id: str | None
+    boot_s: float  # suspends included
+    unix_s: float
+    trusted: bool  # whether unix_s is
+
+
+def _is_synchronised() -> bool:
+    status = ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(TIMEX_BYTES))
+    return TIMESYNCD_FLAG.exists() if status < 0 else bool(status != TIME_ERROR)
+
+
+def stamp_now(trust_rtc: bool) -> Stamp:
+    boot_id = None
+    with suppress(OSError):
+        boot_id = BOOT_ID.read_text().strip()
+    return Stamp(
+        boot_id=boot_id,
+        boot_s=time.clock_gettime(time.CLOCK_BOOTTIME),
+        unix_s=time.time(),
+        trusted=trust_rtc or _is_synchronised(),
+    )
+
+
+def outage_s(saved: Stamp, now: Stamp) -> float:
+    """NaN where nobody knows."""
+    if saved.boot_id and saved.boot_id == now.boot_id:
+        elapsed_s, least_s = now.boot_s - saved.boot_s, 0.0
+    elif saved.trusted and now.trusted:
+        elapsed_s, least_s = now.unix_s - saved.unix_s, max(now.boot_s - CLOCK_SLACK_S, 0)
+    else:
+        return nan
+    return elapsed_s if least_s <= elapsed_s <= MAX_OUTAGE_S else nan

@@ -1,0 +1,234 @@
+"""The state file: JSON in gzip, whose CRC-32 and length are its checksum.
+
+A change to these models needs a new VERSION, an entry in migrations.py, and a fixture in
+tests/storage/formats.
+"""
+
+import gzip
+import io
+import json
+import zlib
+from collections.abc import Callable
+from math import isnan, nan
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from emsd.common.limits import LOAD_STEPS
+from emsd.common.storage.clock import Stamp
+from emsd.common.storage.migrations import MIGRATIONS
+
+VERSION = 5
+MAX_JSON_BYTES = 1 << 18
+
+FILTER_STATES, CRANK_TERMS = 16, 4
+INVERSE_SOH = 1
+
+Small = Annotated[float, Field(ge=-1e4, le=1e4)]
+Amount = Annotated[float, Field(ge=0, le=1e12)]
+Count = Annotated[int, Field(ge=0, lt=1 << 31)]
+Step = Annotated[int, Field(ge=0, le=LOAD_STEPS)]
+
+
+class UnreadableError(Exception):
+    """The message says what is wrong with the file."""
+
+    label = "damaged"
+
+
+class NewerError(UnreadableError):
+    label = "newer"
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
+
+
+def _check_covariance(x: list[float], p: list[list[float]], size: int) -> None:
+    if {len(x), len(p), *map(len, p)} != {size} or min(p[i][i] for i in range(size)) < -1e-6:
+        raise ValueError(f"not a covariance of {size} states")
+
+
+class Estimates(Part):
+    started: bool
+    held_full: bool
+    curve_outdated: bool
+    capacity_unproven: bool
+    was_emptied: bool
+    x: list[Small]
+    p: list[list[Small]]
+    drawn: Small
+    tail_s: Amount = 0
+    slow_taper_soc: Amount = 0
+    electrode_c_rate: Small
+    diffusion_c_rate: Small
+    layer_v: Small
+    counted_soc: Small | None
+
+    @model_validator(mode="after")
+    def _is_a_filter(self) -> Self:
+        _check_covariance(self.x, self.p, FILTER_STATES)
+        if not 0.1 <= self.x[INVERSE_SOH] <= 10:
+            raise ValueError("no battery has this capacity")
+        return self
+
+
+class CrankModel(Part):
+    x: list[Small]
+    p: list[list[Small]]
+    count: Count
+    better_count: Count = 0
+
+    @model_validator(mode="after")
+    def _is_a_filter(self) -> Self:
+        _check_covariance(self.x, self.p, CRANK_TERMS)
+        return self
+
+
+class CrankHealth(Part):
+    resistance: CrankModel
+    dip: CrankModel
+    weakness: CrankModel
+    weakness_kind: Count
+    first_weakness: Small | None
+    best_resistance: Small | None = None
+    first_starter: Small | None = None
+    best_dip: Small | None = None
+    missed_dip: Amount = 0
+    temp_assumed: bool = False
+    starter_dead: bool = False
+    heaviest_a: Amount
+    engine_warmth: Small
+
+
+class Cranks(Part):
+    count: Count
+    health: CrankHealth
+
+
+class Charging(Part):
+    stage: Annotated[int, Field(ge=0, le=3)]
+    stage_s: Amount
+    reached_s: Amount
+    drawn_ah: Amount
+    since_refresh_s: Amount
+    good_temp_c: Small | None
+    refused_temp_c: Small | None
+
+
+class Diagnosis(Part):
+    shorted_cell: bool = False
+    thermal_runaway: bool = False
+    mismatch: bool = False
+    imbalance: bool = False
+    disconnected: bool = False
+    soc_unconfirmed: bool = False
+    reconnected_c_rate: Small = 0
+    reference_cell_v: Small | None = None
+    reference_drawn: Amount = 0
+    flat_start_cell_v: Small | None = None
+    acceptance: Small | None = None
+    acceptance_c: Small = 0
+    unseen_loss_s: Amount = 0
+    polarity_proven_s: Amount = 0
+    since_source_s: Amount | None = None
+    excess_trips: Count = 0
+
+
+class Loads(Part):
+    lost_ah: Amount = 0
+    idle_boost: Step = 0
+    running_shed: Step = 0
+    parked_shed: Step = 0
+    full_charge_s: Amount = 0
+
+
+class SupplyOffset(Part):
+    mean_v: Small = 0
+    learned_s: Amount = 0
+
+
+class Counters(Part):
+    started: bool
+    in_ah: Amount
+    out_ah: Amount
+    accessory_in_ah: Amount
+    accessory_out_ah: Amount
+
+
+class History(Part):
+    lowest_soc: Small | None
+    lowest_v: Small | None
+    highest_v: Small | None
+    since_full_s: Amount | None
+    band_s: Annotated[list[Amount], Field(min_length=5, max_length=5)]
+    parked_s: Amount
+    parked_drain_a: Small | None
+
+
+class CoreState(Part):
+    estimates: Estimates
+    cranks: Cranks
+    charging: Charging
+    diagnosis: Diagnosis
+    loads: Loads
+    counters: Counters
+    history: History
+    supply_offset: SupplyOffset
+    parked_wh: Amount
+
+
+class Saved(Part):
+    version: int
+    stamp: Stamp
+    battery: dict[str, Any]  # the settings that say which battery this is
+    model: dict[str, Any]  # those that the estimates are relative to
+    core: CoreState
+
+    def for_core(self) -> dict[str, Any]:
+        stored: dict[str, Any] = _leaves(self.core.model_dump(), lambda v: nan if v is None else v)
+        return stored
+
+
+def _leaves(tree: Any, change: Callable[[Any], Any]) -> Any:
+    if isinstance(tree, dict):
+        return {key: _leaves(value, change) for key, value in tree.items()}
+    return [_leaves(value, change) for value in tree] if isinstance(tree, list) else change(tree)
+
+
+def _validated(document: dict[str, Any]) -> Saved:
+    try:
+        return Saved.model_validate(document)
+    except ValidationError as failure:
+        error = failure.errors()[0]
+        raise UnreadableError(f"{'.'.join(map(str, error['loc']))}: {error['msg']}") from None
+
+
+def encode(
+    stamp: Stamp, battery: dict[str, Any], model: dict[str, Any], stored: dict[str, Any]
+) -> bytes:
+    """Raises UnreadableError rather than write what could not be read back."""
+    core = _leaves(stored, lambda value: None if isnan(value) else value)
+    saved = _validated(
+        {"version": VERSION, "stamp": stamp, "battery": battery, "model": model, "core": core}
+    )
+    return gzip.compress(saved.model_dump_json().encode(), mtime=0)
+
+
+def decode(data: bytes) -> Saved:
+    try:
+        with gzip.open(io.BytesIO(data)) as file:
+            document = json.loads(file.read(MAX_JSON_BYTES))
+    except (OSError, EOFError, zlib.error, ValueError, RecursionError):
+        raise UnreadableError("it is empty, cut short, or fails its checksum") from None
+    version = document.get("version") if isinstance(document, dict) else None
+    if type(version) is not int or version < 1:
+        raise UnreadableError("it has no format version")
+    if version > VERSION:
+        raise NewerError(f"its format, {version}, is a newer emsd's")
+    try:
+        for older in range(version, VERSION):
+            MIGRATIONS[older](document)
+    except (LookupError, AttributeError, TypeError, ValueError, ArithmeticError):
+        raise UnreadableError(f"it is not a whole state of format {version}") from None
+    return _validated(document)

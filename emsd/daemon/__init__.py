@@ -1,0 +1,1 @@
+"""The daemon in the vehicle: the tick and what runs beside it."""

@@ -1,0 +1,235 @@
+"""The tick: collect the inputs, step the core, send what it decided."""
+
+import asyncio
+import logging
+import time
+from functools import partial
+from math import inf
+
+from emsd._core import Fault, SensorMode
+from emsd.common.buses.can_inputs import CanReceiver, can_filters
+from emsd.common.buses.lin_inputs import LinReceiver
+from emsd.common.schema.fields import to_record
+from emsd.common.systemd import Systemd
+from emsd.common.vehicle import Vehicle
+from emsd.daemon._timer import Delays, Ticker, suspended_s
+from emsd.daemon.can_port import CanPort
+from emsd.daemon.conditions import Conditions
+from emsd.daemon.event_reporter import EventReporter
+from emsd.daemon.lin_port import LinPort
+from emsd.daemon.power_down import PowerDown
+from emsd.daemon.recorder import Recorder
+from emsd.daemon.reload import Loaded
+from emsd.daemon.reloader import Reloader
+from emsd.daemon.state_store import StateStore
+from emsd.daemon.status_server import StatusServer
+from emsd.daemon.telemetry.publisher import Publisher
+from emsd.daemon.tick_loop import TickLoop
+from emsd.daemon.timing import Pacer, summary_ms
+from emsd.daemon.transmitter import Transmitter
+
+STATE_PERIOD_S = 1.0
+TICK_OVERDUE_S = 2.0
+MIN_SUSPEND_S = 2.0
+FAREWELL_S = 2.0
+
+log = logging.getLogger(__name__)
+
+
+async def _end(tasks: list[asyncio.Task[None]]) -> None:
+    """asyncio.wait_for swallows a cancellation that comes with its result, and aiomqtt uses it."""
+    while running := (await asyncio.wait(tasks, timeout=FAREWELL_S))[1]:
+        for task in running:
+            task.cancel()
+
+
+class Daemon:
+    def __init__(self, vehicle: Vehicle, config_name: str) -> None:
+        settings = vehicle.settings
+        core = self._core = vehicle.new_core()
+        self._ticker = Ticker()
+        self._state_pacer = Pacer(STATE_PERIOD_S)
+        self._conditions = Conditions(core, self._step)
+        self._sensor_mode, self._period_s = 0, 0.0
+        self._ticked_s = -inf
+        self._suspended_s = suspended_s()
+        self._stopping = False
+
+        health = self._conditions.reporter
+        self._state_store = None
+        if settings.state.enabled:
+            self._state_store = StateStore(settings, core, health(Fault.STORAGE_FAILED))
+            self._state_store.restore()
+        self._can = CanPort(
+            settings.can,
+            can_filters(vehicle.can.inputs),
+            CanReceiver(vehicle.can.inputs, core),
+            self._on_can_input,
+            health(Fault.CAN_DOWN),
+        )
+        self._transmitter = vehicle.can.request and Transmitter(
+            settings, vehicle.can.request, vehicle.can.status, self._can.send
+        )
+        self._lin = vehicle.lin and LinPort(
+            settings.lin,
+            vehicle.lin.plan,
+            LinReceiver(vehicle.lin.inputs, core),
+            self._on_lin_sample,
+            health(Fault.LIN_DOWN),
+            health(Fault.LIN_ERRORS),
+        )
+        self._recorder = None
+        if settings.recorder.enabled:
+            self._recorder = Recorder(vehicle, core, health(Fault.RECORDER_FAILED))
+        self._publisher = vehicle.broker and Publisher(vehicle.broker, settings, core)
+        publish = self._publisher.event if self._publisher else lambda *_, **__: None
+        self._event_reporter = EventReporter(core, publish)
+        self._power_down = PowerDown(settings.parking.flag_file, publish)
+        self._status_server = StatusServer(vehicle, config_name, core, self.timing)
+        self.reloader = Reloader(config_name, vehicle, core, self._on_reload)
+
+    async def run(self, stop: asyncio.Future[None], systemd: Systemd) -> None:
+        """Run until `stop` is done, and raise its exception if it has one."""
+        loop = asyncio.get_running_loop()
+        assert isinstance(loop, TickLoop)
+        async with asyncio.TaskGroup() as group:
+            jobs = [link.run for link in (self._can, self._lin, self._publisher) if link]
+            jobs += [
+                self._status_server.run,
+                partial(self.reloader.run, systemd),
+                partial(systemd.run, self._is_ticking, self._status),
+            ]
+            if self._state_store:
+                jobs.append(partial(self._state_store.run, self._signal_power_down))
+            if self._recorder:
+                jobs.append(self._recorder.run)
+            tasks = [group.create_task(job()) for job in jobs]
+            try:
+                loop.start_ticking(self._ticker, self._on_tick)
+                self._step()
+                await stop
+            finally:
+                self._stopping = True
+                loop.stop_ticking()
+                self._ticker.close()
+                if self._transmitter:
+                    self._transmitter.release()
+                for task in tasks:
+                    task.cancel()
+                systemd.notify("STOPPING=1")
+                if self._state_store:
+                    await self._state_store.close()
+                if self._recorder:
+                    await self._recorder.close()
+                await _end(tasks)
+                if self._publisher:
+                    await self._publisher.close()
+        log.info("stopped after %d ticks, %d missed", self._ticker.ticks, self._ticker.missed)
+        if self._lin:
+            counts = (f"{count} {how.name.lower()}" for how, count in self._lin.outcomes.items())
+            log.info("LIN slots: %s", ", ".join(counts) or "none")
+
+    def timing(self) -> dict[str, float | None]:
+        """The delays are those of the last 4096 ticks and requests."""
+        ticker = self._ticker
+        timing = {"ticks": ticker.ticks, "missed": ticker.missed}
+        ages = self._transmitter.sample_ages if self._transmitter else Delays()
+        return timing | summary_ms("lateness", ticker.lateness) | summary_ms("sample_age", ages)
+
+    def _on_tick(self) -> None:
+        # With the ignition off, the step follows the sample that the tick asks for.
+        if not (self._lin and self._lin.begin_sample()):
+            self._ticked_s = self._step()
+
+    def _on_lin_sample(self) -> None:
+        if self._sensor_mode == SensorMode.STANDBY:
+            self._state_pacer.hurry()  # the next may be an hour away
+        self._ticked_s = self._step()
+
+    def _on_can_input(self, time_s: float) -> None:
+        # The next tick may be an hour away. A crank will not wait for it, nor will the tape last.
+        if self._recorder and self._recorder.buffer_is_filling:
+            self._state_pacer.hurry()
+            self._step()
+        elif self._core.power_mode_changed(time_s):
+            self._step()
+
+    def _on_reload(self, applied: Loaded | None) -> None:
+        if applied and self._recorder:
+            self._recorder.reconfigured(applied.config_block)
+        if applied and self._publisher:
+            self._publisher.trips.running_rpm = applied.params["engine"]["running_rpm"]
+        self._conditions.reporter(Fault.CONFIG_REJECTED)(applied is not None)
+        self._step()
+
+    def _step(self) -> float:
+        """Returns its time."""
+        core = self._core
+        if self._stopping:
+            return -inf
+        if self._lin:
+            self._lin.collect()
+        now_s = time.monotonic()
+        self._can.collect(now_s)
+        if suspended_s() - self._suspended_s > MIN_SUSPEND_S:
+            self._resume()
+        core.step(now_s)
+        if self._transmitter:
+            self._transmitter.tick(core, now_s)
+        # Each sensor mode has its own period, and a reload may move it.
+        if core.period_s != self._period_s:
+            self._change_sensor_mode(now_s)
+        self._event_reporter.after_step(now_s)
+        if self._state_pacer.due(now_s, core.period_s):
+            self._each_second(now_s)
+        return now_s
+
+    def _each_second(self, now_s: float) -> None:
+        outputs = self._core.outputs()
+        if self._publisher:
+            self._publisher.state(outputs)
+        if self._state_store:
+            self._state_store.consider(outputs, now_s)
+        if self._recorder:
+            self._recorder.consider(now_s)
+        if self._lin:
+            self._lin.check_health()
+        self._conditions.watch_rates(self._ticker, self._can.error_frames, now_s)
+        self._event_reporter.tell_faults(now_s)
+        self._signal_power_down()
+
+    def _signal_power_down(self) -> None:
+        allowed = self._core.may_power_down
+        # The power may go at once, so the signal waits for a save. Taking it back does not.
+        if not (allowed and self._state_store and self._state_store.busy):
+            self._power_down.set(allowed)
+
+    def _resume(self) -> None:
+        before_s, self._suspended_s = self._suspended_s, suspended_s()
+        if self._suspended_s - before_s > MIN_SUSPEND_S:
+            self._core.pass_outage(self._suspended_s - before_s)
+            log.info("resumed after %.0f s", self._suspended_s - before_s)
+
+    def _change_sensor_mode(self, now_s: float) -> None:
+        self._sensor_mode, self._period_s = self._core.sensor_mode, self._core.period_s
+        self._ticker.restart(now_s, self._core.period_s)
+        self._ticked_s = now_s
+        self._state_pacer.hurry()
+        self._can.enter(self._sensor_mode)
+        if self._lin:
+            self._lin.enter(self._sensor_mode, now_s, self._period_s)
+        self._event_reporter.tell_sensor_mode(now_s)
+
+    def _is_ticking(self) -> bool:
+        return time.monotonic() - self._ticked_s < self._core.period_s + TICK_OVERDUE_S
+
+    def _status(self) -> str:
+        record = to_record(self._core.outputs())
+        figures = (
+            f"{value:.{decimals}f} {unit}"
+            for name, decimals, unit in (("voltage_v", 2, "V"), ("soc_pct", 0, "% SOC"))
+            if isinstance(value := record[name], float)
+        )
+        faults = record["faults"] if isinstance(record["faults"], list) else []
+        mode = f"{record['mode']} ({record['mode_reason']})"
+        return ", ".join([mode, *figures, f"faults: {' '.join(faults) or 'none'}"])

@@ -1,0 +1,131 @@
+"""The LIN master's port and thread, following the sensor mode."""
+
+import asyncio
+import os
+import termios
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+
+import serial
+
+from emsd._core import SensorMode
+from emsd.common.buses._lin import Master, Outcome
+from emsd.common.buses.lin_inputs import LinReceiver
+from emsd.common.buses.lin_schedule import LinPlan
+from emsd.common.config.bus_settings import Lin
+from emsd.common.retry import Retry
+
+MAX_SPOILT_SHARE = 0.1
+
+
+class LinPort:
+    def __init__(
+        self,
+        config: Lin,
+        plan: LinPlan,
+        receiver: LinReceiver,
+        on_sample: Callable[[], None],
+        on_health: Callable[[bool], None],
+        on_quality: Callable[[bool], None],
+    ) -> None:
+        self._config = config
+        self._plan = plan
+        self._receiver = receiver
+        self._on_sample = on_sample
+        self._on_health = on_health
+        self._on_quality = on_quality
+        self._master: Master | None = None
+        self._mode: int = SensorMode.ENGINE_OFF
+        self._tick_at_s = self._tick_s = 0.0
+        self._sampling = False
+        self._counted: Counter[Outcome] = Counter()
+        self.outcomes: Counter[Outcome] = Counter()
+
+    async def run(self) -> None:
+        retry = Retry(f"LIN {self._config.port}")
+        while True:
+            try:
+                with await asyncio.to_thread(self._open) as port:
+                    retry.succeeded()
+                    await self._serve(port.fileno())
+            except (OSError, ValueError, termios.error) as error:
+                self._on_health(False)
+                await retry.failed(error)
+
+    def enter(self, mode: int, tick_at_s: float, tick_s: float) -> None:
+        self._mode, self._tick_at_s, self._tick_s = mode, tick_at_s, tick_s
+        self._run_table()
+
+    def begin_sample(self) -> bool:
+        """With the ignition off, read the sensor once. False if no `on_sample` will follow."""
+        if self._master is None or self._mode == SensorMode.ENGINE_ON or self._sampling:
+            return False
+        self._run_table()
+        return True
+
+    def collect(self) -> None:
+        if self._master:
+            for frame in self._master.take():
+                self._receiver.receive(*frame)
+
+    def check_health(self) -> None:
+        if self._master:
+            counted = Counter(self._master.outcomes())
+            recent = counted - self._counted
+            self._counted = counted
+            self.outcomes += recent
+            if recent:
+                self._on_health(recent[Outcome.NO_ECHO] < recent.total())
+                spoilt = recent[Outcome.INCOMPLETE] + recent[Outcome.CORRUPT]
+                self._on_quality(spoilt <= MAX_SPOILT_SHARE * recent.total())
+
+    def _run_table(self) -> None:
+        """For good with the ignition on, otherwise once."""
+        if self._master:
+            self._sampling = self._mode != SensorMode.ENGINE_ON
+            self._master.start(
+                self._plan.tables[self._mode],
+                repeat=not self._sampling,
+                then_sleep=self._mode == SensorMode.STANDBY,
+                tick_at_s=self._tick_at_s,
+                tick_s=self._tick_s,
+            )
+
+    def _open(self) -> serial.Serial:
+        port = serial.Serial(self._config.port, self._plan.baud, exclusive=True)
+        with suppress(ValueError):  # USB adapters need it; other drivers may refuse it
+            port.set_low_latency_mode(True)
+        return port
+
+    async def _serve(self, fd: int) -> None:
+        loop = asyncio.get_running_loop()
+        master = Master(
+            fd,
+            self._plan.baud,
+            break_by_baud=self._config.break_method == "baud",
+            margin_s=self._config.response_margin_s,
+            wake_up_s=self._plan.wake_up_s,
+        )
+        self._master, self._counted = master, Counter()
+        self._run_table()
+        loop.add_reader(master.done_fd, self._sampled, master)
+        running = loop.run_in_executor(None, master.run)
+        try:
+            errno = await asyncio.shield(running)
+        finally:
+            self.check_health()
+            self._master = None
+            loop.remove_reader(master.done_fd)
+            master.stop()
+            await running  # the port must outlive the thread
+            if self._sampling:  # the step that waits for this sample must still come
+                self._sampling = False
+                loop.call_soon(self._on_sample)
+        raise OSError(errno, os.strerror(errno))
+
+    def _sampled(self, master: Master) -> None:
+        os.eventfd_read(master.done_fd)
+        self._sampling = False
+        self.check_health()
+        self._on_sample()

@@ -1,0 +1,73 @@
+"""The daemon as a process: signals, logging, and what ends it."""
+
+import asyncio
+import gc
+import logging
+import signal
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from traceback import walk_tb
+from typing import Any
+
+from emsd import __version__
+from emsd.common.queued_logging import queued_logging
+from emsd.common.systemd import Systemd
+from emsd.common.vehicle import Vehicle
+from emsd.daemon.daemon import Daemon
+from emsd.daemon.priority import yield_to_the_tick
+from emsd.daemon.tick_loop import TickLoop
+
+# The tick waits this long for a thread that is saving or recording. The default is a whole tick.
+GIL_TURN_S = 0.0002
+# Made only as needed. LIN keeps one, and a hung disk or name server may keep several.
+WORKER_THREADS = 16
+
+log = logging.getLogger(__name__)
+
+
+def run(vehicle: Vehicle, config_name: str) -> None:
+    systemd = Systemd()
+    with queued_logging():
+        role = "controlling the generator" if vehicle.pwm else "listening only"
+        topics = f", topics emsd/{vehicle.broker.vehicle_id}/#" if vehicle.broker else ""
+        log.info("emsd %s, %s%s", __version__, role, topics)
+        for warning in vehicle.warnings:
+            log.warning("%s", warning)
+        with asyncio.Runner(loop_factory=TickLoop) as runner:
+            runner.run(_serve(vehicle, config_name, systemd))
+
+
+def _raised_in(package: str, error: BaseException, apart_from: tuple[str, ...] = ()) -> bool:
+    names = (frame.f_globals.get("__name__", "") for frame, _ in walk_tb(error.__traceback__))
+    return any(name.startswith(f"{package}.") and not name.startswith(apart_from) for name in names)
+
+
+async def _serve(vehicle: Vehicle, config_name: str, systemd: Systemd) -> None:
+    loop = asyncio.get_running_loop()
+    stop: asyncio.Future[None] = loop.create_future()
+
+    def on_signal() -> None:
+        if not stop.done():
+            stop.set_result(None)
+
+    def on_callback_error(_: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+        # asyncio would log it and tick on, half working. An abandoned MQTT client's are no matter.
+        error = context.get("exception")
+        in_control = error and _raised_in("emsd.daemon", error, ("emsd.daemon.telemetry",))
+        if error and in_control and not stop.done():
+            stop.set_exception(error)
+        elif error and _raised_in("emsd", error):
+            log.error("an unexpected error, and control goes on", exc_info=error)
+
+    loop.set_default_executor(ThreadPoolExecutor(WORKER_THREADS, initializer=yield_to_the_tick))
+    loop.set_exception_handler(on_callback_error)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        loop.add_signal_handler(number, on_signal)
+    daemon = Daemon(vehicle, config_name)
+    loop.add_signal_handler(signal.SIGHUP, daemon.reloader.request)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
+    # Keeps the collector from ever walking the libraries and the parsed DBC during a tick.
+    gc.freeze()
+    gc.enable()
+    sys.setswitchinterval(GIL_TURN_S)
+    await daemon.run(stop, systemd)

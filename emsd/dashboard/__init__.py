@@ -1,1 +1,0 @@
-"""A read-only web page of what the vehicles publish over MQTT."""

@@ -1,0 +1,1 @@
+"""The fleet's server: a read-only web page of what the vehicles publish over MQTT."""

@@ -1,0 +1,122 @@
+"""What has been heard of each vehicle, and how far it can still be believed. No I/O, no clock."""
+
+from collections import OrderedDict
+from enum import StrEnum
+
+from emsd._core import SensorMode
+from emsd.common.config.battery_settings import Sensor
+from emsd.common.limits import MAX_VEHICLES
+from emsd.fleet.events import Event, read_event, remember
+from emsd.fleet.history import History
+from emsd.fleet.payloads import Json, JunkError, read_crank, read_object, read_state, text
+
+STALE_AFTER_S = 5.0
+PARKED_STALE_AFTER_S = 2 * Sensor().standby_period_s
+TOPICS = ("status", "state", "event", "last_crank")
+
+_NO_STATE = read_state({})
+
+
+class Link(StrEnum):
+    LIVE = "live"
+    PARKED = "parked"
+    STALE = "stale"
+    OFFLINE = "offline"
+    WAITING = "waiting"
+    NO_BROKER = "no_broker"
+
+
+class Vehicle:
+    def __init__(self) -> None:
+        self.online: bool | None = None
+        self.heard_s = 0.0
+        self.state = _NO_STATE
+        self.state_s: float | None = None
+        self.history = History()
+        self.events: list[Event] = []
+        self.last_crank: Json | None = None
+
+    def hear(self, topic: str, payload: bytes, now_s: float) -> None:
+        if topic == "status":
+            if payload not in (b"online", b"offline"):
+                raise JunkError
+            self.online = payload == b"online"
+        elif topic == "state":
+            self._hear_state(read_state(read_object(payload)), now_s)
+        elif topic == "event":
+            self._hear_event(read_object(payload))
+        else:
+            self.last_crank = read_crank(read_object(payload))
+        self.heard_s = now_s
+
+    def _hear_state(self, state: Json, now_s: float) -> None:
+        if state == _NO_STATE:
+            raise JunkError
+        self.state, self.state_s, self.online = state, now_s, True
+        self.history.add(state, now_s)
+
+    def _hear_event(self, published: Json) -> None:
+        event = read_event(published)
+        remember(self.events, event)
+        superseded = self.last_crank and self.last_crank["time_s"] > event.time_s
+        if event.kind == "crank" and not superseded:
+            self.last_crank = read_crank(published)
+
+
+class Fleet:
+    def __init__(self) -> None:
+        self.vehicles: OrderedDict[str, Vehicle] = OrderedDict()  # the longest silent first
+        self.broker_problem: str | None = "not connected yet"
+        self.states = self.unreadable = self.turned_away = 0
+
+    def hear(self, topic: str, payload: bytes, retained: bool, now_s: float) -> None:
+        vehicle_id, _, leaf = topic.removeprefix("emsd/").partition("/")
+        # A retained state may be of any age.
+        if leaf not in TOPICS or (retained and leaf == "state"):
+            return
+        if not payload:  # how a retained message is deleted
+            if leaf == "status":
+                self.vehicles.pop(vehicle_id, None)
+            return
+        vehicle = self.vehicles.get(vehicle_id) or Vehicle()
+        try:
+            if not vehicle_id.strip() or text(vehicle_id) != vehicle_id:
+                raise JunkError
+            vehicle.hear(leaf, payload, now_s)
+        except JunkError:
+            self.unreadable += 1
+            return
+        if vehicle_id not in self.vehicles and not self._make_room(now_s):
+            self.turned_away += 1
+            return
+        self.vehicles[vehicle_id] = vehicle
+        self.vehicles.move_to_end(vehicle_id)
+        self.states += leaf == "state"
+
+    def lose_broker(self, problem: str) -> None:
+        self.broker_problem = problem
+        for vehicle in self.vehicles.values():
+            if vehicle.online:  # its will may be missed, so it has to say so again
+                vehicle.online = None
+
+    def link(self, vehicle: Vehicle, now_s: float) -> Link:
+        if self.broker_problem:
+            return Link.NO_BROKER
+        if vehicle.online is False:
+            return Link.OFFLINE
+        if vehicle.state_s is None:
+            return Link.WAITING
+        parked = vehicle.state["sensor_mode"] == SensorMode.STANDBY
+        lifetime_s = PARKED_STALE_AFTER_S if parked else STALE_AFTER_S
+        if not vehicle.online or now_s - vehicle.state_s > lifetime_s:
+            return Link.STALE
+        return Link.PARKED if parked else Link.LIVE
+
+    def _make_room(self, now_s: float) -> bool:
+        """A flood of new names must not push out the vehicles that still report."""
+        if len(self.vehicles) < MAX_VEHICLES:
+            return True
+        if now_s - next(iter(self.vehicles.values())).heard_s <= PARKED_STALE_AFTER_S:
+            return False
+        self.vehicles.popitem(last=False)
+        return True

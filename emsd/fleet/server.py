@@ -1,0 +1,116 @@
+"""The web server, and the process round it."""
+
+import asyncio
+import errno
+import json
+import logging
+import signal
+import socket
+from ipaddress import ip_address
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from emsd.common.errors import UserError, reason
+from emsd.common.mqtt.access import BrokerAccess
+from emsd.common.queued_logging import queued_logging
+from emsd.fleet import views
+from emsd.fleet.assets import asset_routes
+from emsd.fleet.fleet import Fleet
+from emsd.fleet.payloads import Json
+from emsd.fleet.subscriber import clock_s, subscribe
+
+SHUTDOWN_TIMEOUT_S = 1.0
+HEADERS = {
+    # plotly.js writes its own style sheet into the page.
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; connect-src 'self'; "
+    "style-src 'self' 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'; "
+    "frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
+
+log = logging.getLogger(__name__)
+
+
+def listen(address: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in address else socket.AF_INET
+    try:
+        return socket.create_server((address, port), family=family)
+    except OSError as error:
+        problem = {
+            errno.EADDRINUSE: "it is in use. Is a dashboard running already? Choose another "
+            "with --port, or a free one with --port 0",
+            errno.EACCES: "that needs privileges. Choose a --port over 1023",
+            errno.EADDRNOTAVAIL: "--bind must be an address of this machine",
+        }.get(error.errno or 0, reason(error))
+        raise UserError(f"cannot listen on {address}, port {port}: {problem}.") from None
+
+
+def run(listener: socket.socket, access: BrokerAccess) -> None:
+    with listener, queued_logging():
+        asyncio.run(_serve(listener, access))
+
+
+async def _serve(listener: socket.socket, access: BrokerAccess) -> None:
+    address, port = listener.getsockname()[:2]
+    fleet, private = Fleet(), _is_loopback(address)
+    app = _application(fleet, f"{access.host}:{access.port}", private)
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=SHUTDOWN_TIMEOUT_S)
+    await runner.setup()
+    await web.SockSite(runner, listener).start()
+    subscription = asyncio.create_task(subscribe(access, fleet))
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, subscription.cancel)
+    print(f"Dashboard: http://{f'[{address}]' if ':' in address else address}:{port}/", flush=True)
+    if not private:
+        log.warning("there is no login: anyone who can reach port %d sees the fleet", port)
+    await asyncio.wait([subscription])
+    await runner.cleanup()
+    if not subscription.cancelled():
+        subscription.result()
+
+
+def _application(fleet: Fleet, broker: str, private: bool) -> web.Application:
+    def answer(content: Json) -> web.Response:
+        body = json.dumps(views.overview(fleet) | {"broker": broker} | content, allow_nan=False)
+        response = web.json_response(text=body, headers={"Cache-Control": "no-store"})
+        response.enable_compression()
+        return response
+
+    async def get_fleet(_: web.Request) -> web.Response:
+        return answer({"vehicles": views.fleet_rows(fleet, clock_s())})
+
+    async def get_vehicle(request: web.Request) -> web.Response:
+        vehicle_id = request.query.get("id", "")
+        return answer({"vehicle": views.vehicle_detail(fleet, vehicle_id, clock_s())})
+
+    async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
+        response.headers.update(HEADERS)
+
+    app = web.Application(middlewares=[_loopback_names_only] if private else [])
+    app.add_routes([web.get("/api/fleet", get_fleet), web.get("/api/vehicle", get_vehicle)])
+    app.add_routes(asset_routes())
+    app.on_response_prepare.append(add_headers)
+    return app
+
+
+@web.middleware
+async def _loopback_names_only(request: web.Request, handler: Handler) -> web.StreamResponse:
+    """Or a web site could point its own name at loopback, and read the fleet.
+
+    Any port will do, as an SSH tunnel changes it.
+    """
+    host = request.headers.get("Host", "").lower()
+    name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
+    if not _is_loopback(name):
+        raise web.HTTPForbidden(text="Open this dashboard as localhost or 127.0.0.1.\n")
+    return await handler(request)
+
+
+def _is_loopback(name: str) -> bool:
+    try:
+        return ip_address(name).is_loopback
+    except ValueError:
+        return name == "localhost"

@@ -1,0 +1,64 @@
+"""How weak a battery is, on one scale for 12 and 24 V. docs/dashboard.md has the rules."""
+
+from enum import IntEnum
+from math import inf
+from typing import NamedTuple
+
+from emsd.common.schema.fields import BAND_SIGMAS
+from emsd.fleet.events import in_words
+from emsd.fleet.payloads import Json
+
+# Where each measure scores 0 and 1, in percent. The start margin is a share of start.min_v.
+SCALES_PCT = {"SOC": (30, 60), "SOH": (50, 75), "start margin": (0, 10)}
+# The daemon's own verdicts, which know the vehicle's thresholds.
+FAULT_SCORES = {
+    "battery_failed": 0.0,
+    "battery_disconnected": 0.0,
+    "start_at_risk": 0.0,
+    "under_voltage": 0.0,
+    "start_at_risk_soon": 0.5,
+}
+
+
+class Grade(IntEnum):
+    CRITICAL = 0
+    WEAK = 1
+    UNKNOWN = 2
+    GOOD = 3
+
+
+class Weakness(NamedTuple):
+    """The weaker sorts first."""
+
+    grade: Grade
+    score: float
+    cause: str
+
+
+def weakness(state: Json) -> Weakness:
+    measures = {
+        "SOC": (state["soc_pct"], state["soc_sigma_pct"]),
+        "SOH": (state["soh_pct"], state["soh_sigma_pct"]),
+        "start margin": (_margin_pct(state), None),
+    }
+    scores = [(FAULT_SCORES[f], in_words(f)) for f in state["faults"] or () if f in FAULT_SCORES]
+    doubts = []
+    for name, (value_pct, sigma_pct) in measures.items():
+        bad_pct, fine_pct = SCALES_PCT[name]
+        if value_pct is None or value_pct - BAND_SIGMAS * (sigma_pct or 0) < fine_pct:
+            doubts.append(name)
+        if value_pct is not None:
+            scores.append(((value_pct - bad_pct) / (fine_pct - bad_pct), f"low {name}"))
+    score, cause = min(scores, default=(-inf, ""))
+    if scores and score < 1:
+        return Weakness(Grade.WEAK if score > 0 else Grade.CRITICAL, score, cause)
+    if doubts:
+        return Weakness(Grade.UNKNOWN, score, f"unsure of {', '.join(doubts)}")
+    return Weakness(Grade.GOOD, score, "")
+
+
+def _margin_pct(state: Json) -> float | None:
+    margin_v, next_v = state["start_margin_v"], state["next_crank_min_v"]
+    if margin_v is None or next_v is None or next_v <= margin_v:
+        return None
+    return float(100 * margin_v / (next_v - margin_v))

@@ -1,1 +1,0 @@
-"""The daemon: the tick and what runs beside it."""

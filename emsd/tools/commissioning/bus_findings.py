@@ -1,0 +1,124 @@
+"""What a survey says of each bus as a whole."""
+
+from pathlib import Path
+
+from cantools.database.can import Message
+
+from emsd._core import SensorMode
+from emsd.common.buses._lin import Outcome
+from emsd.common.buses.can_inputs import SOURCE_ADDRESS_MASK
+from emsd.common.buses.dbc import load_dbc
+from emsd.common.config.bus_settings import Can
+from emsd.daemon.conditions import MAX_ERROR_FRAMES_PER_S
+from emsd.daemon.lin_port import MAX_SPOILT_SHARE
+from emsd.tools.commissioning.findings import Finding, fine, in_hex, problem, warning
+from emsd.tools.commissioning.survey import Survey
+
+MIN_SLOT_SHARE = 0.7
+
+_LIN_CAUSES = {
+    Outcome.NO_ECHO: (
+        "lin_no_echo",
+        "had no echo. The transceiver has no supply, is not enabled, or is on another UART.",
+    ),
+    Outcome.NO_RESPONSE: (
+        "lin_no_response",
+        "had an echo and no response. The sensor is not connected, or is another type or variant "
+        "than the LDF's.",
+    ),
+    Outcome.INCOMPLETE: (
+        "lin_incomplete",
+        "were cut short. Check the LDF's frame lengths. A USB adapter may need a larger "
+        "lin.response_margin_s.",
+    ),
+    Outcome.CORRUPT: (
+        "lin_checksum",
+        "had a wrong checksum or echo. Check the LDF's LIN version and frame lengths, the wiring, "
+        "and for a second master.",
+    ),
+}
+
+
+def _bit_rate_advice(config: Can) -> str:
+    if config.interface == "socketcan":
+        return f"the bit rate (ip -details link show {config.channel})"
+    return f"can.bitrate, which is {config.bitrate or 'not set'}"
+
+
+def failure_finding(bus: str, why: str, config: Can) -> Finding:
+    message = f"{config.channel}: {why}. Check can.interface, can.channel and the adapter."
+    if bus == "lin":
+        message = f"{why}. Check lin.port and the adapter."
+    elif config.interface == "socketcan":
+        message = (
+            f"{config.channel}: {why}. If it is down: "
+            f"sudo ip link set {config.channel} up type can bitrate 250000 restart-ms 100"
+        )
+    return problem(bus, "port_failed", message)
+
+
+def can_finding(survey: Survey) -> Finding:
+    config = survey.vehicle.settings.can
+    wiring = f"{_bit_rate_advice(config)}, the termination, and the polarity of CAN-H and CAN-L"
+    errors = f"{survey.error_frames} error frames and {survey.frames} good ones"
+    if survey.error_frames and not survey.frames:
+        message = f"{errors}: the bit rate is probably wrong. Check {wiring}."
+        return problem("can", "wrong_bitrate", message)
+    if not survey.frames:
+        message = f"No frame on {config.channel}. Switch the ignition on. Then check {wiring}."
+        return problem("can", "bus_silent", message)
+    if survey.error_frames:
+        many = survey.error_frames > MAX_ERROR_FRAMES_PER_S * survey.duration_s
+        return (problem if many else warning)("can", "error_frames", f"{errors}. Check {wiring}.")
+    senders = {frame_id & SOURCE_ADDRESS_MASK for frame_id, extended in survey.ids if extended}
+    heard = f"{config.channel}: {survey.frames} frames with {len(survey.ids)} identifiers"
+    return fine("can", f"{heard}, from {in_hex(senders)}." if senders else f"{heard}.")
+
+
+def _own_messages(config: Can) -> list[Message]:
+    """From the DBCs, because a listen-only vehicle has no layout of what it will send later."""
+    references = config.status.signals.values() if config.status.enabled else []
+    names = {config.request.message, *(one.partition(".")[0] for one in references if one)}
+    messages = {m.name: m for name in dict.fromkeys(config.dbc) for m in load_dbc(Path(name))}
+    return [message for name, message in messages.items() if name in names]
+
+
+def address_finding(survey: Survey, daemon_sends: bool) -> Finding | None:
+    own = {(m.frame_id, m.is_extended_frame) for m in _own_messages(survey.vehicle.settings.can)}
+    addresses = {frame_id & SOURCE_ADDRESS_MASK for frame_id, extended in own if extended}
+    clashes = sorted(
+        frame_id
+        for frame_id, extended in (survey.ids - own if daemon_sends else survey.ids)
+        if (frame_id, extended) in own or (extended and frame_id & SOURCE_ADDRESS_MASK in addresses)
+    )
+    ours = f"emsd's source address, {in_hex(addresses)}" if addresses else "emsd's identifiers"
+    if clashes:
+        return problem(
+            "address",
+            "address_in_use",
+            f"Another node, or another emsd, sends 0x{clashes[0]:X}, and so uses {ours}. emsd does "
+            "not claim its address. Give its frames free identifiers in a DBC of your own.",
+        )
+    return fine("address", f"No other node was heard to use {ours}.") if own else None
+
+
+def lin_finding(survey: Survey) -> Finding:
+    lin, outcomes = survey.vehicle.lin, survey.lin_outcomes
+    assert lin
+    port, total = survey.vehicle.settings.lin.port, outcomes.total()
+    if not total:
+        return problem("lin", "too_brief", f"No slot ended on {port}. Give a longer --duration.")
+    if total - outcomes[Outcome.GOOD] > MAX_SPOILT_SHARE * total:
+        worst = max(_LIN_CAUSES, key=outcomes.__getitem__)
+        cause, text = _LIN_CAUSES[worst]
+        return problem("lin", cause, f"{outcomes[worst]} of {total} slots on {port} {text}")
+    table = lin.plan.tables[SensorMode.ENGINE_ON]
+    planned_hz = sum(slot.frame_id >= 0 for slot in table) / sum(slot.duration_s for slot in table)
+    if total < MIN_SLOT_SHARE * planned_hz * (survey.duration_s - lin.plan.wake_up_s):
+        return warning(
+            "lin",
+            "lin_slow",
+            f"{total / survey.duration_s:.0f} slots a second on {port}, of the schedule's "
+            f"{planned_hz:.0f}. A USB adapter needs a latency of 1 ms, or a slower lin.schedule.",
+        )
+    return fine("lin", f"{port}: {outcomes[Outcome.GOOD]} of {total} slots were good.")

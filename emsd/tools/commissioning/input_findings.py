@@ -1,0 +1,170 @@
+"""What a survey says of each input: whether it came, and if not, the likely cause."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import inf, isfinite
+
+from emsd._core import IGNITION_ON
+from emsd.common.buses.can_inputs import SOURCE_ADDRESS_MASK
+from emsd.common.schema.inputs import INPUTS
+from emsd.tools.commissioning.findings import Finding, Grade, fine, in_hex, problem, warning
+from emsd.tools.commissioning.plausibility import implausibility
+from emsd.tools.commissioning.stream import Stream
+from emsd.tools.commissioning.survey import Survey
+
+MAX_INVALID_SHARE = 0.1
+_OR_DROP = "Map another signal under [inputs], or set the input to false there."
+_REFUSALS = {
+    "not_available": f'Its frame comes, with "not available" or "error" in it. {_OR_DROP}',
+    "flagged_invalid": "Its sender flags it as invalid. Check the sensor, and invalid_flag.",
+    "counter_stuck": "Its counter stands still, so the sender has nothing new. Cycle the "
+    "sensor's supply, and check that counter names the right signal.",
+    "signal_absent": "Its frame is too short, or has another multiplexer value. Check the DBC.",
+    "unlisted_value": "Its raw value, {raw:g}, is not in the entry's values. Add it.",
+    "out_of_range": "Raw {raw:g} makes {value:g}{unit}, which is not valid ({low:.4g} to "
+    "{high:.4g}). Check the signal, its unit, scale and offset, and the sensor.",
+}
+
+
+@dataclass(frozen=True)
+class InputReport:
+    input: str
+    bus: str
+    signals: list[str]
+    seen: bool  # its frame came, valid or not
+    rate_hz: float | None
+    value: float | None
+    min: float | None
+    max: float | None
+    unit: str
+    source_address: int | None
+    plausible: bool | None
+    status: Grade
+    cause: str | None
+    message: str
+
+
+def _known(value: float, decimals: int = 4) -> float | None:
+    return round(value, decimals) + 0.0 if isfinite(value) else None
+
+
+def _refused(name: str, streams: list[Stream]) -> Finding:
+    """Of several senders, one with a wrong value says more than one with none."""
+    counts: Counter[str] = sum((stream.refusals for stream in streams), Counter())
+    cause = max(counts, key=lambda one: (one != "not_available", counts[one]))
+    stream = max(streams, key=lambda one: one.refusals[cause])
+    raw, source = stream.refused_raw, stream.binding.source
+    value, unit = raw * source["scale"] + source["offset"], f" {INPUTS[name].unit}".rstrip()
+    return problem(name, cause, _REFUSALS[cause].format(raw=raw, value=value, unit=unit, **source))
+
+
+def _elsewhere(name: str, survey: Survey) -> Finding:
+    near_ids = survey.near_ids[name]
+    wanted = survey.vehicle.settings.mapped_inputs[name].source_address
+    if wanted is None:
+        message = f"Its PGN comes only as {in_hex(near_ids)}. Add j1939 = true to its entry."
+        return problem(name, "other_identifier", message)
+    senders = in_hex({frame_id & SOURCE_ADDRESS_MASK for frame_id in near_ids})
+    return problem(
+        name,
+        "other_source_address",
+        f"Its PGN comes from {senders}, and not from {in_hex([wanted])}. If that is the same "
+        "message, copy the entry into your file and change source_address.",
+    )
+
+
+def _missing(name: str, survey: Survey, streams: list[Stream], bus: Finding) -> Finding:
+    power_modes = [stream.highest for stream in survey.streams["power_mode"] if stream.valid_count]
+    if bus.status == "problem" and not streams:
+        return bus.about(name)
+    if not streams and survey.near_ids[name]:
+        return _elsewhere(name, survey)
+    if bus.subject == "can" and max(power_modes, default=inf) < IGNITION_ON:
+        message = "The ignition is off, so its ECU may be asleep. Switch it on, and run this again."
+        return problem(name, "ignition_off", message)
+    if streams:
+        return _refused(name, streams)
+    if survey.duration_s < _timeout_s(name, survey):
+        message = "It did not come, but its timeout allows for that. Give a longer --duration."
+        return warning(name, "too_brief", message)
+    return problem(name, "not_sent", f"The bus works, and nothing sends its frame. {_OR_DROP}")
+
+
+def _timeout_s(name: str, survey: Survey) -> float:
+    return survey.vehicle.settings.mapped_inputs[name].timeout_s or INPUTS[name].timeout_s
+
+
+def _unsteady(name: str, survey: Survey, streams: list[Stream], best: Stream) -> Finding | None:
+    timeout_s = _timeout_s(name, survey)
+    timeout = f"its timeout of {timeout_s:g} s"
+    silent_s = survey.end_s - max(stream.last_s for stream in streams if stream.valid_count)
+    invalid = (
+        best.refusals.total() - best.refusals["counter_stuck"] - best.refusals["signal_absent"]
+    )
+    if silent_s > timeout_s and best.refusals.total() > best.valid_count:
+        return _refused(name, [best])
+    if invalid > MAX_INVALID_SHARE * (best.valid_count + invalid):
+        why = _refused(name, [best]).message
+        return warning(name, "partly_invalid", f"{invalid} samples were invalid. {why}")
+    if best.rate_hz * timeout_s < 1:
+        fix = f"Set timeout_s = {3 / best.rate_hz:.2g} in its entry, or map a faster signal."
+        message = f"It comes every {1 / best.rate_hz:.2g} s, too slowly for {timeout}. {fix}"
+        return problem(name, "too_slow", message)
+    if silent_s > timeout_s and best.valid_count == 1:
+        message = f"It came once, which is too slowly for {timeout}. Give a longer --duration."
+        return problem(name, "too_slow", message)
+    if max(best.longest_gap_s, silent_s) > timeout_s:
+        message = f"It paused for {max(best.longest_gap_s, silent_s):.1f} s, over {timeout}."
+        return warning(name, "dropouts", f"{message} Unless the key was turned, check the wiring.")
+    return None
+
+
+def _rivals(name: str, streams: list[Stream]) -> Finding | None:
+    senders = {s.sender for s in streams if s.valid_count and s.sender is not None}
+    if len(senders) < 2 or len({s.binding.signal for s in streams if s.valid_count}) > 1:
+        return None
+    return warning(
+        name,
+        "several_senders",
+        f"{in_hex(senders)} each send a valid value, and the first heard is used. "
+        "Choose one with source_address.",
+    )
+
+
+def _report(name: str, survey: Survey, buses: Mapping[str, Finding]) -> InputReport:
+    mapping = survey.vehicle.settings.mapped_inputs[name]
+    bus = "can" if mapping.can else "lin"
+    streams = [stream for stream in survey.streams[name] if stream.valid_count or stream.refusals]
+    best = max(streams, key=lambda stream: stream.valid_count, default=None)
+    valid = best if best and best.valid_count else None
+    if valid:
+        doubt = implausibility(name, valid, survey)
+        found = [doubt, _unsteady(name, survey, streams, valid), _rivals(name, streams)]
+        finding = min(filter(None, found), key=lambda f: f.status != "problem", default=fine(name))
+    else:
+        finding = _missing(name, survey, streams, buses[bus])
+        if INPUTS[name].optional and finding.cause in ("not_sent", "not_available", "too_brief"):
+            finding = fine(name, "The vehicle does not send it. emsd can do without it.")
+    return InputReport(
+        input=name,
+        bus=bus,
+        signals=mapping.can or mapping.lin,
+        seen=bool(streams),
+        rate_hz=_known(valid.rate_hz, 2) if valid else None,
+        value=_known(valid.value) if valid else None,
+        min=_known(valid.lowest) if valid else None,
+        max=_known(valid.highest) if valid else None,
+        unit=INPUTS[name].unit,
+        source_address=best.sender if best else None,
+        plausible=doubt is None if valid else None,
+        status=finding.status,
+        cause=finding.cause,
+        message=finding.message,
+    )
+
+
+def input_reports(survey: Survey, buses: Mapping[str, Finding]) -> list[InputReport]:
+    """`buses` has the finding on "can" and, if it is used, on "lin"."""
+    mapped = survey.vehicle.settings.mapped_inputs
+    return [_report(name, survey, buses) for name in INPUTS if name in mapped]

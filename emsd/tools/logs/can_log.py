@@ -1,0 +1,114 @@
+"""CAN logs, read frame by frame with python-can where they are not plain."""
+
+import os
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+import can
+from can.io.blf import BLFParseError
+
+from emsd.common.errors import UserError, Warn, reason
+from emsd.common.textfile import bounded_lines, decode_stream
+from emsd.tools.logs.can_text import Asc, Candump, Dialect, Trc
+from emsd.tools.logs.log_file import Format
+
+_DIALECTS: dict[Format, type[Dialect]] = {"candump": Candump, "asc": Asc, "trc": Trc}
+
+
+class _File:
+    """As much of one as python-can's readers need."""
+
+    def __init__(self, lines: Iterator[str]) -> None:
+        self._lines = lines
+
+    def __iter__(self) -> Iterator[str]:
+        return self._lines
+
+    def close(self) -> None:
+        pass
+
+
+class _TextLog:
+    def __init__(self, path: Path, stream: IO[bytes], kind: Format, warn: Warn) -> None:
+        self._path = path
+        self._kind = kind
+        self._warn = warn
+        self._dialect = _DIALECTS[kind]()
+        self._lines = enumerate(bounded_lines(path, decode_stream(stream)), start=1)
+        self._number = 0
+        self._line = ""
+
+    def __iter__(self) -> Iterator[can.Message]:
+        dialect = self._dialect
+        for number, line in self._lines:
+            plain = dialect.plain.match(line)
+            if plain and (frame := dialect.frame(plain)) is not None:
+                yield frame
+            else:
+                self._number, self._line = number, line
+                yield from self._through_reader()
+
+    def _through_reader(self) -> Iterator[can.Message]:
+        try:
+            for frame in self._dialect.reader(_File(self._odd_lines())):
+                self._dialect.frame_expected = False
+                if self._is_cut(frame):
+                    raise ValueError("it has fewer data bytes than its length says")
+                yield frame
+        except (ValueError, IndexError, KeyError, NotImplementedError) as error:
+            place = f"{self._path}, line {self._number}"
+            if self._line.endswith("\n") or self._number == 1:
+                raise UserError(
+                    f"{place}: {self._line.strip()[:60]!r} is not a valid {self._kind} line: "
+                    f"{reason(error)}. Repair or remove it."
+                ) from error
+            self._warn(f"{place}: cut short, and left out.")
+
+    def _odd_lines(self) -> Iterator[str]:
+        """From the line in hand up to and with the next plain one."""
+        yield from self._dialect.begin_reader()
+        yield from self._for_reader()
+        for number, line in self._lines:
+            self._number, self._line = number, line
+            yield from self._for_reader()
+            if self._dialect.plain.match(self._line):
+                return
+
+    def _for_reader(self) -> Iterator[str]:
+        if stripped := self._line.strip(" \t\n\0\x1a"):
+            yield from self._dialect.for_reader(stripped)
+        if self._dialect.frame_expected:
+            raise ValueError("the reader passed over it")
+
+    def _is_cut(self, frame: can.Message) -> bool:
+        if frame.is_remote_frame or frame.is_error_frame:
+            return False
+        if len(frame.data) < min(frame.dlc, 8):
+            return True
+        line = self._line
+        half_a_byte = frame.dlc > 0 and self._dialect.base_hex and len(line.split()[-1]) == 1
+        return half_a_byte and not line.endswith("\n") and "#" not in line
+
+
+def _blf_frames(path: Path, stream: IO[bytes], warn: Warn) -> Iterator[can.Message]:
+    size = stream.seek(0, os.SEEK_END)
+    stream.seek(0)
+    cut = False
+    try:
+        reader = can.BLFReader(stream)  # type: ignore[arg-type]
+        cut = size < reader.file_size
+        if cut:
+            warn(f"{path} is cut short: {size} of {reader.file_size} bytes. Its end is missing.")
+        yield from reader
+    except (BLFParseError, struct.error, zlib.error, ValueError) as error:
+        if not cut:
+            raise UserError(f"{path} is a damaged BLF file: {reason(error)}.") from error
+
+
+def read_frames(path: Path, stream: IO[bytes], kind: Format, warn: Warn) -> Iterator[can.Message]:
+    if kind == "blf":
+        return _blf_frames(path, stream, warn)
+    return iter(_TextLog(path, stream, kind, warn))

@@ -1,0 +1,191 @@
+"""The core, run over recorded data."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from math import inf
+from pathlib import Path
+from typing import Any
+
+import can
+
+from emsd._core import FramePlayer, Pace, RowPlayer
+from emsd.common.buses.binding import core_source
+from emsd.common.buses.can_inputs import CanReceiver
+from emsd.common.errors import UserError, suggest
+from emsd.common.schema.fields import FIELDS, to_record
+from emsd.common.schema.inputs import INPUTS, INPUTS_BY_COLUMN, Input
+from emsd.common.vehicle import Vehicle
+from emsd.tools.logs.columns import Columns
+from emsd.tools.logs.log_file import log_format
+from emsd.tools.logs.log_reader import Table, read
+from emsd.tools.logs.timestamps import Calendar
+from emsd.tools.replay.recording import RecordingPlayer
+from emsd.tools.replay.summary import WatchedCore
+from emsd.tools.replay.trace import WriteRow
+from emsd.tools.replay.warning_list import WarningList
+
+LONG_ROW_S = 60.0
+# Between two frames, a step back or a gap beyond these is the logger's clock being set.
+MAX_STEP_BACK_S = 1.0
+MAX_GAP_S = 7 * 86400.0
+
+_KNOWN_COLUMNS = {*INPUTS_BY_COLUMN, *FIELDS, "date"}
+_WANTED = f"any of {', '.join(INPUTS_BY_COLUMN)}"
+
+
+def replay(
+    vehicle: Vehicle | None,
+    paths: Sequence[Path],
+    write_row: WriteRow | None,
+    channel: str | None = None,
+    columns: Columns | None = None,
+    calendar: Calendar | None = None,
+) -> dict[str, Any]:
+    """The logs run through one core, one after another. Only a recording brings its config."""
+    formats = [log_format(path) for path in paths]
+    if "recording" in formats:
+        return _replay_recording(vehicle, paths, write_row)
+    if vehicle is None:
+        raise UserError(f"{paths[0]} is no recording, so it needs a config. Name one with -c.")
+    player, calendar = _Replay(vehicle, write_row), calendar or Calendar()
+    warn = player.warnings.from_reader
+    for path, kind in zip(paths, formats, strict=True):
+        with read(path, kind, columns or Columns(), _WANTED, warn, calendar) as log:
+            if isinstance(log, Iterator):
+                player.play_can(path, log, channel)
+            else:
+                player.play_table(path, log)
+    return player.summary()
+
+
+def _replay_recording(
+    vehicle: Vehicle | None, paths: Sequence[Path], write_row: WriteRow | None
+) -> dict[str, Any]:
+    for path in paths:
+        if log_format(path) != "recording":
+            raise UserError(f"{path} is no recording. Replay logs and recordings apart.")
+    warnings = WarningList()
+    on_row = partial(_write, write_row) if write_row else None
+    summary = RecordingPlayer(vehicle, on_row, warnings.add).play(paths)
+    return summary | {"warnings": warnings.told()}
+
+
+def _write(write_row: WriteRow, watched: WatchedCore) -> None:
+    write_row(to_record(watched.outputs()))
+
+
+class _Replay:
+    def __init__(self, vehicle: Vehicle, write_row: WriteRow | None) -> None:
+        self.warnings = WarningList()
+        self._vehicle = vehicle
+        self._core = vehicle.new_core()
+        self._core.open_the_loop()
+        self._watched = WatchedCore(self._core)
+        self._on_row = partial(_write, write_row, self._watched) if write_row else None
+        self._frame_player: FramePlayer | None = None
+        self._csv_slots: dict[Input, int] = {}
+        self._rows = 0
+        self._frames = 0
+
+    def summary(self) -> dict[str, Any]:
+        counts = {"rows": self._rows, "frames": self._frames, "warnings": self.warnings.told()}
+        return self._watched.summary() | counts
+
+    def play_table(self, path: Path, log: Table) -> None:
+        names = self._input_columns(path, log)
+        slots = [self._csv_slot(INPUTS_BY_COLUMN[name]) for name in names]
+        question = partial(self._question_long_row, path)
+        player = RowPlayer(self._watched, slots, LONG_ROW_S, question, self._on_row)
+        shift_s, rows, rejected = None, self._rows, self._core.rejected()
+        width = 1 + len(names)
+        for block in log.blocks(names):
+            if shift_s is None:
+                shift_s = self._follow_on(path, block[0])
+            player.play(block, shift_s)
+            self._rows += len(block) // width
+        if shift_s is None:
+            raise UserError(f"{path} has no rows under its header.")
+        for item, before, after in zip(
+            INPUTS.values(), rejected, self._core.rejected(), strict=True
+        ):
+            if after - before > (self._rows - rows) / 2:
+                self.warnings.add(
+                    "invalid values",
+                    f"{path}: most of {item.column} is not valid. Is it in another unit? "
+                    f"It must be from {item.low:g} to {item.high:g}.",
+                )
+
+    def _input_columns(self, path: Path, log: Table) -> list[str]:
+        for heading, name in zip(log.headings, log.names, strict=True):
+            if heading and name not in _KNOWN_COLUMNS and not name.startswith("true_"):
+                hint = f" {suggest(name, INPUTS_BY_COLUMN)}" if name else ""
+                self.warnings.add("columns", f'{path}: column "{heading}" is not used.{hint}')
+        names = [name for name in log.names if name in INPUTS_BY_COLUMN]
+        if not names:
+            raise log.error(
+                f"no input column. Name {_WANTED}, or say which is which, as with "
+                f"--column 'voltage_v={log.headings[-1]}'."
+            )
+        return names
+
+    def _follow_on(self, path: Path, first_s: float) -> float:
+        """How much later a log must be, to follow the last."""
+        if not self._rows:
+            return 0
+        shift_s = max(self._core.time_s - first_s, 0.0)
+        # What is overdue from the last log does not bridge the gap.
+        self._watched.step(first_s + shift_s)
+        if shift_s:
+            self.warnings.add(
+                "overlapping logs", f"{path} starts before the last log ends: moved later."
+            )
+        return shift_s
+
+    def _question_long_row(self, path: Path, time_s: float, gap_s: float, current_a: float) -> None:
+        if inf > abs(current_a) * gap_s / 3600 > 1.5 * self._vehicle.settings.battery.capacity_ah:
+            self.warnings.add(
+                "long rows",
+                f"{path}: {current_a:g} A at {time_s:.15g} s holds for the {gap_s:.0f} s before, "
+                "which is more than the battery has. Add a row with the earlier current before it.",
+            )
+
+    def play_can(self, path: Path, frames: Iterator[can.Message], channel: str | None) -> None:
+        player = self._frame_player = self._frame_player or FramePlayer(
+            self._watched,
+            CanReceiver(self._vehicle.can.inputs, self._core).receive,
+            self._on_row,
+            MAX_STEP_BACK_S,
+            MAX_GAP_S,
+        )
+        player.play(frames, channel)
+        if not player.frames:
+            raise UserError(f"{path} holds no CAN frames.")
+        self._frames += player.frames
+        self._rows += player.rows
+        if jumps := player.clock_steps:
+            self.warnings.add(
+                "clock jumps", f"{path}: its clock jumps {jumps} times. Jumps are skipped."
+            )
+        if player.out_of_order > player.frames / 10:
+            self.warnings.add(
+                "frames out of order",
+                f"{path}: {player.out_of_order} frames are stamped earlier than one before them. "
+                "The times must be absolute, not differences.",
+            )
+        if not player.channels:
+            self.warnings.add(
+                "missing inputs",
+                f"{path}: no frame{f' on channel {channel}' if channel else ''} carries any of "
+                "the config's inputs. Add the vehicle's DBC to can.dbc and map it in [inputs].",
+            )
+        if len(player.channels) > 1:
+            names = ", ".join(sorted(map(str, player.channels)))
+            self.warnings.add(
+                "channels", f"{path}: inputs came from channels {names}. See --channel."
+            )
+
+    def _csv_slot(self, declared: Input) -> int:
+        if declared not in self._csv_slots:
+            pace = Pace.LOGGED_STATE if declared.is_state else Pace.LOGGED
+            self._csv_slots[declared] = self._core.add_source(core_source(declared, pace))
+        return self._csv_slots[declared]

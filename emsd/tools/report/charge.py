@@ -1,0 +1,124 @@
+"""Where the charge went: by what the vehicle was doing, in all and in the battery's worst fall."""
+
+from dataclasses import dataclass
+from math import nan
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emsd._core import CRANK, KEY_RECENTLY_OUT, RUNNING
+from emsd.tools.arrays import Flags, Floats
+from emsd.tools.report.batches import Batch
+
+ACTIVITIES = {
+    "parked": "Parked, key out",
+    "accessory": "Key in, engine off",
+    "cranking": "Cranking",
+    "running": "Running",
+    "economy": "Running, in fuel economy",
+    "unknown": "In an unknown state",
+}
+
+
+def engine_runs(batch: Batch) -> Flags:
+    power_mode = batch.during("power_mode")
+    stopped = batch.during("engine_rpm") == 0  # stop/start leaves the power mode at running
+    runs: Flags = (power_mode >= RUNNING) & (power_mode < CRANK) & ~stopped
+    return runs
+
+
+def activities(batch: Batch) -> NDArray[np.intp]:
+    """Each interval's place in ACTIVITIES."""
+    power_mode, runs = batch.during("power_mode"), engine_runs(batch)
+    first_that_applies = {
+        "unknown": np.isnan(power_mode) | (batch.known_s < batch.dt_s),
+        "parked": power_mode <= KEY_RECENTLY_OUT,
+        "cranking": power_mode == CRANK,
+        "economy": runs & batch.says("mode", "fuel_economy"),
+        "running": runs,
+    }
+    place = list(ACTIVITIES).index
+    places = [place(name) for name in first_that_applies]
+    return np.select(list(first_that_applies.values()), places, place("accessory"))
+
+
+@dataclass(frozen=True)
+class Account:
+    time_s: float
+    counted_s: float  # the part of it with a known current
+    in_ah: float
+    out_ah: float
+
+    @property
+    def lost_ah(self) -> float:
+        return self.out_ah - self.in_ah
+
+
+@dataclass(frozen=True)
+class Moment:
+    time_s: float
+    soc_pct: float
+    soc_sigma_pct: float
+    totals: Floats  # since the first row: an Account's figures for each activity
+
+    @property
+    def balance_ah(self) -> float:
+        return -Account(*self.totals.sum(axis=0).tolist()).lost_ah
+
+
+@dataclass(frozen=True)
+class Period:
+    start: Moment
+    end: Moment
+
+    @property
+    def accounts(self) -> dict[str, Account]:
+        figures = (self.end.totals - self.start.totals).tolist()
+        return {name: Account(*one) for name, one in zip(ACTIVITIES, figures, strict=True)}
+
+    @property
+    def total(self) -> Account:
+        return Account(*(self.end.totals - self.start.totals).sum(axis=0).tolist())
+
+
+class Ledger:
+    def __init__(self) -> None:
+        self._peak = Moment(nan, nan, nan, np.zeros((len(ACTIVITIES), 4)))
+        self.whole = Period(self._peak, self._peak)
+        self.fall = self.whole  # the largest, from a high of the charge balance to a later low
+        self.bridged_ah = 0.0  # a log's single currents, each held over a gap
+
+    def add(self, batch: Batch) -> Floats:
+        """Returns the charge balance at each row."""
+        intervals = batch.dt_s.size
+        counted_s = batch.known_s * ~np.isnan(batch.during("current_a"))
+        entries = np.zeros((intervals + 1, *self._peak.totals.shape))
+        entries[0] = self.whole.end.totals
+        entries[np.arange(intervals) + 1, activities(batch)] = np.column_stack(
+            (batch.dt_s, counted_s, batch.in_ah, batch.out_ah)
+        )
+        totals = entries.cumsum(axis=0)
+
+        def moment(row: int) -> Moment:
+            names = ("time_s", "soc_pct", "soc_sigma_pct")
+            time_s, soc_pct, sigma_pct = (float(batch.rows[name][row]) for name in names)
+            return Moment(time_s, soc_pct, sigma_pct, totals[row].copy())
+
+        def peak_until(row: int) -> Moment:
+            latest = row - int(balance_ah[row::-1].argmax())
+            return moment(latest) if balance_ah[latest] >= peak_ah else self._peak
+
+        if np.isnan(self._peak.time_s):
+            self._peak = moment(0)
+            self.whole = self.fall = Period(self._peak, self._peak)
+        peak_ah = self._peak.balance_ah
+        net_ah = np.cumsum(np.append(0.0, batch.in_ah - batch.out_ah))
+        balance_ah: Floats = self.whole.end.balance_ah + net_ah
+        fallen_ah = np.maximum(np.maximum.accumulate(balance_ah), peak_ah) - balance_ah
+        low = int(fallen_ah.argmax())
+        if fallen_ah[low] > self.fall.total.lost_ah:
+            self.fall = Period(peak_until(low), moment(low))
+        self._peak = peak_until(intervals)
+        self.whole = Period(self.whole.start, moment(intervals))
+        self.bridged_ah += float((batch.in_ah + batch.out_ah)[batch.gap].sum())
+        return balance_ah

@@ -1,0 +1,143 @@
+"""All that the report keeps of one run. It does not grow with the number of rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import inf, nan
+from typing import Any
+
+import numpy as np
+
+from emsd.common.config.battery_settings import Sensor
+from emsd.common.errors import UserError
+from emsd.common.schema.drive_summary import DRIVE_SUMMARY_KEYS
+from emsd.common.vehicle import Vehicle
+from emsd.tools.report.batches import Batch, Batcher, Spacing
+from emsd.tools.report.charge import Ledger
+from emsd.tools.report.control import ModeTimes, VoltageError
+from emsd.tools.report.drive_summary import RowDriveSummary
+from emsd.tools.report.events import FaultHistory, FaultLog, RowCranks
+from emsd.tools.report.lines import Lines
+from emsd.tools.report.words import FIRST_DATE_S, Clock
+
+Window = tuple[float, float]
+EVERYTHING: Window = (-inf, inf)
+
+
+@dataclass
+class Origin:
+    kind: str  # simulation, recording, log or output
+    name: str
+    config: str | None
+    files: list[str] = field(default_factory=list)
+    details: dict[str, str] = field(default_factory=dict)
+    simulated: bool = False
+    open_loop: bool = False  # the voltage does not answer this run's requests
+
+
+@dataclass(frozen=True)
+class Battery:
+    """What the findings judge by. Without a config, it is unknown."""
+
+    cells: float = nan
+    capacity_ah: float = nan
+    min_crank_v: float = nan
+    standby_period_s: float = Sensor().standby_period_s
+
+    @classmethod
+    def of(cls, vehicle: Vehicle | None) -> "Battery":
+        if vehicle is None:
+            return cls()
+        settings, min_crank_v = vehicle.settings, vehicle.core_params()["start"]["min_v"]
+        battery = settings.battery
+        return cls(
+            battery.cells, battery.capacity_ah, min_crank_v, settings.sensor.standby_period_s
+        )
+
+
+class Run:
+    def __init__(
+        self, origin: Origin, battery: Battery, spacing: Spacing, window: Window = EVERYTHING
+    ) -> None:
+        self.origin = origin
+        self.battery = battery
+        self.capacity_ah = battery.capacity_ah
+        self.rows = 0
+        self.gap_s = 0.0
+        self.lines = Lines()
+        self.series = self.lines.series
+        self.ledger = Ledger()
+        self.modes = ModeTimes()
+        self.error = VoltageError()
+        self.faults = FaultLog()
+        self.last: Mapping[str, Any] = {}
+        self.cranks: list[dict[str, Any]] = []
+        self.sheet: dict[str, Any] = {}
+        self.sheet_is_simulators = False
+        self.warnings: list[str] = []
+        self._window = window
+        self._offered_s = (inf, -inf)
+        self._row_cranks = RowCranks()
+        self._row_sheet = RowDriveSummary(battery.cells)
+        self._batcher = Batcher(self._take, spacing, battery.standby_period_s)
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.ledger.whole.start.time_s, self.ledger.whole.end.time_s)
+
+    @property
+    def true_soc(self) -> bool:
+        return bool(self.series["true_soc_pct"].known.size)
+
+    def write_row(self, row: Mapping[str, Any]) -> None:
+        time_s = row["time_s"]
+        self._offered_s = (min(self._offered_s[0], time_s), time_s)
+        if self._window[0] <= time_s <= self._window[1]:
+            self.rows += 1
+            self.last = row
+            self._batcher.add(row)
+
+    def finish(self, summary: Mapping[str, Any]) -> "Run":
+        """`summary` is that of replay or sim, where there is one. It saw between the rows."""
+        if (summary.get("time_s") or -inf) > self._offered_s[1]:
+            self.write_row(summary)
+        if not self.rows:
+            raise UserError(self._why_empty())
+        if self._offered_s[1] < FIRST_DATE_S < self._window[1] < inf:
+            raise UserError(f"{self.origin.name} has no dates. Give --to in seconds.")
+        self._batcher.flush()
+        self.warnings = list(summary.get("warnings", ()))
+        if self.clock.was_set:
+            self.warnings.append(
+                "the clock jumps by decades, probably when it was set. "
+                "See the parts apart, with --from 2001-09-10 or --to 2001-09-10."
+            )
+        from_s, to_s = self._window
+        cranks = summary.get("cranks", self._row_cranks.cranks)
+        self.cranks = [crank for crank in cranks if from_s <= crank["time_s"] <= to_s]
+        if self._window == EVERYTHING:
+            self.sheet_is_simulators = DRIVE_SUMMARY_KEYS.keys() <= summary.keys()
+            for name in summary.get("faults_seen", ()):
+                self.faults.seen.setdefault(name, FaultHistory())
+        if self.sheet_is_simulators:
+            self.sheet = {key: summary[key] for key in DRIVE_SUMMARY_KEYS}
+        else:
+            soc_pct = self.series["true_soc_pct" if self.true_soc else "soc_pct"].known
+            change_pct = float(soc_pct[-1] - soc_pct[0]) if soc_pct.size else nan
+            self.sheet = self._row_sheet.figures(self.ledger.whole, change_pct)
+        if np.isnan(self.capacity_ah) and self.last.get("cycles"):
+            self.capacity_ah = (self.last.get("charge_out_ah") or nan) / self.last["cycles"]
+        return self
+
+    def _why_empty(self) -> str:
+        if self._offered_s[0] == inf:
+            return f"{self.origin.name} has no rows."
+        first, last = map(Clock(*self._offered_s).as_option, self._offered_s)
+        return (
+            f"{self.origin.name} has no rows between --from and --to. It spans {first} to {last}."
+        )
+
+    def _take(self, batch: Batch) -> None:
+        for part in (self.modes, self.error, self.faults, self._row_cranks, self._row_sheet):
+            part.add(batch)
+        self.gap_s += float(batch.dt_s[batch.gap].sum())
+        self.lines.add(batch, self.ledger.add(batch))

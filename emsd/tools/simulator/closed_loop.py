@@ -1,0 +1,134 @@
+"""The core against the plant, faster than real time and with no wires between them."""
+
+from collections.abc import Callable
+from typing import Any
+
+from emsd._core import Core, Pace, SensorMode
+from emsd.common.buses.binding import core_source
+from emsd.common.schema.fields import FIELDS, Record, rounded, to_record
+from emsd.common.schema.inputs import INPUTS
+from emsd.common.vehicle import Vehicle
+from emsd.tools.replay.summary import WatchedCore
+from emsd.tools.replay.trace import ROW_PERIOD_S, WriteRow
+from emsd.tools.simulator._plant import BODY_PERIOD_S, CRANK, Feed, Loop, PhaseErrors
+from emsd.tools.simulator.drive_summary import sheet
+from emsd.tools.simulator.phases import Phase
+from emsd.tools.simulator.rig import TRUTH_COLUMNS, Rig
+from emsd.tools.simulator.scenarios import Scenario
+from emsd.tools.simulator.score import score
+
+COLUMNS = (*FIELDS, *TRUTH_COLUMNS)
+LONG_PHASE_ROW_PERIOD_S = 10.0
+LONG_PHASE_S = 1000.0
+
+
+def _sensor_period_s(vehicle: Vehicle) -> float:
+    if vehicle.lin:
+        return min(slot.duration_s for slot in vehicle.lin.plan.tables[SensorMode.ENGINE_ON])
+    return BODY_PERIOD_S
+
+
+def connect(
+    vehicle: Vehicle, rig: Rig, core: Core, on_fault_change: Callable[[], None] | None = None
+) -> Loop:
+    """The core gets the rig's samples of each input that the config maps."""
+    slots = {
+        name: core.add_source(
+            core_source(INPUTS[name], Pace.POLLED if mapping.lin else Pace.BROADCAST)
+        )
+        for name, mapping in vehicle.settings.mapped_inputs.items()
+    }
+    feed = Feed(rig, core, slots, _sensor_period_s(vehicle))
+    return Loop(feed, vehicle.settings.can.request.period_s, on_fault_change)
+
+
+def restarted(vehicle: Vehicle, core: Core, outage_s: float) -> Core:
+    """A new core with only what the old one stores. NaN is an outage of unknown length."""
+    new_core = vehicle.new_core()
+    new_core.restore(core.stored(), True)
+    new_core.pass_outage(outage_s)
+    return new_core
+
+
+class ClosedLoop:
+    def __init__(
+        self,
+        vehicle: Vehicle,
+        scenario: Scenario,
+        write_row: WriteRow | None = None,
+        *,
+        raw_rows: bool = False,
+    ) -> None:
+        """Raw rows are far cheaper: the core's numbers as they are, with NaN for unknown."""
+        self.rig = Rig(vehicle.settings, scenario)
+        self.core = vehicle.new_core()
+        self._vehicle = vehicle
+        self.errors: list[PhaseErrors] = []
+        self._true_cranks: list[Record] = []
+        self._results: dict[str, Any] = {}
+        self._loop = connect(vehicle, self.rig, self.core)
+        for phase in scenario.prelude:
+            self.rig.enter(phase)
+            self._loop.run_phase(self.core.step, phase.step_s)
+        self._watched = WatchedCore(self.core)
+        self._write_row, self._raw_rows = write_row, raw_rows
+
+    def run(self, phases: tuple[Phase, ...]) -> "ClosedLoop":
+        for phase in phases:
+            self._run_phase(phase)
+        return self
+
+    def restart(self, outage_s: float) -> None:
+        self.core = restarted(self._vehicle, self.core, outage_s)
+        self._loop = connect(self._vehicle, self.rig, self.core)
+        self._watched.follow(self.core)
+
+    def summary(self) -> dict[str, Any]:
+        summary = self._watched.summary()
+        for crank, truth in zip(summary["cranks"], self._true_cranks, strict=False):
+            crank |= truth
+        return summary
+
+    def scores(self) -> dict[str, Any]:
+        return score(self.errors) | self._results
+
+    def _run_phase(self, phase: Phase) -> None:
+        rig, plant = self.rig, self.rig.plant
+        if phase.power_mode == CRANK:
+            self._note_crank()
+        rig.enter(phase)
+        phase = rig.phase
+        start_s = plant.time_s
+        usual_row_s = LONG_PHASE_ROW_PERIOD_S if phase.duration_s > LONG_PHASE_S else ROW_PERIOD_S
+        errors = self._loop.run_phase(
+            self._watched.step,
+            phase.step_s,
+            scored=phase.scored,
+            report=self._report if self._write_row else None,
+            report_period_s=phase.row_s or usual_row_s,
+        )
+        if errors.steps:
+            self.errors.append(errors)
+        if phase.scored and phase.until_soc_pct:
+            self._results["recharge_s"] = (
+                round(plant.time_s - start_s) if rig.soc_reached() else None
+            )
+        if rig.drive:
+            chassis, change_pct = rig.chassis, plant.soc_pct - rig.entry_soc_pct
+            self._results |= sheet(rig.drive.ledger, change_pct, chassis.cells, chassis.capacity_ah)
+
+    def _note_crank(self) -> None:
+        plant = self.rig.plant
+        self._true_cranks.append(
+            {
+                "temp_c": self.rig.sensor.temp_c(),
+                "predicted_min_v": rounded(self.core.outputs()["next_crank_min_v"], 3),
+                "true_min_v": round(plant.trial_crank_min_v(), 3),
+                "true_resistance_mohm": round(1000 * plant.resistance_ohm, 3),
+            }
+        )
+
+    def _report(self) -> None:
+        assert self._write_row
+        outputs = self.core.outputs()
+        self._write_row({**(outputs if self._raw_rows else to_record(outputs)), **self.rig.truth()})

@@ -1,0 +1,88 @@
+"""A plant sized for a config, and put through a scenario's phases."""
+
+from dataclasses import asdict, replace
+from math import nan
+
+from emsd.common.config.settings import Settings
+from emsd.tools.simulator._plant import CRANK, KEY_OUT, RUNNING, Drive, Plant, SteppedRig
+from emsd.tools.simulator.chassis import BUS, chassis_for
+from emsd.tools.simulator.phases import Phase
+from emsd.tools.simulator.scenarios import Scenario
+
+
+class Rig(SteppedRig):
+    def __init__(self, settings: Settings, scenario: Scenario) -> None:
+        battery = settings.battery
+        self.chassis = chassis = scenario.chassis or chassis_for(battery.cells, battery.capacity_ah)
+        self._current_scale = chassis.capacity_ah / BUS.capacity_ah
+        plant = Plant(
+            cells=chassis.cells,
+            capacity_ah=chassis.capacity_ah,
+            soh_pct=scenario.soh_pct,
+            soc_pct=scenario.soc_pct,
+            temp_c=scenario.temp_c,
+            battery=asdict(chassis.battery),
+            machine=asdict(chassis.machine),
+            loads=asdict(chassis.loads),
+            source=asdict(chassis.source),
+            cable_ohm=chassis.cable_ohm,
+            starter_model=scenario.starter_model,
+            voltage_scale=chassis.cells / BUS.cells,
+            current_scale=self._current_scale,
+            time_s=-scenario.prelude_s,
+        )
+        super().__init__(
+            plant, asdict(chassis.sensor), scenario.injected_faults, chassis.powertrain.idle_rpm
+        )
+        self._start_failed = False
+        self.phase = (*scenario.prelude, *scenario.phases)[0]
+        self.enter(self.phase)
+
+    def enter(self, phase: Phase) -> None:
+        plant = self.plant
+        if self.phase.power_mode == CRANK:
+            self._start_failed = plant.cranking
+        if phase.power_mode == RUNNING and self._start_failed:
+            phase = replace(
+                phase, power_mode=KEY_OUT, load_a=0, engine_rpm=0, speed_kmh=0, scored=False
+            )
+        self.phase = phase
+        self.entry_soc_pct = plant.soc_pct
+        train, drive = self.chassis.powertrain, None
+        if phase.cycle and phase.power_mode == RUNNING:
+            trace = (phase.cycle.times_s, phase.cycle.speeds_kmh, phase.cycle.grades_pct)
+            drive = Drive(plant, train.for_plant(), *trace)
+        conditions = {
+            "end_s": min(plant.time_s + phase.duration_s, phase.latest_end_s),
+            "until_soc_pct": nan if phase.until_soc_pct is None else phase.until_soc_pct,
+            "power_mode": phase.power_mode,
+            "load_a": phase.load_a * self._current_scale,
+            "engine_rpm": phase.engine_rpm * train.idle_rpm / BUS.powertrain.idle_rpm,
+            "speed_kmh": phase.speed_kmh,
+            "headlamps": phase.headlamps,
+            "obeys": phase.obeys,
+        }
+        self.begin(conditions, drive)
+        if phase.ambient_c is not None:
+            plant.ambient_c = phase.ambient_c
+
+    def truth(self) -> dict[str, float]:
+        plant = self.plant
+        return {
+            "true_voltage_v": round(plant.voltage_v, 4),
+            "true_current_a": round(plant.current_a, 3),
+            "true_soc_pct": round(plant.soc_pct, 3),
+            "true_load_a": round(plant.drawn_a, 3),
+            "true_generator_a": round(plant.generator_a, 3),
+            "true_temp_c": round(plant.temp_c, 2),
+        }
+
+
+TRUTH_COLUMNS = (
+    "true_voltage_v",
+    "true_current_a",
+    "true_soc_pct",
+    "true_load_a",
+    "true_generator_a",
+    "true_temp_c",
+)

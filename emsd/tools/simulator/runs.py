@@ -1,0 +1,57 @@
+"""A scenario's run, with the baselines that it is compared with."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from emsd.common.progress import progress
+from emsd.common.vehicle import Vehicle
+from emsd.tools.replay.trace import WriteRow
+from emsd.tools.simulator.closed_loop import ClosedLoop
+from emsd.tools.simulator.scenarios import Scenario
+
+CONSTANT_V_PER_CELL = 2.4
+
+
+def changed(vehicle: Vehicle, changes: Mapping[str, Any]) -> Vehicle:
+    """The vehicle with other values for some "section.key" settings."""
+    settings = vehicle.settings
+    for key, value in changes.items():
+        name, _, item = key.partition(".")
+        section = getattr(settings, name).model_copy(update={item: value})
+        settings = settings.model_copy(update={name: section})
+    return replace(vehicle, settings=settings)
+
+
+def with_strategy(vehicle: Vehicle, strategy: str) -> Vehicle:
+    if strategy == "uncontrolled":
+        return replace(changed(vehicle, {"loads.enabled": False}), pwm=None)
+    constant_v = CONSTANT_V_PER_CELL * vehicle.settings.battery.cells
+    changes: dict[str, dict[str, Any]] = {
+        # A stock controller does not stop for emsd's doubts about SOC.
+        "stock": {"modes.strategy": "stock", "estimator.trusted_sigma_pct": 25},
+        "constant": {"generator.target_v": constant_v},
+    }
+    return changed(vehicle, changes.get(strategy, {}))
+
+
+def _run(vehicle: Vehicle, scenario: Scenario, write_row: WriteRow | None = None) -> ClosedLoop:
+    loop = ClosedLoop(vehicle, scenario, write_row)
+    longest_s = sum(phase.duration_s for phase in scenario.phases)
+    with progress("Simulating", longest_s, lambda: loop.rig.plant.time_s):
+        return loop.run(scenario.phases)
+
+
+def simulate(vehicle: Vehicle, scenario: Scenario, write_row: WriteRow | None) -> dict[str, Any]:
+    run = _run(vehicle, scenario, write_row)
+    result = {"simulated": True, **run.summary(), **run.rig.truth(), **run.scores()}
+    if scenario.comparison and vehicle.pwm:
+        key, variants = scenario.comparison
+        others = {name: changed(vehicle, changes) for name, changes in variants.items()}
+        result[key] = {
+            name: run.scores()
+            if other.settings == vehicle.settings
+            else _run(other, scenario).scores()
+            for name, other in others.items()
+        }
+    return result

@@ -1,0 +1,185 @@
+"""Fitting the two models to a test.
+
+Both minimise the error of a free run. One-step least squares, the usual way to an ARX model, takes
+the voltage's noise for dynamics, and finds far too short a lag at 50 mV of resolution.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import product
+from math import atanh, exp, inf, log, sqrt
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from emsd.tools.arrays import Flags, Floats
+from emsd.tools.tuning.disturbances import Disturbances
+from emsd.tools.tuning.plant_models import Arx, FirstOrder
+from emsd.tools.tuning.stretch import Stretch
+
+GRID_S = 0.005
+# Wider than the settings allow, so that a plant outside them shows as such.
+LAGS_S = (0.003, 60.0)
+DEAD_TIMES_S = (-2.0, 12.0)
+STARTING_LAGS_S = (0.1, 0.5, 2.5)
+STARTING_DEAD_TIMES_S = (-0.4, 0.03, 0.2, 0.45, 0.9, 1.5, 2.3, 3.2, 4.4, 5.6, 7, 9)
+MIN_NOISE_V = 1e-3
+
+MAX_LOAD_STEPS = 8
+# Of the request's range. Anything smaller may be the model's own error.
+LOAD_STEP_SHARE = 0.2
+SPIKE_SHARE = 0.5
+MAX_SPIKES_SHARE = 0.03
+MIN_SPARE_SAMPLES = 5
+
+ARX_PERIODS_S = (0.01, 0.02, 0.05, 0.1)
+ARX_SAMPLES_PER_LAG = 8
+# (order, delay as a share of the first-order dead time, which includes any further lags)
+ARX_SHAPES = ((1, 1), *product((2, 3), (1, 0.7, 0.4)))
+MAX_EVALUATIONS = 30
+
+
+@dataclass(frozen=True)
+class Score:
+    rms_v: float
+    fit_pct: float  # 100 (1 - error / the voltage's own swing)
+    unexplained_pct: float  # the error less its white noise, over that swing
+
+
+class Part:
+    """Some of a stretch's samples, with their disturbances taken out."""
+
+    def __init__(self, stretch: Stretch, chosen: Flags, load_steps_s: list[float]) -> None:
+        self.disturbances = Disturbances(stretch.time_s, chosen, load_steps_s)
+        self.time_s = self.disturbances.time_s
+        self.usable = self.disturbances.spare_samples >= MIN_SPARE_SAMPLES
+        self._stretch = stretch
+        self._request_v = stretch.mean_request_v(GRID_S)
+        self._voltage_v = self.disturbances.removed(stretch.voltage_v[self.disturbances.chosen])
+
+    def error_v(self, model: FirstOrder | Arx) -> Floats:
+        if isinstance(model, Arx):
+            model_v = model.simulate(self._stretch.mean_request_v(model.period_s), self.time_s)
+        else:
+            model_v = model.simulate(self._request_v, GRID_S, self.time_s)
+        return self._voltage_v - self.disturbances.removed(model_v)
+
+    def score(self, model: FirstOrder | Arx) -> Score:
+        error_v = self.error_v(model)
+        rms_v, swing_v = _rms(error_v), max(_rms(self._voltage_v), MIN_NOISE_V)
+        beyond_noise_v = sqrt(max(rms_v**2 - _rms(np.diff(error_v)) ** 2 / 2, 0))
+        return Score(rms_v, 100 * (1 - rms_v / swing_v), 100 * beyond_noise_v / swing_v)
+
+    def fit_first_order(self) -> FirstOrder:
+        def solve(trial: Floats) -> tuple[Floats, Floats]:
+            unit = FirstOrder(1, exp(trial[0]), trial[1])
+            return self._scaled([unit.simulate(self._request_v, GRID_S, self.time_s)])
+
+        # A periodic test has a false minimum for every period of dead time.
+        starts = np.array([*product(np.log(STARTING_LAGS_S), STARTING_DEAD_TIMES_S)])
+        costs = [_rms(error_v) * (1 + (gain[0] < 0)) for gain, error_v in map(solve, starts)]
+        bounds = np.array([np.log(LAGS_S), DEAD_TIMES_S]).T
+        results = (
+            least_squares(lambda x: solve(x)[1], start, bounds=bounds, max_nfev=MAX_EVALUATIONS)
+            for start in starts[np.argsort(costs * (1 + np.abs(starts[:, 1]) / 10))[:2]]
+        )
+        best = min(results, key=lambda result: result.cost).x
+        return FirstOrder(float(solve(best)[0][0]), exp(best[0]), float(best[1]))
+
+    def standard_errors(self, model: FirstOrder) -> FirstOrder:
+        error_v = self.error_v(model)
+        noise_v = max(_rms(error_v), MIN_NOISE_V) * sqrt(_samples_alike(error_v))
+        # Samples just on the corner of the response would seem to fix the dead time exactly.
+        later = replace(model, dead_time_s=model.dead_time_s + model.lag_s / 5)
+        return FirstOrder(
+            *(noise_v * np.maximum(self._spread(model), self._spread(later))).tolist()
+        )
+
+    def _spread(self, model: FirstOrder) -> Floats:
+        """Each parameter's standard error for one volt of white noise."""
+        error_v = self.error_v(model)
+        nudges = {"gain": 0.01, "lag_s": model.lag_s / 100, "dead_time_s": GRID_S}
+        slopes = [
+            (self.error_v(replace(model, **{name: getattr(model, name) + nudge})) - error_v) / nudge
+            for name, nudge in nudges.items()
+        ]
+        _, singular, axes = np.linalg.svd(np.column_stack(slopes), full_matrices=False)
+        return np.asarray(np.linalg.norm(axes.T / np.maximum(singular, 1e-12), axis=1))
+
+    def fit_arx(self, guess: FirstOrder) -> Arx:
+        """Of several orders and delays, the best by the Bayesian information criterion."""
+        fine_enough = (s for s in ARX_PERIODS_S if s <= guess.lag_s / ARX_SAMPLES_PER_LAG)
+        period_s = max(fine_enough, default=ARX_PERIODS_S[0])
+        samples = self.time_s.size / _samples_alike(self.error_v(guess))
+        shapes = {(n, 1 + int(share * guess.dead_time_s / period_s)) for n, share in ARX_SHAPES}
+        best, lowest = None, inf
+        for order, delay in sorted(shapes):
+            model = self._fit_arx(period_s, order, delay, exp(-period_s / guess.lag_s))
+            rms_v = max(_rms(self.error_v(model)), MIN_NOISE_V)
+            if (criterion := 2 * samples * log(rms_v) + 2 * order * log(samples + 1)) < lowest:
+                best, lowest = model, criterion
+        assert best
+        return best
+
+    def _fit_arx(self, period_s: float, order: int, delay: int, pole: float) -> Arx:
+        request_v = self._stretch.mean_request_v(period_s)
+
+        def solve(trial: Floats) -> tuple[Floats, Floats]:
+            a = _stable_polynomial(trial)
+            taps = (Arx(period_s, a, (1,), delay + tap) for tap in range(2))
+            return self._scaled([tap.simulate(request_v, self.time_s) for tap in taps])
+
+        start = [-atanh(pole), 0.5, 0][:order]
+        best = least_squares(
+            lambda x: solve(x)[1], start, bounds=(-6, 6), ftol=1e-4, max_nfev=MAX_EVALUATIONS
+        ).x
+        return Arx(period_s, _stable_polynomial(best), tuple(solve(best)[0].tolist()), delay)
+
+    def _scaled(self, responses_v: list[Floats]) -> tuple[Floats, Floats]:
+        """The factors that bring these responses nearest the voltage, and the error left."""
+        columns = self.disturbances.removed(np.column_stack(responses_v))
+        factors = np.linalg.lstsq(columns, self._voltage_v, rcond=None)[0].astype(float)
+        return factors, self._voltage_v - columns @ factors
+
+
+def find_disturbances(stretch: Stretch) -> tuple[FirstOrder, Flags, list[float]]:
+    """The first-order model, the samples that are no spikes, and the times of load steps."""
+    calm = np.ones(stretch.time_s.size, bool)
+    load_steps_s: list[float] = []
+    range_v = float(np.ptp(stretch.request_v))
+    model = Part(stretch, ~stretch.held_out, []).fit_first_order()
+    for _ in range(2 * MAX_LOAD_STEPS):
+        whole = Part(stretch, calm, load_steps_s)
+        error_v = whole.error_v(model)
+        step_s, step_v = whole.disturbances.likeliest_load_step(error_v)
+        spikes = np.abs(error_v) > max(SPIKE_SHARE * range_v, 5 * _rms(error_v))
+        if spikes.any() and spikes.mean() + (~calm).mean() < MAX_SPIKES_SHARE:
+            calm[np.flatnonzero(whole.disturbances.chosen)[spikes]] = False
+        elif len(load_steps_s) < MAX_LOAD_STEPS and abs(step_v) > max(
+            LOAD_STEP_SHARE * range_v, 2 * _rms(error_v)
+        ):
+            load_steps_s.append(step_s)
+        else:
+            break
+        fitted = Part(stretch, calm & ~stretch.held_out, load_steps_s)
+        if not fitted.usable:
+            break
+        model = fitted.fit_first_order()
+    return model, calm, sorted(load_steps_s)
+
+
+def _rms(values: Floats) -> float:
+    return sqrt(np.mean(np.square(values)))
+
+
+def _samples_alike(error_v: Floats) -> float:
+    """How many neighbouring errors tell as much as one independent error."""
+    alike = np.clip(np.mean(error_v[1:] * error_v[:-1]) / max(_rms(error_v), 1e-9) ** 2, 0, 0.99)
+    return float((1 + alike) / (1 - alike))
+
+
+def _stable_polynomial(unbounded: Floats) -> tuple[float, ...]:
+    """Reflection coefficients inside ±1 give exactly the stable polynomials (Levinson)."""
+    a = np.ones(1)
+    for reflection in np.tanh(unbounded):
+        a = np.append(a, 0) + reflection * np.append(0, a[::-1])
+    return tuple(a.tolist())

@@ -1,0 +1,152 @@
+"""From a recorded test to the regulator's settings, or to the reason why it gives none."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from emsd.common.config.control_settings import Regulator
+from emsd.common.config.describe import limits
+from emsd.common.errors import UserError
+from emsd.common.progress import progress
+from emsd.common.vehicle import Vehicle
+from emsd.tools.logs.columns import Columns
+from emsd.tools.tuning.checks import check_identified, check_ranges, check_scores
+from emsd.tools.tuning.identify import Part, Score, find_disturbances
+from emsd.tools.tuning.log import read_log
+from emsd.tools.tuning.margins import Loop, Margins, Pid, imc_pid
+from emsd.tools.tuning.plant_models import Arx, FirstOrder
+from emsd.tools.tuning.stretch import RECORD_A_TEST, Stretch, select_test
+
+MIN_GAIN_MARGIN = 3.0
+MIN_PHASE_MARGIN_DEG = 55.0
+HIGHEST_PEAK_SENSITIVITY = 1.6
+RESPONSES_TRIED = 110  # about 5 % apart
+CORE_PERIOD_S = 0.005
+
+# A generator that reaches its limit during the test shows a gain that is too low.
+SUSPECT_GAIN = 0.7
+
+
+@dataclass(frozen=True)
+class Tuning:
+    start_s: float
+    duration_s: float
+    steps: int
+    load_steps_s: list[float]
+    spacing_s: float
+    first_order: FirstOrder
+    standard_errors: FirstOrder
+    arx: Arx
+    scores: dict[str, dict[str, Score | None]]  # by model; fitted and held out
+    regulator: dict[str, float]
+    pid: Pid
+    margins: dict[str, Margins]  # by model
+    warnings: list[str]
+
+
+def tune_regulator(
+    path: Path, vehicle: Vehicle | None, held_out_share: float, columns: Columns
+) -> Tuning:
+    warnings: list[str] = []
+    log = read_log(path, vehicle, columns, warnings.append)
+    try:
+        with progress("Tuning"):
+            return _tune(select_test(log, held_out_share, warnings.append), warnings)
+    except UserError as error:
+        raise UserError(f"cannot tune from {path}: {error}") from error
+
+
+def overlay_toml(tuning: Tuning) -> str:
+    lines = [
+        "# Written by emsd tune. Name this file in extends, after the vehicle's profile.",
+        *(f"# Warning: {' '.join(warning.split())}" for warning in tuning.warnings),
+        "[regulator]",
+        'tuning = "imc"',
+        *(f"{name} = {value:g}" for name, value in tuning.regulator.items()),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _tune(stretch: Stretch, warnings: list[str]) -> Tuning:
+    model, calm, load_steps_s = find_disturbances(stretch)
+    early_s = -model.dead_time_s
+    if early_s > 0:  # the request was logged late, or the checks below will refuse it
+        stretch = replace(stretch, request_time_s=stretch.request_time_s - early_s)
+        model = replace(model, dead_time_s=0)
+    fitted = Part(stretch, calm & ~stretch.held_out, load_steps_s)
+    held_out = Part(stretch, calm & stretch.held_out, load_steps_s)
+    if not fitted.usable or (stretch.held_out.any() and not held_out.usable):
+        raise UserError("load steps hide too much of it. Keep the loads steady, or record longer.")
+    errors = fitted.standard_errors(model)
+    check_identified(stretch, model, errors, early_s, warnings.append)
+
+    tuned = FirstOrder(round(model.gain, 3), round(model.lag_s, 3), round(model.dead_time_s, 3))
+    arx = fitted.fit_arx(model)
+    models: dict[str, FirstOrder | Arx] = {"first_order": tuned, "arx": arx}
+    scores = {
+        name: {
+            "fitted": fitted.score(one),
+            "held_out": held_out.score(one) if held_out.usable else None,
+        }
+        for name, one in models.items()
+    }
+    check_scores(scores, warnings.append)
+    check_ranges(tuned)
+    plants = list(models.values())
+    if tuned.gain < SUSPECT_GAIN:
+        plants.append(replace(tuned, gain=1))
+        warnings.append(
+            f"a gain of {tuned.gain:.2f} is low, so response_s also allows for a gain of 1. If the "
+            "generator was at its limit, repeat the test with less load or more engine speed."
+        )
+    if load_steps_s:
+        times = ", ".join(f"{stretch.start_s + time_s:.1f}" for time_s in load_steps_s)
+        warnings.append(f"the voltage jumps by itself at {times} s. That is taken for a load.")
+
+    spacing_s = max(round(stretch.spacing_s, 4), CORE_PERIOD_S)
+    later_s = stretch.request_late_s + 2 * errors.dead_time_s
+    response_s = _fastest_sound_response_s(tuned, plants, spacing_s, later_s)
+    return Tuning(
+        start_s=stretch.start_s,
+        duration_s=float(stretch.time_s[-1]),
+        steps=stretch.steps,
+        load_steps_s=[stretch.start_s + time_s for time_s in load_steps_s],
+        spacing_s=spacing_s,
+        first_order=tuned,
+        standard_errors=errors,
+        arx=arx,
+        scores=scores,
+        regulator=vars(tuned) | {"response_s": response_s},
+        pid=imc_pid(tuned, response_s, spacing_s),
+        margins={
+            name: Loop(tuned, one, spacing_s).margins(response_s) for name, one in models.items()
+        },
+        warnings=warnings,
+    )
+
+
+def _fastest_sound_response_s(
+    tuned: FirstOrder, plants: list[FirstOrder | Arx], spacing_s: float, later_s: float
+) -> float:
+    """The dead time may be up to `later_s` longer than the plants have it."""
+    # The regulator may well get its samples faster than the logger did.
+    loops = [
+        Loop(tuned, plant, each_s, delay_s)
+        for plant in plants
+        for each_s in {spacing_s, CORE_PERIOD_S}
+        for delay_s in (0, later_s)
+    ]
+    setting = Regulator.model_fields["response_s"]
+    for response_s in np.geomspace(setting.default, limits(setting)[1], RESPONSES_TRIED).round(2):
+        if all(_is_sound(loop.margins(response_s)) for loop in loops):
+            return float(response_s)
+    raise UserError(f"no response_s gives sound margins on both models. {RECORD_A_TEST}")
+
+
+def _is_sound(margins: Margins) -> bool:
+    return (
+        margins.gain_margin >= MIN_GAIN_MARGIN
+        and margins.phase_margin_deg >= MIN_PHASE_MARGIN_DEG
+        and margins.peak_sensitivity <= HIGHEST_PEAK_SENSITIVITY
+    )
