@@ -110,3 +110,19 @@ def test_a_log_that_cannot_be_fitted_is_named(write, columns, cells, message):
     result = emsd("fit", write(f"time_s,{columns}\n{rows}", "log.csv"), "-c", "monitor")
     assert result.status == 1
     assert message in result.stderr
+
+
+@pytest.mark.parametrize("charged", [True, False])
+def test_a_battery_with_half_its_capacity_is_fitted(write, tmp_path, charged):
+    """40 Ah at 4 A, after a rest, and before that perhaps a charge and a float."""
+    rows = [(14.4, 8)] * 60 + [(13.5, 0.05)] * 300 if charged else []
+    rows += [(12.9, 0)] * 240
+    for minute in range(1, 601):
+        left = 1 - minute / 600
+        rows.append((11.45 + 1.45 * left - 0.1 - 0.9 * max(1 - 20 * left, 0), -4))
+    lines = (f"{60 * row},{volts:.3f},{amps}\n" for row, (volts, amps) in enumerate(rows))
+    log = write("time_s,voltage_v,current_a\n" + "".join(lines), "log.csv")
+    fit, _ = fitted(log, write, tmp_path, "")
+    soh = fit["estimates"]["initial_soh_pct"]
+    assert soh["value"] == approx(50, abs=2 if charged else 2 * soh["standard_error"])
+    assert (soh["standard_error"] > 4) == (not charged)  # it may not have been full

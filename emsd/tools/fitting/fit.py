@@ -1,6 +1,6 @@
 """Fitting the core's battery model to logs, by least squares with weak priors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from math import exp, hypot, log, sqrt
 
@@ -26,6 +26,7 @@ MAX_ITERATIONS = 20
 FULL_ERROR, CUT_OFF_ERROR = 0.005, 0.005
 # Batteries differ most under load near empty, so those rows count for less.
 KNEE_ERRORS = 20
+STARTING_SOH_SHARES = (1, 0.75, 0.55, 0.4)  # of the config's
 STARTING_SOCS = (0.3, 0.65, 0.95)
 STARTING_CHARGE_FACTORS = (0.125, 0.25, 0.5, 1, 2, 4)
 
@@ -73,7 +74,7 @@ def _battery_parameters(battery: Mapping[str, float]) -> list[Parameter]:
         return Parameter(name, battery[name], prior, low, high, is_factor=True)
 
     return [
-        factor("initial_soh_pct", 0.3),
+        factor("initial_soh_pct", 0.5),
         factor("diffusion_lag_s", 1),
         factor("discharge_resistance_factor", 1),
         factor("charge_resistance_factor", 1),  # last: it is fitted apart
@@ -239,25 +240,46 @@ def _curve_error_v(
     return min(hypot(problem.discharge_rms_v(values) / 2, level_error_v, unseen_v), config_error_v)
 
 
-def fit_battery(settings: Settings, logs: Sequence[Series]) -> Fit:
-    problem = _Problem(settings, logs)
-    *on_discharge, on_charge = problem.wanted
-    defaults = {p.name: p.start for p in (*problem.wanted, *problem.curve, *problem.nuisance)}
-    guesses = (defaults | {f"soc_{i}": soc for i in range(len(logs))} for soc in STARTING_SOCS)
-    before = min(
+def _best_start(problem: _Problem, guesses: Iterable[Mapping[str, float]]) -> dict[str, float]:
+    """The curve is too bent for the optimiser to come from far off."""
+    return min(
         (problem.solve(problem.nuisance, guess, charging=False)[0] for guess in guesses),
         key=problem.discharge_rms_v,
     )
-    # Charging is modelled far less well, and would bend the capacity and the curve to suit it.
-    capacity, *others = on_discharge
+
+
+def _fit_discharge(
+    problem: _Problem, settings: Settings, logs: Sequence[Series], before: dict[str, float]
+) -> tuple[dict[str, float], dict[str, Estimate], dict[str, float]]:
+    """Charging is modelled far less well, and would bend the capacity and the curve to suit it."""
+    capacity, *others, _ = problem.wanted
     error_v = core_params(settings)["battery"]["ocv_error_v"]
+    emptied = [series for series in logs if series.cut_off.any()]
     # In partial cycles, a steeper curve looks exactly like a smaller battery.
-    shows_capacity = error_v < OWN_CURVE_V_PER_CELL * settings.battery.cells or any(
-        series.cut_off.any() for series in logs
+    if not emptied and error_v >= OWN_CURVE_V_PER_CELL * settings.battery.cells:
+        after, estimates, shares = _identify(problem, others, before, charging=False)
+        return after, estimates | {capacity.name: Estimate(capacity.start, None)}, shares
+    capacities = (max(share * capacity.start, capacity.low) for share in STARTING_SOH_SHARES)
+    start = _best_start(problem, (before | {capacity.name: pct} for pct in capacities))
+    after, estimates, shares = _identify(problem, [capacity, *others], start, charging=False)
+    found = estimates[capacity.name]
+    if found.standard_error and emptied and not any(series.was_charged for series in emptied):
+        # Only the voltage says how full it was at the start.
+        start_error = error_v / (settings.ocv_table[-1][1] - settings.ocv_table[0][1])
+        error_pct = hypot(found.standard_error, found.value * start_error)
+        estimates[capacity.name] = Estimate(found.value, error_pct)
+    return after, estimates, shares
+
+
+def fit_battery(settings: Settings, logs: Sequence[Series]) -> Fit:
+    problem = _Problem(settings, logs)
+    capacity, *_, on_charge = problem.wanted
+    defaults = {p.name: p.start for p in (*problem.wanted, *problem.curve, *problem.nuisance)}
+    before = _best_start(
+        problem, (defaults | {f"soc_{i}": soc for i in range(len(logs))} for soc in STARTING_SOCS)
     )
-    wanted = on_discharge if shows_capacity else others
-    after, estimates, shares = _identify(problem, wanted, before, charging=False)
-    estimates.setdefault(capacity.name, Estimate(capacity.start, None))
+    error_v = core_params(settings)["battery"]["ocv_error_v"]
+    after, estimates, shares = _fit_discharge(problem, settings, logs, before)
     fitted_curve = min(shares[p.name] for p in problem.curve) <= IDENTIFIED_SHARE
     if not fitted_curve:
         as_configured = after | dict.fromkeys(CURVE_PRIORS, 0.0)

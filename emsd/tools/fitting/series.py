@@ -25,6 +25,7 @@ CHARGING_LINGERS_S = 150.0
 # The held-out rows are spread over the whole log, so that both parts have every SOC.
 BLOCKS = 12
 EMPTY_V_PER_CELL = 1.8
+CHARGER_V_PER_CELL = 2.21
 
 _COLUMNS = ("time_s", "voltage_v", "current_a", "temp_c", "sensor_mode")
 
@@ -42,6 +43,12 @@ class Series:
     cut_off: Flags  # the last row of each discharge that emptied the battery
     begins_full: bool
     warnings: list[str]
+
+    @property
+    def was_charged(self) -> bool:
+        """Before its last cut-off."""
+        last = np.flatnonzero(self.cut_off)[-1]
+        return self.begins_full or bool(self.charging[:last].any())
 
 
 def _last_between_charges(rows: Flags, charging: Flags) -> Flags:
@@ -76,7 +83,11 @@ def read_series(vehicle: Vehicle, path: Path, held_out_share: float, columns: Co
     lowest_v, highest_v = PLAUSIBLE_V_PER_CELL
     if not lowest_v <= np.nanmedian(voltage_v) / battery.cells <= highest_v:
         raise UserError(f"{path} is not of a battery of {battery.cells} cells. Set battery.cells.")
-    charge_times_s = np.where(current_a > CHARGING_C_RATE * battery.capacity_ah, time_s, -np.inf)
+    # On float, a charger gives next to no current.
+    on_charger = (current_a > CHARGING_C_RATE * battery.capacity_ah) | (
+        (current_a > 0) & (voltage_v > CHARGER_V_PER_CELL * battery.cells)
+    )
+    charge_times_s = np.where(on_charger, time_s, -np.inf)
     # Over its curve, a battery has the surface charge of a charge that has just ended.
     over_full = np.logical_and.accumulate(~(voltage_v < vehicle.settings.ocv_table[-1][1]))
     # A quicker discharge reaches the cut-off with charge left.
