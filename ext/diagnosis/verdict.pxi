@@ -54,6 +54,8 @@ cdef void estimate_wear(
     cdef const Kalman* kalman = &state.filter.kalman
     judged.wear = log(kalman.x[INVERSE_SOH])
     judged.wear_error = sqrt(kalman.p[INVERSE_SOH][INVERSE_SOH]) / kalman.x[INVERSE_SOH]
+    if state.filter.capacity_unproven:
+        judged.wear, judged.wear_error = 0.0, INVERSE_SOH_PRIOR
     if health.resistance.count == 0:
         if isnan(state.soh):  # the voltage alone is no ground for a verdict
             judged.wear_error = INFINITY
@@ -169,7 +171,9 @@ cdef void verdict_step(
         conclude(judged, VERDICT_UNKNOWN, FINDING_SLOW_CRANKS)
     elif starting.alarming:
         conclude(judged, VERDICT_UNKNOWN, FINDING_LITTLE_RESERVE)
-    elif not isnan(state.soh) or health.resistance.count >= BASELINE_CRANKS:
+    elif health.resistance.count >= BASELINE_CRANKS or not (
+        isnan(state.soh) or state.filter.capacity_unproven
+    ):
         conclude(judged, VERDICT_GOOD, FINDING_SOUND)
     elif full_crank_margin(starting, state, params, CRANKS_WELL_AT_C) > 0.0:
         conclude(judged, VERDICT_GOOD, FINDING_CRANKS_WELL)

@@ -75,6 +75,14 @@ cdef void keep_capacity_uncertain(Kalman* kalman, const BatteryParams* battery) 
             kalman.p[states[i]][states[j]] += variance * moves[i] * moves[j]
 
 
+cdef inline double learned_steepness(
+    const Kalman* kalman, const BatteryParams* battery
+) noexcept nogil:
+    """The share by which the voltage has fallen faster than the curve and the capacity explain."""
+    cdef double tilt_v = kalman.x[CURVE_TILT] + kalman.x[CURVE_BOW] * kalman.drawn
+    return -tilt_v / (volts_per_soc(battery, 0.5) * kalman.x[INVERSE_SOH])
+
+
 cdef void reopen_estimates(
     SocFilter* soc, const Expected* expected, const Reading* reading
 ) noexcept nogil:
@@ -102,7 +110,7 @@ cdef void soc_filter_step(
     cdef bint charging = ends.charging or isnan(reading.c_rate) and power_mode == RUNNING
     if charging and kalman.x[SOC] > RECHARGED_SOC:
         soc.cut_off_weight = 0.0
-    if soc.capacity_unproven and ends.charging:
+    if soc.capacity_unproven and (ends.charging or ends.load_s >= STEADY_LOAD_S):
         forget_capacity(soc, battery)
     if soc.started and reading.flow_s > 0.0:
         count_charge(soc, params, reading)
@@ -166,12 +174,13 @@ cdef void battery_state_step(
     state.full = believes_full(&state.filter, &state.ends)
     state.soc = clamp(kalman.x[SOC], 0.0, 1.0)
     state.likely_soc = state.soc if state.filter.started else NAN
-    # The cranks may show more wear than the filter has found. They do not measure the capacity,
-    # so they only make SOC less certain, and the time left shorter.
-    cdef double unfound = 0.0
+    # The cranks, or a steep curve, may be more wear than the filter has found. Neither measures the
+    # capacity, so they only make SOC less certain, and the cranks the time left shorter.
+    cdef double unfound = 0.0, doubt = DOUBT_SIGMA * state.filter.capacity_unproven
     if not shows_capacity(&state.filter, &params.battery):
         unfound = fmax(exp(wear) / kalman.x[INVERSE_SOH] - 1.0, 0.0)
-    state.filter_sigma = hypot(soc_sigma(&state.filter), unfound * (1.0 - state.soc))
+        doubt = fmax(unfound, learned_steepness(kalman, &params.battery) / 2.0)
+    state.filter_sigma = hypot(soc_sigma(&state.filter), doubt * (1.0 - state.soc))
     state.soc_sigma = fmax(state.filter_sigma, DOUBT_SIGMA * state.unverified)
     if not (state.filter.started and state.soc_sigma <= MAX_SOC_SIGMA):
         state.soc = state.soc_sigma = NAN

@@ -6,6 +6,9 @@ cdef const double NEARLY_FULL_MISSING_SOC = 0.14
 cdef const double MISSING_ERROR_SHARE = 0.55
 # The exponent; a worn battery takes less for what it lacks.
 cdef const double ACCEPTANCE_BY_WEAR = 1.5
+# A small current that was never seen to fall can only confirm the estimate of a sound battery.
+cdef const double UNTAPERED_RISE_SOC = 0.1
+cdef const double UNTAPERED_MAX_WEAR = 0.3
 cdef const double NO_LONGER_FULL_SOC = 0.97
 cdef const double EMPTY_ERROR = 0.007
 cdef const double EMPTY_ERROR_SHARE = 0.5  # of what is thought to be left at that voltage
@@ -54,14 +57,16 @@ cdef void reach_full(SocFilter* soc, const ChargeEnds* ends) noexcept nogil:
 cdef void near_full(SocFilter* soc, const ChargeEnds* ends, double wear) noexcept nogil:
     """Its error is the same each time, so it never makes the filter surer than it is itself."""
     cdef Kalman* kalman = &soc.kalman
-    if not (soc.started and has_tapered(ends) and 0.0 < ends.missing_soc < NEARLY_FULL_MISSING_SOC):
+    if not (soc.started and 0.0 < ends.missing_soc < NEARLY_FULL_MISSING_SOC):
         return
     cdef double missing = ends.missing_soc * exp(ACCEPTANCE_BY_WEAR * fmax(wear, 0.0))
     cdef double variance = square(2.0 * FULL_ERROR + MISSING_ERROR_SHARE * missing)
     cdef double weight = 1.0 / variance - 1.0 / kalman.p[SOC][SOC]
-    # A battery that takes far less than the filter expects may be sulphated, and not full.
-    cdef bint agrees = 1.0 - missing - kalman.x[SOC] < 2.0 * sqrt(kalman.p[SOC][SOC] + variance)
-    if weight > 0.1 / variance and agrees:
+    # A battery that takes less than the filter expects may be sulphated, and not full.
+    cdef double most_rise = UNTAPERED_RISE_SOC if wear < UNTAPERED_MAX_WEAR else -INFINITY
+    if has_tapered(ends):
+        most_rise = 2.0 * sqrt(kalman.p[SOC][SOC] + variance)
+    if weight > 0.1 / variance and 1.0 - missing - kalman.x[SOC] < most_rise:
         kalman_observe(kalman, SOC, 1.0 - missing, 1.0 / weight)
         align_drawn(kalman, 1.0)
 

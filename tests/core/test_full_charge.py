@@ -61,6 +61,12 @@ def test_a_current_that_has_fallen_far_shows_a_nearly_full_battery(cells, curren
     assert record["soc_sigma_pct"] > 3  # more of the same is no more evidence
 
 
+def test_a_small_constant_current_confirms_a_battery_that_rests_as_a_full_one(cells):
+    battery = Unknown(cells)
+    battery.hold(60, 12.85, 0)
+    assert battery.hold(600, 14.4, 3)["soc_sigma_pct"] < 5
+
+
 def test_that_fall_is_remembered_over_a_restart(cells):
     before, after = Unknown(cells), Unknown(cells)
     before.hold(60, 12.6, 0)
@@ -99,6 +105,14 @@ def test_shallow_cycles_teach_the_curve_and_not_the_capacity(cells, v_per_ah):
     assert record["soh_pct"] is None
     assert record["soc_sigma_pct"] > 10
     assert record["soc_pct"] == approx(50, abs=2 * record["soc_sigma_pct"])
+
+
+def test_a_very_steep_curve_may_be_a_very_small_battery(cells):
+    """24 Ah from a battery that has half of its 80, and the chemistry's own curve."""
+    battery = Unknown(cells)
+    battery.hold(HOUR_S, 14.4, 0.4, 60)
+    record = battery.discharge(2, 24, lambda drawn_ah: 12.9 - 1.5 * drawn_ah / 40)
+    assert record["soc_pct"] == approx(40, abs=2 * record["soc_sigma_pct"])
 
 
 def test_a_long_stay_at_the_cut_off_is_one_observation(cells):

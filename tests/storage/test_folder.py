@@ -68,6 +68,14 @@ def test_an_older_soh_is_kept_only_if_a_full_discharge_gave_it(sigma_pct, then_p
     assert bench.hold(60, 0.1, voltage_v=28.3, current_a=30, **RUNNING)["soh_pct"] == then_pct
 
 
+def test_an_older_soh_that_is_unproven_is_not_judged_and_goes_at_the_first_discharge():
+    bench, document = Bench(), released(40, 6)
+    document["core"]["cranks"]["resistance"]["mean"] = None
+    bench.core.restore(decode(gzip.compress(json.dumps(document).encode())).for_core(), True)
+    assert bench.step()["battery_verdict"] not in ("replace_soon", "replace")
+    assert bench.hold(180, 1, voltage_v=25.1, current_a=-10, power_mode=4)["soh_pct"] is None
+
+
 @pytest.mark.parametrize("part", ["estimates", "cranks"])
 @pytest.mark.parametrize("damaged", [None, [], {}, "text"])
 def test_a_damaged_state_of_an_older_format_is_named(part, damaged):
