@@ -8,7 +8,8 @@ import click
 
 from emsd.cli.options import config_option, duration_option, json_option
 
-DEFAULT_DURATION_S = 10
+# The core needs 10 s at a charging voltage to find a reversed current.
+DEFAULT_DURATION_S = 15
 
 
 @click.command()
@@ -22,8 +23,7 @@ def doctor(config: str, duration: float | None, as_json: bool) -> None:
     state directory. Exits with 1 if something needs fixing.
     """
     from emsd.common.vehicle import load_vehicle
-    from emsd.tools.commissioning.doctor import examine
-    from emsd.tools.commissioning.doctor_text import doctor_text
+    from emsd.tools.commissioning.doctor import doctor_text, examine
 
     vehicle, duration_s = load_vehicle(config, online=True), duration or DEFAULT_DURATION_S
     if sys.stderr.isatty():

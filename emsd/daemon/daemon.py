@@ -1,4 +1,4 @@
-"""The tick: collect the inputs, step the core, send what it decided."""
+"""The tick: poll the buses, step the core, send what it decided."""
 
 import asyncio
 import logging
@@ -9,23 +9,24 @@ from math import inf
 from emsd._core import Fault, SensorMode
 from emsd.common.buses.can_inputs import CanReceiver, can_filters
 from emsd.common.buses.lin_inputs import LinReceiver
+from emsd.common.outputs.interface import Connections
 from emsd.common.schema.fields import to_record
 from emsd.common.systemd import Systemd
 from emsd.common.vehicle import Vehicle
 from emsd.daemon._timer import Delays, Ticker, suspended_s
+from emsd.daemon.bus import Bus
 from emsd.daemon.can_port import CanPort
 from emsd.daemon.conditions import Conditions
 from emsd.daemon.event_reporter import EventReporter
 from emsd.daemon.lin_port import LinPort
 from emsd.daemon.power_down import PowerDown
 from emsd.daemon.recorder import Recorder
-from emsd.daemon.reload import Loaded
-from emsd.daemon.reloader import Reloader
+from emsd.daemon.reload import Loaded, Reloader
 from emsd.daemon.state_store import StateStore
 from emsd.daemon.status_server import StatusServer
 from emsd.daemon.telemetry.publisher import Publisher
 from emsd.daemon.tick_loop import TickLoop
-from emsd.daemon.timing import Pacer, summary_ms
+from emsd.daemon.timing import Pacer, is_parked, summary_ms
 from emsd.daemon.transmitter import Transmitter
 
 STATE_PERIOD_S = 1.0
@@ -50,7 +51,7 @@ class Daemon:
         self._ticker = Ticker()
         self._state_pacer = Pacer(STATE_PERIOD_S)
         self._conditions = Conditions(core, self._step)
-        self._sensor_mode, self._period_s = 0, 0.0
+        self._ignition_on, self._period_s = False, 0.0
         self._ticked_s = -inf
         self._suspended_s = suspended_s()
         self._stopping = False
@@ -60,24 +61,26 @@ class Daemon:
         if settings.state.enabled:
             self._state_store = StateStore(settings, core, health(Fault.STORAGE_FAILED))
             self._state_store.restore()
-        self._can = CanPort(
+        can = CanPort(
             settings.can,
             can_filters(vehicle.can.inputs),
             CanReceiver(vehicle.can.inputs, core),
             self._on_can_input,
             health(Fault.CAN_DOWN),
-        )
-        self._transmitter = vehicle.can.request and Transmitter(
-            settings, vehicle.can.request, vehicle.can.status, self._can.send
+            health(Fault.CAN_ERRORS),
         )
         self._lin = vehicle.lin and LinPort(
             settings.lin,
             vehicle.lin.plan,
-            LinReceiver(vehicle.lin.inputs, core),
+            LinReceiver(vehicle.lin.inputs, core).receive,
             self._on_lin_sample,
             health(Fault.LIN_DOWN),
             health(Fault.LIN_ERRORS),
         )
+        self._buses: list[Bus] = [bus for bus in (self._lin, can) if bus]
+        connections = Connections({"can": can.send}, health)
+        self._transmitter = Transmitter(vehicle, connections) if vehicle.output else None
+        self._on_config_health = health(Fault.CONFIG_REJECTED)
         self._recorder = None
         if settings.recorder.enabled:
             self._recorder = Recorder(vehicle, core, health(Fault.RECORDER_FAILED))
@@ -93,7 +96,8 @@ class Daemon:
         loop = asyncio.get_running_loop()
         assert isinstance(loop, TickLoop)
         async with asyncio.TaskGroup() as group:
-            jobs = [link.run for link in (self._can, self._lin, self._publisher) if link]
+            output = self._transmitter.output if self._transmitter else None
+            jobs = [part.run for part in (*self._buses, output, self._publisher) if part]
             jobs += [
                 self._status_server.run,
                 partial(self.reloader.run, systemd),
@@ -138,18 +142,18 @@ class Daemon:
 
     def _on_tick(self) -> None:
         # With the ignition off, the step follows the sample that the tick asks for.
-        if not (self._lin and self._lin.begin_sample()):
+        if self._ignition_on or not sum(bus.begin_sample() for bus in self._buses):
             self._ticked_s = self._step()
 
     def _on_lin_sample(self) -> None:
-        if self._sensor_mode == SensorMode.STANDBY:
-            self._state_pacer.hurry()  # the next may be an hour away
+        if is_parked(self._core.sensor_mode):
+            self._state_pacer.make_due()
         self._ticked_s = self._step()
 
     def _on_can_input(self, time_s: float) -> None:
-        # The next tick may be an hour away. A crank will not wait for it, nor will the tape last.
+        # The next tick may be an hour away. That is too late for a crank or a full record buffer.
         if self._recorder and self._recorder.buffer_is_filling:
-            self._state_pacer.hurry()
+            self._state_pacer.make_due()
             self._step()
         elif self._core.power_mode_changed(time_s):
             self._step()
@@ -159,7 +163,7 @@ class Daemon:
             self._recorder.reconfigured(applied.config_block)
         if applied and self._publisher:
             self._publisher.trips.running_rpm = applied.params["engine"]["running_rpm"]
-        self._conditions.reporter(Fault.CONFIG_REJECTED)(applied is not None)
+        self._on_config_health(applied is not None)
         self._step()
 
     def _step(self) -> float:
@@ -167,10 +171,9 @@ class Daemon:
         core = self._core
         if self._stopping:
             return -inf
-        if self._lin:
-            self._lin.collect()
         now_s = time.monotonic()
-        self._can.collect(now_s)
+        for bus in self._buses:
+            bus.poll(now_s)
         if suspended_s() - self._suspended_s > MIN_SUSPEND_S:
             self._resume()
         core.step(now_s)
@@ -192,9 +195,9 @@ class Daemon:
             self._state_store.consider(outputs, now_s)
         if self._recorder:
             self._recorder.consider(now_s)
-        if self._lin:
-            self._lin.check_health()
-        self._conditions.watch_rates(self._ticker, self._can.error_frames, now_s)
+        for bus in self._buses:
+            bus.check_health(now_s)
+        self._conditions.check_ticks(self._ticker, now_s)
         self._event_reporter.tell_faults(now_s)
         self._signal_power_down()
 
@@ -211,13 +214,13 @@ class Daemon:
             log.info("resumed after %.0f s", self._suspended_s - before_s)
 
     def _change_sensor_mode(self, now_s: float) -> None:
-        self._sensor_mode, self._period_s = self._core.sensor_mode, self._core.period_s
+        mode, self._period_s = self._core.sensor_mode, self._core.period_s
+        self._ignition_on = mode == SensorMode.ENGINE_ON
         self._ticker.restart(now_s, self._core.period_s)
         self._ticked_s = now_s
-        self._state_pacer.hurry()
-        self._can.enter(self._sensor_mode)
-        if self._lin:
-            self._lin.enter(self._sensor_mode, now_s, self._period_s)
+        self._state_pacer.make_due()
+        for bus in self._buses:
+            bus.set_sensor_mode(mode, now_s, self._period_s)
         self._event_reporter.tell_sensor_mode(now_s)
 
     def _is_ticking(self) -> bool:

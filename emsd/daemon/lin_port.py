@@ -11,65 +11,63 @@ import serial
 
 from emsd._core import SensorMode
 from emsd.common.buses._lin import Master, Outcome
-from emsd.common.buses.lin_inputs import LinReceiver
 from emsd.common.buses.lin_schedule import LinPlan
 from emsd.common.config.bus_settings import Lin
-from emsd.common.retry import Retry
+from emsd.daemon.bus import Bus, HealthReporter, ignore
+from emsd.daemon.timing import is_parked
 
-MAX_SPOILT_SHARE = 0.1
+MAX_BAD_SLOT_SHARE = 0.1
 
 
-class LinPort:
+class LinPort(Bus):
     def __init__(
         self,
         config: Lin,
         plan: LinPlan,
-        receiver: LinReceiver,
+        on_frame: Callable[[int, bytes, float], None],
         on_sample: Callable[[], None],
-        on_health: Callable[[bool], None],
-        on_quality: Callable[[bool], None],
+        on_health: HealthReporter = ignore,
+        on_quality: HealthReporter = ignore,
     ) -> None:
+        super().__init__(f"LIN {config.port}", on_health, on_quality)
         self._config = config
         self._plan = plan
-        self._receiver = receiver
+        self._on_frame = on_frame
         self._on_sample = on_sample
-        self._on_health = on_health
-        self._on_quality = on_quality
         self._master: Master | None = None
-        self._mode: int = SensorMode.ENGINE_OFF
         self._tick_at_s = self._tick_s = 0.0
         self._sampling = False
         self._counted: Counter[Outcome] = Counter()
         self.outcomes: Counter[Outcome] = Counter()
 
-    async def run(self) -> None:
-        retry = Retry(f"LIN {self._config.port}")
-        while True:
-            try:
-                with await asyncio.to_thread(self._open) as port:
-                    retry.succeeded()
-                    await self._serve(port.fileno())
-            except (OSError, ValueError, termios.error) as error:
-                self._on_health(False)
-                await retry.failed(error)
+    async def serve(self, on_open: Callable[[], None]) -> BaseException:
+        try:
+            with await asyncio.to_thread(self._open) as port:
+                on_open()
+                return await self._run_master(port.fileno())
+        except (OSError, ValueError, termios.error) as error:
+            return error
 
-    def enter(self, mode: int, tick_at_s: float, tick_s: float) -> None:
-        self._mode, self._tick_at_s, self._tick_s = mode, tick_at_s, tick_s
+    def set_sensor_mode(self, mode: int, tick_at_s: float, tick_s: float) -> None:
+        self._sensor_mode, self._tick_at_s, self._tick_s = mode, tick_at_s, tick_s
         self._run_table()
 
     def begin_sample(self) -> bool:
-        """With the ignition off, read the sensor once. False if no `on_sample` will follow."""
-        if self._master is None or self._mode == SensorMode.ENGINE_ON or self._sampling:
+        """Read the sensor once. False if no `on_sample` will follow."""
+        if self._master is None or self._sampling:
             return False
         self._run_table()
         return True
 
-    def collect(self) -> None:
+    def poll(self, now_s: float) -> None:
         if self._master:
-            for frame in self._master.take():
-                self._receiver.receive(*frame)
+            for frame in self._master.take(now_s):
+                self._on_frame(*frame)
 
-    def check_health(self) -> None:
+    def check_health(self, now_s: float) -> None:
+        self._count_outcomes()
+
+    def _count_outcomes(self) -> None:
         if self._master:
             counted = Counter(self._master.outcomes())
             recent = counted - self._counted
@@ -77,17 +75,17 @@ class LinPort:
             self.outcomes += recent
             if recent:
                 self._on_health(recent[Outcome.NO_ECHO] < recent.total())
-                spoilt = recent[Outcome.INCOMPLETE] + recent[Outcome.CORRUPT]
-                self._on_quality(spoilt <= MAX_SPOILT_SHARE * recent.total())
+                bad = recent[Outcome.INCOMPLETE] + recent[Outcome.CORRUPT]
+                self._on_quality(bad <= MAX_BAD_SLOT_SHARE * recent.total())
 
     def _run_table(self) -> None:
-        """For good with the ignition on, otherwise once."""
+        """Repeatedly with the ignition on, otherwise once."""
         if self._master:
-            self._sampling = self._mode != SensorMode.ENGINE_ON
+            self._sampling = self._sensor_mode != SensorMode.ENGINE_ON
             self._master.start(
-                self._plan.tables[self._mode],
+                self._plan.tables[self._sensor_mode],
                 repeat=not self._sampling,
-                then_sleep=self._mode == SensorMode.STANDBY,
+                then_sleep=is_parked(self._sensor_mode),
                 tick_at_s=self._tick_at_s,
                 tick_s=self._tick_s,
             )
@@ -98,7 +96,7 @@ class LinPort:
             port.set_low_latency_mode(True)
         return port
 
-    async def _serve(self, fd: int) -> None:
+    async def _run_master(self, fd: int) -> OSError:
         loop = asyncio.get_running_loop()
         master = Master(
             fd,
@@ -114,7 +112,7 @@ class LinPort:
         try:
             errno = await asyncio.shield(running)
         finally:
-            self.check_health()
+            self._count_outcomes()
             self._master = None
             loop.remove_reader(master.done_fd)
             master.stop()
@@ -122,10 +120,10 @@ class LinPort:
             if self._sampling:  # the step that waits for this sample must still come
                 self._sampling = False
                 loop.call_soon(self._on_sample)
-        raise OSError(errno, os.strerror(errno))
+        return OSError(errno, os.strerror(errno))
 
     def _sampled(self, master: Master) -> None:
         os.eventfd_read(master.done_fd)
         self._sampling = False
-        self.check_health()
+        self._count_outcomes()
         self._on_sample()

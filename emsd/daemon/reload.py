@@ -1,34 +1,41 @@
-"""Loading a config in another process: parsing on a thread would hold the GIL against the tick."""
+"""Reloading the config. Another process reads it, because parsing would hold the GIL."""
 
 import asyncio
 import json
+import logging
 import os
 import pickle
 import signal
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from emsd._core import Core
 from emsd.common.config.battery_settings import Battery
 from emsd.common.config.describe import declared
 from emsd.common.config.settings import Settings
 from emsd.common.errors import UserError
 from emsd.common.recording.config import config_block
+from emsd.common.systemd import Systemd
 from emsd.common.vehicle import PwmCode, Vehicle, load_vehicle
 from emsd.daemon.priority import spawn_ordinary
 
 MAX_LOAD_S = 120
-ANSWER_FD = 3  # not the standard output, where a library may print
+RESULT_FD = 3  # not the standard output, where a library may print
 
-# The rest of the config is checked against these, so with one of them changed nothing is applied.
-FOUNDATIONS = (
+# The rest of the config is checked against these and the output's own section. If one of them has
+# changed, nothing is applied.
+BASE_KEYS = (
     "battery.cells", "battery.capacity_ah", "battery.chemistry", "generator.pwm_points",
     "can.listen_only", "can.request",
 )  # fmt: skip
-NEED_RESTART = (
+RESTART_KEYS = (
     "vehicle_id", "battery", "estimator.method", "generator.pwm_points", "parking.run_on_s",
     "parking.flag_file", "can", "lin", "mqtt", "state", "recorder", "status", "inputs",
 )  # fmt: skip
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -40,7 +47,7 @@ class Loaded:
     warnings: list[str] = field(default_factory=list)
 
 
-def flat_values(settings: Settings) -> dict[str, Any]:
+def _flat_values(settings: Settings) -> dict[str, Any]:
     tree, values = settings.model_dump(), {}
     for key, _ in declared():
         value: Any = tree
@@ -51,15 +58,15 @@ def flat_values(settings: Settings) -> dict[str, Any]:
     return values | {f"inputs.{name}": entry for name, entry in inputs.items()}
 
 
-def among(keys: list[str], prefixes: tuple[str, ...]) -> list[str]:
+def _matching(keys: list[str], prefixes: tuple[str, ...]) -> list[str]:
     return [key for key in keys if f"{key}.".startswith(tuple(f"{p}." for p in prefixes))]
 
 
-def differing(before: dict[str, Any], after: dict[str, Any]) -> list[str]:
+def _changed_keys(before: dict[str, Any], after: dict[str, Any]) -> list[str]:
     return [key for key in before | after if before.get(key) != after.get(key)]
 
 
-def pinned_values(vehicle: Vehicle) -> str:
+def _pinned_values(vehicle: Vehicle) -> str:
     """Those of the core's parameters that stay as they were at the start."""
     settings, pwm = vehicle.settings, vehicle.pwm and vars(vehicle.pwm)
     return json.dumps([settings.battery.model_dump(), settings.estimator.method, pwm])
@@ -74,18 +81,18 @@ def _with_pinned(vehicle: Vehicle, pinned: str) -> Vehicle:
     return replace(vehicle, settings=settings, pwm=pwm and PwmCode(**pwm))
 
 
-async def load_apart(name: str, pinned: str) -> Loaded:
+async def _load_in_subprocess(name: str, pinned: str) -> Loaded:
     command = [sys.executable, "-P", "-m", __name__, name, pinned]
     reader, writer = os.pipe()
-    with os.fdopen(reader, "rb") as answer:
+    with os.fdopen(reader, "rb") as result:
         try:
-            pid = spawn_ordinary(command, writer, ANSWER_FD)
+            pid = spawn_ordinary(command, writer, RESULT_FD)
         except OSError as error:
             return Loaded(f"cannot start a process to read it: {error.strerror}.")
         finally:
             os.close(writer)
         try:
-            data = await asyncio.to_thread(answer.read)
+            data = await asyncio.to_thread(result.read)
         except asyncio.CancelledError:
             os.kill(pid, signal.SIGKILL)
             raise
@@ -103,11 +110,66 @@ def _load(name: str, pinned: str) -> Loaded:
     warnings = [*map(str, vehicle.warnings)]
     applied = _with_pinned(vehicle, pinned)
     return Loaded(
-        None, flat_values(vehicle.settings), applied.core_params(), config_block(applied), warnings
+        None, _flat_values(vehicle.settings), applied.core_params(), config_block(applied), warnings
     )
+
+
+class Reloader:
+    def __init__(
+        self, name: str, vehicle: Vehicle, core: Core, on_done: Callable[[Loaded | None], None]
+    ) -> None:
+        """`on_done` is given what was applied, if anything was."""
+        self._name = name
+        self._core = core
+        self._on_done = on_done
+        self._started_with = self._running = _flat_values(vehicle.settings)
+        self._outputs = tuple(vehicle.settings.output_sections)
+        self._pinned = _pinned_values(vehicle)
+        self._wanted = asyncio.Event()
+
+    def request(self) -> None:
+        self._wanted.set()
+
+    async def run(self, systemd: Systemd) -> None:
+        while True:
+            await self._wanted.wait()
+            self._wanted.clear()
+            systemd.notify("RELOADING=1")
+            loaded = await _load_in_subprocess(self._name, self._pinned)
+            refusal = self._apply(loaded)
+            if refusal:
+                log.error(
+                    "reload refused, and the old config runs on: %s", refusal,
+                    extra={"EMSD_EVENT": "reload"},
+                )  # fmt: skip
+            self._on_done(None if refusal else loaded)
+            systemd.notify("READY=1")
+
+    def _apply(self, loaded: Loaded) -> str | None:
+        """Returns why it did not."""
+        if loaded.error:
+            return loaded.error
+        since_start = _changed_keys(self._started_with, loaded.values)
+        waiting = _matching(since_start, RESTART_KEYS + self._outputs)
+        if _matching(since_start, BASE_KEYS + self._outputs):
+            return f"a restart is needed for {', '.join(waiting)}, and the rest depends on that."
+        self._core.configure(loaded.params)
+
+        changed = _changed_keys(self._running, loaded.values)
+        applied = [key for key in changed if not _matching([key], RESTART_KEYS)]
+        self._running = loaded.values
+        log.info(
+            "reloaded: %s", ", ".join(applied) or "no setting changed",
+            extra={"EMSD_EVENT": "reload"},
+        )  # fmt: skip
+        if waiting:
+            log.warning("a restart is needed for %s", ", ".join(waiting))
+        for warning in loaded.warnings:
+            log.warning("%s", warning)
+        return None
 
 
 if __name__ == "__main__":
     signal.alarm(MAX_LOAD_S)
-    with os.fdopen(ANSWER_FD, "wb") as pipe:
+    with os.fdopen(RESULT_FD, "wb") as pipe:
         pickle.dump(vars(_load(*sys.argv[1:])), pipe)

@@ -1,8 +1,17 @@
-"""Things that happen on every so many ticks, and how punctual the ticks are."""
+"""How often the ticks come, what happens on every so many of them, and how late they are."""
 
 from math import inf
 
+from emsd._core import SensorMode
 from emsd.daemon._timer import Delays
+
+# A rate over a shorter time would be too noisy to raise a fault.
+MIN_RATE_WINDOW_S = 0.5
+
+
+def is_parked(sensor_mode: float) -> bool:
+    """The sensor is in stand-by, so the next tick may be an hour away."""
+    return sensor_mode == SensorMode.STANDBY
 
 
 def summary_ms(name: str, delays: Delays) -> dict[str, float | None]:
@@ -25,5 +34,5 @@ class Pacer:
         self._next_s = (self._next_s if on_grid else now_s) + self._period_s
         return True
 
-    def hurry(self) -> None:
+    def make_due(self) -> None:
         self._next_s = -inf

@@ -18,14 +18,14 @@ cpdef enum:
 
 cdef enum:
     MAX_WAITING = 64
-    MAX_HEARD = 64
+    MAX_RECEIVED_BYTES = 64
     MASTER_REQUEST_ID = 0x3C
     WAKE_UP = 0x80  # eight low bits: inside the 0.25 to 5 ms of a wake-up pulse at any LIN speed
 
 cdef const double SLAVES_SLEEP_AFTER_S = 4.0
 
 
-cdef struct Job:
+cdef struct Schedule:
     Slot slots[MAX_SLOTS]
     int count
     bint repeat
@@ -52,11 +52,12 @@ cdef bint drain(int fd) noexcept nogil:
     return read(fd, &count, sizeof(count)) > 0
 
 
-cdef double first_slot_s(const Job* job) noexcept nogil:
+cdef double first_slot_s(const Schedule* schedule) noexcept nogil:
     """Midway between two ticks. A slot that began with one would end just too late for the next."""
-    if not (job.repeat and job.tick_s > 0.0):
+    if not (schedule.repeat and schedule.tick_s > 0.0):
         return now_s()
-    return job.tick_at_s + (ceil((now_s() - job.tick_at_s) / job.tick_s - 0.5) + 0.5) * job.tick_s
+    cdef double ticks = ceil((now_s() - schedule.tick_at_s) / schedule.tick_s - 0.5) + 0.5
+    return schedule.tick_at_s + ticks * schedule.tick_s
 
 
 cdef class Master:
@@ -64,12 +65,12 @@ cdef class Master:
     cdef double margin_s
     cdef double wake_up_s
     cdef double last_traffic_s
-    cdef Job job
+    cdef Schedule schedule
     cdef int command_fd
     cdef readonly int done_fd
     # Shared with the event loop's thread, under the mutex.
     cdef pthread_mutex_t mutex
-    cdef Job next_job
+    cdef Schedule next_schedule
     cdef bint stopping
     cdef Received waiting[MAX_WAITING]
     cdef unsigned long long received_count
@@ -96,15 +97,15 @@ cdef class Master:
     def start(self, slots, bint repeat, bint then_sleep, double tick_at_s=0.0, double tick_s=0.0):
         if not 0 < len(slots) <= MAX_SLOTS:
             raise ValueError("a schedule table needs 1 to MAX_SLOTS slots")
-        cdef Job job
+        cdef Schedule schedule
         for i, slot in enumerate(slots):
-            job.slots[i] = to_slot(slot)
-        job.count = len(slots)
-        job.repeat = repeat
-        job.then_sleep = then_sleep
-        job.tick_at_s, job.tick_s = tick_at_s, tick_s
+            schedule.slots[i] = to_slot(slot)
+        schedule.count = len(slots)
+        schedule.repeat = repeat
+        schedule.then_sleep = then_sleep
+        schedule.tick_at_s, schedule.tick_s = tick_at_s, tick_s
         pthread_mutex_lock(&self.mutex)
-        self.next_job = job
+        self.next_schedule = schedule
         notify(self.command_fd)
         pthread_mutex_unlock(&self.mutex)
 
@@ -114,7 +115,7 @@ cdef class Master:
         notify(self.command_fd)
         pthread_mutex_unlock(&self.mutex)
 
-    def take(self):
+    def take(self, double until_s=INFINITY):
         cdef Received frames[MAX_WAITING]
         cdef int count = 0
         pthread_mutex_lock(&self.mutex)
@@ -122,6 +123,8 @@ cdef class Master:
             self.taken_count = self.received_count - MAX_WAITING
         while self.taken_count < self.received_count:
             frames[count] = self.waiting[self.taken_count % MAX_WAITING]
+            if frames[count].time_s > until_s:
+                break
             self.taken_count += 1
             count += 1
         pthread_mutex_unlock(&self.mutex)
@@ -140,30 +143,30 @@ cdef class Master:
     def run(self):
         cdef int error = 0
         with nogil:
-            while error == 0 and self.await_job():
-                error = self.run_job()
+            while error == 0 and self.await_schedule():
+                error = self.run_schedule()
             if error == 0 and not self.slaves_asleep():
                 error = self.send_sleep()
         return error
 
-    cdef bint await_job(self) noexcept nogil:
+    cdef bint await_schedule(self) noexcept nogil:
         while not readable_by(self.command_fd, INFINITY):
             pass
         pthread_mutex_lock(&self.mutex)
         drain(self.command_fd)
-        self.job = self.next_job
+        self.schedule = self.next_schedule
         cdef bint stopping = self.stopping
         pthread_mutex_unlock(&self.mutex)
         return not stopping
 
-    cdef int run_job(self) noexcept nogil:
+    cdef int run_schedule(self) noexcept nogil:
         cdef int error = self.wake_slaves() if self.slaves_asleep() else 0
-        cdef double lost_slots, slot_start_s = first_slot_s(&self.job)
+        cdef double lost_slots, slot_start_s = first_slot_s(&self.schedule)
         cdef const Slot* slot
         cdef int index = 0
         pause_until(slot_start_s)
-        while error == 0 and index < self.job.count:
-            slot = &self.job.slots[index]
+        while error == 0 and index < self.schedule.count:
+            slot = &self.schedule.slots[index]
             if slot.frame_id >= 0:
                 error = self.transfer(slot)
             # Deadlines are absolute. A late slot is made up for; a lost one is not.
@@ -172,8 +175,8 @@ cdef class Master:
             slot_start_s += lost_slots * slot.duration_s
             if readable_by(self.command_fd, slot_start_s):
                 return error
-            index = (index + 1) % self.job.count if self.job.repeat else index + 1
-        if error == 0 and self.job.then_sleep:
+            index = (index + 1) % self.schedule.count if self.schedule.repeat else index + 1
+        if error == 0 and self.schedule.then_sleep:
             error = self.send_sleep()
         notify(self.done_fd)
         return error
@@ -214,15 +217,15 @@ cdef class Master:
             error = send(&self.uart, frame, length)
         self.last_traffic_s = now_s()
 
-        # A slow answer stretches its slot: the next header would collide with it.
-        cdef double deadline_s = now_s() + longest_frame_s(slot, self.uart.baud) + self.margin_s
-        cdef uint8_t heard[MAX_HEARD]
+        # A slow response stretches its slot: the next header would collide with it.
+        cdef double deadline_s = now_s() + max_frame_time_s(slot, self.uart.baud) + self.margin_s
+        cdef uint8_t received[MAX_RECEIVED_BYTES]
         cdef int count = 0
         cdef const uint8_t* data = NULL
         cdef Outcome outcome = NO_ECHO
-        while error == 0 and count < MAX_HEARD and readable_by(self.uart.fd, deadline_s):
-            error = receive(&self.uart, heard, &count, MAX_HEARD)
-            outcome = judge(slot, heard, count, &data)
+        while error == 0 and count < MAX_RECEIVED_BYTES and readable_by(self.uart.fd, deadline_s):
+            error = receive(&self.uart, received, &count, MAX_RECEIVED_BYTES)
+            outcome = classify_response(slot, received, count, &data)
             if outcome == GOOD or outcome == CORRUPT:
                 break
         self.record(slot, outcome, data)

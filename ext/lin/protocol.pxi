@@ -1,4 +1,4 @@
-# The LIN frame: parity, checksums, and what the bytes heard during a slot amount to.
+# The LIN frame: parity, checksums, and what the bytes received during a slot amount to.
 
 cdef enum:
     SYNC = 0x55
@@ -7,7 +7,7 @@ cdef enum:
 cpdef enum Outcome:
     GOOD
     NO_ECHO      # our own header did not come back: the transceiver or its wiring
-    NO_RESPONSE  # the header came back and nobody answered
+    NO_RESPONSE  # the header came back and no slave responded
     INCOMPLETE
     CORRUPT      # a wrong checksum, or our own data came back changed
 
@@ -42,22 +42,22 @@ cdef uint8_t frame_checksum(const Slot* slot, const uint8_t* data) noexcept nogi
     return ~total & 0xFF
 
 
-cdef Outcome judge(
-    const Slot* slot, const uint8_t* heard, int count, const uint8_t** data
+cdef Outcome classify_response(
+    const Slot* slot, const uint8_t* received, int count, const uint8_t** data
 ) noexcept nogil:
     """Find the header's echo and check what follows. The break may echo as 0x00 or not at all."""
     cdef int start = 0
     cdef uint8_t pid = protected_id(slot.frame_id)
-    while start + 1 < count and not (heard[start] == SYNC and heard[start + 1] == pid):
+    while start + 1 < count and not (received[start] == SYNC and received[start + 1] == pid):
         start += 1
-    cdef int answered = count - start - 2
-    if answered < 0:
+    cdef int response_bytes = count - start - 2
+    if response_bytes < 0:
         return NO_ECHO
-    if answered == 0:
+    if response_bytes == 0:
         return NO_RESPONSE
-    if answered <= slot.length:
+    if response_bytes <= slot.length:
         return INCOMPLETE
-    data[0] = heard + start + 2
+    data[0] = received + start + 2
     if data[0][slot.length] != frame_checksum(slot, data[0]):
         return CORRUPT
     if slot.publish and memcmp(data[0], slot.data, slot.length) != 0:
@@ -65,7 +65,7 @@ cdef Outcome judge(
     return GOOD
 
 
-cdef double longest_frame_s(const Slot* slot, int baud) noexcept nogil:
+cdef double max_frame_time_s(const Slot* slot, int baud) noexcept nogil:
     """The specification allows a frame 1.4 times its nominal length."""
     return 1.4 * (34 + 10 * (slot.length + 1)) / baud
 
@@ -83,8 +83,8 @@ cdef Slot to_slot(slot) except *:
     return converted
 
 
-def interpret(slot, bytes heard):
+def interpret(slot, bytes received):
     cdef Slot converted = to_slot(slot)
     cdef const uint8_t* data = NULL
-    cdef Outcome outcome = judge(&converted, heard, len(heard), &data)
+    cdef Outcome outcome = classify_response(&converted, received, len(received), &data)
     return outcome, data[:converted.length] if outcome == GOOD else b""

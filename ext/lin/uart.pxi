@@ -87,8 +87,8 @@ cdef int send_break(const Uart* uart) noexcept nogil:
     return 0
 
 
-cdef int receive(const Uart* uart, uint8_t* heard, int* count, int size) noexcept nogil:
-    cdef ssize_t got = read(uart.fd, heard + count[0], size - count[0])
+cdef int receive(const Uart* uart, uint8_t* received, int* count, int size) noexcept nogil:
+    cdef ssize_t got = read(uart.fd, received + count[0], size - count[0])
     if got > 0:
         count[0] += got
         return 0

@@ -76,6 +76,17 @@ cdef class CanDecoder(Decoder):
         )
 
 
+cdef class CanMonitor(CanDecoder):
+    def __init__(self, on_frame):
+        super().__init__((), on_frame)
+
+    cdef bint feed(
+        self, uint32_t frame_id, bint extended, const uint8_t* data, int length, double time_s
+    ) except -1:
+        self.post(frame_id, extended, data[:length], time_s)
+        return False
+
+
 cdef class LinDecoder(Decoder):
     def receive(self, uint32_t frame_id, bytes data not None, double time_s):
         self.feed(frame_id, False, data, len(data), time_s)

@@ -15,14 +15,14 @@ cdef class Link:
     cdef int fd
     cdef readonly long long error_frames
     cdef readonly bint bus_off
-    cdef readonly bint heard_input
+    cdef readonly bint received_input
     cdef readonly bint more_waiting
 
     def __init__(self, bus, int fd, CanDecoder decoder not None):
         self.bus, self.fd, self.decoder = bus, fd, decoder
 
     def read(self, double time_s):
-        self.heard_input = False
+        self.received_input = False
         self.more_waiting = self.read_some(time_s)
 
     def send(self, frame):
@@ -43,11 +43,11 @@ cdef class Link:
                 if self.fd >= 0 and is_ready(self.fd, POLLRDHUP):
                     raise ConnectionError("the other end has closed it")
                 return False
-            self.note(frame.is_error_frame, frame.arbitration_id & 0x1FFFFFFF)
-            self.heard_input |= self.decoder.receive(frame, time_s)
+            self.track_errors(frame.is_error_frame, frame.arbitration_id & 0x1FFFFFFF)
+            self.received_input |= self.decoder.receive(frame, time_s)
         return True
 
-    cdef void note(self, bint is_error, uint32_t frame_id) noexcept:
+    cdef void track_errors(self, bint is_error, uint32_t frame_id) noexcept:
         self.error_frames += is_error
         if is_error and frame_id & BUS_OFF:
             self.bus_off = True

@@ -3,7 +3,7 @@
 cdef enum:
     CHUNK_BYTES = 4096
     MAX_LINE = 160  # a CAN FD frame's, with its time stamp
-    MAX_LINES_PILED_UP = 10
+    MAX_QUEUED_LINES = 10
 
 cdef extern from "sys/ioctl.h":
     enum:
@@ -32,7 +32,7 @@ cdef class SlcanLink(Link):
     cdef char line[MAX_LINE]
     cdef int line_length
     cdef int unsent_bytes
-    cdef int lines_piled_up
+    cdef int queued_lines
 
     def send(self, frame):
         if self.is_stalled():
@@ -58,9 +58,9 @@ cdef class SlcanLink(Link):
         cdef int before = self.unsent_bytes
         ioctl(self.fd, TIOCOUTQ, &self.unsent_bytes)
         if self.unsent_bytes < before:
-            self.lines_piled_up = 0
-        self.lines_piled_up += self.unsent_bytes > before
-        return self.lines_piled_up >= MAX_LINES_PILED_UP
+            self.queued_lines = 0
+        self.queued_lines += self.unsent_bytes > before
+        return self.queued_lines >= MAX_QUEUED_LINES
 
     cdef bint read_some(self, double time_s) except -1:
         global errno
@@ -78,15 +78,15 @@ cdef class SlcanLink(Link):
             letter = chunk[i]
             if letter == b"\r" or letter == b"\a":
                 if self.line_length < MAX_LINE:
-                    self.take_line(time_s)
+                    self.parse_line(time_s)
                 self.line_length = 0
             elif self.line_length < MAX_LINE:
                 self.line[self.line_length] = letter
                 self.line_length += 1
         return size >= CHUNK_BYTES - 1
 
-    cdef int take_line(self, double time_s) except -1:
-        """Anything but a whole data frame is passed over. A time stamp may follow it."""
+    cdef int parse_line(self, double time_s) except -1:
+        """Anything but a whole data frame is ignored. A time stamp may follow it."""
         cdef char kind = self.line[0]
         cdef bint extended = kind in b"TxDB", is_fd = kind in b"dDbB"
         cdef int i, data_at = 10 if extended else 5
@@ -101,7 +101,7 @@ cdef class SlcanLink(Link):
             return 0
         for i in range(length):
             data[i] = from_hex(self.line + data_at + 2 * i, 2)
-        self.heard_input |= self.decoder.feed(
+        self.received_input |= self.decoder.feed(
             from_hex(self.line + 1, data_at - 2), extended, data, length, time_s
         )
         return 0

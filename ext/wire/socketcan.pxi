@@ -39,9 +39,9 @@ cdef class SocketLink(Link):
                 PyErr_SetFromErrno(OSError)
             if size < <ssize_t>CAN_MTU:
                 return False
-            self.note(raw.can_id & CAN_ERR_FLAG != 0, raw.can_id)
+            self.track_errors(raw.can_id & CAN_ERR_FLAG != 0, raw.can_id)
             if not raw.can_id & (CAN_ERR_FLAG | CAN_RTR_FLAG):
-                self.heard_input |= self.decoder.feed(
+                self.received_input |= self.decoder.feed(
                     raw.can_id & CAN_EFF_MASK, raw.can_id & CAN_EFF_FLAG != 0, raw.data,
                     min(raw.len, size - 8), time_s,
                 )

@@ -5,6 +5,7 @@ import pytest
 from cantools.database.can import Message, Signal
 
 from emsd.common.buses.can_outputs import RequestEncoder, status_frames
+from emsd.common.outputs.interface import Connections
 from emsd.common.vehicle import load_vehicle
 from emsd.daemon.transmitter import Transmitter
 from emsd.tools.simulator.ecus import crc8_j1850
@@ -85,10 +86,7 @@ class Sender:
         loaded = vehicle("bus-24v", toml)
         self._bench = Bench(toml=toml)
         self._sent = []
-        wiring = loaded.can
-        self._transmitter = Transmitter(
-            loaded.settings, wiring.request, wiring.status, self._sent.append
-        )
+        self._transmitter = Transmitter(loaded, Connections({"can": self._sent.append}, None))
 
     def run(self, ticks, **samples):
         """Each tick is up to 2 ms late."""

@@ -11,7 +11,7 @@ from cantools.database.can import Message, Signal
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emsd.common.buses._wire import CanDecoder, Field, Order, SlcanLink, SocketLink, Tap
+from emsd.common.buses._wire import CanDecoder, CanMonitor, Field, Order, SlcanLink, SocketLink, Tap
 
 FRAMES = [
     can.Message(arbitration_id=0x123, is_extended_id=False, data=b"\x07\x01"),
@@ -74,6 +74,16 @@ def test_socketcan_frames_are_python_can_s(decoder, heard, sockets):
     link.read(0)
     assert heard == [(7, 0), (9, 0x27), (0xA0, 0x27)]
     assert (link.error_frames, link.bus_off, link.more_waiting) == (1, True, False)
+
+
+def test_a_monitor_gets_every_data_frame_whole(sockets):
+    ours, theirs = sockets
+    frames = []
+    link = SocketLink(None, ours.fileno(), CanMonitor(lambda *frame: frames.append(frame)))
+    for frame in FRAMES:
+        theirs.send(build_can_frame(frame))
+    link.read(5)
+    assert frames == [(f.arbitration_id, f.is_extended_id, f.data, 5) for f in FRAMES]
 
 
 def test_a_full_socket_refuses_at_once(decoder, sockets):

@@ -6,9 +6,9 @@ from collections import Counter
 import can
 import pytest
 
+from emsd.cli.doctor import DEFAULT_DURATION_S
 from emsd.common.buses._lin import Outcome
-from emsd.tools.commissioning.doctor import Diagnosis, diagnose
-from emsd.tools.commissioning.doctor_text import doctor_text
+from emsd.tools.commissioning.doctor import Diagnosis, diagnose, doctor_text
 from emsd.tools.commissioning.survey import Survey
 from tests.rigs.harness import vehicle
 
@@ -50,7 +50,9 @@ def examined(frames, profile="bus-24v-no-sensor", toml="", each_step=None, steps
     for step in range(steps):
         for frame_id, (period, payload) in frames.items():
             if step % period == 0:
-                survey.hear_can(can.Message(arbitration_id=frame_id, data=payload), step * STEP_S)
+                survey.receive_can(
+                    can.Message(arbitration_id=frame_id, data=payload), step * STEP_S
+                )
         if each_step:
             each_step(survey, step)
         survey.step(step * STEP_S)
@@ -133,7 +135,7 @@ def test_a_brief_listen_does_not_condemn_a_slow_input():
 def test_a_pause_is_a_warning():
     def engine(survey, step):
         if not 50 < step < 100:
-            survey.hear_can(can.Message(arbitration_id=EEC1, data=IDLING), step * STEP_S)
+            survey.receive_can(can.Message(arbitration_id=EEC1, data=IDLING), step * STEP_S)
 
     found = examined(without(EEC1), each_step=engine)["engine_speed"]
     assert (found.status, found.cause) == ("warning", "dropouts")
@@ -143,7 +145,7 @@ def test_a_pause_is_a_warning():
 @pytest.mark.parametrize(("frames", "cause"), [({}, "wrong_bitrate"), (traffic(), "error_frames")])
 def test_error_frames(frames, cause):
     def error(survey, step):
-        survey.hear_can(can.Message(is_error_frame=True), step * STEP_S)
+        survey.error_frames += 1
 
     found = examined(frames, each_step=error)["can"]
     assert (found.status, found.cause) == ("problem", cause)
@@ -155,14 +157,29 @@ def test_error_frames(frames, cause):
         (traffic(14.2, 20), {}),
         (traffic(14.2, -20), {"battery_current": "current_reversed"}),
         (traffic(12.4, -10, rpm=0, power_mode=6), {}),
-        (traffic(12.4, 10, rpm=0, power_mode=6), {"battery_current": "current_reversed"}),
+        (traffic(10.2, -120, rpm=200, power_mode=9), {}),
+        (traffic(10.2, 120, rpm=200, power_mode=9), {"battery_current": "current_reversed"}),
         (traffic(13.8, 10, rpm=0, power_mode=6), {}),  # on a charger
         (traffic(12.4, -20), {}),  # more load than the generator gives
         (traffic(25, -20), {"supply_voltage": "wrong_system_voltage"}),
     ],
 )
 def test_the_currents_sign_on_a_12_v_profile(frames, expected):
-    assert causes(examined(frames, "monitor")) == expected
+    assert causes(examined(frames, "monitor", steps=round(DEFAULT_DURATION_S / STEP_S))) == expected
+
+
+def test_a_charge_with_the_engine_off_is_a_reversed_current_once_the_voltage_falls():
+    def examined_at(volts_per_step):
+        def electrical_frame(survey, step):
+            payload = electrical(12.6 + volts_per_step * step, 10)
+            survey.receive_can(can.Message(arbitration_id=VEP1, data=payload), step * STEP_S)
+
+        frames = traffic(rpm=0, power_mode=6)
+        del frames[VEP1]
+        return examined(frames, "monitor", each_step=electrical_frame, steps=3000)
+
+    assert causes(examined_at(-0.0002)) == {"battery_current": "current_reversed"}
+    assert "start the engine" in examined_at(0)["current_sign"].message
 
 
 @pytest.mark.parametrize(
@@ -187,8 +204,8 @@ def test_a_slow_adapter_an_open_probe_and_a_sensor_that_reads_low():
     def sensor(survey, step):
         voltage, current = round(26 / 0.005) + step % 2, round((20 + 1000) / 0.05)
         coarse = (voltage | step % 8 << 13 | current << 16).to_bytes(4, "little")
-        survey.hear_lin(0x20, coarse, step * STEP_S)
-        survey.hear_lin(0x11, bytes([60 - 35, 0xFF]), step * STEP_S)
+        survey.receive_lin(0x20, coarse, step * STEP_S)
+        survey.receive_lin(0x11, bytes([60 - 35, 0xFF]), step * STEP_S)
         survey.lin_outcomes[Outcome.GOOD] += 2
 
     assert causes(examined(traffic(), "bus-24v", each_step=sensor, steps=300)) == {

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from emsd.tools.commissioning import unit_findings
+from emsd.tools.commissioning import systemd_checks
 from emsd.tools.demo.processes import child
 from emsd.tools.simulator.live import Pty
 from tests.support import emsd
@@ -96,11 +96,11 @@ def test_the_state_directory_is_looked_at_and_left_as_it_is(doctor, tmp_path):
 
 def test_what_the_units_user_cannot_open_is_named(doctor, tmp_path, monkeypatch, write):
     me = pwd.getpwuid(os.getuid())
-    monkeypatch.setattr(unit_findings, "CONFIG_DIR", tmp_path)
-    monkeypatch.setattr(unit_findings, "STATE_DIR", tmp_path / "state")
-    monkeypatch.setattr(unit_findings, "USER", me.pw_name)
+    monkeypatch.setattr(systemd_checks, "CONFIG_DIR", tmp_path)
+    monkeypatch.setattr(systemd_checks, "STATE_DIR", tmp_path / "state")
+    monkeypatch.setattr(systemd_checks, "USER", me.pw_name)
     monkeypatch.setattr("grp.getgrnam", lambda _: SimpleNamespace(gr_gid=me.pw_gid))
-    monkeypatch.setattr(unit_findings, "HIDDEN", [tmp_path / "home"])
+    monkeypatch.setattr(systemd_checks, "HIDDEN", [tmp_path / "home"])
     assert doctor(VIRTUAL)["service"]["status"] == "ok"
     line = 'lin.ldf = "{}"'.format
     assert doctor(VIRTUAL, line(write("", "home/a.ldf")))["service"]["cause"] == "hidden_from_unit"

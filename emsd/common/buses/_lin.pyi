@@ -13,8 +13,8 @@ class Outcome(IntEnum):
     CORRUPT = ...
 
 def protected_id(frame_id: int) -> int: ...
-def interpret(slot: Slot, heard: bytes) -> tuple[Outcome, bytes]:
-    """What the master makes of the bytes heard during a slot."""
+def interpret(slot: Slot, received: bytes) -> tuple[Outcome, bytes]:
+    """A slot's outcome and data, from the bytes received during it."""
 
 class Master:
     def __init__(
@@ -37,12 +37,12 @@ class Master:
     ) -> None:
         """Switch to this table when the present slot ends, waking the bus first if it sleeps.
 
-        One that repeats begins midway between two ticks, if it is told of them.
+        One that repeats begins midway between two ticks, if their times are given.
         """
 
     def stop(self) -> None: ...
-    def take(self) -> list[tuple[int, bytes, float]]:
-        """Id, data and monotonic time of each good response since the last call."""
+    def take(self, until_s: float = ...) -> list[tuple[int, bytes, float]]:
+        """Id, data and monotonic time of each new good response. Later ones stay queued."""
 
     def outcomes(self) -> dict[Outcome, int]:
         """How the slots so far have ended."""

@@ -53,6 +53,11 @@ class CanDecoder(Decoder):
     def receive(self, frame: can.Message, time_s: float) -> bool:
         """Post the frame's samples. False if no input comes from it."""
 
+class CanMonitor(CanDecoder):
+    """Decodes nothing, and passes on every data frame: id, extended, data and time."""
+
+    def __init__(self, on_frame: Callable[[int, bool, bytes, float], None]) -> None: ...
+
 class LinDecoder(Decoder):
     def receive(self, frame_id: int, data: bytes, time_s: float) -> None: ...
 
@@ -61,7 +66,7 @@ class Link:
 
     error_frames: int
     bus_off: bool
-    heard_input: bool
+    received_input: bool
     """Whether the last `read` fed an input."""
     more_waiting: bool
 

@@ -21,7 +21,7 @@ _SET_BY_EMSD = ("interface", "channel", "bitrate", "can_filters", "ignore_config
 @dataclass(frozen=True)
 class CanWiring:
     inputs: list[CanInput]
-    request: RequestLayout | None  # None when listening only
+    request: RequestLayout | None  # None when listening only, or with another output
     status: StatusLayout
 
 
@@ -61,7 +61,7 @@ def wire_can(settings: Settings, report: Report) -> CanWiring:
                 inputs.append(map_can_input(name, mapping, reference, messages))
     if config.listen_only:
         return CanWiring(inputs, None, {})
-    request = _request_layout(settings, messages, report)
+    request = None if settings.enabled_outputs else _request_layout(settings, messages, report)
     return CanWiring(inputs, request, _status_layout(settings, messages, request, report))
 
 

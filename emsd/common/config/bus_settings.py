@@ -1,4 +1,4 @@
-"""The settings of CAN and LIN, and of where each input comes from."""
+"""The settings of CAN and LIN, of the generator's output, and of each input's source."""
 
 from typing import Annotated, Any, Literal
 
@@ -15,6 +15,12 @@ from emsd.common.config.section import (
     false_as_none,
     setting,
 )
+
+
+class OutputSection(Section):
+    """The base of each output's settings. With none enabled, the output is can.request."""
+
+    enabled: bool = setting(False, "Command the generator through this output.")
 
 
 class RequestFrame(Section):
@@ -61,13 +67,13 @@ class Lin(Section):
         None, "The table run once for each sample with the ignition off. Default: lin.schedule."
     )
     mode_signal: Text | None = setting(
-        None, 'The "Frame.Signal" that tells the sensor its mode (1 to 3), if it has one.'
+        None, 'The "Frame.Signal" that sets the sensor mode (1 to 3), if it has one.'
     )
     break_method: Annotated[Literal["baud", "ioctl"], AnyCase] = setting(
         "baud", "baud: send 0x00 at half speed. ioctl: have the driver hold the line low."
     )
     response_margin_s: float = setting(
-        0.02, "Wait this much beyond LIN's limit for an answer, for the driver's latency.", 0, 1
+        0.02, "Wait this much beyond LIN's limit for a response, for the driver's latency.", 0, 1
     )
 
 
@@ -90,7 +96,7 @@ class InputMapping(Section):
     counter: Names = setting(
         [], "A signal of the same frame that changes with each new measurement."
     )
-    source_address: int | None = setting(None, "CAN: believe only this J1939 sender.", 0, 253)
+    source_address: int | None = setting(None, "CAN: accept only this J1939 sender.", 0, 253)
     j1939: bool | None = setting(
         None, "CAN: match by PGN and honour J1939's reserved values. Default: as the DBC says."
     )

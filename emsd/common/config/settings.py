@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from emsd.common.config.battery_settings import Battery, Engine, Estimator, Sensor, Start
-from emsd.common.config.bus_settings import Can, InputMapping, Lin
+from emsd.common.config.bus_settings import Can, InputMapping, Lin, OutputSection
 from emsd.common.config.chemistry import CHEMISTRIES, Table, jones_rested_v
 from emsd.common.config.control_settings import (
     Charging,
@@ -82,6 +82,14 @@ class Settings(Section):
     @property
     def mapped_inputs(self) -> dict[str, InputMapping]:
         return {name: entry for name, entry in self.inputs.items() if entry and name in INPUTS}
+
+    @property
+    def output_sections(self) -> list[str]:
+        return [name for name, section in self if isinstance(section, OutputSection)]
+
+    @property
+    def enabled_outputs(self) -> list[str]:
+        return [name for name in self.output_sections if getattr(self, name).enabled]
 
     @property
     def recordings_directory(self) -> Path:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from math import nan
 from pathlib import Path
 
-from emsd._core import Core, SensorMode
+from emsd._core import Core
 from emsd.common.config.settings import Settings
 from emsd.common.mqtt.access import BrokerAccess
 from emsd.common.schema.fields import Value
@@ -16,6 +16,7 @@ from emsd.daemon.telemetry.link import Link
 from emsd.daemon.telemetry.spool import Spool
 from emsd.daemon.telemetry.state import state_json
 from emsd.daemon.telemetry.trips import Trips
+from emsd.daemon.timing import is_parked
 
 SPOOL_FOLDER = "spool"
 # An older state would look live to a dashboard.
@@ -45,7 +46,8 @@ class Publisher:
         self._state, self._state_sent = (outputs, unix_s), self._link.online
         if self._state_sent:
             self._link.send_state(state_json(outputs, unix_s))
-        if _is_parked(outputs) and self._core.period_s != self._standby_period_s:  # by a reload
+        # A reload may have changed the period.
+        if is_parked(outputs["sensor_mode"]) and self._core.period_s != self._standby_period_s:
             self._announce(self._core.period_s)
             self._repeat_for_discovery()
 
@@ -75,14 +77,15 @@ class Publisher:
         if self._state and not self._state_sent:
             outputs = self._state[0]
             # In stand-by it is the newest there will be for a long time.
-            if _is_parked(outputs) or time.monotonic() - outputs["time_s"] < STATE_LIFETIME_S:
+            age_s = time.monotonic() - outputs["time_s"]
+            if is_parked(outputs["sensor_mode"]) or age_s < STATE_LIFETIME_S:
                 self._state_sent = True
                 self._link.send_state(state_json(*self._state))
         self._repeat_for_discovery()
 
     def _repeat_for_discovery(self) -> None:
         def repeat() -> None:
-            if self._state and _is_parked(self._state[0]):
+            if self._state and is_parked(self._state[0]["sensor_mode"]):
                 self._link.send_state(state_json(*self._state))
 
         if self._config.home_assistant:
@@ -92,7 +95,3 @@ class Publisher:
         """The disk first: the power may be about to go."""
         self.trips.end("shutdown")
         self._spool.save()
-
-
-def _is_parked(outputs: Mapping[str, float]) -> bool:
-    return outputs["sensor_mode"] == SensorMode.STANDBY

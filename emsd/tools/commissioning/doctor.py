@@ -1,5 +1,6 @@
-"""The whole examination of a vehicle and its gateway."""
+"""The doctor: it runs every check of a vehicle and its gateway, and prints the result."""
 
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,22 +8,24 @@ from pathlib import Path
 from emsd.common.errors import UserError
 from emsd.common.vehicle import Vehicle
 from emsd.daemon.status_address import config_path
-from emsd.tools.commissioning.broker_finding import broker_finding
-from emsd.tools.commissioning.bus_findings import (
+from emsd.tools.commissioning.bus_checks import (
     address_finding,
     can_finding,
     failure_finding,
     lin_finding,
 )
-from emsd.tools.commissioning.file_findings import recorder_findings, state_finding
-from emsd.tools.commissioning.findings import Finding, warning
-from emsd.tools.commissioning.input_findings import InputReport, input_reports
+from emsd.tools.commissioning.findings import Finding, Grade, in_hex, warning
+from emsd.tools.commissioning.input_checks import InputReport, input_reports, vehicle_findings
 from emsd.tools.commissioning.listening import listen
-from emsd.tools.commissioning.plausibility import vehicle_findings
-from emsd.tools.commissioning.ports import obstacles, same_port
+from emsd.tools.commissioning.port_checks import port_problems, same_port
+from emsd.tools.commissioning.service_checks import broker_finding, recorder_findings, state_finding
 from emsd.tools.commissioning.status_client import Status, ask_by_config, ask_unit
 from emsd.tools.commissioning.survey import Survey
-from emsd.tools.commissioning.unit_findings import unit_findings
+from emsd.tools.commissioning.systemd_checks import unit_findings
+from emsd.tools.commissioning.terminal import wrapped
+
+_MARKS: dict[Grade, str] = {"ok": "ok", "warning": "warning", "problem": "PROBLEM"}
+_ROW = "{:<20}{:<9}{:>9} {:>9} {:<5}{}"
 
 
 @dataclass(frozen=True)
@@ -43,12 +46,12 @@ def _daemons(config_name: str) -> list[Status]:
 
 
 def diagnose(
-    survey: Survey, unheard: dict[str, Finding], daemon_sends: bool = False
+    survey: Survey, unopened: dict[str, Finding], daemon_sends: bool = False
 ) -> tuple[list[InputReport], list[Finding]]:
-    """`unheard` has the buses that could not be listened to."""
-    buses = {"can": unheard.get("can") or can_finding(survey)}
+    """`unopened` has the buses that could not be opened, or failed."""
+    buses = {"can": unopened.get("can") or can_finding(survey)}
     if survey.vehicle.lin:
-        buses["lin"] = unheard.get("lin") or lin_finding(survey)
+        buses["lin"] = unopened.get("lin") or lin_finding(survey)
     address = address_finding(survey, daemon_sends) if survey.frames else None
     checks = [*buses.values(), *([address] if address else []), *vehicle_findings(survey)]
     return input_reports(survey, buses), checks
@@ -57,15 +60,15 @@ def diagnose(
 def examine(vehicle: Vehicle, config_name: str, duration_s: float) -> Diagnosis:
     settings, config = vehicle.settings, config_path(config_name)
     daemons = _daemons(config_name)
-    unheard = obstacles(settings, bool(vehicle.lin), daemons)
+    unopened = port_problems(settings, bool(vehicle.lin), daemons)
     survey = Survey(vehicle)
-    for bus, why in listen(survey, {"can", "lin"} - unheard.keys(), duration_s).items():
-        unheard[bus] = failure_finding(bus, why, settings.can)
+    for bus, why in listen(survey, {"can", "lin"} - unopened.keys(), duration_s).items():
+        unopened[bus] = failure_finding(bus, why, settings.can)
     daemon_sends = any(
         same_port(one["daemon"]["can_channel"], settings.can.channel) and one["mode"] != "monitor"
         for one in daemons
     )
-    inputs, checks = diagnose(survey, unheard, daemon_sends)
+    inputs, checks = diagnose(survey, unopened, daemon_sends)
     checks += [
         broker_finding(vehicle.broker),
         state_finding(settings, any(one["daemon"]["config"] == config for one in daemons)),
@@ -75,3 +78,38 @@ def examine(vehicle: Vehicle, config_name: str, duration_s: float) -> Diagnosis:
     ]
     grades = {one.status for one in inputs} | {one.status for one in checks}
     return Diagnosis("problem" not in grades, round(survey.duration_s, 2), inputs, checks)
+
+
+def _row(one: InputReport) -> str:
+    sender = "" if one.source_address is None else f" {in_hex([one.source_address])}"
+    return _ROW.format(
+        one.input,
+        one.bus.upper() + sender,
+        "-" if one.rate_hz is None else f"{one.rate_hz:.1f} Hz",
+        "-" if one.value is None else f"{one.value:.5g}",
+        "" if one.value is None else one.unit,
+        one.cause or "ok",
+    )
+
+
+def _count(grades: list[Grade], grade: Grade) -> str:
+    number = grades.count(grade)
+    return f"{number or 'no'} {grade}{'s' * (number != 1)}"
+
+
+def doctor_text(diagnosis: Diagnosis) -> str:
+    lines = [_ROW.format("input", "from", "rate", "value", "", "verdict")]
+    lines += [*map(_row, diagnosis.inputs), ""]
+    shown = {check.message for check in diagnosis.checks}
+    alike: dict[tuple[Grade, str], list[str]] = defaultdict(list)
+    for one in diagnosis.inputs:
+        if one.status != "ok" and one.message not in shown:
+            alike[one.status, one.message].append(one.input)
+    findings = [(check.status, check.subject, check.message) for check in diagnosis.checks]
+    findings += [(grade, ", ".join(names), text) for (grade, text), names in alike.items()]
+    # The worst come last, where a terminal stops scrolling.
+    for grade, subject, text in sorted(findings, key=lambda one: [*_MARKS].index(one[0])):
+        lines += wrapped(f"{subject}: {text}", f"{_MARKS[grade]:<9}")
+    grades = [grade for grade, _, _ in findings]
+    tally = f"{_count(grades, 'problem')} to fix, {_count(grades, 'warning')}"
+    return "\n".join([*lines, "", f"Listened for {diagnosis.duration_s:.1f} s: {tally}."])

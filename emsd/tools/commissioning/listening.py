@@ -1,125 +1,95 @@
-"""Feeding a survey from the buses. Nothing here can send a CAN frame."""
+"""Feeding a survey through the daemon's own drivers. Nothing here can send a CAN frame."""
 
-import os
-import termios
+import asyncio
 import time
-from collections import Counter, deque
 from collections.abc import Collection
-from contextlib import ExitStack, suppress
-from threading import Event, Thread
+from contextlib import suppress
 
 import can
-import serial
 
 from emsd._core import SensorMode
-from emsd.common.buses._lin import Master
-from emsd.common.buses.lin_schedule import LinPlan
-from emsd.common.config.bus_settings import Can, Lin
+from emsd.common.buses._wire import CanMonitor
+from emsd.common.config.bus_settings import Can
 from emsd.common.config.secrets import without_options
 from emsd.common.errors import reason
-from emsd.daemon.can_port import bus_arguments
-from emsd.tools.commissioning.slcan_lines import read_in_chunks
+from emsd.daemon.bus import Bus, ignore
+from emsd.daemon.can_port import POLL_PERIOD_S, CanPort
+from emsd.daemon.lin_port import LinPort
 from emsd.tools.commissioning.survey import Survey
 
-STEP_S = 0.01
-IDLE_S = 0.002
 MAX_OPEN_S = 10.0
 MAX_CLOSE_S = 3.0
-MAX_WAITING_FRAMES = 10_000
 
 
-class _CanReader:
-    """On a thread that may be left behind, because a driver may hang in any call."""
+def _listen_only(config: Can) -> Can:
+    """The port then refuses to send. An slcan adapter does not even acknowledge."""
+    options = config.options | ({"listen_only": True} if config.interface == "slcan" else {})
+    return config.model_copy(update={"listen_only": True, "options": options})
 
-    def __init__(self, config: Can) -> None:
-        self.failure: str | None = None
-        self._config = config
-        self._frames: deque[tuple[can.Message, float]] = deque(maxlen=MAX_WAITING_FRAMES)
-        self._opened, self._stopping = Event(), Event()
-        self._thread = Thread(target=self._run, name="can", daemon=True)
-        self._thread.start()
-        if not self._opened.wait(MAX_OPEN_S):
-            self.failure = f"it has not opened in {MAX_OPEN_S:g} s"
 
-    def feed(self, survey: Survey) -> None:
-        for _ in range(len(self._frames)):
-            survey.hear_can(*self._frames.popleft())
+class _Listener:
+    def __init__(self, survey: Survey, names: Collection[str]) -> None:
+        self.failures: dict[str, str] = {}
+        self._survey = survey
+        settings, lin = survey.vehicle.settings, survey.vehicle.lin
+        self._can = CanPort(_listen_only(settings.can), [], CanMonitor(self._on_can), ignore)
+        self._lin = lin and LinPort(settings.lin, lin.plan, survey.receive_lin, ignore)
+        buses = {"can": self._can, "lin": self._lin}
+        self._buses = {name: bus for name, bus in buses.items() if bus and name in names}
+        self._tasks: list[asyncio.Task[None]] = []
 
-    def close(self) -> None:
-        self._stopping.set()
-        self._thread.join(MAX_CLOSE_S)
-
-    def _run(self) -> None:
-        arguments = bus_arguments(self._config, [])
-        if self._config.interface == "slcan":
-            arguments["listen_only"] = True
+    async def run(self, duration_s: float) -> None:
         try:
-            with can.Bus(**arguments) as bus:
-                read_in_chunks(bus)
-                self._opened.set()
-                while not self._stopping.is_set():
-                    self._read(bus)
-        except Exception as error:  # each interface's driver has exceptions of its own
-            if not self._stopping.is_set():
-                self.failure = without_options(reason(error), self._config.options)
-        self._opened.set()
+            for name, bus in self._buses.items():
+                await self._open(name, bus)
+            while self._survey.duration_s < duration_s and self._buses.keys() - self.failures:
+                await asyncio.sleep(POLL_PERIOD_S)
+                self._step(time.monotonic())
+        finally:
+            for task in self._tasks:
+                task.cancel()
+            if self._tasks:
+                await asyncio.wait(self._tasks, timeout=MAX_CLOSE_S)
 
-    def _read(self, bus: can.BusABC) -> None:
-        with suppress(ValueError, IndexError):  # a garbled line from a serial adapter
-            frame = bus.recv(timeout=0)
-            if frame is None:
-                time.sleep(IDLE_S)
-            else:
-                self._frames.append((frame, time.monotonic()))
+    async def _open(self, name: str, bus: Bus) -> None:
+        settled = asyncio.Event()
 
+        async def serve() -> None:
+            self._fail(name, await bus.serve(settled.set))
+            settled.set()
 
-class _LinPoller:
-    """Runs the table of a running engine, whose rates are the ones that control depends on."""
+        # Control depends on the rates with the engine running, so those are the ones to test.
+        bus.set_sensor_mode(SensorMode.ENGINE_ON, 0, 0)
+        self._tasks.append(asyncio.create_task(serve()))
+        try:
+            await asyncio.wait_for(settled.wait(), MAX_OPEN_S)
+        except TimeoutError:
+            self.failures[name] = f"it has not opened in {MAX_OPEN_S:g} s"
 
-    def __init__(self, config: Lin, plan: LinPlan) -> None:
-        self.failure: str | None = None
-        self._port = serial.Serial(config.port, plan.baud, exclusive=True)
-        with suppress(ValueError):
-            self._port.set_low_latency_mode(True)
-        by_baud, margin_s = config.break_method == "baud", config.response_margin_s
-        self._master = Master(self._port.fileno(), plan.baud, by_baud, margin_s, plan.wake_up_s)
-        self._master.start(plan.tables[SensorMode.ENGINE_ON], repeat=True, then_sleep=False)
-        self._thread = Thread(target=self._run, name="lin", daemon=True)
-        self._thread.start()
+    def _step(self, now_s: float) -> None:
+        for name, bus in self._buses.items():
+            try:
+                bus.poll(now_s)
+            except Exception as error:  # each interface's driver has exceptions of its own
+                self._fail(name, error)
+            bus.check_health(now_s)
+        self._survey.error_frames = self._can.error_frames
+        if self._lin:
+            self._survey.lin_outcomes = self._lin.outcomes.copy()
+        self._survey.step(now_s)
 
-    def feed(self, survey: Survey) -> None:
-        for frame in self._master.take():
-            survey.hear_lin(*frame)
-        survey.lin_outcomes = Counter(self._master.outcomes())
+    def _on_can(self, frame_id: int, extended: bool, data: bytes, time_s: float) -> None:
+        frame = can.Message(arbitration_id=frame_id, is_extended_id=extended, data=data)
+        self._survey.receive_can(frame, time_s)
 
-    def close(self) -> None:
-        self._master.stop()
-        self._thread.join(MAX_CLOSE_S)
-        if not self._thread.is_alive():  # the port must outlive the thread
-            self._port.close()
-
-    def _run(self) -> None:
-        if errno := self._master.run():
-            self.failure = os.strerror(errno)
+    def _fail(self, name: str, error: BaseException) -> None:
+        options = self._survey.vehicle.settings.can.options
+        self.failures[name] = without_options(reason(error), options)
 
 
 def listen(survey: Survey, buses: Collection[str], duration_s: float) -> dict[str, str]:
-    """Until the time is up, or Ctrl-C. Returns why each bus that failed did."""
-    vehicle, failures = survey.vehicle, {}
-    links: dict[str, _CanReader | _LinPoller] = {}
-    with ExitStack() as stack, suppress(KeyboardInterrupt):
-        if "can" in buses:
-            links["can"] = _CanReader(vehicle.settings.can)
-            stack.callback(links["can"].close)
-        if "lin" in buses and vehicle.lin:
-            try:
-                links["lin"] = _LinPoller(vehicle.settings.lin, vehicle.lin.plan)
-                stack.callback(links["lin"].close)
-            except (OSError, ValueError, termios.error) as error:
-                failures["lin"] = reason(error)
-        while survey.duration_s < duration_s and any(not one.failure for one in links.values()):
-            time.sleep(STEP_S)
-            for link in links.values():
-                link.feed(survey)
-            survey.step(time.monotonic())
-    return failures | {bus: link.failure for bus, link in links.items() if link.failure}
+    """Until the time is up, or Ctrl-C. Returns the cause for each bus that failed."""
+    listener = _Listener(survey, buses)
+    with suppress(KeyboardInterrupt):
+        asyncio.run(listener.run(duration_s))
+    return listener.failures

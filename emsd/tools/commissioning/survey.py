@@ -1,26 +1,90 @@
-"""All that was heard on the buses. It has no I/O and no clock."""
+"""Everything that was received on the buses. It has no I/O and no clock."""
 
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
+from math import inf, isnan, nan
 
 import can
 
-from emsd._core import PLAUSIBLE_V_PER_CELL, RUNNING
+from emsd import _core
 from emsd.common.buses._lin import Outcome
-from emsd.common.buses.can_inputs import SOURCE_ADDRESS_MASK, CanReceiver, pgn_mask
-from emsd.common.buses.lin_inputs import LinReceiver
+from emsd.common.buses.can_inputs import SOURCE_ADDRESS_MASK, CanInput, CanReceiver, pgn_mask
+from emsd.common.buses.lin_inputs import LinInput, LinReceiver
 from emsd.common.schema.faults import active_faults
 from emsd.common.vehicle import Vehicle
-from emsd.tools.commissioning.stream import Stream
 
+J1939_HIGHEST_TOP_BYTE = 0xFA
 # These bound the memory that a bus full of ever new identifiers can take.
 MAX_IDS = 4096
 MAX_SENDERS = 32
-# Under the first, a battery is on no charger. Over the second, it gives no current.
-RESTING_V_PER_CELL = 2.13
-CHARGING_V_PER_CELL = 2.3
-CLEAR_C_RATE = 0.02
+
+
+def _is_reserved(raw: float, j1939_bits: int) -> bool:
+    if j1939_bits >= 8:
+        return int(raw) >> j1939_bits - 8 > J1939_HIGHEST_TOP_BYTE
+    return j1939_bits >= 2 and raw >= (1 << j1939_bits) - 2
+
+
+class Stream:
+    """One signal from one sender: how often it came, and which samples were valid.
+
+    It has its own core: in a shared one, a sender with a valid value would hide the others.
+    """
+
+    def __init__(self, item: CanInput | LinInput, sender: int | None, core: _core.Core) -> None:
+        self.binding = item.binding
+        self.sender = sender
+        self.valid_count = 0
+        self.refusals: Counter[str] = Counter()
+        self.refused_raw = nan
+        self.value, self.lowest, self.highest = nan, inf, -inf
+        self.first_s = self.last_s = nan  # of the valid samples
+        self.longest_gap_s = 0.0
+        self._fields = item.fields
+        self._core = core
+        self._count: float | None = None
+
+    @property
+    def rate_hz(self) -> float:
+        span_s = self.last_s - self.first_s
+        return (self.valid_count - 1) / span_s if span_s > 0 else nan
+
+    def add(self, data: bytes | bytearray, time_s: float) -> None:
+        """Call once the core has been given this frame."""
+        binding = self.binding
+        raws = ((name, field.read(data)) for name, field in self._fields.items())
+        signals = {name: raw for name, raw in raws if raw is not None}
+        value = self._core.input_value(_core.Input[binding.input_name.upper()])
+        count = signals.get(binding.counter or "")
+        repeated, self._count = count is not None and count == self._count, count
+        if binding.signal not in signals:
+            self.refusals["signal_absent"] += 1
+        elif repeated:
+            self.refusals["counter_stuck"] += 1
+        elif isnan(value):
+            self.refused_raw = signals[binding.signal]
+            self.refusals[self._why_invalid(signals)] += 1
+        else:
+            self._take(value, time_s)
+
+    def _why_invalid(self, signals: Mapping[str, float]) -> str:
+        binding, raw = self.binding, self.refused_raw
+        if any(signals.get(flag, 1) for flag in binding.flags):
+            return "flagged_invalid"
+        if isnan(raw) or _is_reserved(raw, int(binding.source["j1939_bits"])):
+            return "not_available"
+        return "out_of_range" if binding.values is None else "unlisted_value"
+
+    def _take(self, value: float, time_s: float) -> None:
+        if self.valid_count:
+            self.longest_gap_s = max(self.longest_gap_s, time_s - self.last_s)
+        else:
+            self.first_s = time_s
+        self.valid_count += 1
+        self.value, self.last_s = value, time_s
+        self.lowest, self.highest = min(self.lowest, value), max(self.highest, value)
 
 
 class Survey:
@@ -34,7 +98,6 @@ class Survey:
         self.streams: dict[str, list[Stream]] = defaultdict(list)
         self.near_ids: dict[str, set[int]] = defaultdict(set)  # the right PGN, and no match
         self.faults: set[str] = set()
-        self.wrong_sign_s = self.right_sign_s = 0.0
 
         self._listener = replace(vehicle, pwm=None)
         self.core = self._listener.new_core()
@@ -55,48 +118,27 @@ class Survey:
     def duration_s(self) -> float:
         return 0 if self.start_s is None else self.end_s - self.start_s
 
-    def hear_can(self, frame: can.Message, time_s: float) -> None:
-        if frame.is_error_frame:
-            self.error_frames += 1
-            return
+    def receive_can(self, frame: can.Message, time_s: float) -> None:
         self.frames += 1
-        if frame.is_remote_frame:
-            return
         if len(self.ids) < MAX_IDS:
             self.ids.add((frame.arbitration_id, frame.is_extended_id))
         self._can.receive(frame, time_s)
         for receiver, stream in self._matching(frame.arbitration_id, frame.is_extended_id):
             receiver.receive(frame, time_s)
-            stream.note(frame.data, time_s)
+            stream.add(frame.data, time_s)
 
-    def hear_lin(self, frame_id: int, data: bytes, time_s: float) -> None:
+    def receive_lin(self, frame_id: int, data: bytes, time_s: float) -> None:
         self._lin.receive(frame_id, data, time_s)
         for receiver, stream in self._lin_probes.get(frame_id, ()):
             receiver.receive(frame_id, data, time_s)
-            stream.note(data, time_s)
+            stream.add(data, time_s)
 
     def step(self, time_s: float) -> None:
         if self.start_s is None:
-            self.start_s = self.end_s = time_s
+            self.start_s = time_s
         self.core.step(time_s)
         self.faults.update(active_faults(self.core.faults))
-        self._weigh_sign(time_s - self.end_s)
         self.end_s = time_s
-
-    def _weigh_sign(self, span_s: float) -> None:
-        """The core wants a crank or half a minute as proof. A suspicion needs less."""
-        outputs, battery = self.core.outputs(), self.vehicle.settings.battery
-        cell_v = outputs["voltage_v"] / battery.cells
-        c_rate = outputs["current_a"] / battery.capacity_ah
-        stopped = outputs["engine_rpm"] == 0 or outputs["power_mode"] < RUNNING
-        if not PLAUSIBLE_V_PER_CELL[0] <= cell_v <= PLAUSIBLE_V_PER_CELL[1]:
-            return
-        if stopped and cell_v < RESTING_V_PER_CELL:
-            c_rate = -c_rate
-        elif stopped or cell_v < CHARGING_V_PER_CELL:
-            return
-        self.right_sign_s += span_s * (c_rate > CLEAR_C_RATE)
-        self.wrong_sign_s += span_s * (c_rate < -CLEAR_C_RATE)
 
     def _find_matching(self, frame_id: int, extended: bool) -> list[tuple[CanReceiver, Stream]]:
         found = []

@@ -1,18 +1,29 @@
-"""What a survey says of each input: whether it came, and if not, the likely cause."""
+"""The doctor's checks of each input: whether it came, whether it is plausible, and if not, why."""
 
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf, isfinite
 
-from emsd._core import IGNITION_ON
+from emsd._core import IGNITION_ON, PLAUSIBLE_V_PER_CELL, RUNNING
 from emsd.common.buses.can_inputs import SOURCE_ADDRESS_MASK
+from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.inputs import INPUTS
 from emsd.tools.commissioning.findings import Finding, Grade, fine, in_hex, problem, warning
-from emsd.tools.commissioning.plausibility import implausibility
-from emsd.tools.commissioning.stream import Stream
-from emsd.tools.commissioning.survey import Survey
+from emsd.tools.commissioning.survey import Stream, Survey
 
+PLAUSIBLE_TEMP_C = (-30, 75)
+# The core's own checks of the sensors.
+_INPUT_FAULTS = {
+    "battery_voltage": ("voltage_frozen", "voltages_disagree"),
+    "supply_voltage": ("voltages_disagree",),
+    "battery_current": ("current_reversed", "current_frozen"),
+    "battery_temperature": ("temperature_implausible",),
+}
+_VEHICLE_FAULTS = ("over_voltage", "under_voltage", "over_temperature", "no_charge")
+_SIGN_NOT_PROVEN = (
+    "No reversed current was found. To be sure, start the engine while the doctor listens."
+)
 MAX_INVALID_SHARE = 0.1
 _OR_DROP = "Map another signal under [inputs], or set the input to false there."
 _REFUSALS = {
@@ -25,6 +36,62 @@ _REFUSALS = {
     "out_of_range": "Raw {raw:g} makes {value:g}{unit}, which is not valid ({low:.4g} to "
     "{high:.4g}). Check the signal, its unit, scale and offset, and the sensor.",
 }
+
+
+def _fault_text(fault: str) -> str:
+    return f"{FAULTS[fault].meaning} {FAULTS[fault].check}"
+
+
+def _voltage(name: str, volts: float, cells: int) -> Finding | None:
+    low, high = PLAUSIBLE_V_PER_CELL
+    if low <= volts / cells <= high:
+        return None
+    reading = f"{volts:.1f} V does not suit the config's {2 * cells} V battery."
+    for other in (6, 12):
+        if low <= volts / other <= high:
+            fix = f"This looks like a {2 * other} V vehicle: extend a profile for that."
+            return problem(name, "wrong_system_voltage", f"{reading} {fix}")
+    return problem(name, "implausible", f"{reading} Check the signal, its unit and its scale.")
+
+
+def _temperature(name: str, temp_c: float) -> Finding | None:
+    if PLAUSIBLE_TEMP_C[0] <= temp_c <= PLAUSIBLE_TEMP_C[1]:
+        return None
+    message = f"{temp_c:g} °C is what an open or shorted probe reads. Check it with a thermometer."
+    return warning(name, "implausible", message)
+
+
+def _power_mode(name: str, stream: Stream, survey: Survey) -> Finding | None:
+    running_rpm = survey.vehicle.settings.engine.running_rpm
+    speeds = [one.lowest for one in survey.streams["engine_speed"] if one.valid_count]
+    if stream.highest < RUNNING and min(speeds, default=0) >= running_rpm:
+        return problem(
+            name,
+            "never_running",
+            f"The engine runs and this is {stream.value:g}, but emsd regulates only at {RUNNING}. "
+            "Translate the codes with values, or set the input to false.",
+        )
+    return None
+
+
+def implausibility(name: str, stream: Stream, survey: Survey) -> Finding | None:
+    found = None
+    if name in ("battery_voltage", "supply_voltage"):  # the highest, because a crank dips
+        found = _voltage(name, stream.highest, survey.vehicle.settings.battery.cells)
+    elif name == "battery_temperature":
+        found = _temperature(name, stream.value)
+    elif name == "power_mode":
+        found = _power_mode(name, stream, survey)
+    faults = (fault for fault in _INPUT_FAULTS.get(name, ()) if fault in survey.faults)
+    return found or next((problem(name, fault, _fault_text(fault)) for fault in faults), None)
+
+
+def vehicle_findings(survey: Survey) -> list[Finding]:
+    found = [warning("vehicle", f, _fault_text(f)) for f in _VEHICLE_FAULTS if f in survey.faults]
+    has_current = any(stream.valid_count for stream in survey.streams["battery_current"])
+    if has_current and "current_reversed" not in survey.faults:
+        found.append(fine("current_sign", _SIGN_NOT_PROVEN))
+    return found
 
 
 @dataclass(frozen=True)

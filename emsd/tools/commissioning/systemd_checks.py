@@ -1,4 +1,4 @@
-"""What the engineer can open under sudo, the systemd unit's user may not."""
+"""The doctor's checks of what the systemd unit's user may open, which is less than root may."""
 
 import grp
 import os
@@ -12,7 +12,7 @@ from emsd.common.config.load import load_settings
 from emsd.common.config.problems import Report
 from emsd.common.config.settings import Settings
 from emsd.tools.commissioning.findings import Finding, fine, problem, warning
-from emsd.tools.commissioning.ports import serial_path
+from emsd.tools.commissioning.port_checks import serial_path
 
 # As in deploy/emsd.service.
 CONFIG_DIR = Path("/etc/emsd")
@@ -42,7 +42,7 @@ def _permits(path: Path, wanted: int, uid: int, gids: list[int]) -> bool:
     return details.st_mode >> shift & wanted == wanted
 
 
-def _is_closed(path: Path, wanted: int, uid: int, gids: list[int]) -> bool:
+def _is_denied(path: Path, wanted: int, uid: int, gids: list[int]) -> bool:
     steps = [*((folder, os.X_OK) for folder in path.parents), (path, wanted)]
     with suppress(OSError):
         return not all(_permits(one, mode, uid, gids) for one, mode in steps)
@@ -56,7 +56,7 @@ def _directories(settings: Settings, uid: int, gids: list[int]) -> Iterator[Find
         inside = path.is_relative_to(STATE_DIR)
         # systemd hands over all that is in the state directory, unless the top is the user's.
         handed_over = inside and not (STATE_DIR.exists() and STATE_DIR.stat().st_uid == uid)
-        if not handed_over and _is_closed(path, os.W_OK, uid, gids):
+        if not handed_over and _is_denied(path, os.W_OK, uid, gids):
             message = f"The unit's user may not write in {path}. Run chown -R {USER}: on it."
             yield problem("service", "no_permission", message)
         elif not inside:
@@ -80,7 +80,7 @@ def unit_findings(config: Path) -> list[Finding]:
         if any(map(path.is_relative_to, HIDDEN)):
             message = f"The unit cannot see {label}, in a home or temporary folder. Move it."
             found.append(problem("service", "hidden_from_unit", message))
-        elif _is_closed(path, wanted, user.pw_uid, gids):
+        elif _is_denied(path, wanted, user.pw_uid, gids):
             message = (
                 f"The unit's user may not open {label}, or a folder above it. Let the group "
                 f"{USER} read a file, and give a port to {PORT_GROUP}."

@@ -1,21 +1,54 @@
-"""The directories and files that the daemon will need. Nothing is created, locked or changed."""
+"""The doctor's checks of the broker and the directories. Nothing is published or changed."""
 
+import asyncio
 import os
 import shutil
 from contextlib import suppress
 from pathlib import Path
 
+import aiomqtt
+
 from emsd.common.config.settings import Settings
 from emsd.common.errors import reason
+from emsd.common.mqtt.access import BrokerAccess
+from emsd.common.mqtt.client import FAILURES, Client
 from emsd.common.storage.folder import CURRENT
 from emsd.common.storage.format import MAX_JSON_BYTES, UnreadableError, decode
 from emsd.common.storage.identity import BATTERY_KEYS, changed_keys, values
 from emsd.common.textfile import read_bytes
 from emsd.tools.commissioning.findings import Finding, fine, problem, warning
-from emsd.tools.commissioning.ports import holder
+from emsd.tools.commissioning.port_checks import holder
 
 MB = 1_000_000
 MIN_FREE_MB = 1
+
+
+async def _login_failure(access: BrokerAccess) -> Exception | None:
+    """With an identifier of its own and no will, so that a running daemon is not disturbed."""
+    client = Client(access, f"{access.client_id}-doctor-{os.getpid()}")
+    try:
+        async with client:
+            return None
+    except FAILURES as error:
+        client.abandon()
+        return error
+
+
+def broker_finding(access: BrokerAccess | None) -> Finding:
+    if access is None:
+        return fine("broker", "Not used: mqtt.enabled is false.")
+    place, error = f"{access.host}:{access.port}", asyncio.run(_login_failure(access))
+    if error is None:
+        return fine("broker", f"{place} accepts the login. Topics: emsd/{access.vehicle_id}/#")
+    cause, fix = (
+        "broker_unreachable",
+        "mqtt.host, mqtt.port and mqtt.tls, or set mqtt.enabled = false",
+    )
+    if isinstance(error, aiomqtt.MqttCodeError):
+        cause, fix = "broker_refused", "mqtt.username and mqtt.password_file"
+    elif "[SSL" in str(error):
+        cause, fix = "broker_tls", "mqtt.ca_file, mqtt.host, mqtt.port and the gateway's clock"
+    return problem("broker", cause, f"{place}: {reason(error)}. Check {fix}.")
 
 
 def _nearest_existing(path: Path) -> Path:

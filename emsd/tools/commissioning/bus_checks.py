@@ -1,4 +1,4 @@
-"""What a survey says of each bus as a whole."""
+"""The doctor's checks of each bus as a whole."""
 
 from pathlib import Path
 
@@ -9,8 +9,8 @@ from emsd.common.buses._lin import Outcome
 from emsd.common.buses.can_inputs import SOURCE_ADDRESS_MASK
 from emsd.common.buses.dbc import load_dbc
 from emsd.common.config.bus_settings import Can
-from emsd.daemon.conditions import MAX_ERROR_FRAMES_PER_S
-from emsd.daemon.lin_port import MAX_SPOILT_SHARE
+from emsd.daemon.can_port import MAX_ERROR_FRAMES_PER_S
+from emsd.daemon.lin_port import MAX_BAD_SLOT_SHARE
 from emsd.tools.commissioning.findings import Finding, fine, in_hex, problem, warning
 from emsd.tools.commissioning.survey import Survey
 
@@ -71,8 +71,8 @@ def can_finding(survey: Survey) -> Finding:
         many = survey.error_frames > MAX_ERROR_FRAMES_PER_S * survey.duration_s
         return (problem if many else warning)("can", "error_frames", f"{errors}. Check {wiring}.")
     senders = {frame_id & SOURCE_ADDRESS_MASK for frame_id, extended in survey.ids if extended}
-    heard = f"{config.channel}: {survey.frames} frames with {len(survey.ids)} identifiers"
-    return fine("can", f"{heard}, from {in_hex(senders)}." if senders else f"{heard}.")
+    summary = f"{config.channel}: {survey.frames} frames with {len(survey.ids)} identifiers"
+    return fine("can", f"{summary}, from {in_hex(senders)}." if senders else f"{summary}.")
 
 
 def _own_messages(config: Can) -> list[Message]:
@@ -99,7 +99,7 @@ def address_finding(survey: Survey, daemon_sends: bool) -> Finding | None:
             f"Another node, or another emsd, sends 0x{clashes[0]:X}, and so uses {ours}. emsd does "
             "not claim its address. Give its frames free identifiers in a DBC of your own.",
         )
-    return fine("address", f"No other node was heard to use {ours}.") if own else None
+    return fine("address", f"No other node was seen to use {ours}.") if own else None
 
 
 def lin_finding(survey: Survey) -> Finding:
@@ -108,7 +108,7 @@ def lin_finding(survey: Survey) -> Finding:
     port, total = survey.vehicle.settings.lin.port, outcomes.total()
     if not total:
         return problem("lin", "too_brief", f"No slot ended on {port}. Give a longer --duration.")
-    if total - outcomes[Outcome.GOOD] > MAX_SPOILT_SHARE * total:
+    if total - outcomes[Outcome.GOOD] > MAX_BAD_SLOT_SHARE * total:
         worst = max(_LIN_CAUSES, key=outcomes.__getitem__)
         cause, text = _LIN_CAUSES[worst]
         return problem("lin", cause, f"{outcomes[worst]} of {total} slots on {port} {text}")

@@ -1,4 +1,4 @@
-"""Whether a port may be opened. Opening one that a daemon holds would take its bytes away."""
+"""The doctor's checks before it opens a port. Opening one that is in use would take its bytes."""
 
 import grp
 import os
@@ -54,7 +54,7 @@ def _group_name(gid: int) -> str:
     return str(gid)
 
 
-def _serial_obstacle(bus: str, key: str, path: str) -> Finding | None:
+def _serial_problem(bus: str, key: str, path: str) -> Finding | None:
     try:
         details = Path(path).stat()
     except OSError as error:
@@ -71,7 +71,7 @@ def _serial_obstacle(bus: str, key: str, path: str) -> Finding | None:
     return None
 
 
-def _device_obstacle(config: Can) -> Finding | None:
+def _device_problem(config: Can) -> Finding | None:
     try:
         socket.if_nametoindex(str(config.channel))
     except (OSError, ValueError):
@@ -84,16 +84,16 @@ def _device_obstacle(config: Can) -> Finding | None:
     return None
 
 
-def obstacles(settings: Settings, has_lin: bool, daemons: list[Status]) -> dict[str, Finding]:
+def port_problems(settings: Settings, has_lin: bool, daemons: list[Status]) -> dict[str, Finding]:
     """For each bus that cannot or must not be opened, why."""
     found: dict[str, Finding | None] = {}
     ports = {"can": ("can.channel", "can_channel", settings.can.channel)}
     if has_lin:
         ports["lin"] = ("lin.port", "lin_port", settings.lin.port or "")
-    for bus, (key, told_as, port) in ports.items():
-        users = [one["daemon"] for one in daemons if same_port(one["daemon"][told_as], port)]
+    for bus, (key, status_key, port) in ports.items():
+        users = [one["daemon"] for one in daemons if same_port(one["daemon"][status_key], port)]
         if bus == "can" and settings.can.interface == "socketcan":  # any number may listen
-            found[bus] = _device_obstacle(settings.can)
+            found[bus] = _device_problem(settings.can)
         elif users:
             found[bus] = problem(
                 bus,
@@ -102,5 +102,5 @@ def obstacles(settings: Settings, has_lin: bool, daemons: list[Status]) -> dict[
                 "Stop the daemon first, or look at it with emsd status.",
             )
         elif path := serial_path(port):
-            found[bus] = _serial_obstacle(bus, key, path)
+            found[bus] = _serial_problem(bus, key, path)
     return {bus: finding for bus, finding in found.items() if finding}

@@ -1,0 +1,1 @@
+"""The ways to command a generator: one module for each, and the interface that they share."""
