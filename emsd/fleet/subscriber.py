@@ -5,7 +5,6 @@ import re
 import secrets
 import time
 from contextlib import suppress
-from typing import Any
 
 import aiomqtt
 from paho.mqtt.client import MQTTMessage
@@ -14,6 +13,7 @@ from emsd.common.errors import reason
 from emsd.common.limits import KIB, MAX_PAYLOAD_BYTES
 from emsd.common.mqtt.access import BrokerAccess
 from emsd.common.mqtt.client import FAILURES, Client, is_stopping
+from emsd.common.mqtt.paho_internals import truncate_packets
 from emsd.common.retry import Retry
 from emsd.fleet.fleet import TOPICS, Fleet
 
@@ -26,29 +26,23 @@ def clock_s() -> float:
     return time.clock_gettime(time.CLOCK_BOOTTIME)
 
 
-class _Listener(Client):
-    def __init__(self, access: BrokerAccess, fleet: Fleet) -> None:
-        # With the daemon's own name, the two would throw each other off the broker.
-        super().__init__(access, f"emsd-dashboard-{secrets.token_hex(4)}")
-        self._fleet = fleet
-        self._receive = self._client._sock_recv
-        self._client._sock_recv = self._receive_bounded  # type: ignore[method-assign]
-
-    def _receive_bounded(self, bufsize: int) -> bytes:
-        """paho would gather all of a packet, which may be 256 MiB. MQTT 3 cannot refuse one."""
-        del self._client._in_packet["packet"][KEPT_PACKET_BYTES:]
-        return self._receive(min(bufsize, KEPT_PACKET_BYTES))
-
-    def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
+def _new_client(access: BrokerAccess, fleet: Fleet) -> Client:
+    def on_message(_client: object, _userdata: object, message: MQTTMessage) -> None:
         """With no queue between, a flood waits in the broker, and a message costs no task."""
         with suppress(UnicodeError):
-            self._fleet.hear(message.topic, bytes(message.payload), message.retain, clock_s())
+            fleet.hear(message.topic, bytes(message.payload), message.retain, clock_s())
+
+    # With the daemon's own identifier, the two would disconnect each other.
+    client = Client(access, f"emsd-dashboard-{secrets.token_hex(4)}")
+    client.paho.on_message = on_message
+    truncate_packets(client.paho, KEPT_PACKET_BYTES)
+    return client
 
 
 async def subscribe(access: BrokerAccess, fleet: Fleet) -> None:
     retry = Retry(f"MQTT {access.host}:{access.port}")
     while True:
-        client = _Listener(access, fleet)
+        client = _new_client(access, fleet)
         try:
             async with client:
                 # At QoS 1, a large fleet's retained messages would overflow the broker's queue.

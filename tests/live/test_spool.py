@@ -122,10 +122,10 @@ def test_states_for_a_frozen_broker_are_dropped_and_flow_again_after(stage, mqtt
                 for _ in range(500):  # more than the kernel's buffers hold
                     client.publish_now("filler", "x" * 50_000)
                     await asyncio.sleep(0)
-                assert len(client._client._out_packet) == MAX_UNSENT
+                assert len(client.paho._out_packet) == MAX_UNSENT
             finally:
                 broker.send_signal(signal.SIGCONT)
-            while client._client.want_write():
+            while client.paho.want_write():
                 await asyncio.sleep(0.01)
             client.publish_now(f"emsd/{VEHICLE_ID}/state", '{"time_s":1}')
 

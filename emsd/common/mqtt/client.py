@@ -1,13 +1,17 @@
-"""aiomqtt's client, mended where it would wake or burden a gateway."""
+"""aiomqtt's client, changed to wake a gateway less often and to use less of its CPU.
+
+Its only private parts in use are here: `_client` and `_misc_loop`.
+tests/telemetry/test_internals.py checks both.
+"""
 
 import asyncio
 from contextlib import suppress
-from typing import Any
 
 import aiomqtt
 from paho.mqtt.enums import MQTTErrorCode
 
 from emsd.common.mqtt.access import BrokerAccess
+from emsd.common.mqtt.paho_internals import close_socket
 
 TIMEOUT_S = 5.0
 KEEPALIVE_S = 15
@@ -41,7 +45,8 @@ class Client(aiomqtt.Client):
             timeout=TIMEOUT_S,
             max_queued_incoming_messages=1,
         )
-        self._writing_now = False
+        self.paho = self._client
+        self._unsent = 0  # messages of `publish_now` since the socket was last free
 
     async def until_disconnected(self) -> None:
         """Waiting for messages is how aiomqtt shows a lost connection."""
@@ -54,29 +59,27 @@ class Client(aiomqtt.Client):
 
         It never waits: while the socket stays full, messages are dropped.
         """
-        paho = self._client
-        if paho.want_write():  # the event loop is seeing to that, and will take this along
-            if len(paho._out_packet) < MAX_UNSENT:
+        paho = self.paho
+        if paho.want_write():  # the event loop is already writing, and will send this too
+            if self._unsent < MAX_UNSENT:
+                self._unsent += 1
                 paho.publish(topic, payload)
             return
-        # For this callback, paho would build objects that cost more than all the rest.
-        on_publish, paho.on_publish, self._writing_now = paho.on_publish, None, True
+        # Without the first callback, paho writes at once. For the second, it would build objects
+        # that cost more than all the rest.
+        callbacks = register_write, _ = paho.on_socket_register_write, paho.on_publish
+        paho.on_socket_register_write = paho.on_publish = None
         paho.publish(topic, payload)
-        paho.loop_write()
-        paho.on_publish, self._writing_now = on_publish, False
-        if paho.want_write() and (sock := paho.socket()):
-            self._on_socket_register_write(paho, None, sock)
-
-    def _on_socket_register_write(self, *arguments: Any) -> None:
-        if not self._writing_now:
-            super()._on_socket_register_write(*arguments)
-
-    async def _misc_loop(self) -> None:
-        """aiomqtt's own would wake the process every second."""
-        while self._client.loop_misc() == MQTTErrorCode.MQTT_ERR_SUCCESS:
-            await asyncio.sleep(KEEPALIVE_CHECK_S)
+        paho.on_socket_register_write, paho.on_publish = callbacks
+        self._unsent = int(paho.want_write())
+        if self._unsent and register_write and (sock := paho.socket()):
+            register_write(paho, None, sock)
 
     def abandon(self) -> None:
         """After a timeout, aiomqtt leaves the socket open and watched by the event loop."""
-        with suppress(OSError):
-            self._client._sock_close()
+        close_socket(self.paho)
+
+    async def _misc_loop(self) -> None:
+        """aiomqtt's own would wake the process every second."""
+        while self.paho.loop_misc() == MQTTErrorCode.MQTT_ERR_SUCCESS:
+            await asyncio.sleep(KEEPALIVE_CHECK_S)
