@@ -10,6 +10,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import TypeVar
 
+from emsd.common.replacing import write_atomically
+
 MAX_ENTRIES = 16
 
 Parsed = TypeVar("Parsed")
@@ -48,7 +50,4 @@ def _store(path: Path, data: bytes) -> None:
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     for old in sorted(path.parent.iterdir(), key=os.path.getmtime)[: 1 - MAX_ENTRIES]:
         old.unlink()
-    part = path.with_suffix(f".{os.getpid()}")
-    part.touch(0o600)
-    part.write_bytes(data)
-    part.replace(path)
+    write_atomically(path, data, fsync=False, mode=0o600)

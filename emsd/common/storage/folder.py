@@ -8,6 +8,7 @@ from itertools import count
 from pathlib import Path
 
 from emsd.common.errors import UserError, Warn, reason
+from emsd.common.replacing import write_atomically
 from emsd.common.storage.format import MAX_JSON_BYTES, Saved, UnreadableError, decode
 
 CURRENT, PREVIOUS, UNFINISHED = "state.json.gz", "previous.json.gz", "state.part"
@@ -43,14 +44,10 @@ class LockedFolder:
         """Removed, or hidden by a mount, since it was opened."""
         return not (self.path.is_dir() and os.path.samestat(self.path.stat(), os.fstat(self._fd)))
 
-    def write_anew(self, name: str, data: bytes) -> Path:
-        path = self.path / name
-        path.unlink(missing_ok=True)
-        with path.open("xb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        return path
+    def write(self, path: Path, data: bytes, part: str, backup: Path | None = None) -> None:
+        """Survives a power cut. `part` is a fixed name, so that cuts leave at most one behind."""
+        write_atomically(path, data, fsync=True, part=self.path / part, backup=backup)
+        self.sync()
 
     def sync(self) -> None:
         """Make the names of its files outlast a power cut."""
@@ -77,11 +74,7 @@ class StateFolder(LockedFolder):
 
     def save(self, data: bytes) -> None:
         """Cut at any point, this leaves the new state or the one before."""
-        unfinished = self.write_anew(UNFINISHED, data)
-        with suppress(FileNotFoundError):
-            (self.path / CURRENT).replace(self.path / PREVIOUS)
-        unfinished.replace(self.path / CURRENT)
-        self.sync()
+        self.write(self.path / CURRENT, data, UNFINISHED, backup=self.path / PREVIOUS)
 
     def retire(self) -> Path | None:
         """Keep the battery's record under a dated name, and leave no state. Call `load` first."""

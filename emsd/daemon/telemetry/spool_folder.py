@@ -62,7 +62,7 @@ class SpoolFolder(LockedFolder):
     def keep_trip(self, trip: Event | None) -> None:
         """The next run tells it, unless it is taken back with None."""
         if trip:
-            self._replace(self.path / TRIP_FILE, _line(trip))
+            self.write(self.path / TRIP_FILE, _line(trip), UNFINISHED)
         else:
             (self.path / TRIP_FILE).unlink(missing_ok=True)
             self.sync()
@@ -161,12 +161,8 @@ class SpoolFolder(LockedFolder):
 
     def _rewrite(self, number: int, events: Sequence[Event]) -> None:
         data = b"".join(map(_line, events))
-        self._replace(self._file(number), data)
+        self.write(self._file(number), data, UNFINISHED)
         self._note(number, len(data))
-
-    def _replace(self, path: Path, data: bytes) -> None:
-        self.write_anew(UNFINISHED, data).replace(path)
-        self.sync()
 
     def _note(self, number: int, size: int) -> None:
         self._used_bytes += _on_disk(size) - _on_disk(self._sizes.get(number, 0))
