@@ -1,6 +1,7 @@
 """A daemon's status, on one screen."""
 
 from datetime import timedelta
+from itertools import zip_longest
 
 from emsd.common.schema.fields import FIELDS
 from emsd.common.schema.states import REASONS
@@ -15,13 +16,15 @@ _COLUMNS = (
         "power_mode",
     ),
     (
-        "soc_pct", "soc_sigma_pct", "soh_pct", "next_crank_min_v", "charge_stage", "limited_by",
-        "idle_boost", "load_shed",
+        "soc_pct", "soc_sigma_pct", "soh_pct", "next_crank_min_v", "start_limit_c", "charge_stage",
+        "limited_by", "idle_boost", "load_shed",
     ),
 )  # fmt: skip
 
 
-def _cell(status: Status, name: str) -> str:
+def _cell(status: Status, name: str | None) -> str:
+    if name is None:
+        return ""
     value, field = status.get(name), FIELDS[name]
     if value is None:
         return f"{name:<17}{'-':>10}"
@@ -64,11 +67,13 @@ def status_text(status: Status) -> str:
     lines = _labelled("Daemon", f"emsd {daemon['version']}, pid {daemon['pid']}, up {uptime}{name}")
     lines += _labelled("Config", daemon["config"])
     lines += _labelled("Mode", _mode(status))
+    if verdict := status.get("battery_verdict"):  # an older daemon has none
+        lines += _labelled("Battery", f"{verdict}. {status['battery_verdict_reason'] or ''}")
     for fault in status["fault_details"]:
         lines += _labelled("FAULT", "{fault}: {meaning} {check}".format(**fault))
     if not status["fault_details"]:
         lines += _labelled("Faults", "none")
     lines += [*_loop(status), ""]
-    for left, right in zip(*_COLUMNS, strict=True):
+    for left, right in zip_longest(*_COLUMNS):
         lines.append(on_one_line(f"{_cell(status, left):<40}{_cell(status, right)}").rstrip())
     return "\n".join(lines)
