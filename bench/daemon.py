@@ -76,7 +76,7 @@ def parked(bus: Running, ignition_on_pct: float) -> None:
 
 def first_request_s(bus: Running) -> float:
     """A restart with the ignition on, and a stored state. The adapter answers at once."""
-    adapter, heard = Pty(), b""
+    adapter, received = Pty(), b""
     config = bus.config.with_name("restart.toml")
     config.write_text(f'extends = "{bus.config.name}"\ncan.channel = "{adapter.path}"')
     start_s = time.monotonic()
@@ -84,10 +84,10 @@ def first_request_s(bus: Running) -> float:
         [str(Path(sys.executable).with_name("emsd")), "run", "-c", str(config)],
         config.with_suffix(".log"),
     ):
-        while REQUEST not in heard:
+        while REQUEST not in received:
             time.sleep(0.002)
-            heard += adapter.read()
-            if b"O\r" in heard:
+            received += adapter.read()
+            if b"O\r" in received:
                 adapter.write(IGNITION_ON)
         took_s = time.monotonic() - start_s
     adapter.close()

@@ -75,7 +75,7 @@ def init(
     from emsd.common.config.problems import ConfigError
     from emsd.common.replacing import replacing
     from emsd.tools.commissioning.json_schema import SCHEMA_NAME, schema_text
-    from emsd.tools.commissioning.starter import draft_config, seen_from, seen_if_there
+    from emsd.tools.commissioning.starter import draft_config, relative_if_file, relative_to_config
     from emsd.tools.commissioning.terminal import on_one_line
 
     if os.path.lexists(file) and not force:
@@ -91,9 +91,9 @@ def init(
     elif channel.isdecimal() and answers.get("can.interface", "socketcan") != "socketcan":
         answers["can.channel"] = int(channel)
     if answers.get("state.directory"):
-        answers["state.directory"] = seen_from(file, answers["state.directory"])
+        answers["state.directory"] = relative_to_config(file, answers["state.directory"])
     if dbc:
-        answers["can.dbc"] = [seen_if_there(file, name) for name in dbc]
+        answers["can.dbc"] = [relative_if_file(file, name) for name in dbc]
     if no_mqtt:
         answers["mqtt.enabled"] = False
 

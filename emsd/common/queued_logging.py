@@ -31,7 +31,7 @@ def _write(records: queue.Queue[logging.LogRecord | None]) -> None:
 def queued_logging() -> Iterator[None]:
     records: queue.Queue[logging.LogRecord | None] = queue.Queue(MAX_WAITING_RECORDS)
     handler = _DroppingHandler(records)
-    # The libraries would repeat each failure at every retry. The ports tell it once.
+    # The libraries would repeat each failure at every retry. The ports log it once.
     handler.addFilter(logging.Filter("emsd"))
     logging.getLogger().addHandler(handler)
     logging.getLogger("emsd").setLevel(logging.INFO)

@@ -1,4 +1,4 @@
-"""Trying a lost link again, without flooding the log."""
+"""Retrying a lost link with exponential back-off, without flooding the log."""
 
 import asyncio
 import logging
@@ -9,34 +9,34 @@ from emsd.common.errors import reason
 FIRST_WAIT_S = 0.1
 MAX_WAIT_S = 5.0
 STEADY_AFTER_S = 10.0
-MAX_TOLD = 8
+MAX_MESSAGES = 8
 
 log = logging.getLogger(__name__)
 
 
 class Retry:
-    """Each piece of news is told once in an outage. A link that flaps is still the same outage."""
+    """Each message is logged once in an outage. A link that flaps is still the same outage."""
 
     def __init__(self, link: str) -> None:
         self._link = link
         self._wait_s = FIRST_WAIT_S
-        self._told: set[str] = set()
+        self._logged: set[str] = set()
         self._up_since_s = inf
 
     def succeeded(self) -> None:
         self._up_since_s = asyncio.get_running_loop().time()
-        self._tell(logging.INFO, "connected again" if self._told else "connected")
+        self._log_once(logging.INFO, "connected again" if self._logged else "connected")
 
     async def failed(self, error: BaseException) -> None:
         if asyncio.get_running_loop().time() - self._up_since_s > STEADY_AFTER_S:
             self._wait_s = FIRST_WAIT_S
-            self._told.clear()
+            self._logged.clear()
         self._up_since_s = inf
-        self._tell(logging.WARNING, f"{reason(error)}; trying again")
+        self._log_once(logging.WARNING, f"{reason(error)}; trying again")
         await asyncio.sleep(self._wait_s)
         self._wait_s = min(2 * self._wait_s, MAX_WAIT_S)
 
-    def _tell(self, level: int, news: str) -> None:
-        if news not in self._told and len(self._told) < MAX_TOLD:
-            self._told.add(news)
-            log.log(level, "%s: %s", self._link, news)
+    def _log_once(self, level: int, message: str) -> None:
+        if message not in self._logged and len(self._logged) < MAX_MESSAGES:
+            self._logged.add(message)
+            log.log(level, "%s: %s", self._link, message)

@@ -1,4 +1,4 @@
-"""Telling systemd how the daemon is."""
+"""systemd's notifications, watchdog and journal."""
 
 import asyncio
 import logging

@@ -9,7 +9,7 @@ class TokenBucket:
     def __init__(self, burst: int, every_s: float) -> None:
         self._burst = burst
         self._every_s = every_s
-        self._full_s = -inf  # when nothing will be owed
+        self._full_s = -inf  # when the bucket will be full again
 
     def take(self, now_s: float) -> bool:
         if self._full_s - now_s > (self._burst - 1) * self._every_s:

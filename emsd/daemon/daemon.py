@@ -32,14 +32,14 @@ from emsd.daemon.transmitter import Transmitter
 STATE_PERIOD_S = 1.0
 TICK_OVERDUE_S = 2.0
 MIN_SUSPEND_S = 2.0
-FAREWELL_S = 2.0
+CANCEL_AGAIN_S = 2.0
 
 log = logging.getLogger(__name__)
 
 
-async def _end(tasks: list[asyncio.Task[None]]) -> None:
+async def _await_cancelled(tasks: list[asyncio.Task[None]]) -> None:
     """asyncio.wait_for swallows a cancellation that comes with its result, and aiomqtt uses it."""
-    while running := (await asyncio.wait(tasks, timeout=FAREWELL_S))[1]:
+    while running := (await asyncio.wait(tasks, timeout=CANCEL_AGAIN_S))[1]:
         for task in running:
             task.cancel()
 
@@ -125,7 +125,7 @@ class Daemon:
                     await self._state_store.close()
                 if self._recorder:
                     await self._recorder.close()
-                await _end(tasks)
+                await _await_cancelled(tasks)
                 if self._publisher:
                     await self._publisher.close()
         log.info("stopped after %d ticks, %d missed", self._ticker.ticks, self._ticker.missed)
@@ -192,18 +192,18 @@ class Daemon:
         if self._publisher:
             self._publisher.state(outputs)
         if self._state_store:
-            self._state_store.consider(outputs, now_s)
+            self._state_store.save_if_due(outputs, now_s)
         if self._recorder:
-            self._recorder.consider(now_s)
+            self._recorder.flush_if_due(now_s)
         for bus in self._buses:
             bus.check_health(now_s)
         self._conditions.check_ticks(self._ticker, now_s)
-        self._event_reporter.tell_faults(now_s)
+        self._event_reporter.report_faults(now_s)
         self._signal_power_down()
 
     def _signal_power_down(self) -> None:
         allowed = self._core.may_power_down
-        # The power may go at once, so the signal waits for a save. Taking it back does not.
+        # The power may go at once, so the signal waits for a save. Withdrawing it does not.
         if not (allowed and self._state_store and self._state_store.busy):
             self._power_down.set(allowed)
 
@@ -221,7 +221,7 @@ class Daemon:
         self._state_pacer.make_due()
         for bus in self._buses:
             bus.set_sensor_mode(mode, now_s, self._period_s)
-        self._event_reporter.tell_sensor_mode(now_s)
+        self._event_reporter.report_sensor_mode(now_s)
 
     def _is_ticking(self) -> bool:
         return time.monotonic() - self._ticked_s < self._core.period_s + TICK_OVERDUE_S

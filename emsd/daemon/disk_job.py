@@ -33,7 +33,7 @@ class DiskJob:
         self._writing = loop.run_in_executor(None, _failure_of, write)
         timer = loop.call_later(OVERDUE_S, self._on_overdue)
         try:
-            self.note(await asyncio.shield(self._writing))
+            self.report(await asyncio.shield(self._writing))
         finally:
             timer.cancel()
             self.overdue = False
@@ -43,7 +43,7 @@ class DiskJob:
         if self._writing:
             await self._writing
 
-    def note(self, failure: str | None) -> None:
+    def report(self, failure: str | None) -> None:
         if failure and failure != self._failure:
             log.warning("cannot %s to %s: %s", self._verb, self._path, failure)
         self._failure = failure
@@ -51,4 +51,4 @@ class DiskJob:
 
     def _on_overdue(self) -> None:
         self.overdue = True
-        self.note(f"the disk has not answered for {OVERDUE_S:g} s")
+        self.report(f"the disk has not answered for {OVERDUE_S:g} s")

@@ -8,14 +8,14 @@ def is_real_time() -> bool:
     return os.sched_getscheduler(0) in (os.SCHED_FIFO, os.SCHED_RR)
 
 
-def yield_to_the_tick() -> None:
+def lower_thread_priority() -> None:
     """For this thread. It stays above ordinary processes, or it could starve holding the GIL."""
     if is_real_time():
         with suppress(OSError):
             os.sched_setparam(0, os.sched_param(max(os.sched_getparam(0).sched_priority - 1, 1)))
 
 
-def spawn_ordinary(command: list[str], fd: int, as_fd: int) -> int:
+def spawn_at_normal_priority(command: list[str], fd: int, as_fd: int) -> int:
     """The call waits for the exec, so until then the child must not queue behind other work."""
     actions = [(os.POSIX_SPAWN_DUP2, fd, as_fd)]
     if not is_real_time():

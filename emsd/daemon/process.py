@@ -14,11 +14,11 @@ from emsd.common.queued_logging import queued_logging
 from emsd.common.systemd import Systemd
 from emsd.common.vehicle import Vehicle
 from emsd.daemon.daemon import Daemon
-from emsd.daemon.priority import yield_to_the_tick
+from emsd.daemon.priority import lower_thread_priority
 from emsd.daemon.tick_loop import TickLoop
 
 # The tick waits this long for a thread that is saving or recording. The default is a whole tick.
-GIL_TURN_S = 0.0002
+GIL_SWITCH_INTERVAL_S = 0.0002
 # Made only as needed. LIN keeps one, and a hung disk or name server may keep several.
 WORKER_THREADS = 16
 
@@ -51,7 +51,7 @@ async def _serve(vehicle: Vehicle, config_name: str, systemd: Systemd) -> None:
             stop.set_result(None)
 
     def on_callback_error(_: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-        # asyncio would log it and tick on, half working. An abandoned MQTT client's are no matter.
+        # asyncio would log it and tick on, half working. Errors of telemetry are not fatal.
         error = context.get("exception")
         in_control = error and _raised_in("emsd.daemon", error, ("emsd.daemon.telemetry",))
         if error and in_control and not stop.done():
@@ -59,7 +59,7 @@ async def _serve(vehicle: Vehicle, config_name: str, systemd: Systemd) -> None:
         elif error and _raised_in("emsd", error):
             log.error("an unexpected error, and control goes on", exc_info=error)
 
-    loop.set_default_executor(ThreadPoolExecutor(WORKER_THREADS, initializer=yield_to_the_tick))
+    loop.set_default_executor(ThreadPoolExecutor(WORKER_THREADS, initializer=lower_thread_priority))
     loop.set_exception_handler(on_callback_error)
     for number in (signal.SIGINT, signal.SIGTERM):
         loop.add_signal_handler(number, on_signal)
@@ -69,5 +69,5 @@ async def _serve(vehicle: Vehicle, config_name: str, systemd: Systemd) -> None:
     # Keeps the collector from ever walking the libraries and the parsed DBC during a tick.
     gc.freeze()
     gc.enable()
-    sys.setswitchinterval(GIL_TURN_S)
+    sys.setswitchinterval(GIL_SWITCH_INTERVAL_S)
     await daemon.run(stop, systemd)

@@ -19,7 +19,7 @@ from emsd.common.errors import UserError
 from emsd.common.recording.config import config_block
 from emsd.common.systemd import Systemd
 from emsd.common.vehicle import PwmCode, Vehicle, load_vehicle
-from emsd.daemon.priority import spawn_ordinary
+from emsd.daemon.priority import spawn_at_normal_priority
 
 MAX_LOAD_S = 120
 RESULT_FD = 3  # not the standard output, where a library may print
@@ -86,7 +86,7 @@ async def _load_in_subprocess(name: str, pinned: str) -> Loaded:
     reader, writer = os.pipe()
     with os.fdopen(reader, "rb") as result:
         try:
-            pid = spawn_ordinary(command, writer, RESULT_FD)
+            pid = spawn_at_normal_priority(command, writer, RESULT_FD)
         except OSError as error:
             return Loaded(f"cannot start a process to read it: {error.strerror}.")
         finally:

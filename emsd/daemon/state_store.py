@@ -24,7 +24,7 @@ SAVE_BURST = 100
 SAVE_EVERY_S = 90.0
 SOC_STEP_PCT = 0.5
 # A change in any of these is saved at once.
-MILESTONES = (
+SAVE_ON_CHANGE = (
     "sensor_mode", "crank_count", "charge_stage", "may_power_down", "idle_boost", "load_shed",
 )  # fmt: skip
 # So is a change in these faults, which must outlast a power cut.
@@ -42,11 +42,11 @@ class StateStore:
         self._core = core
         self._disk = DiskJob("save", self._path, on_health)
         self._folder: StateFolder | None = None
-        self._budget = TokenBucket(SAVE_BURST, SAVE_EVERY_S)
+        self._rate_limit = TokenBucket(SAVE_BURST, SAVE_EVERY_S)
         self._wanted = asyncio.Event()
         self._saved_s = -inf
         self._saved_soc_pct = inf
-        self._saved_milestones = ""
+        self._saved_watched = ""
 
     @property
     def busy(self) -> bool:
@@ -65,7 +65,7 @@ class StateStore:
                     " and ".join(changed), kept,
                 )  # fmt: skip
         except OSError as error:
-            self._disk.note(reason(error))
+            self._disk.report(reason(error))
             return
         if saved is None:
             log.info("no stored state: the battery is unknown")
@@ -78,19 +78,19 @@ class StateStore:
         self._core.pass_outage(away_s)
         log.info("state restored, %s old", "unknown how" if isnan(away_s) else f"{away_s:.0f} s")
 
-    def consider(self, outputs: Mapping[str, float], now_s: float) -> None:
+    def save_if_due(self, outputs: Mapping[str, float], now_s: float) -> None:
         faults = [name for name in active_faults(self._core.faults) if name in STORED_FAULTS]
-        milestones = str([*(outputs[name] for name in MILESTONES), *faults])
+        watched = str([*(outputs[name] for name in SAVE_ON_CHANGE), *faults])
         soc_pct = -inf if isnan(outputs["soc_pct"]) else outputs["soc_pct"]
         due = (
             now_s - self._saved_s >= self._config.save_period_s
             or abs(soc_pct - self._saved_soc_pct) >= SOC_STEP_PCT
-            or milestones != self._saved_milestones
+            or watched != self._saved_watched
         )
-        # The power may go after this one, so no budget refuses it.
-        last = outputs["may_power_down"] == 1 and milestones != self._saved_milestones
-        if due and not self._wanted.is_set() and (self._budget.take(now_s) or last):
-            self._saved_s, self._saved_soc_pct, self._saved_milestones = now_s, soc_pct, milestones
+        # The power may go after this one, so the rate limit does not apply.
+        last = outputs["may_power_down"] == 1 and watched != self._saved_watched
+        if due and not self._wanted.is_set() and (self._rate_limit.take(now_s) or last):
+            self._saved_s, self._saved_soc_pct, self._saved_watched = now_s, soc_pct, watched
             self._wanted.set()
 
     async def run(self, on_saved: Callable[[], None]) -> None:

@@ -19,9 +19,9 @@ from emsd.common.schema.fields import to_record
 from emsd.common.vehicle import Vehicle
 from emsd.daemon.status_address import config_path, default_address, is_abstract, shortened, shown
 
-# Whatever clients do, they get one short turn of the event loop in each rest.
+# Whatever clients do, they get one short turn of the event loop between two pauses.
 MAX_CLIENTS_AT_ONCE = 8
-REST_S = 0.1
+PAUSE_S = 0.1
 # As `systemctl status` is. The folder's mode can narrow it.
 OPEN_TO_ALL = 0o666
 
@@ -114,7 +114,7 @@ class StatusServer:
                 # The answer fits a new socket's buffer, so a client need not be reading.
                 with suppress(OSError), listener.accept()[0] as client:
                     client.send(answer, socket.MSG_DONTWAIT | socket.MSG_NOSIGNAL)
-            await asyncio.sleep(REST_S)
+            await asyncio.sleep(PAUSE_S)
 
     def _answer(self) -> bytes:
         outputs, now_s = self._core.outputs(), time.monotonic()

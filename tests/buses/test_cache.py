@@ -25,7 +25,7 @@ def test_a_text_is_parsed_once(folder):
         lambda path: path.chmod(0o666),
     ],
 )
-def test_a_damaged_or_shared_entry_is_not_believed(folder, spoil):
+def test_a_damaged_or_shared_entry_is_not_used(folder, spoil):
     cached(json, "a", lambda: 1)
     spoil(*folder.iterdir())
     assert cached(json, "a", lambda: 2) == 2

@@ -56,7 +56,7 @@ class Listener:
         self._core = loaded.new_core()
         self._receiver = CanReceiver(loaded.can.inputs, self._core)
 
-    def hear(self, *texts, time_s=0, **flags):
+    def receive(self, *texts, time_s=0, **flags):
         for text in texts:
             self._receiver.receive(frame(text, **flags), time_s)
         return outputs(self._core, time_s)
@@ -75,42 +75,42 @@ def custom(write, request):
 
 @pytest.mark.parametrize("frame_id", ["0CF00400", "0CF00417", "18F00400"])
 def test_j1939_matches_by_pgn_whatever_the_priority_and_sender(j1939, frame_id):
-    assert j1939.hear(f"{frame_id}#F07D859B0FFFFF85")["engine_rpm"] == 499.375
+    assert j1939.receive(f"{frame_id}#F07D859B0FFFFF85")["engine_rpm"] == 499.375
 
 
 @pytest.mark.parametrize("frame_id", ["0DF00400", "0CF00500", "400"])
 def test_another_page_pgn_or_format_does_not_match(j1939, frame_id):
-    assert j1939.hear(f"{frame_id}#F07D859B0FFFFF85")["engine_rpm"] is None
+    assert j1939.receive(f"{frame_id}#F07D859B0FFFFF85")["engine_rpm"] is None
 
 
 @pytest.mark.parametrize("raw", ["FFFF", "00FE"])
 def test_not_available_and_error_are_unknown(j1939, raw):
-    j1939.hear("0CF00400#F07D859B0FFFFF85")
-    assert j1939.hear(f"0CF00400#F07D85{raw}FFFF85")["engine_rpm"] is None
+    j1939.receive("0CF00400#F07D859B0FFFFF85")
+    assert j1939.receive(f"0CF00400#F07D85{raw}FFFF85")["engine_rpm"] is None
 
 
 def test_the_sender_with_a_valid_value_keeps_the_input_until_it_falls_silent(j1939):
     nothing, fifty, sixty = "18FEF100#FFFFFF", "18FEF10B#FF0032", "18FEF117#FF003C"
-    assert j1939.hear(nothing, fifty, nothing, sixty)["speed_kmh"] == 50
-    assert j1939.hear(sixty, nothing, time_s=1.1)["speed_kmh"] == 60
+    assert j1939.receive(nothing, fifty, nothing, sixty)["speed_kmh"] == 50
+    assert j1939.receive(sixty, nothing, time_s=1.1)["speed_kmh"] == 60
 
 
 def test_a_source_address_excludes_other_senders(j1939):
-    assert j1939.hear("18FF5122#07")["power_mode"] is None
-    assert j1939.hear("18FF5121#07")["power_mode"] == 7
+    assert j1939.receive("18FF5122#07")["power_mode"] is None
+    assert j1939.receive("18FF5121#07")["power_mode"] == 7
 
 
 @pytest.mark.parametrize("flag", ["is_error_frame", "is_remote_frame"])
 def test_error_and_remote_frames_carry_no_data(j1939, flag):
-    assert j1939.hear("0CF00400#F07D859B0FFFFF85", **{flag: True})["engine_rpm"] is None
+    assert j1939.receive("0CF00400#F07D859B0FFFFF85", **{flag: True})["engine_rpm"] is None
 
 
 def test_a_signal_cut_off_by_a_short_frame_is_no_sample(j1939):
-    assert j1939.hear("0CF00400#F07D859B")["engine_rpm"] is None
+    assert j1939.receive("0CF00400#F07D859B")["engine_rpm"] is None
 
 
 def test_units_sign_byte_order_and_states(custom):
-    record = custom.hear("123#3138FF9C4D0A0400")
+    record = custom.receive("123#3138FF9C4D0A0400")
     assert record["voltage_v"] == 12.6
     assert record["current_a"] == 10
     assert record["temp_c"] == 25
@@ -119,30 +119,30 @@ def test_units_sign_byte_order_and_states(custom):
 
 
 def test_the_senders_invalid_flag(custom):
-    assert custom.hear("123#3138FF9C4D0A0500")["voltage_v"] is None
+    assert custom.receive("123#3138FF9C4D0A0500")["voltage_v"] is None
 
 
 @pytest.mark.parametrize(
     ("raw", "volts"), [(18000, 18), (18001, None), (6001, 6.001), (6000, None)]
 )
 def test_the_declared_range_with_its_floor_a_placeholder(custom, raw, volts):
-    assert custom.hear(f"123#{raw:04X}FF9C4D0A0400")["voltage_v"] == volts
+    assert custom.receive(f"123#{raw:04X}FF9C4D0A0400")["voltage_v"] == volts
 
 
 def test_each_input_has_its_timeout_and_a_stuck_counter_does_not_renew_it(custom):
-    custom.hear("123#3138FF9C4D0A0400")
-    record = custom.hear("123#3138FF9C4D0A0400", time_s=1)
+    custom.receive("123#3138FF9C4D0A0400")
+    record = custom.receive("123#3138FF9C4D0A0400", time_s=1)
     assert (record["voltage_v"], record["current_a"]) == (12.6, None)
-    assert custom.hear(time_s=2.9)["temp_c"] == 25
-    assert custom.hear(time_s=3.1)["temp_c"] is None
+    assert custom.receive(time_s=2.9)["temp_c"] == 25
+    assert custom.receive(time_s=3.1)["temp_c"] is None
 
 
 def test_a_multiplexed_signal_comes_only_from_its_page(custom):
-    assert custom.hear("124#01E803", "124#02FFFF", "124#09FFFF")["engine_rpm"] == 1000
+    assert custom.receive("124#01E803", "124#02FFFF", "124#09FFFF")["engine_rpm"] == 1000
 
 
 def test_the_destination_is_no_part_of_an_addressed_pgn(custom):
-    assert custom.hear("18EF2700#FA00")["voltage_v"] == 12.5
+    assert custom.receive("18EF2700#FA00")["voltage_v"] == 12.5
 
 
 def test_socketcan_gets_filters_that_pass_the_inputs_and_nothing_else():

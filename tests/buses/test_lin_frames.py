@@ -51,7 +51,7 @@ def test_parity_for_every_id():
 
 
 @pytest.mark.parametrize(
-    ("slot", "heard", "outcome"),
+    ("slot", "received", "outcome"),
     [
         # The specification's worked example: 4A 55 93 E5 sums to 0x19, inverted 0xE6.
         (answer(0x20, 4, False), "00 55 20 4A5593E5 E6", Outcome.GOOD),
@@ -68,8 +68,8 @@ def test_parity_for_every_id():
         (Slot(0x20, 1, False, b"\x01", 0.01), "00 55 20 00 FF", Outcome.CORRUPT),
     ],
 )
-def test_how_a_slot_ends(slot, heard, outcome):
-    assert interpret(slot, bytes.fromhex(heard))[0] == outcome
+def test_how_a_slot_ends(slot, received, outcome):
+    assert interpret(slot, bytes.fromhex(received))[0] == outcome
 
 
 @given(st.binary(max_size=20))
@@ -90,8 +90,8 @@ def test_the_captured_hella_frames_pass_parity_and_checksum(data):
         assert protected_id(slot.frame_id) == int(row["pid"], 16)
         assert len(row["data"]) == 2 * slot.length
         if row["checksum"]:
-            heard = bytes.fromhex("0055" + row["pid"] + row["data"] + row["checksum"])
-            assert interpret(slot, heard) == (Outcome.GOOD, bytes.fromhex(row["data"]))
+            received = bytes.fromhex("0055" + row["pid"] + row["data"] + row["checksum"])
+            assert interpret(slot, received) == (Outcome.GOOD, bytes.fromhex(row["data"]))
 
 
 def test_the_captured_hella_frames_decode_to_their_meanings(data):

@@ -29,13 +29,13 @@ class Wire:
 
     def expect(self, text, reply=None):
         """Read exactly these bytes. Echo them and add the reply, if there is one."""
-        expected, heard = bytes.fromhex(text), b""
-        while len(heard) < len(expected):
+        expected, received = bytes.fromhex(text), b""
+        while len(received) < len(expected):
             assert select.select([self.pty.fd], [], [], PATIENCE_S)[0]
-            heard += os.read(self.pty.fd, len(expected) - len(heard))
-        assert heard == expected
+            received += os.read(self.pty.fd, len(expected) - len(received))
+        assert received == expected
         if reply is not None:
-            self.pty.write(heard + bytes.fromhex(reply))
+            self.pty.write(received + bytes.fromhex(reply))
 
     def await_pass(self):
         assert select.select([self.master.done_fd], [], [], PATIENCE_S)[0]
@@ -105,7 +105,7 @@ def test_the_drivers_break_puts_no_byte_on_the_line(connect):
     assert wire.await_pass() == {Outcome.GOOD: 1}
 
 
-def test_a_corrupt_answer_is_counted_and_not_delivered(connect):
+def test_a_corrupt_response_is_counted_and_not_delivered(connect):
     wire = connect()
     wire.master.start([ASK], repeat=False, then_sleep=False)
     wire.expect(WAKE_UP)

@@ -43,15 +43,17 @@ def test_floats_and_lin_byte_arrays():
 
 
 @pytest.fixture
-def heard():
+def received():
     return []
 
 
 @pytest.fixture
-def decoder(heard):
+def decoder(received):
     """The first byte of every frame."""
     taps = [Tap(0, 0, extended, 0, Field(0, 8), [], None, None) for extended in (False, True)]
-    return CanDecoder(taps, lambda slot, raw, time_s, flagged, sender: heard.append((raw, sender)))
+    return CanDecoder(
+        taps, lambda slot, raw, time_s, flagged, sender: received.append((raw, sender))
+    )
 
 
 @pytest.fixture
@@ -61,7 +63,7 @@ def sockets():
         yield ours, theirs
 
 
-def test_socketcan_frames_are_python_can_s(decoder, heard, sockets):
+def test_socketcan_frames_are_as_python_can_makes_them(decoder, received, sockets):
     ours, theirs = sockets
     link = SocketLink(None, ours.fileno(), decoder)
     for frame in FRAMES:
@@ -72,7 +74,7 @@ def test_socketcan_frames_are_python_can_s(decoder, heard, sockets):
     theirs.send(build_can_frame(can.Message(arbitration_id=1, is_remote_frame=True, dlc=8)))
     theirs.send(build_can_frame(can.Message(arbitration_id=0x40, is_error_frame=True, data=[1])))
     link.read(0)
-    assert heard == [(7, 0), (9, 0x27), (0xA0, 0x27)]
+    assert received == [(7, 0), (9, 0x27), (0xA0, 0x27)]
     assert (link.error_frames, link.bus_off, link.more_waiting) == (1, True, False)
 
 
@@ -123,7 +125,7 @@ def line_from(fd):
     return line
 
 
-def test_slcan_lines_are_python_can_s(adapter, heard):
+def test_slcan_lines_are_as_python_can_makes_them(adapter, received):
     fd, bus, link = adapter
     for frame in FRAMES:
         bus.send(frame)
@@ -133,15 +135,15 @@ def test_slcan_lines_are_python_can_s(adapter, heard):
         for byte in expected:
             os.write(fd, bytes([byte]))
             link.read(0)
-    while len(heard) < 3:
+    while len(received) < 3:
         link.read(0)
-    assert heard == [(7, 0), (9, 0x27), (0xA0, 0x27)]
+    assert received == [(7, 0), (9, 0x27), (0xA0, 0x27)]
 
 
-def test_slcan_passes_over_all_but_whole_data_frames(adapter, heard):
+def test_slcan_ignores_all_but_whole_data_frames(adapter, received):
     fd, _, link = adapter
     junk = [b"t1232FF", b"t1239" + b"11" * 9, b"r1231", b"t12G111", b"Z", b"t1231" + b"1" * 200]
     os.write(fd, b"\r".join([*junk, b"\at1231ab1234\r"]))
-    while not heard:
+    while not received:
         link.read(0)
-    assert heard == [(0xAB, 0)]
+    assert received == [(0xAB, 0)]

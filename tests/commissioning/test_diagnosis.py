@@ -65,7 +65,7 @@ def causes(found):
     return {name: one.cause for name, one in found.items() if one.cause}
 
 
-def test_a_sound_vehicle_gives_rates_values_and_senders():
+def test_a_healthy_vehicle_gives_rates_values_and_senders():
     found = examined(traffic())
     assert causes(found) == {}
     speed, mode = found["engine_speed"], found["power_mode"]
@@ -74,7 +74,7 @@ def test_a_sound_vehicle_gives_rates_values_and_senders():
 
 
 @pytest.mark.parametrize(
-    ("frames", "name", "cause", "told"),
+    ("frames", "name", "cause", "message"),
     [
         ({}, "engine_speed", "bus_silent", "ignition"),
         (without(CCVS), "vehicle_speed", "not_sent", "false"),
@@ -94,10 +94,10 @@ def test_a_sound_vehicle_gives_rates_values_and_senders():
         (traffic() | {0x18FF5027: (1, NOTHING)}, "address", "address_in_use", "another emsd"),
     ],
 )  # fmt: skip
-def test_each_gap_has_its_cause(frames, name, cause, told):
+def test_each_gap_has_its_cause(frames, name, cause, message):
     found = examined(frames)[name]
     assert found.cause == cause
-    assert told in found.message
+    assert message in found.message
 
 
 @pytest.mark.parametrize(
@@ -108,7 +108,7 @@ def test_each_gap_has_its_cause(frames, name, cause, told):
         ('invalid_flag = "PowerMode"', "flagged_invalid"),
     ],
 )
-def test_an_entry_that_refuses_every_sample_is_named(entry, cause):
+def test_an_entry_that_rejects_every_sample_is_named(entry, cause):
     toml = f'inputs.power_mode = {{ can = "BodyStatus.PowerMode", {entry} }}'
     assert causes(examined(traffic(), toml=toml)) == {"power_mode": cause}
 
@@ -118,7 +118,7 @@ def test_an_exact_identifier_that_differs_only_in_its_sender():
     assert causes(examined(traffic(), toml=toml)) == {"engine_speed": "other_identifier"}
 
 
-def test_a_sender_with_nothing_to_say_does_not_hide_one_with_a_value():
+def test_a_sender_with_no_value_does_not_hide_one_with_a_value():
     found = examined({VEP1 + 3: (10, NOTHING)} | traffic())
     assert causes(found) == {}
     assert (found["supply_voltage"].source_address, found["supply_voltage"].rate_hz) == (0, 1)
@@ -128,7 +128,7 @@ def test_a_running_daemons_own_frames_are_no_clash():
     assert causes(examined(traffic() | {0x18FF5027: (1, NOTHING)}, daemon_sends=True)) == {}
 
 
-def test_a_brief_listen_does_not_condemn_a_slow_input():
+def test_a_brief_listen_is_only_a_warning_for_a_slow_input():
     assert examined(without(VEP1), steps=40)["supply_voltage"].status == "warning"
 
 

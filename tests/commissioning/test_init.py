@@ -94,7 +94,7 @@ def test_it_overwrites_only_when_asked_and_only_with_a_valid_file(write):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "status", "told"),
+    ("arguments", "status", "message"),
     [
         (["-p", "bus24v"], 2, "Did you mean bus-24v?"),
         (["-p", "hella-ibs"], 2, "--profile: this file describes no vehicle"),
@@ -108,9 +108,9 @@ def test_it_overwrites_only_when_asked_and_only_with_a_valid_file(write):
         (["none/emsd.toml"], 1, "cannot write in none"),
     ],
 )
-def test_a_bad_answer_is_named_and_nothing_is_written(arguments, status, told):
+def test_a_bad_answer_is_named_and_nothing_is_written(arguments, status, message):
     result = emsd("init", *arguments)
     assert result.status == status
-    assert told in result.stderr
+    assert message in result.stderr
     assert "hunter2" not in result.stderr
     assert not list(Path().iterdir())

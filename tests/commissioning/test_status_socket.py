@@ -16,6 +16,7 @@ from emsd.daemon import status_server
 from emsd.daemon.status_address import abstract_address
 from emsd.daemon.status_server import StatusServer
 from emsd.tools.commissioning import status_client
+from emsd.tools.commissioning.status_text import status_text
 from tests.support import emsd
 
 pytestmark = pytest.mark.usefixtures("unit_socket")
@@ -119,6 +120,20 @@ def test_a_socket_that_cannot_be_made_is_a_warning(config, caplog, name):
     assert load_vehicle(path)
 
 
+def test_the_text_shows_the_battery_verdict_its_reason_and_the_start_limit(config):
+    with serving(path := config()):
+        status, text = emsd("status", "-c", path, "--json").json, emsd("status", "-c", path).stdout
+    assert f"Battery unknown. {status['battery_verdict_reason']}" in " ".join(text.split())
+    assert "start_limit_c -" in " ".join(text.split())
+
+    reason = "Even when full it would not start the engine in cold weather."
+    known = {"battery_verdict": "replace", "battery_verdict_reason": reason, "start_limit_c": -4.5}
+    text = status_text(status | known)
+    assert f"Battery replace. {reason}" in " ".join(text.split())
+    assert "start_limit_c -4.5 °C" in " ".join(text.split())
+    assert max(len(line) for line in text.splitlines() if "/" not in line) < 80
+
+
 def test_it_can_be_switched_off(config):
     path = config("status.enabled = false")
     with serving(path):
@@ -137,11 +152,11 @@ def test_silent_and_flooding_clients_get_few_turns_and_hold_nothing(config):
             if number % 3 == 0:
                 client.close()
         assert emsd("status", "-c", path).status == 0
-    assert answers[-1] - answers[0] >= 0.99 * status_server.REST_S * (len(answers) - 1) > 0
+    assert answers[-1] - answers[0] >= 0.99 * status_server.PAUSE_S * (len(answers) - 1) > 0
 
 
-def test_a_hung_daemon_is_told_from_none(tmp_path, monkeypatch):
-    monkeypatch.setattr(status_client, "PATIENCE_S", 0.05)
+def test_a_hung_daemon_is_distinguished_from_none(tmp_path, monkeypatch):
+    monkeypatch.setattr(status_client, "TIMEOUT_S", 0.05)
     monkeypatch.chdir(tmp_path)
     with socket.socket(socket.AF_UNIX) as hung:
         hung.bind("s")

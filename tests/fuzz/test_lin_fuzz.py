@@ -1,4 +1,4 @@
-"""Whatever is heard on LIN, the master goes on and delivers only frames that are whole."""
+"""Whatever is received on LIN, the master goes on and delivers only frames that are whole."""
 
 import json
 import os
@@ -49,24 +49,24 @@ def random_answer(slot, random):
     return bytes(random.choice(choices))
 
 
-def test_only_a_whole_frame_is_judged_good():
+def test_only_a_whole_frame_is_classified_as_good():
     seen = set()
     for random in examples("judge", 5000):
         slot = random_slot(random)
-        heard = random_answer(slot, random)
-        outcome, data = interpret(slot, heard)
+        received = random_answer(slot, random)
+        outcome, data = interpret(slot, received)
         seen.add(outcome)
-        assert whole(slot, data) in heard if outcome == Outcome.GOOD else data == b""
+        assert whole(slot, data) in received if outcome == Outcome.GOOD else data == b""
     assert seen == set(Outcome)
 
 
 def play(wire, slot, answer):
     """One slot, answered once its header has gone out."""
     wire.master.start([slot], repeat=False, then_sleep=False)
-    header, heard = bytes([0x55, protected_id(slot.frame_id)]), b""
-    while header not in heard:
+    header, received = bytes([0x55, protected_id(slot.frame_id)]), b""
+    while header not in received:
         assert select.select([wire.pty.fd], [], [], PATIENCE_S)[0]
-        heard += wire.pty.read()
+        received += wire.pty.read()
     wire.pty.write(answer)
     counts = wire.await_pass()
     wire.pty.read()
@@ -82,7 +82,7 @@ def test_the_master_outlasts_noise_on_its_port(break_by_baud):
             for number, random in enumerate(examples("noise", 200), start=1):
                 slot = random_slot(random)
                 answer = random_answer(slot, random)
-                # A late answer may be heard in a later slot.
+                # A late answer may be received in a later slot.
                 sent += answer
                 assert sum(play(wire, slot, answer).values()) == number
                 for frame_id, data, _ in wire.master.take():

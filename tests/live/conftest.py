@@ -31,19 +31,19 @@ def mqtt_port(stage):
 
 
 class Dashboard:
-    """A real MQTT client that keeps what it hears."""
+    """A real MQTT client that keeps what it receives."""
 
     def __init__(self, port, prepare):
         self.status, self.states, self.events, self.retained = [], [], [], set()
         self.last_cranks = []
         self.client = Client(CallbackAPIVersion.VERSION2)
         self.client.on_connect = lambda *_: self.client.subscribe("emsd/#", qos=1)
-        self.client.on_message = self._hear
+        self.client.on_message = self._receive
         prepare(self.client)
         self.client.connect(broker.LOOPBACK, port)
         self.client.loop_start()
 
-    def _hear(self, _client, _data, message):
+    def _receive(self, _client, _data, message):
         topic = message.topic.removeprefix(f"emsd/{VEHICLE_ID}/")
         if message.retain:
             self.retained.add(topic)
@@ -52,8 +52,8 @@ class Dashboard:
             if self.status[-1:] != [message.payload.decode()]:
                 self.status.append(message.payload.decode())
         else:
-            heard = {"state": self.states, "event": self.events, "last_crank": self.last_cranks}
-            heard[topic].append(json.loads(message.payload))
+            received = {"state": self.states, "event": self.events, "last_crank": self.last_cranks}
+            received[topic].append(json.loads(message.payload))
 
     @property
     def state(self):

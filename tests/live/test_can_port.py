@@ -26,14 +26,14 @@ REQUEST = b"T18FF5027"
 class Adapter:
     def __init__(self, link):
         self.pty = Pty()
-        self.heard = b""
+        self.received = b""
         link.unlink(missing_ok=True)
         link.symlink_to(self.pty.path)
 
-    def hears(self, wanted, after_sending=b""):
+    def receives(self, wanted, after_sending=b""):
         self.pty.write(after_sending)
-        self.heard += self.pty.read()
-        return wanted in self.heard
+        self.received += self.pty.read()
+        return wanted in self.received
 
 
 @pytest.fixture
@@ -41,20 +41,20 @@ def adapter(stage):
     link = stage.folder / "adapter"
     plugged = Adapter(link)
     stage.start_daemon(["bus-24v-no-sensor"], {"can_channel": link, "lin_port": "unused"}, None)
-    stage.wait_for(lambda: plugged.hears(b"O\r"))
+    stage.wait_for(lambda: plugged.receives(b"O\r"))
     return plugged
 
 
 def test_ignition_ends_standby_without_waiting_for_its_tick(stage, adapter):
-    stage.wait_for(lambda: adapter.hears(b"", KEY_OUT) and "mode 1" in stage.output("daemon"))
-    assert not adapter.hears(b"T")
-    stage.wait_for(lambda: adapter.hears(REQUEST, IGNITION_ON))
+    stage.wait_for(lambda: adapter.receives(b"", KEY_OUT) and "mode 1" in stage.output("daemon"))
+    assert not adapter.receives(b"T")
+    stage.wait_for(lambda: adapter.receives(REQUEST, IGNITION_ON))
 
 
-def test_garbage_from_the_adapter_is_passed_over(stage, adapter):
+def test_garbage_from_the_adapter_is_ignored(stage, adapter):
     adapter.pty.write(b"Tzz\rt1\r\a\xff\xfe\r")
-    stage.wait_for(lambda: adapter.hears(REQUEST, IGNITION_ON))
-    assert adapter.heard.count(b"O\r") == 1
+    stage.wait_for(lambda: adapter.receives(REQUEST, IGNITION_ON))
+    assert adapter.received.count(b"O\r") == 1
 
 
 def test_an_unplugged_adapter_is_a_fault_until_it_returns(stage, adapter):
@@ -62,7 +62,7 @@ def test_an_unplugged_adapter_is_a_fault_until_it_returns(stage, adapter):
     (stage.folder / "adapter").unlink()
     stage.wait_for(lambda: "fault can_down: The" in stage.output("daemon"))
     returned = Adapter(stage.folder / "adapter")
-    stage.wait_for(lambda: returned.hears(REQUEST, IGNITION_ON))
+    stage.wait_for(lambda: returned.receives(REQUEST, IGNITION_ON))
     stage.wait_for(lambda: "fault can_down: Cleared" in stage.output("daemon"))
 
 
@@ -70,7 +70,9 @@ def test_an_adapter_that_takes_no_frames_does_not_block_the_tick(stage, adapter)
     with os.fdopen(os.open(adapter.pty.path, os.O_WRONLY | os.O_NOCTTY), "wb") as port:
         termios.tcflow(port, termios.TCOOFF)
         stage.wait_for(
-            lambda: adapter.hears(b"", IGNITION_ON) and "fault can_down" in stage.output("daemon")
+            lambda: (
+                adapter.receives(b"", IGNITION_ON) and "fault can_down" in stage.output("daemon")
+            )
         )
         assert stage.stop("daemon") == 0
 
@@ -80,16 +82,16 @@ def test_an_interface_with_no_descriptor_is_polled():
     monitor = vehicle("monitor")
 
     async def exchange():
-        heard, opened = asyncio.Queue(), asyncio.Event()
+        received, opened = asyncio.Queue(), asyncio.Event()
         core = monitor.new_core()
         decoder = CanReceiver(monitor.can.inputs, core)
-        port = CanPort(config, [], decoder, heard.put_nowait, lambda _: opened.set())
+        port = CanPort(config, [], decoder, received.put_nowait, lambda _: opened.set())
         running = asyncio.create_task(port.run())
         await opened.wait()
         with can.Bus("polled", "virtual", ignore_config=True) as bus:
             bus.send(can.Message(arbitration_id=0x18FF5121, data=b"\x06" + b"\xff" * 7))
             port.send(can.Message(arbitration_id=2))
-            await heard.get()
+            await received.get()
             sent_id = bus.recv(10).arbitration_id
         running.cancel()
         return core.input_value(Input["POWER_MODE"]), sent_id
@@ -105,14 +107,14 @@ def test_eec1_from_another_address_and_not_available(stage, mqtt_port, subscribe
         frames = IGNITION_ON + b"T0CF004008%s\r" % data
         stage.wait_for(
             lambda frames=frames, wanted=engine_rpm: (
-                adapter.hears(b"", frames) and dashboard.state.get("engine_rpm", 0) == wanted
+                adapter.receives(b"", frames) and dashboard.state.get("engine_rpm", 0) == wanted
             )
         )
 
 
 def test_a_frame_behind_a_burst_is_read_though_nothing_follows_it(stage, adapter):
     adapter.pty.write(b"t1230\rZ\r" * 300 + IGNITION_ON)
-    stage.wait_for(lambda: adapter.hears(REQUEST))
+    stage.wait_for(lambda: adapter.receives(REQUEST))
 
 
 def test_a_socketcand_server_that_restarts_while_parked_is_found_again(stage, stack):
@@ -128,7 +130,7 @@ def test_a_socketcand_server_that_restarts_while_parked_is_found_again(stage, st
             connection.sendall(b"< ok >")
         return connection
 
-    def hears_a_request(connection):
+    def receives_a_request(connection):
         connection.sendall(b"< frame 18FF5121 1.0 06FFFFFFFFFFFFFF >")
         return select.select([connection], [], [], 0)[0] and b"18FF5027" in connection.recv(4096)
 
@@ -144,4 +146,4 @@ def test_a_socketcand_server_that_restarts_while_parked_is_found_again(stage, st
     accept().close()
     with accept() as connection:
         stage.wait_for(lambda: "connected" in stage.output("daemon"))
-        stage.wait_for(lambda: hears_a_request(connection))
+        stage.wait_for(lambda: receives_a_request(connection))

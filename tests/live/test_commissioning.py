@@ -64,8 +64,8 @@ def test_status_and_doctor_leave_a_running_daemon_alone(stage, mqtt_port, subscr
         found = doctor(name, 60)
         assert found["can"]["cause"] == found["lin"]["cause"] == "port_busy"
         assert (found["broker"]["status"], found["state"]["cause"]) == ("ok", state_cause)
-    heard = len(dashboard.states)
-    stage.wait_for(lambda: len(dashboard.states) > heard)
+    received = len(dashboard.states)
+    stage.wait_for(lambda: len(dashboard.states) > received)
     assert dashboard.status == ["online"]
     assert "trying again" not in stage.output("daemon")
 

@@ -51,7 +51,7 @@ def test_the_state_outlives_the_process(stage, mqtt_port, subscribe, number):
     assert not [event for event in after.events if event["event"] == "crank"]
 
 
-def test_a_second_daemon_and_reset_battery_are_turned_away(stage):
+def test_a_second_daemon_and_reset_battery_are_refused(stage):
     stage.start_daemon(["monitor"], NO_PORTS, None)
     stage.wait_for(lambda: "sensor mode" in stage.output("daemon"))
     config = stage.folder / "emsd.toml"
@@ -134,10 +134,10 @@ def test_the_power_down_signal_follows_a_save(stage, mqtt_port, subscribe):
     assert saved(stage)["core"]["estimates"]["started"]
     stage.wait_for(lambda: not flag.exists())
 
-    def told():
+    def reported():
         return [event["allowed"] for event in dashboard.events if event["event"] == "power_down"]
 
-    stage.wait_for(lambda: told()[:2] == [True, False])
+    stage.wait_for(lambda: reported()[:2] == [True, False])
     assert any(state["may_power_down"] for state in dashboard.states)
 
 
@@ -152,7 +152,7 @@ def systemd(stage, monkeypatch):
         yield iter(lambda: listener.recv(1000).decode(), None)
 
 
-def test_systemd_hears_ready_a_status_the_watchdog_a_reload_and_the_stop(stage, systemd):
+def test_systemd_receives_ready_a_status_the_watchdog_a_reload_and_the_stop(stage, systemd):
     stage.start_daemon(["monitor"], NO_PORTS, None)
     assert next(systemd).startswith("READY=1\nSTATUS=monitor (listen_only)")
     assert "WATCHDOG=1" in next(message for message in systemd if "faults: can_down" in message)
@@ -195,7 +195,7 @@ def test_a_library_that_prints_does_not_spoil_a_reload(stage, write, monkeypatch
     assert stage.output("daemon").count("hello") == 2
 
 
-def test_the_key_takes_the_power_down_signal_back_during_a_save(stage, write):
+def test_the_key_withdraws_the_power_down_signal_during_a_save(stage, write):
     program = write(
         f"""import os, time
 from emsd.daemon.state_store import StateStore
@@ -211,7 +211,7 @@ from emsd.cli.main import main; main()""",
     stage.daemon_command = [sys.executable, program]
     adapter, flag = Adapter(link := stage.folder / "adapter"), stage.folder / "may-power-down"
     stage.start_daemon(["bus-24v-no-sensor"], NO_PORTS | {"can_channel": link}, None, IMPATIENT)
-    stage.wait_for(lambda: adapter.hears(b"O\r", KEY_OUT) and flag.exists())
+    stage.wait_for(lambda: adapter.receives(b"O\r", KEY_OUT) and flag.exists())
     (stage.folder / "hang").touch()
-    stage.wait_for(lambda: adapter.hears(REQUEST, IGNITION_ON) and not flag.exists())
+    stage.wait_for(lambda: adapter.receives(REQUEST, IGNITION_ON) and not flag.exists())
     (stage.folder / "hang").unlink()

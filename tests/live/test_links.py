@@ -28,11 +28,11 @@ OFFLINE = 'can.interface = "virtual"\nmqtt.enabled = false\nstate.enabled = fals
 
 
 def with_daemon(channel, scenario):
-    """Runs `scenario(until, bus, heard)` beside the daemon, on python-can's virtual bus."""
+    """Runs `scenario(until, bus, received)` beside the daemon, on python-can's virtual bus."""
     loaded = vehicle("bus-24v-no-sensor", f'{OFFLINE}can.channel = "{channel}"')
 
     async def main(bus):
-        heard, stop = [], asyncio.get_running_loop().create_future()
+        received, stop = [], asyncio.get_running_loop().create_future()
 
         async def until(condition, *frames):
             async with asyncio.timeout(60):
@@ -40,10 +40,10 @@ def with_daemon(channel, scenario):
                     for frame in frames:
                         bus.send(frame)
                     await asyncio.sleep(0.02)
-                    heard.extend(iter(lambda: bus.recv(0), None))
+                    received.extend(iter(lambda: bus.recv(0), None))
 
         running = asyncio.create_task(daemon.Daemon(loaded, "unused").run(stop, systemd.Systemd()))
-        await scenario(until, heard)
+        await scenario(until, received)
         stop.set_result(None)
         await running
 
@@ -66,15 +66,15 @@ def test_enobufs_is_one_fault_and_only_fresh_requests_follow(monkeypatch, caplog
 
     monkeypatch.setattr(VirtualBus, "send", send)
 
-    async def scenario(until, heard):
-        await until(lambda: heard, RUNNING_FRAME)
+    async def scenario(until, received):
+        await until(lambda: received, RUNNING_FRAME)
         full[0] = True
         await until(lambda: len(refused) > 300 and "can_down" in caplog.text, RUNNING_FRAME)
-        heard.clear()
+        received.clear()
         full[0] = False
         last = [frame for frame in refused if frame.arbitration_id == REQUEST_ID][-1]
         await until(lambda: "can_down: Cleared" in caplog.text, RUNNING_FRAME)
-        first = next(frame for frame in heard if frame.arbitration_id == REQUEST_ID)
+        first = next(frame for frame in received if frame.arbitration_id == REQUEST_ID)
         assert first.data[6] & 15 == (last.data[6] + 1) & 15
 
     with_daemon("enobufs", scenario)
@@ -88,12 +88,12 @@ def test_bus_off_and_error_frames_are_faults_that_reach_the_status_frame(caplog)
     restarted = can.Message(arbitration_id=0x100, is_error_frame=True)
     stuff_error = can.Message(arbitration_id=0x88, is_error_frame=True)
 
-    async def scenario(until, heard):
+    async def scenario(until, received):
         await until(lambda: "fault can_down: The" in caplog.text, bus_off)
         await until(lambda: "fault can_down: Cleared" in caplog.text, restarted)
 
         def bit_20_is_sent():
-            return any(f.arbitration_id == FAULTS_ID and f.data[2] & 0x10 for f in heard)
+            return any(f.arbitration_id == FAULTS_ID and f.data[2] & 0x10 for f in received)
 
         await until(bit_20_is_sent, RUNNING_FRAME, stuff_error, stuff_error)
         assert "fault can_errors" in caplog.text
@@ -118,14 +118,14 @@ def test_a_wall_clock_that_steps_changes_nothing_and_a_suspend_is_noticed(monkey
     caplog.set_level(logging.INFO)
     real_time, real_suspended_s = time.time, daemon.suspended_s
 
-    async def scenario(until, heard):
+    async def scenario(until, received):
         await until(lambda: "fault voltage_lost" in caplog.text, RUNNING_FRAME)
         caplog.clear()
         for step_s in (365 * 86400, 365 * 86400 - 3600):
             monkeypatch.setattr(time, "time", lambda step_s=step_s: real_time() + step_s)
-            heard.clear()
-            await until(lambda: len(heard) > 120, RUNNING_FRAME)
-            assert {f.data[0] & 63 for f in heard if f.arbitration_id == REQUEST_ID} == {33}
+            received.clear()
+            await until(lambda: len(received) > 120, RUNNING_FRAME)
+            assert {f.data[0] & 63 for f in received if f.arbitration_id == REQUEST_ID} == {33}
         assert "resumed" not in caplog.text
         assert "mode" not in caplog.text
         monkeypatch.setattr(daemon, "suspended_s", lambda: real_suspended_s() + 7200)
@@ -134,15 +134,15 @@ def test_a_wall_clock_that_steps_changes_nothing_and_a_suspend_is_noticed(monkey
     with_daemon("clock", scenario)
 
 
-def test_a_flapping_fault_is_told_a_few_times_and_its_last_state_always(caplog):
-    bench, told = Bench(), []
-    announcer = EventReporter(bench.core, lambda kind, **event: told.append((kind, event)))
+def test_a_flapping_fault_is_reported_a_few_times_and_its_last_state_always(caplog):
+    bench, reported = Bench(), []
+    reporter = EventReporter(bench.core, lambda kind, **event: reported.append((kind, event)))
     for second in range(3600):
         sensor = {"voltage_v": 28.3} if second % 8 < 3 and second < 3000 else {}
         bench.hold(1, 0.25, supply_voltage_v=28.2, temp_c=15, **RUNNING, **sensor)
-        announcer.after_step(second)
-        announcer.tell_faults(second)
-    events = [event for kind, event in told if event.get("fault") == "battery_sensor_lost"]
+        reporter.after_step(second)
+        reporter.report_faults(second)
+    events = [event for kind, event in reported if event.get("fault") == "battery_sensor_lost"]
     assert len(events) <= 6 + 3600 / 300
     assert events[-1]["active"]
     assert sum(1 + event["skipped"] for event in events) > 600
@@ -199,6 +199,6 @@ def test_a_task_that_swallows_its_cancellation_does_not_prevent_the_stop(monkeyp
         await asyncio.Event().wait()
 
     monkeypatch.setattr(systemd.Systemd, "run", stubborn)
-    monkeypatch.setattr(daemon, "FAREWELL_S", 0.05)
-    with_daemon("stubborn", lambda until, heard: until(lambda: heard, RUNNING_FRAME))
+    monkeypatch.setattr(daemon, "CANCEL_AGAIN_S", 0.05)
+    with_daemon("stubborn", lambda until, received: until(lambda: received, RUNNING_FRAME))
     assert swallowed

@@ -100,8 +100,8 @@ def test_a_refused_connection_is_explained(stage, secured_port, ca_file, passwor
 
 def test_two_gateways_with_default_settings_are_two_devices(stage, mqtt_port, subscribe, write):
     """They differ as two gateways do, in their host names."""
-    heard = []
-    subscribe(mqtt_port).client.on_message = lambda *call: heard.append(call[2])
+    received = []
+    subscribe(mqtt_port).client.on_message = lambda *call: received.append(call[2])
     program = write(
         "import socket, sys; name = sys.argv.pop(); socket.gethostname = lambda: name\n"
         "from emsd.cli.main import main; main()",
@@ -115,7 +115,7 @@ def test_two_gateways_with_default_settings_are_two_devices(stage, mqtt_port, su
         stage.start(name, [sys.executable, program, "run", "-c", config, name])
 
     def states():
-        return Counter(message.topic for message in heard if message.topic.endswith("/state"))
+        return Counter(message.topic for message in received if message.topic.endswith("/state"))
 
     stage.wait_for(lambda: len(states()) == 2 and min(states().values()) >= 3)
-    assert b"offline" not in [message.payload for message in heard]
+    assert b"offline" not in [message.payload for message in received]

@@ -5,7 +5,7 @@ from tests.live.test_lifecycle import reload
 from tests.support import emsd
 
 
-def test_the_daemon_s_recording_replays_to_the_same_decisions(stage):
+def test_the_daemons_recording_replays_to_the_same_decisions(stage):
     folder = stage.folder / "state/recordings"
     stage.start_daemon(["bus-24v"], stage.start_vehicle("errand"), None, "recorder.enabled = true")
     stage.wait_for(lambda: "sensor mode" in stage.output("daemon"))
@@ -25,14 +25,14 @@ def test_a_bus_that_chatters_in_standby_leaves_no_gap(stage):
     adapter = Adapter(link := stage.folder / "adapter")
     ports = {"can_channel": link, "lin_port": "unused"}
     stage.start_daemon(["bus-24v-no-sensor"], ports, None, "recorder.enabled = true")
-    stage.wait_for(lambda: adapter.hears(b"O\r"))
-    stage.wait_for(lambda: adapter.hears(b"", KEY_OUT) and "mode 1" in stage.output("daemon"))
-    # Each frame has three inputs, and the tape holds 16384 of them.
+    stage.wait_for(lambda: adapter.receives(b"O\r"))
+    stage.wait_for(lambda: adapter.receives(b"", KEY_OUT) and "mode 1" in stage.output("daemon"))
+    # Each frame has three inputs, and the record buffer holds 16384 of them.
     with open(adapter.pty.fd, "wb", closefd=False) as bus:
         os.set_blocking(adapter.pty.fd, True)
         bus.write(12000 * KEY_OUT)
     os.set_blocking(adapter.pty.fd, False)
-    stage.wait_for(lambda: adapter.hears(REQUEST, IGNITION_ON))
+    stage.wait_for(lambda: adapter.receives(REQUEST, IGNITION_ON))
     assert stage.stop("daemon") == 0
     assert "cannot record" not in stage.output("daemon")
     summary = emsd("replay", stage.folder / "state/recordings", "--json").json

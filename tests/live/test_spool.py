@@ -69,15 +69,15 @@ def test_a_trip_without_a_broker_arrives_after_a_restart(stage, subscribe, numbe
     assert (late.last_cranks[0], "last_crank" in late.retained) == (crank, True)
 
 
-def test_a_stop_in_mid_trip_tells_the_trip_before_it_goes_offline(stage, mqtt_port, subscribe):
+def test_a_stop_in_mid_trip_publishes_the_trip_before_it_goes_offline(stage, mqtt_port, subscribe):
     dashboard = listening(stage, subscribe, mqtt_port)
     stage.start_daemon(["bus-24v"], stage.start_vehicle("hot-climate"), mqtt_port)
     stage.wait_for(lambda: dashboard.states and spooled(stage, "trip"))
     assert stage.stop("daemon") == 0
     stage.wait_for(lambda: dashboard.status[-1] == "offline")
-    # On a machine too busy for the goodbye, it waits for the next start.
-    told = [trip["ended_by"] for trip in of_kind(dashboard, "trip")]
-    assert told == ["shutdown"] or b'"shutdown"' in spooled(stage, "events-*")
+    # On a machine too busy for a clean disconnect, it waits for the next start.
+    reported = [trip["ended_by"] for trip in of_kind(dashboard, "trip")]
+    assert reported == ["shutdown"] or b'"shutdown"' in spooled(stage, "events-*")
     assert not spooled(stage, "trip")
 
 
@@ -95,11 +95,11 @@ def test_a_backlog_of_several_files_arrives_whole_and_in_order(stage, mqtt_port,
 def test_the_discovery_follows_a_reloaded_standby_period(stage, mqtt_port, subscribe):
     dashboard, expiries_s = listening(stage, subscribe, mqtt_port), []
 
-    def hear(_client, _data, message):
+    def receive(_client, _data, message):
         assert message.topic == f"my/ha/device/emsd-{VEHICLE_ID}/config"
         expiries_s.append(json.loads(message.payload)["components"]["soc_pct"]["expire_after"])
 
-    dashboard.client.message_callback_add("my/#", hear)
+    dashboard.client.message_callback_add("my/#", receive)
     dashboard.client.subscribe("my/#")
     toml = 'mqtt.home_assistant = true\nmqtt.home_assistant_prefix = "my/ha"\n'
     stage.start_daemon(["bus-24v"], stage.start_vehicle("sensor-modes"), mqtt_port, toml)

@@ -15,15 +15,15 @@ class Recorded:
         self.vehicle = changed(vehicle(profile, toml), changes)
         self.health = []
         self.recorder = self.core = None
-        self._considered_s = -inf
+        self._checked_s = -inf
         self._runner = asyncio.Runner()
 
     def after_step(self, core):
         if self.core is not core:
             self.core, self.recorder = core, Recorder(self.vehicle, core, self.health.append)
-        if core.time_s >= self._considered_s + 1:
-            self._considered_s = core.time_s
-            self.recorder.consider(core.time_s)
+        if core.time_s >= self._checked_s + 1:
+            self._checked_s = core.time_s
+            self.recorder.flush_if_due(core.time_s)
             self._runner.run(self.recorder._write_waiting())
 
     def simulate(self, scenario):

@@ -98,7 +98,7 @@ def test_another_config_answers_what_if(car, write):
     assert "generator_not_following" not in summary["faults_seen"]
 
 
-def test_a_listener_s_recording_shows_what_control_would_have_asked(tmp_path):
+def test_a_listeners_recording_shows_what_control_would_have_asked(tmp_path):
     recorded = Recorded(tmp_path, toml="can.listen_only = true")
     original = recorded.simulate(SCENARIOS["start"]).summary()
     assert replayed(tmp_path)["max"]["request_v"] is None
@@ -120,7 +120,7 @@ def test_a_fault_has_a_full_rate_snapshot_from_before_to_after(car, tmp_path):
     assert len(rows) == pytest.approx(200 * (times_s[-1] - times_s[0]), abs=2)
 
 
-def test_a_crank_s_snapshot_gives_the_crank_again(start):
+def test_a_cranks_snapshot_gives_the_crank_again(start):
     folder, loop = start
     (snapshot,) = files(folder / "cranks")
     (original,), (again,) = loop.summary()["cranks"], replayed(snapshot)["cranks"]
@@ -188,7 +188,7 @@ def test_a_power_cut_loses_only_the_last_seconds(tmp_path, tail):
     assert "cut short" in summary["warnings"][0]
 
 
-def test_any_damaged_byte_is_told_unless_it_changes_nothing(tmp_path):
+def test_any_damaged_byte_is_reported_unless_it_changes_nothing(tmp_path):
     drain(tmp_path, 20)
     (path,) = files(tmp_path)
     data, whole = path.read_bytes(), emsd("replay", tmp_path)
@@ -203,7 +203,7 @@ def test_a_newer_format_asks_for_an_upgrade(tmp_path):
     assert "Upgrade emsd" in emsd("replay", tmp_path / "new.emsrec").stderr
 
 
-def test_another_release_s_working_state_gives_way_to_the_stored_estimates(tmp_path):
+def test_another_releases_working_state_gives_way_to_the_stored_estimates(tmp_path):
     with patch("emsd.common.recording.writer.names_now", return_value={"Mode": {"GONE": 0}}):
         recorded = Recorded(tmp_path)
         bench = Bench()

@@ -39,16 +39,16 @@ def test_a_clock_that_was_wrong_at_the_save_is_no_better():
 
 
 def life(folder, toml="", discharge_s=0):
-    """One run of the daemon's keeper. Returns the fields that it began with."""
+    """One run of the daemon's state store. Returns the fields that it began with."""
     toml = f"state.directory = {json.dumps(str(folder))}\n{toml}"
     bench = Bench("car-12v", toml)
 
     async def run():
-        keeper = StateStore(vehicle("car-12v", toml).settings, bench.core, lambda _: None)
-        keeper.restore()
+        store = StateStore(vehicle("car-12v", toml).settings, bench.core, lambda _: None)
+        store.restore()
         first = bench.step()
         bench.hold(discharge_s, 0.5, power_mode=4, voltage_v=12.3, current_a=-10)
-        await keeper.close()
+        await store.close()
         return first
 
     return asyncio.run(run())
@@ -85,35 +85,35 @@ def test_reset_battery_keeps_each_old_record(tmp_path, write):
 def test_whatever_happens_a_day_writes_under_5_mb(tmp_path):
     toml = f"state.directory = {json.dumps(str(tmp_path))}\nstate.save_period_s = 1"
     bench = Bench("car-12v", toml)
-    keeper = StateStore(vehicle("car-12v", toml).settings, bench.core, lambda _: None)
+    store = StateStore(vehicle("car-12v", toml).settings, bench.core, lambda _: None)
     outputs, saves = bench.core.outputs(), 0
     for second in range(86400):
-        keeper.consider(outputs | {"soc_pct": second % 100}, second)
-        saves += keeper.busy
-        keeper._wanted.clear()
+        store.save_if_due(outputs | {"soc_pct": second % 100}, second)
+        saves += store.busy
+        store._wanted.clear()
     assert 1000 < saves <= 5e6 / 4096
 
 
 def test_half_a_point_of_soc_is_saved_without_waiting(tmp_path):
     bench = Bench("car-12v")
-    keeper = StateStore(vehicle("car-12v").settings, bench.core, lambda _: None)
+    store = StateStore(vehicle("car-12v").settings, bench.core, lambda _: None)
     saved_at = []
     for second in range(400):
-        keeper.consider(bench.core.outputs() | {"soc_pct": 70 + min(second, 64) / 64}, second)
-        saved_at += [second] * keeper.busy
-        keeper._wanted.clear()
+        store.save_if_due(bench.core.outputs() | {"soc_pct": 70 + min(second, 64) / 64}, second)
+        saved_at += [second] * store.busy
+        store._wanted.clear()
     assert saved_at == [0, 32, 64, 364]
 
 
-def test_the_save_before_a_power_down_needs_no_budget():
+def test_the_save_before_a_power_down_is_not_rate_limited():
     bench = Bench("car-12v")
-    keeper = StateStore(vehicle("car-12v").settings, bench.core, lambda _: None)
+    store = StateStore(vehicle("car-12v").settings, bench.core, lambda _: None)
     for count in range(200):
-        keeper._wanted.clear()
-        keeper.consider(outputs := bench.core.outputs() | {"crank_count": count}, 0)
-    assert not keeper.busy
-    keeper.consider(outputs | {"may_power_down": 1}, 0)
-    assert keeper.busy
+        store._wanted.clear()
+        store.save_if_due(outputs := bench.core.outputs() | {"crank_count": count}, 0)
+    assert not store.busy
+    store.save_if_due(outputs | {"may_power_down": 1}, 0)
+    assert store.busy
 
 
 def test_a_save_that_hangs_is_a_fault_and_holds_nothing_up(monkeypatch):
@@ -122,10 +122,10 @@ def test_a_save_that_hangs_is_a_fault_and_holds_nothing_up(monkeypatch):
     monkeypatch.setattr(StateStore, "_write", lambda *_: disk_answers.wait(60))
 
     async def main():
-        keeper = StateStore(vehicle("car-12v").settings, bench.core, health.append)
-        keeper.consider(bench.core.outputs(), 0)
-        running = asyncio.create_task(keeper.run((saved := asyncio.Event()).set))
-        while keeper.busy:
+        store = StateStore(vehicle("car-12v").settings, bench.core, health.append)
+        store.save_if_due(bench.core.outputs(), 0)
+        running = asyncio.create_task(store.run((saved := asyncio.Event()).set))
+        while store.busy:
             await asyncio.sleep(0)
         assert health == [False]
         disk_answers.set()

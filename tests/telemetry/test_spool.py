@@ -12,18 +12,18 @@ from tests.telemetry.test_spool_folder import drain, event
 
 
 async def deliver(spool):
-    heard = []
+    received = []
 
     async def send():
         while True:
             oldest = await spool.oldest()
-            heard.append(json.loads(oldest.payload))
+            received.append(json.loads(oldest.payload))
             spool.delivered(oldest)
 
     sender = asyncio.create_task(send())
     await spool.drained()
     sender.cancel()
-    return heard
+    return received
 
 
 async def save(spool):
@@ -79,7 +79,7 @@ def test_an_event_that_is_saved_on_its_way_is_not_sent_again(tmp_path):
     asyncio.run(main())
 
 
-def test_a_full_disk_loses_nothing_and_is_told_once(tmp_path, monkeypatch, caplog):
+def test_a_full_disk_loses_nothing_and_is_logged_once(tmp_path, monkeypatch, caplog):
     async def main():
         spool = Spool(tmp_path, lambda: None)
         for time_s in range(4):
@@ -112,7 +112,7 @@ def test_without_a_disk_the_changes_of_mode_go_first_and_are_counted(tmp_path, d
     assert times(e for e in (first, *rest) if e["event"] == "fault") == list(range(0, 3000, 10))
 
 
-def test_a_day_of_urgent_events_is_saved_within_the_budget(tmp_path, monkeypatch):
+def test_a_day_of_urgent_events_is_saved_within_the_rate_limit(tmp_path, monkeypatch):
     saves = []
     monkeypatch.setattr(Spool, "_work", lambda _: saves.append(now_s))
     monkeypatch.setattr(module.asyncio, "get_running_loop", lambda: loop)
@@ -135,8 +135,8 @@ def test_one_huge_file_does_not_stop_the_spool(tmp_path):
         spool = Spool(tmp_path, lambda: event("trip", 1))
         await save(spool)
         spool.add(event("fault", 2))
-        heard = await deliver(spool)
+        received = await deliver(spool)
         await spool.close()
-        return heard
+        return received
 
     assert [each["event"] for each in asyncio.run(main())] == ["lost", "fault"]

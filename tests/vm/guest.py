@@ -145,7 +145,7 @@ def status_needs_no_flags() -> str:
     return f"{status['voltage_v']} V after {status['timing']['ticks']} ticks"
 
 
-def the_doctor_hears_socketcan_beside_the_daemon() -> str:
+def the_doctor_reads_socketcan_beside_the_daemon() -> str:
     report = subprocess.run(["emsd", "doctor", "-c", CONFIG], capture_output=True, text=True).stdout
     line = next(line for line in report.splitlines() if line.startswith("engine_speed"))
     assert "rpm" in line, report
@@ -274,7 +274,7 @@ def first_boot() -> None:
         sends_requests,
         logs_structured_fields,
         status_needs_no_flags,
-        the_doctor_hears_socketcan_beside_the_daemon,
+        the_doctor_reads_socketcan_beside_the_daemon,
         reloads,
         a_bad_reload_keeps_the_old_config,
         a_reload_names_a_key_that_needs_a_restart,

@@ -1,4 +1,4 @@
-"""The guest's vehicle: what the ECUs send on vcan0, and what candump hears from emsd."""
+"""The guest's vehicle: what the ECUs send on vcan0, and what candump receives from emsd."""
 
 import socket
 import struct

@@ -1,4 +1,4 @@
-"""What a slow parser made of a text, kept for the next start. Losing it costs only time."""
+"""A slow parser's results, cached for the next start. Losing it costs only time."""
 
 import hashlib
 import os
@@ -26,8 +26,8 @@ def cached(parser: ModuleType, text: str, parse: Callable[[], Parsed]) -> Parsed
         # A pickle is code, so only the user's own is trusted. zlib's checksum shows damage.
         status = os.fstat(file.fileno())
         if status.st_uid == os.geteuid() and not status.st_mode & 0o022:
-            remembered: Parsed = pickle.loads(zlib.decompress(file.read()))
-            return remembered
+            from_cache: Parsed = pickle.loads(zlib.decompress(file.read()))
+            return from_cache
     parsed = parse()
     with suppress(OSError, pickle.PicklingError, RecursionError):
         _store(path, zlib.compress(pickle.dumps(parsed)))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from math import isnan
 
 import can
 from cantools.database.can import Message, Signal
@@ -90,7 +91,7 @@ StatusLayout = Mapping[Message, Mapping[str, Signal]]
 
 
 def _status_raw(message: Message, signal: Signal, value: float) -> int:
-    if value != value:
+    if isnan(value):
         return all_ones(signal)
     raw = round((value - signal.offset) / signal.scale)
     half = 1 << signal.length - 1
@@ -99,7 +100,7 @@ def _status_raw(message: Message, signal: Signal, value: float) -> int:
         fits = fits and signal.minimum <= value <= signal.maximum
     if fits:
         return raw
-    # J1939 has a code for a value that is known but cannot be told.
+    # J1939 has a code for a value that is known but out of range.
     return (
         0xFE << signal.length - 8 if is_j1939(message) and signal.length >= 8 else all_ones(signal)
     )

@@ -14,7 +14,7 @@ from cantools.database.errors import UnsupportedDatabaseFormatError
 from cantools.database.utils import start_bit
 
 from emsd.common.buses.binding import SignalError, check_scaling, signal_in, split_name
-from emsd.common.buses.dbc_text import Line, MessageText, take_apart
+from emsd.common.buses.dbc_text import Line, MessageText, split_by_message
 from emsd.common.errors import UserError, cannot_read, reason, suggest
 from emsd.common.limits import MAX_DBC_BYTES, MAX_FLAWED_MESSAGES
 from emsd.common.textfile import read_text
@@ -36,7 +36,7 @@ logging.getLogger("cantools").setLevel(logging.ERROR)
 def total_bytes(names: Sequence[str]) -> int:
     total = 0
     for name in set(names):
-        with suppress(OSError, UnicodeError):  # loading it will tell
+        with suppress(OSError, UnicodeError):  # loading it will report that
             total += Path(name).stat().st_size
     return total
 
@@ -56,7 +56,7 @@ def load_dbc(path: Path) -> list[Message]:
         text = read_text(path, MAX_DBC_BYTES)
     except OSError as error:
         raise cannot_read(path, error) from error
-    shared, texts = take_apart(text)
+    shared, texts = split_by_message(text)
     # The parser quotes the file, and one named by mistake may hold a secret.
     if not (texts and re.search(r"\bBO_\s", text)):
         raise UserError(f"{path} is not a valid DBC file: it has no BO_ line.")

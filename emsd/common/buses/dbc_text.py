@@ -51,7 +51,7 @@ def _flagged(line: str, frame_id: str) -> str:
     return line
 
 
-def take_apart(text: str) -> tuple[list[Line], list[MessageText]]:
+def split_by_message(text: str) -> tuple[list[Line], list[MessageText]]:
     """The lines that all messages need, and each message's own."""
     shared: list[Line] = []
     messages: list[tuple[str, str, list[Line]]] = []

@@ -35,7 +35,9 @@ class Mqtt(Section):
 
 class State(Section):
     enabled: bool = setting(True, "Keep the estimates and the history over restarts.")
-    directory: Annotated[Text, IsPath] = setting("/var/lib/emsd", "Where. One for each daemon.")
+    directory: Annotated[Text, IsPath] = setting(
+        "/var/lib/emsd", "Where the state is kept. Each daemon needs its own."
+    )
     save_period_s: float = setting(
         300,
         "Save this often, and when SOC moves half a point. In the long run, at most once in 90 s.",
@@ -64,10 +66,15 @@ class Parking(Section):
         "V per cell", 2.025, "Under this for a minute, the gateway may power down.", 1.7, 2.2
     )
     budget_wh: float | None = setting(
-        None, "Or once this is used. Default: 5 % of the battery's energy.", 0.001, 100000
+        None,
+        "It may also power down once this energy is used. Default: 5 % of the battery's energy.",
+        0.001,
+        100000,
     )
-    gateway_w: float = setting(1, "The least that is taken to be used while parked.", 0, 100)
-    least_awake_s: float = setting(120, "But not sooner after parking.", 0, 86400)
+    gateway_w: float = setting(1, "The lowest power that is assumed while parked.", 0, 100)
+    least_awake_s: float = setting(
+        120, "It never powers down sooner than this after parking.", 0, 86400
+    )
     flag_file: OptionalPath = setting(None, "A file that exists while it may power down.")
 
 

@@ -1,8 +1,7 @@
 """A recording's file: a magic word, a version, and blocks that are each compressed by zlib.
 
 docs/recordings.md describes it. A change here, or to the records of ext/api/record_buffer.pxi,
-needs a new
-VERSION, a reader for the old one, and a fixture in tests/recording/formats.
+needs a new VERSION, a reader for the old one, and a fixture in tests/recording/formats.
 """
 
 import json
@@ -52,11 +51,11 @@ class Head(BaseModel):
 
     emsd: str
     run: str  # one for each start of the daemon
-    first_tape: int  # they are numbered through a run
+    first_tape: int  # the number of its first TAPE block; they are numbered through a run
     start_s: float
     snapshot_of: list[str]
     sources: Annotated[list[Source], Field(max_length=MAX_SOURCES)]
-    names: dict[str, dict[str, int]]  # what the numbers in the tapes and the working state mean
+    names: dict[str, dict[str, int]]  # what the numbers in the records and the working state mean
 
 
 def names_now() -> dict[str, dict[str, int]]:

@@ -22,9 +22,9 @@ def numbered_files(folder: Path) -> list[tuple[int, Path]]:
 
 
 class RotatingDirectory:
-    def __init__(self, folder: Path, most_bytes: int) -> None:
+    def __init__(self, folder: Path, max_bytes: int) -> None:
         self._folder = folder
-        self._most_bytes = most_bytes
+        self._max_bytes = max_bytes
         folder.mkdir(parents=True, exist_ok=True)
         files = numbered_files(folder)
         self._number = files[-1][0] if files else 0
@@ -50,7 +50,7 @@ class RotatingDirectory:
         return self._sizes.get(path, 0)
 
     def _write(self, path: Path, data: bytes, flags: int) -> None:
-        while self._sizes and self._total_bytes + len(data) > self._most_bytes:
+        while self._sizes and self._total_bytes + len(data) > self._max_bytes:
             oldest = next(iter(self._sizes))
             oldest.unlink(missing_ok=True)
             self._total_bytes -= self._sizes.pop(oldest)

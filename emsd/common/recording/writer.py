@@ -1,4 +1,4 @@
-"""A core's tapes, written as a rotating recording and as snapshots that outlive it."""
+"""A core's records, written as a rotating recording and as snapshots that outlive it."""
 
 import uuid
 from collections import deque
@@ -29,12 +29,12 @@ SHARES = {".": 0.8, "faults": 0.1, "cranks": 0.1}
 FILES_IN_A_RECORDING = 20
 MAX_FILE_BYTES = 4_000_000
 KEPT_FOR_SNAPSHOTS_S = 60.0
-AFTER_EVENT_S = 10.0
+AFTER_TRIGGER_S = 10.0
 
 
 @dataclass(frozen=True)
-class Start:
-    """Where a tape begins. A file can begin there too."""
+class ChunkStart:
+    """Where a chunk of records begins. A file can begin there too."""
 
     number: int
     time_s: float
@@ -43,19 +43,19 @@ class Start:
 
 
 @dataclass(frozen=True)
-class Event:
-    shelf: str
+class Trigger:
+    subfolder: str
     names: list[str]
     from_s: float
 
 
 @dataclass(frozen=True)
-class Take:
-    start: Start
+class Chunk:
+    start: ChunkStart
     end_s: float
     unix_offset_s: float
     records: bytes
-    events: list[Event]
+    triggers: list[Trigger]
 
 
 class Writer:
@@ -63,7 +63,7 @@ class Writer:
 
     def __init__(self, settings: Settings, sources: Sequence[dict[str, Any]]) -> None:
         self._folder = settings.recordings_directory
-        self._most_bytes = settings.recorder.max_mb * 1e6
+        self._max_bytes = settings.recorder.max_mb * 1e6
         self._sources = [
             Source(
                 input=Input(source["input"]).name,
@@ -73,72 +73,73 @@ class Writer:
             for source in sources
         ]
         self._run = uuid.uuid4().hex
-        self._shelves: dict[str, RotatingDirectory] = {}
-        self._recent: deque[tuple[Start, bytes]] = deque()
+        self._directories: dict[str, RotatingDirectory] = {}
+        self._recent: deque[tuple[ChunkStart, bytes]] = deque()
         self._file: Path | None = None
-        self._snapshots: list[
-            tuple[RotatingDirectory, Path, float]
-        ] = []  # each with the time of its end
+        # Each with the time of its end.
+        self._snapshots: list[tuple[RotatingDirectory, Path, float]] = []
 
-    def write(self, take: Take) -> None:
+    def write(self, chunk: Chunk) -> None:
         try:
-            self._write(take)
+            self._write(chunk)
         except Exception:
-            self._break_off()
-            self._shelves.clear()
+            self._end_files()
+            self._directories.clear()
             raise
 
-    def _write(self, take: Take) -> None:
-        start, tape = take.start, records_block(take.unix_offset_s, take.records)
+    def _write(self, chunk: Chunk) -> None:
+        start, records = chunk.start, records_block(chunk.unix_offset_s, chunk.records)
         last = self._recent[-1][0] if self._recent else start
         if last.number + 1 != start.number or last.config != start.config:
-            self._break_off()
-        self._recent.append((start, tape))
+            self._end_files()
+        self._recent.append((start, records))
         while (
-            len(self._recent) > 2 and self._recent[1][0].time_s < take.end_s - KEPT_FOR_SNAPSHOTS_S
+            len(self._recent) > 2 and self._recent[1][0].time_s < chunk.end_s - KEPT_FOR_SNAPSHOTS_S
         ):
             self._recent.popleft()
 
-        shelf = self._shelf(".")
-        full_bytes = min(self._most_bytes / FILES_IN_A_RECORDING, MAX_FILE_BYTES)
+        directory = self._directory(".")
+        full_bytes = min(self._max_bytes / FILES_IN_A_RECORDING, MAX_FILE_BYTES)
         if not (
-            self._file and shelf.size(self._file) < full_bytes and shelf.append(self._file, tape)
+            self._file
+            and directory.size(self._file) < full_bytes
+            and directory.append(self._file, records)
         ):
-            unix_s = start.time_s + take.unix_offset_s
-            self._file = shelf.begin(unix_s, "", self._opening(start, []) + tape)
+            unix_s = start.time_s + chunk.unix_offset_s
+            self._file = directory.begin(unix_s, "", self._file_header(start, []) + records)
 
         self._snapshots = [
-            (shelf, path, end_s)
-            for shelf, path, end_s in self._snapshots
-            if shelf.append(path, tape) and take.end_s < end_s
+            (directory, path, end_s)
+            for directory, path, end_s in self._snapshots
+            if directory.append(path, records) and chunk.end_s < end_s
         ]
-        for event in take.events:
-            self._begin_snapshot(event, take)
+        for trigger in chunk.triggers:
+            self._begin_snapshot(trigger, chunk)
 
-    def _begin_snapshot(self, event: Event, take: Take) -> None:
-        skipped = max(sum(start.time_s <= event.from_s for start, _ in self._recent) - 1, 0)
-        starts, tapes = zip(*list(self._recent)[skipped:], strict=True)
-        shelf = self._shelf(event.shelf)
-        path = shelf.begin(
-            take.end_s + take.unix_offset_s,
-            f"-{'+'.join(event.names[:4])}",
-            self._opening(starts[0], event.names) + b"".join(tapes),
+    def _begin_snapshot(self, trigger: Trigger, chunk: Chunk) -> None:
+        skipped = max(sum(start.time_s <= trigger.from_s for start, _ in self._recent) - 1, 0)
+        starts, blocks = zip(*list(self._recent)[skipped:], strict=True)
+        directory = self._directory(trigger.subfolder)
+        path = directory.begin(
+            chunk.end_s + chunk.unix_offset_s,
+            f"-{'+'.join(trigger.names[:4])}",
+            self._file_header(starts[0], trigger.names) + b"".join(blocks),
         )
-        self._snapshots.append((shelf, path, take.end_s + AFTER_EVENT_S))
+        self._snapshots.append((directory, path, chunk.end_s + AFTER_TRIGGER_S))
 
-    def _break_off(self) -> None:
+    def _end_files(self) -> None:
         self._file = None
         self._recent.clear()
         self._snapshots.clear()
 
-    def _shelf(self, name: str) -> RotatingDirectory:
-        if name not in self._shelves:
-            self._shelves[name] = RotatingDirectory(
-                self._folder / name, int(SHARES[name] * self._most_bytes)
+    def _directory(self, name: str) -> RotatingDirectory:
+        if name not in self._directories:
+            self._directories[name] = RotatingDirectory(
+                self._folder / name, int(SHARES[name] * self._max_bytes)
             )
-        return self._shelves[name]
+        return self._directories[name]
 
-    def _opening(self, start: Start, snapshot_of: list[str]) -> bytes:
+    def _file_header(self, start: ChunkStart, snapshot_of: list[str]) -> bytes:
         head = Head(
             emsd=__version__,
             run=self._run,

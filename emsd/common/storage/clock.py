@@ -1,4 +1,4 @@
-"""How long the gateway was away, if any clock can be trusted to say."""
+"""The length of an outage of the gateway, if a trusted clock gives it."""
 
 import ctypes
 import time
@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict
 
 BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 TIMESYNCD_FLAG = Path("/run/systemd/timesync/synchronized")
-TIME_ERROR = 5  # adjtimex's word for a clock that nothing keeps right
+TIME_ERROR = 5  # adjtimex's result for a clock that is not synchronised
 TIMEX_BYTES = 512  # more than any platform's struct timex
 MAX_OUTAGE_S = 5 * 365 * 86400.0
 CLOCK_SLACK_S = 60.0
@@ -43,11 +43,11 @@ def stamp_now(trust_rtc: bool) -> Stamp:
 
 
 def outage_s(saved: Stamp, now: Stamp) -> float:
-    """NaN where nobody knows."""
+    """NaN if unknown."""
     if saved.boot_id and saved.boot_id == now.boot_id:
-        elapsed_s, least_s = now.boot_s - saved.boot_s, 0.0
+        elapsed_s, min_s = now.boot_s - saved.boot_s, 0.0
     elif saved.trusted and now.trusted:
-        elapsed_s, least_s = now.unix_s - saved.unix_s, max(now.boot_s - CLOCK_SLACK_S, 0)
+        elapsed_s, min_s = now.unix_s - saved.unix_s, max(now.boot_s - CLOCK_SLACK_S, 0)
     else:
         return nan
-    return elapsed_s if least_s <= elapsed_s <= MAX_OUTAGE_S else nan
+    return elapsed_s if min_s <= elapsed_s <= MAX_OUTAGE_S else nan

@@ -1,1 +1,1 @@
-"""What the daemon tells the world over MQTT."""
+"""What the daemon publishes over MQTT."""

@@ -26,7 +26,7 @@ def new_event(kind: str, details: Mapping[str, object]) -> Event:
 
 
 def lost(events: Sequence[Event]) -> Event:
-    """What some of them have told of earlier losses is carried on."""
+    """One event that counts these. The counts of earlier losses among them are included."""
     earlier = [json.loads(event.payload) for event in events if event.kind == LOST]
     ends = [json.loads(event.payload) for event in (events[0], events[-1])]
     modes = sum(event.kind == MODE for event in events)
@@ -34,8 +34,8 @@ def lost(events: Sequence[Event]) -> Event:
     details = {
         "time_s": min(end["time_s"] for end in ends),
         "end_time_s": max(end.get("end_time_s", end["time_s"]) for end in ends),
-        "mode_changes": modes + sum(told["mode_changes"] for told in earlier),
-        "other_events": others + sum(told["other_events"] for told in earlier),
+        "mode_changes": modes + sum(loss["mode_changes"] for loss in earlier),
+        "other_events": others + sum(loss["other_events"] for loss in earlier),
     }
     return new_event(LOST, details)
 

@@ -12,7 +12,7 @@ from emsd.common.retry import Retry
 from emsd.daemon.telemetry.events import CRANK
 from emsd.daemon.telemetry.spool import Spool
 
-FAREWELL_TIMEOUT_S = 0.8
+DISCONNECT_TIMEOUT_S = 0.8
 # A day's events at full speed would take the gateway's CPU, and overflow a subscriber's queue.
 EVENT_GAP_S = 0.005
 
@@ -81,20 +81,20 @@ class Link:
             self._client = None
             try:
                 if not watcher.done():
-                    await self._take_leave(client)
+                    await self._disconnect(client)
             finally:
                 for task in tasks:
                     task.cancel()
 
-    async def _take_leave(self, client: Client) -> None:
+    async def _disconnect(self, client: Client) -> None:
         if is_stopping():
             self._on_stop()
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._spool.drained(), FAREWELL_TIMEOUT_S)
-        # An orderly goodbye cancels the will, so its message is ours to send.
+                await asyncio.wait_for(self._spool.drained(), DISCONNECT_TIMEOUT_S)
+        # A clean disconnect cancels the will, so its message is ours to send.
         with suppress(aiomqtt.MqttError):
             status = f"{self._topic}/status"
-            await client.publish(status, "offline", 1, True, timeout=FAREWELL_TIMEOUT_S)
+            await client.publish(status, "offline", 1, True, timeout=DISCONNECT_TIMEOUT_S)
 
     async def _send_retained(self, client: Client) -> None:
         unsent = self._unsent

@@ -31,14 +31,14 @@ class Publisher:
         self._config = settings.mqtt
         self._vehicle_id = access.vehicle_id
         folder = Path(settings.state.directory, SPOOL_FOLDER) if settings.state.enabled else None
-        self._spool = Spool(folder, lambda: self.trips.so_far())
+        self._spool = Spool(folder, lambda: self.trips.interim_summary())
         self.trips: Trips = Trips(
             settings.engine.running_rpm, self._spool.add, self._spool.plan_save
         )
         self._link = Link(access, self._spool, self._on_online, self._on_stop)
         self._state: tuple[Mapping[str, float], float] | None = None
         self._state_sent = False
-        self._announce(settings.sensor.standby_period_s)
+        self._publish_discovery(settings.sensor.standby_period_s)
 
     def state(self, outputs: Mapping[str, float]) -> None:
         unix_s = time.time()
@@ -48,7 +48,7 @@ class Publisher:
             self._link.send_state(state_json(outputs, unix_s))
         # A reload may have changed the period.
         if is_parked(outputs["sensor_mode"]) and self._core.period_s != self._standby_period_s:
-            self._announce(self._core.period_s)
+            self._publish_discovery(self._core.period_s)
             self._repeat_for_discovery()
 
     def event(self, kind: str, **details: Value) -> None:
@@ -67,7 +67,7 @@ class Publisher:
         """Once `run` has ended."""
         await self._spool.close()
 
-    def _announce(self, standby_period_s: float) -> None:
+    def _publish_discovery(self, standby_period_s: float) -> None:
         self._standby_period_s = standby_period_s
         if self._config.home_assistant:
             topic = discovery_topic(self._config.home_assistant_prefix, self._vehicle_id)

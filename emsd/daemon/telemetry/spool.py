@@ -15,7 +15,7 @@ from emsd.daemon.telemetry.events import LOST, MODE, Event, lost
 from emsd.daemon.telemetry.spool_folder import SpoolFolder
 
 MAX_IN_MEMORY = 1000
-# What matters is saved as soon as the broker has had its chance, within a budget.
+# An important event is saved if the broker has not taken it by then, within a rate limit.
 SAVE_SOON_S = 1.0
 SOON_BURST = 100
 SAVE_LATER_S = 90.0
@@ -26,16 +26,16 @@ log = logging.getLogger(__name__)
 class Spool:
     """In the order of their age, events are in `_loaded`, on the disk, and in `_unsaved`."""
 
-    def __init__(self, path: Path | None, trip_so_far: Callable[[], Event | None]) -> None:
+    def __init__(self, path: Path | None, interim_trip: Callable[[], Event | None]) -> None:
         self._path = path
-        self._trip_so_far = trip_so_far
+        self._interim_trip = interim_trip
         self._loaded: deque[Event] = deque()
         self._unsaved: deque[Event] = deque()
         self._saved_trip: Event | None = None
         self._last_delivered: Event | None = None
         self._on_disk = path is not None  # there may be some
         self._changed = asyncio.Event()
-        self._budget = TokenBucket(SOON_BURST, SAVE_LATER_S)
+        self._rate_limit = TokenBucket(SOON_BURST, SAVE_LATER_S)
         self._timer: asyncio.TimerHandle | None = None
         self._save_at_s = inf
         self._save_wanted = self._load_wanted = self._working = False
@@ -81,8 +81,8 @@ class Spool:
             return
         loop = asyncio.get_running_loop()
         now_s = loop.time()
-        hurry = soon and now_s + SAVE_SOON_S < self._save_at_s and self._budget.take(now_s)
-        at_s = now_s + (SAVE_SOON_S if hurry else SAVE_LATER_S)
+        urgent = soon and now_s + SAVE_SOON_S < self._save_at_s and self._rate_limit.take(now_s)
+        at_s = now_s + (SAVE_SOON_S if urgent else SAVE_LATER_S)
         if at_s < self._save_at_s:
             self._cancel_timer()
             self._save_at_s, self._timer = at_s, loop.call_at(at_s, self.save)
@@ -109,7 +109,7 @@ class Spool:
         self._save_at_s, self._timer = inf, None
 
     def _drop_one(self) -> None:
-        """The first may be on its way to the broker, so the loss is told in second place."""
+        """The first may be on its way to the broker, so the report of the loss comes second."""
         events = self._unsaved
         first = events.popleft()
         gone = [events.popleft()] if events[0].kind == LOST else []
@@ -122,7 +122,7 @@ class Spool:
         """One job at a time. No task waits for it, so none can cancel it half way."""
         if self._save_wanted and not self._working:
             self._save_wanted = False
-            events, trip = list(self._unsaved), self._trip_so_far()
+            events, trip = list(self._unsaved), self._interim_trip()
             if events or trip != self._saved_trip:
                 self._on_disk |= bool(events)
                 job = partial(_save, events, trip, trip != self._saved_trip)
@@ -141,7 +141,7 @@ class Spool:
         asyncio.get_running_loop().run_in_executor(None, self._do, job).add_done_callback(finish)
 
     def _do(self, job: Callable[[SpoolFolder], Any]) -> Any:
-        """On another thread. None if it failed: no file is worth the end of the control."""
+        """On another thread. None if it failed: a disk error must not stop the control."""
         assert self._path
         try:
             if self._folder and self._folder.is_gone():

@@ -1,4 +1,4 @@
-"""The spool on disk: numbered files of events, and the trip so far. It blocks, so use a thread.
+"""The spool on disk: numbered files of events, and the open trip. It blocks, so use a thread.
 
 A line is the CRC-32 of its rest in hex, the event's kind and its JSON, with a space between. A
 file's suffix is its format's version. A change needs a new one, a reader for the old, and a
@@ -27,7 +27,7 @@ BLOCK_BYTES = 4 << 10
 # A change of mode every 3 s, for a day and a night.
 MAX_BYTES = 8 << 20
 # At real-time priority nothing else would make this thread give way to the tick.
-BREATH_S = 0.001
+YIELD_S = 0.001
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ class SpoolFolder(LockedFolder):
         self._sizes: dict[int, int] = {}  # by the file's number, oldest first
         self._used_bytes = 0
         self._taken: int | None = None
-        self._thinned = -1  # no file up to this one holds a change of mode
+        self._modes_dropped_up_to = -1  # no file up to this one holds a change of mode
         self._next = 0
         try:
             self._find_files()
@@ -46,21 +46,21 @@ class SpoolFolder(LockedFolder):
             self.close()
             raise
         # An earlier run's last file may end in half a line.
-        self._growing: int | None = None
+        self._appending: int | None = None
 
     def append(self, events: Iterable[Event]) -> None:
         lines = bytearray()
         for event in events:
             lines += _line(event)
-            if self._sizes.get(self._growing_file(), 0) + len(lines) >= FILE_BYTES:
+            if self._sizes.get(self._append_number(), 0) + len(lines) >= FILE_BYTES:
                 self._extend(lines)
-                self._growing, lines = None, bytearray()
+                self._appending, lines = None, bytearray()
         if lines:
             self._extend(lines)
         self._make_room()
 
     def keep_trip(self, trip: Event | None) -> None:
-        """The next run tells it, unless it is taken back with None."""
+        """The next run publishes it, unless None removes it first."""
         if trip:
             self.write(self.path / TRIP_FILE, _line(trip), UNFINISHED)
         else:
@@ -76,8 +76,8 @@ class SpoolFolder(LockedFolder):
             self._taken = next(iter(self._sizes), None)
             if self._taken is None:
                 return []
-            if self._taken == self._growing:
-                self._growing = None
+            if self._taken == self._appending:
+                self._appending = None
             events = self._read(self._taken)
             self._forget(self._taken)
             if events:
@@ -89,26 +89,26 @@ class SpoolFolder(LockedFolder):
             if match := re.fullmatch(rf"events-([0-9]{{10}})\.v{VERSION}", name):
                 sizes[int(match[1])] = os.stat(name, dir_fd=self._fd).st_size
                 if len(sizes) % 100 == 0:
-                    time.sleep(BREATH_S)
+                    time.sleep(YIELD_S)
             elif name not in (TRIP_FILE, UNFINISHED):
                 foreign.append(name)
         if foreign:
             log.warning("%s is not in a format that this emsd reads", self.path / foreign[0])
         for number in sorted(sizes):
-            self._note(number, sizes[number])
+            self._set_size(number, sizes[number])
         self._next = max(sizes, default=-1) + 1
         with suppress(OSError):
             cut_short = (self.path / TRIP_FILE).rename(self._file(self._next))
-            self._note(self._next, cut_short.stat().st_size)
+            self._set_size(self._next, cut_short.stat().st_size)
             self._next += 1
 
-    def _growing_file(self) -> int:
-        if self._growing is None:
-            self._growing, self._next = self._next, self._next + 1
-        return self._growing
+    def _append_number(self) -> int:
+        if self._appending is None:
+            self._appending, self._next = self._next, self._next + 1
+        return self._appending
 
     def _extend(self, lines: bytearray) -> None:
-        number = self._growing_file()
+        number = self._append_number()
         size = self._sizes.get(number, 0)
         with self._file(number).open("ab") as file:
             if file.tell() > size:  # left by a write that failed
@@ -118,23 +118,25 @@ class SpoolFolder(LockedFolder):
             os.fsync(file.fileno())
         if not size:
             self.sync()
-        self._note(number, size + len(lines))
+        self._set_size(number, size + len(lines))
 
     def _make_room(self) -> None:
         while self._used_bytes > MAX_BYTES and len(self._sizes) > 1:
-            full = (n for n in self._sizes if n > self._thinned and n != self._growing)
+            full = (
+                n for n in self._sizes if n > self._modes_dropped_up_to and n != self._appending
+            )
             if (number := next(full, None)) is not None:
                 self._drop_modes(number)
             else:
                 self._drop_oldest()
-            time.sleep(BREATH_S)
+            time.sleep(YIELD_S)
 
     def _drop_modes(self, number: int) -> None:
         events = self._read(number)
         if modes := [event for event in events if event.kind == MODE]:
             events[events.index(modes[0])] = lost(modes)
             self._rewrite(number, [event for event in events if event.kind != MODE])
-        self._thinned = number
+        self._modes_dropped_up_to = number
 
     def _drop_oldest(self) -> None:
         numbers = iter(self._sizes)
@@ -162,9 +164,9 @@ class SpoolFolder(LockedFolder):
     def _rewrite(self, number: int, events: Sequence[Event]) -> None:
         data = b"".join(map(_line, events))
         self.write(self._file(number), data, UNFINISHED)
-        self._note(number, len(data))
+        self._set_size(number, len(data))
 
-    def _note(self, number: int, size: int) -> None:
+    def _set_size(self, number: int, size: int) -> None:
         self._used_bytes += _on_disk(size) - _on_disk(self._sizes.get(number, 0))
         self._sizes[number] = size
 
@@ -187,5 +189,5 @@ def _line(event: Event) -> bytes:
 def _event(line: bytes) -> Event | None:
     checksum, _, rest = line.partition(b" ")
     kind, _, payload = rest.partition(b" ")
-    sound = payload and checksum == b"%08x" % zlib.crc32(rest)
-    return Event(sys.intern(kind.decode()), payload) if sound else None
+    valid = payload and checksum == b"%08x" % zlib.crc32(rest)
+    return Event(sys.intern(kind.decode()), payload) if valid else None

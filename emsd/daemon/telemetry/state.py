@@ -1,8 +1,9 @@
-"""The state message. One format string makes it in a fraction of the time that json.dumps takes."""
+"""The state message. One format string makes it in about half the time of json.dumps."""
 
 import json
 from collections.abc import Mapping
 from functools import lru_cache
+from math import isnan
 from operator import itemgetter
 
 from emsd.common.schema.faults import active_faults
@@ -20,7 +21,7 @@ _words = itemgetter(*WORDS)
 
 def state_json(outputs: Mapping[str, float], unix_s: float) -> str:
     numbers = _TEMPLATE.format(*_numbers(outputs)).replace(":nan", ":null")
-    codes = [code if code == code else _UNKNOWN for code in _words(outputs)]
+    codes = [_UNKNOWN if isnan(code) else code for code in _words(outputs)]
     return f'{{"time_s":{unix_s:.3f},{numbers}{_words_json(int(outputs["faults"]), *codes)}}}'
 
 

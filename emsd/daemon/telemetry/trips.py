@@ -45,7 +45,7 @@ class Trip:
             if not isnan(value := outputs[name]):
                 self._firsts.setdefault(name, value)
                 self._lasts[name] = value
-        self._see_voltage(outputs["voltage_v"])
+        self._track_voltage(outputs["voltage_v"])
         self._fault_bits |= int(outputs["faults"])
         self.last, self.running, self._unix_s = outputs, running, unix_s
         if running:
@@ -53,7 +53,7 @@ class Trip:
 
     def add_crank(self, min_voltage_v: float) -> None:
         self._crank_count += 1
-        self._see_voltage(min_voltage_v)
+        self._track_voltage(min_voltage_v)
 
     def summary(self, ended_by: str) -> Event:
         # The wall clock is read once, at the end, when NTP has most likely set it.
@@ -82,7 +82,7 @@ class Trip:
         }
         return new_event(TRIP, details)
 
-    def _see_voltage(self, voltage_v: float) -> None:
+    def _track_voltage(self, voltage_v: float) -> None:
         if voltage_v < self._min_v or isnan(self._min_v):
             self._min_v = voltage_v
         if voltage_v > self._max_v or isnan(self._max_v):
@@ -98,20 +98,20 @@ class Trip:
 class Trips:
     """A trip is a time with the ignition on in which the engine has run.
 
-    `plan_save(soon=...)` is called when `so_far` has changed: soon where the power may go next.
+    `plan_save(soon=...)` is called when `interim_summary` changes: soon if the power may go.
     """
 
     def __init__(
-        self, running_rpm: float, tell: Callable[[Event], None], plan_save: Callable[..., None]
+        self, running_rpm: float, publish: Callable[[Event], None], plan_save: Callable[..., None]
     ) -> None:
         self.running_rpm = running_rpm
-        self._tell = tell
+        self._publish = publish
         self._plan_save = plan_save
         self._trip: Trip | None = None
         self._ignition = False
 
     def sample(self, outputs: Outputs, vehicle_awake: bool, unix_s: float) -> None:
-        """On a silent bus, a charger's current looks like an engine's. So the vehicle must say."""
+        """On a silent bus, a charger's current looks like an engine's. So the bus must be awake."""
         had_ignition, trip = self._ignition, self._trip
         self._ignition = outputs["sensor_mode"] == SensorMode.ENGINE_ON
         if not self._ignition:
@@ -128,7 +128,7 @@ class Trips:
         running = (
             vehicle_awake
             and outputs["power_mode"] == RUNNING
-            and not outputs["engine_rpm"] < self.running_rpm
+            and (isnan(outputs["engine_rpm"]) or outputs["engine_rpm"] >= self.running_rpm)
         )
         begins = running and not trip.has_run
         stands = outputs["speed_kmh"] == 0 and trip.last["speed_kmh"] > 0
@@ -143,14 +143,14 @@ class Trips:
         if self._trip:
             self._trip.add_crank(min_voltage_v)
 
-    def so_far(self) -> Event | None:
-        """What to tell if nothing more is heard of this trip."""
+    def interim_summary(self) -> Event | None:
+        """The summary to publish if the daemon stops without warning."""
         return self._summary("interrupted")
 
     def end(self, ended_by: str) -> None:
         summary, self._trip = self._summary(ended_by), None
         if summary:
-            self._tell(summary)
+            self._publish(summary)
 
     def _summary(self, ended_by: str) -> Event | None:
         if not (self._trip and self._trip.has_run):

@@ -1,4 +1,4 @@
-"""What the doctor says about one thing."""
+"""The result of one of the doctor's checks."""
 
 from dataclasses import dataclass
 from typing import Literal

@@ -26,7 +26,7 @@ _SIGN_NOT_PROVEN = (
 )
 MAX_INVALID_SHARE = 0.1
 _OR_DROP = "Map another signal under [inputs], or set the input to false there."
-_REFUSALS = {
+_REJECTIONS = {
     "not_available": f'Its frame comes, with "not available" or "error" in it. {_OR_DROP}',
     "flagged_invalid": "Its sender flags it as invalid. Check the sensor, and invalid_flag.",
     "counter_stuck": "Its counter stands still, so the sender has nothing new. Cycle the "
@@ -116,17 +116,19 @@ def _known(value: float, decimals: int = 4) -> float | None:
     return round(value, decimals) + 0.0 if isfinite(value) else None
 
 
-def _refused(name: str, streams: list[Stream]) -> Finding:
+def _rejected(name: str, streams: list[Stream]) -> Finding:
     """Of several senders, one with a wrong value says more than one with none."""
-    counts: Counter[str] = sum((stream.refusals for stream in streams), Counter())
+    counts: Counter[str] = sum((stream.rejections for stream in streams), Counter())
     cause = max(counts, key=lambda one: (one != "not_available", counts[one]))
-    stream = max(streams, key=lambda one: one.refusals[cause])
-    raw, source = stream.refused_raw, stream.binding.source
+    stream = max(streams, key=lambda one: one.rejections[cause])
+    raw, source = stream.rejected_raw, stream.binding.source
     value, unit = raw * source["scale"] + source["offset"], f" {INPUTS[name].unit}".rstrip()
-    return problem(name, cause, _REFUSALS[cause].format(raw=raw, value=value, unit=unit, **source))
+    return problem(
+        name, cause, _REJECTIONS[cause].format(raw=raw, value=value, unit=unit, **source)
+    )
 
 
-def _elsewhere(name: str, survey: Survey) -> Finding:
+def _other_identifier(name: str, survey: Survey) -> Finding:
     near_ids = survey.near_ids[name]
     wanted = survey.vehicle.settings.mapped_inputs[name].source_address
     if wanted is None:
@@ -146,12 +148,12 @@ def _missing(name: str, survey: Survey, streams: list[Stream], bus: Finding) -> 
     if bus.status == "problem" and not streams:
         return bus.about(name)
     if not streams and survey.near_ids[name]:
-        return _elsewhere(name, survey)
+        return _other_identifier(name, survey)
     if bus.subject == "can" and max(power_modes, default=inf) < IGNITION_ON:
         message = "The ignition is off, so its ECU may be asleep. Switch it on, and run this again."
         return problem(name, "ignition_off", message)
     if streams:
-        return _refused(name, streams)
+        return _rejected(name, streams)
     if survey.duration_s < _timeout_s(name, survey):
         message = "It did not come, but its timeout allows for that. Give a longer --duration."
         return warning(name, "too_brief", message)
@@ -162,17 +164,19 @@ def _timeout_s(name: str, survey: Survey) -> float:
     return survey.vehicle.settings.mapped_inputs[name].timeout_s or INPUTS[name].timeout_s
 
 
-def _unsteady(name: str, survey: Survey, streams: list[Stream], best: Stream) -> Finding | None:
+def _intermittent(name: str, survey: Survey, streams: list[Stream], best: Stream) -> Finding | None:
     timeout_s = _timeout_s(name, survey)
     timeout = f"its timeout of {timeout_s:g} s"
     silent_s = survey.end_s - max(stream.last_s for stream in streams if stream.valid_count)
     invalid = (
-        best.refusals.total() - best.refusals["counter_stuck"] - best.refusals["signal_absent"]
+        best.rejections.total()
+        - best.rejections["counter_stuck"]
+        - best.rejections["signal_absent"]
     )
-    if silent_s > timeout_s and best.refusals.total() > best.valid_count:
-        return _refused(name, [best])
+    if silent_s > timeout_s and best.rejections.total() > best.valid_count:
+        return _rejected(name, [best])
     if invalid > MAX_INVALID_SHARE * (best.valid_count + invalid):
-        why = _refused(name, [best]).message
+        why = _rejected(name, [best]).message
         return warning(name, "partly_invalid", f"{invalid} samples were invalid. {why}")
     if best.rate_hz * timeout_s < 1:
         fix = f"Set timeout_s = {3 / best.rate_hz:.2g} in its entry, or map a faster signal."
@@ -187,14 +191,14 @@ def _unsteady(name: str, survey: Survey, streams: list[Stream], best: Stream) ->
     return None
 
 
-def _rivals(name: str, streams: list[Stream]) -> Finding | None:
+def _several_senders(name: str, streams: list[Stream]) -> Finding | None:
     senders = {s.sender for s in streams if s.valid_count and s.sender is not None}
     if len(senders) < 2 or len({s.binding.signal for s in streams if s.valid_count}) > 1:
         return None
     return warning(
         name,
         "several_senders",
-        f"{in_hex(senders)} each send a valid value, and the first heard is used. "
+        f"{in_hex(senders)} each send a valid value, and the first one received is used. "
         "Choose one with source_address.",
     )
 
@@ -202,12 +206,16 @@ def _rivals(name: str, streams: list[Stream]) -> Finding | None:
 def _report(name: str, survey: Survey, buses: Mapping[str, Finding]) -> InputReport:
     mapping = survey.vehicle.settings.mapped_inputs[name]
     bus = "can" if mapping.can else "lin"
-    streams = [stream for stream in survey.streams[name] if stream.valid_count or stream.refusals]
+    streams = [stream for stream in survey.streams[name] if stream.valid_count or stream.rejections]
     best = max(streams, key=lambda stream: stream.valid_count, default=None)
     valid = best if best and best.valid_count else None
     if valid:
-        doubt = implausibility(name, valid, survey)
-        found = [doubt, _unsteady(name, survey, streams, valid), _rivals(name, streams)]
+        implausible = implausibility(name, valid, survey)
+        found = [
+            implausible,
+            _intermittent(name, survey, streams, valid),
+            _several_senders(name, streams),
+        ]
         finding = min(filter(None, found), key=lambda f: f.status != "problem", default=fine(name))
     else:
         finding = _missing(name, survey, streams, buses[bus])
@@ -224,7 +232,7 @@ def _report(name: str, survey: Survey, buses: Mapping[str, Finding]) -> InputRep
         max=_known(valid.highest) if valid else None,
         unit=INPUTS[name].unit,
         source_address=best.sender if best else None,
-        plausible=doubt is None if valid else None,
+        plausible=implausible is None if valid else None,
         status=finding.status,
         cause=finding.cause,
         message=finding.message,

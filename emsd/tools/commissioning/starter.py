@@ -56,19 +56,19 @@ def _toml(value: object) -> str:
     return "".join(c if c.isprintable() else f"\\U{ord(c):08X}" for c in text)
 
 
-def seen_from(path: Path, name: str) -> str:
+def relative_to_config(path: Path, name: str) -> str:
     """A path from the command line, as the config at `path` must spell it."""
     target, folder = Path(os.path.realpath(name)), Path(os.path.realpath(path.parent))
     return str(target.relative_to(folder) if target.is_relative_to(folder) else target)
 
 
-def seen_if_there(path: Path, name: str) -> str:
+def relative_if_file(path: Path, name: str) -> str:
     """Any other name may be that of something shipped."""
-    return seen_from(path, name) if os.path.isfile(name) else name  # noqa: PTH113
+    return relative_to_config(path, name) if os.path.isfile(name) else name  # noqa: PTH113
 
 
 def _extends(path: Path, profiles: Sequence[str]) -> str:
-    names = [seen_if_there(path, name) for name in profiles]
+    names = [relative_if_file(path, name) for name in profiles]
     return f"extends = {_toml(names if len(names) > 1 else names[0])}\n"
 
 

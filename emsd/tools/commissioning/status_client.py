@@ -13,7 +13,7 @@ from emsd.common.errors import UserError, reason
 from emsd.daemon import status_address
 from emsd.daemon.status_address import abstract_address, config_path, shortened, shown
 
-PATIENCE_S = 5.0
+TIMEOUT_S = 5.0
 BUSY_WAIT_S = 0.01
 MAX_ANSWER_BYTES = 1 << 18
 
@@ -25,9 +25,9 @@ class NoDaemonError(UserError):
 
 
 def _read(address: str) -> bytes:
-    deadline_s = time.monotonic() + PATIENCE_S
+    deadline_s = time.monotonic() + TIMEOUT_S
     with socket.socket(socket.AF_UNIX) as link, shortened(address) as short:
-        link.settimeout(PATIENCE_S)
+        link.settimeout(TIMEOUT_S)
         while time.monotonic() < deadline_s:
             with suppress(BlockingIOError):  # its queue is full
                 link.connect(short)
@@ -45,7 +45,7 @@ def ask(address: str) -> Status:
         raise NoDaemonError(f"no daemon answers at {place}.") from None
     except TimeoutError:
         raise UserError(
-            f"the daemon at {place} has not answered in {PATIENCE_S:g} s. It is stopped, hung or "
+            f"the daemon at {place} has not answered in {TIMEOUT_S:g} s. It is stopped, hung or "
             "flooded with questions: see its log."
         ) from None
     except PermissionError:

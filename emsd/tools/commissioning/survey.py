@@ -37,8 +37,8 @@ class Stream:
         self.binding = item.binding
         self.sender = sender
         self.valid_count = 0
-        self.refusals: Counter[str] = Counter()
-        self.refused_raw = nan
+        self.rejections: Counter[str] = Counter()
+        self.rejected_raw = nan
         self.value, self.lowest, self.highest = nan, inf, -inf
         self.first_s = self.last_s = nan  # of the valid samples
         self.longest_gap_s = 0.0
@@ -60,17 +60,17 @@ class Stream:
         count = signals.get(binding.counter or "")
         repeated, self._count = count is not None and count == self._count, count
         if binding.signal not in signals:
-            self.refusals["signal_absent"] += 1
+            self.rejections["signal_absent"] += 1
         elif repeated:
-            self.refusals["counter_stuck"] += 1
+            self.rejections["counter_stuck"] += 1
         elif isnan(value):
-            self.refused_raw = signals[binding.signal]
-            self.refusals[self._why_invalid(signals)] += 1
+            self.rejected_raw = signals[binding.signal]
+            self.rejections[self._why_invalid(signals)] += 1
         else:
             self._take(value, time_s)
 
     def _why_invalid(self, signals: Mapping[str, float]) -> str:
-        binding, raw = self.binding, self.refused_raw
+        binding, raw = self.binding, self.rejected_raw
         if any(signals.get(flag, 1) for flag in binding.flags):
             return "flagged_invalid"
         if isnan(raw) or _is_reserved(raw, int(binding.source["j1939_bits"])):

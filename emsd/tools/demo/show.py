@@ -40,7 +40,7 @@ def run_demo(duration_s: float | None, with_dashboard: bool) -> None:
         ports = stage.start_vehicle("start")
         if mqtt_port:
             stage.wait_for(lambda: broker.is_listening(mqtt_port))
-        # Before the daemon, so that it hears of the crank.
+        # Before the daemon, so that it receives the crank.
         address = stage.start_dashboard(mqtt_port) if mqtt_port and with_dashboard else None
         stage.start_daemon(["bus-24v"], ports, mqtt_port)
         _introduce(console, ports, mqtt_port, address)
@@ -50,7 +50,7 @@ def run_demo(duration_s: float | None, with_dashboard: bool) -> None:
 
 
 def _interrupt_once(*_: object) -> None:
-    """An impatient second Ctrl-C must not cut the clean-up short."""
+    """A second Ctrl-C must not cut the clean-up short."""
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
     raise KeyboardInterrupt

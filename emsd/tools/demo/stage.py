@@ -82,7 +82,7 @@ class Stage:
         return process.wait(PATIENCE_S)
 
     def truth(self) -> Iterator[dict[str, str]]:
-        """The vehicle's own account of itself, row by row as it is written."""
+        """The simulator's true values, row by row as it is written."""
         return csv.DictReader(self._follow(self.folder / "truth.csv"))
 
     def _follow(self, path: Path) -> Iterator[str]:

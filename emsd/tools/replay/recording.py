@@ -1,4 +1,4 @@
-"""A recording, told to a core again: with its own config, or with another for "what if"."""
+"""Replaying a recording into a core: with its own config, or with another for "what if"."""
 
 import json
 import struct
@@ -33,7 +33,7 @@ from emsd.tools.replay.trace import ROW_PERIOD_S
 # Less than this is the jitter of reading two clocks, or NTP's slewing.
 MIN_CLOCK_STEP_S = 2.0
 # The working state is meaningless under other values of these.
-_FOUNDATIONS = {"battery", "estimator", "pwm"}
+_BASE_SECTIONS = {"battery", "estimator", "pwm"}
 _MALFORMED = (ValueError, LookupError, TypeError, OverflowError, AttributeError, struct.error)
 
 Warn = Callable[[str, str], None]
@@ -54,7 +54,7 @@ def recording_files(paths: Sequence[Path]) -> Iterator[Path]:
 
 
 def first_recorded_vehicle(paths: Sequence[Path]) -> Vehicle | None:
-    """None if no file can be read that far. Playing it tells why."""
+    """None if no file can be read that far. Playing it gives the reason."""
     for path in recording_files(paths):
         with open_log(path) as stream, suppress(NewerError, DamagedError, *_MALFORMED):
             for kind, content in read_blocks(stream):
@@ -88,7 +88,7 @@ class RecordingPlayer:
         self._warn = warn
         self._row_period_s = row_period_s
         self._playing: tuple[WatchedCore, RecordPlayer] | None = None
-        self._expected: tuple[str, int] | None = None  # the run and the tape that would follow on
+        self._expected: tuple[str, int] | None = None  # the run and the block that would come next
         self._config = b""
         self._vehicle_id: str | None = None
         self._what_if: set[str] = set()
@@ -127,22 +127,22 @@ class RecordingPlayer:
                 )
 
     def _play_blocks(self, path: Path, blocks: Iterator[tuple[bytes, bytes]]) -> None:
-        opening: dict[bytes, bytes] = {}
+        header: dict[bytes, bytes] = {}
         for kind, content in blocks:
             if kind == b"TAPE":
                 break
-            opening[kind] = content
+            header[kind] = content
         else:
             raise DamagedError
-        head = Head.model_validate_json(opening[b"HEAD"])
-        watched, player = self._begin_file(path, head, opening)
+        head = Head.model_validate_json(header[b"HEAD"])
+        watched, player = self._begin_file(path, head, header)
         modes = [-1] * 256
         for name, number in head.names["Mode"].items():
             modes[number] = Mode.__members__.get(name, -1)
 
-        tapes = chain([content], (content for kind, content in blocks if kind == b"TAPE"))
-        for number, tape in enumerate(tapes, start=head.first_tape):
-            unix_offset_s, records = split_records(tape)
+        chunks = chain([content], (content for kind, content in blocks if kind == b"TAPE"))
+        for number, chunk in enumerate(chunks, start=head.first_tape):
+            unix_offset_s, records = split_records(chunk)
             # Time follows the gateway's clock, but never back.
             if unix_offset_s > watched.offset_s + MIN_CLOCK_STEP_S:
                 watched.offset_s = unix_offset_s
@@ -151,12 +151,12 @@ class RecordingPlayer:
             self._expected = head.run, number + 1
 
     def _begin_file(
-        self, path: Path, head: Head, opening: dict[bytes, bytes]
+        self, path: Path, head: Head, header: dict[bytes, bytes]
     ) -> tuple[WatchedCore, RecordPlayer]:
         follows_on = self._expected == (head.run, head.first_tape)
-        if self._playing and follows_on and opening[b"CONF"] == self._config:
+        if self._playing and follows_on and header[b"CONF"] == self._config:
             return self._playing
-        self._config = opening[b"CONF"]
+        self._config = header[b"CONF"]
         recorded = recorded_vehicle(self._config)
         self._vehicle_id = recorded.settings.vehicle_id
         vehicle = self._given or recorded
@@ -172,22 +172,22 @@ class RecordingPlayer:
             if self._given is None:
                 self._playing[0].core.configure(recorded.core_params())
         else:
-            self._follow(self._new_core(path, head, opening, recorded, differing), head)
+            self._follow(self._new_core(path, head, header, recorded, differing), head)
         assert self._playing
         if differing:
             self._playing[0].core.open_the_loop()
         return self._playing
 
     def _new_core(
-        self, path: Path, head: Head, opening: dict[bytes, bytes], recorded: Vehicle,
+        self, path: Path, head: Head, header: dict[bytes, bytes], recorded: Vehicle,
         differing: set[str],
     ) -> Core:  # fmt: skip
         vehicle = self._given or recorded
-        if not differing & _FOUNDATIONS:
+        if not differing & _BASE_SECTIONS:
             core = _with_sources(recorded.new_core(), head)
             with suppress(*_MALFORMED):
                 if head.names == names_now():
-                    core.resume(json.loads(opening[b"WORK"]))
+                    core.resume(json.loads(header[b"WORK"]))
                     if differing:
                         core.configure(vehicle.core_params())
                     return core
@@ -200,7 +200,7 @@ class RecordingPlayer:
         keys = (*BATTERY_KEYS, *MODEL_KEYS)
         same_battery = values(vehicle.settings, keys) == values(recorded.settings, keys)
         with suppress(KeyError, UnreadableError):
-            core.restore(decode(opening[b"STOR"]).for_core(), same_battery)
+            core.restore(decode(header[b"STOR"]).for_core(), same_battery)
         if not same_battery:
             self._warn("battery", f"{path} is of another battery: SOC and SOH are learned anew.")
         return core
