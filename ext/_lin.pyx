@@ -5,9 +5,9 @@ from libc.errno cimport EAGAIN, EINTR, EIO, errno
 from libc.math cimport INFINITY, ceil, floor, fmax, fmin
 from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memcmp, memcpy
-from posix.time cimport CLOCK_MONOTONIC, clock_gettime
 from posix.unistd cimport close, read, write
 
+include "system/clock.pxi"
 include "system/poll.pxi"
 include "lin/protocol.pxi"
 include "lin/uart.pxi"

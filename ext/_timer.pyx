@@ -2,7 +2,7 @@
 
 from cpython.exc cimport PyErr_CheckSignals, PyErr_SetFromErrno
 from libc.stdint cimport uint64_t
-from posix.time cimport CLOCK_MONOTONIC, clock_gettime, itimerspec
+from posix.time cimport itimerspec
 from posix.unistd cimport close, read
 
 cdef extern from "sys/timerfd.h" nogil:
@@ -14,21 +14,11 @@ cdef extern from "sys/timerfd.h" nogil:
     int timerfd_create(int clock, int flags)
     int timerfd_settime(int fd, int flags, const itimerspec* new, itimerspec* old)
 
+include "system/clock.pxi"
 include "system/poll.pxi"
 
 cdef enum:
     KEPT_DELAYS = 4096  # 20 s of ticks
-
-
-cdef void set_seconds(timespec* spec, double seconds) noexcept:
-    spec.tv_sec = <long>seconds
-    spec.tv_nsec = <long>((seconds - spec.tv_sec) * 1e9)
-
-
-cdef double seconds_on(int clock) noexcept:
-    cdef timespec now
-    clock_gettime(clock, &now)
-    return now.tv_sec + now.tv_nsec * 1e-9
 
 
 def suspended_s():

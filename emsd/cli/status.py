@@ -25,8 +25,7 @@ WATCH_PERIOD_S = 1.0
 @json_option
 def status(config: str | None, socket: str | None, watch: bool, as_json: bool) -> None:
     """Show the running daemon's values, mode, faults and timing."""
-    from emsd.tools.commissioning.status_client import ask, ask_by_config, ask_unit
-    from emsd.tools.commissioning.status_text import status_text
+    from emsd.tools.commissioning.status import ask, ask_by_config, ask_unit, status_text
 
     if config and socket:
         raise click.UsageError("give -c or --socket, not both.")

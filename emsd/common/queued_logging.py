@@ -1,13 +1,13 @@
 """Logging that never makes the tick wait."""
 
 import logging
+import os
 import queue
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from logging.handlers import QueueHandler
 from threading import Thread
-
-from emsd.common.systemd import journal_handler
 
 MAX_WAITING_RECORDS = 1000
 FLUSH_TIMEOUT_S = 2.0
@@ -19,10 +19,22 @@ class _DroppingHandler(QueueHandler):
             super().enqueue(record)
 
 
+def _journal_handler() -> logging.Handler | None:
+    """Only if standard error leads there: without journald, it would discard in silence."""
+    with suppress(ImportError, OSError, ValueError):
+        stderr = os.fstat(sys.stderr.fileno())
+        if os.environ.get("JOURNAL_STREAM") == f"{stderr.st_dev}:{stderr.st_ino}":
+            from systemd.journal import JournalHandler
+
+            handler: logging.Handler = JournalHandler(SYSLOG_IDENTIFIER="emsd")
+            return handler
+    return None
+
+
 def _write(records: queue.Queue[logging.LogRecord | None]) -> None:
     stderr = logging.StreamHandler()
     stderr.setFormatter(logging.Formatter("%(levelname)s %(message)s"))
-    handler = journal_handler() or stderr
+    handler = _journal_handler() or stderr
     while record := records.get():
         handler.handle(record)
 

@@ -1,9 +1,7 @@
-"""systemd's notifications, watchdog and journal."""
+"""systemd's notifications and its watchdog."""
 
 import asyncio
-import logging
 import os
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -51,15 +49,3 @@ def _watchdog_timeout_s() -> float:
     usec, pid = os.environ.get("WATCHDOG_USEC", ""), str(os.getpid())
     ours = usec.isdecimal() and os.environ.get("WATCHDOG_PID", pid) == pid
     return int(usec) / 1e6 if ours else 0.0
-
-
-def journal_handler() -> logging.Handler | None:
-    """Only if standard error leads there: without journald, it would discard in silence."""
-    with suppress(ImportError, OSError, ValueError):
-        stderr = os.fstat(sys.stderr.fileno())
-        if os.environ.get("JOURNAL_STREAM") == f"{stderr.st_dev}:{stderr.st_ino}":
-            from systemd.journal import JournalHandler
-
-            handler: logging.Handler = JournalHandler(SYSLOG_IDENTIFIER="emsd")
-            return handler
-    return None

@@ -47,5 +47,5 @@ class Bus(ABC):
         """Decode what has arrived up to now. It never waits."""
 
     @abstractmethod
-    def check_health(self, now_s: float) -> None:
+    def check_health(self) -> None:
         """Report on the time since the last check."""

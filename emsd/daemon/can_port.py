@@ -132,7 +132,8 @@ class CanPort(Bus):
             self._bus_off = link.bus_off
             self._report_health()
 
-    def check_health(self, now_s: float) -> None:
+    def check_health(self) -> None:
+        now_s = time.monotonic()
         if (window_s := now_s - self._checked_s) >= MIN_RATE_WINDOW_S:
             errors = self.error_frames - self._checked_error_frames
             self._on_quality(errors <= MAX_ERROR_FRAMES_PER_S * window_s)

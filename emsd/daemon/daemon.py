@@ -196,7 +196,7 @@ class Daemon:
         if self._recorder:
             self._recorder.flush_if_due(now_s)
         for bus in self._buses:
-            bus.check_health(now_s)
+            bus.check_health()
         self._conditions.check_ticks(self._ticker, now_s)
         self._event_reporter.report_faults(now_s)
         self._signal_power_down()

@@ -64,10 +64,7 @@ class LinPort(Bus):
             for frame in self._master.take(now_s):
                 self._on_frame(*frame)
 
-    def check_health(self, now_s: float) -> None:
-        self._count_outcomes()
-
-    def _count_outcomes(self) -> None:
+    def check_health(self) -> None:
         if self._master:
             counted = Counter(self._master.outcomes())
             recent = counted - self._counted
@@ -112,7 +109,7 @@ class LinPort(Bus):
         try:
             errno = await asyncio.shield(running)
         finally:
-            self._count_outcomes()
+            self.check_health()
             self._master = None
             loop.remove_reader(master.done_fd)
             master.stop()
@@ -125,5 +122,5 @@ class LinPort(Bus):
     def _sampled(self, master: Master) -> None:
         os.eventfd_read(master.done_fd)
         self._sampling = False
-        self._count_outcomes()
+        self.check_health()
         self._on_sample()

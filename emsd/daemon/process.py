@@ -14,8 +14,7 @@ from emsd.common.queued_logging import queued_logging
 from emsd.common.systemd import Systemd
 from emsd.common.vehicle import Vehicle
 from emsd.daemon.daemon import Daemon
-from emsd.daemon.priority import lower_thread_priority
-from emsd.daemon.tick_loop import TickLoop
+from emsd.daemon.tick_loop import TickLoop, lower_thread_priority
 
 # The tick waits this long for a thread that is saving or recording. The default is a whole tick.
 GIL_SWITCH_INTERVAL_S = 0.0002

@@ -9,6 +9,8 @@ import signal
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import reduce
+from operator import getitem
 from typing import Any
 
 from emsd._core import Core
@@ -19,7 +21,7 @@ from emsd.common.errors import UserError
 from emsd.common.recording.config import config_block
 from emsd.common.systemd import Systemd
 from emsd.common.vehicle import PwmCode, Vehicle, load_vehicle
-from emsd.daemon.priority import spawn_at_normal_priority
+from emsd.daemon.tick_loop import spawn_at_normal_priority
 
 MAX_LOAD_S = 120
 RESULT_FD = 3  # not the standard output, where a library may print
@@ -48,12 +50,8 @@ class Loaded:
 
 
 def _flat_values(settings: Settings) -> dict[str, Any]:
-    tree, values = settings.model_dump(), {}
-    for key, _ in declared():
-        value: Any = tree
-        for part in key.split("."):
-            value = value[part]
-        values[key] = value
+    tree = settings.model_dump()
+    values: dict[str, Any] = {key: reduce(getitem, key.split("."), tree) for key, _ in declared()}
     inputs = values.pop("inputs")
     return values | {f"inputs.{name}": entry for name, entry in inputs.items()}
 

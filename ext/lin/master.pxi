@@ -12,6 +12,8 @@ cdef extern from "sys/eventfd.h" nogil:
         EFD_CLOEXEC
         EFD_NONBLOCK
     int eventfd(unsigned int initial, int flags)
+    int eventfd_read(int fd, uint64_t* count)
+    int eventfd_write(int fd, uint64_t count)  # a full counter refuses, but it wakes the reader too
 
 cpdef enum:
     MAX_SLOTS = 512
@@ -39,17 +41,6 @@ cdef struct Received:
     int length
     uint8_t data[MAX_DATA]
     double time_s
-
-
-cdef void notify(int fd) noexcept nogil:
-    cdef uint64_t one = 1
-    if write(fd, &one, sizeof(one)) < 0:
-        pass  # only a full counter refuses, and that wakes the reader as well
-
-
-cdef bint drain(int fd) noexcept nogil:
-    cdef uint64_t count
-    return read(fd, &count, sizeof(count)) > 0
 
 
 cdef double first_slot_s(const Schedule* schedule) noexcept nogil:
@@ -106,13 +97,13 @@ cdef class Master:
         schedule.tick_at_s, schedule.tick_s = tick_at_s, tick_s
         pthread_mutex_lock(&self.mutex)
         self.next_schedule = schedule
-        notify(self.command_fd)
+        eventfd_write(self.command_fd, 1)
         pthread_mutex_unlock(&self.mutex)
 
     def stop(self):
         pthread_mutex_lock(&self.mutex)
         self.stopping = True
-        notify(self.command_fd)
+        eventfd_write(self.command_fd, 1)
         pthread_mutex_unlock(&self.mutex)
 
     def take(self, double until_s=INFINITY):
@@ -150,10 +141,11 @@ cdef class Master:
         return error
 
     cdef bint await_schedule(self) noexcept nogil:
+        cdef uint64_t commands
         while not readable_by(self.command_fd, INFINITY):
             pass
         pthread_mutex_lock(&self.mutex)
-        drain(self.command_fd)
+        eventfd_read(self.command_fd, &commands)
         self.schedule = self.next_schedule
         cdef bint stopping = self.stopping
         pthread_mutex_unlock(&self.mutex)
@@ -178,7 +170,7 @@ cdef class Master:
             index = (index + 1) % self.schedule.count if self.schedule.repeat else index + 1
         if error == 0 and self.schedule.then_sleep:
             error = self.send_sleep()
-        notify(self.done_fd)
+        eventfd_write(self.done_fd, 1)
         return error
 
     cdef inline bint slaves_asleep(self) noexcept nogil:

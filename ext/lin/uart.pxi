@@ -33,21 +33,16 @@ cdef struct Uart:
 
 
 cdef double now_s() noexcept nogil:
-    cdef timespec now
-    clock_gettime(CLOCK_MONOTONIC, &now)
-    return now.tv_sec + now.tv_nsec * 1e-9
+    return seconds_on(CLOCK_MONOTONIC)
 
 
 cdef bint readable_by(int fd, double deadline_s) noexcept nogil:
     """Wait for input or a hang-up. A negative descriptor just waits."""
     cdef pollfd watched = pollfd(fd, POLLIN, 0)
     cdef timespec timeout
-    cdef double left_s
     cdef int ready
     while True:
-        left_s = fmin(fmax(deadline_s - now_s(), 0.0), 1e6)
-        timeout.tv_sec = <long>left_s
-        timeout.tv_nsec = <long>((left_s - timeout.tv_sec) * 1e9)
+        set_seconds(&timeout, fmin(fmax(deadline_s - now_s(), 0.0), 1e6))
         ready = ppoll(&watched, 1, &timeout, NULL)
         if ready >= 0 or errno != EINTR:
             return ready > 0

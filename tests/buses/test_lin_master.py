@@ -74,6 +74,16 @@ def test_a_sample_in_standby_wakes_commands_reads_and_sleeps(connect):
     assert termios.tcgetattr(wire.port)[5] == termios.B19200
 
 
+def test_a_response_that_is_newer_than_the_step_waits_for_the_next(connect):
+    wire, step_s = connect(), time.monotonic()
+    wire.master.start([ASK], repeat=False, then_sleep=False)
+    wire.expect(WAKE_UP)
+    wire.expect("00 55 20", reply="4A5593E5 E6")
+    wire.await_pass()
+    assert wire.master.take(step_s) == []
+    assert len(wire.master.take(time.monotonic())) == 1
+
+
 def test_the_table_repeats_and_stopping_puts_the_bus_to_sleep(connect):
     wire = connect()
     wire.master.start([ASK], repeat=True, then_sleep=False)

@@ -3,13 +3,17 @@
 import json
 import os
 import pwd
+import signal
 import sys
 from pathlib import Path
+from threading import Event
 from types import SimpleNamespace
 
+import can
 import pytest
 
-from emsd.tools.commissioning import systemd_checks
+from emsd.daemon.can_port import CanPort
+from emsd.tools.commissioning import gateway_checks, listening
 from emsd.tools.demo.processes import child
 from emsd.tools.simulator.live import Pty
 from tests.support import emsd
@@ -78,6 +82,39 @@ def test_an_adapter_is_opened_listening_whatever_the_config_says(doctor, pty):
     assert set(pty.read().split()) == {b"C", b"S5", b"L"}
 
 
+def test_no_interface_is_given_a_frame_even_if_the_doctors_port_is_asked_to_send(
+    doctor, monkeypatch
+):
+    polls, poll = [], CanPort.poll
+
+    def poll_and_send(port, now_s):
+        polls.append(now_s)
+        port.send(can.Message(arbitration_id=1))
+        poll(port, now_s)
+
+    monkeypatch.setattr(CanPort, "poll", poll_and_send)
+    with can.Bus("can0", "virtual", ignore_config=True) as other:
+        doctor(VIRTUAL, profile="bus-24v-no-sensor")
+        assert polls
+        assert other.recv(0) is None
+
+
+def test_an_adapter_that_hangs_its_driver_is_named(doctor, monkeypatch):
+    monkeypatch.setattr(listening, "MAX_OPEN_S", 0.05)
+    monkeypatch.setattr(can, "Bus", lambda **_: ended.wait())
+    ended = Event()
+    try:
+        assert "has not opened" in doctor(VIRTUAL)["can"]["message"]
+    finally:
+        ended.set()
+
+
+def test_ctrl_c_ends_the_listening_and_the_report_still_comes(doctor, pty, monkeypatch):
+    monkeypatch.setattr(CanPort, "poll", lambda *_: signal.raise_signal(signal.SIGINT))
+    assert doctor(slcan(pty.path))["can"]["cause"] == "bus_silent"
+    assert pty.read().split()[-1] == b"C"
+
+
 def test_the_state_directory_is_looked_at_and_left_as_it_is(doctor, tmp_path):
     state = tmp_path / "state"
     assert "will be created" in doctor(VIRTUAL)["state"]["message"]
@@ -96,11 +133,11 @@ def test_the_state_directory_is_looked_at_and_left_as_it_is(doctor, tmp_path):
 
 def test_what_the_units_user_cannot_open_is_named(doctor, tmp_path, monkeypatch, write):
     me = pwd.getpwuid(os.getuid())
-    monkeypatch.setattr(systemd_checks, "CONFIG_DIR", tmp_path)
-    monkeypatch.setattr(systemd_checks, "STATE_DIR", tmp_path / "state")
-    monkeypatch.setattr(systemd_checks, "USER", me.pw_name)
+    monkeypatch.setattr(gateway_checks, "CONFIG_DIR", tmp_path)
+    monkeypatch.setattr(gateway_checks, "STATE_DIR", tmp_path / "state")
+    monkeypatch.setattr(gateway_checks, "USER", me.pw_name)
     monkeypatch.setattr("grp.getgrnam", lambda _: SimpleNamespace(gr_gid=me.pw_gid))
-    monkeypatch.setattr(systemd_checks, "HIDDEN", [tmp_path / "home"])
+    monkeypatch.setattr(gateway_checks, "HIDDEN", [tmp_path / "home"])
     assert doctor(VIRTUAL)["service"]["status"] == "ok"
     line = 'lin.ldf = "{}"'.format
     assert doctor(VIRTUAL, line(write("", "home/a.ldf")))["service"]["cause"] == "hidden_from_unit"

@@ -15,8 +15,7 @@ from emsd.common.vehicle import load_vehicle
 from emsd.daemon import status_server
 from emsd.daemon.status_address import abstract_address
 from emsd.daemon.status_server import StatusServer
-from emsd.tools.commissioning import status_client
-from emsd.tools.commissioning.status_text import status_text
+from emsd.tools.commissioning.status import status_text
 from tests.support import emsd
 
 pytestmark = pytest.mark.usefixtures("unit_socket")
@@ -156,7 +155,7 @@ def test_silent_and_flooding_clients_get_few_turns_and_hold_nothing(config):
 
 
 def test_a_hung_daemon_is_distinguished_from_none(tmp_path, monkeypatch):
-    monkeypatch.setattr(status_client, "TIMEOUT_S", 0.05)
+    monkeypatch.setattr("emsd.tools.commissioning.status.TIMEOUT_S", 0.05)
     monkeypatch.chdir(tmp_path)
     with socket.socket(socket.AF_UNIX) as hung:
         hung.bind("s")

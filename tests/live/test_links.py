@@ -8,14 +8,17 @@ import socket
 import time
 from contextlib import ExitStack
 from dataclasses import replace
+from types import SimpleNamespace
 
 import can
 import pytest
 from can.interfaces.virtual import VirtualBus
 
+from emsd._core import Fault
 from emsd.common import retry, systemd
 from emsd.common.vehicle import load_vehicle
 from emsd.daemon import daemon
+from emsd.daemon.conditions import Conditions
 from emsd.daemon.event_reporter import EventReporter
 from emsd.daemon.telemetry import publisher, spool
 from emsd.daemon.tick_loop import TickLoop
@@ -99,6 +102,22 @@ def test_bus_off_and_error_frames_are_faults_that_reach_the_status_frame(caplog)
         assert "fault can_errors" in caplog.text
 
     with_daemon("bus-off", scenario)
+
+
+def test_a_fault_that_two_buses_share_lasts_until_both_are_healthy():
+    async def main():
+        core, changes = Bench().core, []
+        spy = SimpleNamespace(set_condition=lambda _, present: changes.append(present))
+        spy.debounce_s = core.debounce_s
+        conditions = Conditions(spy, lambda: None)
+        first, second = (conditions.reporter(Fault.CAN_DOWN) for _ in range(2))
+        for report, healthy in ((first, False), (second, True), (second, False), (first, True)):
+            report(healthy)
+        assert changes == [True]
+        second(True)
+        assert changes == [True, False]
+
+    asyncio.run(main())
 
 
 def test_missed_ticks_are_a_fault(caplog):

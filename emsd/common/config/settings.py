@@ -19,13 +19,7 @@ from emsd.common.config.control_settings import (
     Recuperation,
     Regulator,
 )
-from emsd.common.config.section import (
-    Allowed,
-    Scaled,
-    Section,
-    false_as_none,
-    setting,
-)
+from emsd.common.config.section import Allowed, Scaled, Section, false_as_none, setting
 from emsd.common.config.service_settings import Faults, Mqtt, Parking, Recorder, State, Status
 from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.inputs import INPUTS

@@ -15,13 +15,17 @@ from emsd.tools.commissioning.bus_checks import (
     lin_finding,
 )
 from emsd.tools.commissioning.findings import Finding, Grade, in_hex, warning
+from emsd.tools.commissioning.gateway_checks import (
+    broker_finding,
+    recorder_findings,
+    state_finding,
+    unit_findings,
+)
 from emsd.tools.commissioning.input_checks import InputReport, input_reports, vehicle_findings
 from emsd.tools.commissioning.listening import listen
 from emsd.tools.commissioning.port_checks import port_problems, same_port
-from emsd.tools.commissioning.service_checks import broker_finding, recorder_findings, state_finding
-from emsd.tools.commissioning.status_client import Status, ask_by_config, ask_unit
+from emsd.tools.commissioning.status import Status, ask_by_config, ask_unit
 from emsd.tools.commissioning.survey import Survey
-from emsd.tools.commissioning.systemd_checks import unit_findings
 from emsd.tools.commissioning.terminal import wrapped
 
 _MARKS: dict[Grade, str] = {"ok": "ok", "warning": "warning", "problem": "PROBLEM"}

@@ -72,7 +72,7 @@ class _Listener:
                 bus.poll(now_s)
             except Exception as error:  # each interface's driver has exceptions of its own
                 self._fail(name, error)
-            bus.check_health(now_s)
+            bus.check_health()
         self._survey.error_frames = self._can.error_frames
         if self._lin:
             self._survey.lin_outcomes = self._lin.outcomes.copy()

@@ -11,7 +11,7 @@ from pathlib import Path
 from emsd.common.config.bus_settings import Can
 from emsd.common.config.settings import Settings
 from emsd.tools.commissioning.findings import Finding, problem
-from emsd.tools.commissioning.status_client import Status
+from emsd.tools.commissioning.status import Status
 
 
 def _open_files(process: Path) -> Iterator[str]:

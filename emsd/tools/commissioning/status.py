@@ -1,23 +1,40 @@
-"""Asking a running daemon for its status."""
+"""Asking a running daemon for its status, and showing it on one screen."""
 
 import json
 import socket
 import time
 from contextlib import suppress
+from datetime import timedelta
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 from emsd.common.config.load import load_settings
 from emsd.common.config.problems import ConfigError
 from emsd.common.errors import UserError, reason
+from emsd.common.schema.fields import FIELDS
+from emsd.common.schema.states import REASONS
 from emsd.daemon import status_address
 from emsd.daemon.status_address import abstract_address, config_path, shortened, shown
+from emsd.tools.commissioning.terminal import on_one_line, wrapped
 
 TIMEOUT_S = 5.0
 BUSY_WAIT_S = 0.01
 MAX_ANSWER_BYTES = 1 << 18
 
 Status = dict[str, Any]
+MAX_DECIMALS = 2
+LABEL_WIDTH = 8
+_COLUMNS = (
+    (
+        "voltage_v", "target_v", "request_v", "current_a", "temp_c", "engine_rpm", "speed_kmh",
+        "power_mode",
+    ),
+    (
+        "soc_pct", "soc_sigma_pct", "soh_pct", "next_crank_min_v", "start_limit_c", "charge_stage",
+        "limited_by", "idle_boost", "load_shed",
+    ),
+)  # fmt: skip
 
 
 class NoDaemonError(UserError):
@@ -87,3 +104,60 @@ def ask_by_config(name: str) -> Status:
         if status["daemon"]["config"] == config_path(name):
             return status
     raise NoDaemonError(f"no daemon answers for {name}. {hint}")
+
+
+def _cell(status: Status, name: str | None) -> str:
+    if name is None:
+        return ""
+    value, field = status.get(name), FIELDS[name]
+    if value is None:
+        return f"{name:<17}{'-':>10}"
+    if field.decimals is not None:
+        value = f"{value:.{min(field.decimals, MAX_DECIMALS)}f}"
+    return f"{name:<17}{value:>10} {field.unit}"
+
+
+def _labelled(label: str, text: str) -> list[str]:
+    return wrapped(text, label.ljust(LABEL_WIDTH))
+
+
+def _mode(status: Status) -> str:
+    why, missing = status["mode_reason"], status["missing_input"]
+    text = f"{status['mode']} ({why}). {REASONS.get(why, '')}"
+    return f"{text} It is {missing}." if missing else text
+
+
+def _loop(status: Status) -> list[str]:
+    timing = status["timing"]
+    lines = _labelled(
+        "Loop",
+        f"A step every {timing['period_s']:g} s, the last {status['age_s']:.3f} s ago. "
+        f"{timing['ticks']} ticks, {timing['missed']} missed.",
+    )
+    for label, delay in (("Lateness", "lateness"), ("Sample age", "sample_age")):
+        figures = [
+            f"{name} {value:.2f} ms"
+            for name in ("median", "p99", "max")
+            if (value := timing.get(f"{delay}_{name}_ms")) is not None
+        ]
+        lines += _labelled("", f"{label}: {', '.join(figures)}.") if figures else []
+    return lines
+
+
+def status_text(status: Status) -> str:
+    daemon = status["daemon"]
+    name = f", as {daemon['vehicle_id']}" if daemon["vehicle_id"] else ""
+    uptime = timedelta(seconds=round(daemon["uptime_s"]))
+    lines = _labelled("Daemon", f"emsd {daemon['version']}, pid {daemon['pid']}, up {uptime}{name}")
+    lines += _labelled("Config", daemon["config"])
+    lines += _labelled("Mode", _mode(status))
+    if verdict := status.get("battery_verdict"):  # an older daemon has none
+        lines += _labelled("Battery", f"{verdict}. {status['battery_verdict_reason'] or ''}")
+    for fault in status["fault_details"]:
+        lines += _labelled("FAULT", "{fault}: {meaning} {check}".format(**fault))
+    if not status["fault_details"]:
+        lines += _labelled("Faults", "none")
+    lines += [*_loop(status), ""]
+    for left, right in zip_longest(*_COLUMNS):
+        lines.append(on_one_line(f"{_cell(status, left):<40}{_cell(status, right)}").rstrip())
+    return "\n".join(lines)
