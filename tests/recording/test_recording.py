@@ -129,7 +129,7 @@ def test_a_cranks_snapshot_gives_the_crank_again(start):
 
 
 def test_a_file_may_begin_in_the_middle_of_a_crank(tmp_path):
-    with patch("emsd.daemon.recorder.TAKE_PERIOD_S", 0.5):
+    with patch("emsd.daemon.recorder.FLUSH_PERIOD_S", 0.5):
         loop = Recorded(tmp_path, max_mb=0.2).simulate(
             replace(SCENARIOS["start"], phases=SCENARIOS["start"].phases[:3])
         )
