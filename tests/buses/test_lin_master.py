@@ -29,13 +29,13 @@ class Wire:
 
     def expect(self, text, reply=None):
         """Read exactly these bytes. Echo them and add the reply, if there is one."""
-        expected, heard = bytes.fromhex(text), b""
-        while len(heard) < len(expected):
+        expected, received = bytes.fromhex(text), b""
+        while len(received) < len(expected):
             assert select.select([self.pty.fd], [], [], PATIENCE_S)[0]
-            heard += os.read(self.pty.fd, len(expected) - len(heard))
-        assert heard == expected
+            received += os.read(self.pty.fd, len(expected) - len(received))
+        assert received == expected
         if reply is not None:
-            self.pty.write(heard + bytes.fromhex(reply))
+            self.pty.write(received + bytes.fromhex(reply))
 
     def await_pass(self):
         assert select.select([self.master.done_fd], [], [], PATIENCE_S)[0]
@@ -74,6 +74,16 @@ def test_a_sample_in_standby_wakes_commands_reads_and_sleeps(connect):
     assert termios.tcgetattr(wire.port)[5] == termios.B19200
 
 
+def test_a_response_that_is_newer_than_the_step_waits_for_the_next(connect):
+    wire, step_s = connect(), time.monotonic()
+    wire.master.start([ASK], repeat=False, then_sleep=False)
+    wire.expect(WAKE_UP)
+    wire.expect("00 55 20", reply="4A5593E5 E6")
+    wire.await_pass()
+    assert wire.master.take(step_s) == []
+    assert len(wire.master.take(time.monotonic())) == 1
+
+
 def test_the_table_repeats_and_stopping_puts_the_bus_to_sleep(connect):
     wire = connect()
     wire.master.start([ASK], repeat=True, then_sleep=False)
@@ -105,7 +115,7 @@ def test_the_drivers_break_puts_no_byte_on_the_line(connect):
     assert wire.await_pass() == {Outcome.GOOD: 1}
 
 
-def test_a_corrupt_answer_is_counted_and_not_delivered(connect):
+def test_a_corrupt_response_is_counted_and_not_delivered(connect):
     wire = connect()
     wire.master.start([ASK], repeat=False, then_sleep=False)
     wire.expect(WAKE_UP)

@@ -6,9 +6,9 @@ from collections import Counter
 import can
 import pytest
 
+from emsd.cli.doctor import DEFAULT_DURATION_S
 from emsd.common.buses._lin import Outcome
-from emsd.tools.commissioning.doctor import Diagnosis, diagnose
-from emsd.tools.commissioning.doctor_text import doctor_text
+from emsd.tools.commissioning.doctor import Diagnosis, diagnose, doctor_text
 from emsd.tools.commissioning.survey import Survey
 from tests.rigs.harness import vehicle
 
@@ -50,7 +50,9 @@ def examined(frames, profile="bus-24v-no-sensor", toml="", each_step=None, steps
     for step in range(steps):
         for frame_id, (period, payload) in frames.items():
             if step % period == 0:
-                survey.hear_can(can.Message(arbitration_id=frame_id, data=payload), step * STEP_S)
+                survey.receive_can(
+                    can.Message(arbitration_id=frame_id, data=payload), step * STEP_S
+                )
         if each_step:
             each_step(survey, step)
         survey.step(step * STEP_S)
@@ -63,7 +65,7 @@ def causes(found):
     return {name: one.cause for name, one in found.items() if one.cause}
 
 
-def test_a_sound_vehicle_gives_rates_values_and_senders():
+def test_a_healthy_vehicle_gives_rates_values_and_senders():
     found = examined(traffic())
     assert causes(found) == {}
     speed, mode = found["engine_speed"], found["power_mode"]
@@ -72,7 +74,7 @@ def test_a_sound_vehicle_gives_rates_values_and_senders():
 
 
 @pytest.mark.parametrize(
-    ("frames", "name", "cause", "told"),
+    ("frames", "name", "cause", "message"),
     [
         ({}, "engine_speed", "bus_silent", "ignition"),
         (without(CCVS), "vehicle_speed", "not_sent", "false"),
@@ -92,10 +94,10 @@ def test_a_sound_vehicle_gives_rates_values_and_senders():
         (traffic() | {0x18FF5027: (1, NOTHING)}, "address", "address_in_use", "another emsd"),
     ],
 )  # fmt: skip
-def test_each_gap_has_its_cause(frames, name, cause, told):
+def test_each_gap_has_its_cause(frames, name, cause, message):
     found = examined(frames)[name]
     assert found.cause == cause
-    assert told in found.message
+    assert message in found.message
 
 
 @pytest.mark.parametrize(
@@ -106,7 +108,7 @@ def test_each_gap_has_its_cause(frames, name, cause, told):
         ('invalid_flag = "PowerMode"', "flagged_invalid"),
     ],
 )
-def test_an_entry_that_refuses_every_sample_is_named(entry, cause):
+def test_an_entry_that_rejects_every_sample_is_named(entry, cause):
     toml = f'inputs.power_mode = {{ can = "BodyStatus.PowerMode", {entry} }}'
     assert causes(examined(traffic(), toml=toml)) == {"power_mode": cause}
 
@@ -116,7 +118,7 @@ def test_an_exact_identifier_that_differs_only_in_its_sender():
     assert causes(examined(traffic(), toml=toml)) == {"engine_speed": "other_identifier"}
 
 
-def test_a_sender_with_nothing_to_say_does_not_hide_one_with_a_value():
+def test_a_sender_with_no_value_does_not_hide_one_with_a_value():
     found = examined({VEP1 + 3: (10, NOTHING)} | traffic())
     assert causes(found) == {}
     assert (found["supply_voltage"].source_address, found["supply_voltage"].rate_hz) == (0, 1)
@@ -126,14 +128,14 @@ def test_a_running_daemons_own_frames_are_no_clash():
     assert causes(examined(traffic() | {0x18FF5027: (1, NOTHING)}, daemon_sends=True)) == {}
 
 
-def test_a_brief_listen_does_not_condemn_a_slow_input():
+def test_a_brief_listen_is_only_a_warning_for_a_slow_input():
     assert examined(without(VEP1), steps=40)["supply_voltage"].status == "warning"
 
 
 def test_a_pause_is_a_warning():
     def engine(survey, step):
         if not 50 < step < 100:
-            survey.hear_can(can.Message(arbitration_id=EEC1, data=IDLING), step * STEP_S)
+            survey.receive_can(can.Message(arbitration_id=EEC1, data=IDLING), step * STEP_S)
 
     found = examined(without(EEC1), each_step=engine)["engine_speed"]
     assert (found.status, found.cause) == ("warning", "dropouts")
@@ -143,7 +145,7 @@ def test_a_pause_is_a_warning():
 @pytest.mark.parametrize(("frames", "cause"), [({}, "wrong_bitrate"), (traffic(), "error_frames")])
 def test_error_frames(frames, cause):
     def error(survey, step):
-        survey.hear_can(can.Message(is_error_frame=True), step * STEP_S)
+        survey.error_frames += 1
 
     found = examined(frames, each_step=error)["can"]
     assert (found.status, found.cause) == ("problem", cause)
@@ -155,14 +157,29 @@ def test_error_frames(frames, cause):
         (traffic(14.2, 20), {}),
         (traffic(14.2, -20), {"battery_current": "current_reversed"}),
         (traffic(12.4, -10, rpm=0, power_mode=6), {}),
-        (traffic(12.4, 10, rpm=0, power_mode=6), {"battery_current": "current_reversed"}),
+        (traffic(10.2, -120, rpm=200, power_mode=9), {}),
+        (traffic(10.2, 120, rpm=200, power_mode=9), {"battery_current": "current_reversed"}),
         (traffic(13.8, 10, rpm=0, power_mode=6), {}),  # on a charger
         (traffic(12.4, -20), {}),  # more load than the generator gives
         (traffic(25, -20), {"supply_voltage": "wrong_system_voltage"}),
     ],
 )
 def test_the_currents_sign_on_a_12_v_profile(frames, expected):
-    assert causes(examined(frames, "monitor")) == expected
+    assert causes(examined(frames, "monitor", steps=round(DEFAULT_DURATION_S / STEP_S))) == expected
+
+
+def test_a_charge_with_the_engine_off_is_a_reversed_current_once_the_voltage_falls():
+    def examined_at(volts_per_step):
+        def electrical_frame(survey, step):
+            payload = electrical(12.6 + volts_per_step * step, 10)
+            survey.receive_can(can.Message(arbitration_id=VEP1, data=payload), step * STEP_S)
+
+        frames = traffic(rpm=0, power_mode=6)
+        del frames[VEP1]
+        return examined(frames, "monitor", each_step=electrical_frame, steps=3000)
+
+    assert causes(examined_at(-0.0002)) == {"battery_current": "current_reversed"}
+    assert "start the engine" in examined_at(0)["current_sign"].message
 
 
 @pytest.mark.parametrize(
@@ -187,8 +204,8 @@ def test_a_slow_adapter_an_open_probe_and_a_sensor_that_reads_low():
     def sensor(survey, step):
         voltage, current = round(26 / 0.005) + step % 2, round((20 + 1000) / 0.05)
         coarse = (voltage | step % 8 << 13 | current << 16).to_bytes(4, "little")
-        survey.hear_lin(0x20, coarse, step * STEP_S)
-        survey.hear_lin(0x11, bytes([60 - 35, 0xFF]), step * STEP_S)
+        survey.receive_lin(0x20, coarse, step * STEP_S)
+        survey.receive_lin(0x11, bytes([60 - 35, 0xFF]), step * STEP_S)
         survey.lin_outcomes[Outcome.GOOD] += 2
 
     assert causes(examined(traffic(), "bus-24v", each_step=sensor, steps=300)) == {

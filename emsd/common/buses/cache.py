@@ -1,4 +1,4 @@
-"""What a slow parser made of a text, kept for the next start. Losing it costs only time."""
+"""A slow parser's results, cached for the next start. Losing it costs only time."""
 
 import hashlib
 import os
@@ -9,6 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 from typing import TypeVar
+
+from emsd.common.replacing import write_atomically
 
 MAX_ENTRIES = 16
 
@@ -24,8 +26,8 @@ def cached(parser: ModuleType, text: str, parse: Callable[[], Parsed]) -> Parsed
         # A pickle is code, so only the user's own is trusted. zlib's checksum shows damage.
         status = os.fstat(file.fileno())
         if status.st_uid == os.geteuid() and not status.st_mode & 0o022:
-            remembered: Parsed = pickle.loads(zlib.decompress(file.read()))
-            return remembered
+            from_cache: Parsed = pickle.loads(zlib.decompress(file.read()))
+            return from_cache
     parsed = parse()
     with suppress(OSError, pickle.PicklingError, RecursionError):
         _store(path, zlib.compress(pickle.dumps(parsed)))
@@ -48,7 +50,4 @@ def _store(path: Path, data: bytes) -> None:
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     for old in sorted(path.parent.iterdir(), key=os.path.getmtime)[: 1 - MAX_ENTRIES]:
         old.unlink()
-    part = path.with_suffix(f".{os.getpid()}")
-    part.touch(0o600)
-    part.write_bytes(data)
-    part.replace(path)
+    write_atomically(path, data, fsync=False, mode=0o600)

@@ -1,21 +1,32 @@
-"""What a survey says of each input: whether it came, and if not, the likely cause."""
+"""The doctor's checks of each input: whether it came, whether it is plausible, and if not, why."""
 
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf, isfinite
 
-from emsd._core import IGNITION_ON
+from emsd._core import IGNITION_ON, PLAUSIBLE_V_PER_CELL, RUNNING
 from emsd.common.buses.can_inputs import SOURCE_ADDRESS_MASK
+from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.inputs import INPUTS
 from emsd.tools.commissioning.findings import Finding, Grade, fine, in_hex, problem, warning
-from emsd.tools.commissioning.plausibility import implausibility
-from emsd.tools.commissioning.stream import Stream
-from emsd.tools.commissioning.survey import Survey
+from emsd.tools.commissioning.survey import Stream, Survey
 
+PLAUSIBLE_TEMP_C = (-30, 75)
+# The core's own checks of the sensors.
+_INPUT_FAULTS = {
+    "battery_voltage": ("voltage_frozen", "voltages_disagree"),
+    "supply_voltage": ("voltages_disagree",),
+    "battery_current": ("current_reversed", "current_frozen"),
+    "battery_temperature": ("temperature_implausible",),
+}
+_VEHICLE_FAULTS = ("over_voltage", "under_voltage", "over_temperature", "no_charge")
+_SIGN_NOT_PROVEN = (
+    "No reversed current was found. To be sure, start the engine while the doctor listens."
+)
 MAX_INVALID_SHARE = 0.1
 _OR_DROP = "Map another signal under [inputs], or set the input to false there."
-_REFUSALS = {
+_REJECTIONS = {
     "not_available": f'Its frame comes, with "not available" or "error" in it. {_OR_DROP}',
     "flagged_invalid": "Its sender flags it as invalid. Check the sensor, and invalid_flag.",
     "counter_stuck": "Its counter stands still, so the sender has nothing new. Cycle the "
@@ -25,6 +36,62 @@ _REFUSALS = {
     "out_of_range": "Raw {raw:g} makes {value:g}{unit}, which is not valid ({low:.4g} to "
     "{high:.4g}). Check the signal, its unit, scale and offset, and the sensor.",
 }
+
+
+def _fault_text(fault: str) -> str:
+    return f"{FAULTS[fault].meaning} {FAULTS[fault].check}"
+
+
+def _voltage(name: str, volts: float, cells: int) -> Finding | None:
+    low, high = PLAUSIBLE_V_PER_CELL
+    if low <= volts / cells <= high:
+        return None
+    reading = f"{volts:.1f} V does not suit the config's {2 * cells} V battery."
+    for other in (6, 12):
+        if low <= volts / other <= high:
+            fix = f"This looks like a {2 * other} V vehicle: extend a profile for that."
+            return problem(name, "wrong_system_voltage", f"{reading} {fix}")
+    return problem(name, "implausible", f"{reading} Check the signal, its unit and its scale.")
+
+
+def _temperature(name: str, temp_c: float) -> Finding | None:
+    if PLAUSIBLE_TEMP_C[0] <= temp_c <= PLAUSIBLE_TEMP_C[1]:
+        return None
+    message = f"{temp_c:g} °C is what an open or shorted probe reads. Check it with a thermometer."
+    return warning(name, "implausible", message)
+
+
+def _power_mode(name: str, stream: Stream, survey: Survey) -> Finding | None:
+    running_rpm = survey.vehicle.settings.engine.running_rpm
+    speeds = [one.lowest for one in survey.streams["engine_speed"] if one.valid_count]
+    if stream.highest < RUNNING and min(speeds, default=0) >= running_rpm:
+        return problem(
+            name,
+            "never_running",
+            f"The engine runs and this is {stream.value:g}, but emsd regulates only at {RUNNING}. "
+            "Translate the codes with values, or set the input to false.",
+        )
+    return None
+
+
+def implausibility(name: str, stream: Stream, survey: Survey) -> Finding | None:
+    found = None
+    if name in ("battery_voltage", "supply_voltage"):  # the highest, because a crank dips
+        found = _voltage(name, stream.highest, survey.vehicle.settings.battery.cells)
+    elif name == "battery_temperature":
+        found = _temperature(name, stream.value)
+    elif name == "power_mode":
+        found = _power_mode(name, stream, survey)
+    faults = (fault for fault in _INPUT_FAULTS.get(name, ()) if fault in survey.faults)
+    return found or next((problem(name, fault, _fault_text(fault)) for fault in faults), None)
+
+
+def vehicle_findings(survey: Survey) -> list[Finding]:
+    found = [warning("vehicle", f, _fault_text(f)) for f in _VEHICLE_FAULTS if f in survey.faults]
+    has_current = any(stream.valid_count for stream in survey.streams["battery_current"])
+    if has_current and "current_reversed" not in survey.faults:
+        found.append(fine("current_sign", _SIGN_NOT_PROVEN))
+    return found
 
 
 @dataclass(frozen=True)
@@ -49,17 +116,19 @@ def _known(value: float, decimals: int = 4) -> float | None:
     return round(value, decimals) + 0.0 if isfinite(value) else None
 
 
-def _refused(name: str, streams: list[Stream]) -> Finding:
+def _rejected(name: str, streams: list[Stream]) -> Finding:
     """Of several senders, one with a wrong value says more than one with none."""
-    counts: Counter[str] = sum((stream.refusals for stream in streams), Counter())
+    counts: Counter[str] = sum((stream.rejections for stream in streams), Counter())
     cause = max(counts, key=lambda one: (one != "not_available", counts[one]))
-    stream = max(streams, key=lambda one: one.refusals[cause])
-    raw, source = stream.refused_raw, stream.binding.source
+    stream = max(streams, key=lambda one: one.rejections[cause])
+    raw, source = stream.rejected_raw, stream.binding.source
     value, unit = raw * source["scale"] + source["offset"], f" {INPUTS[name].unit}".rstrip()
-    return problem(name, cause, _REFUSALS[cause].format(raw=raw, value=value, unit=unit, **source))
+    return problem(
+        name, cause, _REJECTIONS[cause].format(raw=raw, value=value, unit=unit, **source)
+    )
 
 
-def _elsewhere(name: str, survey: Survey) -> Finding:
+def _other_identifier(name: str, survey: Survey) -> Finding:
     near_ids = survey.near_ids[name]
     wanted = survey.vehicle.settings.mapped_inputs[name].source_address
     if wanted is None:
@@ -79,12 +148,12 @@ def _missing(name: str, survey: Survey, streams: list[Stream], bus: Finding) -> 
     if bus.status == "problem" and not streams:
         return bus.about(name)
     if not streams and survey.near_ids[name]:
-        return _elsewhere(name, survey)
+        return _other_identifier(name, survey)
     if bus.subject == "can" and max(power_modes, default=inf) < IGNITION_ON:
         message = "The ignition is off, so its ECU may be asleep. Switch it on, and run this again."
         return problem(name, "ignition_off", message)
     if streams:
-        return _refused(name, streams)
+        return _rejected(name, streams)
     if survey.duration_s < _timeout_s(name, survey):
         message = "It did not come, but its timeout allows for that. Give a longer --duration."
         return warning(name, "too_brief", message)
@@ -95,17 +164,19 @@ def _timeout_s(name: str, survey: Survey) -> float:
     return survey.vehicle.settings.mapped_inputs[name].timeout_s or INPUTS[name].timeout_s
 
 
-def _unsteady(name: str, survey: Survey, streams: list[Stream], best: Stream) -> Finding | None:
+def _intermittent(name: str, survey: Survey, streams: list[Stream], best: Stream) -> Finding | None:
     timeout_s = _timeout_s(name, survey)
     timeout = f"its timeout of {timeout_s:g} s"
     silent_s = survey.end_s - max(stream.last_s for stream in streams if stream.valid_count)
     invalid = (
-        best.refusals.total() - best.refusals["counter_stuck"] - best.refusals["signal_absent"]
+        best.rejections.total()
+        - best.rejections["counter_stuck"]
+        - best.rejections["signal_absent"]
     )
-    if silent_s > timeout_s and best.refusals.total() > best.valid_count:
-        return _refused(name, [best])
+    if silent_s > timeout_s and best.rejections.total() > best.valid_count:
+        return _rejected(name, [best])
     if invalid > MAX_INVALID_SHARE * (best.valid_count + invalid):
-        why = _refused(name, [best]).message
+        why = _rejected(name, [best]).message
         return warning(name, "partly_invalid", f"{invalid} samples were invalid. {why}")
     if best.rate_hz * timeout_s < 1:
         fix = f"Set timeout_s = {3 / best.rate_hz:.2g} in its entry, or map a faster signal."
@@ -120,14 +191,14 @@ def _unsteady(name: str, survey: Survey, streams: list[Stream], best: Stream) ->
     return None
 
 
-def _rivals(name: str, streams: list[Stream]) -> Finding | None:
+def _several_senders(name: str, streams: list[Stream]) -> Finding | None:
     senders = {s.sender for s in streams if s.valid_count and s.sender is not None}
     if len(senders) < 2 or len({s.binding.signal for s in streams if s.valid_count}) > 1:
         return None
     return warning(
         name,
         "several_senders",
-        f"{in_hex(senders)} each send a valid value, and the first heard is used. "
+        f"{in_hex(senders)} each send a valid value, and the first one received is used. "
         "Choose one with source_address.",
     )
 
@@ -135,12 +206,16 @@ def _rivals(name: str, streams: list[Stream]) -> Finding | None:
 def _report(name: str, survey: Survey, buses: Mapping[str, Finding]) -> InputReport:
     mapping = survey.vehicle.settings.mapped_inputs[name]
     bus = "can" if mapping.can else "lin"
-    streams = [stream for stream in survey.streams[name] if stream.valid_count or stream.refusals]
+    streams = [stream for stream in survey.streams[name] if stream.valid_count or stream.rejections]
     best = max(streams, key=lambda stream: stream.valid_count, default=None)
     valid = best if best and best.valid_count else None
     if valid:
-        doubt = implausibility(name, valid, survey)
-        found = [doubt, _unsteady(name, survey, streams, valid), _rivals(name, streams)]
+        implausible = implausibility(name, valid, survey)
+        found = [
+            implausible,
+            _intermittent(name, survey, streams, valid),
+            _several_senders(name, streams),
+        ]
         finding = min(filter(None, found), key=lambda f: f.status != "problem", default=fine(name))
     else:
         finding = _missing(name, survey, streams, buses[bus])
@@ -157,7 +232,7 @@ def _report(name: str, survey: Survey, buses: Mapping[str, Finding]) -> InputRep
         max=_known(valid.highest) if valid else None,
         unit=INPUTS[name].unit,
         source_address=best.sender if best else None,
-        plausible=doubt is None if valid else None,
+        plausible=implausible is None if valid else None,
         status=finding.status,
         cause=finding.cause,
         message=finding.message,
