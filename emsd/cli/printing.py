@@ -80,6 +80,16 @@ def _cranks_table(cranks: list[dict[str, Any]]) -> Table:
     return table
 
 
+def _verdict(summary: dict[str, Any]) -> str:
+    verdict, limit_c = summary["battery_verdict"] or "unknown", summary["start_limit_c"]
+    text = (
+        f"Battery verdict: {verdict.replace('_', ' ')}. {summary['battery_verdict_reason'] or ''}"
+    )
+    if limit_c is None:
+        return text
+    return f"{text}\nLowest temperature for a cold start: {round(limit_c)} °C"
+
+
 def _against_recording(recording: dict[str, Any]) -> str:
     sections = ", ".join(recording["differing_sections"])
     config = f"What if, with other settings in {sections}" if sections else "As configured then"
@@ -119,5 +129,6 @@ def print_summary(summary: dict[str, Any], as_json: bool) -> None:
         key = next((key for key in ("tunings", "voltages") if key in summary), "run")
         console.print(_scores_table(key, summary.get(key, {"as configured": summary})))
     invalid = [f"{name} {count}" for name, count in summary["invalid_samples"].items()]
+    console.print(_verdict(summary), soft_wrap=True)
     console.print(f"Faults seen: {', '.join(summary['faults_seen']) or 'none'}")
     console.print(f"Invalid samples left out: {', '.join(invalid) or 'none'}")

@@ -164,6 +164,14 @@ def test_the_summary_for_a_terminal(write):
     assert ["voltage_v", "12.4", "14.1", "14.1"] in [line.split() for line in lines]
 
 
+def test_the_terminal_summary_gives_the_verdict(write):
+    log = write("time_s,voltage_v,current_a\n0,11.9,0\n3600,11.9,0\n7200,11.9,0\n", "log.csv")
+    summary = emsd("replay", log, "-c", "car-12v", "--json").json
+    text = emsd("replay", log, "-c", "car-12v").stdout
+    assert f"Battery verdict: charge. {summary['battery_verdict_reason']}\n" in text
+    assert "cold start" not in text
+
+
 def test_the_measured_discharges_count_to_their_published_charge(data, tmp_path):
     _, rows = replayed(tmp_path, data / "battery" / "measured_17ah.csv")
     balance_ah = {float(row["time_s"]): float(row["charge_balance_ah"]) for row in rows}

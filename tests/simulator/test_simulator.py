@@ -125,3 +125,9 @@ def test_a_misspelt_scenario_is_wrong_usage():
 
 def test_the_help_names_every_scenario():
     assert all(name in emsd("sim", "--help").stdout for name in SCENARIOS)
+
+
+def test_the_terminal_summary_gives_the_verdict_and_the_start_limit():
+    summary, text = emsd("sim", "start", "--json").json, emsd("sim", "start").stdout
+    assert f"verdict: {summary['battery_verdict']}. {summary['battery_verdict_reason']}" in text
+    assert f"for a cold start: {round(summary['start_limit_c'])} °C" in text
