@@ -176,6 +176,26 @@ def test_wear_is_stated_no_more_surely_than_its_sigma(sigma_pct, told):
     assert told in findings(figures(run))["health"]
 
 
+@pytest.mark.parametrize(
+    ("verdict", "title"),
+    [
+        ("unknown", "note: There is no verdict"),
+        ("good", "ok: The battery is good"),
+        ("charge", "problem: Charge the battery"),
+        ("replace_soon", "problem: Replace the battery at the next service"),
+        ("replace", "problem: Replace the battery now"),
+    ],
+)
+def test_the_verdict_replaces_the_reports_own_judgement_of_wear(verdict, title):
+    fields = {"battery_verdict": verdict, "battery_verdict_reason": "Why.", "start_limit_c": 3.2}
+    run = figures(gathered([{"time_s": 0, "soh_pct": 78, "soh_sigma_pct": 0.5} | fields]))
+    assert run.items() >= fields.items()
+    assert findings(run)["verdict"].startswith(title)
+    assert "Why. Its capacity is estimated at 78 ± 1 %" in findings(run)["verdict"]
+    assert "3 °C or warmer" in findings(run)["verdict"]
+    assert "worn" not in str(run["findings"])
+
+
 def test_an_estimate_is_told_and_drawn_with_two_sigma():
     run = gathered([{"time_s": time_s, "soh_pct": 70, "soh_sigma_pct": 8} for time_s in (0, 1)])
     assert "70 ± 16 %" in findings(figures(run))["health"].replace("\N{NO-BREAK SPACE}", " ")

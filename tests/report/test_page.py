@@ -71,6 +71,10 @@ def test_the_page_shows_the_arithmetic_of_the_log(page):
     assert sum(shares_pct) == pytest.approx(100)
 
 
+def test_the_verdict_follows_the_charge_balance(page):
+    assert "Charge the battery" in page.locator(".findings li").nth(1).inner_text()
+
+
 def test_every_plot_is_drawn_and_both_runs_share_a_scale(page):
     assert page.locator(".plot").count() == page.locator(".plot:has(svg .trace)").count() > 15
     first, second = (

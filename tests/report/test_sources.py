@@ -77,6 +77,14 @@ def test_an_output_is_shown_as_it_is(output, tmp_path):
     assert "can_down" not in again["faults"]
     assert shown["charge"] == replayed["charge"]
     assert findings(shown)["balance"] == findings(replayed)["balance"]
+    assert findings(shown)["verdict"] == findings(replayed)["verdict"]
+
+
+def test_an_output_of_the_first_release_has_no_verdict(output, tmp_path):
+    output.write_text(output.read_text().replace("battery_verdict", "other"))
+    (run,) = report(tmp_path, output)
+    assert (run["battery_verdict"], run["battery_verdict_reason"]) == (None, None)
+    assert "verdict" not in findings(run)
 
 
 def test_a_simulated_drive_has_the_simulators_sheet_and_its_rows_agree(write, tmp_path):
@@ -160,6 +168,7 @@ def test_a_mistake_is_named_and_the_last_report_stays(
         (",28.3,", ",inf,", "voltage_v is 'inf'"),
         (",28.3,", ",28,3,", "cells under"),
         (",startup,", ",<b>,", "mode has '<b>'"),
+        (",charge,", ",charge good,", "battery_verdict has 'charge good'"),
     ],
 )
 def test_a_damaged_output_names_its_line(output, tmp_path, old, new, told):

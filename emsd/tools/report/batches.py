@@ -23,7 +23,8 @@ NUMBERS = (
     "time_s", "voltage_v", "current_a", "temp_c", "engine_rpm", "speed_kmh", "power_mode",
     "sensor_mode", "soc_pct", "soc_sigma_pct", "soh_pct", "soh_sigma_pct", "target_v", "request_v",
     "clutch", "fuel_l_per_h", "charge_in_ah", "charge_out_ah", "cycles", "resistance_mohm",
-    "crank_trend_pct", "start_margin_v", "true_soc_pct", "true_load_a", "true_generator_a",
+    "crank_trend_pct", "start_margin_v", "start_limit_c", "true_soc_pct", "true_load_a",
+    "true_generator_a",
 )  # fmt: skip
 CODES = {
     "mode": {word: code for code, word in enumerate(MODES)},

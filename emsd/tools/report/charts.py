@@ -71,6 +71,7 @@ OF_HEALTH = (
     _single("Internal resistance, at 25 °C and full", "mΩ", "resistance_mohm", 1, "steps"),
     _single("Crank trend, 100 at first", "%", "crank_trend_pct", 10, "steps"),
     _single("Start margin", "V", "start_margin_v", 1),
+    _single("Lowest temperature for a cold start", "°C", "start_limit_c", 10),
 )
 CHARTS = (*OVER_TIME, *OF_CRANKS, *OF_HEALTH)
 

@@ -31,6 +31,10 @@ def figures(run: Run) -> dict[str, Any]:
         "simulated": origin.simulated,
         "files": origin.files,
         "config": origin.config,
+        **{
+            name: run.last.get(name)
+            for name in ("battery_verdict", "battery_verdict_reason", "start_limit_c")
+        },
         "findings": [
             {
                 key: text and text.replace("\N{NO-BREAK SPACE}", " ")

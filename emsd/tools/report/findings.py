@@ -19,13 +19,22 @@ MAX_FAR_OFF_SHARE = 0.2  # of the time
 WEAK_CRANK_FACTOR = 1.1  # on start.min_v
 WORN_SOH_PCT = 80
 
+_VERDICTS: dict[str, tuple[Level, str]] = {
+    "unknown": ("note", "There is no verdict on the battery"),
+    "good": ("ok", "The battery is good"),
+    "charge": ("problem", "Charge the battery"),
+    "replace_soon": ("problem", "Replace the battery at the next service, and before frost"),
+    "replace": ("problem", "Replace the battery now"),
+}
+
 
 def findings(run: Run) -> list[Finding]:
-    """The charge balance first, then the problems."""
-    balance, *others = (
-        *charge_findings(run), *_voltage(run), *_cranks(run), *_health(run), _faults(run)
-    )  # fmt: skip
-    return [balance, *sorted(others, key=lambda one: ("problem", "note", "ok").index(one.level))]
+    """The charge balance and the battery's health first, then the problems."""
+    balance, *others = (*charge_findings(run), *_voltage(run), *_cranks(run), _faults(run))
+    others.sort(key=lambda one: ("problem", "note", "ok").index(one.level))
+    # Only the core judges wear where it gave a verdict, so that the two cannot disagree.
+    health = [_verdict(run)] if run.last.get("battery_verdict") else _wear(run)
+    return [balance, *health, *others]
 
 
 def _voltage(run: Run) -> Iterator[Finding]:
@@ -97,7 +106,24 @@ def _cranks(run: Run) -> Iterator[Finding]:
         yield Finding("cranks", "note", f"{cranks}, not all with a known outcome", text)
 
 
-def _health(run: Run) -> Iterator[Finding]:
+def _verdict(run: Run) -> Finding:
+    last = run.last
+    sentences = [last.get("battery_verdict_reason")]
+    soh_pct, sigma_pct = last.get("soh_pct"), last.get("soh_sigma_pct")
+    if soh_pct is not None and sigma_pct is not None:
+        sentences.append(_capacity(soh_pct, sigma_pct))
+    if (limit_c := last.get("start_limit_c")) is not None:
+        limit = figure(limit_c, "°C", 0)
+        sentences.append(f"At its last charge level, a cold start needs {limit} or warmer.")
+    level, title = _VERDICTS[last["battery_verdict"]]
+    return Finding("verdict", level, title, " ".join(filter(None, sentences)))
+
+
+def _capacity(soh_pct: float, sigma_pct: float) -> str:
+    return f"Its capacity is estimated at {estimate(soh_pct, sigma_pct)} of the nameplate."
+
+
+def _wear(run: Run) -> Iterator[Finding]:
     soh_pct, sigma_pct = run.last.get("soh_pct"), run.last.get("soh_sigma_pct")
     if soh_pct is None or sigma_pct is None or soh_pct >= WORN_SOH_PCT:
         return
@@ -106,7 +132,7 @@ def _health(run: Run) -> Iterator[Finding]:
         "health",
         level,
         f"The battery {'is probably' if level == 'problem' else 'may be'} worn",
-        f"Its capacity is estimated at {estimate(soh_pct, sigma_pct)} of the nameplate.",
+        _capacity(soh_pct, sigma_pct),
         "Test its capacity, and check battery.capacity_ah.",
     )
 

@@ -15,6 +15,7 @@ from emsd.tools.report.series import Series
 PLOTTED = (
     "voltage_v", "request_v", "current_a", "soc_pct", "true_soc_pct", "temp_c", "engine_rpm",
     "speed_kmh", "soh_pct", "resistance_mohm", "crank_trend_pct", "start_margin_v",
+    "start_limit_c",
 )  # fmt: skip
 BANDS = {"soc_pct": ("soc_sigma_pct", 100), "soh_pct": ("soh_sigma_pct", inf)}
 SETTLED_AFTER_S = 300.0

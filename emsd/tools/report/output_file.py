@@ -8,6 +8,7 @@ from typing import Any
 
 from emsd.common.errors import UserError, Warn
 from emsd.common.schema.faults import FAULTS
+from emsd.common.schema.states import VERDICTS
 from emsd.common.textfile import bounded_lines, decode_stream
 from emsd.tools.logs.log_file import log_format, open_log
 from emsd.tools.report.batches import CODES, NUMBERS
@@ -55,8 +56,10 @@ def _parse(names: list[str], cells: list[str], last_time_s: float) -> dict[str, 
     if "time_s" not in row or row["time_s"] < last_time_s:
         raise ValueError("time_s is missing or goes back")
     row |= {name: text[name] for name in CODES} | {"faults": text["faults"].split()}
-    for name, known in (("mode", CODES["mode"]), ("faults", FAULTS)):
-        for word in text[name].split():
+    # A file of the first release has no verdict.
+    row |= {name: text.get(name) or None for name in ("battery_verdict", "battery_verdict_reason")}
+    for name, known in (("mode", CODES["mode"]), ("faults", FAULTS), ("battery_verdict", VERDICTS)):
+        for word in row["faults"] if name == "faults" else filter(None, [row[name]]):
             if word not in known:
                 raise ValueError(f"{name} has {word[:40]!r}, which this emsd does not know")
     return row
