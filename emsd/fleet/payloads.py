@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from emsd.common.limits import MAX_NAME_CHARS, MAX_PAYLOAD_BYTES
+from emsd.common.limits import MAX_EVENT_CHARS, MAX_NAME_CHARS, MAX_PAYLOAD_BYTES
 from emsd.common.schema.cranks import CRANK_KEYS
 from emsd.common.schema.faults import FAULTS
 
@@ -15,9 +15,9 @@ MAX_FAULTS = len(FAULTS) + 16
 NUMBERS = (
     "time_s", "voltage_v", "target_v", "request_v", "current_a", "temp_c",
     "soc_pct", "soc_sigma_pct", "soh_pct", "soh_sigma_pct", "start_margin_v", "next_crank_min_v",
-    "silent_watch_s", "sensor_mode",
+    "silent_watch_s", "sensor_mode", "start_limit_c",
 )  # fmt: skip
-NAMES = ("mode", "mode_reason", "missing_input", "limited_by")
+NAMES = ("mode", "mode_reason", "missing_input", "limited_by", "battery_verdict")
 
 Json = dict[str, Any]
 
@@ -54,6 +54,7 @@ def read_state(published: Json) -> Json:
     """Every key is there, with None for unknown."""
     state: Json = {name: number(published.get(name)) for name in NUMBERS}
     state |= {name: text(published.get(name)) for name in NAMES}
+    state["battery_verdict_reason"] = text(published.get("battery_verdict_reason"), MAX_EVENT_CHARS)
     faults = published.get("faults")
     readable = isinstance(faults, list) and all(isinstance(name, str) for name in faults)
     state["faults"] = [*map(text, published["faults"][:MAX_FAULTS])] if readable else None

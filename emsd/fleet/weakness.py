@@ -10,13 +10,18 @@ from emsd.fleet.payloads import Json
 
 # Where each measure scores 0 and 1, in percent. The start margin is a share of start.min_v.
 SCALES_PCT = {"SOC": (30, 60), "SOH": (50, 75), "start margin": (0, 10)}
-# The daemon's own verdicts, which know the vehicle's thresholds.
+# The daemon's faults and verdicts, which know the vehicle's thresholds.
 FAULT_SCORES = {
     "battery_failed": 0.0,
     "battery_disconnected": 0.0,
     "start_at_risk": 0.0,
     "under_voltage": 0.0,
     "start_at_risk_soon": 0.5,
+}
+VERDICT_SCORES = {
+    "replace": (0.0, "replace now"),
+    "replace_soon": (0.5, "replace soon"),
+    "charge": (0.9, "needs charging"),
 }
 
 
@@ -42,18 +47,28 @@ def weakness(state: Json) -> Weakness:
         "start margin": (_margin_pct(state), None),
     }
     scores = [(FAULT_SCORES[f], in_words(f)) for f in state["faults"] or () if f in FAULT_SCORES]
-    doubts = []
+    verdict, doubts = state["battery_verdict"], []
     for name, (value_pct, sigma_pct) in measures.items():
         bad_pct, fine_pct = SCALES_PCT[name]
         if value_pct is None or value_pct - BAND_SIGMAS * (sigma_pct or 0) < fine_pct:
             doubts.append(name)
         if value_pct is not None:
             scores.append(((value_pct - bad_pct) / (fine_pct - bad_pct), f"low {name}"))
+    if verdict == "good" and "SOH" in doubts:  # the cranks have shown its health
+        doubts.remove("SOH")
     score, cause = min(scores, default=(-inf, ""))
+    if verdict in VERDICT_SCORES:
+        # The verdict says what to do, so it is named even where a measure scores lower.
+        verdict_score, action = VERDICT_SCORES[verdict]
+        cause = f"{action}, {cause}" if scores and score < 1 else action
+        scores.append((verdict_score, action))
+        score = min(scores)[0]
     if scores and score < 1:
         return Weakness(Grade.WEAK if score > 0 else Grade.CRITICAL, score, cause)
     if doubts:
         return Weakness(Grade.UNKNOWN, score, f"unsure of {', '.join(doubts)}")
+    if verdict == "unknown":  # as when the starts have grown weaker
+        return Weakness(Grade.UNKNOWN, score, "no verdict")
     return Weakness(Grade.GOOD, score, "")
 
 

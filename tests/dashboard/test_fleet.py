@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from emsd.common.limits import MAX_EVENTS_SHOWN, MAX_SAMPLES_PLOTTED, MAX_VEHICLES
 from emsd.common.schema.cranks import CRANK_KEYS
 from emsd.common.schema.fields import FIELDS
+from emsd.common.schema.states import WORDS
 from emsd.fleet import views
 from emsd.fleet.fleet import TOPICS, Fleet
 from emsd.fleet.payloads import NAMES, NUMBERS
@@ -108,6 +109,40 @@ def test_the_weakest_come_first_whatever_their_voltage(fleet):
     assert [(row["id"], row["grade"], row["cause"]) for row in views.fleet_rows(fleet, 0)] == [
         (str(99 - index), grade, cause) for index, (_, grade, cause) in enumerate(weakest_first)
     ]
+
+
+@pytest.mark.parametrize(
+    ("verdict", "changes", "grade", "cause"),
+    [
+        ("replace", {}, "critical", "replace now"),
+        ("replace", {"soc_pct": 10}, "critical", "replace now, low SOC"),
+        ("replace_soon", {}, "weak", "replace soon"),
+        ("replace_soon", {"soc_pct": 10}, "critical", "replace soon, low SOC"),
+        (
+            "charge",
+            dict.fromkeys(["soc_pct", "soh_pct", "start_margin_v"]),
+            "weak",
+            "needs charging",
+        ),
+        ("good", {"soh_pct": None}, "good", ""),
+        ("good", {"soh_sigma_pct": 20}, "good", ""),
+        ("good", {"soh_pct": None, "soc_sigma_pct": 20}, "unknown", "unsure of SOC"),
+        ("good", {"faults": ["start_at_risk"]}, "critical", "start at risk"),
+        ("unknown", {"soh_pct": None}, "unknown", "unsure of SOH"),
+        ("unknown", {}, "unknown", "no verdict"),
+        ("of_a_newer_daemon", {}, "good", ""),
+        (None, {"soh_pct": None}, "unknown", "unsure of SOH"),
+    ],
+)
+def test_the_verdict_enters_the_grade(fleet, verdict, changes, grade, cause):
+    hear(fleet, "bus/state", HEALTHY | {"battery_verdict": verdict} | changes)
+    assert (bus(fleet)["grade"], bus(fleet)["cause"]) == (grade, cause)
+
+
+def test_no_reason_for_a_verdict_is_cut_short(fleet):
+    for reason in WORDS["battery_verdict_reason"].values():
+        hear(fleet, "bus/state", HEALTHY | {"battery_verdict_reason": reason})
+        assert bus(fleet)["battery_verdict_reason"] == reason
 
 
 def test_a_flat_battery_stays_critical_when_its_gateway_dies(fleet):

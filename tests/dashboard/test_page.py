@@ -34,6 +34,7 @@ def test_the_live_daemon_is_shown_and_goes_offline_when_killed(stage, mqtt_port,
     expect(page.locator("#voltage")).to_have_text(re.compile(r"28\.\d\d\sV"))
     expect(page.locator("#margin")).to_have_text(re.compile(r"\+\d\.\d\d\sV"))
     expect(page.locator("#crank")).to_contain_text("Started")
+    expect(page.locator("#start-limit")).to_contain_text("°C or warmer")
     expect(page.locator("#events")).to_contain_text(REASONS["after_crank"])
     assert plotted(page, "#voltage-chart")["Target"][-1] == pytest.approx(28.33, abs=0.3)
     stage.processes.pop("daemon").kill()
@@ -67,6 +68,13 @@ def test_a_vehicles_figures_and_its_text_as_text(shared_depot, page):
     volts = {"Battery": [28.31], "Target": [28.33], "Request": [28.8]}
     assert plotted(page, "#voltage-chart") == volts
     assert plotted(page, "#soc-chart") == {None: [94, 86], "SOC": [90]}
+    expect(page.locator("#verdict")).to_be_hidden()
+    shared_depot.state(
+        MARKUP, battery_verdict="replace_soon", battery_verdict_reason=MARKUP, start_limit_c=4.4
+    )
+    expect(page.locator("#verdict")).to_be_visible()
+    expect(page.locator("#verdict")).to_contain_text(f"Replace soon{MARKUP}A cold start needs 4 °C")
+    expect(page.locator("#grade")).to_have_text("Battery weak: replace soon")
     expect(page.locator("img")).to_have_count(0)
     assert_fits_a_phone(page)
     shared_depot.publish(f"{MARKUP}/status", b"")

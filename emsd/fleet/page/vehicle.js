@@ -18,11 +18,17 @@ export function showVehicle(vehicle) {
   Object.assign(byId("vehicle").dataset, { link, grade });
   const old = age_s === null ? "" : ` These values are ${duration(age_s)} old.`;
   notify(byId("not-live"), link === "live" ? "" : NOT_LIVE[link] + old);
+  const { battery_verdict: verdict, start_limit_c: limitC } = vehicle;
+  byId("verdict").hidden = !verdict;
+  byId("verdict").dataset.verdict = verdict;
   const texts = {
     name: vehicle.id,
     link: LINKS[link],
     age: age_s === null ? "" : `${duration(age_s)} ago`,
     grade: `Battery ${grade}${cause && `: ${cause}`}`,
+    "verdict-name": words(verdict),
+    "verdict-reason": vehicle.battery_verdict_reason ?? "",
+    "start-limit": limitC === null ? "" : `A cold start needs ${quantity(limitC, 0, "°C")} or warmer.`,
     mode: words(vehicle.mode),
     reason: vehicle.reason,
     "mode-meaning": [vehicle.mode_meaning, vehicle.limit].join(" "),
