@@ -34,20 +34,11 @@ def cli() -> None:
     """
 
 
-cli.add_command(check)
-cli.add_command(dashboard)
-cli.add_command(demo)
-cli.add_command(doctor)
-cli.add_command(fit)
-cli.add_command(init)
-cli.add_command(replay)
-cli.add_command(report)
-cli.add_command(reset_battery)
-cli.add_command(run)
-cli.add_command(schema)
-cli.add_command(sim)
-cli.add_command(status)
-cli.add_command(tune)
+for command in (
+    check, dashboard, demo, doctor, fit, init, replay, report, reset_battery, run, schema, sim,
+    status, tune,
+):  # fmt: skip
+    cli.add_command(command)
 
 
 def main() -> None:

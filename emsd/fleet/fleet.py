@@ -1,18 +1,21 @@
 """What has been heard of each vehicle, and how far it can still be believed. No I/O, no clock."""
 
+from array import array
 from collections import OrderedDict
 from enum import StrEnum
+from math import nan
 
 from emsd._core import SensorMode
 from emsd.common.config.battery_settings import Sensor
-from emsd.common.limits import MAX_VEHICLES
+from emsd.common.limits import MAX_SAMPLES_PLOTTED, MAX_VEHICLES
+from emsd.common.schema.fields import FIELDS, rounded
 from emsd.fleet.events import Event, read_event, remember
-from emsd.fleet.history import History
 from emsd.fleet.payloads import Json, JunkError, read_crank, read_object, read_state, text
 
 STALE_AFTER_S = 5.0
 PARKED_STALE_AFTER_S = 2 * Sensor().standby_period_s
 TOPICS = ("status", "state", "event", "last_crank")
+PLOTTED = ("voltage_v", "target_v", "request_v", "current_a", "soc_pct", "soc_sigma_pct")
 
 _NO_STATE = read_state({})
 
@@ -24,6 +27,27 @@ class Link(StrEnum):
     OFFLINE = "offline"
     WAITING = "waiting"
     NO_BROKER = "no_broker"
+
+
+class History:
+    """A vehicle's last samples, packed so that a whole fleet fits in memory."""
+
+    def __init__(self) -> None:
+        self._times_s = array("d")
+        self._values = array("f")
+
+    def add(self, state: Json, now_s: float) -> None:
+        if len(self._times_s) == MAX_SAMPLES_PLOTTED:
+            del self._times_s[0], self._values[: len(PLOTTED)]
+        self._times_s.append(now_s)
+        self._values.extend([nan if state[name] is None else state[name] for name in PLOTTED])
+
+    def columns(self, now_s: float) -> Json:
+        columns: Json = {"age_s": [round(now_s - time_s, 2) for time_s in self._times_s]}
+        for index, name in enumerate(PLOTTED):
+            decimals = FIELDS[name].decimals or 0
+            columns[name] = [rounded(v, decimals) for v in self._values[index :: len(PLOTTED)]]
+        return columns
 
 
 class Vehicle:

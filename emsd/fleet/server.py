@@ -2,20 +2,22 @@
 
 import asyncio
 import errno
+import gzip
+import hashlib
 import json
 import logging
 import signal
 import socket
+from importlib.resources import files
 from ipaddress import ip_address
 
-from aiohttp import web
+from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler
 
 from emsd.common.errors import UserError, reason
 from emsd.common.mqtt.access import BrokerAccess
 from emsd.common.queued_logging import queued_logging
 from emsd.fleet import views
-from emsd.fleet.assets import asset_routes
 from emsd.fleet.fleet import Fleet
 from emsd.fleet.payloads import Json
 from emsd.fleet.subscriber import clock_s, subscribe
@@ -30,8 +32,42 @@ HEADERS = {
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
 }
+_TYPES = {"css": "text/css", "html": "text/html", "js": "text/javascript"}
 
 log = logging.getLogger(__name__)
+
+
+class Asset:
+    def __init__(self, name: str, body: bytes) -> None:
+        self._type = _TYPES[name.rpartition(".")[2]]
+        self._body = body
+        self._etag = hashlib.sha256(body).hexdigest()[:16]
+        self._gzipped: bytes | None = None
+
+    async def get(self, request: web.Request) -> web.Response:
+        """The browser keeps it, and asks each time whether it is still the same."""
+        headers = {
+            "Cache-Control": "no-cache",
+            "ETag": f'W/"{self._etag}"',
+            "Vary": "Accept-Encoding",
+        }
+        if any(etag.value == self._etag for etag in request.if_none_match or ()):
+            return web.Response(status=304, headers=headers)
+        body = self._body
+        if "gzip" in request.headers.get(hdrs.ACCEPT_ENCODING, ""):
+            body = self._gzipped = self._gzipped or await asyncio.to_thread(gzip.compress, body, 6)
+            headers["Content-Encoding"] = "gzip"
+        return web.Response(body=body, headers=headers, content_type=self._type, charset="utf-8")
+
+
+def _asset_routes() -> list[web.RouteDef]:
+    """The page's own files, and plotly.js from the installed package."""
+    own = files("emsd.fleet.page").iterdir()
+    return [
+        web.get(f"/{file.name}".removesuffix("index.html"), Asset(file.name, file.read_bytes()).get)
+        for file in (*own, files("plotly") / "package_data" / "plotly.min.js")
+        if file.name.rpartition(".")[2] in _TYPES
+    ]
 
 
 def listen(address: str, port: int) -> socket.socket:
@@ -91,7 +127,7 @@ def _application(fleet: Fleet, broker: str, private: bool) -> web.Application:
 
     app = web.Application(middlewares=[_loopback_names_only] if private else [])
     app.add_routes([web.get("/api/fleet", get_fleet), web.get("/api/vehicle", get_vehicle)])
-    app.add_routes(asset_routes())
+    app.add_routes(_asset_routes())
     app.on_response_prepare.append(add_headers)
     return app
 

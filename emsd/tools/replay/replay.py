@@ -1,5 +1,6 @@
 """The core, run over recorded data."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 from math import inf
@@ -12,6 +13,7 @@ from emsd._core import FramePlayer, Pace, RowPlayer
 from emsd.common.buses.binding import core_source
 from emsd.common.buses.can_inputs import CanReceiver
 from emsd.common.errors import UserError, suggest
+from emsd.common.limits import MAX_WARNINGS_OF_A_KIND
 from emsd.common.schema.fields import FIELDS, to_record
 from emsd.common.schema.inputs import INPUTS, INPUTS_BY_COLUMN, Input
 from emsd.common.vehicle import Vehicle
@@ -22,7 +24,6 @@ from emsd.tools.logs.timestamps import Calendar
 from emsd.tools.replay.recording import RecordingPlayer
 from emsd.tools.replay.summary import WatchedCore
 from emsd.tools.replay.trace import WriteRow
-from emsd.tools.replay.warning_list import WarningList
 
 LONG_ROW_S = 60.0
 # Between two frames, a step back or a gap beyond these is the logger's clock being set.
@@ -31,6 +32,30 @@ MAX_GAP_S = 7 * 86400.0
 
 _KNOWN_COLUMNS = {*INPUTS_BY_COLUMN, *FIELDS, "date"}
 _WANTED = f"any of {', '.join(INPUTS_BY_COLUMN)}"
+
+
+class WarningList:
+    """The first few of each kind, so that a flood of one does not hide another."""
+
+    def __init__(self) -> None:
+        self._first: dict[str, list[str]] = {}
+        self._counts: Counter[str] = Counter()
+
+    def add(self, kind: str, message: str) -> None:
+        self._counts[kind] += 1
+        if self._counts[kind] <= MAX_WARNINGS_OF_A_KIND:
+            self._first.setdefault(kind, []).append(message)
+
+    def from_reader(self, message: str) -> None:
+        self.add("cut logs" if "cut short" in message else "columns", message)
+
+    def told(self) -> list[str]:
+        messages = []
+        for kind, first in self._first.items():
+            messages += first
+            if more := self._counts[kind] - len(first):
+                messages.append(f"and {more} more about {kind}.")
+        return messages
 
 
 def replay(

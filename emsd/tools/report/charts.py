@@ -11,9 +11,8 @@ from emsd.common.schema.fields import BAND_SIGMAS
 from emsd.tools.arrays import Floats
 from emsd.tools.report.charge import ACTIVITIES
 from emsd.tools.report.control import BIN_V, BINS_EACH_SIDE
-from emsd.tools.report.lines import BANDS
 from emsd.tools.report.run import Run
-from emsd.tools.report.series import Series
+from emsd.tools.report.series import BANDS, Series
 
 ACTIVITY_TICKS = dict(
     zip(ACTIVITIES, ("parked", "key in", "crank", "running", "economy", "unknown"), strict=True)

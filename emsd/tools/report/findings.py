@@ -1,23 +1,51 @@
 """The few plain statements that a report opens with."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from math import isnan
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.fields import BAND_SIGMAS
-from emsd.tools.report.charge_findings import charge_findings
+from emsd.tools.report.charge import Period
 from emsd.tools.report.control import FAR_OFF_SHARE
-from emsd.tools.report.finding import Finding, Level
 from emsd.tools.report.run import Run
-from emsd.tools.report.words import count, duration, estimate, figure, percent
+from emsd.tools.report.words import DAY_S, HOUR_S, count, duration, estimate, figure, percent
 
 MIN_JUDGED_S = 30.0
 MAX_FAR_OFF_SHARE = 0.2  # of the time
 WEAK_CRANK_FACTOR = 1.1  # on start.min_v
 WORN_SOH_PCT = 80
+# Shares of the nameplate capacity.
+LARGE_FALL = 0.10
+NOTABLE_LOSS = 0.02
+HALF_GONE_TOO_SOON_S = 14 * DAY_S
+MIN_PARKING_S = 0.5 * HOUR_S  # ECUs and fans run on at first
+MIN_COUNTED_SHARE = 0.95
+DOUBTED_CURRENT = ("current_frozen", "current_reversed", "voltage_frozen")
+
+_CAUSES = {
+    "parked": "while parked",
+    "accessory": "to loads with the engine off",
+    "cranking": "in cranking",
+    "running": "with the engine running",
+    "economy": "in fuel economy, which means to use it",
+    "unknown": "at times when the vehicle's state is not known",
+}
+
+Level = Literal["problem", "note", "ok"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    topic: str
+    level: Level
+    title: str
+    text: str
+    check: str | None = None
+
 
 _VERDICTS: dict[str, tuple[Level, str]] = {
     "unknown": ("note", "There is no verdict on the battery"),
@@ -30,11 +58,159 @@ _VERDICTS: dict[str, tuple[Level, str]] = {
 
 def findings(run: Run) -> list[Finding]:
     """The charge balance and the battery's health first, then the problems."""
-    balance, *others = (*charge_findings(run), *_voltage(run), *_cranks(run), _faults(run))
+    balance, *others = (*_charge(run), *_voltage(run), *_cranks(run), _faults(run))
     others.sort(key=lambda one: ("problem", "note", "ok").index(one.level))
     # Only the core judges wear where it gave a verdict, so that the two cannot disagree.
     health = [_verdict(run)] if run.last.get("battery_verdict") else _wear(run)
     return [balance, *health, *others]
+
+
+def _charge(run: Run) -> Iterator[Finding]:
+    whole, fall = run.ledger.whole, run.ledger.fall
+    if not whole.total.counted_s:
+        yield _without_current(run)
+        return
+    fell = fall.total.lost_ah >= LARGE_FALL * run.capacity_ah
+    period = fall if fell else whole
+    yield _fall(run, fall) if fell else _balance(run, whole)
+    yield from _parked(run, period, fell)
+    yield from _accessories(run, period, fell)
+    yield from _charging(run, period, fell)
+
+
+def _without_current(run: Run) -> Finding:
+    text = "The data have no valid battery current, so no charge could be counted."
+    if (voltage_v := run.series["parked_v"].known).size:
+        first, last = (figure(voltage_v[at], "V", 2) for at in (0, -1))
+        text += f" While parked, the voltage began at {first} and ended at {last}."
+    return Finding("balance", "note", "Where the charge went is not known", text)
+
+
+def _fall(run: Run, fall: Period) -> Finding:
+    lost_ah, tell = fall.total.lost_ah, run.clock.tell
+    losses_ah = {name: one.lost_ah for name, one in fall.accounts.items() if one.lost_ah > 0}
+    cause = max(losses_ah, key=losses_ah.__getitem__)
+    most = "mostly" if losses_ah[cause] > sum(losses_ah.values()) / 2 else "the largest part"
+    text = (
+        f"From {tell(fall.start.time_s)} to {tell(fall.end.time_s)} it gave "
+        f"{figure(fall.total.out_ah, 'Ah')} and got {figure(fall.total.in_ah, 'Ah')} back. "
+        f"The loss is {percent(lost_ah, run.capacity_ah)} of its nameplate capacity.{_soc(fall)}"
+    )
+    regained_ah = run.ledger.whole.end.balance_ah - fall.end.balance_ah
+    if regained_ah >= NOTABLE_LOSS * run.capacity_ah:
+        text += f" By the end it had regained {figure(regained_ah, 'Ah')}."
+    verb = "may have lost" if run.ledger.bridged_ah > lost_ah / 2 or _bad_sensor(run) else "lost"
+    title = f"The battery {verb} {figure(lost_ah, 'Ah')}, {most} {_CAUSES[cause]}"
+    level: Level = "note" if cause == "economy" else "problem"
+    return Finding("balance", level, title, text + _doubts(run))
+
+
+def _balance(run: Run, whole: Period) -> Finding:
+    total, doubts = whole.total, _doubts(run)
+    verb = "lost" if total.lost_ah > 0 else "gained"
+    text = (
+        f"It gave {figure(total.out_ah, 'Ah')} and took {figure(total.in_ah, 'Ah')} in "
+        f"{duration(total.time_s)}. Its largest fall was "
+        f"{figure(run.ledger.fall.total.lost_ah, 'Ah')}.{_soc(whole)}{doubts}"
+    )
+    if (economy_ah := whole.accounts["economy"].lost_ah) > 0:
+        text += f" Fuel economy drew {figure(economy_ah, 'Ah')}, as it is meant to."
+    title = f"The battery {verb} {figure(abs(total.lost_ah), 'Ah')} in all"
+    sound = not doubts and (total.lost_ah <= 0 or total.lost_ah < NOTABLE_LOSS * run.capacity_ah)
+    return Finding("balance", "ok" if sound else "note", title, text)
+
+
+def _soc(period: Period) -> str:
+    first, last = (estimate(at.soc_pct, at.soc_sigma_pct) for at in (period.start, period.end))
+    if isnan(period.end.soc_pct):
+        return ""
+    if isnan(period.start.soc_pct):
+        return f" The estimated SOC ended at {last}."
+    return f" The estimated SOC went from {first} to {last}."
+
+
+def _bad_sensor(run: Run) -> bool:
+    return any(name in run.faults.seen for name in DOUBTED_CURRENT)
+
+
+def _doubts(run: Run) -> str:
+    total, doubts = run.ledger.whole.total, ""
+    if total.counted_s < MIN_COUNTED_SHARE * total.time_s:
+        missing = duration(total.time_s - total.counted_s)
+        doubts += f" For {missing} the current is not known, and nothing is counted."
+    if run.ledger.bridged_ah >= NOTABLE_LOSS * run.capacity_ah:
+        bridged = figure(run.ledger.bridged_ah, "Ah")
+        doubts += f" Of the charge, {bridged} rests on single readings held over gaps in the rows."
+    if _bad_sensor(run):
+        doubts += " The current sensor had a fault, so these figures may be wrong."
+    return doubts
+
+
+def _parked(run: Run, period: Period, fell: bool) -> Iterator[Finding]:
+    parked, alarm = period.accounts["parked"], run.faults.seen.get("parked_drain")
+    if not (parked.out_ah and parked.counted_s > (0 if alarm else MIN_PARKING_S)):
+        return
+    drain_a = parked.out_ah / parked.counted_s * HOUR_S
+    half_s = run.capacity_ah / 2 / drain_a * HOUR_S
+    text = f"{figure(parked.out_ah, 'Ah')} went in {duration(parked.counted_s)} with the key out"
+    text += " during that fall." if fell else "."
+    if not isnan(half_s):
+        lasts = "over a year" if half_s > 365 * DAY_S else f"about {duration(half_s)}"
+        text += f" At that rate, half the nameplate capacity lasts {lasts}."
+    if alarm and run.faults.alarmed_drain_s:
+        alarmed_a = run.faults.alarmed_drain_ah / run.faults.alarmed_drain_s * HOUR_S
+        text += (
+            f" The parked_drain fault first came at {run.clock.tell(alarm.spells_s[0][0])}. "
+            f"While it lasted, the drain was {figure(alarmed_a, 'A')}."
+        )
+    title = f"Parked, the drain was {figure(drain_a, 'A')} on average"
+    if alarm or half_s < HALF_GONE_TOO_SOON_S:
+        yield Finding("parked_drain", "problem", title, text, FAULTS["parked_drain"].check)
+    else:
+        yield Finding("parked_drain", "note" if fell else "ok", title, text)
+
+
+def _accessories(run: Run, period: Period, fell: bool) -> Iterator[Finding]:
+    used = period.accounts["accessory"]
+    if not (used.counted_s and used.lost_ah >= NOTABLE_LOSS * run.capacity_ah):
+        return
+    text = (
+        f"That is {figure(used.out_ah / used.counted_s * HOUR_S, 'A')} on average for "
+        f"{duration(used.counted_s)}{' of that fall' * fell}, "
+        "in accessory mode or with the ignition on."
+    )
+    if not run.series["engine_rpm"].known.size:
+        text += " If the data have no power mode, a large parked drain looks the same."
+    title = f"Loads took {figure(used.out_ah, 'Ah')} with the engine off"
+    if fell and used.lost_ah >= LARGE_FALL * run.capacity_ah:
+        check = "Find out what is used while the vehicle stands, and for how long."
+        yield Finding("accessories", "problem", title, text, check)
+    else:
+        yield Finding("accessories", "note", title, text)
+
+
+def _charging(run: Run, period: Period, fell: bool) -> Iterator[Finding]:
+    running = period.accounts["running"]
+    time = duration(running.counted_s)
+    if running.lost_ah >= NOTABLE_LOSS * run.capacity_ah:
+        yield Finding(
+            "charging",
+            "problem",
+            "The generator did not cover the loads",
+            f"In {time} with the engine running, and outside fuel economy, the battery gave "
+            f"{figure(running.lost_ah, 'Ah')} more than it took.",
+            "Check the belt and the generator, and compare the loads with what it gives at idle.",
+        )
+    elif fell and running.in_ah >= NOTABLE_LOSS * run.capacity_ah:
+        needed_ah = period.total.lost_ah - running.lost_ah
+        yield Finding(
+            "charging",
+            "note",
+            "Driving did not put the charge back",
+            f"During that fall the engine ran for {time}. The battery gained "
+            f"{figure(-running.lost_ah, 'Ah')} then, and lost {figure(needed_ah, 'Ah')} otherwise.",
+            "If that use is normal, the vehicle needs longer drives or a charger.",
+        )
 
 
 def _voltage(run: Run) -> Iterator[Finding]:

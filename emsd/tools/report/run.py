@@ -16,7 +16,7 @@ from emsd.tools.report.charge import Ledger
 from emsd.tools.report.control import ModeTimes, VoltageError
 from emsd.tools.report.drive_summary import RowDriveSummary
 from emsd.tools.report.events import FaultHistory, FaultLog, RowCranks
-from emsd.tools.report.lines import Lines
+from emsd.tools.report.series import Lines
 from emsd.tools.report.words import FIRST_DATE_S, Clock
 
 Window = tuple[float, float]

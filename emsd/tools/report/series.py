@@ -1,14 +1,26 @@
-"""A quantity over any length of time, in a bounded number of points."""
+"""The plotted quantities, each in a bounded number of points however long the run."""
 
-from math import ceil, log2
+from collections import defaultdict
+from math import ceil, inf, log2, nan
 
 import numpy as np
 from numpy.typing import NDArray
 
+from emsd._core import KEY_RECENTLY_OUT
+from emsd.common.schema.fields import BAND_SIGMAS
 from emsd.tools.arrays import Flags, Floats
+from emsd.tools.report.batches import CODES, Batch
+from emsd.tools.report.charge import activities
 
 MAX_BUCKETS = 1500
 MAX_UNTHINNED_POINTS = 4000
+PLOTTED = (
+    "voltage_v", "request_v", "current_a", "soc_pct", "true_soc_pct", "temp_c", "engine_rpm",
+    "speed_kmh", "soh_pct", "resistance_mohm", "crank_trend_pct", "start_margin_v",
+    "start_limit_c",
+)  # fmt: skip
+BANDS = {"soc_pct": ("soc_sigma_pct", 100), "soh_pct": ("soh_sigma_pct", inf)}
+SETTLED_AFTER_S = 300.0
 
 
 class Series:
@@ -46,6 +58,47 @@ class Series:
             kept[_one_per_bucket(bucket, flags)] = True
             kept[::-1][_one_per_bucket(bucket[::-1], flags[::-1])] = True
         self.time_s, self.values = self.time_s[kept], values[kept]
+
+
+class Lines:
+    def __init__(self) -> None:
+        self.series: dict[str, Series] = defaultdict(Series)
+        self._key_in_s = -inf
+        self._told_by_end_lead_s = 0.0
+
+    @property
+    def rows_end_intervals(self) -> bool:
+        """Whether a step is drawn before its row, as in a CSV log, and not after."""
+        return self._told_by_end_lead_s > 0
+
+    def add(self, batch: Batch, balance_ah: Floats) -> None:
+        rows, parked = batch.rows, self._settled(batch)
+        lines = {name: rows[name] for name in PLOTTED} | {
+            "balance_ah": np.where(np.isnan(rows["charge_in_ah"]), nan, balance_ah),
+            "target_v": np.where(rows["mode"] == CODES["mode"]["off"], nan, rows["target_v"]),
+            # On the scale of a crank, what happens with the key out would not show.
+            "parked_v": np.where(parked, rows["voltage_v"], nan),
+            "parked_drain_a": np.where(parked, -rows["current_a"], nan),
+        }
+        for name, (sigma, highest) in BANDS.items():
+            lines[f"{name}_low"] = np.maximum(rows[name] - BAND_SIGMAS * rows[sigma], 0)
+            lines[f"{name}_high"] = np.minimum(rows[name] + BAND_SIGMAS * rows[sigma], highest)
+        for name, values in lines.items():
+            self.series[name].add(rows["time_s"], values, batch.gap)
+        # It belongs to an interval, so it is drawn at both ends of each.
+        activity = np.where(batch.gap, nan, activities(batch))
+        self.series["activity"].add(rows["time_s"].repeat(2)[1:-1], activity.repeat(2))
+        changes = np.abs(np.diff(rows["current_a"])) > 0
+        lead_s = np.where(batch.told_by_end, batch.dt_s, -batch.dt_s)
+        self._told_by_end_lead_s += float(lead_s[changes].sum())
+
+    def _settled(self, batch: Batch) -> Flags:
+        time_s, power_mode = batch.rows["time_s"], batch.rows["power_mode"]
+        key_in_s = np.where(power_mode > KEY_RECENTLY_OUT, time_s, self._key_in_s)
+        key_in_s = np.maximum.accumulate(key_in_s)
+        self._key_in_s = float(key_in_s[-1])
+        settled: Flags = (power_mode <= KEY_RECENTLY_OUT) & (time_s - key_in_s > SETTLED_AFTER_S)
+        return settled
 
 
 def _one_per_bucket(bucket: NDArray[np.intp], flags: Flags) -> NDArray[np.intp]:

@@ -1,6 +1,7 @@
 """The core against the plant, faster than real time and with no wires between them."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from emsd._core import Core, Pace, SensorMode
@@ -10,12 +11,18 @@ from emsd.common.schema.inputs import INPUTS
 from emsd.common.vehicle import Vehicle
 from emsd.tools.replay.summary import WatchedCore
 from emsd.tools.replay.trace import ROW_PERIOD_S, WriteRow
-from emsd.tools.simulator._plant import BODY_PERIOD_S, CRANK, Feed, Loop, PhaseErrors
+from emsd.tools.simulator._plant import (
+    BODY_PERIOD_S,
+    CRANK,
+    HISTOGRAM_BIN_V,
+    Feed,
+    Loop,
+    PhaseErrors,
+)
 from emsd.tools.simulator.drive_summary import sheet
 from emsd.tools.simulator.phases import Phase
 from emsd.tools.simulator.rig import TRUTH_COLUMNS, Rig
 from emsd.tools.simulator.scenarios import Scenario
-from emsd.tools.simulator.score import score
 
 COLUMNS = (*FIELDS, *TRUTH_COLUMNS)
 LONG_PHASE_ROW_PERIOD_S = 10.0
@@ -48,6 +55,31 @@ def restarted(vehicle: Vehicle, core: Core, outage_s: float) -> Core:
     new_core.restore(core.stored(), True)
     new_core.pass_outage(outage_s)
     return new_core
+
+
+def _worst_settling_s(phases: Sequence[PhaseErrors]) -> float | None:
+    """From when the error stays within a step. None if that is not in each phase's first half."""
+    if any(phase.unsettled_steps > phase.steps / 2 for phase in phases):
+        return None
+    return round(max(phase.unsettled_steps * phase.period_s for phase in phases), 3)
+
+
+def _score(phases: Sequence[PhaseErrors]) -> dict[str, Any]:
+    """How well the voltage was held at its target."""
+    if not phases:
+        return {}
+    histogram = sum((Counter(phase.histogram) for phase in phases), Counter[int]())
+    measured_steps, steps = histogram.total(), sum(phase.steps for phase in phases)
+    measured_sum_v = sum(phase.measured_sum_v for phase in phases)
+    return {
+        "mean_error_v": rounded(measured_sum_v / measured_steps, 3) if measured_steps else None,
+        "true_mean_error_v": rounded(sum(phase.true_sum_v for phase in phases) / steps, 3),
+        "worst_settling_s": _worst_settling_s(phases),
+        "error_histogram_pct": {
+            f"{index * HISTOGRAM_BIN_V:+.1f}": round(100 * count / measured_steps, 3)
+            for index, count in sorted(histogram.items())
+        },
+    }
 
 
 class ClosedLoop:
@@ -90,7 +122,7 @@ class ClosedLoop:
         return summary
 
     def scores(self) -> dict[str, Any]:
-        return score(self.errors) | self._results
+        return _score(self.errors) | self._results
 
     def _run_phase(self, phase: Phase) -> None:
         rig, plant = self.rig, self.rig.plant

@@ -4,15 +4,16 @@ Both minimise the error of a free run. One-step least squares, the usual way to 
 the voltage's noise for dynamics, and finds far too short a lag at 50 mV of resolution.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from math import atanh, exp, inf, log, sqrt
+from math import atanh, ceil, exp, inf, log, sqrt
 
 import numpy as np
+from scipy.linalg import orth
 from scipy.optimize import least_squares
 
 from emsd.tools.arrays import Flags, Floats
-from emsd.tools.tuning.disturbances import Disturbances
 from emsd.tools.tuning.plant_models import Arx, FirstOrder
 from emsd.tools.tuning.stretch import Stretch
 
@@ -24,6 +25,10 @@ STARTING_LAGS_S = (0.1, 0.5, 2.5)
 STARTING_DEAD_TIMES_S = (-0.4, 0.03, 0.2, 0.45, 0.9, 1.5, 2.3, 3.2, 4.4, 5.6, 7, 9)
 MIN_NOISE_V = 1e-3
 
+DRIFT_KNOT_S = 30.0  # far slower than a generator, so the drift cannot stand in for one
+# A load step's dip or peak, which no model of the request explains.
+BEFORE_LOAD_STEP_S = 0.3
+AFTER_LOAD_STEP_S = 1.2
 MAX_LOAD_STEPS = 8
 # Of the request's range. Anything smaller may be the model's own error.
 LOAD_STEP_SHARE = 0.2
@@ -43,6 +48,40 @@ class Score:
     rms_v: float
     fit_pct: float  # 100 (1 - error / the voltage's own swing)
     unexplained_pct: float  # the error less its white noise, over that swing
+
+
+class Disturbances:
+    """What else moves the voltage: an offset, a piecewise linear drift and load steps."""
+
+    def __init__(self, time_s: Floats, chosen: Flags, load_steps_s: Sequence[float]) -> None:
+        for step_s in load_steps_s:
+            since_s = time_s - step_s
+            chosen = chosen & ((since_s < -BEFORE_LOAD_STEP_S) | (since_s > AFTER_LOAD_STEP_S))
+        self.chosen = chosen
+        self.time_s: Floats = time_s[chosen]
+        self._basis = np.empty((0, 0))
+        if self.time_s.size:
+            first_s, last_s = self.time_s[[0, -1]]
+            knots_s = np.linspace(first_s, last_s, ceil((last_s - first_s) / DRIFT_KNOT_S) + 1)
+            drifts = [np.interp(self.time_s, knots_s, unit) for unit in np.eye(knots_s.size)]
+            steps = [self.time_s >= step_s for step_s in load_steps_s]
+            self._basis = orth(np.column_stack([*drifts, *steps]))
+
+    @property
+    def spare_samples(self) -> int:
+        """How many are left to tell anything about the generator."""
+        return self.time_s.size - self._basis.shape[1]
+
+    def removed(self, voltage_v: Floats) -> Floats:
+        return np.asarray(voltage_v - self._basis @ (self._basis.T @ voltage_v))
+
+    def likeliest_load_step(self, error_v: Floats) -> tuple[float, float]:
+        """The time and size of the one further step that would explain most of the error."""
+        overlap_v = np.cumsum(self.removed(error_v)[::-1])
+        absorbed = np.square(np.cumsum(self._basis[::-1], axis=0)).sum(axis=1)
+        weight = np.maximum(np.arange(1, error_v.size + 1) - absorbed, 0.5)
+        best = np.argmax(overlap_v**2 / weight)
+        return float(self.time_s[::-1][best]), float(overlap_v[best] / weight[best])
 
 
 class Part:
