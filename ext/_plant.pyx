@@ -30,7 +30,7 @@ include "plant/engine.pxi"
 include "plant/circuit.pxi"
 include "plant/vehicle.pxi"
 include "plant/powertrain.pxi"
-include "plant/ledger.pxi"
+include "plant/drive_totals.pxi"
 include "plant/drive.pxi"
 
 include "plant/injected_faults.pxi"

@@ -46,7 +46,7 @@ cdef struct Machine:
     double ripple_share
 
 
-cdef struct AlternatorLags:  # the share of its way that each covers in a step
+cdef struct AlternatorLags:  # each low-pass filter's gain for one step
     double setpoint
     double field_decay
     double heat
@@ -76,9 +76,9 @@ cdef struct Alternator:
 
 cdef void alternator_set_step(Alternator* alternator, double dt_s) noexcept nogil:
     alternator.lags = AlternatorLags(
-        setpoint=settle(dt_s, alternator.machine.lag_s),
-        field_decay=settle(dt_s, FIELD_DECAY_S),
-        heat=settle(dt_s, WARMING_S),
+        setpoint=low_pass_gain(dt_s, alternator.machine.lag_s),
+        field_decay=low_pass_gain(dt_s, FIELD_DECAY_S),
+        heat=low_pass_gain(dt_s, WARMING_S),
     )
 
 
@@ -153,7 +153,9 @@ cdef inline double within_limits(
     return fmin(fmax(wanted_a, lowest_a), alternator.highest_a)
 
 
-cdef void warm(Alternator* alternator, double ambient_c, bint turning) noexcept nogil:
+cdef void update_alternator_temp(
+    Alternator* alternator, double ambient_c, bint turning
+) noexcept nogil:
     cdef double load = alternator.current_a / alternator.machine.rated_a
     cdef double settled_c = ambient_c + turning * (UNLOADED_RISE_K + FULL_LOAD_RISE_K * load)
     alternator.temp_c += (settled_c - alternator.temp_c) * alternator.lags.heat

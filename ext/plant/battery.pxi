@@ -42,12 +42,12 @@ cdef void split_blocks(Battery* battery) noexcept nogil:
 cdef void battery_set_step(Battery* battery, double dt_s) noexcept nogil:
     cdef const BatteryModel* model = &battery.blocks[0].model
     battery.lags = BlockLags(
-        mean_current=settle(dt_s, MEAN_CURRENT_LAG_S),
-        branch=settle(dt_s, model.branch_lag_s),
-        diffusion=settle(dt_s, DIFFUSION_LAG_S),
-        surface=settle(dt_s, SURFACE_BUILD_S),
-        recent_use=settle(dt_s, RECENT_USE_FADE_S),
-        heat=settle(dt_s, model.thermal_lag_s),
+        mean_current=low_pass_gain(dt_s, MEAN_CURRENT_LAG_S),
+        branch=low_pass_gain(dt_s, model.branch_lag_s),
+        diffusion=low_pass_gain(dt_s, DIFFUSION_LAG_S),
+        surface=low_pass_gain(dt_s, SURFACE_BUILD_S),
+        recent_use=low_pass_gain(dt_s, RECENT_USE_FADE_S),
+        heat=low_pass_gain(dt_s, model.thermal_lag_s),
     )
 
 

@@ -78,7 +78,7 @@ cdef struct Thevenin:
     double resistance_ohm
 
 
-cdef struct BlockLags:  # the share of its way that each covers in a step
+cdef struct BlockLags:  # each low-pass filter's gain for one step
     double mean_current
     double branch
     double diffusion
@@ -109,7 +109,7 @@ cdef struct Block:
     double gas_a
 
 
-cdef inline double settle(double dt_s, double lag_s) noexcept nogil:
+cdef inline double low_pass_gain(double dt_s, double lag_s) noexcept nogil:
     return 1.0 - exp(-dt_s / lag_s)
 
 
@@ -198,7 +198,7 @@ cdef Thevenin block_source(Block* block, double dt_s) noexcept nogil:
             acceptance(block) * (1.01 - block.soc) / ohm(block, CHARGE_TRANSFER_OHM_AH)
         )
     cdef double farads = block.model.layer_f_per_ah * block.nameplate_ah / block.cells
-    cdef double share = settle(dt_s, farads / siemens)
+    cdef double share = low_pass_gain(dt_s, farads / siemens)
     block.layer = Thevenin(
         block.layer_v * (1.0 - share)
         + share * (gas_siemens * block.layer_v - block.gas_a) / siemens,
@@ -215,7 +215,7 @@ cdef void polarise_lithium(Block* block, double current_a, double dt_s) noexcept
     cdef double top_v = block.cells * LITHIUM_TOP_V * exp((block.soc - 1.0) / LITHIUM_TOP_SOC)
     block.surface_v = fmin(block.surface_v * exp(-dt_s / LITHIUM_RELAXES_S), top_v)
     if current_a > 0.0:
-        block.surface_v += (top_v - block.surface_v) * settle(dt_s, LITHIUM_TOP_LAG_S)
+        block.surface_v += (top_v - block.surface_v) * low_pass_gain(dt_s, LITHIUM_TOP_LAG_S)
 
 
 cdef void polarise(

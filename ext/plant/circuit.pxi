@@ -1,7 +1,7 @@
 # The loads and the external sources, and the voltage at which all currents balance.
 
-# A constant-power load gives up under 1/1.6 of its voltage.
-cdef const double HIGHEST_POWER_SHARE = 1.6
+# A constant-power load draws no more current below 1/1.6 of its rated voltage.
+cdef const double MAX_CONSTANT_POWER_FACTOR = 1.6
 
 
 cdef struct LoadModel:  # what is neither resistive nor constant-power draws a constant current
@@ -35,7 +35,7 @@ cdef Load load_at(
 ) noexcept nogil:
     if all_resistive:
         return Load(0.0, rated_a / rated_v)
-    cdef double extra = fmin(rated_v / fmax(last_v, 1.0), HIGHEST_POWER_SHARE) - 1.0
+    cdef double extra = fmin(rated_v / fmax(last_v, 1.0), MAX_CONSTANT_POWER_FACTOR) - 1.0
     return Load(
         rated_a * (1.0 - model.resistive_share + model.constant_power_share * extra),
         rated_a * model.resistive_share / rated_v,

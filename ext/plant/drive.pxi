@@ -7,8 +7,8 @@ cdef const double SHIFT_S = 0.8
 cdef const double GEAR_HELD_S = 2.0
 cdef const double LATER_UPSHIFT_AT_FULL_LOAD = 0.6
 cdef const double DECLUTCHED_LAG_S = 0.3
-cdef const double PULLING_AWAY = 1.4  # engine speed over idle, while the clutch or converter slips
-cdef const double LIGHTEST_PEDAL_PCT = 2.0
+cdef const double PULL_AWAY_FACTOR = 1.4  # on the idle speed, while the clutch or converter slips
+cdef const double MIN_PEDAL_PCT = 2.0
 cdef const double BRAKING_M_S2 = 0.05  # beyond what the engine's own drag gives
 
 cdef const double STOPS_AFTER_S = 1.0
@@ -32,7 +32,7 @@ cdef class Drive:
     cdef double idle_rpm
     cdef double load_share
     cdef bint may_stop
-    cdef readonly Ledger ledger
+    cdef readonly DriveTotals totals
     cdef double speed_kmh
     cdef readonly double pedal_pct
     cdef readonly double torque_pct
@@ -53,7 +53,9 @@ cdef class Drive:
     cdef void step(self, double dt_s, bint recuperating) noexcept:
         cdef Plant plant = self.plant
         cdef double power_w = self.follow_trace(dt_s)
-        cdef Moment now = Moment(self.speed_kmh / 3.6, 0.0, 0.0, 0.0, False, False, recuperating)
+        cdef DriveSample now = DriveSample(
+            self.speed_kmh / 3.6, 0.0, 0.0, 0.0, False, False, recuperating
+        )
         cdef double generator_w
         self.stop_or_start(dt_s)
         plant.load_a = self.load_share * (
@@ -62,15 +64,15 @@ cdef class Drive:
         self.pedal_pct = self.torque_pct = self.fuel_l_per_h = 0.0
         if not (self.stopped or plant.cranking):
             self.change_gear(power_w, dt_s)
-            self.turn_engine(power_w, dt_s)
+            self.update_engine_speed(power_w, dt_s)
             generator_w = shaft_w(
                 &plant.alternator.machine, plant.engine_rpm, plant.voltage_v,
                 plant.alternator.current_a, plant.alternator.temp_c,
             )
-            self.feed_engine(&now, power_w, generator_w, dt_s)
-            enter_fuel(&self.ledger, plant, &self.train, &now, generator_w, dt_s)
+            self.update_fuel(&now, power_w, generator_w, dt_s)
+            add_fuel(&self.totals, plant, &self.train, &now, generator_w, dt_s)
         plant.step(dt_s)
-        enter_time_and_charge(&self.ledger, plant, &now, dt_s)
+        add_time_and_charge(&self.totals, plant, &now, dt_s)
 
     cdef double follow_trace(self, double dt_s) noexcept:
         """The power that the wheels need."""
@@ -116,7 +118,7 @@ cdef class Drive:
         cdef double load = fmin(fmax(power_w / full_w, 0.0), 1.0)
         self.in_gear_s += dt_s
         if gear == 0:
-            if power_w > 0.0 and self.geared_rpm(1) > PULLING_AWAY * self.idle_rpm:
+            if power_w > 0.0 and self.geared_rpm(1) > PULL_AWAY_FACTOR * self.idle_rpm:
                 self.gear = 1
             elif self.geared_rpm(2) > train.upshift_rpm:  # rolling downhill
                 self.gear = 2
@@ -133,17 +135,18 @@ cdef class Drive:
         ):
             self.gear, self.in_gear_s = gear + 1, 0.0
 
-    cdef void turn_engine(self, double power_w, double dt_s) noexcept:
+    cdef void update_engine_speed(self, double power_w, double dt_s) noexcept:
         cdef bint shifting = self.in_gear_s < SHIFT_S
-        cdef double wanted_rpm = self.idle_rpm * (PULLING_AWAY if power_w > 0.0 else 1.0)
+        cdef double wanted_rpm = self.idle_rpm * (PULL_AWAY_FACTOR if power_w > 0.0 else 1.0)
         if self.gear:
             wanted_rpm = fmax(self.geared_rpm(self.gear), self.idle_rpm)
-        cdef double share = 1.0 if self.gear and not shifting else settle(dt_s, DECLUTCHED_LAG_S)
+        cdef bint locked = self.gear and not shifting
+        cdef double share = 1.0 if locked else low_pass_gain(dt_s, DECLUTCHED_LAG_S)
         self.plant.engine_rpm += (wanted_rpm - self.plant.engine_rpm) * share
         self.clutch = self.train.manual and (shifting or not self.gear and power_w <= 0.0)
 
-    cdef void feed_engine(
-        self, Moment* now, double power_w, double generator_w, double dt_s
+    cdef void update_fuel(
+        self, DriveSample* now, double power_w, double generator_w, double dt_s
     ) noexcept:
         cdef const Powertrain* train = &self.train
         cdef double engine_rpm = self.plant.engine_rpm
@@ -158,7 +161,7 @@ cdef class Drive:
             wanted_nm = 0.0  # the idle governor's
         elif wanted_nm + own_nm > 0.0 and now.speed_m_s:
             self.pedal_pct = fmin(
-                LIGHTEST_PEDAL_PCT + 100.0 * (wanted_nm + own_nm) / train.full_torque_nm, 100.0
+                MIN_PEDAL_PCT + 100.0 * (wanted_nm + own_nm) / train.full_torque_nm, 100.0
             )
         now.engine_rpm, now.clutch = engine_rpm, self.clutch
         now.indicated_nm = wanted_nm + own_nm

@@ -100,7 +100,7 @@ cdef void crank_step(Engine* engine, Thevenin supply, double dt_s) noexcept nogi
         supply.resistance_ohm + (STARTER_OHM + STARTER_CABLE_OHM) * copper
         + KAPPA * GEAR * engine.speed_rad_s
     )
-    cdef double share = settle(dt_s, STARTER_HENRY / loop_ohm) if engine.model == 1 else 1.0
+    cdef double share = 1.0 if engine.model != 1 else low_pass_gain(dt_s, STARTER_HENRY / loop_ohm)
     engine.current_a += (fmax(supply.voltage_v, 0.0) / loop_ohm - engine.current_a) * share
 
     cdef double drive_nm = GEAR * (KAPPA * engine.current_a**2 - STARTER_FRICTION_NM)

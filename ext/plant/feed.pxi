@@ -10,9 +10,9 @@ SLOW_PERIOD_S, BODY_PERIOD_S, PEDAL_PERIOD_S, ENGINE_PERIOD_S = SLOW_S, BODY_S, 
 cdef const double FINE_BELOW_A = 29.0
 
 
-cdef inline bint comes_due(double* due_s, double time_s, double period_s) noexcept nogil:
-    """If so, it is next due a period from now."""
-    if time_s + EARLY_S < due_s[0]:
+cdef inline bint take_if_due(double* due_s, double time_s, double period_s) noexcept nogil:
+    """Whether it is due. If so, it is next due one period from now."""
+    if time_s + TIME_SLACK_S < due_s[0]:
         return False
     due_s[0] = time_s + period_s
     return True
@@ -40,33 +40,33 @@ cdef class Feed:
         if self.rig.faults.has(CAN_SILENT):
             return
         self.sample_engine(ignition_on, time_s)
-        if comes_due(&self.body_due_s, time_s, BODY_S):
+        if take_if_due(&self.body_due_s, time_s, BODY_S):
             self.sample_body(ignition_on)
-        if comes_due(&self.slow_due_s, time_s, SLOW_S) and ignition_on:
+        if take_if_due(&self.slow_due_s, time_s, SLOW_S) and ignition_on:
             self.post("supply_voltage", self.rig.sensor.supply_v())
             self.post("generator_charging", self.rig.plant.reports_charging())
             self.post("midpoint_voltage", self.rig.sensor.midpoint_v())
             self.post("ambient_temperature", self.rig.sensor.ambient_c())
             self.post("engine_temperature", self.rig.sensor.oil_c())
             idle_boost, load_shed, engine_needed = self.core.load_requests
-            self.rig.obey(idle_boost, load_shed, engine_needed)
+            self.rig.apply_load_requests(idle_boost, load_shed, engine_needed)
 
     cdef void sample_battery(self, bint ignition_on, double time_s):
         cdef Plant plant = self.rig.plant
         cdef bint fine = not ignition_on and fabs(through_sensor_a(plant)) < FINE_BELOW_A
-        if comes_due(&self.sensor_due_s, time_s, self.sensor_period_s):
+        if take_if_due(&self.sensor_due_s, time_s, self.sensor_period_s):
             self.post("battery_voltage", self.rig.sensor.voltage_v(fine))
             self.post("battery_current", self.rig.sensor.current_a(fine))
-            if comes_due(&self.thermal_due_s, time_s, SLOW_S):
+            if take_if_due(&self.thermal_due_s, time_s, SLOW_S):
                 self.post("battery_temperature", self.rig.sensor.temp_c())
 
     cdef void sample_engine(self, bint ignition_on, double time_s):
         cdef Drive drive = self.rig.drive
-        if ignition_on and comes_due(&self.engine_due_s, time_s, ENGINE_S):
+        if ignition_on and take_if_due(&self.engine_due_s, time_s, ENGINE_S):
             self.post("engine_speed", self.rig.plant.engine_rpm)
             if drive is not None:
                 self.post("engine_torque", as_sent(drive.torque_pct, 1.0))
-        if drive is not None and comes_due(&self.pedal_due_s, time_s, PEDAL_S):
+        if drive is not None and take_if_due(&self.pedal_due_s, time_s, PEDAL_S):
             self.post("accelerator_pedal", as_sent(drive.pedal_pct, 0.4))
 
     cdef void sample_body(self, bint ignition_on):

@@ -85,7 +85,7 @@ cdef class FaultSchedule:
 
 
 cdef void damage_battery(Battery* battery, unsigned long long begun) noexcept nogil:
-    """These last, whatever their end time."""
+    """This damage is permanent, whatever the fault's end time."""
     cdef Block* block
     cdef int i
     if begun >> <int>CELL_SHORTED & 1:

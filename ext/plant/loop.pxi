@@ -1,4 +1,4 @@
-# The closed loop's steps. The core is another module, and is reached as Python reaches it.
+# The closed loop's steps. The core is another module, so it is called through Python.
 
 cdef const double SETTLED_V = 0.11  # one PWM step of the bus
 cdef const double BIN_V = 0.1
@@ -21,7 +21,7 @@ cdef class PhaseErrors:
         self.steps += 1
         self.period_s = period_s
         self.true_sum_v += true_v
-        if not fabs(measured_v) <= SETTLED_V:
+        if isnan(measured_v) or fabs(measured_v) > SETTLED_V:
             self.unsettled_steps = self.steps
         if not isnan(measured_v):
             self.measured_sum_v += measured_v
@@ -50,24 +50,25 @@ cdef class Loop:
     ):
         cdef int fuel_economy = Mode.FUEL_ECONOMY, recuperation = Mode.RECUPERATION, mode
         cdef int standby = SensorMode.STANDBY, warm_up = Mode.WARM_UP
-        cdef int spare_charge = Reason.SPARE_CHARGE
+        cdef int spare_charge = Reason.SPARE_CHARGE, efficient_charge = Mode.EFFICIENT_CHARGE
+        cdef bint saves_fuel
         cdef unsigned long long faults
         cdef double time_s, dt_s, target_v, report_due_s = -INFINITY
         cdef Plant plant = self.rig.plant
         cdef PhaseErrors errors = PhaseErrors()
         core = self.core
-        self.feed.body_due_s = -INFINITY  # the daemon steps as soon as it hears of a new mode
+        self.feed.body_due_s = -INFINITY  # the daemon steps at once on a new power mode
         while not self.rig.phase_is_over():
             PyErr_CheckSignals()
             time_s = plant.time_s
             self.feed.sample(time_s)
             step_core(time_s)
-            if comes_due(&self.request_due_s, time_s, self.request_period_s):
+            if take_if_due(&self.request_due_s, time_s, self.request_period_s):
                 plant.request(core.request_v)
             if report is not None:
                 if core.sensor_mode == standby:
                     report_due_s = time_s
-                if comes_due(&report_due_s, time_s, report_period_s):
+                if take_if_due(&report_due_s, time_s, report_period_s):
                     report()
             if self.on_fault_change is not None:
                 faults = core.faults
@@ -75,8 +76,9 @@ cdef class Loop:
                     self.faults = faults
                     self.on_fault_change()
             mode, dt_s = core.mode, fmax(core.period_s, step_s)
-            # From fuel economy on, the voltage is meant to differ from the target.
-            if scored and mode < fuel_economy and plant.generator_turns():
+            # In these modes, the voltage is meant to differ from the target.
+            saves_fuel = mode in (fuel_economy, efficient_charge, recuperation)
+            if scored and not saves_fuel and plant.generator_turns():
                 target_v = core.target_v
                 errors.add(<double>core.voltage_v - target_v, plant.voltage_v - target_v, dt_s)
             self.rig.observer.discharge_intended = mode == warm_up or (

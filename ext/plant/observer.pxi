@@ -1,4 +1,4 @@
-# What has really happened to the plant, whatever the controller believes.
+# The plant's true history, independent of the controller's estimates.
 
 cdef const double DISCHARGE_C_RATE = 0.01
 cdef const double LITHIUM_FULL_V_PER_CELL = 2.21
@@ -31,7 +31,7 @@ cdef class Observer:
         self.hottest_c = fmax(self.hottest_c, hottest_c(&plant.battery))
         self.lowest_soc_pct = fmin(self.lowest_soc_pct, 100.0 * emptiest_block(&plant.battery).soc)
 
-        # Over its rested voltage when full, a battery gives only its surface charge.
+        # Above its OCV when full, a battery gives only its surface charge.
         cdef const Block* block = &plant.battery.blocks[0]
         cdef double full_v = plant.battery.cells * (
             LITHIUM_FULL_V_PER_CELL if block.model.lithium else block.model.full_v_per_cell

@@ -22,8 +22,8 @@ cdef const double STALL_V_PER_CELL = 1.0  # the engine ECU resets
 
 # In stand-by; the core itself steps each second otherwise.
 cdef const double MAX_PLANT_STEP_S = 30.0
-# Times are sums of steps, and land a rounding error short of marks.
-cdef const double EARLY_S = 1e-6
+# Times are sums of steps, so they may fall short of a deadline by a rounding error.
+cdef const double TIME_SLACK_S = 1e-6
 
 
 cdef struct Conditions:  # a phase, in this vehicle's own sizes
@@ -34,7 +34,7 @@ cdef struct Conditions:  # a phase, in this vehicle's own sizes
     double engine_rpm
     double speed_kmh
     bint headlamps
-    bint obeys
+    bint follows_load_requests
 
 
 cdef inline double as_sent(double value, double resolution) noexcept nogil:
@@ -55,7 +55,7 @@ cdef class SteppedRig:
         self.observer = Observer()
         self.follow_faults()
         if self.faults.active:  # so that the first sample shows them
-            plant.advance(EARLY_S / 10.0)
+            plant.advance(TIME_SLACK_S / 10.0)
         self.sensor = Sensor(plant, self.faults, sensor)
 
     def begin(self, conditions, Drive drive):
@@ -63,13 +63,15 @@ cdef class SteppedRig:
         self.set_engine_and_loads(0.0, 0.0)
         self.plant.set_starter(self.conditions.power_mode == CRANK)
 
-    cpdef void obey(self, double idle_boost, double load_shed, double engine_needed) noexcept:
+    cpdef void apply_load_requests(
+        self, double idle_boost, double load_shed, double engine_needed
+    ) noexcept:
         idle_boost, load_shed = fmax(idle_boost, 0.0), fmax(load_shed, 0.0)
         if self.drive is not None:
             self.drive.idle_rpm = self.idle_rpm + IDLE_BOOST_RPM * idle_boost
             self.drive.load_share = 1.0 - SHED_SHARE * load_shed
             self.drive.may_stop = engine_needed != 1.0
-        elif self.conditions.obeys:
+        elif self.conditions.follows_load_requests:
             self.set_engine_and_loads(idle_boost, load_shed)
 
     cdef void set_engine_and_loads(self, double idle_boost, double load_shed) noexcept:
@@ -113,7 +115,7 @@ cdef class SteppedRig:
 
     cpdef bint phase_is_over(self) noexcept:
         return (
-            self.plant.time_s >= self.conditions.end_s - EARLY_S
+            self.plant.time_s >= self.conditions.end_s - TIME_SLACK_S
             or self.conditions.power_mode == CRANK and not self.plant.cranking
             or self.stalled()
             or self.soc_reached()

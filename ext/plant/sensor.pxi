@@ -1,5 +1,5 @@
 # The battery sensor: its errors and noise, the generator's ripple as its samples catch it, and
-# whatever has befallen it. The ranges and resolutions are those of Jonsson and Sundström 2006.
+# its injected faults. The ranges and resolutions are those of Jonsson and Sundström 2006.
 
 cdef const double FINE_RANGE_A = 30.0
 cdef const double COARSE_RANGE_A = 1000.0

@@ -20,7 +20,7 @@ cdef class Plant:
     # The engine is a 24 V bus's. Other vehicles get a copy scaled by these.
     cdef double voltage_scale
     cdef double current_scale
-    cdef double lags_dt_s  # the step that the lags' shares are for
+    cdef double lags_dt_s  # the step that the low-pass gains are for
     cdef double oil_warming
     cdef double oil_cooling
     cdef double drain_a
@@ -60,10 +60,10 @@ cdef class Plant:
         alternator_request(&self.alternator, request_v, self.time_s)
 
     cdef void set_starter(self, bint on) noexcept:
-        """The starter lets go by itself once the engine runs."""
+        """The starter disengages by itself once the engine runs."""
         self.cranking = on
         self.engine.speed_rad_s = self.engine.current_a = self.engine.compressions = 0.0
-        self.engine.angle_rad = 0.0  # otherwise chance decides which of two like batteries stalls
+        self.engine.angle_rad = 0.0  # so that equal batteries give equal cranks
 
     cpdef void step(self, double dt_s) noexcept:
         cdef int parts = <int>ceil(dt_s / ENGINE_STEP_S - 1e-6) if self.cranking else 1
@@ -73,8 +73,8 @@ cdef class Plant:
     cdef void set_step(self, double dt_s) noexcept:
         battery_set_step(&self.battery, dt_s)
         alternator_set_step(&self.alternator, dt_s)
-        self.oil_warming = settle(dt_s, OIL_WARMING_S)
-        self.oil_cooling = settle(dt_s, OIL_COOLING_S)
+        self.oil_warming = low_pass_gain(dt_s, OIL_WARMING_S)
+        self.oil_cooling = low_pass_gain(dt_s, OIL_COOLING_S)
         self.lags_dt_s = dt_s
 
     cdef void advance(self, double dt_s) noexcept:
@@ -103,7 +103,7 @@ cdef class Plant:
         self.voltage_v = battery_step(&self.battery, self.current_a, self.engine_bay_c(), dt_s)
 
         self.time_s += dt_s
-        warm(alternator, self.ambient_c, running)
+        update_alternator_temp(alternator, self.ambient_c, running)
         if running:
             self.engine.oil_c += (WARM_OIL_C - self.engine.oil_c) * self.oil_warming
         else:

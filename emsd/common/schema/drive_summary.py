@@ -1,25 +1,51 @@
-"""What the summary of a simulated drive adds."""
+"""The drive summary: where a drive's time, charge and fuel went (Liberatti 2013, appendix B)."""
 
-DRIVE_SUMMARY_KEYS = {
-    "distance_km": "Distance driven.",
-    "engine_on_s": "Time with the engine running.",
-    "fuel_l_per_100_km": "All fuel.",
-    "fuel_cut_s": "Time in overrun with no fuel.",
-    "fuel_cut_used_pct": "The share of it spent in the recuperation mode.",
-    "fuel_cut_raised_pct": "The share of it with the battery over 14 V per 12 V, in any mode.",
-    "recuperation_without_fuel_s": "Recuperating in fuel cut.",
-    "recuperation_with_fuel_s": "Recuperating while fuel flowed.",
-    "recuperation_on_clutch_s": "The part of that with the clutch pressed.",
-    "generator_with_fuel_ah": "Generated while fuel flowed.",
-    "generator_without_fuel_ah": "Generated in fuel cut.",
-    "battery_in_with_fuel_ah": "Into the battery while fuel flowed.",
-    "battery_in_without_fuel_ah": "Into the battery in fuel cut.",
-    "battery_out_ah": "Out of the battery.",
-    "load_ah": "Taken by the loads and the starter.",
-    "soc_change_pct": "The true SOC at the end, less that at the start.",
-    "wltp_window_pct": "The fall of SOC that 0.5 % of this drive's fuel energy allows.",
-    "inside_wltp_window": "Whether SOC fell by no more. The paper's thriftier car had 3.55.",
-    "electricity_fuel_g": "Fuel beyond that of the same drive with no generator load.",
-    "corrected_fuel_g": "The same at equal final SOC.",
-    "corrected_co2_g_per_km": "Its CO2.",
-}
+from collections import defaultdict
+from collections.abc import Mapping
+from math import nan
+
+from emsd.common.schema.fields import Field, Record, rounded
+
+_DECLARED = (
+    Field("distance_km", "km", 3, "Distance driven."),
+    Field("engine_on_s", "s", 1, "Time with the engine running."),
+    Field("fuel_l_per_100_km", "L/100 km", 3, "Fuel consumption."),
+    Field("fuel_cut_s", "s", 1, "Time in fuel cut, when the wheels drive the engine."),
+    Field("fuel_cut_used_pct", "%", 1, "Share of fuel cut that was used for recuperation."),
+    Field("fuel_cut_raised_pct", "%", 1, "Share of fuel cut with the battery over 14 V per 12 V."),
+    Field("recuperation_without_fuel_s", "s", 1, "Time in recuperation during fuel cut."),
+    Field("recuperation_with_fuel_s", "s", 1, "Time in recuperation while fuel was used."),
+    Field("recuperation_on_clutch_s", "s", 1, "Time in recuperation with the clutch pressed."),
+    Field("generator_with_fuel_ah", "Ah", 3, "Charge generated while fuel was used."),
+    Field("generator_without_fuel_ah", "Ah", 3, "Charge generated during fuel cut."),
+    Field("battery_in_with_fuel_ah", "Ah", 3, "Charge into the battery while fuel was used."),
+    Field("battery_in_without_fuel_ah", "Ah", 3, "Charge into the battery during fuel cut."),
+    Field("battery_out_ah", "Ah", 3, "Charge out of the battery."),
+    Field("load_ah", "Ah", 3, "Charge used by the loads and the starter."),
+    Field("soc_change_pct", "%", 2, "Change of SOC. A simulation gives the true change."),
+    Field("wltp_window_pct", "%", 2, "Fall of SOC that WLTP allows: 0.5 % of the fuel's energy."),
+    Field("inside_wltp_window", "", None, "Whether SOC fell by no more than WLTP allows."),
+    Field("electricity_fuel_g", "g", 2, "Fuel used to drive the generator."),
+    Field("corrected_fuel_g", "g", 2, "Fuel for the generator, corrected for the change of SOC."),
+    Field("corrected_co2_g_per_km", "g/km", 3, "CO2 from that corrected fuel."),
+)
+DRIVE_FIELDS = {field.name: field for field in _DECLARED}
+DRIVE_SUMMARY_KEYS = {field.name: field.meaning for field in _DECLARED}
+
+
+def drive_summary(totals: Mapping[str, float], decimals: int | None = None) -> Record:
+    """Adds the ratios to a drive's totals. A total that is missing or NaN is unknown."""
+    values = defaultdict(lambda: nan, totals)
+    for name, scale, part, whole in (
+        ("fuel_l_per_100_km", 100, "fuel_l", "distance_km"),
+        ("fuel_cut_used_pct", 100, "recuperation_without_fuel_s", "fuel_cut_s"),
+        ("fuel_cut_raised_pct", 100, "fuel_cut_raised_s", "fuel_cut_s"),
+        ("corrected_co2_g_per_km", 1, "corrected_co2_g", "distance_km"),
+    ):
+        values[name] = scale * values[part] / values[whole] if values[whole] > 1e-6 else nan
+    return {
+        name: totals.get(name)
+        if field.decimals is None
+        else rounded(values[name], decimals or field.decimals)
+        for name, field in DRIVE_FIELDS.items()
+    }

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from emsd._core import SensorMode
+from emsd._core import KEY_RECENTLY_OUT, SensorMode
 from emsd.common.schema.states import LIMITS, MODES
 from emsd.tools.arrays import Flags, Floats
 
@@ -30,6 +30,10 @@ CODES = {
     "mode": {word: code for code, word in enumerate(MODES)},
     "limited_by": {word: code for code, word in enumerate(LIMITS)},
 }
+
+
+def is_parked(power_mode: Floats) -> Flags:
+    return power_mode <= KEY_RECENTLY_OUT
 
 
 class Spacing(Enum):

@@ -6,9 +6,9 @@ from math import nan
 import numpy as np
 from numpy.typing import NDArray
 
-from emsd._core import CRANK, KEY_RECENTLY_OUT, RUNNING
+from emsd._core import CRANK, RUNNING
 from emsd.tools.arrays import Flags, Floats
-from emsd.tools.report.batches import Batch
+from emsd.tools.report.batches import Batch, is_parked
 
 ACTIVITIES = {
     "parked": "Parked, key out",
@@ -32,7 +32,7 @@ def activities(batch: Batch) -> NDArray[np.intp]:
     power_mode, runs = batch.during("power_mode"), engine_runs(batch)
     first_that_applies = {
         "unknown": np.isnan(power_mode) | (batch.known_s < batch.dt_s),
-        "parked": power_mode <= KEY_RECENTLY_OUT,
+        "parked": is_parked(power_mode),
         "cranking": power_mode == CRANK,
         "economy": runs & batch.says("mode", "fuel_economy"),
         "running": runs,

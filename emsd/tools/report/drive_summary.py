@@ -1,19 +1,19 @@
-"""The recuperation and charge-balance sheet, as far as the rows can give it."""
+"""The drive summary's totals, summed from the rows where no simulator has done so."""
 
 from collections import defaultdict
 from math import isnan, nan
 
 import numpy as np
 
-from emsd.common.schema.drive_summary import DRIVE_SUMMARY_KEYS
-from emsd.common.schema.fields import rounded
+from emsd.common.schema.drive_summary import drive_summary
+from emsd.common.schema.fields import Record
 from emsd.tools.report.batches import Batch
 from emsd.tools.report.charge import Period, engine_runs
+from emsd.tools.simulator._plant import RAISED_V_PER_CELL
 
-RAISED_V_PER_CELL = 14 / 6
-# A figure is unknown unless its inputs are known for this share of the engine's running time.
+# A total is unknown unless its inputs are known for this share of the engine's running time.
 MIN_COVERAGE = 0.95
-_INPUTS = (
+_INPUTS = (SPEED, FUEL, CLUTCH, VOLTAGE, GENERATOR, LOAD) = (
     "speed_kmh", "fuel_l_per_h", "clutch", "voltage_v", "true_generator_a", "true_load_a",
 )  # fmt: skip
 
@@ -21,69 +21,47 @@ _INPUTS = (
 class RowDriveSummary:
     def __init__(self, cells: float) -> None:
         self._raised_v = RAISED_V_PER_CELL * cells
-        self._sums: dict[str, float] = defaultdict(float)
+        self._totals: dict[str, float] = defaultdict(float)
+        self._needs: dict[str, list[str]] = {}
+        self._known_s = dict.fromkeys(_INPUTS, 0.0)
 
     def add(self, batch: Batch) -> None:
         dt_s, runs = batch.known_s, engine_runs(batch)
         now = {name: batch.during(name) for name in _INPUTS}
         # An engine that runs down at a stop has no fuel either.
-        cut = runs & (now["fuel_l_per_h"] == 0) & ~batch.says("mode", "auto_stop")
-        cut &= now["speed_kmh"] != 0
+        cut = runs & (now[FUEL] == 0) & ~batch.says("mode", "auto_stop") & (now[SPEED] != 0)
         recuperating_s = dt_s * batch.says("mode", "recuperation")
-        generator_ah = now["true_generator_a"] * dt_s / 3600
-        terms = {
-            "running_s": dt_s * runs,
-            "km": now["speed_kmh"] * dt_s / 3600,
-            "litres": now["fuel_l_per_h"] * dt_s / 3600,
-            "cut_s": dt_s * cut,
-            "raised_s": dt_s * cut * (now["voltage_v"] > self._raised_v),
-            "free_s": recuperating_s * cut,
-            "fuelled_s": recuperating_s * ~cut,
-            "clutch_s": recuperating_s * (now["clutch"] == 1),
-            "generator_fuelled_ah": generator_ah * ~cut,
-            "generator_free_ah": generator_ah * cut,
-            "in_fuelled_ah": batch.in_ah * (runs & ~cut),
-            "in_free_ah": batch.in_ah * cut,
-            "load_ah": now["true_load_a"] * dt_s / 3600,
-            **{name: dt_s * runs * ~np.isnan(values) for name, values in now.items()},
-        }
-        for name, values in terms.items():
-            self._sums[name] += float(np.nansum(values))
+        generator_ah = now[GENERATOR] * dt_s / 3600
+        for name, values, *inputs in (
+            ("engine_on_s", dt_s * runs),
+            ("distance_km", now[SPEED] * dt_s / 3600, SPEED),
+            ("fuel_l", now[FUEL] * dt_s / 3600, FUEL),
+            ("fuel_cut_s", dt_s * cut, FUEL),
+            ("fuel_cut_raised_s", dt_s * cut * (now[VOLTAGE] > self._raised_v), FUEL, VOLTAGE),
+            ("recuperation_without_fuel_s", recuperating_s * cut, FUEL),
+            ("recuperation_with_fuel_s", recuperating_s * ~cut, FUEL),
+            ("recuperation_on_clutch_s", recuperating_s * (now[CLUTCH] == 1), CLUTCH),
+            ("generator_with_fuel_ah", generator_ah * ~cut, FUEL, GENERATOR),
+            ("generator_without_fuel_ah", generator_ah * cut, FUEL, GENERATOR),
+            ("battery_in_with_fuel_ah", batch.in_ah * (runs & ~cut), FUEL),
+            ("battery_in_without_fuel_ah", batch.in_ah * cut, FUEL),
+            ("load_ah", now[LOAD] * dt_s / 3600, LOAD),
+        ):
+            self._totals[name] += float(np.nansum(values))
+            self._needs[name] = inputs
+        for name, values in now.items():
+            self._known_s[name] += float(dt_s[runs & ~np.isnan(values)].sum())
 
-    def figures(self, whole: Period, soc_change_pct: float) -> dict[str, float | None]:
-        total = whole.total
-        km, cut_s = self._sum("km", "speed_kmh"), self._fuel_sum("cut_s")
-        raised_s = nan if isnan(self._raised_v) else self._fuel_sum("raised_s", "voltage_v")
-        counted = 1 if total.counted_s else nan
-        mode_known = whole.accounts["unknown"].time_s < total.time_s
-        figures = {
-            "distance_km": km,
-            "engine_on_s": self._sums["running_s"] if mode_known else nan,
-            "fuel_l_per_100_km": _per_hundred(self._fuel_sum("litres"), km),
-            "fuel_cut_s": cut_s,
-            "fuel_cut_used_pct": _per_hundred(self._fuel_sum("free_s"), cut_s),
-            "fuel_cut_raised_pct": _per_hundred(raised_s, cut_s),
-            "recuperation_without_fuel_s": self._fuel_sum("free_s"),
-            "recuperation_with_fuel_s": self._fuel_sum("fuelled_s"),
-            "recuperation_on_clutch_s": self._sum("clutch_s", "clutch"),
-            "generator_with_fuel_ah": self._fuel_sum("generator_fuelled_ah", "true_generator_a"),
-            "generator_without_fuel_ah": self._fuel_sum("generator_free_ah", "true_generator_a"),
-            "battery_in_with_fuel_ah": counted * self._fuel_sum("in_fuelled_ah"),
-            "battery_in_without_fuel_ah": counted * self._fuel_sum("in_free_ah"),
-            "battery_out_ah": counted * total.out_ah,
-            "load_ah": self._sum("load_ah", "true_load_a"),
-            "soc_change_pct": soc_change_pct,
-        }
-        return {key: rounded(figures.get(key, nan), 3) for key in DRIVE_SUMMARY_KEYS}
-
-    def _sum(self, name: str, *inputs: str) -> float:
-        sums = self._sums
-        covered = all(sums[needed] > MIN_COVERAGE * sums["running_s"] for needed in inputs)
-        return sums[name] if covered else nan
-
-    def _fuel_sum(self, name: str, *inputs: str) -> float:
-        return self._sum(name, "fuel_l_per_h", *inputs)
-
-
-def _per_hundred(part: float, whole: float) -> float:
-    return 100 * part / whole if whole > 0 else nan
+    def summary(self, whole: Period, soc_change_pct: float) -> Record:
+        min_known_s = MIN_COVERAGE * self._totals["engine_on_s"]
+        totals = {"battery_out_ah": whole.total.out_ah, "soc_change_pct": soc_change_pct}
+        for name, inputs in self._needs.items():
+            if all(self._known_s[needed] > min_known_s for needed in inputs):
+                totals[name] = self._totals[name]
+        if not whole.total.counted_s:
+            totals |= {name: nan for name in totals if name.startswith("battery_")}
+        if whole.accounts["unknown"].time_s >= whole.total.time_s:
+            totals["engine_on_s"] = nan
+        if isnan(self._raised_v):
+            totals["fuel_cut_raised_s"] = nan
+        return drive_summary(totals, decimals=3)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from emsd._core import CRANK, KEY_RECENTLY_OUT, RUNNING
+from emsd._core import CRANK, RUNNING
 from emsd.common.schema.cranks import CRANK_KEYS
 from emsd.common.schema.fields import rounded
-from emsd.tools.report.batches import Batch
+from emsd.tools.report.batches import Batch, is_parked
 
 MAX_SPELLS_KEPT = 200
 SLOWEST_IDLE_RPM = 300
@@ -31,7 +31,7 @@ class FaultLog:
         if not any(batch.faults) and not self.active:
             return
         alarmed = np.array(["parked_drain" in names for names in batch.faults[:-1]], dtype=bool)
-        alarmed &= batch.during("power_mode") <= KEY_RECENTLY_OUT
+        alarmed &= is_parked(batch.during("power_mode"))
         self.alarmed_drain_s += float(batch.known_s[alarmed].sum())
         self.alarmed_drain_ah += float(batch.out_ah[alarmed].sum())
         known_s = [0.0, *batch.known_s.tolist()]

@@ -7,7 +7,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from emsd import __version__
-from emsd.common.schema.drive_summary import DRIVE_SUMMARY_KEYS
+from emsd.common.schema.drive_summary import DRIVE_FIELDS
 from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.states import MODES
 from emsd.tools.report import charts, words
@@ -16,10 +16,6 @@ from emsd.tools.report.findings import findings, is_weak
 from emsd.tools.report.run import Run
 
 MAX_CRANKS_LISTED = 10
-_UNITS = {
-    "_l_per_100_km": "L/100 km", "_g_per_km": "g/km", "_km": "km", "_s": "s", "_pct": "%",
-    "_ah": "Ah", "_g": "g",
-}  # fmt: skip
 _TEMPLATES = Environment(
     loader=PackageLoader("emsd.tools.report", "."),
     autoescape=True,
@@ -40,11 +36,11 @@ def render(runs: Sequence[Run]) -> str:
         findings=findings,
         is_weak=is_weak,
         listed_cranks=_listed_cranks,
-        sheet_cell=_sheet_cell,
+        drive_cell=_drive_cell,
         ACTIVITIES=ACTIVITIES,
         FAULTS=FAULTS,
         MODES=MODES,
-        DRIVE_SUMMARY_KEYS=DRIVE_SUMMARY_KEYS,
+        DRIVE_FIELDS=DRIVE_FIELDS,
         asset=_asset,
     )
     # A file's name need not be valid UTF-8.
@@ -75,8 +71,7 @@ def _listed_cranks(run: Run) -> list[dict[str, Any]]:
     return sorted(worst[:MAX_CRANKS_LISTED], key=lambda one: one["time_s"])
 
 
-def _sheet_cell(key: str, value: float | None) -> str:
+def _drive_cell(value: float | None, unit: str) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
-    unit = next((_UNITS[end] for end in _UNITS if key.endswith(end)), "")
     return words.figure(value, unit, 1 if unit == "s" else 2)

@@ -123,7 +123,7 @@ class Run:
         else:
             soc_pct = self.series["true_soc_pct" if self.true_soc else "soc_pct"].known
             change_pct = float(soc_pct[-1] - soc_pct[0]) if soc_pct.size else nan
-            self.sheet = self._row_sheet.figures(self.ledger.whole, change_pct)
+            self.sheet = self._row_sheet.summary(self.ledger.whole, change_pct)
         if np.isnan(self.capacity_ah) and self.last.get("cycles"):
             self.capacity_ah = (self.last.get("charge_out_ah") or nan) / self.last["cycles"]
         return self

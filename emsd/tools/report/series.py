@@ -6,10 +6,9 @@ from math import ceil, inf, log2, nan
 import numpy as np
 from numpy.typing import NDArray
 
-from emsd._core import KEY_RECENTLY_OUT
 from emsd.common.schema.fields import BAND_SIGMAS
 from emsd.tools.arrays import Flags, Floats
-from emsd.tools.report.batches import CODES, Batch
+from emsd.tools.report.batches import CODES, Batch, is_parked
 from emsd.tools.report.charge import activities
 
 MAX_BUCKETS = 1500
@@ -94,10 +93,11 @@ class Lines:
 
     def _settled(self, batch: Batch) -> Flags:
         time_s, power_mode = batch.rows["time_s"], batch.rows["power_mode"]
-        key_in_s = np.where(power_mode > KEY_RECENTLY_OUT, time_s, self._key_in_s)
+        parked = is_parked(power_mode)
+        key_in_s = np.where(parked | np.isnan(power_mode), self._key_in_s, time_s)
         key_in_s = np.maximum.accumulate(key_in_s)
         self._key_in_s = float(key_in_s[-1])
-        settled: Flags = (power_mode <= KEY_RECENTLY_OUT) & (time_s - key_in_s > SETTLED_AFTER_S)
+        settled: Flags = parked & (time_s - key_in_s > SETTLED_AFTER_S)
         return settled
 
 

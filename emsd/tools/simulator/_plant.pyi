@@ -1,5 +1,5 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Final
 
 from emsd._core import Core
 from emsd.tools.simulator.injected_faults import InjectedFault
@@ -20,6 +20,7 @@ ENGINE_PERIOD_S: float
 
 MAX_GEARS: int
 HISTOGRAM_BIN_V: float
+RAISED_V_PER_CELL: float
 DIESEL_G_PER_L: float
 DIESEL_J_PER_G: float
 
@@ -70,30 +71,19 @@ class Plant:
     def step(self, dt_s: float) -> None: ...
     def generator_turns(self) -> bool: ...
     def reports_charging(self) -> bool: ...
-    @property
-    def temp_c(self) -> float: ...
-    @property
-    def drawn_a(self) -> float: ...
-    @property
-    def source_a(self) -> float: ...
-    @property
-    def time_s(self) -> float: ...
-    @property
-    def voltage_v(self) -> float: ...
-    @property
-    def current_a(self) -> float: ...
-    @property
-    def soc_pct(self) -> float: ...
-    @property
-    def usable_pct(self) -> float:
-        """The charge left, over what the present current and temperature allow."""
+    temp_c: Final[float]
+    drawn_a: Final[float]
+    source_a: Final[float]
+    time_s: Final[float]
+    voltage_v: Final[float]
+    current_a: Final[float]
+    soc_pct: Final[float]
+    usable_pct: Final[float]
+    """The charge left, over what the present current and temperature allow."""
 
-    @property
-    def resistance_ohm(self) -> float: ...
-    @property
-    def cranking(self) -> bool: ...
-    @property
-    def generator_a(self) -> float: ...
+    resistance_ohm: Final[float]
+    cranking: Final[bool]
+    generator_a: Final[float]
 
 class Drive:
     """A driver who takes the plant along a speed trace, with the engine running at first."""
@@ -106,24 +96,18 @@ class Drive:
         speeds_kmh: Sequence[float],
         grades_pct: Sequence[float],
     ) -> None: ...
-    @property
-    def ledger(self) -> dict[str, float]: ...
-    @property
-    def pedal_pct(self) -> float: ...
-    @property
-    def torque_pct(self) -> float: ...
-    @property
-    def fuel_l_per_h(self) -> float: ...
-    @property
-    def brake(self) -> bool: ...
-    @property
-    def clutch(self) -> bool: ...
+    totals: Final[dict[str, float]]
+    pedal_pct: Final[float]
+    torque_pct: Final[float]
+    fuel_l_per_h: Final[float]
+    brake: Final[bool]
+    clutch: Final[bool]
 
 class FaultSchedule:
     def is_active(self, name: str) -> bool: ...
 
 class Observer:
-    """What has really happened to the plant, whatever the controller believes."""
+    """The plant's true history, independent of the controller's estimates."""
 
     hottest_c: float
     current_at_break_a: float
@@ -159,7 +143,9 @@ class SteppedRig:
         idle_rpm: float,
     ) -> None: ...
     def begin(self, conditions: Mapping[str, float], drive: Drive | None) -> None: ...
-    def obey(self, idle_boost: float, load_shed: float, engine_needed: float) -> None:
+    def apply_load_requests(
+        self, idle_boost: float, load_shed: float, engine_needed: float
+    ) -> None:
         """Act on load management's requests. NaN is no request."""
 
     def step(self, dt_s: float, recuperating: bool = False) -> None: ...
@@ -173,16 +159,11 @@ class SteppedRig:
         """The restart after an auto-stop has failed."""
 
     def soc_reached(self) -> bool: ...
-    @property
-    def plant(self) -> Plant: ...
-    @property
-    def sensor(self) -> Sensor: ...
-    @property
-    def faults(self) -> FaultSchedule: ...
-    @property
-    def observer(self) -> Observer: ...
-    @property
-    def drive(self) -> Drive | None: ...
+    plant: Final[Plant]
+    sensor: Final[Sensor]
+    faults: Final[FaultSchedule]
+    observer: Final[Observer]
+    drive: Final[Drive | None]
 
 class Feed:
     """Posts the rig's samples to the core. `slots` has the source of each input that is mapped."""
@@ -194,21 +175,15 @@ class Feed:
 class PhaseErrors:
     """Voltage less target, measured and true, over the scored steps of a phase."""
 
-    @property
-    def steps(self) -> int: ...
-    @property
-    def unsettled_steps(self) -> int:
-        """Up to the last whose measured error was unknown, or more than a PWM step."""
+    steps: Final[int]
+    unsettled_steps: Final[int]
+    """Up to the last whose measured error was unknown, or more than a PWM step."""
 
-    @property
-    def period_s(self) -> float: ...
-    @property
-    def true_sum_v(self) -> float: ...
-    @property
-    def measured_sum_v(self) -> float: ...
-    @property
-    def histogram(self) -> dict[int, int]:
-        """The steps that had a measured error, by its nearest multiple of HISTOGRAM_BIN_V."""
+    period_s: Final[float]
+    true_sum_v: Final[float]
+    measured_sum_v: Final[float]
+    histogram: Final[dict[int, int]]
+    """The steps that had a measured error, by its nearest multiple of HISTOGRAM_BIN_V."""
 
 class Loop:
     def __init__(

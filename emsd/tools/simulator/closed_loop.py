@@ -19,7 +19,7 @@ from emsd.tools.simulator._plant import (
     Loop,
     PhaseErrors,
 )
-from emsd.tools.simulator.drive_summary import sheet
+from emsd.tools.simulator.drive_summary import summarise_drive
 from emsd.tools.simulator.phases import Phase
 from emsd.tools.simulator.rig import TRUTH_COLUMNS, Rig
 from emsd.tools.simulator.scenarios import Scenario
@@ -147,7 +147,9 @@ class ClosedLoop:
             )
         if rig.drive:
             chassis, change_pct = rig.chassis, plant.soc_pct - rig.entry_soc_pct
-            self._results |= sheet(rig.drive.ledger, change_pct, chassis.cells, chassis.capacity_ah)
+            self._results |= summarise_drive(
+                rig.drive.totals, change_pct, chassis.cells, chassis.capacity_ah
+            )
 
     def _note_crank(self) -> None:
         plant = self.rig.plant

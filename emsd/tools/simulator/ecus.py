@@ -118,7 +118,7 @@ class Ecus:
         with suppress(ValueError):
             steps, flags = bytes.fromhex(first_bytes_hex.decode())
             self.idle_boost, self.load_shed = (n if n <= 3 else 0 for n in (steps & 15, steps >> 4))
-            self._rig.obey(self.idle_boost, self.load_shed, flags & 3)
+            self._rig.apply_load_requests(self.idle_boost, self.load_shed, flags & 3)
 
     def _eec1(self) -> bytes:
         drive = self._rig.drive

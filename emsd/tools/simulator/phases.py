@@ -31,7 +31,7 @@ class Phase:
     until_soc_pct: float | None = None  # ends early, charged or discharged to this
     latest_end_s: float = inf
     headlamps: bool = False
-    obeys: bool = False  # load management's requests
+    follows_load_requests: bool = False  # load management's requests
     cycle: Cycle | None = None  # a driver takes over engine speed, road speed and load
 
 

@@ -9,6 +9,16 @@ from emsd.tools.simulator.chassis import BUS, chassis_for
 from emsd.tools.simulator.phases import Phase
 from emsd.tools.simulator.scenarios import Scenario
 
+# Each column's attribute of the plant, and its decimals.
+TRUTH_COLUMNS = {
+    "true_voltage_v": ("voltage_v", 4),
+    "true_current_a": ("current_a", 3),
+    "true_soc_pct": ("soc_pct", 3),
+    "true_load_a": ("drawn_a", 3),
+    "true_generator_a": ("generator_a", 3),
+    "true_temp_c": ("temp_c", 2),
+}
+
 
 class Rig(SteppedRig):
     def __init__(self, settings: Settings, scenario: Scenario) -> None:
@@ -60,29 +70,14 @@ class Rig(SteppedRig):
             "engine_rpm": phase.engine_rpm * train.idle_rpm / BUS.powertrain.idle_rpm,
             "speed_kmh": phase.speed_kmh,
             "headlamps": phase.headlamps,
-            "obeys": phase.obeys,
+            "follows_load_requests": phase.follows_load_requests,
         }
         self.begin(conditions, drive)
         if phase.ambient_c is not None:
             plant.ambient_c = phase.ambient_c
 
     def truth(self) -> dict[str, float]:
-        plant = self.plant
         return {
-            "true_voltage_v": round(plant.voltage_v, 4),
-            "true_current_a": round(plant.current_a, 3),
-            "true_soc_pct": round(plant.soc_pct, 3),
-            "true_load_a": round(plant.drawn_a, 3),
-            "true_generator_a": round(plant.generator_a, 3),
-            "true_temp_c": round(plant.temp_c, 2),
+            column: round(getattr(self.plant, name), decimals)
+            for column, (name, decimals) in TRUTH_COLUMNS.items()
         }
-
-
-TRUTH_COLUMNS = (
-    "true_voltage_v",
-    "true_current_a",
-    "true_soc_pct",
-    "true_load_a",
-    "true_generator_a",
-    "true_temp_c",
-)

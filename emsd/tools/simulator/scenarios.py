@@ -137,8 +137,10 @@ SCENARIOS = {
         "More load at idle than the generator gives, then less: idle boost and load shedding.",
         (
             *_START,
-            Phase("overloaded", 3600, RUNNING, 330, IDLE_RPM, step_s=0.1, obeys=True),
-            Phase("relieved", 3600, RUNNING, 80, IDLE_RPM, step_s=0.1, obeys=True),
+            Phase(
+                "overloaded", 3600, RUNNING, 330, IDLE_RPM, step_s=0.1, follows_load_requests=True
+            ),
+            Phase("relieved", 3600, RUNNING, 80, IDLE_RPM, step_s=0.1, follows_load_requests=True),
         ),
         soc_pct=80,
     ),
