@@ -1,4 +1,4 @@
-"""What the page is told, as JSON objects."""
+"""The JSON objects that the page asks for."""
 
 from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.fields import BAND_SIGMAS
@@ -69,10 +69,10 @@ def _headline(fleet: Fleet, vehicle_id: str, now_s: float) -> tuple[Weakness, Js
 def _reason(vehicle: Vehicle) -> str:
     name, missing = vehicle.state["mode_reason"] or "", vehicle.state["missing_input"]
     reason = REASONS.get(name, in_words(name))
-    return f"{reason} It is {missing}." if missing else reason
+    return f"{reason} The missing input is: {in_words(missing)}." if missing else reason
 
 
 def _fault(name: str) -> Json:
     if fault := FAULTS.get(name):
         return {"name": name, "meaning": fault.meaning, "check": fault.check}
-    return {"name": name, "meaning": "This dashboard does not know it.", "check": "See its event."}
+    return {"name": name, "meaning": "This is a newer fault.", "check": "See the recent events."}

@@ -59,7 +59,7 @@ def test_a_vehicles_figures_and_its_text_as_text(shared_depot, page):
         "#soc-note": "Likely 86 to 94 %",
         "#soh": "95 %",
         "#margin": "+5.00 V",
-        "#reason": f"{REASONS['overrun']} It is {MARKUP}.",
+        "#reason": f"{REASONS['overrun']} The missing input is: {MARKUP}.",
         "#faults": f"{FAULTS['no_charge'].meaning}{FAULTS['no_charge'].check}{MARKUP}",
         "#events": f"2 Jan 1970, 00:00:00{MARKUP} {MARKUP}",
     }

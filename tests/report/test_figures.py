@@ -55,7 +55,7 @@ def test_a_generator_that_does_not_cover_the_loads(of_log):
     told = findings(of_log(log((2, 7, 650, 24.5, -30), step_s=10)))
     assert "lost 60.0 Ah, mostly with the engine running" in told["balance"]
     assert told["charging"].startswith("problem: The generator did not cover the loads")
-    assert "may never have been asked" in told["voltage"]
+    assert "may never have been sent" in told["voltage"]
 
 
 def test_without_a_current_nothing_is_said_of_the_charge(of_log):
@@ -69,7 +69,7 @@ def test_without_a_current_nothing_is_said_of_the_charge(of_log):
 def test_one_reading_over_a_gap_is_doubted(of_log):
     rows = "".join(f"{time_s},-3,0\n" for time_s in (0, 1, 36001, 36002))
     assert (
-        "30.0 Ah rests on single readings"
+        "30.0 Ah is based on single readings"
         in findings(of_log(f"time_s,current_a,power_mode\n{rows}"))["balance"]
     )
 
@@ -205,7 +205,7 @@ def test_an_estimate_is_told_and_drawn_with_two_sigma():
 
 def test_a_fault_between_rows_is_not_lost():
     run = figures(gathered([{"time_s": 0}, {"time_s": 1}], {"faults_seen": ["can_down"]}))
-    assert findings(run)["faults"] == "problem: 1 fault. can_down."
+    assert findings(run)["faults"].startswith("problem: 1 fault. Briefly: The CAN interface")
 
 
 def test_a_month_is_thinned_but_keeps_its_extremes_and_gaps():

@@ -55,14 +55,14 @@ def test_the_page_shows_the_arithmetic_of_the_log(page):
         ["Parked, key out", "40.0 h", "0.00", "80.00", "\N{MINUS SIGN}80.00"],
         ["Key in, engine off", "2.0 h", "0.00", "30.00", "\N{MINUS SIGN}30.00"],
         ["Running", "90.0 min", "30.00", "0.00", "+30.00"],
-        ["In all", "43.5 h", "30.00", "110.00", "\N{MINUS SIGN}80.00"],
+        ["Total", "43.5 h", "30.00", "110.00", "\N{MINUS SIGN}80.00"],
     ]
-    assert cells(page.locator("#sheet tr", has_text="battery_out_ah"))[0][1:] == [
+    assert cells(page.locator("#drive tr", has_text="battery_out_ah"))[0][1:] == [
         "110.00 Ah",
         "0.01 Ah",
     ]
     assert "Look for a lamp left on" in page.locator("#faults").inner_text()
-    balance = plot(page, "Charge in less charge out").evaluate("(plot) => plot.data[0]")
+    balance = plot(page, "Charge in minus charge out").evaluate("(plot) => plot.data[0]")
     assert (max(balance["y"]), min(balance["y"]), balance["y"][-1]) == (10, -100, -80)
     assert balance["x"][balance["y"].index(-100)] == "2026-03-02T19:00:00.000"
     shares_pct = plot(page, "Histogram of the voltage error", 1).evaluate(

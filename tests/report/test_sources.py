@@ -40,7 +40,7 @@ def test_a_recording_brings_its_config_and_answers_what_if(recording, write, tmp
     assert "parked_drain" in recorded["faults"]
     assert "parked_drain" not in what_if["faults"]
     page = (tmp_path / "report.html").read_text()
-    for told in ("<h1>bus-417</h1>", "decide as the vehicle did", "other settings in parking"):
+    for told in ("<h1>bus-417</h1>", "steps match the vehicle", "other settings in parking"):
         assert told in page
 
 

@@ -6,14 +6,14 @@ from emsd._core import Refusal
 from emsd.common.schema.fields import Record, rounded
 
 CRANK_KEYS = {
-    "time_s": "When it began.",
-    "success": "Whether the engine then ran. null if no input can tell.",
-    "duration_s": "Until the engine ran or the starter stopped.",
-    "min_voltage_v": "The lowest sample. A slow input misses the true minimum.",
+    "time_s": "When the crank began.",
+    "success": "Whether the engine started. It is null if no input shows this.",
+    "duration_s": "The time until the engine ran or the starter stopped.",
+    "min_voltage_v": "The lowest voltage sample. A slow input misses the true minimum.",
     "peak_current_a": "The largest discharge current, as a positive number.",
     "cranking_rpm": "The median engine speed.",
     "resistance_mohm": "The battery's ohmic resistance in this crank, not normalised.",
-    "resistance_refused": "Why there is none: no_current, too_slow or skewed.",
+    "resistance_refused": "Why no resistance was measured: no_current, too_slow or skewed.",
 }
 
 

@@ -8,6 +8,7 @@ class Fault:
     name: str
     debounce_s: float
     clear_s: float  # it ends once its condition has been gone for this long
+    # These three are for a workshop. Only `check` may name a setting, as the thing to change.
     meaning: str
     effect: str
     check: str
@@ -16,226 +17,249 @@ class Fault:
 _DECLARED = (
     Fault(
         "battery_sensor_lost", 2, 1,
-        "The ignition is on and the battery sensor gives no valid voltage.",
-        "Regulates on the supply voltage, if there is one.",
+        "The ignition is on, but the battery sensor gives no valid voltage.",
+        "emsd regulates on an ECU's supply voltage, if it receives one.",
         "Check the sensor's supply and wiring, and that the profile names the right sensor.",
     ),
     Fault(
         "voltage_lost", 3, 1,
-        "The ignition is on and no input gives a valid voltage.",
-        "Sends the default request.",
-        "Check the battery_voltage and supply_voltage entries in [inputs].",
+        "The ignition is on, but no input gives a valid voltage.",
+        "emsd requests the generator's default voltage.",
+        "Check the wiring, and the battery_voltage and supply_voltage entries in [inputs].",
     ),
     Fault(
         "voltage_implausible", 5, 1,
-        "The voltage is outside 1.4 to 3.0 V per cell.",
-        "Regulates on the supply voltage if that is plausible, else sends the default request.",
-        "Check battery.cells: a 12 V profile on a 24 V vehicle, or the reverse, does this.",
+        "The measured voltage is far too low or too high for this battery: outside 1.4 to 3.0 V "
+        "per cell.",
+        "emsd regulates on an ECU's supply voltage if that is plausible. Otherwise it requests "
+        "the generator's default voltage.",
+        "Measure the battery with a meter. If its voltage has collapsed, as after a failed start, "
+        "charge and test it. If it is normal, check battery.cells: a 12 V profile on a 24 V "
+        "vehicle, or the reverse, causes this.",
     ),
     Fault(
         "can_down", 1, 1,
         "The CAN interface is not open, or does not accept frames.",
-        "Keeps trying. The engine ECU returns to its own default.",
-        "Check can.channel, the bit rate and the termination.",
+        "emsd keeps trying. The engine ECU returns to its own default voltage.",
+        "Check the CAN adapter, the bit rate, the termination and the setting can.channel.",
     ),
     Fault(
         "lin_down", 1, 1,
-        "The LIN port is not open, or what it sends does not echo.",
-        "Keeps trying.",
-        "Check lin.port, its permissions, and the transceiver's supply.",
+        "The LIN port is not open, or what emsd sends does not appear on the bus.",
+        "emsd keeps trying.",
+        "Check the LIN transceiver's supply, the setting lin.port, and the port's permissions.",
     ),
     Fault(
         "start_at_risk_soon", 10, 0,
-        "A start is at risk, or at the present load will be within start.warning_s.",
-        "Requests load shedding.",
-        "Switch loads off, or start the engine.",
+        "At the present load, the battery may soon be unable to start the engine.",
+        "emsd requests load shedding.",
+        "Switch loads off, or start the engine. To be warned earlier, raise start.warning_s.",
     ),
     Fault(
         "start_at_risk", 10, 0,
-        "The charge is down to start.reserve_pct, or a crank would dip under start.min_v. "
-        "A very uncertain SOC counts only if the voltage agrees.",
-        "Requests load shedding. No deliberate discharge.",
-        "Charge the battery. If it is charged, test it.",
+        "The battery may not start the engine. Its charge is down to the reserve, or its voltage "
+        "would fall too low while cranking.",
+        "emsd requests load shedding, and does not discharge the battery to save fuel. A very "
+        "uncertain SOC raises this fault only if the voltage agrees.",
+        "Charge the battery. If it is already charged, test it.",
     ),
     Fault(
         "voltage_frozen", 2, 1,
-        "The sensor repeats one voltage and current while the supply voltage or the request moves.",
-        "Ignores both until they change. Regulates on the supply voltage, if there is one.",
-        "Cycle the sensor's supply. If that recurs, replace it.",
+        "The battery sensor repeats the same voltage and current, although they should be "
+        "changing.",
+        "emsd ignores both until they change. It regulates on an ECU's supply voltage, if it "
+        "receives one.",
+        "Switch the sensor's supply off and on. If the fault returns, replace the sensor.",
     ),
     Fault(
         "voltages_disagree", 0, 1,
-        "The sensor's and the supply voltage differ by more than sensor.max_disagreement_v allows.",
-        "Sends the default request until they have agreed for 10 s.",
-        "Compare both with a meter. Check sensor.supply_offset_v and the ground straps. "
-        "An ECU wired near the generator needs a larger sensor.max_disagreement_v.",
+        "The battery sensor and an ECU report voltages that are too far apart.",
+        "emsd requests the generator's default voltage until they have agreed for 10 s.",
+        "Compare both with a meter. Check the ground straps and sensor.supply_offset_v. If the "
+        "ECU is wired near the generator, raise sensor.max_disagreement_v.",
     ),
     Fault(
         "current_lost", 2, 1,
-        "The ignition is on and the battery current is no longer valid.",
-        "Plain charging, with no current limit. SOC grows uncertain.",
+        "The ignition is on, but the battery current is no longer valid.",
+        "emsd charges normally, with no current limit. SOC becomes less certain.",
         "Check the sensor, and the battery_current entry in [inputs].",
     ),
     Fault(
         "current_frozen", 2, 1,
-        "The current does not answer the voltage.",
-        "Ignores the current until it changes, and doubts the SOC.",
-        "Check that the battery's current passes through the sensor. Cycle the sensor's supply.",
+        "The measured current does not change when the voltage changes.",
+        "emsd ignores the current until it changes. SOC becomes less certain.",
+        "Check that all battery current passes through the sensor. Switch its supply off and on.",
     ),
     Fault(
         "current_reversed", 0, 0,
-        "The current has the wrong sign for the voltage: the sensor is probably fitted backwards.",
-        "Ignores the current until a crank or a charge shows the right sign.",
+        "The current has the wrong sign for the voltage. The sensor is probably fitted backwards.",
+        "emsd ignores the current until a start or a charge shows the right sign.",
         "Turn the sensor round, or add invert = true to the battery_current entry.",
     ),
     Fault(
         "temperature_lost", 15, 1,
-        "The ignition is on and there is no valid battery temperature.",
-        "Plain charging, for battery.assumed_temp_c or the last temperature if that was higher.",
-        "Check the probe and its wiring.",
+        "The ignition is on, but there is no valid battery temperature.",
+        "emsd charges normally for an assumed temperature, or for the last one if that was higher.",
+        "Check the temperature probe and its wiring.",
     ),
     Fault(
         "temperature_implausible", 2, 1,
-        "The temperature jumped faster than a battery's can: the probe is open or shorted.",
-        "As temperature_lost, while it stays there. From -30 to 75 °C, it is believed in the end.",
-        "Check the probe and its wiring.",
+        "The temperature changed faster than a battery's can. The probe is open or shorted.",
+        "emsd charges as if the temperature were lost. It accepts the new reading after a time, "
+        "if that is between -30 and 75 °C.",
+        "Check the temperature probe and its wiring.",
     ),
     Fault(
         "engine_data_lost", 5, 1,
-        "The engine runs, and its speed is no longer received.",
-        "Plain charging. With the power mode gone too, no request.",
+        "The engine is running, but its speed is no longer received.",
+        "emsd charges normally. If the ignition state is lost too, it sends no request.",
         "Check the CAN wiring and the engine ECU.",
     ),
     Fault(
         "over_voltage", 2, 5,
-        "The battery is 0.1 V per cell over both its target and its charge curve.",
-        "The regulator takes the request down to its floor.",
-        "Stop the engine if it lasts. Check the generator's regulator, and any other charger.",
+        "The battery voltage is more than 0.1 V per cell above both its target and its normal "
+        "charging voltage.",
+        "emsd lowers its request to the minimum.",
+        "Stop the engine if this continues. Check the generator's regulator and any other charger.",
     ),
     Fault(
         "under_voltage", 10, 5,
-        "The battery is under 1.9 V per cell, and the engine is not cranking.",
-        "Plain charging, and load management.",
+        "The battery voltage is below 1.9 V per cell, and the engine is not cranking.",
+        "emsd charges normally, and may request a faster idle and load shedding.",
         "Charge the battery. Check the belt, the generator and the loads.",
     ),
     Fault(
         "over_temperature", 10, 10,
-        "The battery has reached charging.hot_c.",
-        "The float voltage and a low current limit, until it is 3 K cooler.",
-        "Check its ventilation, and whether a cell has shorted.",
+        "The battery is too hot for normal charging.",
+        "emsd uses the float voltage and a low current limit until the battery is 3 °C cooler.",
+        "Check the battery's ventilation, and test for a shorted cell. The limit is "
+        "charging.hot_c.",
     ),
     Fault(
         "no_charge", 15, 3,
-        "The engine runs and the generator reports that it does not charge.",
-        "Sends the default request, or less to a hot or failed battery. Load management acts.",
+        "The engine is running, but the generator reports that it is not charging.",
+        "emsd requests the default voltage, or less for a hot or failed battery. It may request a "
+        "faster idle and load shedding.",
         "Check the belt and the generator.",
     ),
     Fault(
         "generator_not_following", 30, 10,
-        "The battery stays under or over its target, and neither an overload, a flat battery nor "
-        "another source explains it.",
-        "Withdraws the correction that was not answered.",
-        "Check that the ECU accepts the request. Check generator.pwm_points and the belt.",
+        "The battery voltage stays below or above its target. An overload, a flat battery or "
+        "another charger does not explain this.",
+        "emsd removes the correction that had no effect.",
+        "Check the belt, and that the engine ECU accepts the request. Check generator.pwm_points.",
     ),
     Fault(
         "can_errors", 3, 10,
-        "CAN has more than ten error frames a second.",
-        "None.",
+        "The CAN bus has more than ten error frames a second.",
+        "This is only a warning.",
         "Check the bit rate, the termination and the wiring.",
     ),
     Fault(
         "lin_errors", 3, 10,
-        "Over a tenth of the LIN responses are incomplete or corrupt.",
-        "They are left out.",
-        "Check the LDF's frame lengths and LIN version, the wiring, and for a second master.",
+        "More than a tenth of the LIN responses are incomplete or corrupt.",
+        "emsd ignores those responses.",
+        "Check the wiring, and that the bus has only one master. Check the frame lengths and the "
+        "LIN version in the LDF file.",
     ),
     Fault(
         "tick_overrun", 3, 10,
-        "Over a fifth of the ticks are missed.",
-        "Steps over the measured time, and sends fewer requests.",
-        "Give the daemon real-time priority, and look at the gateway's load and the bus's.",
+        "The gateway is too busy: emsd misses more than a fifth of its control steps.",
+        "Control continues with longer steps and fewer requests.",
+        "Give emsd real-time priority. Check the load on the gateway's CPU and on the bus.",
     ),
     Fault(
         "parked_drain", 300, 60,
-        "With the key out and the run-on over, more than parking.max_drain_a leaves the battery.",
-        "An alarm only.",
-        "Look for a lamp left on, or an ECU that does not sleep.",
+        "Too much current leaves the battery while the vehicle is parked with the key out.",
+        "This is only a warning.",
+        "Look for a lamp left on, or an ECU that does not sleep. If this current is normal for "
+        "the vehicle, raise parking.max_drain_a.",
     ),
     Fault(
         "storage_failed", 0, 0,
-        "The state cannot be saved.",
-        "Control goes on, and saving is tried again.",
-        "Check state.directory: its permissions, the free space, and whether it is read-only.",
+        "emsd cannot save what it has learned about the battery.",
+        "Control continues, and emsd tries to save again.",
+        "Check that the folder in state.directory is writable and has free space.",
     ),
     Fault(
         "config_rejected", 0, 0,
-        "A reload was refused.",
-        "The old config runs on.",
-        "Run emsd check, correct the file and reload.",
+        "emsd refused to load the changed configuration.",
+        "The previous configuration stays in use.",
+        "Run emsd check, correct the file, and reload it.",
     ),
     Fault(
         "recorder_failed", 0, 0,
-        "The recording cannot be written, or not fast enough.",
-        "Control goes on. The recording has a gap, and is tried again.",
-        "Check recorder.directory: its permissions, the free space, and whether it is read-only.",
+        "emsd cannot write the recording, or cannot write it fast enough.",
+        "Control continues. The recording has a gap, and emsd tries again.",
+        "Check that the folder in recorder.directory is writable and has free space.",
     ),
     Fault(
         "battery_disconnected", 15, 10,
-        "The generator runs, and the battery is no longer in the circuit, or only loosely.",
-        "A steady charging voltage and engine_needed. The battery is not taken for full.",
-        "Do not stop the engine where it must start again. Tighten and clean the terminals and "
-        "the ground strap. If they are sound, check the sensor's current reading.",
+        "The generator is running, but the battery is disconnected or has a loose connection.",
+        "emsd holds a steady charging voltage and asks stop/start to keep the engine running. It "
+        "does not treat the battery as full.",
+        "Do not stop the engine until it is safe if it does not restart. Clean and tighten the "
+        "terminals and the ground strap. If they are good, check the sensor's current reading.",
     ),
     Fault(
         "battery_failed", 0, 0,
-        "A cell has shorted, or the battery is in thermal runaway. This lasts over a restart.",
-        "No boost, no discharge, and engine_needed. The target is the charge voltage of the "
-        "remaining cells, or after a runaway 2.21 V per cell with a small current limit.",
+        "The battery has a shorted cell, or is in thermal runaway. This fault stays after a "
+        "restart.",
+        "emsd charges at the voltage for the remaining cells, or after a runaway at 2.21 V per "
+        "cell with a low current limit. It does not boost or discharge the battery, and asks "
+        "stop/start to keep the engine running.",
         "Let the battery cool, away from sparks. Replace it, and run emsd reset-battery.",
     ),
     Fault(
         "battery_mismatch", 0, 0,
-        "The battery rests and charges like LiFePO4, not lead-acid. This lasts over a restart.",
-        "No discharge, no cold boost, and a target of at most the default request. SOC is doubted.",
-        "Fit the configured kind of battery, and run emsd reset-battery.",
+        "The battery behaves like a lithium (LiFePO4) battery, not a lead-acid one. This fault "
+        "stays after a restart.",
+        "emsd does not discharge the battery, and never targets more than the default voltage, "
+        "even in the cold. SOC becomes less certain.",
+        "Fit the type of battery that emsd is configured for, and run emsd reset-battery.",
     ),
     Fault(
         "battery_imbalance", 0, 60,
-        "The halves of the battery differ by over 3.5 % of its voltage. Needs midpoint_voltage.",
-        "No boost, no float and no discharge.",
-        "Charge and test each half alone, and look for a load on one half. Replace both together.",
+        "The voltages of the battery's two halves differ by more than 3.5 % of the total.",
+        "emsd does not boost, float or discharge the battery. Only a vehicle that measures the "
+        "midpoint voltage can raise this fault.",
+        "Charge and test each half separately, and look for a load on one half. Replace both "
+        "halves together.",
     ),
     Fault(
         "regulation_unstable", 0, 0,
-        "The request and the voltage swung to and fro, and no load explains that.",
-        "The loop is made 8 times slower, with no fuel economy. If it swings again, it is opened: "
-        "the target is requested with no correction. Each step is taken back after 10 h.",
-        "Measure the generator with emsd tune. Correct regulator.dead_time_s and lag_s.",
+        "The charging voltage oscillated, and no load explains this.",
+        "emsd regulates 8 times more slowly and stops saving fuel. If the oscillation returns, it "
+        "requests the target with no correction. Each step is undone after 10 h.",
+        "Measure the generator with emsd tune. Correct regulator.dead_time_s and regulator.lag_s.",
     ),
     Fault(
         "generator_overloaded", 14, 15,
-        "Under engine.cruising_rpm, the loads take more than the generator gives.",
-        "Load management acts. generator_not_following is not raised for this.",
-        "Switch loads off or raise the idle speed. If the loads are small, check the belt.",
+        "At low engine speed, the loads take more current than the generator gives.",
+        "emsd may request a faster idle and load shedding. It does not report that the generator "
+        "fails to follow the request.",
+        "Switch loads off, or raise the idle speed. If the loads are small, check the belt.",
     ),
     Fault(
         "generator_ripple", 20, 60,
-        "The ripple is over 4 % of the voltage, as with an open diode.",
-        "An alarm only.",
-        "Test the generator's diodes and stator, and the battery's connections.",
+        "The generator's ripple is more than 4 % of the voltage. An open diode can cause this.",
+        "This is only a warning.",
+        "Test the generator's diodes and stator, and check the battery's connections.",
     ),
     Fault(
         "current_implausible", 0, 1,
-        "The current is far from what the voltage allows: the sensor has a large offset.",
-        "Ignores the current and controls the voltage alone. SOC is doubted.",
-        "Compare the current with a clamp meter. Check the entry's offset, and for a large load "
-        "wired to the battery's posts.",
+        "The measured current is impossible at this voltage. The sensor probably has a large "
+        "offset.",
+        "emsd ignores the current and controls only the voltage. SOC becomes less certain.",
+        "Compare the current with a clamp meter. Check the offset of the battery_current entry, "
+        "and look for a large load wired directly to the battery's posts.",
     ),
     Fault(
         "sensor_soc_disagrees", 3600, 600,
-        "The sensor's own SOC is over 15 points from emsd's, beyond two standard deviations.",
-        "An alarm only. emsd goes by its own SOC.",
-        "Check the capacity and the type in the sensor and in [battery]. Charge the battery fully.",
+        "The battery sensor's own state of charge differs from emsd's by more than 15 points, "
+        "after allowing for emsd's uncertainty.",
+        "This is only a warning. emsd uses its own SOC.",
+        "Check the capacity and battery type set in the sensor and in [battery]. Charge it fully.",
     ),
 )  # fmt: skip
 

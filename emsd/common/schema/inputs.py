@@ -1,4 +1,4 @@
-"""What emsd can be told about a vehicle."""
+"""The inputs that a vehicle can give emsd."""
 
 from dataclasses import dataclass
 
@@ -21,21 +21,21 @@ class Input:
 _DECLARED = (
     Input(
         "battery_voltage", "voltage_v", "V", 1, 40, 0.5,
-        "At the battery's terminals.",
+        "Voltage at the battery's terminals.",
         lowest_is_placeholder=True,
     ),
     Input(
         "battery_current", "current_a", "A", -3000, 3000, 0.5,
-        "Positive charges the battery.",
+        "Battery current. It is positive while charging.",
     ),
     Input(
         "battery_temperature", "temp_c", "°C", -50, 100, 10,
-        "Of the battery itself.",
+        "Temperature of the battery itself.",
         lowest_is_placeholder=True,
     ),
     Input(
         "supply_voltage", "supply_voltage_v", "V", 3, 40, 3,
-        "An ECU's own supply. Stands in for the battery voltage.",
+        "An ECU's own supply voltage. It is used when the battery voltage is missing.",
     ),
     Input("engine_speed", "engine_rpm", "rpm", 0, 20000, 0.5, "Crankshaft speed."),
     Input("vehicle_speed", "speed_kmh", "km/h", 0, 400, 1, "Road speed."),
@@ -50,9 +50,9 @@ _DECLARED = (
         "1 while the generator reports that it charges. Without it, a running engine is enough.",
         is_state=True,
     ),
-    Input("sensor_soc", "sensor_soc_pct", "%", 0, 100, 10, "A sensor's own SOC. Only compared."),
-    Input("sensor_soh", "sensor_soh_pct", "%", 0, 125, 10, "A sensor's own SOH. Only passed on."),
-    Input("accelerator_pedal", "pedal_pct", "%", 0, 100, 0.5, "0 is released."),
+    Input("sensor_soc", "sensor_soc_pct", "%", 0, 100, 10, "A sensor's own SOC, to compare."),
+    Input("sensor_soh", "sensor_soh_pct", "%", 0, 125, 10, "A sensor's own SOH, to pass on."),
+    Input("accelerator_pedal", "pedal_pct", "%", 0, 100, 0.5, "Pedal position. 0 is released."),
     Input("brake_switch", "brake", "", 0, 1, 1, "1 while the brake is pressed.", is_state=True),
     Input(
         "clutch_switch", "clutch", "", 0, 1, 1,
@@ -62,14 +62,14 @@ _DECLARED = (
     Input("fuel_rate", "fuel_l_per_h", "L/h", 0, 3300, 1, "The fuel being injected."),
     Input(
         "engine_torque", "torque_pct", "%", -125, 125, 0.5,
-        "Over the engine's reference torque, as the engine map has it.",
+        "Torque as a share of the engine's reference torque, as in the engine map.",
     ),
-    Input("headlamp_switch", "headlamps", "", 0, 1, 1, "1 while they are on.", is_state=True),
-    Input("wiper_switch", "wipers", "", 0, 1, 1, "1 while they are on.", is_state=True),
-    Input("generator_duty", "generator_duty_pct", "%", 0, 100, 3, "The field's duty (F-term)."),
+    Input("headlamp_switch", "headlamps", "", 0, 1, 1, "1 while the lamps are on.", is_state=True),
+    Input("wiper_switch", "wipers", "", 0, 1, 1, "1 while the wipers are on.", is_state=True),
+    Input("generator_duty", "generator_duty_pct", "%", 0, 100, 3, "Field duty cycle (F-term)."),
     Input(
         "midpoint_voltage", "midpoint_voltage_v", "V", 1, 30, 10,
-        "Across the lower of two blocks in series.",
+        "Voltage across the lower of two batteries in series.",
         lowest_is_placeholder=True,
     ),
     Input(
@@ -80,17 +80,17 @@ _DECLARED = (
     ),
     Input(
         "ambient_temperature", "ambient_c", "°C", -60, 70, 10,
-        "Of the air outside. With the engine's, it stands in for the battery's.",
+        "Outside air temperature. With the engine's, it gives an estimate of the battery's.",
         lowest_is_placeholder=True, optional=True,
     ),
     Input(
         "engine_temperature", "engine_temp_c", "°C", -60, 170, 10,
-        "Of the engine's oil.",
+        "Engine oil temperature.",
         lowest_is_placeholder=True, optional=True,
     ),
     Input(
         "coolant_temperature", "coolant_c", "°C", -60, 150, 10,
-        "Stands in for the oil's.",
+        "Coolant temperature. It is used when the oil temperature is missing.",
         lowest_is_placeholder=True, optional=True,
     ),
 )  # fmt: skip

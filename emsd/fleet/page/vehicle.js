@@ -5,9 +5,9 @@ import { feed } from "./feed.js";
 import { LINKS, byId, duration, element, fill, moment, notify, quantity, words, write } from "./text.js";
 
 const NOT_LIVE = {
-  stale: "Stale. The vehicle has stopped sending, and has not signed off.",
-  offline: "Offline. The daemon has stopped, or has lost its connection to the broker.",
-  parked: "Parked. In stand-by it reports about once an hour.",
+  stale: "Stale. The vehicle has stopped sending, but has not disconnected.",
+  offline: "Offline. emsd has stopped on the vehicle, or has lost its connection to the broker.",
+  parked: "Parked. The vehicle reports about once an hour.",
   waiting: "No data yet. A parked vehicle may take an hour to report.",
   no_broker: "Without the broker, nothing is known of this vehicle now.",
   no_server: "Without the dashboard server, nothing is known of this vehicle now.",
@@ -84,14 +84,14 @@ function tiles(v) {
 
 function faults({ faults, link }) {
   if (faults === null) return [element("li", "muted", "Not known")];
-  if (!faults.length) return [element("li", "muted", link === "live" ? "None" : "None when last heard")];
+  if (!faults.length) return [element("li", "muted", link === "live" ? "None" : "None at the last report")];
   return faults.map(({ name, meaning, check }) =>
     element("li", "fault", element("b", "", name), element("p", "", meaning), element("p", "muted", check)),
   );
 }
 
 function crank(last) {
-  if (!last) return [element("div", "muted none", "None heard yet")];
+  if (!last) return [element("div", "muted none", "None received yet")];
   const figures = {
     Result: { true: "Started", false: "Failed", null: "Not known" }[last.success],
     Lowest: quantity(last.min_voltage_v, 2, "V"),
@@ -106,7 +106,7 @@ function crank(last) {
 }
 
 function events(recent) {
-  if (!recent.length) return [element("li", "muted", "None heard yet")];
+  if (!recent.length) return [element("li", "muted", "None received yet")];
   return recent.map(({ time_s, title, detail }) => {
     const what = element("p", "", element("b", "", title), " ", detail);
     return element("li", "", element("time", "muted", moment(time_s)), what);

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from emsd.common.schema.fields import BAND_SIGMAS
 from emsd.tools.arrays import Floats
 from emsd.tools.report.charge import ACTIVITIES
 from emsd.tools.report.control import BIN_V, BINS_EACH_SIDE
@@ -41,7 +40,7 @@ def _single(title: str, unit: str, series: str, least_span: float, style: str = 
 
 
 def _estimate(series: str) -> tuple[Line, ...]:
-    return Line(series, "estimate"), Line(series, f"± {BAND_SIGMAS} sigma", "band", "band")
+    return Line(series, "estimate"), Line(series, "likely range", "band", "band")
 
 
 _CRANKS = Line("crank_min_v", "lowest", style="dots")
@@ -54,8 +53,8 @@ OVER_TIME = (
     Chart(
         "State of charge", "%", (*_estimate("soc_pct"), Line("true_soc_pct", "true", "second")), 5
     ),
-    _single("Charge in less charge out", "Ah", "balance_ah", 0.1),
-    _single("What the vehicle did", "", "activity", 0, "steps"),
+    _single("Charge in minus charge out", "Ah", "balance_ah", 0.1),
+    _single("Vehicle state", "", "activity", 0, "steps"),
     Chart("Voltage", "V", _VOLTAGES, 0.5),
     Chart("Current, positive on charge", "A", (Line("current_a", "current", style="steps"),), 1),
     _single("Drain while parked", "A", "parked_drain_a", 0.05, "steps"),
@@ -66,9 +65,9 @@ OVER_TIME = (
 )
 OF_CRANKS = (Chart("Lowest voltage of each crank", "V", (_CRANKS,), 2, low=True),)
 OF_HEALTH = (
-    Chart("Capacity over the nameplate (SOH)", "%", _estimate("soh_pct"), 10, low=True),
+    Chart("State of health (SOH)", "%", _estimate("soh_pct"), 10, low=True),
     _single("Internal resistance, at 25 °C and full", "mΩ", "resistance_mohm", 1, "steps"),
-    _single("Crank trend, 100 at first", "%", "crank_trend_pct", 10, "steps"),
+    _single("Crank performance, starting at 100", "%", "crank_trend_pct", 10, "steps"),
     _single("Start margin", "V", "start_margin_v", 1),
     _single("Lowest temperature for a cold start", "°C", "start_limit_c", 10),
 )

@@ -1,4 +1,4 @@
-"""The few plain statements that a report opens with."""
+"""The findings that a report opens with, written for a workshop."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -29,9 +29,9 @@ DOUBTED_CURRENT = ("current_frozen", "current_reversed", "voltage_frozen")
 _CAUSES = {
     "parked": "while parked",
     "accessory": "to loads with the engine off",
-    "cranking": "in cranking",
+    "cranking": "while cranking",
     "running": "with the engine running",
-    "economy": "in fuel economy, which means to use it",
+    "economy": "to save fuel, as intended",
     "unknown": "at times when the vehicle's state is not known",
 }
 
@@ -79,7 +79,7 @@ def _charge(run: Run) -> Iterator[Finding]:
 
 
 def _without_current(run: Run) -> Finding:
-    text = "The data have no valid battery current, so no charge could be counted."
+    text = "There is no valid battery current in the data, so the charge is unknown."
     if (voltage_v := run.series["parked_v"].known).size:
         first, last = (figure(voltage_v[at], "V", 2) for at in (0, -1))
         text += f" While parked, the voltage began at {first} and ended at {last}."
@@ -110,14 +110,14 @@ def _balance(run: Run, whole: Period) -> Finding:
     verb = "lost" if total.lost_ah > 0 else "gained"
     text = (
         f"It gave {figure(total.out_ah, 'Ah')} and took {figure(total.in_ah, 'Ah')} in "
-        f"{duration(total.time_s)}. Its largest fall was "
+        f"{duration(total.time_s)}. Its largest discharge was "
         f"{figure(run.ledger.fall.total.lost_ah, 'Ah')}.{_soc(whole)}{doubts}"
     )
     if (economy_ah := whole.accounts["economy"].lost_ah) > 0:
-        text += f" Fuel economy drew {figure(economy_ah, 'Ah')}, as it is meant to."
-    title = f"The battery {verb} {figure(abs(total.lost_ah), 'Ah')} in all"
-    sound = not doubts and (total.lost_ah <= 0 or total.lost_ah < NOTABLE_LOSS * run.capacity_ah)
-    return Finding("balance", "ok" if sound else "note", title, text)
+        text += f" Fuel saving took {figure(economy_ah, 'Ah')}, as intended."
+    title = f"The battery {verb} {figure(abs(total.lost_ah), 'Ah')} in total"
+    normal = not doubts and (total.lost_ah <= 0 or total.lost_ah < NOTABLE_LOSS * run.capacity_ah)
+    return Finding("balance", "ok" if normal else "note", title, text)
 
 
 def _soc(period: Period) -> str:
@@ -137,10 +137,10 @@ def _doubts(run: Run) -> str:
     total, doubts = run.ledger.whole.total, ""
     if total.counted_s < MIN_COUNTED_SHARE * total.time_s:
         missing = duration(total.time_s - total.counted_s)
-        doubts += f" For {missing} the current is not known, and nothing is counted."
+        doubts += f" For {missing} the current is not known, so that time is left out."
     if run.ledger.bridged_ah >= NOTABLE_LOSS * run.capacity_ah:
         bridged = figure(run.ledger.bridged_ah, "Ah")
-        doubts += f" Of the charge, {bridged} rests on single readings held over gaps in the rows."
+        doubts += f" Of the charge, {bridged} is based on single readings across gaps in the data."
     if _bad_sensor(run):
         doubts += " The current sensor had a fault, so these figures may be wrong."
     return doubts
@@ -152,18 +152,18 @@ def _parked(run: Run, period: Period, fell: bool) -> Iterator[Finding]:
         return
     drain_a = parked.out_ah / parked.counted_s * HOUR_S
     half_s = run.capacity_ah / 2 / drain_a * HOUR_S
-    text = f"{figure(parked.out_ah, 'Ah')} went in {duration(parked.counted_s)} with the key out"
-    text += " during that fall." if fell else "."
+    text = f"It lost {figure(parked.out_ah, 'Ah')} in {duration(parked.counted_s)} with the key out"
+    text += " during that discharge." if fell else "."
     if not isnan(half_s):
         lasts = "over a year" if half_s > 365 * DAY_S else f"about {duration(half_s)}"
         text += f" At that rate, half the nameplate capacity lasts {lasts}."
     if alarm and run.faults.alarmed_drain_s:
         alarmed_a = run.faults.alarmed_drain_ah / run.faults.alarmed_drain_s * HOUR_S
         text += (
-            f" The parked_drain fault first came at {run.clock.tell(alarm.spells_s[0][0])}. "
+            f" The drain was first reported at {run.clock.tell(alarm.spells_s[0][0])}. "
             f"While it lasted, the drain was {figure(alarmed_a, 'A')}."
         )
-    title = f"Parked, the drain was {figure(drain_a, 'A')} on average"
+    title = f"While parked, the drain was {figure(drain_a, 'A')} on average"
     if alarm or half_s < HALF_GONE_TOO_SOON_S:
         yield Finding("parked_drain", "problem", title, text, FAULTS["parked_drain"].check)
     else:
@@ -176,14 +176,14 @@ def _accessories(run: Run, period: Period, fell: bool) -> Iterator[Finding]:
         return
     text = (
         f"That is {figure(used.out_ah / used.counted_s * HOUR_S, 'A')} on average for "
-        f"{duration(used.counted_s)}{' of that fall' * fell}, "
+        f"{duration(used.counted_s)}{' of that discharge' * fell}, "
         "in accessory mode or with the ignition on."
     )
     if not run.series["engine_rpm"].known.size:
-        text += " If the data have no power mode, a large parked drain looks the same."
+        text += " Without an ignition signal, a large parked drain looks the same."
     title = f"Loads took {figure(used.out_ah, 'Ah')} with the engine off"
     if fell and used.lost_ah >= LARGE_FALL * run.capacity_ah:
-        check = "Find out what is used while the vehicle stands, and for how long."
+        check = "Find out which loads are used with the engine off, and for how long."
         yield Finding("accessories", "problem", title, text, check)
     else:
         yield Finding("accessories", "note", title, text)
@@ -197,9 +197,9 @@ def _charging(run: Run, period: Period, fell: bool) -> Iterator[Finding]:
             "charging",
             "problem",
             "The generator did not cover the loads",
-            f"In {time} with the engine running, and outside fuel economy, the battery gave "
+            f"In {time} with the engine running, and not saving fuel, the battery gave "
             f"{figure(running.lost_ah, 'Ah')} more than it took.",
-            "Check the belt and the generator, and compare the loads with what it gives at idle.",
+            "Check the belt and the generator. Compare the loads with its output at idle.",
         )
     elif fell and running.in_ah >= NOTABLE_LOSS * run.capacity_ah:
         needed_ah = period.total.lost_ah - running.lost_ah
@@ -207,7 +207,7 @@ def _charging(run: Run, period: Period, fell: bool) -> Iterator[Finding]:
             "charging",
             "note",
             "Driving did not put the charge back",
-            f"During that fall the engine ran for {time}. The battery gained "
+            f"During that discharge the engine ran for {time}. The battery gained "
             f"{figure(-running.lost_ah, 'Ah')} then, and lost {figure(needed_ah, 'Ah')} otherwise.",
             "If that use is normal, the vehicle needs longer drives or a charger.",
         )
@@ -220,7 +220,7 @@ def _voltage(run: Run) -> Iterator[Finding]:
     far_s, side = max((error.far_under_s, "under"), (error.far_over_s, "over"))
     band = figure(100 * FAR_OFF_SHARE, "%", 0)
     held = (
-        f"of the {duration(error.held_s)} in which it was to be held. "
+        f"of the {duration(error.held_s)} of voltage regulation. "
         f"The mean error was {figure(error.mean_v, 'V', 2, '+')}."
     )
     text = f"It was more than {band} {side} the target for {percent(far_s, error.held_s)} {held}"
@@ -233,9 +233,9 @@ def _voltage(run: Run) -> Iterator[Finding]:
         yield Finding("voltage", "ok", "The voltage was mostly near its target", text)
     else:
         if origin.open_loop or (origin.kind == "output" and not origin.simulated):
-            text += " The generator may never have been asked for this target."
+            text += " This target may never have been sent to the generator."
         elif side == "under":
-            text += " Heavy loads or a very low battery can do that to a sound generator."
+            text += " Heavy loads or a flat battery can cause this, even with a good generator."
         yield Finding("voltage", "note", f"The voltage was often {side} its target", text)
 
 
@@ -268,11 +268,13 @@ def _cranks(run: Run) -> Iterator[Finding]:
             sentences.append(f"A start is at risk under {figure(limit_v, 'V', 1)}.")
         if lowest["resistance_mohm"] is None:
             sentences.append("The samples may have missed the bottom of the dip.")
-    text = " ".join(sentences) or "The data have no voltage for them."
+    text = " ".join(sentences) or "No voltage was measured during cranking."
     check = FAULTS["start_at_risk"].check
     if failed:
         title = f"{len(failed)} of {cranks} did not start the engine"
-        yield Finding("cranks", "problem", title, text, f"{check} Then the starter and the fuel.")
+        yield Finding(
+            "cranks", "problem", title, text, f"{check} Then check the starter and the fuel supply."
+        )
     elif weak:
         title = f"{len(weak)} of {cranks} dipped near or under the limit"
         yield Finding("cranks", "problem", title, text, check)
@@ -309,16 +311,18 @@ def _wear(run: Run) -> Iterator[Finding]:
         level,
         f"The battery {'is probably' if level == 'problem' else 'may be'} worn",
         _capacity(soh_pct, sigma_pct),
-        "Test its capacity, and check battery.capacity_ah.",
+        "Test its capacity. Check that battery.capacity_ah matches its label.",
     )
 
 
 def _faults(run: Run) -> Finding:
     seen = run.faults.seen
     if not seen:
-        return Finding("faults", "ok", "No faults", "None was active at any time in the data.")
-    told = (
-        f"{name} from {run.clock.tell(history.spells_s[0][0])}" if history.count else name
+        return Finding("faults", "ok", "No faults", "No fault was active at any time.")
+    sentences = (
+        (f"At {run.clock.tell(history.spells_s[0][0])}: " if history.count else "Briefly: ")
+        + FAULTS[name].meaning.split(". ")[0].rstrip(".")
+        + "."
         for name, history in seen.items()
     )
-    return Finding("faults", "problem", count(len(seen), "fault"), f"{', '.join(told)}.")
+    return Finding("faults", "problem", count(len(seen), "fault"), " ".join(sentences))

@@ -109,7 +109,7 @@ class Run:
         if self.clock.was_set:
             self.warnings.append(
                 "the clock jumps by decades, probably when it was set. "
-                "See the parts apart, with --from 2001-09-10 or --to 2001-09-10."
+                "Report on each part separately, with --from 2001-09-10 or --to 2001-09-10."
             )
         from_s, to_s = self._window
         cranks = summary.get("cranks", self._row_cranks.cranks)

@@ -70,12 +70,12 @@ def from_replay(
 
 def _agreement(recording: Mapping[str, Any]) -> str:
     steps, differing = recording["steps"], recording["differing_steps"]
-    told = f"{differing:,} of {steps:,} steps decide otherwise than the vehicle did."
+    told = f"{differing:,} of {steps:,} steps differ from the vehicle's decisions."
     if recording["what_if"]:
         return (
             f"What if, with other settings in {', '.join(recording['differing_sections'])}: {told}"
         )
-    return told if differing else f"All {steps:,} steps decide as the vehicle did."
+    return told if differing else f"All {steps:,} steps match the vehicle's decisions."
 
 
 def from_simulation(
