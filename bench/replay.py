@@ -13,6 +13,8 @@ import numpy as np
 
 from bench.ratios import cpu_s, in_turns, print_ratio
 from emsd.common.schema.fields import FIELDS, NUMERIC_FIELDS
+from emsd.tools.logs.can_log import read_frames
+from emsd.tools.logs.log_file import log_format
 from emsd.tools.replay.replay import replay
 from emsd.tools.replay.trace import open_trace
 from tests.rigs.harness import vehicle
@@ -20,6 +22,8 @@ from tests.rigs.harness import vehicle
 ROWS = 200_000
 FRAMES = 100_000
 PROFILE = "bus-24v"
+
+Work = Callable[[Path], None]
 
 # A bus's powertrain traffic, as periods in ms. emsd reads the first seven.
 J1939_PERIODS_MS = {
@@ -92,6 +96,11 @@ def read_with_python_can(path: Path) -> None:
         deque(reader, maxlen=0)
 
 
+def read_with_emsd(path: Path) -> None:
+    with path.open("rb") as stream:
+        deque(read_frames(path, stream, log_format(path), print), maxlen=0)
+
+
 def loadtxt(path: Path) -> None:
     """It takes neither text nor empty cells, so it gets the columns that have none."""
     with path.open() as file:
@@ -101,11 +110,13 @@ def loadtxt(path: Path) -> None:
     np.loadtxt(path, delimiter=",", skiprows=1, usecols=numeric)
 
 
-def compare(name: str, path: Path, count: int, read: Callable[[Path], None], most: float) -> None:
-    def each_us(work: Callable[[Path], None]) -> float:
+def compare(
+    name: str, path: Path, count: int, read: Work, most: float, ours: Work = replayed
+) -> None:
+    def each_us(work: Work) -> float:
         return 1e6 * cpu_s(partial(work, path)) / count
 
-    pairs = in_turns(partial(each_us, replayed), partial(each_us, read))
+    pairs = in_turns(partial(each_us, ours), partial(each_us, read))
     print_ratio(name, pairs, "µs a row or frame", most)
 
 
@@ -141,6 +152,9 @@ def main() -> None:
             compare(
                 f"CAN replay, .{suffix}, over python-can", log, FRAMES, read_with_python_can, 1.5
             )
+            if suffix != "blf":  # a fast path is worth keeping only while this is under 1
+                title = f"Reading .{suffix}, over python-can"
+                compare(title, log, FRAMES, read_with_python_can, 1, read_with_emsd)
         growth("candump", write_can(folder / "short.log", FRAMES // 10), folder / "bus.log")
 
 

@@ -154,7 +154,7 @@ def test_a_missing_log_is_named(tmp_path):
     assert "none.log: No such file" in result.stderr
 
 
-PLAIN = [
+FAST_LINES = [
     (Candump, "", "(1700000000.123456) can0 0CF00400#F07D859B0FFFFF85 R\n(1.5) can1 123#00\n"),
     (Asc, "base hex\n", " 0.032393 2 CF00400x Rx d 3 F0 7D 85  Length = 2\n1.5 1 12 Tx d 1 00\n"),
     (Trc, ";$FILEVERSION=1.1\n", "  12)  3180.9  Rx  0CF00400  3  F0 7D 85 \n"),
@@ -178,11 +178,11 @@ def frames_or_error(dialect, text):
         return str(error)
 
 
-@pytest.mark.parametrize(("dialect", "header", "lines"), PLAIN)
-def test_plain_lines_are_read_as_python_can_reads_them(dialect, header, lines):
-    with patch.object(dialect, "frame", autospec=True, side_effect=dialect.frame) as shortcut:
+@pytest.mark.parametrize(("dialect", "header", "lines"), FAST_LINES)
+def test_the_fast_path_reads_lines_as_python_can_does(dialect, header, lines):
+    with patch.object(dialect, "frame", autospec=True, side_effect=dialect.frame) as fast_path:
         frames, _ = frames_or_error(dialect, header + 3 * lines)
-    assert shortcut.call_count + 1 >= len(frames) == 3 * lines.count("\n")
+    assert fast_path.call_count + 1 >= len(frames) == 3 * lines.count("\n")
 
     random = Random(1)
     for _ in range(300):
@@ -194,5 +194,5 @@ def test_plain_lines_are_read_as_python_can_reads_them(dialect, header, lines):
         )
         text = header + lines + changed + random.choice(["", lines])
         with patch.object(dialect, "frame", lambda *_: None):
-            careful = frames_or_error(dialect, text)
-        assert frames_or_error(dialect, text) == careful
+            expected = frames_or_error(dialect, text)
+        assert frames_or_error(dialect, text) == expected

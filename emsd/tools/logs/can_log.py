@@ -1,4 +1,4 @@
-"""CAN logs, read frame by frame with python-can where they are not plain."""
+"""CAN logs, read frame by frame."""
 
 import os
 import struct
@@ -18,19 +18,6 @@ from emsd.tools.logs.log_file import Format
 _DIALECTS: dict[Format, type[Dialect]] = {"candump": Candump, "asc": Asc, "trc": Trc}
 
 
-class _File:
-    """As much of one as python-can's readers need."""
-
-    def __init__(self, lines: Iterator[str]) -> None:
-        self._lines = lines
-
-    def __iter__(self) -> Iterator[str]:
-        return self._lines
-
-    def close(self) -> None:
-        pass
-
-
 class _TextLog:
     def __init__(self, path: Path, stream: IO[bytes], kind: Format, warn: Warn) -> None:
         self._path = path
@@ -44,8 +31,8 @@ class _TextLog:
     def __iter__(self) -> Iterator[can.Message]:
         dialect = self._dialect
         for number, line in self._lines:
-            plain = dialect.plain.match(line)
-            if plain and (frame := dialect.frame(plain)) is not None:
+            match = dialect.fast_line.match(line)
+            if match and (frame := dialect.frame(match)) is not None:
                 yield frame
             else:
                 self._number, self._line = number, line
@@ -53,9 +40,9 @@ class _TextLog:
 
     def _through_reader(self) -> Iterator[can.Message]:
         try:
-            for frame in self._dialect.reader(_File(self._odd_lines())):
+            for frame in self._dialect.reader(self._lines_for_reader()):
                 self._dialect.frame_expected = False
-                if self._is_cut(frame):
+                if self._is_truncated(frame):
                     raise ValueError("it has fewer data bytes than its length says")
                 yield frame
         except (ValueError, IndexError, KeyError, NotImplementedError) as error:
@@ -67,14 +54,14 @@ class _TextLog:
                 ) from error
             self._warn(f"{place}: cut short, and left out.")
 
-    def _odd_lines(self) -> Iterator[str]:
-        """From the line in hand up to and with the next plain one."""
+    def _lines_for_reader(self) -> Iterator[str]:
+        """From the current line up to and including the next one for the fast path."""
         yield from self._dialect.begin_reader()
         yield from self._for_reader()
         for number, line in self._lines:
             self._number, self._line = number, line
             yield from self._for_reader()
-            if self._dialect.plain.match(self._line):
+            if self._dialect.fast_line.match(self._line):
                 return
 
     def _for_reader(self) -> Iterator[str]:
@@ -83,7 +70,7 @@ class _TextLog:
         if self._dialect.frame_expected:
             raise ValueError("the reader passed over it")
 
-    def _is_cut(self, frame: can.Message) -> bool:
+    def _is_truncated(self, frame: can.Message) -> bool:
         if frame.is_remote_frame or frame.is_error_frame:
             return False
         if len(frame.data) < min(frame.dlc, 8):

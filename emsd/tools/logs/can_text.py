@@ -1,7 +1,11 @@
 """The text formats of CAN logs.
 
-The usual line, a classic data frame, is read here, for speed. Any other goes
-to python-can's reader, around the places where that misreads.
+The usual line, a classic data frame, is parsed here. That is faster than python-can for each
+format, as bench/replay.py shows. Any other line is checked and then given to python-can's reader.
+
+This module relies on three undocumented details of python-can: a reader takes a generator for a
+file, the order of Message's parameters, and the name of TRC's logger.
+tests/replay/test_libraries.py fails if one changes.
 """
 
 import logging
@@ -21,17 +25,17 @@ logging.getLogger("can.io.trc").setLevel(logging.ERROR)
 
 class Dialect(ABC):
     reader: ClassVar[Any]
-    plain = _NOTHING  # as far as the header has told
+    fast_line = _NOTHING  # may depend on the header
     base_hex = True
     frame_expected = False  # of the line last given to the reader
 
     @abstractmethod
-    def frame(self, plain: re.Match[str]) -> can.Message | None:
-        """None if the line is not plain after all."""
+    def frame(self, match: re.Match[str]) -> can.Message | None:
+        """None if the line must go to the reader after all."""
 
     @abstractmethod
     def for_reader(self, line: str) -> Iterator[str]:
-        """Raises ValueError."""
+        """What the reader should get for this line. Raises ValueError."""
 
     def begin_reader(self) -> list[str]:
         """The lines that a new reader needs first."""
@@ -40,7 +44,7 @@ class Dialect(ABC):
 
 class Candump(Dialect):
     reader = can.CanutilsLogReader
-    plain = re.compile(
+    fast_line = re.compile(
         r"\(([0-9]+\.[0-9]+)\) ([a-z]\w*) ([01][0-9A-F]{7}|[0-9A-F]{3})#([0-9A-F]*+)(?: [RT])?\n"
     )
     _LOGGED = re.compile(
@@ -52,8 +56,8 @@ class Candump(Dialect):
         r"(\(\d+\.\d+\))\s+(\S+)\s+([0-9A-F]+)\s+\[(\d+)\]((?:\s+[0-9A-F]{2}\b)*)", re.IGNORECASE
     )
 
-    def frame(self, plain: re.Match[str]) -> can.Message | None:
-        time, channel, frame_id, data = plain.groups()
+    def frame(self, match: re.Match[str]) -> can.Message | None:
+        time, channel, frame_id, data = match.groups()
         if len(data) % 2:
             return None
         return _frame(float(time), channel, frame_id, len(frame_id) > 3, data)
@@ -78,19 +82,19 @@ class Candump(Dialect):
 
 class Asc(Dialect):
     reader = can.ASCReader
-    _PLAIN = re.compile(
+    _FAST_LINE = re.compile(
         r" *+([0-9]{1,9}+\.[0-9]{1,6}+)[ \t]++([0-9]{1,3}+) ++([0-9A-F]++)(x?) ++[RT]x ++"
         rf"d ([1-8]){_BYTES}(?: .*+)?\n"
     )
     _BASE = re.compile(r"base\s+(hex|dec)(?:\s+timestamps\s+(\w+))?", re.IGNORECASE)
     _EVENT = re.compile(r"(\d+[.,]\d+)\s+(.*)")
     _FRAME = re.compile(r"(\d+\s+\w+|CANFD\s+\d+)\s+(Rx|Tx)\s", re.IGNORECASE)
-    plain = _PLAIN
+    fast_line = _FAST_LINE
     _relative_s: float | None = None
     _reader_has_header = False
 
-    def frame(self, plain: re.Match[str]) -> can.Message | None:
-        time, channel, frame_id, extended, length, data = plain.groups()
+    def frame(self, match: re.Match[str]) -> can.Message | None:
+        time, channel, frame_id, extended, length, data = match.groups()
         if len(data) != 3 * int(length):
             return None
         return _frame(float(time), int(channel) - 1, frame_id, extended == "x", data)
@@ -103,7 +107,9 @@ class Asc(Dialect):
         if base := self._BASE.match(line):
             self.base_hex = base[1].lower() == "hex"
             self._relative_s = 0.0 if (base[2] or "").lower() == "relative" else None
-            self.plain = self._PLAIN if self.base_hex and self._relative_s is None else _NOTHING
+            self.fast_line = (
+                self._FAST_LINE if self.base_hex and self._relative_s is None else _NOTHING
+            )
         event = self._EVENT.match(line)
         if not event:
             if self._FRAME.search(line[:200]) and not line.startswith("//"):
@@ -139,8 +145,8 @@ class Trc(Dialect):
         self._header: dict[str, str] = {}
         self._in_header = True
 
-    def frame(self, plain: re.Match[str]) -> can.Message | None:
-        time_ms, channel, frame_id, length, data = plain.groups()
+    def frame(self, match: re.Match[str]) -> can.Message | None:
+        time_ms, channel, frame_id, length, data = match.groups()
         if len(data) != 3 * int(length):
             return None
         return _frame(float(time_ms) / 1000, int(channel or 1), frame_id, len(frame_id) > 4, data)
@@ -154,7 +160,7 @@ class Trc(Dialect):
         if self._in_header and key in (";$FILEVERSION", ";$COLUMNS"):
             self._header[key] = value
             layout = self._LAYOUTS.get(" ".join(self._header.values()))
-            self.plain = re.compile(self._TIME + layout + self._DATA) if layout else _NOTHING
+            self.fast_line = re.compile(self._TIME + layout + self._DATA) if layout else _NOTHING
         elif line.startswith(";"):  # the start time is not needed, and may have a decimal comma
             return
         self.frame_expected = bool(self._FRAME.match(line))

@@ -1,0 +1,52 @@
+"""What the log readers assume of python-can and asammdf, beyond their documentation."""
+
+import logging
+import subprocess
+import sys
+from inspect import signature
+
+import can
+import pytest
+
+
+def test_the_order_of_a_messages_parameters():
+    assert list(signature(can.Message).parameters)[:8] == [
+        "timestamp", "arbitration_id", "is_extended_id", "is_remote_frame", "is_error_frame",
+        "channel", "dlc", "data",
+    ]  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("reader", "header", "line"),
+    [
+        (can.CanutilsLogReader, [], "(1.0) can0 123#01"),
+        (can.ASCReader, ["base hex", "internal events logged"], "1.0 1 123 Rx d 1 01"),
+        (can.TRCReader, [";$FILEVERSION=1.1"], "1) 1000.0 Rx 0123 1 01"),
+    ],
+)
+def test_a_reader_takes_a_generator_and_does_not_read_ahead(reader, header, line):
+    """Or an error would be reported with the wrong line number."""
+    lines = (text for text in [*header, line, "next"])
+    frames = iter(reader(lines))
+    assert (next(frames).arbitration_id, next(lines)) == (0x123, "next")
+
+
+def test_trc_warns_through_the_logger_that_is_silenced(caplog):
+    with caplog.at_level(logging.WARNING, "can.io.trc"):
+        assert list(can.TRCReader(line for line in [";$FILEVERSION=1.1", "1) 1.0 Rx"])) == []
+    assert [record.name for record in caplog.records] == ["can.io.trc"]
+
+
+def test_python_can_loads_while_asammdf_is_hidden():
+    script = "import sys; sys.modules['asammdf'] = None; import can; print('numpy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
+
+
+def test_the_attributes_of_an_mdf_that_are_read():
+    if sys.modules.get("asammdf", ...) is None:  # as the command line leaves it
+        del sys.modules["asammdf"]
+    asammdf = pytest.importorskip("asammdf")
+    with asammdf.MDF() as mdf:
+        mdf.append([asammdf.Signal([12.0, 12.5], [0.0, 1.0], name="U")])
+        assert (list(mdf.channels_db["U"]), mdf.masters_db[0]) == ([(0, 1)], 0)
+        assert (mdf.groups[0].channel_group.cycles_nr, len(mdf.groups[0].channels)) == (2, 2)
