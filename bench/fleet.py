@@ -43,7 +43,7 @@ SORT_MS = """async () => {
 }"""
 
 
-def made_up_states(count: int) -> Iterator[tuple[str, Record]]:
+def example_states(count: int) -> Iterator[tuple[str, Record]]:
     chance, records = random.Random(1), {}
     for profile, volts in (("bus-24v", 28.3), ("car-12v", 14.2)):
         bench = Bench(profile)
@@ -90,7 +90,7 @@ def watch(page: Page, count: int, until_s: float) -> tuple[list[float], list[flo
 
 
 def measure(stage: Stage, stack: ExitStack, count: int, duration_s: int) -> None:
-    port, states = free_port(), dict(made_up_states(count))
+    port, states = free_port(), dict(example_states(count))
     start_broker(stage, port)
     address = stage.start_dashboard(port)
     stage.start("bare", [sys.executable, "-m", "bench.bare_subscriber", str(port)])
@@ -118,8 +118,8 @@ def measure(stage: Stage, stack: ExitStack, count: int, duration_s: int) -> None
     size = median(len(json.dumps(state)) for state in states.values())
     print(f"{count} vehicles, {size:.0f} bytes at 1 Hz for {duration_s} s\n")
     print("| | Received | CPU, of a core | Memory |\n|---|---|---|---|")
-    for (name, heard), cost in zip(received.items(), costs, strict=True):
-        print(f"| {name} | {100 * heard / (count * duration_s):.2f} % | {cost} |")
+    for (name, states_received), cost in zip(received.items(), costs, strict=True):
+        print(f"| {name} | {100 * states_received / (count * duration_s):.2f} % | {cost} |")
     print(f"\nAge of the data in the page: {spread(ages_s, '.2f')} s")
     print(f"From a click on a heading to the sorted list: {spread(sorts_ms, '.0f')} ms")
 

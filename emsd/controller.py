@@ -15,7 +15,7 @@ from emsd.common.storage.format import NewerError, Saved, UnreadableError, decod
 from emsd.common.storage.identity import BATTERY_KEYS, MODEL_KEYS, changed_keys, values
 from emsd.common.vehicle import load_vehicle
 
-# A controller has no clock, so its stamp holds the outage that the core has not been told of yet.
+# A controller has no clock, so its stamp holds the outage that the core has yet to account for.
 # No boot has this id, and the daemon therefore reads the stamp as an outage of unknown length.
 _STAMP_ID = "emsd.Controller"
 _UNKNOWN_OUTAGE_S = -1.0  # a stamp cannot hold NaN

@@ -132,7 +132,7 @@ def test_none_is_no_sample_and_nan_an_invalid_one():
     assert controller.step(3, temp_c=nan)["temp_c"] is None
 
 
-def test_long_parked_steps_do_not_make_it_believe_a_silent_sensor_for_long():
+def test_long_parked_steps_do_not_make_it_trust_a_silent_sensor_for_long():
     controller = Controller("car-12v")
     for step in range(5):
         controller.step(300 * step, voltage_v=12.6, power_mode=0)

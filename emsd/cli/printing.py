@@ -59,7 +59,7 @@ def _modes_table(summary: dict[str, Any]) -> Table:
     return table
 
 
-def _sheet_table(summary: dict[str, Any]) -> Table:
+def _drive_table(summary: dict[str, Any]) -> Table:
     table = figures_table("drive", "value")
     for key in DRIVE_SUMMARY_KEYS:
         value = summary[key]
@@ -124,7 +124,7 @@ def print_summary(summary: dict[str, Any], as_json: bool) -> None:
         console.print(_cranks_table(summary["cranks"]))
     console.print(_modes_table(summary))
     if "soc_change_pct" in summary:
-        console.print(_sheet_table(summary))
+        console.print(_drive_table(summary))
     if "mean_error_v" in summary and "fuel_economy" not in summary["time_in_mode_s"]:
         key = next((key for key in ("tunings", "voltages") if key in summary), "run")
         console.print(_scores_table(key, summary.get(key, {"as configured": summary})))

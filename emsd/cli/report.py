@@ -16,7 +16,7 @@ from emsd.cli.options import (
     refuse_to_overwrite,
     require_extra,
 )
-from emsd.cli.simulation import SIMULATED_CONFIG, STRATEGIES, prepare, simulation_options
+from emsd.cli.sim import SIMULATED_CONFIG, STRATEGIES, prepare, simulation_options
 
 if TYPE_CHECKING:
     from emsd.tools.logs.columns import Columns

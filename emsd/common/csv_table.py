@@ -18,10 +18,10 @@ MAX_LINES_ABOVE_HEADER = 100
 SAMPLED_ROWS = 1000
 
 _EMPTY = {"", "-", "na", "n/a", "#n/a", "null", "none"}
-_TRUTH = {"true": 1.0, "false": 0.0}
+_BOOLEANS = {"true": 1.0, "false": 0.0}
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u00a0": None, "\u202f": None})
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # a spreadsheet's #N/A or #REF! is none
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # a spreadsheet's #N/A or #REF! is no comment
 
 Row = list[float | None]  # None is an empty cell
 
@@ -63,7 +63,7 @@ class CsvTable:
         self._line = ""
         self._row_chars = 0
         self._decimal_comma = False
-        self._told_of_short_rows = False
+        self._warned_of_short_rows = False
         self._delimiter, self.headings = self._find_header(wanted)
         self.names = [plain_name(heading) for heading in self.headings]
 
@@ -73,7 +73,7 @@ class CsvTable:
     def rows(self, names: list[str]) -> Iterator[Row]:
         """The named columns of each row that has anything in them."""
         columns = self._select(names)
-        while self._read_on():
+        while self._read_more():
             yield from self._unread_rows(columns)
 
     def _select(self, names: list[str]) -> list[int]:
@@ -87,11 +87,11 @@ class CsvTable:
         return columns
 
     def _unread_rows(self, columns: list[int]) -> Iterator[Row]:
-        """To the end of the block in hand."""
+        """To the end of the current block."""
         try:
             for cells in csv.reader(self._row_lines(), delimiter=self._delimiter):
                 if self._line_number > self._row_line_number:
-                    self._refuse_swallowed_rows(cells)
+                    self._check_for_stray_quote(cells)
                 self._row_chars = 0
                 if len(cells) == len(self.names) or self._fit_to_header(cells, max(columns)):
                     row = [self._number(cells, at) if cells[at] else None for at in columns]
@@ -100,7 +100,7 @@ class CsvTable:
         except csv.Error as error:
             raise self.error(f"not valid CSV: {error}. Look for an unclosed quote.") from error
 
-    def _refuse_swallowed_rows(self, cells: list[str]) -> None:
+    def _check_for_stray_quote(self, cells: list[str]) -> None:
         """A note may run over several lines. One that holds a row's numbers has a stray quote."""
         for cell in cells:
             parts = re.split(f"[\n{self._delimiter}]", cell.removesuffix("\n"))
@@ -114,7 +114,7 @@ class CsvTable:
                     "a quote opens here and takes in the rows below. Close it, or remove it."
                 )
 
-    def _read_on(self) -> bool:
+    def _read_more(self) -> bool:
         """False at the end of the file."""
         if not self._unread:
             self._unread.extend(StringIO(next(self._blocks, "")))
@@ -127,7 +127,7 @@ class CsvTable:
 
     def _row_lines(self) -> Iterator[str]:
         # Inside quotes, a row goes on over any number of lines, and so into the next block.
-        while self._unread or (self._row_chars and self._read_on()):
+        while self._unread or (self._row_chars and self._read_more()):
             line = self._take_line()
             if line[0] != "#" or not self._is_comment(line):
                 if not self._row_chars:
@@ -141,7 +141,7 @@ class CsvTable:
                 yield line
 
     def _is_comment(self, line: str) -> bool:
-        """A second header is none: the columns may have changed."""
+        """A second header is not a comment: the columns may have changed."""
         return bool(_COMMENT.match(line)) and not self._is_header(_texts(line, self._delimiter))
 
     def _is_header(self, headings: list[str]) -> bool:
@@ -149,7 +149,7 @@ class CsvTable:
 
     def _find_header(self, wanted: str) -> tuple[str, list[str]]:
         lines_left = MAX_LINES_ABOVE_HEADER
-        while lines_left and self._read_on():
+        while lines_left and self._read_more():
             line = self._take_line()
             lines_left -= not line.startswith("#")
             for delimiter in DELIMITERS:
@@ -162,7 +162,7 @@ class CsvTable:
 
     def _next_texts(self) -> list[str]:
         """The cells of the next line, which stays unread."""
-        return _texts(self._unread[0], self._delimiter) if self._read_on() else []
+        return _texts(self._unread[0], self._delimiter) if self._read_more() else []
 
     def _sample(self, columns: list[int]) -> Iterator[tuple[int, str]]:
         """The columns' first cells that are not empty. They stay unread."""
@@ -176,7 +176,7 @@ class CsvTable:
     def _has_decimal_commas(self, columns: list[int]) -> bool:
         with_point, without = set(), set()
         for column, cell in self._sample(columns):
-            # 1,234 and 1.234 tell nothing: either may be a thousand and more.
+            # 1,234 and 1.234 are ambiguous: either mark may separate thousands.
             if not _MAYBE_THOUSANDS.fullmatch(cell) and cell.rfind(",") != cell.rfind("."):
                 return cell.rfind(",") > cell.rfind(".")
             if "." in cell:
@@ -203,8 +203,8 @@ class CsvTable:
         if len(cells) < len(self.names) and not self._line.endswith("\n") and self._line.strip():
             self._warn(f"{self._path}, line {self._line_number}: cut short, and left out.")
             return False
-        if len(cells) <= last_used and "".join(cells).strip() and not self._told_of_short_rows:
-            self._told_of_short_rows = True
+        if len(cells) <= last_used and "".join(cells).strip() and not self._warned_of_short_rows:
+            self._warned_of_short_rows = True
             self._warn(
                 f"{self._path}, line {self._line_number}: {len(cells)} cells under "
                 f"{len(self.names)} columns. In such rows the last are taken for empty: "
@@ -223,7 +223,7 @@ class CsvTable:
             return None
         mark, parse = ("comma", _with_comma) if self._decimal_comma else ("point", _with_point)
         try:
-            return _TRUTH[cell] if cell in _TRUTH else parse(cell)
+            return _BOOLEANS[cell] if cell in _BOOLEANS else parse(cell)
         except ValueError:
             advice = (
                 "That may be a thousand and more, or not. Save it without thousands separators."

@@ -6,8 +6,8 @@ MIB = 1024 * KIB
 MAX_CONFIG_BYTES = 128 * KIB
 # Also keeps every integer under the 4300 digits that Python will convert.
 MAX_CONFIG_LINE_CHARS = 3000
-DEEPEST_NESTING = 16
-DEEPEST_EXTENDS = 16
+MAX_NESTING_DEPTH = 16
+MAX_EXTENDS_DEPTH = 16
 # These two count a file each time it is extended, so that a diamond cannot multiply the work.
 MAX_LAYERS = 64
 MAX_CONFIG_VALUES = 3000

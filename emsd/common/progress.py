@@ -13,21 +13,21 @@ REFRESH_S = 0.2
 def progress(
     label: str, total: float | None = None, done: Callable[[], float] = lambda: 0
 ) -> Iterator[None]:
-    """Another thread calls `done`, so the work pays nothing. Without `total`, only time shows."""
+    """Another thread calls `done`, so the work is not slowed. Without `total`, only time shows."""
     if not (sys.stderr and sys.stderr.isatty()):
         yield
         return
     finished = Event()
-    painter = Thread(target=_paint, args=(label, total, done, finished), daemon=True)
-    painter.start()
+    thread = Thread(target=_draw, args=(label, total, done, finished), daemon=True)
+    thread.start()
     try:
         yield
     finally:
         finished.set()
-        painter.join()
+        thread.join()
 
 
-def _paint(label: str, total: float | None, done: Callable[[], float], finished: Event) -> None:
+def _draw(label: str, total: float | None, done: Callable[[], float], finished: Event) -> None:
     if finished.wait(SHOWN_AFTER_S):
         return
     from rich import progress as bars

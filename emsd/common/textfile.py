@@ -55,19 +55,19 @@ def open_file(path: Path) -> IO[bytes]:
     return path.open("rb")
 
 
-def read_bytes(path: Path, largest_bytes: int) -> bytes:
+def read_bytes(path: Path, max_bytes: int) -> bytes:
     with open_file(path) as file:
-        content = file.read(largest_bytes + 1)
-    if len(content) > largest_bytes:
+        content = file.read(max_bytes + 1)
+    if len(content) > max_bytes:
         raise OSError(
-            f"it is over the limit of {in_words(largest_bytes)}. "
+            f"it is over the limit of {in_words(max_bytes)}. "
             "If it is the right file, remove what emsd does not need"
         )
     return content
 
 
-def read_text(path: Path, largest_bytes: int) -> str:
-    with decode_stream(io.BytesIO(read_bytes(path, largest_bytes))) as text:
+def read_text(path: Path, max_bytes: int) -> str:
+    with decode_stream(io.BytesIO(read_bytes(path, max_bytes))) as text:
         return text.read()
 
 

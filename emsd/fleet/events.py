@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from emsd.common.limits import MAX_EVENT_CHARS, MAX_EVENTS_SHOWN
 from emsd.common.schema.fields import FIELDS
-from emsd.fleet.payloads import Json, JunkError, number, text
+from emsd.fleet.payloads import InvalidMessageError, Json, number, text
 
 _UNITS = {"km": "km", "l": "L"} | {
     name.rpartition("_")[2]: field.unit
@@ -28,7 +28,7 @@ def in_words(name: str) -> str:
 def read_event(published: Json) -> Event:
     time_s, kind = number(published.get("time_s")), text(published.get("event"))
     if time_s is None or not kind:
-        raise JunkError
+        raise InvalidMessageError
     title, detail = in_words(kind).capitalize(), published.get("message")
     if subject := text(published.get(kind)):  # as a fault event names its fault
         cleared = " cleared" if published.get("active") is False else ""
@@ -55,7 +55,7 @@ def _details(published: Json) -> Iterator[str]:
             yield f"{in_words(name)} {round(value, 2):.12g}{unit}"
 
 
-def remember(events: list[Event], event: Event) -> None:
+def add_event(events: list[Event], event: Event) -> None:
     if event in events:  # MQTT may deliver it twice
         return
     if len(events) == MAX_EVENTS_SHOWN:

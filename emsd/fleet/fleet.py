@@ -1,4 +1,4 @@
-"""What has been heard of each vehicle, and how far it can still be believed. No I/O, no clock."""
+"""The latest data of each vehicle, and whether it is still current. No I/O and no clock."""
 
 from array import array
 from collections import OrderedDict
@@ -9,8 +9,8 @@ from emsd._core import SensorMode
 from emsd.common.config.battery_settings import Sensor
 from emsd.common.limits import MAX_SAMPLES_PLOTTED, MAX_VEHICLES
 from emsd.common.schema.fields import FIELDS, rounded
-from emsd.fleet.events import Event, read_event, remember
-from emsd.fleet.payloads import Json, JunkError, read_crank, read_object, read_state, text
+from emsd.fleet.events import Event, add_event, read_event
+from emsd.fleet.payloads import InvalidMessageError, Json, read_crank, read_object, read_state, text
 
 STALE_AFTER_S = 5.0
 PARKED_STALE_AFTER_S = 2 * Sensor().standby_period_s
@@ -53,35 +53,35 @@ class History:
 class Vehicle:
     def __init__(self) -> None:
         self.online: bool | None = None
-        self.heard_s = 0.0
+        self.received_s = 0.0
         self.state = _NO_STATE
         self.state_s: float | None = None
         self.history = History()
         self.events: list[Event] = []
         self.last_crank: Json | None = None
 
-    def hear(self, topic: str, payload: bytes, now_s: float) -> None:
+    def receive(self, topic: str, payload: bytes, now_s: float) -> None:
         if topic == "status":
             if payload not in (b"online", b"offline"):
-                raise JunkError
+                raise InvalidMessageError
             self.online = payload == b"online"
         elif topic == "state":
-            self._hear_state(read_state(read_object(payload)), now_s)
+            self._receive_state(read_state(read_object(payload)), now_s)
         elif topic == "event":
-            self._hear_event(read_object(payload))
+            self._receive_event(read_object(payload))
         else:
             self.last_crank = read_crank(read_object(payload))
-        self.heard_s = now_s
+        self.received_s = now_s
 
-    def _hear_state(self, state: Json, now_s: float) -> None:
+    def _receive_state(self, state: Json, now_s: float) -> None:
         if state == _NO_STATE:
-            raise JunkError
+            raise InvalidMessageError
         self.state, self.state_s, self.online = state, now_s, True
         self.history.add(state, now_s)
 
-    def _hear_event(self, published: Json) -> None:
+    def _receive_event(self, published: Json) -> None:
         event = read_event(published)
-        remember(self.events, event)
+        add_event(self.events, event)
         superseded = self.last_crank and self.last_crank["time_s"] > event.time_s
         if event.kind == "crank" and not superseded:
             self.last_crank = read_crank(published)
@@ -93,7 +93,7 @@ class Fleet:
         self.broker_problem: str | None = "not connected yet"
         self.states = self.unreadable = self.turned_away = 0
 
-    def hear(self, topic: str, payload: bytes, retained: bool, now_s: float) -> None:
+    def receive(self, topic: str, payload: bytes, retained: bool, now_s: float) -> None:
         vehicle_id, _, leaf = topic.removeprefix("emsd/").partition("/")
         # A retained state may be of any age.
         if leaf not in TOPICS or (retained and leaf == "state"):
@@ -105,9 +105,9 @@ class Fleet:
         vehicle = self.vehicles.get(vehicle_id) or Vehicle()
         try:
             if not vehicle_id.strip() or text(vehicle_id) != vehicle_id:
-                raise JunkError
-            vehicle.hear(leaf, payload, now_s)
-        except JunkError:
+                raise InvalidMessageError
+            vehicle.receive(leaf, payload, now_s)
+        except InvalidMessageError:
             self.unreadable += 1
             return
         if vehicle_id not in self.vehicles and not self._make_room(now_s):
@@ -117,10 +117,12 @@ class Fleet:
         self.vehicles.move_to_end(vehicle_id)
         self.states += leaf == "state"
 
+    hear = receive
+
     def lose_broker(self, problem: str) -> None:
         self.broker_problem = problem
         for vehicle in self.vehicles.values():
-            if vehicle.online:  # its will may be missed, so it has to say so again
+            if vehicle.online:  # its last will may be missed, so it must report again
                 vehicle.online = None
 
     def link(self, vehicle: Vehicle, now_s: float) -> Link:
@@ -140,7 +142,7 @@ class Fleet:
         """A flood of new names must not push out the vehicles that still report."""
         if len(self.vehicles) < MAX_VEHICLES:
             return True
-        if now_s - next(iter(self.vehicles.values())).heard_s <= PARKED_STALE_AFTER_S:
+        if now_s - next(iter(self.vehicles.values())).received_s <= PARKED_STALE_AFTER_S:
             return False
         self.vehicles.popitem(last=False)
         return True

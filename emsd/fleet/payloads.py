@@ -1,4 +1,4 @@
-"""From whatever was published to small values of known types. A wrong value becomes unknown."""
+"""Validates published payloads, by type and size. A wrong value becomes unknown."""
 
 import json
 from typing import Any
@@ -22,19 +22,19 @@ NAMES = ("mode", "mode_reason", "missing_input", "limited_by", "battery_verdict"
 Json = dict[str, Any]
 
 
-class JunkError(ValueError):
+class InvalidMessageError(ValueError):
     """The message is left out, and counted."""
 
 
 def read_object(payload: bytes) -> Json:
     if len(payload) > MAX_PAYLOAD_BYTES:
-        raise JunkError
+        raise InvalidMessageError
     try:
         value = json.loads(payload)
     except (ValueError, RecursionError) as error:
-        raise JunkError from error
+        raise InvalidMessageError from error
     if not isinstance(value, dict):
-        raise JunkError
+        raise InvalidMessageError
     return value
 
 
@@ -42,11 +42,11 @@ def number(value: Any) -> float | None:
     return value if type(value) in (int, float) and abs(value) < MAX_NUMBER else None
 
 
-def text(value: object, longest: int = MAX_NAME_CHARS) -> str | None:
+def text(value: object, max_chars: int = MAX_NAME_CHARS) -> str | None:
     """Without control characters, some of which would reverse or hide the text beside them."""
     if not isinstance(value, str):
         return None
-    cut = value if len(value) <= longest else value[: longest - 1] + "…"
+    cut = value if len(value) <= max_chars else value[: max_chars - 1] + "…"
     return cut if cut.isprintable() else "".join(c if c.isprintable() else " " for c in cut)
 
 
@@ -64,7 +64,7 @@ def read_state(published: Json) -> Json:
 def read_crank(published: Json) -> Json:
     crank: Json = {key: number(published.get(key)) for key in CRANK_KEYS}
     if crank["time_s"] is None:
-        raise JunkError
+        raise InvalidMessageError
     success = published.get("success")
     crank["success"] = success if isinstance(success, bool) else None
     return crank

@@ -1,4 +1,4 @@
-"""The web server, and the process round it."""
+"""The dashboard's web server."""
 
 import asyncio
 import errno
@@ -134,7 +134,7 @@ def _application(fleet: Fleet, broker: str, private: bool) -> web.Application:
 
 @web.middleware
 async def _loopback_names_only(request: web.Request, handler: Handler) -> web.StreamResponse:
-    """Or a web site could point its own name at loopback, and read the fleet.
+    """Without this, a web site could point its own name at loopback, and read the fleet.
 
     Any port will do, as an SSH tunnel changes it.
     """

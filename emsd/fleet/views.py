@@ -5,8 +5,8 @@ from emsd.common.schema.fields import BAND_SIGMAS
 from emsd.common.schema.states import LIMITS, MODES, REASONS
 from emsd.fleet.events import in_words
 from emsd.fleet.fleet import STALE_AFTER_S, Fleet, Link, Vehicle
+from emsd.fleet.grading import Assessment, Grade, assess
 from emsd.fleet.payloads import Json
-from emsd.fleet.weakness import Grade, Weakness, weakness
 
 LISTED = ("time_s", "voltage_v", "current_a", "soc_pct", "soh_pct", "start_margin_v", "mode")
 
@@ -26,12 +26,12 @@ def fleet_rows(fleet: Fleet, now_s: float) -> list[Json]:
     """The weakest first."""
     ranked = []
     for vehicle_id, vehicle in fleet.vehicles.items():
-        weak, row = _headline(fleet, vehicle_id, now_s)
+        assessment, row = _headline(fleet, vehicle_id, now_s)
         state = vehicle.state
         row |= {name: state[name] for name in LISTED}
         row["fault_count"] = None if state["faults"] is None else len(state["faults"])
         # Rounded, or noise would shuffle the rows each second.
-        ranked.append((weak.grade, round(weak.score, 2), vehicle_id, row))
+        ranked.append((assessment.grade, round(assessment.score, 2), vehicle_id, row))
     return [row for *_, row in sorted(ranked)]
 
 
@@ -51,18 +51,18 @@ def vehicle_detail(fleet: Fleet, vehicle_id: str, now_s: float) -> Json | None:
     }  # fmt: skip
 
 
-def _headline(fleet: Fleet, vehicle_id: str, now_s: float) -> tuple[Weakness, Json]:
+def _headline(fleet: Fleet, vehicle_id: str, now_s: float) -> tuple[Assessment, Json]:
     vehicle = fleet.vehicles[vehicle_id]
-    link, weak = fleet.link(vehicle, now_s), weakness(vehicle.state)
-    unheard = weak.grade == Grade.GOOD and link not in (Link.LIVE, Link.PARKED)
-    if unheard or vehicle.state_s is None:
-        weak = Weakness(Grade.UNKNOWN, weak.score, "no recent data")
-    return weak, {
+    link, assessment = fleet.link(vehicle, now_s), assess(vehicle.state)
+    outdated = assessment.grade == Grade.GOOD and link not in (Link.LIVE, Link.PARKED)
+    if outdated or vehicle.state_s is None:
+        assessment = Assessment(Grade.UNKNOWN, assessment.score, "no recent data")
+    return assessment, {
         "id": vehicle_id,
         "link": link,
         "age_s": None if vehicle.state_s is None else round(now_s - vehicle.state_s, 1),
-        "grade": weak.grade.name.lower(),
-        "cause": weak.cause,
+        "grade": assessment.grade.name.lower(),
+        "cause": assessment.cause,
     }
 
 

@@ -17,7 +17,7 @@ def errors(config):
     return json.loads(result.stdout)["errors"]
 
 
-def test_every_error_is_told_at_once_with_file_key_value_and_fix(write):
+def test_every_error_is_reported_at_once_with_file_key_value_and_fix(write):
     config = write(
         """extends = "bus-24v"
         [battery]
@@ -142,7 +142,7 @@ def test_one_mistake_gives_one_error_that_names_its_key_and_fix(write, toml, key
         ("[battery\ncells = 6", "not valid TOML"),
     ],
 )
-def test_a_broken_foundation_is_one_error_and_not_a_cascade(write, toml, advice):
+def test_a_broken_base_profile_is_one_error_and_not_a_cascade(write, toml, advice):
     (error,) = errors(write(toml))
     assert advice in error["message"]
 

@@ -81,7 +81,7 @@ def test_a_config_may_fill_its_limit_and_no_more(write):
     ],
     ids=lambda text: text[:12],
 )
-def test_a_config_of_a_monstrous_shape(write, toml, advice):
+def test_a_config_of_an_extreme_shape(write, toml, advice):
     assert advice in refusal(write(f'extends = "monitor"\n{toml}'))
 
 
@@ -104,11 +104,11 @@ def chain(write, depth, names_each):
 
 
 def test_extends_may_go_as_deep_as_its_limit_and_no_deeper(write):
-    assert emsd("check", "-c", chain(write, limits.DEEPEST_EXTENDS, 1)).status == 0
-    assert "deep" in refusal(chain(write, limits.DEEPEST_EXTENDS + 1, 1))
+    assert emsd("check", "-c", chain(write, limits.MAX_EXTENDS_DEPTH, 1)).status == 0
+    assert "deep" in refusal(chain(write, limits.MAX_EXTENDS_DEPTH + 1, 1))
 
 
-def test_a_diamond_of_extends_cannot_explode(write):
+def test_a_diamond_of_extends_cannot_multiply_the_work(write):
     assert emsd("check", "-c", chain(write, 2, 2)).status == 0
     assert f"{limits.MAX_LAYERS} files" in refusal(chain(write, 12, 10))
 

@@ -36,8 +36,8 @@ HEALTHY = {
 }
 
 
-class Depot:
-    """A broker, a dashboard, and a client that speaks for any vehicle."""
+class FleetRig:
+    """A broker, a dashboard, and a client that publishes for any vehicle."""
 
     def __init__(self, stage, stack):
         self.stage, self.port = stage, free_port()
@@ -60,9 +60,9 @@ class Depot:
 
 
 @pytest.fixture(scope="module")
-def shared_depot(tmp_path_factory):
+def shared_rig(tmp_path_factory):
     with ExitStack() as exits:
-        yield Depot(Stage(tmp_path_factory.mktemp("depot"), exits), exits)
+        yield FleetRig(Stage(tmp_path_factory.mktemp("rig"), exits), exits)
 
 
 @pytest.fixture
@@ -70,11 +70,11 @@ def page(browser):
     """A script's error, a breach of the security policy or another host fails the test."""
     opened = browser.new_page(viewport=chromium.LAPTOP, locale="en-GB", timezone_id="UTC")
     opened.set_default_timeout(1000 * PATIENCE_S)
-    said, urls = [], []
-    opened.on("pageerror", lambda error: said.append(str(error)))
-    opened.on("console", lambda line: line.type == "error" and said.append(line.text))
+    errors, urls = [], []
+    opened.on("pageerror", lambda error: errors.append(str(error)))
+    opened.on("console", lambda line: line.type == "error" and errors.append(line.text))
     opened.on("request", lambda request: urls.append(request.url))
     yield opened
     opened.close()
-    assert not [text for text in said if "net::ERR_CONNECTION" not in text]
+    assert not [text for text in errors if "net::ERR_CONNECTION" not in text]
     assert all(url.startswith(f"http://{LOOPBACK}:") for url in urls)

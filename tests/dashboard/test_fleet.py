@@ -28,9 +28,9 @@ def fleet():
     return connected()
 
 
-def hear(fleet, topic, payload, now_s=0.0, retained=False):
+def receive(fleet, topic, payload, now_s=0.0, retained=False):
     payload = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
-    fleet.hear(f"emsd/{topic}", payload, retained, now_s)
+    fleet.receive(f"emsd/{topic}", payload, retained, now_s)
 
 
 def bus(fleet, now_s=0.0):
@@ -54,34 +54,36 @@ def test_every_field_that_is_read_is_one_that_the_daemon_publishes():
     ],
 )
 def test_age_is_by_the_dashboards_clock(fleet, vehicle_clock_s, sensor_mode, age_s, link):
-    hear(fleet, "bus/state", HEALTHY | {"sensor_mode": sensor_mode, "time_s": vehicle_clock_s}, 10)
+    receive(
+        fleet, "bus/state", HEALTHY | {"sensor_mode": sensor_mode, "time_s": vehicle_clock_s}, 10
+    )
     seen = bus(fleet, 10 + age_s)
     assert (seen["link"], seen["age_s"]) == (link, age_s)
     assert seen["grade"] == ("unknown" if link == "stale" else "good")
 
 
 def test_only_a_fresh_state_makes_a_vehicle_live(fleet):
-    hear(fleet, "bus/status", b"online", retained=True)
-    hear(fleet, "bus/state", HEALTHY, retained=True)
+    receive(fleet, "bus/status", b"online", retained=True)
+    receive(fleet, "bus/state", HEALTHY, retained=True)
     assert (bus(fleet)["link"], bus(fleet)["voltage_v"]) == ("waiting", None)
-    hear(fleet, "bus/state", HEALTHY)
-    hear(fleet, "bus/status", b"offline", 1)
+    receive(fleet, "bus/state", HEALTHY)
+    receive(fleet, "bus/status", b"offline", 1)
     assert bus(fleet, 1)["link"] == "offline"
-    hear(fleet, "bus/status", b"online", 60)
-    hear(fleet, "bus/event", {"time_s": 1, "event": "trip"}, 60)
-    hear(fleet, "bus/state", {}, 60)
+    receive(fleet, "bus/status", b"online", 60)
+    receive(fleet, "bus/event", {"time_s": 1, "event": "trip"}, 60)
+    receive(fleet, "bus/state", {}, 60)
     assert bus(fleet, 60)["link"] == "stale"
-    hear(fleet, "bus/status", b"")
+    receive(fleet, "bus/status", b"")
     assert bus(fleet) is None
 
 
-def test_after_a_lost_broker_a_parked_vehicle_must_say_that_it_is_still_there(fleet):
-    hear(fleet, "bus/state", HEALTHY | {"sensor_mode": 1})
+def test_after_a_lost_broker_a_parked_vehicle_must_report_again(fleet):
+    receive(fleet, "bus/state", HEALTHY | {"sensor_mode": 1})
     fleet.lose_broker("gone")
     assert bus(fleet)["link"] == "no_broker"
     fleet.broker_problem = None
     assert bus(fleet)["link"] == "stale"
-    hear(fleet, "bus/status", b"online")
+    receive(fleet, "bus/status", b"online")
     assert bus(fleet)["link"] == "parked"
 
 
@@ -105,7 +107,7 @@ def test_the_weakest_come_first_whatever_their_voltage(fleet):
         ({}, "good", ""),
     ]
     for index, (changes, _, _) in enumerate(weakest_first):
-        hear(fleet, f"{99 - index}/state", HEALTHY | changes)
+        receive(fleet, f"{99 - index}/state", HEALTHY | changes)
     assert [(row["id"], row["grade"], row["cause"]) for row in views.fleet_rows(fleet, 0)] == [
         (str(99 - index), grade, cause) for index, (_, grade, cause) in enumerate(weakest_first)
     ]
@@ -135,40 +137,40 @@ def test_the_weakest_come_first_whatever_their_voltage(fleet):
     ],
 )
 def test_the_verdict_enters_the_grade(fleet, verdict, changes, grade, cause):
-    hear(fleet, "bus/state", HEALTHY | {"battery_verdict": verdict} | changes)
+    receive(fleet, "bus/state", HEALTHY | {"battery_verdict": verdict} | changes)
     assert (bus(fleet)["grade"], bus(fleet)["cause"]) == (grade, cause)
 
 
 def test_no_reason_for_a_verdict_is_cut_short(fleet):
     for reason in WORDS["battery_verdict_reason"].values():
-        hear(fleet, "bus/state", HEALTHY | {"battery_verdict_reason": reason})
+        receive(fleet, "bus/state", HEALTHY | {"battery_verdict_reason": reason})
         assert bus(fleet)["battery_verdict_reason"] == reason
 
 
 def test_a_flat_battery_stays_critical_when_its_gateway_dies(fleet):
-    hear(fleet, "bus/state", HEALTHY | {"soc_pct": 10})
-    hear(fleet, "bus/status", b"offline")
+    receive(fleet, "bus/state", HEALTHY | {"soc_pct": 10})
+    receive(fleet, "bus/status", b"offline")
     assert bus(fleet, 48 * HOUR_S)["grade"] == "critical"
 
 
 @pytest.mark.parametrize("wrong", [nan, inf, 10**400, 1e300, "12", True, [1], {}], ids=type)
 def test_a_wrong_value_is_unknown_and_the_rest_is_kept(fleet, wrong):
-    hear(fleet, "bus/state", HEALTHY | {"voltage_v": wrong, "faults": wrong, "new_field": 1})
+    receive(fleet, "bus/state", HEALTHY | {"voltage_v": wrong, "faults": wrong, "new_field": 1})
     seen = bus(fleet)
     assert (seen["voltage_v"], seen["faults"], seen["soc_pct"]) == (None, None, 90)
     assert seen["history"]["voltage_v"] == [None]
 
 
-def test_junk_is_counted_and_makes_no_vehicle(fleet):
-    junk = [b"\xff\xfe\x00", b"{", b"[]", b"null", b"{}", b"[" * 9000, b"9" * 9000]
-    junk.append(HEALTHY | {"event": "trip", "padding": "x" * 20000})
-    for payload in junk:
+def test_invalid_messages_are_counted_and_make_no_vehicle(fleet):
+    invalid = [b"\xff\xfe\x00", b"{", b"[]", b"null", b"{}", b"[" * 9000, b"9" * 9000]
+    invalid.append(HEALTHY | {"event": "trip", "padding": "x" * 20000})
+    for payload in invalid:
         for leaf in TOPICS:
-            hear(fleet, f"bus/{leaf}", payload)
+            receive(fleet, f"bus/{leaf}", payload)
     for vehicle_id in ("", " ", "x" * 65, "bus\u202e714"):
-        hear(fleet, f"{vehicle_id}/state", HEALTHY)
-    hear(fleet, "bus/new_topic", HEALTHY)
-    assert (len(fleet.vehicles), fleet.unreadable) == (0, len(junk) * len(TOPICS) + 4)
+        receive(fleet, f"{vehicle_id}/state", HEALTHY)
+    receive(fleet, "bus/new_topic", HEALTHY)
+    assert (len(fleet.vehicles), fleet.unreadable) == (0, len(invalid) * len(TOPICS) + 4)
 
 
 KEYS = st.sampled_from([*HEALTHY, *CRANK_KEYS, "event", "fault", "crank", "active", "message"])
@@ -179,28 +181,28 @@ SCALARS = st.none() | st.booleans() | st.floats() | st.integers() | st.text(max_
 @given(st.dictionaries(KEYS, SCALARS | st.lists(SCALARS, max_size=2)))
 def test_any_values_give_an_answer_that_a_browser_can_parse(changes):
     fleet = connected()
-    hear(fleet, "bus/status", b"online")
+    receive(fleet, "bus/status", b"online")
     for leaf in TOPICS:
-        hear(fleet, f"bus/{leaf}", HEALTHY | {"event": "crank"} | changes)
+        receive(fleet, f"bus/{leaf}", HEALTHY | {"event": "crank"} | changes)
     answer = json.dumps([bus(fleet), *views.fleet_rows(fleet, 0)], allow_nan=False)
     assert [view["id"] for view in json.loads(answer)] == ["bus", "bus"]
 
 
-def test_endless_names_push_out_only_the_long_silent(fleet):
+def test_a_full_list_drops_only_vehicles_that_have_long_been_silent(fleet):
     for index in range(MAX_VEHICLES + 50):
-        hear(fleet, f"{index}/status", b"online")
+        receive(fleet, f"{index}/status", b"online")
     assert (len(fleet.vehicles), fleet.turned_away) == (MAX_VEHICLES, 50)
-    hear(fleet, "0/state", HEALTHY, 3 * HOUR_S)
-    hear(fleet, "bus/state", HEALTHY, 3 * HOUR_S)
+    receive(fleet, "0/state", HEALTHY, 3 * HOUR_S)
+    receive(fleet, "bus/state", HEALTHY, 3 * HOUR_S)
     assert len(fleet.vehicles) == MAX_VEHICLES
     assert fleet.vehicles.keys() & {"0", "1", "bus"} == {"0", "bus"}
 
 
 def test_history_and_events_are_bounded_and_modes_do_not_push_out_a_fault(fleet):
-    hear(fleet, "bus/event", {"time_s": -1, "event": "fault", "fault": "no_charge"})
+    receive(fleet, "bus/event", {"time_s": -1, "event": "fault", "fault": "no_charge"})
     for second in range(1000):
-        hear(fleet, "bus/state", HEALTHY | {"current_a": second}, second)
-        hear(fleet, "bus/event", {"time_s": second, "event": "mode", "mode": "normal"}, second)
+        receive(fleet, "bus/state", HEALTHY | {"current_a": second}, second)
+        receive(fleet, "bus/event", {"time_s": second, "event": "mode", "mode": "normal"}, second)
     seen = bus(fleet, 999)
     assert seen["history"]["current_a"] == [*range(1000 - MAX_SAMPLES_PLOTTED, 1000)]
     assert seen["history"]["age_s"][0] == MAX_SAMPLES_PLOTTED - 1
@@ -209,18 +211,18 @@ def test_history_and_events_are_bounded_and_modes_do_not_push_out_a_fault(fleet)
 
 
 def test_late_events_take_their_own_place_in_time(fleet):
-    hear(fleet, "bus/last_crank", {"time_s": 500, "min_voltage_v": 19}, retained=True)
+    receive(fleet, "bus/last_crank", {"time_s": 500, "min_voltage_v": 19}, retained=True)
     cleared = {"time_s": 300, "event": "fault", "fault": "no_charge", "active": False}
     crank = {"time_s": 100, "event": "crank", "success": False, "min_voltage_v": 12.5}
     unknown = {"time_s": 200, "event": "tyre_change", "duration_s": 90, "spare": None, "id": "7f"}
     unknown |= {"start_time_s": 110, "wheels": ["left", "right"], "more": {"a": 1}}
     for event in (cleared, crank, unknown, unknown):
-        hear(fleet, "bus/event", event)
+        receive(fleet, "bus/event", event)
     assert [(event["title"], event["detail"]) for event in bus(fleet)["events"]] == [
         ("Fault cleared: no charge", ""),
         ("Tyre change", "duration 90 s, wheels: left right"),
         ("Crank", "success: no, min voltage 12.5 V"),
     ]
     assert bus(fleet)["last_crank"]["min_voltage_v"] == 19
-    hear(fleet, "bus/event", crank | {"time_s": 600})
+    receive(fleet, "bus/event", crank | {"time_s": 600})
     assert bus(fleet)["last_crank"]["min_voltage_v"] == 12.5

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.states import REASONS
-from tests.dashboard.conftest import Depot
+from tests.dashboard.conftest import FleetRig
 from tests.rigs import chromium
 from tests.rigs.mosquitto import start_broker
 
@@ -43,11 +43,11 @@ def test_the_live_daemon_is_shown_and_goes_offline_when_killed(stage, mqtt_port,
     expect(page.locator("#voltage-chart")).to_have_css("filter", re.compile("grayscale"))
 
 
-def test_a_vehicles_figures_and_its_text_as_text(shared_depot, page):
-    shared_depot.state(MARKUP, faults=["no_charge", MARKUP], missing_input=MARKUP, mode=MARKUP)
-    shared_depot.publish(f"{MARKUP}/event", {"time_s": 86400, "event": MARKUP, "message": MARKUP})
-    shared_depot.publish(f"{MARKUP}/last_crank", {"time_s": 0, "success": False})
-    page.goto(f"{shared_depot.address}#fleet")
+def test_a_vehicles_figures_and_its_text_as_text(shared_rig, page):
+    shared_rig.state(MARKUP, faults=["no_charge", MARKUP], missing_input=MARKUP, mode=MARKUP)
+    shared_rig.publish(f"{MARKUP}/event", {"time_s": 86400, "event": MARKUP, "message": MARKUP})
+    shared_rig.publish(f"{MARKUP}/last_crank", {"time_s": 0, "success": False})
+    page.goto(f"{shared_rig.address}#fleet")
     page.get_by_role("link", name=MARKUP).click()
     shown = {
         "#name": MARKUP,
@@ -69,7 +69,7 @@ def test_a_vehicles_figures_and_its_text_as_text(shared_depot, page):
     assert plotted(page, "#voltage-chart") == volts
     assert plotted(page, "#soc-chart") == {None: [94, 86], "SOC": [90]}
     expect(page.locator("#verdict")).to_be_hidden()
-    shared_depot.state(
+    shared_rig.state(
         MARKUP, battery_verdict="replace_soon", battery_verdict_reason=MARKUP, start_limit_c=4.4
     )
     expect(page.locator("#verdict")).to_be_visible()
@@ -77,19 +77,19 @@ def test_a_vehicles_figures_and_its_text_as_text(shared_depot, page):
     expect(page.locator("#grade")).to_have_text("Battery weak: replace soon")
     expect(page.locator("img")).to_have_count(0)
     assert_fits_a_phone(page)
-    shared_depot.publish(f"{MARKUP}/status", b"")
-    expect(page.locator("#unheard")).to_be_visible()
+    shared_rig.publish(f"{MARKUP}/status", b"")
+    expect(page.locator("#unknown-vehicle")).to_be_visible()
     assert page.url.endswith(quote(MARKUP))
 
 
-def test_a_thousand_vehicles_can_be_scrolled_sorted_and_filtered(shared_depot, page):
+def test_a_thousand_vehicles_can_be_scrolled_sorted_and_filtered(shared_rig, page):
     for index in range(1000):
         soc_pct = {500: 20, 700: 45, 300: None}.get(index, 90)
-        shared_depot.state(f"bus-{index}", soc_pct=soc_pct, sensor_mode=1)
+        shared_rig.state(f"bus-{index}", soc_pct=soc_pct, sensor_mode=1)
         if index % 100 == 0:  # a broker drops what a slow subscriber leaves waiting
-            url = f"{shared_depot.address}api/vehicle?id=bus-{index}"
-            shared_depot.stage.wait_for(lambda url=url: page.request.get(url).json()["vehicle"])
-    page.goto(f"{shared_depot.address}#fleet")
+            url = f"{shared_rig.address}api/vehicle?id=bus-{index}"
+            shared_rig.stage.wait_for(lambda url=url: page.request.get(url).json()["vehicle"])
+    page.goto(f"{shared_rig.address}#fleet")
     expect(page.locator("[data-tag=parked]")).to_have_text("Parked 1000")
     names = page.locator("#rows a")
     assert names.all_inner_texts()[:3] == ["bus-500", "bus-700", "bus-300"]
@@ -110,13 +110,13 @@ def test_a_thousand_vehicles_can_be_scrolled_sorted_and_filtered(shared_depot, p
 
 
 def test_each_way_of_not_being_live_looks_different(stage, stack, page):
-    depot = Depot(stage, stack)
-    depot.state("a-silent")
-    depot.state("b-parked", sensor_mode=1)
-    depot.state("c-gone")
-    depot.publish("c-gone/status", "offline")
-    depot.publish("d-mute/status", "online")
-    page.goto(f"{depot.address}#fleet")
+    rig = FleetRig(stage, stack)
+    rig.state("a-silent")
+    rig.state("b-parked", sensor_mode=1)
+    rig.state("c-gone")
+    rig.publish("c-gone/status", "offline")
+    rig.publish("d-mute/status", "online")
+    page.goto(f"{rig.address}#fleet")
     page.locator("th.id").click()
     badges, colours = page.locator("#rows .badge"), set()
 
@@ -128,8 +128,8 @@ def test_each_way_of_not_being_live_looks_different(stage, stack, page):
     expect(page.locator("#outage")).to_be_hidden()
     stage.stop("broker")
     see(*["No broker"] * 4)
-    expect(page.locator("#outage")).to_contain_text(f"No broker at 127.0.0.1:{depot.port}")
-    start_broker(stage, depot.port)
+    expect(page.locator("#outage")).to_contain_text(f"No broker at 127.0.0.1:{rig.port}")
+    start_broker(stage, rig.port)
     see("Stale", "Stale", "Offline", "No data")
     assert stage.stop("dashboard") == 0
     see(*["No server"] * 4)

@@ -29,40 +29,40 @@ def fleet(address):
     return json.loads(fetch(address, "/api/fleet").body)
 
 
-def test_it_listens_on_loopback_and_answers_only_to_its_names(shared_depot):
-    sockets = psutil.Process(shared_depot.stage.processes["dashboard"].pid).net_connections()
+def test_it_listens_on_loopback_and_answers_only_to_its_names(shared_rig):
+    sockets = psutil.Process(shared_rig.stage.processes["dashboard"].pid).net_connections()
     assert [one.laddr.ip for one in sockets if one.status == "LISTEN"] == [LOOPBACK]
     hosts = {"localhost:9": 200, "[::1]:9": 200, "example.org": 403, "localhost.example.org": 403}
     for host, status in hosts.items():
-        assert fetch(shared_depot.address, "/api/fleet", Host=host).status == status
+        assert fetch(shared_rig.address, "/api/fleet", Host=host).status == status
 
 
-def test_it_is_read_only_and_serves_only_the_page(shared_depot):
-    address = shared_depot.address
+def test_it_is_read_only_and_serves_only_the_page(shared_rig):
+    address = shared_rig.address
     assert fetch(address, "/api/fleet", "POST").status == 405
     assert fetch(address, "/__init__.py").status == 404
     assert "script-src 'self';" in fetch(address, "/").headers["Content-Security-Policy"]
 
 
-def test_plotly_comes_from_its_package_compressed_and_only_once(shared_depot):
-    first = fetch(shared_depot.address, "/plotly.min.js", Accept_Encoding="gzip")
+def test_plotly_comes_from_its_package_compressed_and_only_once(shared_rig):
+    first = fetch(shared_rig.address, "/plotly.min.js", Accept_Encoding="gzip")
     packaged = files("plotly") / "package_data" / "plotly.min.js"
     assert gzip.decompress(first.body) == packaged.read_bytes()
-    again = fetch(shared_depot.address, "/plotly.min.js", If_None_Match=first.headers["ETag"])
+    again = fetch(shared_rig.address, "/plotly.min.js", If_None_Match=first.headers["ETag"])
     assert (again.status, again.body) == (304, b"")
 
 
-def test_a_huge_payload_is_never_held_and_the_next_message_is_read(shared_depot):
-    status = Path(f"/proc/{shared_depot.stage.processes['dashboard'].pid}/status")
+def test_a_huge_payload_is_never_held_and_the_next_message_is_read(shared_rig):
+    status = Path(f"/proc/{shared_rig.stage.processes['dashboard'].pid}/status")
 
     def peak_bytes():
         return KIB * int(status.read_text().partition("VmHWM:")[2].split()[0])
 
     before = peak_bytes()
-    shared_depot.publish("huge/state", b'{"voltage_v": 12}' + b" " * 24 * MIB)
-    shared_depot.state("next")
-    shared_depot.stage.wait_for(lambda: fleet(shared_depot.address)["vehicles"])
-    answer = fleet(shared_depot.address)
+    shared_rig.publish("huge/state", b'{"voltage_v": 12}' + b" " * 24 * MIB)
+    shared_rig.state("next")
+    shared_rig.stage.wait_for(lambda: fleet(shared_rig.address)["vehicles"])
+    answer = fleet(shared_rig.address)
     assert ([row["id"] for row in answer["vehicles"]], answer["unreadable"]) == (["next"], 1)
     assert peak_bytes() - before < 8 * MIB
 

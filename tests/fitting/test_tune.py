@@ -91,7 +91,7 @@ def test_the_overlay_loads_and_holds_what_was_printed(write, tmp_path):
 @pytest.mark.parametrize(
     ("model", "gain", "rise_s"), [(plants.M1, 0.735, 0.79), (plants.M2, 1.114, 1.39)]
 )
-def test_the_bus_papers_arx_plants_get_sound_margins(tune, model, gain, rise_s):
+def test_the_bus_papers_arx_plants_get_safe_margins(tune, model, gain, rise_s):
     request_v = volts(binary_codes(120, tick_s=2))
     voltage_v = sensed(answer(plants.Arx(model), request_v))
     result = tune(request_v=request_v, voltage_v=voltage_v).json
@@ -150,7 +150,7 @@ def test_load_steps_and_a_spike_are_set_aside(tune):
     ("name", "idle", "running"),
     [("engine_rpm", 0, 700), ("mode", "waiting", "fixed"), ("pwm_raw", 63, binary_codes())],
 )
-def test_the_time_before_the_generator_obeys_is_left_out(tune, name, idle, running):
+def test_the_time_before_the_generator_responds_is_left_out(tune, name, idle, running):
     columns = {"pwm_raw": binary_codes(), name: np.where(TIME_S < 20, idle, running)}
     voltage_v = sensed(np.where(TIME_S < 20, 24.6, VOLTAGE_V))
     result = tune("-c", "bus-24v", voltage_v=voltage_v, **columns).json
@@ -186,7 +186,7 @@ def test_a_can_log_with_a_slow_ecu_that_is_not_in_step_with_the_test(tmp_path):
                     b"\xff" * 4 + round(voltage_v[tick] / 0.05).to_bytes(2, "little") + b"\xff" * 2
                 )
                 frames.append(can.Message(arbitration_id=0x18FEF700, data=data))
-            if tick % 100 == 0:  # another ECU, which has no voltage to tell
+            if tick % 100 == 0:  # another ECU, which has no voltage to report
                 frames.append(can.Message(arbitration_id=0x18FEF721, data=b"\xff" * 8))
             for frame in frames:
                 frame.timestamp = 1.7e9 + tick * TICK_S

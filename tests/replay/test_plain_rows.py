@@ -1,4 +1,4 @@
-"""The bulk parser must give what the careful reader gives: values, warnings and errors."""
+"""The bulk parser must give what the general reader gives: values, warnings and errors."""
 
 from io import StringIO
 from pathlib import Path
@@ -50,10 +50,10 @@ def test_both_readers_agree(monkeypatch):
     for _ in range(600):
         text = log(random)
         with patch.object(csv_log, "parse_plain_rows", lambda *_: None):
-            careful = outcome(text)
+            general = outcome(text)
         with patch.object(textfile, "BLOCK_CHARS", random.choice([1, 100])):
-            assert outcome(text) == careful
-        refused += isinstance(careful, str)
+            assert outcome(text) == general
+        refused += isinstance(general, str)
     assert 100 < refused < 500
 
 

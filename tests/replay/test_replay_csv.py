@@ -108,8 +108,8 @@ def test_a_note_may_run_over_lines_or_be_left_off(write, tmp_path):
     ],
 )
 def test_what_could_be_read_two_ways_is_pointed_out_once(write, tmp_path, text, warning):
-    (told,) = replayed(tmp_path, write(text, "log.csv"))[0]["warnings"]
-    assert warning in told
+    (message,) = replayed(tmp_path, write(text, "log.csv"))[0]["warnings"]
+    assert warning in message
 
 
 def test_a_misspelt_choice_of_column_is_named(write):

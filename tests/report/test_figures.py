@@ -8,7 +8,7 @@ from emsd.tools.report import batches
 from emsd.tools.report.charts import chart_data
 from emsd.tools.report.figures import figures
 from emsd.tools.report.series import Series
-from tests.report.made_up import FLAT, HOUR_S, START_S, findings, gathered, log, report
+from tests.report.examples import FLAT, HOUR_S, START_S, findings, log, report, run_of_rows
 
 
 @pytest.fixture
@@ -17,7 +17,7 @@ def of_log(write, tmp_path):
 
 
 @pytest.mark.parametrize("rows_per_batch", [5, 4096])
-def test_the_charge_is_put_down_to_what_the_vehicle_did(of_log, rows_per_batch):
+def test_the_charge_is_split_by_what_the_vehicle_did(of_log, rows_per_batch):
     with patch.object(batches, "ROWS_PER_BATCH", rows_per_batch):
         run = of_log(FLAT)
     assert run["charge"]["by_activity"] == {
@@ -28,37 +28,37 @@ def test_the_charge_is_put_down_to_what_the_vehicle_did(of_log, rows_per_batch):
     fall = run["largest_fall"]
     assert (fall["start_s"], fall["end_s"]) == (START_S + HOUR_S, START_S + 43 * HOUR_S)
     assert run["faults"]["parked_drain"]["count"] == 1
-    told = findings(run)
-    assert told["balance"].startswith("problem: The battery lost 110 Ah, mostly while parked")
-    assert "From 1 Mar 01:00 to 2 Mar 19:00" in told["balance"]
-    assert "49 % of its nameplate" in told["balance"]
-    assert "regained 20.0 Ah" in told["balance"]
-    assert "2.00 A on average" in told["parked_drain"]
-    assert "While it lasted, the drain was 2.00 A" in told["parked_drain"]
-    assert "about 56.2 h" in told["parked_drain"]  # 112.5 Ah at 2 A
-    assert "30.0 Ah with the engine off. That is 15.0 A" in told["accessories"]
+    found = findings(run)
+    assert found["balance"].startswith("problem: The battery lost 110 Ah, mostly while parked")
+    assert "From 1 Mar 01:00 to 2 Mar 19:00" in found["balance"]
+    assert "49 % of its nameplate" in found["balance"]
+    assert "regained 20.0 Ah" in found["balance"]
+    assert "2.00 A on average" in found["parked_drain"]
+    assert "While it lasted, the drain was 2.00 A" in found["parked_drain"]
+    assert "about 56.2 h" in found["parked_drain"]  # 112.5 Ah at 2 A
+    assert "30.0 Ah with the engine off. That is 15.0 A" in found["accessories"]
 
 
-def test_a_sound_vehicle_has_no_problem(of_log):
+def test_a_healthy_vehicle_has_no_problem(of_log):
     run = of_log(log(*[(1, 7, 1200, 28.3, 3), (23, 0, 0, 25.4, -0.02)] * 3))
     assert "problem" not in {one["level"] for one in run["findings"]}
     assert findings(run)["balance"].startswith("ok: The battery gained 7.62 Ah")
 
 
 def test_short_drives_that_do_not_put_the_charge_back(of_log):
-    told = findings(of_log(log(*[(1, 4, 0, 24.6, -12), (0.5, 7, 1200, 28.3, 8)] * 5)))
-    assert "lost 44.0 Ah, mostly to loads with the engine off" in told["balance"]
-    assert "gained 16.0 Ah then, and lost 60.0 Ah" in told["charging"]
+    found = findings(of_log(log(*[(1, 4, 0, 24.6, -12), (0.5, 7, 1200, 28.3, 8)] * 5)))
+    assert "lost 44.0 Ah, mostly to loads with the engine off" in found["balance"]
+    assert "gained 16.0 Ah then, and lost 60.0 Ah" in found["charging"]
 
 
 def test_a_generator_that_does_not_cover_the_loads(of_log):
-    told = findings(of_log(log((2, 7, 650, 24.5, -30), step_s=10)))
-    assert "lost 60.0 Ah, mostly with the engine running" in told["balance"]
-    assert told["charging"].startswith("problem: The generator did not cover the loads")
-    assert "may never have been sent" in told["voltage"]
+    found = findings(of_log(log((2, 7, 650, 24.5, -30), step_s=10)))
+    assert "lost 60.0 Ah, mostly with the engine running" in found["balance"]
+    assert found["charging"].startswith("problem: The generator did not cover the loads")
+    assert "may never have been sent" in found["voltage"]
 
 
-def test_without_a_current_nothing_is_said_of_the_charge(of_log):
+def test_without_a_current_the_charge_is_unknown(of_log):
     run = of_log("time_s,voltage_v,power_mode\n0,25.4,0\n20000,24.9,0\n40000,23.1,0\n")
     assert "not known" in findings(run)["balance"]
     assert "began at 25.40 V and ended at 23.10 V" in findings(run)["balance"]
@@ -66,7 +66,7 @@ def test_without_a_current_nothing_is_said_of_the_charge(of_log):
     assert run["sheet"]["battery_out_ah"] is None
 
 
-def test_one_reading_over_a_gap_is_doubted(of_log):
+def test_one_reading_over_a_gap_is_pointed_out(of_log):
     rows = "".join(f"{time_s},-3,0\n" for time_s in (0, 1, 36001, 36002))
     assert (
         "30.0 Ah is based on single readings"
@@ -92,7 +92,7 @@ def test_the_error_is_weighted_by_time_where_a_voltage_is_held():
         {"time_s": 90, "voltage_v": 20},  # a gap follows
         {"time_s": 9000, "voltage_v": 28},
     ]
-    run = figures(gathered(row | {"target_v": 28} for row in rows))
+    run = figures(run_of_rows(row | {"target_v": 28} for row in rows))
     assert run["error_histogram_pct"] == {"-1.00": 25, "+0.10": 75}
     assert run["mean_error_v"] == pytest.approx((30 * 0.1 - 10 * 1) / 40)
     assert run["time_in_mode_s"] == {"normal": 70, "fuel_economy": 20}
@@ -101,7 +101,7 @@ def test_the_error_is_weighted_by_time_where_a_voltage_is_held():
 
 def test_stand_by_is_parked_and_a_silence_is_a_gap():
     standby = {"power_mode": 0, "sensor_mode": 1, "current_a": -0.05, "charge_in_ah": 0}
-    run = gathered(
+    run = run_of_rows(
         [
             standby | {"time_s": 0, "charge_out_ah": 7},
             standby | {"time_s": 3600, "charge_out_ah": 7.05, "power_mode": 4, "sensor_mode": 2},
@@ -116,7 +116,7 @@ def test_stand_by_is_parked_and_a_silence_is_a_gap():
     assert chart_data([run])["runs"][0]["series"]["current_a"]["y"] == [-0.05, -0.05, None, -0.05]
 
 
-def test_the_sheet_from_rows():
+def test_the_drive_summary_from_rows():
     def row(time_s):
         cut = time_s >= 60
         return {
@@ -129,8 +129,8 @@ def test_the_sheet_from_rows():
             "charge_in_ah": time_s / 100,
         }
 
-    sheet = gathered(map(row, range(101))).sheet
-    assert {key: value for key, value in sheet.items() if value is not None} == {
+    summary = run_of_rows(map(row, range(101))).drive_summary
+    assert {key: value for key, value in summary.items() if value is not None} == {
         "distance_km": 1,
         "engine_on_s": 100,
         "fuel_l_per_100_km": 10,
@@ -146,7 +146,7 @@ def test_the_sheet_from_rows():
 
 
 @pytest.mark.parametrize(
-    ("lowest_v", "after", "told"),
+    ("lowest_v", "after", "expected"),
     [
         (19, {"power_mode": 7}, "ok: 1 crank, and none failed"),
         (15, {"power_mode": 7}, "problem: 1 of 1 crank dipped near or under the limit"),
@@ -154,26 +154,26 @@ def test_the_sheet_from_rows():
         (19, {"power_mode": 6}, "note: 1 crank, not all with a known outcome"),
     ],
 )
-def test_cranks_are_judged(lowest_v, after, told):
+def test_cranks_are_judged(lowest_v, after, expected):
     rows = [
         {"time_s": 1, "power_mode": 9, "voltage_v": lowest_v, "current_a": -700},
         {"time_s": 2, "power_mode": 9, "voltage_v": 21, "current_a": -300},
         {"time_s": 3} | after,
     ]
-    run = figures(gathered(rows))
+    run = figures(run_of_rows(rows))
     (crank,) = run["cranks"]
     assert (crank["duration_s"], crank["min_voltage_v"], crank["peak_current_a"]) == (
         2,
         lowest_v,
         700,
     )
-    assert findings(run)["cranks"].startswith(told)
+    assert findings(run)["cranks"].startswith(expected)
 
 
-@pytest.mark.parametrize(("sigma_pct", "told"), [(3, "is probably worn"), (8, "may be worn")])
-def test_wear_is_stated_no_more_surely_than_its_sigma(sigma_pct, told):
-    run = gathered([{"time_s": 0, "soh_pct": 70, "soh_sigma_pct": sigma_pct}])
-    assert told in findings(figures(run))["health"]
+@pytest.mark.parametrize(("sigma_pct", "expected"), [(3, "is probably worn"), (8, "may be worn")])
+def test_without_a_verdict_the_wording_of_wear_follows_its_uncertainty(sigma_pct, expected):
+    run = run_of_rows([{"time_s": 0, "soh_pct": 70, "soh_sigma_pct": sigma_pct}])
+    assert expected in findings(figures(run))["health"]
 
 
 @pytest.mark.parametrize(
@@ -188,7 +188,7 @@ def test_wear_is_stated_no_more_surely_than_its_sigma(sigma_pct, told):
 )
 def test_the_verdict_replaces_the_reports_own_judgement_of_wear(verdict, title):
     fields = {"battery_verdict": verdict, "battery_verdict_reason": "Why.", "start_limit_c": 3.2}
-    run = figures(gathered([{"time_s": 0, "soh_pct": 78, "soh_sigma_pct": 0.5} | fields]))
+    run = figures(run_of_rows([{"time_s": 0, "soh_pct": 78, "soh_sigma_pct": 0.5} | fields]))
     assert run.items() >= fields.items()
     assert findings(run)["verdict"].startswith(title)
     assert "Why. Its capacity is estimated at 78 ± 1 %" in findings(run)["verdict"]
@@ -196,15 +196,15 @@ def test_the_verdict_replaces_the_reports_own_judgement_of_wear(verdict, title):
     assert "worn" not in str(run["findings"])
 
 
-def test_an_estimate_is_told_and_drawn_with_two_sigma():
-    run = gathered([{"time_s": time_s, "soh_pct": 70, "soh_sigma_pct": 8} for time_s in (0, 1)])
+def test_an_estimate_is_stated_and_drawn_with_two_sigma():
+    run = run_of_rows([{"time_s": time_s, "soh_pct": 70, "soh_sigma_pct": 8} for time_s in (0, 1)])
     assert "70 ± 16 %" in findings(figures(run))["health"].replace("\N{NO-BREAK SPACE}", " ")
     assert set(run.series["soh_pct_low"].known) == {54}
     assert set(run.series["soh_pct_high"].known) == {86}
 
 
 def test_a_fault_between_rows_is_not_lost():
-    run = figures(gathered([{"time_s": 0}, {"time_s": 1}], {"faults_seen": ["can_down"]}))
+    run = figures(run_of_rows([{"time_s": 0}, {"time_s": 1}], {"faults_seen": ["can_down"]}))
     assert findings(run)["faults"].startswith("problem: 1 fault. Briefly: The CAN interface")
 
 
@@ -230,7 +230,7 @@ def test_what_is_kept_does_not_grow_with_the_rows():
             {"time_s": second, "voltage_v": 24 + second % 7, "faults": ["can_down"] * (second % 2)}
             for second in range(count)
         )
-        run = gathered(rows)
+        run = run_of_rows(rows)
         assert run.faults.seen["can_down"].count == count / 2
         return len(pickle.dumps(run))
 

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from tests.report.made_up import FLAT, log, report
+from tests.report.examples import FLAT, log, report
 from tests.rigs.chromium import LAPTOP, PHONE
 
 MARKUP = "<img src=x onerror=alert(1)>{{7*7}}&amp;\"'<!--<script>"
@@ -15,12 +15,12 @@ OVERHANG = """() => Math.max(...[...document.querySelectorAll("svg.main-svg, tab
 
 @pytest.fixture(scope="module")
 def opened(browser, tmp_path_factory):
-    """A flat battery beside a sound one. The first has markup in its name and in a warning."""
+    """A flat battery beside a healthy one. The first has markup in its name and in a warning."""
     folder = tmp_path_factory.mktemp("page")
-    flat, sound = folder / f"{MARKUP}.csv", folder / "sound.csv"
+    flat, healthy = folder / f"{MARKUP}.csv", folder / "healthy.csv"
     flat.write_text(FLAT.replace("temp_c", "</script><i>temp"))
-    sound.write_text(log((1, 7, 1200, 28.3, 5), (0.5, 0, 0, 25.4, -0.02), start_s=0, step_s=10))
-    report(folder, flat, "-c", "bus-24v", "--vs", sound)
+    healthy.write_text(log((1, 7, 1200, 28.3, 5), (0.5, 0, 0, 25.4, -0.02), start_s=0, step_s=10))
+    report(folder, flat, "-c", "bus-24v", "--vs", healthy)
     page, unwanted = browser.new_page(viewport=LAPTOP), []
     page.set_default_timeout(120_000)
     address = (folder / "report.html").as_uri()
@@ -84,7 +84,7 @@ def test_every_plot_is_drawn_and_both_runs_share_a_scale(page):
 
 
 def test_names_and_warnings_stay_text(page):
-    assert page.locator("h1").inner_text() == f"{MARKUP}.csv and sound.csv"
+    assert page.locator("h1").inner_text() == f"{MARKUP}.csv and healthy.csv"
     assert "</script><i>temp" in page.locator(".warning").first.inner_text()
     assert page.locator("img, i").count() == 0
     assert page.locator(".badge.simulated").count() == 0

@@ -4,7 +4,7 @@ import pytest
 
 from emsd.common.schema.drive_summary import DRIVE_SUMMARY_KEYS
 from tests.recording.recorded import Recorded
-from tests.report.made_up import FLAT, findings, report
+from tests.report.examples import FLAT, findings, report
 from tests.rigs.harness import RUNNING, Bench
 from tests.support import emsd
 
@@ -40,8 +40,8 @@ def test_a_recording_brings_its_config_and_answers_what_if(recording, write, tmp
     assert "parked_drain" in recorded["faults"]
     assert "parked_drain" not in what_if["faults"]
     page = (tmp_path / "report.html").read_text()
-    for told in ("<h1>bus-417</h1>", "steps match the vehicle", "other settings in parking"):
-        assert told in page
+    for expected in ("<h1>bus-417</h1>", "steps match the vehicle", "other settings in parking"):
+        assert expected in page
 
 
 def test_the_time_that_the_daemon_was_down_is_in_no_mode(tmp_path):
@@ -87,7 +87,7 @@ def test_an_output_of_the_first_release_has_no_verdict(output, tmp_path):
     assert "verdict" not in findings(run)
 
 
-def test_a_simulated_drive_has_the_simulators_sheet_and_its_rows_agree(write, tmp_path):
+def test_a_simulated_drive_has_the_simulators_summary_and_its_rows_agree(write, tmp_path):
     choice = ["drive", "-c", "car-12v", "--cycle", write(CYCLE, "cycle.csv")]
     summary = emsd("sim", *choice, "--out", tmp_path / "drive.csv", "--json").json
     simulated, from_rows = report(tmp_path, "--sim", *choice, "--vs", tmp_path / "drive.csv")
@@ -132,7 +132,7 @@ def test_the_terminal_gets_the_findings(output, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "status", "told"),
+    ("arguments", "status", "expected"),
     [
         ("", 2, "name a recording or a log"),
         ("out.csv --sim start", 2, "name a recording or a log"),
@@ -152,18 +152,18 @@ def test_the_terminal_gets_the_findings(output, tmp_path, monkeypatch):
     ],
 )
 def test_a_mistake_is_named_and_the_last_report_stays(
-    output, write, monkeypatch, arguments, status, told
+    output, write, monkeypatch, arguments, status, expected
 ):
     monkeypatch.chdir(output.parent)
     write("earlier", "report.html")
     result = emsd("report", *arguments.split())
     assert (result.status, result.stdout) == (status, "")
-    assert told in result.stderr
+    assert expected in result.stderr
     assert (output.parent / "report.html").read_text() == "earlier"
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "told"),
+    ("old", "new", "expected"),
     [
         (",28.3,", ",inf,", "voltage_v is 'inf'"),
         (",28.3,", ",28,3,", "cells under"),
@@ -171,12 +171,12 @@ def test_a_mistake_is_named_and_the_last_report_stays(
         (",charge,", ",charge good,", "battery_verdict has 'charge good'"),
     ],
 )
-def test_a_damaged_output_names_its_line(output, tmp_path, old, new, told):
+def test_a_damaged_output_names_its_line(output, tmp_path, old, new, expected):
     output.write_text(output.read_text().replace(",normal,", ",startup,").replace(old, new))
     result = emsd("report", output, "--out", tmp_path / "report.html")
     assert result.status == 1
     assert "out.csv, line " in result.stderr
-    assert told in result.stderr
+    assert expected in result.stderr
 
 
 def test_a_cut_last_line_is_left_out(output, tmp_path):

@@ -109,8 +109,8 @@ class Run:
         return next((row["time_s"] for row in self.rows if {*faults} & {*row["faults"]}), inf)
 
     def longest_s(self, condition, start_s=-inf):
-        spells = [list(rows) for held, rows in groupby(self.since(start_s), condition) if held]
-        return max((rows[-1]["time_s"] - rows[0]["time_s"] for rows in spells), default=0)
+        periods = [list(rows) for held, rows in groupby(self.since(start_s), condition) if held]
+        return max((rows[-1]["time_s"] - rows[0]["time_s"] for rows in periods), default=0)
 
     @property
     def last(self):

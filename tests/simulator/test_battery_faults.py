@@ -26,7 +26,7 @@ def drawing(until_soc_pct):
 
 @both_voltages
 @pytest.mark.parametrize("fault", ["terminal-open", "terminal-loose"])
-def test_a_bad_terminal_is_named_within_30_s_and_never_taken_for_full(profile, fault):
+def test_a_bad_terminal_is_reported_within_30_s_and_never_treated_as_full(profile, fault):
     run = Run(profile, (fault, 120), soc_pct=55, battery={"acceptance_factor": 2})
     run.start().run(1800, step_s=0.05, row_s=1)
     assert 120 < run.first_s("battery_disconnected") < 150
@@ -58,7 +58,7 @@ def test_a_terminal_that_is_tightened_again_clears(profile):
 @pytest.mark.parametrize(
     ("profile", "gateway"), [("car-12v", "on"), ("car-12v", "off"), ("bus-24v", "on")]
 )
-def test_a_cell_that_shorts_overnight_is_named_and_not_boosted(profile, gateway):
+def test_a_cell_that_shorts_overnight_is_reported_and_not_boosted(profile, gateway):
     run = Run(profile, ("cell-shorted", FILLED_S + HOUR_S)).fill()
     run.park(6 * HOUR_S) if gateway == "on" else run.switch_off(parked(6 * HOUR_S))
     start_s = run.start().run(2 * HOUR_S, step_s=0.1, row_s=10).since(21 * HOUR_S)[0]["time_s"]
@@ -71,7 +71,7 @@ def test_a_cell_that_shorts_overnight_is_named_and_not_boosted(profile, gateway)
     assert run.last["true_voltage_v"] < 2.2 * run.cells
 
 
-def test_eleven_cells_are_told_from_a_flat_twelve_when_a_charge_does_not_raise_them():
+def test_eleven_cells_are_distinguished_from_a_flat_twelve_when_a_charge_does_not_raise_them():
     run = Run("bus-24v", ("cell-shorted", FILLED_S + HOUR_S)).fill()
     for _ in range(3):
         run.switch_off(parked(20 * HOUR_S)).start().run(1800, step_s=0.1, row_s=10)
@@ -92,7 +92,7 @@ def test_a_battery_that_was_merely_drained_is_charged(profile, gateway, soc_pct)
 
 
 @both_voltages
-def test_a_cell_that_shorts_on_a_drive_does_not_boil_the_battery(profile):
+def test_a_cell_that_shorts_on_a_drive_does_not_overcharge_the_battery(profile):
     run = Run(profile, ("cell-shorted", 600), temp_c=32, soc_pct=95, battery={"recombination": 1})
     run.start().run(8 * HOUR_S, step_s=0.2, row_s=30).park(3 * HOUR_S)
     assert "battery_failed" in run.last["faults"]
@@ -109,7 +109,7 @@ def test_a_runaway_on_a_drive_is_stopped(profile):
 
 
 @both_voltages
-def test_a_runaway_on_a_charger_is_named_and_its_alarms_outlast_the_probes_range(profile):
+def test_a_runaway_on_a_charger_is_reported_and_its_alarms_outlast_the_probes_range(profile):
     run = Run(profile, ("thermal-runaway", 0), ("charger", 0), temp_c=25, soc_pct=98)
     run.park(8 * HOUR_S)
     assert next(r for r in run.rows if "battery_failed" in r["faults"])["true_temp_c"] < 55
@@ -118,7 +118,7 @@ def test_a_runaway_on_a_charger_is_named_and_its_alarms_outlast_the_probes_range
 
 
 @both_voltages
-def test_a_cold_battery_that_warms_in_the_engine_bay_is_sound(profile):
+def test_a_cold_battery_that_warms_in_the_engine_bay_raises_no_fault(profile):
     battery = {"engine_bay_rise_k": 60, "thermal_lag_s": HOUR_S}
     run = Run(profile, temp_c=-15, soc_pct=50, battery=battery).start()
     assert run.run(5 * HOUR_S, step_s=0.25, row_s=30).faults_seen <= START_ALARMS
@@ -144,7 +144,7 @@ def test_a_sulphated_battery_on_short_trips_is_never_discharged(profile):
 
 @both_voltages
 @pytest.mark.parametrize("soc_pct", [50, 97])
-def test_a_lifepo4_drop_in_is_named_and_neither_drained_nor_boosted(profile, soc_pct):
+def test_a_lifepo4_drop_in_is_reported_and_neither_drained_nor_boosted(profile, soc_pct):
     run = Run(
         profile, ("lifepo4", 0), toml=economy(profile), soc_pct=soc_pct, temp_c=3, powertrain=LIGHT
     )
@@ -195,7 +195,7 @@ def test_fuel_economy_goes_on_after_an_outage_once_the_voltage_agrees(profile, t
 @both_voltages
 @pytest.mark.parametrize("timed", [True, False])
 @pytest.mark.parametrize("ambient_c", [-24, -31])
-def test_a_frost_that_came_while_the_gateway_was_off_is_believed(profile, timed, ambient_c):
+def test_a_frost_that_came_while_the_gateway_was_off_is_accepted(profile, timed, ambient_c):
     run = Run(profile, temp_c=19, soc_pct=95).start().run(60)
     run.switch_off(parked(20 * HOUR_S, ambient_c), timed=timed).start().run(30)
     assert run.last["temp_c"] == ambient_c + 3
@@ -231,7 +231,7 @@ def test_a_perfectly_steady_load_leaves_soc_trusted(profile):
 
 @both_voltages
 @pytest.mark.parametrize("start_s", [0, 60])
-def test_a_large_current_offset_is_named_and_the_battery_charged(profile, start_s):
+def test_a_large_current_offset_is_reported_and_the_battery_charged(profile, start_s):
     run = Run(profile, ("current-offset", start_s, 300)).start().run(290)
     assert run.last["faults"] == ["current_implausible"]
     assert min(run.column("true_voltage_v", start_s + 60)) > 2.3 * run.cells

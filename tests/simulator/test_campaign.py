@@ -10,7 +10,7 @@ from tests.rigs import verdicts
 from tests.rigs.campaign.scoring import Result, run_trial, table
 from tests.rigs.campaign.trial import ControlledRun, Outcome, random_trial
 
-SOUND = Result(0, "", None, False, False, Outcome(hottest_c=30), Outcome(hottest_c=30))
+PASSING = Result(0, "", None, False, False, Outcome(hottest_c=30), Outcome(hottest_c=30))
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -21,11 +21,11 @@ def test_a_random_vehicle_is_no_worse_off_than_with_no_control(seed):
 
 
 @pytest.mark.parametrize("seed", verdicts.seeds(0, 3, verdicts.has_sensor))
-def test_with_a_rating_a_worn_battery_is_told_from_a_sound_one(seed):
-    worn, sound = (verdicts.verdict_outcome(seed, (pct, pct), rated=True) for pct in (50, 100))
+def test_with_a_rating_a_worn_battery_is_distinguished_from_a_healthy_one(seed):
+    worn, healthy = (verdicts.verdict_outcome(seed, (pct, pct), rated=True) for pct in (50, 100))
     assert worn.fields["battery_verdict"] in verdicts.REPLACE
-    assert sound.fields["battery_verdict"] in verdicts.KEEP
-    assert worn.true_limit_c > sound.true_limit_c
+    assert healthy.fields["battery_verdict"] in verdicts.KEEP
+    assert worn.true_limit_c > healthy.true_limit_c
 
 
 def is_mild_town_car(trial):
@@ -74,9 +74,9 @@ def test_a_controller_that_never_charges_is_caught():
 )
 def test_what_counts_as_a_violation(ours, plain, violations):
     result = replace(
-        SOUND,
-        emsd=replace(SOUND.emsd, lowest_soc_pct=50, **ours),
-        uncontrolled=replace(SOUND.uncontrolled, lowest_soc_pct=50, **plain),
+        PASSING,
+        emsd=replace(PASSING.emsd, lowest_soc_pct=50, **ours),
+        uncontrolled=replace(PASSING.uncontrolled, lowest_soc_pct=50, **plain),
     )
     assert list(result.violations) == violations
     assert table([result])[1] == (not violations)

@@ -34,21 +34,21 @@ def test_the_wltc(data):
     assert ours["faults_seen"] == []
 
 
-def test_the_sheet_adds_up(write, tmp_path):
-    sheet = drive("--cycle", write(SHORT, "short.csv"), "--out", tmp_path / "out.csv").json
-    assert sheet.keys() >= DRIVE_SUMMARY_KEYS.keys()
-    assert sheet["distance_km"] == approx(70 * (10 + 12 + 12.5) / 3600, abs=0.001)
-    assert sum(sheet["time_in_mode_s"].values()) == approx(80, abs=0.05)
+def test_the_drive_summary_adds_up(write, tmp_path):
+    summary = drive("--cycle", write(SHORT, "short.csv"), "--out", tmp_path / "out.csv").json
+    assert summary.keys() >= DRIVE_SUMMARY_KEYS.keys()
+    assert summary["distance_km"] == approx(70 * (10 + 12 + 12.5) / 3600, abs=0.001)
+    assert sum(summary["time_in_mode_s"].values()) == approx(80, abs=0.05)
     net_ah = (
-        sheet["battery_in_with_fuel_ah"]
-        + sheet["battery_in_without_fuel_ah"]
-        - sheet["battery_out_ah"]
+        summary["battery_in_with_fuel_ah"]
+        + summary["battery_in_without_fuel_ah"]
+        - summary["battery_out_ah"]
     )
-    generated_ah = sheet["generator_with_fuel_ah"] + sheet["generator_without_fuel_ah"]
-    assert generated_ah - sheet["load_ah"] == approx(net_ah, abs=0.004)
-    assert sheet["soc_change_pct"] == approx(100 * net_ah / 80, abs=0.01)
-    assert sheet["time_in_mode_s"]["recuperation"] == approx(
-        sheet["recuperation_with_fuel_s"] + sheet["recuperation_without_fuel_s"], abs=0.2
+    generated_ah = summary["generator_with_fuel_ah"] + summary["generator_without_fuel_ah"]
+    assert generated_ah - summary["load_ah"] == approx(net_ah, abs=0.004)
+    assert summary["soc_change_pct"] == approx(100 * net_ah / 80, abs=0.01)
+    assert summary["time_in_mode_s"]["recuperation"] == approx(
+        summary["recuperation_with_fuel_s"] + summary["recuperation_without_fuel_s"], abs=0.2
     )
 
     rows = read_csv(tmp_path / "out.csv")
@@ -79,7 +79,7 @@ def test_efficient_charge_brings_five_points_in_a_quarter_of_an_hour():
     assert summary["time_in_mode_s"]["efficient_charge"] > 450
 
 
-def test_downhill_the_battery_gains_for_nothing():
+def test_downhill_the_battery_charges_without_fuel():
     summary = drives.run("car-12v", "downhill", step_s=0.02)
     assert summary["fuel_cut_s"] > summary["duration_s"] / 2
     assert summary["soc_change_pct"] > 0
@@ -101,7 +101,7 @@ def test_control_shortens_the_bus_papers_recharge():
     assert tunings["imc"]["recharge_s"] < 0.9 * tunings["open-loop"]["recharge_s"]
 
 
-def test_load_management_stops_the_loss_and_lets_go_again(tmp_path):
+def test_load_management_stops_the_loss_and_is_released_again(tmp_path):
     summary = emsd("sim", "overload", "--json", "--out", tmp_path / "out.csv").json
     assert (summary["max"]["idle_boost"], summary["idle_boost"], summary["load_shed"]) == (3, 0, 0)
     assert summary["max"]["load_shed"] >= 1
@@ -143,8 +143,8 @@ def test_a_misspelt_cycle_is_explained():
 
 
 def test_a_cycle_that_never_moves_has_no_ratios(write):
-    sheet = drive("--cycle", write("time_s,speed_kmh\n0,0\n20,0\n", "still.csv")).json
-    assert (sheet["fuel_cut_used_pct"], sheet["corrected_co2_g_per_km"]) == (None, None)
+    summary = drive("--cycle", write("time_s,speed_kmh\n0,0\n20,0\n", "still.csv")).json
+    assert (summary["fuel_cut_used_pct"], summary["corrected_co2_g_per_km"]) == (None, None)
 
 
 def test_the_shipped_maps_are_a_current_snapshot_of_the_model():

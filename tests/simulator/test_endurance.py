@@ -84,7 +84,7 @@ def test_a_year_ends_with_finite_bounded_estimates_that_can_be_stored():
     assert len(stages) >= 3
 
 
-def test_72_hours_parked_request_nothing_and_end_with_leave_to_power_down():
+def test_72_hours_parked_request_nothing_and_end_with_permission_to_power_down():
     rows = []
     loop = ClosedLoop(vehicle("car-12v"), SCENARIOS["seasons"], rows.append).run(trip(600))
     rows.clear()

@@ -27,7 +27,7 @@ def test_charging_resumes_within_5_s_of_a_voltage_held_over_the_target(profile, 
 @both_voltages
 @pytest.mark.parametrize("dead_time_s", [2, 3])
 @pytest.mark.parametrize("load_a", [30, 100])
-def test_a_slow_ecu_is_steady_within_a_minute_and_named(profile, dead_time_s, load_a):
+def test_a_slow_ecu_is_steady_within_a_minute_and_reported(profile, dead_time_s, load_a):
     run = Run(profile, machine={"dead_time_s": dead_time_s}).start().run(240, load_a)
     volts = run.column("true_voltage_v", 65)
     assert max(volts) - min(volts) < 0.04 * run.cells
@@ -35,7 +35,7 @@ def test_a_slow_ecu_is_steady_within_a_minute_and_named(profile, dead_time_s, lo
     assert "regulation_unstable" in run.last["faults"]
 
 
-def test_a_slow_ecu_is_also_named_and_steadied_under_a_current_limit():
+def test_a_slow_ecu_is_also_reported_and_steadied_under_a_current_limit():
     toml = "charging.max_current_a = 56"
     run = Run("bus-24v", toml=toml, soc_pct=40, machine={"dead_time_s": 2}).start().run(400)
     volts = run.column("true_voltage_v", 300)
@@ -64,7 +64,7 @@ def test_a_pulsing_load_on_a_ramp_raises_the_voltage_little(profile, ramp_s, per
 
 @both_voltages
 @pytest.mark.parametrize("acceptance", [1, 6])
-def test_an_ecu_that_leaves_a_flat_battery_2_v_short_is_named(profile, acceptance):
+def test_an_ecu_that_leaves_a_flat_battery_2_v_short_is_reported(profile, acceptance):
     battery = {"acceptance_factor": acceptance}
     run = Run(profile, ("ecu-stuck-low", 0), soc_pct=35, battery=battery).start().run(300)
     assert run.first_s("generator_not_following") < 180
@@ -88,7 +88,7 @@ def test_frost_at_the_requests_upper_limit_is_no_fault(profile):
 
 
 @both_voltages
-def test_an_overload_at_idle_is_called_that(profile):
+def test_an_overload_at_idle_is_reported_as_an_overload(profile):
     run = Run(profile).start()
     run.run(120, load_a=270 if run.cells == 12 else 100, idle=True)
     assert run.faults_seen == {"generator_overloaded"}
@@ -161,7 +161,7 @@ def test_a_wrong_pwm_line_is_corrected(profile, offset_v_per_cell):
 
 
 @pytest.mark.parametrize("deaf", [True, False])
-def test_in_frost_a_generator_that_cannot_be_raised_over_its_default_is_named(deaf):
+def test_in_frost_a_generator_that_cannot_be_raised_over_its_default_is_reported(deaf):
     run = Run("bus-24v", *[("generator-deaf", 0)] * deaf, temp_c=-12, soc_pct=97)
     run.start().run(900, step_s=0.1, row_s=10)
     assert ("generator_not_following" in run.faults_seen) == deaf

@@ -107,7 +107,7 @@ def test_a_12_v_car_is_regulated_too():
 
 
 def test_the_sensor_mode_scenario(write, tmp_path):
-    # The paper's 3.5 points hold for a battery whose rested voltages are known.
+    # The paper's 3.5 points hold for a battery whose OCV curve is known.
     config = write('extends = "bus-24v"\nbattery.ocv_table = [[0, 23.46], [100, 25.5]]')
     assert emsd("sim", "sensor-modes", "-c", config, "--out", tmp_path / "out.csv").status == 0
     rows = read_csv(tmp_path / "out.csv")

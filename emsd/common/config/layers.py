@@ -10,11 +10,11 @@ from emsd.common.config.problems import Origin, Report
 from emsd.common.config.toml_file import TOO_DEEP, read_toml, refuse
 from emsd.common.errors import suggest
 from emsd.common.limits import (
-    DEEPEST_EXTENDS,
-    DEEPEST_NESTING,
     MAX_CONFIG_LINE_CHARS,
     MAX_CONFIG_VALUES,
+    MAX_EXTENDS_DEPTH,
     MAX_LAYERS,
+    MAX_NESTING_DEPTH,
 )
 
 Table = dict[str, Any]
@@ -57,7 +57,7 @@ def _values(value: object, depth: int = 0) -> Iterator[tuple[object, int]]:
 
 
 class _Reader:
-    """Reads a config's files, and holds them to the limits."""
+    """Reads a config's files, and enforces the limits."""
 
     def __init__(self, report: Report) -> None:
         self._report = report
@@ -66,8 +66,8 @@ class _Reader:
 
     def read(self, path: Path, extends_depth: int) -> Table:
         self._layer_count += 1
-        if extends_depth > DEEPEST_EXTENDS:
-            message = f"extends goes over the limit of {DEEPEST_EXTENDS} deep. Merge some files."
+        if extends_depth > MAX_EXTENDS_DEPTH:
+            message = f"extends goes over the limit of {MAX_EXTENDS_DEPTH} deep. Merge some files."
             refuse(self._report.file, message, self._report)
         if self._layer_count > MAX_LAYERS:
             message = f"extends reads over the limit of {MAX_LAYERS} files. Name each only once."
@@ -75,7 +75,7 @@ class _Reader:
         table = read_toml(path, self._report)
         for value, depth in _values(table):
             self._value_count += 1
-            if depth > DEEPEST_NESTING:
+            if depth > MAX_NESTING_DEPTH:
                 refuse(path, TOO_DEEP, self._report)
             if self._value_count > MAX_CONFIG_VALUES:
                 message = f"the config is over the limit of {MAX_CONFIG_VALUES} values. Cut it."

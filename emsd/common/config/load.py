@@ -14,7 +14,7 @@ from emsd.common.config.settings import Settings
 from emsd.common.errors import suggest
 
 # Only so that the remaining checks can run. A config that needed them is refused.
-_STAND_IN_BATTERY = {"cells": 6, "capacity_ah": 80}
+_PLACEHOLDER_BATTERY = {"cells": 6, "capacity_ah": 80}
 
 
 def load_settings(name: str) -> tuple[Settings, Report]:
@@ -47,7 +47,7 @@ def _validate(table: dict[str, Any], report: Report) -> Settings:
             for part in key[:-1]:
                 holder = holder.get(part, {})
             holder.pop(key[-1], None)
-    table["battery"] = _STAND_IN_BATTERY | table.get("battery", {})
+    table["battery"] = _PLACEHOLDER_BATTERY | table.get("battery", {})
     return Settings.model_validate(table)
 
 

@@ -23,7 +23,7 @@ _COLUMNS = {
     ("generator", "efficiency_map"): "engine_rpm generator_a generator_temp_c efficiency_pct",
 }
 # A map's highest entry must lie between these, or it is in another unit.
-_HIGHEST = {
+_MAXIMUM_RANGES = {
     "engine_rpm": (100, 20000),
     "torque_pct": (2, 125),
     "generator_a": (1, 3000),
@@ -82,7 +82,7 @@ def _read_grid(path: Path, names: list[str]) -> Grid:
     points = _read_points(path, names)
     axes = [sorted(set(column)) for column in zip(*points, strict=True)]
     for name, column in zip(names, [*axes, list(points.values())], strict=True):
-        low, high = _HIGHEST[name]
+        low, high = _MAXIMUM_RANGES[name]
         if not low <= max(column) <= high:
             raise UserError(f"{path}: {name} goes up to {max(column):g}. Is it in another unit?")
     for name, axis in zip(names, axes, strict=False):

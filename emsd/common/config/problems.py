@@ -1,4 +1,4 @@
-"""Everything that is wrong with a config, gathered so that it can be told at once."""
+"""Everything that is wrong with a config, collected so that it is reported at once."""
 
 import json
 from collections.abc import Sequence
@@ -35,7 +35,7 @@ class ConfigError(UserError):
 @dataclass(frozen=True)
 class Origin:
     file: Path
-    rank: int  # a higher one has won over a lower
+    rank: int  # a higher rank overrides a lower
     value: object = field(repr=False)
 
 
@@ -63,7 +63,7 @@ class Report:
         self._unusable: set[str] = set()
 
     def unusable(self, key: str, message: str) -> None:
-        """A value that is wrong in itself. Checks that depend on it keep quiet from here on."""
+        """A value that is wrong in itself. Checks that depend on it report nothing more."""
         if key not in self._unusable:
             self.errors.append(self._problem([key], message))
         self._unusable.add(key)

@@ -1,4 +1,4 @@
-"""What of a config may be printed. A secret may be put anywhere, so the unfamiliar is hidden."""
+"""What of a config may be printed. A secret may be put anywhere, so unknown keys are hidden."""
 
 import re
 from collections.abc import Mapping
@@ -50,7 +50,7 @@ def without_logins(message: str) -> str:
 
 
 def without_options(message: str, options: object) -> str:
-    """A CAN driver's complaint may quote the can.options that it was given."""
+    """A CAN driver's error may quote the can.options that it was given."""
     if isinstance(options, Mapping):
         options = list(options.values())
     if isinstance(options, list):

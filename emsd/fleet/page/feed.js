@@ -24,13 +24,13 @@ export const feed = {
     this.poll(url, onAnswer, this.following.signal);
   },
 
-  async poll(url, onAnswer, left) {
-    while (!left.aborted) {
+  async poll(url, onAnswer, signal) {
+    while (!signal.aborted) {
       const askedAt = clocks();
       const answer = await fetch(url, { signal: AbortSignal.timeout(GIVE_UP_MS) })
         .then((response) => (response.ok ? response.json() : null))
         .catch(() => null);
-      if (answer && !left.aborted) {
+      if (answer && !signal.aborted) {
         Object.assign(this, { answer, askedAt });
         queueMicrotask(onAnswer);
       }

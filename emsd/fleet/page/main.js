@@ -26,7 +26,7 @@ function show() {
   byId("outage").dataset.link = feed.lost ? "no_server" : "no_broker";
   byId("fleet").hidden = !vehicles;
   byId("vehicle").hidden = !vehicle;
-  byId("unheard").hidden = vehicle !== null;
+  byId("unknown-vehicle").hidden = vehicle !== null;
   if (broker) write(byId("broker"), `Broker ${broker}`);
   if (vehicle) showVehicle(feed.aged(vehicle));
   if (vehicles) showFleet(vehicles.map((listed) => feed.aged(listed)));

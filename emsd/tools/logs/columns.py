@@ -31,7 +31,7 @@ class Heading(NamedTuple):
     bracketed: bool
 
 
-class Use(NamedTuple):
+class ColumnUse(NamedTuple):
     """A column as a field."""
 
     name: str
@@ -51,14 +51,14 @@ def split_unit(heading: str) -> Heading:
 
 
 @dataclass(frozen=True)
-class Choice:
+class ColumnChoice:
     """One --column."""
 
     heading: str
     sign: int
 
-    def names(self, heading: str) -> int:
-        """How well: 3 to the letter, 2 but for case, 1 but for a unit in brackets, else 0."""
+    def match_score(self, heading: str) -> int:
+        """3 if exact, 2 if only the case differs, 1 if only a unit in brackets does, else 0."""
         if plain_name(heading) == plain_name(self.heading):
             return 2 + (heading == self.heading)
         return bool(_spellings(heading) & _spellings(self.heading))
@@ -73,24 +73,24 @@ def _spellings(heading: str) -> set[str]:
 class Columns:
     """The fields that a log may hold, with their units, and the user's choices among them."""
 
-    chosen: Mapping[str, Choice] = field(default_factory=dict)
+    chosen: Mapping[str, ColumnChoice] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=lambda: LOG_UNITS)
 
     def is_header(self, headings: list[str]) -> bool:
         if choice := self.chosen.get("time_s"):
-            times = [heading for heading in headings if choice.names(heading)]
+            times = [heading for heading in headings if choice.match_score(heading)]
         else:
             times = [heading for heading in headings if self._field_of(heading, "") == "time_s"]
         # A title row may say "Time", too.
         return any(split_unit(time).unit for time in times) or any(
             self._field_of(heading, "")
             or plain_name(heading) in self._by_stem
-            or any(choice.names(heading) for choice in self.chosen.values())
+            or any(choice.match_score(heading) for choice in self.chosen.values())
             for heading in headings
             if times and heading not in times
         )
 
-    def uses(self, headings: Sequence[str], units: Sequence[str], warn: Warn) -> list[Use]:
+    def uses(self, headings: Sequence[str], units: Sequence[str], warn: Warn) -> list[ColumnUse]:
         """For each column. `units` are those that the file gives apart from its headings."""
         fields = [self._field_of(*column) for column in zip(headings, units, strict=True)]
         names = [plain_name(heading) for heading in headings]
@@ -103,7 +103,7 @@ class Columns:
                 raise UserError(f'--column takes "{headings[at]}" for two fields. Correct one.')
             fields[at] = name
         return [
-            self._use(name, heading, unit, warn) if name else Use("")
+            self._use(name, heading, unit, warn) if name else ColumnUse("")
             for name, heading, unit in zip(fields, headings, units, strict=True)
         ]
 
@@ -121,7 +121,7 @@ class Columns:
     def _by_stem(self) -> dict[str, str]:
         return {split_unit(name).stem: name for name, unit in self.units.items() if unit}
 
-    def _use(self, name: str, heading: str, unit_below: str, warn: Warn) -> Use:
+    def _use(self, name: str, heading: str, unit_below: str, warn: Warn) -> ColumnUse:
         wanted, choice = self.units[name], self.chosen.get(name)
         stem, unit, bracketed = split_unit(heading)
         written = [unit_below, unit] if bracketed or len(unit) > 1 else [unit_below]
@@ -137,7 +137,7 @@ class Columns:
             written = [asked.unit]
         factors = {conversion(unit, wanted) for unit in written} or {(1, 0)}
         if name == "time_s" and factors == {None} and not is_unit(written[0]):
-            return Use(name, unit_known=False)  # such as UTC, or hh:mm:ss
+            return ColumnUse(name, unit_known=False)  # such as UTC, or hh:mm:ss
         if len(factors) > 1 or (only := factors.pop()) is None:
             raise UserError(
                 f'"{heading}" is in {" and in ".join(written)}, and {name} is in {wanted}. Say '
@@ -145,11 +145,11 @@ class Columns:
                 f"--column '{name}={heading} [{wanted}]'."
             )
         sign = choice.sign if choice else 1
-        return Use(name, sign * only[0], sign * only[1], bool(written or choice))
+        return ColumnUse(name, sign * only[0], sign * only[1], bool(written or choice))
 
 
-def _find(name: str, choice: Choice, headings: Sequence[str]) -> int:
-    scores = [choice.names(heading) for heading in headings]
+def _find(name: str, choice: ColumnChoice, headings: Sequence[str]) -> int:
+    scores = [choice.match_score(heading) for heading in headings]
     if not any(scores):
         hint = suggest(choice.heading, headings)
         raise UserError(f'no column is named "{choice.heading}", which is to be {name}. {hint}')
@@ -170,5 +170,5 @@ def parse_columns(options: Iterable[str]) -> Columns:
             raise UserError(f"no field is named {name}. It comes first. {suggest(name, LOG_UNITS)}")
         if name in chosen:
             raise UserError(f"{name} is given twice.")
-        chosen[name] = Choice(heading, sign)
+        chosen[name] = ColumnChoice(heading, sign)
     return Columns(chosen)

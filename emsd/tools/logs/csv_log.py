@@ -107,10 +107,10 @@ class CsvLog(CsvTable):
 
     def _select(self, names: list[str]) -> list[int]:
         columns = super()._select(names)
-        self._doubt_times(columns)
+        self._warn_of_odd_times(columns)
         return columns
 
-    def _doubt_times(self, columns: list[int]) -> None:
+    def _warn_of_odd_times(self, columns: list[int]) -> None:
         at, cells = self._time_column, list(self._sample(columns))
         heading, times = self.headings[at], {cell for column, cell in cells if column == at}
         readings = Counter(column for column, _ in cells if column != at)
@@ -128,7 +128,7 @@ class CsvLog(CsvTable):
 
     def _units_row(self) -> list[str]:
         """Loggers often write each column's unit under its name."""
-        while self._read_on() and not self._unread[0].strip(f" \n{self._delimiter}"):
+        while self._read_more() and not self._unread[0].strip(f" \n{self._delimiter}"):
             self._take_line()
         units = [cell.strip("[]() ") for cell in self._next_texts()]
         has_values = any(cell.lstrip("+-")[:1].isdigit() and not is_unit(cell) for cell in units)

@@ -1,4 +1,4 @@
-"""Opening a log, gzipped or not, and telling its format."""
+"""Opening a log, gzipped or not, and detecting its format."""
 
 import gzip
 import os
@@ -37,8 +37,8 @@ def open_log(path: Path) -> Iterator[IO[bytes]]:
     # A reader may close the stream while the progress is still shown.
     with (
         stream,
-        os.fdopen(os.dup(stream.fileno()), "rb", buffering=0) as twin,
-        progress(path.name, os.fstat(twin.fileno()).st_size, twin.tell),
+        os.fdopen(os.dup(stream.fileno()), "rb", buffering=0) as duplicate,
+        progress(path.name, os.fstat(duplicate.fileno()).st_size, duplicate.tell),
     ):
         gzipped = stream.read(2) == _GZIP_MAGIC
         stream.seek(0)

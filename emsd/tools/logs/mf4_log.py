@@ -69,7 +69,7 @@ def read_mf4(
     """The frames, unless there are none or --column asks for channels."""
     asammdf = _asammdf(path)
     with TemporaryFile() as copy:
-        # asammdf writes to a file that its logger did not finalise, and jumps about in any.
+        # asammdf writes to a file that its logger did not finalise, and seeks in any.
         if stream.read(4) != b"MDF " or isinstance(stream, GzipFile):
             stream.seek(0)
             copyfileobj(stream, copy)

@@ -49,7 +49,7 @@ class WarningList:
     def from_reader(self, message: str) -> None:
         self.add("cut logs" if "cut short" in message else "columns", message)
 
-    def told(self) -> list[str]:
+    def messages(self) -> list[str]:
         messages = []
         for kind, first in self._first.items():
             messages += first
@@ -69,7 +69,12 @@ def replay(
     """The logs run through one core, one after another. Only a recording brings its config."""
     formats = [log_format(path) for path in paths]
     if "recording" in formats:
-        return _replay_recording(vehicle, paths, write_row)
+        for path, kind in zip(paths, formats, strict=True):
+            if kind != "recording":
+                raise UserError(f"{path} is no recording. Replay logs and recordings apart.")
+        warnings, on_row = WarningList(), partial(_write, write_row) if write_row else None
+        summary = RecordingPlayer(vehicle, on_row, warnings.add).play(paths)
+        return summary | {"warnings": warnings.messages()}
     if vehicle is None:
         raise UserError(f"{paths[0]} is no recording, so it needs a config. Name one with -c.")
     player, calendar = _Replay(vehicle, write_row), calendar or Calendar()
@@ -81,18 +86,6 @@ def replay(
             else:
                 player.play_table(path, log)
     return player.summary()
-
-
-def _replay_recording(
-    vehicle: Vehicle | None, paths: Sequence[Path], write_row: WriteRow | None
-) -> dict[str, Any]:
-    for path in paths:
-        if log_format(path) != "recording":
-            raise UserError(f"{path} is no recording. Replay logs and recordings apart.")
-    warnings = WarningList()
-    on_row = partial(_write, write_row) if write_row else None
-    summary = RecordingPlayer(vehicle, on_row, warnings.add).play(paths)
-    return summary | {"warnings": warnings.told()}
 
 
 def _write(write_row: WriteRow, watched: WatchedCore) -> None:
@@ -113,19 +106,19 @@ class _Replay:
         self._frames = 0
 
     def summary(self) -> dict[str, Any]:
-        counts = {"rows": self._rows, "frames": self._frames, "warnings": self.warnings.told()}
+        counts = {"rows": self._rows, "frames": self._frames, "warnings": self.warnings.messages()}
         return self._watched.summary() | counts
 
     def play_table(self, path: Path, log: Table) -> None:
         names = self._input_columns(path, log)
         slots = [self._csv_slot(INPUTS_BY_COLUMN[name]) for name in names]
-        question = partial(self._question_long_row, path)
-        player = RowPlayer(self._watched, slots, LONG_ROW_S, question, self._on_row)
+        check = partial(self._check_long_row, path)
+        player = RowPlayer(self._watched, slots, LONG_ROW_S, check, self._on_row)
         shift_s, rows, rejected = None, self._rows, self._core.rejected()
         width = 1 + len(names)
         for block in log.blocks(names):
             if shift_s is None:
-                shift_s = self._follow_on(path, block[0])
+                shift_s = self._shift_to_follow(path, block[0])
             player.play(block, shift_s)
             self._rows += len(block) // width
         if shift_s is None:
@@ -153,7 +146,7 @@ class _Replay:
             )
         return names
 
-    def _follow_on(self, path: Path, first_s: float) -> float:
+    def _shift_to_follow(self, path: Path, first_s: float) -> float:
         """How much later a log must be, to follow the last."""
         if not self._rows:
             return 0
@@ -166,7 +159,7 @@ class _Replay:
             )
         return shift_s
 
-    def _question_long_row(self, path: Path, time_s: float, gap_s: float, current_a: float) -> None:
+    def _check_long_row(self, path: Path, time_s: float, gap_s: float, current_a: float) -> None:
         if inf > abs(current_a) * gap_s / 3600 > 1.5 * self._vehicle.settings.battery.capacity_ah:
             self.warnings.add(
                 "long rows",

@@ -1,4 +1,4 @@
-"""A core, stepped offline, and what its run came to."""
+"""A core, stepped offline, and the summary of its run."""
 
 from collections import defaultdict
 from typing import Any

@@ -1,1 +1,1 @@
-"""One HTML file that tells what happened in a recording, a log or a simulation."""
+"""One HTML file that shows what happened in a recording, a log or a simulation."""

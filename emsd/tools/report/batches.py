@@ -17,7 +17,7 @@ ROWS_PER_BATCH = 4096
 MIN_GAP_S = 60.0
 MIN_RECORDED_GAP_S = 5.0
 GAP_OVER_NEIGHBOURS = 10
-STANDBY_SLACK = 1.5
+STANDBY_GAP_FACTOR = 1.5
 
 NUMBERS = (
     "time_s", "voltage_v", "current_a", "temp_c", "engine_rpm", "speed_kmh", "power_mode",
@@ -40,7 +40,7 @@ class Spacing(Enum):
     """What the time between two rows means."""
 
     STEPPED = auto()  # the core's own pace: a row holds until the next, which is never late
-    RECORDED = auto()  # the same, by a daemon: awake, it steps each second unless it is down
+    RECORDED = auto()  # the same, by a daemon, which steps each second unless parked or down
     LOGGED = auto()  # a CSV log: a row describes the interval that it ends, however long
     EITHER = auto()  # an --out file, which does not say
 
@@ -60,51 +60,51 @@ class Batch:
 
     @cached_property
     def in_ah(self) -> Floats:
-        return self._counted("charge_in_ah")
+        return self._counter_rise("charge_in_ah")
 
     @cached_property
     def out_ah(self) -> Floats:
-        return self._counted("charge_out_ah")
+        return self._counter_rise("charge_out_ah")
 
     @cached_property
-    def told_by_end(self) -> Flags:
+    def described_by_end(self) -> Flags:
         """Whether the row that ends an interval describes it, and not the one that starts it."""
         current_a = self.rows["current_a"]
         if self.spacing is Spacing.EITHER:
-            end_ah, start_ah = self._misfit_ah(current_a[1:]), self._misfit_ah(current_a[:-1])
+            end_ah, start_ah = self._residual_ah(current_a[1:]), self._residual_ah(current_a[:-1])
             return np.where(self.gap, end_ah <= start_ah, end_ah < start_ah)
         return ~np.isnan(current_a[1:]) & (self.spacing is Spacing.LOGGED)
 
     @cached_property
     def known_s(self) -> Floats:
         """Each interval's length, or zero for a gap over which no current was counted."""
-        misfit_ah = self._misfit_ah(self.rows["current_a"][1:])
-        bridged = self.told_by_end & (misfit_ah < (self.in_ah + self.out_ah) / 2)
+        residual_ah = self._residual_ah(self.rows["current_a"][1:])
+        bridged = self.described_by_end & (residual_ah < (self.in_ah + self.out_ah) / 2)
         return np.where(self.gap & ~bridged, 0.0, self.dt_s)
 
     def during(self, name: str) -> Floats:
         column = self.rows[name]
-        return np.where(self.told_by_end, column[1:], column[:-1])
+        return np.where(self.described_by_end, column[1:], column[:-1])
 
-    def says(self, name: str, *words: str) -> Flags:
+    def is_one_of(self, name: str, *words: str) -> Flags:
         """A decision always holds from its row until the next."""
         return np.isin(self.rows[name][:-1], [CODES[name][word] for word in words])
 
-    def _counted(self, name: str) -> Floats:
-        # The core's counters see every step between the rows. A new battery sets them back.
+    def _counter_rise(self, name: str) -> Floats:
+        # The core's counters see every step between the rows. A new battery resets them.
         return np.maximum(np.diff(np.nan_to_num(self.rows[name])), 0.0)
 
-    def _misfit_ah(self, current_a: Floats) -> Floats:
+    def _residual_ah(self, current_a: Floats) -> Floats:
         return np.abs(self.in_ah - self.out_ah - current_a * self.dt_s / 3600)
 
 
 class Batcher:
     def __init__(
-        self, take: Callable[[Batch], None], spacing: Spacing, standby_period_s: float
+        self, on_batch: Callable[[Batch], None], spacing: Spacing, standby_period_s: float
     ) -> None:
-        self._take = take
+        self._on_batch = on_batch
         self._spacing = spacing
-        self._longest_standby_s = STANDBY_SLACK * standby_period_s
+        self._max_standby_gap_s = STANDBY_GAP_FACTOR * standby_period_s
         self._rows: list[Mapping[str, Any]] = []
         self._last_dt_s = nan
 
@@ -120,7 +120,7 @@ class Batcher:
         for name, codes in CODES.items():
             columns[name] = np.array([codes.get(row[name], nan) for row in rows], dtype=float)
         gap = self._find_gaps(columns, next_time_s)
-        self._take(Batch(columns, [row["faults"] for row in rows], gap, self._spacing))
+        self._on_batch(Batch(columns, [row["faults"] for row in rows], gap, self._spacing))
         self._rows = rows[-1:]
 
     def _find_gaps(self, columns: Mapping[str, Floats], next_time_s: float) -> Flags:
@@ -128,7 +128,7 @@ class Batcher:
         dt_s[0], self._last_dt_s = self._last_dt_s, dt_s[-2]
         standby = columns["sensor_mode"][:-1] == SensorMode.STANDBY
         awake_s = MIN_RECORDED_GAP_S if self._spacing is Spacing.RECORDED else MIN_GAP_S
-        gap: Flags = dt_s[1:-1] > np.where(standby, self._longest_standby_s, awake_s)
+        gap: Flags = dt_s[1:-1] > np.where(standby, self._max_standby_gap_s, awake_s)
         if self._spacing in (Spacing.LOGGED, Spacing.EITHER):
             gap &= dt_s[1:-1] > GAP_OVER_NEIGHBOURS * np.fmax(dt_s[:-2], dt_s[2:])
         return gap

@@ -1,4 +1,4 @@
-"""Where the charge went: by what the vehicle was doing, in all and in the battery's worst fall."""
+"""Where the charge went: by what the vehicle was doing, in total and in the largest discharge."""
 
 from dataclasses import dataclass
 from math import nan
@@ -34,7 +34,7 @@ def activities(batch: Batch) -> NDArray[np.intp]:
         "unknown": np.isnan(power_mode) | (batch.known_s < batch.dt_s),
         "parked": is_parked(power_mode),
         "cranking": power_mode == CRANK,
-        "economy": runs & batch.says("mode", "fuel_economy"),
+        "economy": runs & batch.is_one_of("mode", "fuel_economy"),
         "running": runs,
     }
     place = list(ACTIVITIES).index
@@ -43,7 +43,7 @@ def activities(batch: Batch) -> NDArray[np.intp]:
 
 
 @dataclass(frozen=True)
-class Account:
+class ChargeTotals:
     time_s: float
     counted_s: float  # the part of it with a known current
     in_ah: float
@@ -55,35 +55,35 @@ class Account:
 
 
 @dataclass(frozen=True)
-class Moment:
+class Snapshot:
     time_s: float
     soc_pct: float
     soc_sigma_pct: float
-    totals: Floats  # since the first row: an Account's figures for each activity
+    totals: Floats  # since the first row: ChargeTotals' figures for each activity
 
     @property
     def balance_ah(self) -> float:
-        return -Account(*self.totals.sum(axis=0).tolist()).lost_ah
+        return -ChargeTotals(*self.totals.sum(axis=0).tolist()).lost_ah
 
 
 @dataclass(frozen=True)
 class Period:
-    start: Moment
-    end: Moment
+    start: Snapshot
+    end: Snapshot
 
     @property
-    def accounts(self) -> dict[str, Account]:
+    def by_activity(self) -> dict[str, ChargeTotals]:
         figures = (self.end.totals - self.start.totals).tolist()
-        return {name: Account(*one) for name, one in zip(ACTIVITIES, figures, strict=True)}
+        return {name: ChargeTotals(*one) for name, one in zip(ACTIVITIES, figures, strict=True)}
 
     @property
-    def total(self) -> Account:
-        return Account(*(self.end.totals - self.start.totals).sum(axis=0).tolist())
+    def total(self) -> ChargeTotals:
+        return ChargeTotals(*(self.end.totals - self.start.totals).sum(axis=0).tolist())
 
 
-class Ledger:
+class ChargeBalance:
     def __init__(self) -> None:
-        self._peak = Moment(nan, nan, nan, np.zeros((len(ACTIVITIES), 4)))
+        self._peak = Snapshot(nan, nan, nan, np.zeros((len(ACTIVITIES), 4)))
         self.whole = Period(self._peak, self._peak)
         self.fall = self.whole  # the largest, from a high of the charge balance to a later low
         self.bridged_ah = 0.0  # a log's single currents, each held over a gap
@@ -99,17 +99,17 @@ class Ledger:
         )
         totals = entries.cumsum(axis=0)
 
-        def moment(row: int) -> Moment:
+        def snapshot(row: int) -> Snapshot:
             names = ("time_s", "soc_pct", "soc_sigma_pct")
             time_s, soc_pct, sigma_pct = (float(batch.rows[name][row]) for name in names)
-            return Moment(time_s, soc_pct, sigma_pct, totals[row].copy())
+            return Snapshot(time_s, soc_pct, sigma_pct, totals[row].copy())
 
-        def peak_until(row: int) -> Moment:
+        def peak_until(row: int) -> Snapshot:
             latest = row - int(balance_ah[row::-1].argmax())
-            return moment(latest) if balance_ah[latest] >= peak_ah else self._peak
+            return snapshot(latest) if balance_ah[latest] >= peak_ah else self._peak
 
         if np.isnan(self._peak.time_s):
-            self._peak = moment(0)
+            self._peak = snapshot(0)
             self.whole = self.fall = Period(self._peak, self._peak)
         peak_ah = self._peak.balance_ah
         net_ah = np.cumsum(np.append(0.0, batch.in_ah - batch.out_ah))
@@ -117,8 +117,8 @@ class Ledger:
         fallen_ah = np.maximum(np.maximum.accumulate(balance_ah), peak_ah) - balance_ah
         low = int(fallen_ah.argmax())
         if fallen_ah[low] > self.fall.total.lost_ah:
-            self.fall = Period(peak_until(low), moment(low))
+            self.fall = Period(peak_until(low), snapshot(low))
         self._peak = peak_until(intervals)
-        self.whole = Period(self.whole.start, moment(intervals))
+        self.whole = Period(self.whole.start, snapshot(intervals))
         self.bridged_ah += float((batch.in_ah + batch.out_ah)[batch.gap].sum())
         return balance_ah

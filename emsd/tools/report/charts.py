@@ -31,12 +31,12 @@ class Chart:
     title: str
     unit: str
     lines: tuple[Line, ...]
-    least_span: float  # of the axis, so that noise does not fill it
+    min_span: float  # of the axis, so that noise does not fill it
     low: bool = False
 
 
-def _single(title: str, unit: str, series: str, least_span: float, style: str = "line") -> Chart:
-    return Chart(title, unit, (Line(series, title, style=style),), least_span, low=True)
+def _single(title: str, unit: str, series: str, min_span: float, style: str = "line") -> Chart:
+    return Chart(title, unit, (Line(series, title, style=style),), min_span, low=True)
 
 
 def _estimate(series: str) -> tuple[Line, ...]:
@@ -103,7 +103,7 @@ def _listed(values: Floats) -> list[float | None]:
 def _points(run: Run, name: str) -> dict[str, Any]:
     series = _series(run, name)
     time_s, values = series.time_s, series.values
-    # Inside a level stretch or a gap, points draw nothing.
+    # Inside a level segment or a gap, points draw nothing.
     level = (values[1:] == values[:-1]) | (np.isnan(values[1:]) & np.isnan(values[:-1]))
     drawn = np.ones(values.size, dtype=bool)
     drawn[1:-1] = ~(level[1:] & level[:-1]) | (name == _CRANKS.series)
@@ -131,7 +131,7 @@ def chart_data(runs: Sequence[Run]) -> dict[str, Any]:
                 "unit": run.clock.unit,
                 "rows_end_intervals": run.lines.rows_end_intervals,
                 "series": {name: _points(run, name) for name in sorted(names)},
-                "faults": [[name, one.spells_s] for name, one in run.faults.seen.items()],
+                "faults": [[name, one.periods_s] for name, one in run.faults.seen.items()],
                 "histogram": list(run.error.histogram_pct.items()),
             }
             for run in runs

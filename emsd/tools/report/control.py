@@ -19,7 +19,7 @@ class ModeTimes:
 
     def add(self, batch: Batch) -> None:
         for mode in MODES:
-            self._times_s[mode] += float(batch.known_s[batch.says("mode", mode)].sum())
+            self._times_s[mode] += float(batch.known_s[batch.is_one_of("mode", mode)].sum())
 
     @property
     def times_s(self) -> dict[str, float]:
@@ -27,7 +27,7 @@ class ModeTimes:
 
 
 class VoltageError:
-    """The voltage less its target, weighted by time."""
+    """The voltage minus its target, weighted by time."""
 
     def __init__(self) -> None:
         self.held_s = 0.0
@@ -40,7 +40,8 @@ class VoltageError:
         target_v = batch.rows["target_v"][:-1]
         error_v = batch.rows["voltage_v"][:-1] - target_v
         # A generator that cannot reach the target is an error. A current limit is not.
-        held = batch.says("mode", *HOLDING_MODES) & batch.says("limited_by", "voltage", "generator")
+        held = batch.is_one_of("mode", *HOLDING_MODES)
+        held &= batch.is_one_of("limited_by", "voltage", "generator")
         held &= engine_runs(batch) & ~batch.gap & ~np.isnan(error_v)
         error_v, far_v, dt_s = error_v[held], FAR_OFF_SHARE * target_v[held], batch.dt_s[held]
         self.held_s += float(dt_s.sum())

@@ -29,8 +29,8 @@ class RowDriveSummary:
         dt_s, runs = batch.known_s, engine_runs(batch)
         now = {name: batch.during(name) for name in _INPUTS}
         # An engine that runs down at a stop has no fuel either.
-        cut = runs & (now[FUEL] == 0) & ~batch.says("mode", "auto_stop") & (now[SPEED] != 0)
-        recuperating_s = dt_s * batch.says("mode", "recuperation")
+        cut = runs & (now[FUEL] == 0) & ~batch.is_one_of("mode", "auto_stop") & (now[SPEED] != 0)
+        recuperating_s = dt_s * batch.is_one_of("mode", "recuperation")
         generator_ah = now[GENERATOR] * dt_s / 3600
         for name, values, *inputs in (
             ("engine_on_s", dt_s * runs),
@@ -60,7 +60,7 @@ class RowDriveSummary:
                 totals[name] = self._totals[name]
         if not whole.total.counted_s:
             totals |= {name: nan for name in totals if name.startswith("battery_")}
-        if whole.accounts["unknown"].time_s >= whole.total.time_s:
+        if whole.by_activity["unknown"].time_s >= whole.total.time_s:
             totals["engine_on_s"] = nan
         if isnan(self._raised_v):
             totals["fuel_cut_raised_s"] = nan

@@ -10,15 +10,15 @@ from emsd.common.schema.cranks import CRANK_KEYS
 from emsd.common.schema.fields import rounded
 from emsd.tools.report.batches import Batch, is_parked
 
-MAX_SPELLS_KEPT = 200
-SLOWEST_IDLE_RPM = 300
+MAX_PERIODS_KEPT = 200
+MIN_IDLE_RPM = 300
 
 
 @dataclass
 class FaultHistory:
     count: int = 0
     active_s: float = 0.0
-    spells_s: list[list[float]] = field(default_factory=list)  # the first ones, and the last
+    periods_s: list[list[float]] = field(default_factory=list)  # the first ones, and the last
 
 
 class FaultLog:
@@ -39,17 +39,17 @@ class FaultLog:
         for time_s, since_last_s, names in rows:
             for name in self.active:
                 self.seen[name].active_s += since_last_s
-                self.seen[name].spells_s[-1][1] = time_s
+                self.seen[name].periods_s[-1][1] = time_s
             for name in names:
                 if name not in self.active:
                     history = self.seen.setdefault(name, FaultHistory())
                     history.count += 1
-                    history.spells_s[MAX_SPELLS_KEPT - 1 :] = [[time_s, time_s]]
+                    history.periods_s[MAX_PERIODS_KEPT - 1 :] = [[time_s, time_s]]
             self.active = names
 
 
 class RowCranks:
-    """Spells of power mode 9, for a file that has the rows but not the core's own analysis."""
+    """Periods of cranking, for a file that has the rows but not the core's own analysis."""
 
     def __init__(self) -> None:
         self.cranks: list[dict[str, Any]] = []
@@ -80,5 +80,5 @@ class RowCranks:
 def _started(batch: Batch, row: int) -> bool | None:
     if batch.rows["power_mode"][row] >= RUNNING:
         return True
-    # The power mode may lag behind an engine that has caught.
-    return False if batch.rows["engine_rpm"][row] < SLOWEST_IDLE_RPM else None
+    # The power mode may lag behind an engine that has started.
+    return False if batch.rows["engine_rpm"][row] < MIN_IDLE_RPM else None

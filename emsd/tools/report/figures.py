@@ -14,27 +14,26 @@ def _period(period: Period) -> dict[str, Any]:
         "end_s": period.end.time_s,
         "by_activity": {
             name: {
-                "time_s": rounded(account.time_s, 3),
-                "in_ah": rounded(account.in_ah, 4) if account.counted_s else None,
-                "out_ah": rounded(account.out_ah, 4) if account.counted_s else None,
+                "time_s": rounded(totals.time_s, 3),
+                "in_ah": rounded(totals.in_ah, 4) if totals.counted_s else None,
+                "out_ah": rounded(totals.out_ah, 4) if totals.counted_s else None,
             }
-            for name, account in period.accounts.items()
-            if account.time_s
+            for name, totals in period.by_activity.items()
+            if totals.time_s
         },
     }
 
 
 def figures(run: Run) -> dict[str, Any]:
-    origin, ledger = run.origin, run.ledger
+    origin, charge = run.origin, run.charge
     return {
         "kind": origin.kind,
         "simulated": origin.simulated,
         "files": origin.files,
         "config": origin.config,
-        **{
-            name: run.last.get(name)
-            for name in ("battery_verdict", "battery_verdict_reason", "start_limit_c")
-        },
+        "battery_verdict": run.last.get("battery_verdict"),
+        "battery_verdict_reason": run.last.get("battery_verdict_reason"),
+        "start_limit_c": run.last.get("start_limit_c"),
         "findings": [
             {
                 key: text and text.replace("\N{NO-BREAK SPACE}", " ")
@@ -42,13 +41,13 @@ def figures(run: Run) -> dict[str, Any]:
             }
             for one in findings(run)
         ],
-        "charge": _period(ledger.whole),
-        "largest_fall": _period(ledger.fall) if ledger.fall.total.lost_ah else None,
+        "charge": _period(charge.whole),
+        "largest_fall": _period(charge.fall) if charge.fall.total.lost_ah else None,
         "faults": {
             name: {
                 "count": history.count,
                 "active_s": rounded(history.active_s, 3),
-                "spells_s": history.spells_s,
+                "spells_s": history.periods_s,
             }
             for name, history in run.faults.seen.items()
         },
@@ -58,6 +57,6 @@ def figures(run: Run) -> dict[str, Any]:
             f"{error_v:+.2f}": rounded(share_pct, 3)
             for error_v, share_pct in run.error.histogram_pct.items()
         },
-        "sheet": run.sheet,
+        "sheet": run.drive_summary,
         "cranks": run.cranks,
     }

@@ -11,20 +11,20 @@ from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.fields import BAND_SIGMAS
 from emsd.tools.report.charge import Period
 from emsd.tools.report.control import FAR_OFF_SHARE
+from emsd.tools.report.formatting import DAY_S, HOUR_S, count, duration, estimate, figure, percent
 from emsd.tools.report.run import Run
-from emsd.tools.report.words import DAY_S, HOUR_S, count, duration, estimate, figure, percent
 
 MIN_JUDGED_S = 30.0
 MAX_FAR_OFF_SHARE = 0.2  # of the time
 WEAK_CRANK_FACTOR = 1.1  # on start.min_v
 WORN_SOH_PCT = 80
 # Shares of the nameplate capacity.
-LARGE_FALL = 0.10
+LARGE_LOSS = 0.10
 NOTABLE_LOSS = 0.02
-HALF_GONE_TOO_SOON_S = 14 * DAY_S
+MIN_HALF_DISCHARGE_S = 14 * DAY_S
 MIN_PARKING_S = 0.5 * HOUR_S  # ECUs and fans run on at first
 MIN_COUNTED_SHARE = 0.95
-DOUBTED_CURRENT = ("current_frozen", "current_reversed", "voltage_frozen")
+CURRENT_SENSOR_FAULTS = ("current_frozen", "current_reversed", "voltage_frozen")
 
 _CAUSES = {
     "parked": "while parked",
@@ -66,16 +66,16 @@ def findings(run: Run) -> list[Finding]:
 
 
 def _charge(run: Run) -> Iterator[Finding]:
-    whole, fall = run.ledger.whole, run.ledger.fall
+    whole, fall = run.charge.whole, run.charge.fall
     if not whole.total.counted_s:
         yield _without_current(run)
         return
-    fell = fall.total.lost_ah >= LARGE_FALL * run.capacity_ah
-    period = fall if fell else whole
-    yield _fall(run, fall) if fell else _balance(run, whole)
-    yield from _parked(run, period, fell)
-    yield from _accessories(run, period, fell)
-    yield from _charging(run, period, fell)
+    discharged = fall.total.lost_ah >= LARGE_LOSS * run.capacity_ah
+    period = fall if discharged else whole
+    yield _fall(run, fall) if discharged else _balance(run, whole)
+    yield from _parked(run, period, discharged)
+    yield from _accessories(run, period, discharged)
+    yield from _charging(run, period, discharged)
 
 
 def _without_current(run: Run) -> Finding:
@@ -87,36 +87,36 @@ def _without_current(run: Run) -> Finding:
 
 
 def _fall(run: Run, fall: Period) -> Finding:
-    lost_ah, tell = fall.total.lost_ah, run.clock.tell
-    losses_ah = {name: one.lost_ah for name, one in fall.accounts.items() if one.lost_ah > 0}
+    lost_ah, when = fall.total.lost_ah, run.clock.format
+    losses_ah = {name: one.lost_ah for name, one in fall.by_activity.items() if one.lost_ah > 0}
     cause = max(losses_ah, key=losses_ah.__getitem__)
     most = "mostly" if losses_ah[cause] > sum(losses_ah.values()) / 2 else "the largest part"
     text = (
-        f"From {tell(fall.start.time_s)} to {tell(fall.end.time_s)} it gave "
+        f"From {when(fall.start.time_s)} to {when(fall.end.time_s)} it gave "
         f"{figure(fall.total.out_ah, 'Ah')} and got {figure(fall.total.in_ah, 'Ah')} back. "
         f"The loss is {percent(lost_ah, run.capacity_ah)} of its nameplate capacity.{_soc(fall)}"
     )
-    regained_ah = run.ledger.whole.end.balance_ah - fall.end.balance_ah
+    regained_ah = run.charge.whole.end.balance_ah - fall.end.balance_ah
     if regained_ah >= NOTABLE_LOSS * run.capacity_ah:
         text += f" By the end it had regained {figure(regained_ah, 'Ah')}."
-    verb = "may have lost" if run.ledger.bridged_ah > lost_ah / 2 or _bad_sensor(run) else "lost"
+    verb = "may have lost" if run.charge.bridged_ah > lost_ah / 2 or _bad_sensor(run) else "lost"
     title = f"The battery {verb} {figure(lost_ah, 'Ah')}, {most} {_CAUSES[cause]}"
     level: Level = "note" if cause == "economy" else "problem"
-    return Finding("balance", level, title, text + _doubts(run))
+    return Finding("balance", level, title, text + _caveats(run))
 
 
 def _balance(run: Run, whole: Period) -> Finding:
-    total, doubts = whole.total, _doubts(run)
+    total, caveats = whole.total, _caveats(run)
     verb = "lost" if total.lost_ah > 0 else "gained"
     text = (
         f"It gave {figure(total.out_ah, 'Ah')} and took {figure(total.in_ah, 'Ah')} in "
         f"{duration(total.time_s)}. Its largest discharge was "
-        f"{figure(run.ledger.fall.total.lost_ah, 'Ah')}.{_soc(whole)}{doubts}"
+        f"{figure(run.charge.fall.total.lost_ah, 'Ah')}.{_soc(whole)}{caveats}"
     )
-    if (economy_ah := whole.accounts["economy"].lost_ah) > 0:
+    if (economy_ah := whole.by_activity["economy"].lost_ah) > 0:
         text += f" Fuel saving took {figure(economy_ah, 'Ah')}, as intended."
     title = f"The battery {verb} {figure(abs(total.lost_ah), 'Ah')} in total"
-    normal = not doubts and (total.lost_ah <= 0 or total.lost_ah < NOTABLE_LOSS * run.capacity_ah)
+    normal = not caveats and (total.lost_ah <= 0 or total.lost_ah < NOTABLE_LOSS * run.capacity_ah)
     return Finding("balance", "ok" if normal else "note", title, text)
 
 
@@ -130,67 +130,67 @@ def _soc(period: Period) -> str:
 
 
 def _bad_sensor(run: Run) -> bool:
-    return any(name in run.faults.seen for name in DOUBTED_CURRENT)
+    return any(name in run.faults.seen for name in CURRENT_SENSOR_FAULTS)
 
 
-def _doubts(run: Run) -> str:
-    total, doubts = run.ledger.whole.total, ""
+def _caveats(run: Run) -> str:
+    total, caveats = run.charge.whole.total, ""
     if total.counted_s < MIN_COUNTED_SHARE * total.time_s:
         missing = duration(total.time_s - total.counted_s)
-        doubts += f" For {missing} the current is not known, so that time is left out."
-    if run.ledger.bridged_ah >= NOTABLE_LOSS * run.capacity_ah:
-        bridged = figure(run.ledger.bridged_ah, "Ah")
-        doubts += f" Of the charge, {bridged} is based on single readings across gaps in the data."
+        caveats += f" For {missing} the current is not known, so that time is left out."
+    if run.charge.bridged_ah >= NOTABLE_LOSS * run.capacity_ah:
+        bridged = figure(run.charge.bridged_ah, "Ah")
+        caveats += f" Of the charge, {bridged} is based on single readings across gaps in the data."
     if _bad_sensor(run):
-        doubts += " The current sensor had a fault, so these figures may be wrong."
-    return doubts
+        caveats += " The current sensor had a fault, so these figures may be wrong."
+    return caveats
 
 
-def _parked(run: Run, period: Period, fell: bool) -> Iterator[Finding]:
-    parked, alarm = period.accounts["parked"], run.faults.seen.get("parked_drain")
+def _parked(run: Run, period: Period, discharged: bool) -> Iterator[Finding]:
+    parked, alarm = period.by_activity["parked"], run.faults.seen.get("parked_drain")
     if not (parked.out_ah and parked.counted_s > (0 if alarm else MIN_PARKING_S)):
         return
     drain_a = parked.out_ah / parked.counted_s * HOUR_S
     half_s = run.capacity_ah / 2 / drain_a * HOUR_S
     text = f"It lost {figure(parked.out_ah, 'Ah')} in {duration(parked.counted_s)} with the key out"
-    text += " during that discharge." if fell else "."
+    text += " during that discharge." if discharged else "."
     if not isnan(half_s):
         lasts = "over a year" if half_s > 365 * DAY_S else f"about {duration(half_s)}"
         text += f" At that rate, half the nameplate capacity lasts {lasts}."
     if alarm and run.faults.alarmed_drain_s:
         alarmed_a = run.faults.alarmed_drain_ah / run.faults.alarmed_drain_s * HOUR_S
         text += (
-            f" The drain was first reported at {run.clock.tell(alarm.spells_s[0][0])}. "
+            f" The drain was first reported at {run.clock.format(alarm.periods_s[0][0])}. "
             f"While it lasted, the drain was {figure(alarmed_a, 'A')}."
         )
     title = f"While parked, the drain was {figure(drain_a, 'A')} on average"
-    if alarm or half_s < HALF_GONE_TOO_SOON_S:
+    if alarm or half_s < MIN_HALF_DISCHARGE_S:
         yield Finding("parked_drain", "problem", title, text, FAULTS["parked_drain"].check)
     else:
-        yield Finding("parked_drain", "note" if fell else "ok", title, text)
+        yield Finding("parked_drain", "note" if discharged else "ok", title, text)
 
 
-def _accessories(run: Run, period: Period, fell: bool) -> Iterator[Finding]:
-    used = period.accounts["accessory"]
+def _accessories(run: Run, period: Period, discharged: bool) -> Iterator[Finding]:
+    used = period.by_activity["accessory"]
     if not (used.counted_s and used.lost_ah >= NOTABLE_LOSS * run.capacity_ah):
         return
     text = (
         f"That is {figure(used.out_ah / used.counted_s * HOUR_S, 'A')} on average for "
-        f"{duration(used.counted_s)}{' of that discharge' * fell}, "
+        f"{duration(used.counted_s)}{' of that discharge' * discharged}, "
         "in accessory mode or with the ignition on."
     )
     if not run.series["engine_rpm"].known.size:
         text += " Without an ignition signal, a large parked drain looks the same."
     title = f"Loads took {figure(used.out_ah, 'Ah')} with the engine off"
-    if fell and used.lost_ah >= LARGE_FALL * run.capacity_ah:
+    if discharged and used.lost_ah >= LARGE_LOSS * run.capacity_ah:
         check = "Find out which loads are used with the engine off, and for how long."
         yield Finding("accessories", "problem", title, text, check)
     else:
         yield Finding("accessories", "note", title, text)
 
 
-def _charging(run: Run, period: Period, fell: bool) -> Iterator[Finding]:
-    running = period.accounts["running"]
+def _charging(run: Run, period: Period, discharged: bool) -> Iterator[Finding]:
+    running = period.by_activity["running"]
     time = duration(running.counted_s)
     if running.lost_ah >= NOTABLE_LOSS * run.capacity_ah:
         yield Finding(
@@ -201,7 +201,7 @@ def _charging(run: Run, period: Period, fell: bool) -> Iterator[Finding]:
             f"{figure(running.lost_ah, 'Ah')} more than it took.",
             "Check the belt and the generator. Compare the loads with its output at idle.",
         )
-    elif fell and running.in_ah >= NOTABLE_LOSS * run.capacity_ah:
+    elif discharged and running.in_ah >= NOTABLE_LOSS * run.capacity_ah:
         needed_ah = period.total.lost_ah - running.lost_ah
         yield Finding(
             "charging",
@@ -253,16 +253,16 @@ def _temperature(run: Run, time_s: float) -> str:
 def _cranks(run: Run) -> Iterator[Finding]:
     if not run.cranks:
         return
-    tell, cranks = run.clock.tell, count(len(run.cranks), "crank")
+    when, cranks = run.clock.format, count(len(run.cranks), "crank")
     failed = [crank for crank in run.cranks if crank["success"] is False]
     weak = [crank for crank in run.cranks if is_weak(run, crank)]
-    sentences = [f"The first failure was at {tell(failed[0]['time_s'])}."] if failed else []
+    sentences = [f"The first failure was at {when(failed[0]['time_s'])}."] if failed else []
     measured = [crank for crank in run.cranks if crank["min_voltage_v"] is not None]
     lowest = min(measured, key=lambda crank: crank["min_voltage_v"], default=None)
     if lowest:
         sentences.append(
             f"The lowest voltage was {figure(lowest['min_voltage_v'], 'V', 1)}, at "
-            f"{tell(lowest['time_s'])}{_temperature(run, lowest['time_s'])}."
+            f"{when(lowest['time_s'])}{_temperature(run, lowest['time_s'])}."
         )
         if not isnan(limit_v := run.battery.min_crank_v):
             sentences.append(f"A start is at risk under {figure(limit_v, 'V', 1)}.")
@@ -320,7 +320,7 @@ def _faults(run: Run) -> Finding:
     if not seen:
         return Finding("faults", "ok", "No faults", "No fault was active at any time.")
     sentences = (
-        (f"At {run.clock.tell(history.spells_s[0][0])}: " if history.count else "Briefly: ")
+        (f"At {run.clock.format(history.periods_s[0][0])}: " if history.count else "Briefly: ")
         + FAULTS[name].meaning.split(". ")[0].rstrip(".")
         + "."
         for name, history in seen.items()

@@ -13,7 +13,7 @@ from emsd.common.textfile import bounded_lines, decode_stream
 from emsd.tools.logs.log_file import log_format, open_log
 from emsd.tools.report.batches import CODES, NUMBERS
 
-_TELLTALES = {"time_s", "faults", "target_v", "charge_out_ah", *CODES}
+_REQUIRED_COLUMNS = {"time_s", "faults", "target_v", "charge_out_ah", *CODES}
 MAX_NUMBER = 1e15
 
 
@@ -23,7 +23,7 @@ def output_columns(path: Path) -> list[str]:
         return []
     with open_log(path) as stream:
         names = next(bounded_lines(path, decode_stream(stream)), "").strip().split(",")
-    return names if set(names) >= _TELLTALES else []
+    return names if set(names) >= _REQUIRED_COLUMNS else []
 
 
 def output_rows(path: Path, warn: Warn) -> Iterator[dict[str, Any]]:

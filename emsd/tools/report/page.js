@@ -25,19 +25,19 @@ function valueRange(chart) {
   const values = data.runs.flatMap((run) => names.flatMap((name) => run.series[name].y));
   const known = values.filter((value) => value !== null).sort((a, b) => a - b);
   const [low, high] = [known[0], known.at(-1)];
-  const half = 0.55 * Math.max(high - low, chart.least_span);
+  const half = 0.55 * Math.max(high - low, chart.min_span);
   return [(low + high) / 2 - half, (low + high) / 2 + half];
 }
 
-// The stretches between gaps, each as [time, value] pairs.
-function stretches({ t, y }) {
+// The segments between gaps, each as [time, value] pairs.
+function segments({ t, y }) {
   const found = [[]];
   y.forEach((value, at) => (value === null ? found.push([]) : found.at(-1).push([t[at], value])));
-  return found.filter((stretch) => stretch.length);
+  return found.filter((segment) => segment.length);
 }
 
 function bandTrace(run, line) {
-  const [lows, highs] = ["low", "high"].map((edge) => stretches(run.series[`${line.series}_${edge}`]));
+  const [lows, highs] = ["low", "high"].map((edge) => segments(run.series[`${line.series}_${edge}`]));
   const outline = lows.flatMap((low, at) => [...low, ...(highs[at] ?? []).reverse(), [low[0][0], null]]);
   return {
     x: outline.map(([t]) => place(run, run.start_s + t)),
@@ -80,9 +80,9 @@ const draw = {
   },
 
   faults(run) {
-    const traces = run.faults.map(([name, spells]) => ({
-      x: spells.flatMap(([start_s, end_s]) => [place(run, start_s), place(run, end_s), null]),
-      y: spells.flatMap(() => [name, name, null]),
+    const traces = run.faults.map(([name, periods]) => ({
+      x: periods.flatMap(([start_s, end_s]) => [place(run, start_s), place(run, end_s), null]),
+      y: periods.flatMap(() => [name, name, null]),
       mode: "lines+markers",
       line: { color: colour("alert"), width: 10 },
       marker: { symbol: "line-ns", size: 7, line: { color: colour("alert"), width: 1.5 } },

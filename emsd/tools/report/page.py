@@ -10,7 +10,7 @@ from emsd import __version__
 from emsd.common.schema.drive_summary import DRIVE_FIELDS
 from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.states import MODES
-from emsd.tools.report import charts, words
+from emsd.tools.report import charts, formatting
 from emsd.tools.report.charge import ACTIVITIES
 from emsd.tools.report.findings import findings, is_weak
 from emsd.tools.report.run import Run
@@ -32,7 +32,7 @@ def render(runs: Sequence[Run]) -> str:
         labels=_labels(runs),
         version=__version__,
         charts=charts,
-        words=words,
+        fmt=formatting,
         findings=findings,
         is_weak=is_weak,
         listed_cranks=_listed_cranks,
@@ -52,7 +52,7 @@ def _asset(package: str, name: str) -> str:
 
 
 def _labels(runs: Sequence[Run]) -> list[str]:
-    """What tells the runs apart."""
+    """The first property in which the runs differ."""
     origins = [run.origin for run in runs]
     candidates = (
         [origin.name for origin in origins],
@@ -74,4 +74,4 @@ def _listed_cranks(run: Run) -> list[dict[str, Any]]:
 def _drive_cell(value: float | None, unit: str) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return words.figure(value, unit, 1 if unit == "s" else 2)
+    return formatting.figure(value, unit, 1 if unit == "s" else 2)

@@ -12,12 +12,12 @@ from emsd.common.errors import UserError
 from emsd.common.schema.drive_summary import DRIVE_SUMMARY_KEYS
 from emsd.common.vehicle import Vehicle
 from emsd.tools.report.batches import Batch, Batcher, Spacing
-from emsd.tools.report.charge import Ledger
+from emsd.tools.report.charge import ChargeBalance
 from emsd.tools.report.control import ModeTimes, VoltageError
 from emsd.tools.report.drive_summary import RowDriveSummary
 from emsd.tools.report.events import FaultHistory, FaultLog, RowCranks
-from emsd.tools.report.series import Lines
-from emsd.tools.report.words import FIRST_DATE_S, Clock
+from emsd.tools.report.formatting import FIRST_DATE_S, Clock
+from emsd.tools.report.series import PlotSeries
 
 Window = tuple[float, float]
 EVERYTHING: Window = (-inf, inf)
@@ -31,12 +31,12 @@ class Origin:
     files: list[str] = field(default_factory=list)
     details: dict[str, str] = field(default_factory=dict)
     simulated: bool = False
-    open_loop: bool = False  # the voltage does not answer this run's requests
+    open_loop: bool = False  # the voltage does not respond to this run's requests
 
 
 @dataclass(frozen=True)
 class Battery:
-    """What the findings judge by. Without a config, it is unknown."""
+    """What the findings need to know of the battery. Without a config, it is unknown."""
 
     cells: float = nan
     capacity_ah: float = nan
@@ -63,26 +63,26 @@ class Run:
         self.capacity_ah = battery.capacity_ah
         self.rows = 0
         self.gap_s = 0.0
-        self.lines = Lines()
+        self.lines = PlotSeries()
         self.series = self.lines.series
-        self.ledger = Ledger()
+        self.charge = ChargeBalance()
         self.modes = ModeTimes()
         self.error = VoltageError()
         self.faults = FaultLog()
         self.last: Mapping[str, Any] = {}
         self.cranks: list[dict[str, Any]] = []
-        self.sheet: dict[str, Any] = {}
-        self.sheet_is_simulators = False
+        self.drive_summary: dict[str, Any] = {}
+        self.has_simulator_totals = False
         self.warnings: list[str] = []
         self._window = window
-        self._offered_s = (inf, -inf)
+        self._source_span_s = (inf, -inf)
         self._row_cranks = RowCranks()
-        self._row_sheet = RowDriveSummary(battery.cells)
-        self._batcher = Batcher(self._take, spacing, battery.standby_period_s)
+        self._row_drive_summary = RowDriveSummary(battery.cells)
+        self._batcher = Batcher(self._on_batch, spacing, battery.standby_period_s)
 
     @property
     def clock(self) -> Clock:
-        return Clock(self.ledger.whole.start.time_s, self.ledger.whole.end.time_s)
+        return Clock(self.charge.whole.start.time_s, self.charge.whole.end.time_s)
 
     @property
     def true_soc(self) -> bool:
@@ -90,19 +90,19 @@ class Run:
 
     def write_row(self, row: Mapping[str, Any]) -> None:
         time_s = row["time_s"]
-        self._offered_s = (min(self._offered_s[0], time_s), time_s)
+        self._source_span_s = (min(self._source_span_s[0], time_s), time_s)
         if self._window[0] <= time_s <= self._window[1]:
             self.rows += 1
             self.last = row
             self._batcher.add(row)
 
     def finish(self, summary: Mapping[str, Any]) -> "Run":
-        """`summary` is that of replay or sim, where there is one. It saw between the rows."""
-        if (summary.get("time_s") or -inf) > self._offered_s[1]:
+        """`summary` is that of replay or sim, where there is one. It covers every step."""
+        if (summary.get("time_s") or -inf) > self._source_span_s[1]:
             self.write_row(summary)
         if not self.rows:
             raise UserError(self._why_empty())
-        if self._offered_s[1] < FIRST_DATE_S < self._window[1] < inf:
+        if self._source_span_s[1] < FIRST_DATE_S < self._window[1] < inf:
             raise UserError(f"{self.origin.name} has no dates. Give --to in seconds.")
         self._batcher.flush()
         self.warnings = list(summary.get("warnings", ()))
@@ -115,29 +115,35 @@ class Run:
         cranks = summary.get("cranks", self._row_cranks.cranks)
         self.cranks = [crank for crank in cranks if from_s <= crank["time_s"] <= to_s]
         if self._window == EVERYTHING:
-            self.sheet_is_simulators = DRIVE_SUMMARY_KEYS.keys() <= summary.keys()
+            self.has_simulator_totals = DRIVE_SUMMARY_KEYS.keys() <= summary.keys()
             for name in summary.get("faults_seen", ()):
                 self.faults.seen.setdefault(name, FaultHistory())
-        if self.sheet_is_simulators:
-            self.sheet = {key: summary[key] for key in DRIVE_SUMMARY_KEYS}
+        if self.has_simulator_totals:
+            self.drive_summary = {key: summary[key] for key in DRIVE_SUMMARY_KEYS}
         else:
             soc_pct = self.series["true_soc_pct" if self.true_soc else "soc_pct"].known
             change_pct = float(soc_pct[-1] - soc_pct[0]) if soc_pct.size else nan
-            self.sheet = self._row_sheet.summary(self.ledger.whole, change_pct)
+            self.drive_summary = self._row_drive_summary.summary(self.charge.whole, change_pct)
         if np.isnan(self.capacity_ah) and self.last.get("cycles"):
             self.capacity_ah = (self.last.get("charge_out_ah") or nan) / self.last["cycles"]
         return self
 
     def _why_empty(self) -> str:
-        if self._offered_s[0] == inf:
+        if self._source_span_s[0] == inf:
             return f"{self.origin.name} has no rows."
-        first, last = map(Clock(*self._offered_s).as_option, self._offered_s)
+        first, last = map(Clock(*self._source_span_s).as_option, self._source_span_s)
         return (
             f"{self.origin.name} has no rows between --from and --to. It spans {first} to {last}."
         )
 
-    def _take(self, batch: Batch) -> None:
-        for part in (self.modes, self.error, self.faults, self._row_cranks, self._row_sheet):
+    def _on_batch(self, batch: Batch) -> None:
+        for part in (
+            self.modes,
+            self.error,
+            self.faults,
+            self._row_cranks,
+            self._row_drive_summary,
+        ):
             part.add(batch)
         self.gap_s += float(batch.dt_s[batch.gap].sum())
-        self.lines.add(batch, self.ledger.add(batch))
+        self.lines.add(batch, self.charge.add(batch))

@@ -23,7 +23,7 @@ SETTLED_AFTER_S = 300.0
 
 
 class Series:
-    """Of each stretch of time it keeps the ends, the lowest, the highest and any gap (NaN)."""
+    """For each bucket of time it keeps the ends, the lowest, the highest and any gap (NaN)."""
 
     def __init__(self) -> None:
         self.time_s: Floats = np.empty(0)
@@ -46,7 +46,7 @@ class Series:
 
     def _thin(self) -> None:
         elapsed_s, values = self.time_s - self.time_s[0], self.values
-        # As the width doubles, buckets only merge, so what was dropped is never wanted later.
+        # As the width doubles, buckets only merge, so a dropped point is never needed later.
         width_s = 2.0 ** ceil(log2(max(elapsed_s[-1], 1.0) / MAX_BUCKETS))
         begins = np.diff(elapsed_s // width_s, prepend=-1) != 0
         starts, bucket = np.flatnonzero(begins), np.cumsum(begins) - 1
@@ -59,16 +59,16 @@ class Series:
         self.time_s, self.values = self.time_s[kept], values[kept]
 
 
-class Lines:
+class PlotSeries:
     def __init__(self) -> None:
         self.series: dict[str, Series] = defaultdict(Series)
         self._key_in_s = -inf
-        self._told_by_end_lead_s = 0.0
+        self._described_by_end_s = 0.0
 
     @property
     def rows_end_intervals(self) -> bool:
         """Whether a step is drawn before its row, as in a CSV log, and not after."""
-        return self._told_by_end_lead_s > 0
+        return self._described_by_end_s > 0
 
     def add(self, batch: Batch, balance_ah: Floats) -> None:
         rows, parked = batch.rows, self._settled(batch)
@@ -88,8 +88,8 @@ class Lines:
         activity = np.where(batch.gap, nan, activities(batch))
         self.series["activity"].add(rows["time_s"].repeat(2)[1:-1], activity.repeat(2))
         changes = np.abs(np.diff(rows["current_a"])) > 0
-        lead_s = np.where(batch.told_by_end, batch.dt_s, -batch.dt_s)
-        self._told_by_end_lead_s += float(lead_s[changes].sum())
+        lead_s = np.where(batch.described_by_end, batch.dt_s, -batch.dt_s)
+        self._described_by_end_s += float(lead_s[changes].sum())
 
     def _settled(self, batch: Batch) -> Flags:
         time_s, power_mode = batch.rows["time_s"], batch.rows["power_mode"]

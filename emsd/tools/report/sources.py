@@ -70,12 +70,12 @@ def from_replay(
 
 def _agreement(recording: Mapping[str, Any]) -> str:
     steps, differing = recording["steps"], recording["differing_steps"]
-    told = f"{differing:,} of {steps:,} steps differ from the vehicle's decisions."
+    text = f"{differing:,} of {steps:,} steps differ from the vehicle's decisions."
     if recording["what_if"]:
         return (
-            f"What if, with other settings in {', '.join(recording['differing_sections'])}: {told}"
+            f"What if, with other settings in {', '.join(recording['differing_sections'])}: {text}"
         )
-    return told if differing else f"All {steps:,} steps match the vehicle's decisions."
+    return text if differing else f"All {steps:,} steps match the vehicle's decisions."
 
 
 def from_simulation(

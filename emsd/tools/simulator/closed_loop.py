@@ -1,4 +1,4 @@
-"""The core against the plant, faster than real time and with no wires between them."""
+"""The core against the plant, faster than real time and with no bus between them."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -127,7 +127,7 @@ class ClosedLoop:
     def _run_phase(self, phase: Phase) -> None:
         rig, plant = self.rig, self.rig.plant
         if phase.power_mode == CRANK:
-            self._note_crank()
+            self._record_true_crank()
         rig.enter(phase)
         phase = rig.phase
         start_s = plant.time_s
@@ -146,12 +146,10 @@ class ClosedLoop:
                 round(plant.time_s - start_s) if rig.soc_reached() else None
             )
         if rig.drive:
-            chassis, change_pct = rig.chassis, plant.soc_pct - rig.entry_soc_pct
-            self._results |= summarise_drive(
-                rig.drive.totals, change_pct, chassis.cells, chassis.capacity_ah
-            )
+            change_pct = plant.soc_pct - rig.entry_soc_pct
+            self._results |= summarise_drive(rig.drive.totals, change_pct, rig.chassis)
 
-    def _note_crank(self) -> None:
+    def _record_true_crank(self) -> None:
         plant = self.rig.plant
         self._true_cranks.append(
             {

@@ -13,10 +13,10 @@ from emsd.tools.logs.columns import Columns
 from emsd.tools.logs.csv_log import CsvLog
 from emsd.tools.logs.log_file import open_log
 
-FASTEST_KMH = 300
-STEEPEST_PCT = 40
-HARDEST_M_PER_S2 = 15
-MAX_S = 86400
+MAX_SPEED_KMH = 300
+MAX_GRADE_PCT = 40
+MAX_ACCELERATION_M_S2 = 15
+MAX_CYCLE_S = 86400
 
 _COLUMNS = Columns(units={"time_s": "s", "speed_kmh": "km/h", "grade_pct": "%"})
 
@@ -65,18 +65,18 @@ def _add_row(
 ) -> None:
     if grade_pct is None:
         grade_pct = cycle.grades_pct[-1] if cycle.grades_pct else 0
-    if not 0 <= speed_kmh <= FASTEST_KMH:
-        raise table.error(f"speed_kmh is {speed_kmh:g}. It must be from 0 to {FASTEST_KMH}.")
-    if not abs(grade_pct) <= STEEPEST_PCT:
-        raise table.error(f"grade_pct is {grade_pct:g}. It must be within ±{STEEPEST_PCT}.")
-    if time_s > MAX_S:
+    if not 0 <= speed_kmh <= MAX_SPEED_KMH:
+        raise table.error(f"speed_kmh is {speed_kmh:g}. It must be from 0 to {MAX_SPEED_KMH}.")
+    if not abs(grade_pct) <= MAX_GRADE_PCT:
+        raise table.error(f"grade_pct is {grade_pct:g}. It must be within ±{MAX_GRADE_PCT}.")
+    if time_s > MAX_CYCLE_S:
         raise table.error("the cycle is over a day long. Is time_s in another unit?")
     if len(cycle.times_s) >= MAX_CYCLE_ROWS:
         raise table.error(f"over the limit of {MAX_CYCLE_ROWS} rows. Ten a second are plenty.")
     if cycle.times_s:
         span_s = time_s - cycle.times_s[-1]
         # A speedometer's last digit may flip between any two rows.
-        if abs(speed_kmh - cycle.speeds_kmh[-1]) > 1 + 3.6 * HARDEST_M_PER_S2 * span_s:
+        if abs(speed_kmh - cycle.speeds_kmh[-1]) > 1 + 3.6 * MAX_ACCELERATION_M_S2 * span_s:
             raise table.error(
                 f"the speed jumps from {cycle.speeds_kmh[-1]:g} to {speed_kmh:g} km/h in "
                 f"{span_s:g} s, which no vehicle can follow. Correct the row, or remove it."

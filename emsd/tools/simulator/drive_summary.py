@@ -1,10 +1,9 @@
 """A simulated drive's summary, with the WLTP's correction for SOC (Liberatti 2013, appendix C)."""
 
-from collections.abc import Mapping
-
 from emsd.common.schema.drive_summary import drive_summary
 from emsd.common.schema.fields import Record
 from emsd.tools.simulator._plant import DIESEL_G_PER_L, DIESEL_J_PER_G
+from emsd.tools.simulator.chassis import Chassis
 
 CO2_G_PER_L = 2640
 WLTP_FUEL_SHARE = 0.005
@@ -16,14 +15,12 @@ def wltp_window_pct(fuel_j: float, cells: int, capacity_ah: float) -> float:
     return 100 * WLTP_FUEL_SHARE * fuel_j / (WLTP_V_PER_CELL * cells) / 3600 / capacity_ah
 
 
-def summarise_drive(
-    plant_totals: Mapping[str, float], soc_change_pct: float, cells: int, capacity_ah: float
-) -> Record:
-    totals = dict(plant_totals)
+def summarise_drive(totals: dict[str, float], soc_change_pct: float, chassis: Chassis) -> Record:
+    cells, capacity_ah = chassis.cells, chassis.capacity_ah
     window_pct = wltp_window_pct(totals["fuel_g"] * DIESEL_J_PER_G, cells, capacity_ah)
     price_g_per_ah = totals["priced_g"] / totals["priced_ah"] if totals["priced_ah"] else 0
     corrected_g = totals["electricity_fuel_g"] - soc_change_pct / 100 * capacity_ah * price_g_per_ah
-    totals |= {
+    derived = {
         "fuel_l": totals["fuel_g"] / DIESEL_G_PER_L,
         "soc_change_pct": soc_change_pct,
         "wltp_window_pct": window_pct,
@@ -31,4 +28,4 @@ def summarise_drive(
         "corrected_fuel_g": corrected_g,
         "corrected_co2_g": corrected_g / DIESEL_G_PER_L * CO2_G_PER_L,
     }
-    return drive_summary(totals)
+    return drive_summary(totals | derived)

@@ -16,7 +16,7 @@ from emsd.tools.simulator.rig import Rig
 
 REQUEST_ID = 0x18FF5027
 LOAD_REQUEST_ID = 0x18FF5527
-BODY_RUNS_ON_S = 2.0
+BODY_RUN_ON_S = 2.0
 FLOOD_FRAMES_PER_STEP = 9  # with the ECUs' own, 1900 a second
 MAX_LINE = 160
 NOT_AVAILABLE = b"\xff" * 8
@@ -47,7 +47,7 @@ class Ecus:
         self.idle_boost = self.load_shed = 0
         self._rig = rig
         self._volts = volts
-        self._heard = b""
+        self._received = b""
         self._counter: int | None = None
         self._key_in_s = 0.0
         self._flooded = 0
@@ -62,10 +62,10 @@ class Ecus:
         }
         self._due_s = dict.fromkeys(self._broadcasts, -inf)
 
-    def hear(self, data: bytes) -> bytes:
+    def receive(self, data: bytes) -> bytes:
         """The adapter's answer to what the host wrote."""
-        *lines, rest = (self._heard + data).split(b"\r")
-        self._heard = rest[-MAX_LINE:]
+        *lines, rest = (self._received + data).split(b"\r")
+        self._received = rest[-MAX_LINE:]
         return b"".join(self._command(line) for line in lines)
 
     def broadcast(self) -> bytes:
@@ -155,6 +155,6 @@ class Ecus:
         power_mode, time_s = self._rig.power_mode(), self._rig.plant.time_s
         if power_mode:
             self._key_in_s = time_s
-        if time_s - self._key_in_s > BODY_RUNS_ON_S:
+        if time_s - self._key_in_s > BODY_RUN_ON_S:
             return b""
         return _line(0x18FF5121, 0, "<BBHI", power_mode, 0xF0, 0xFFFF, int(time_s))

@@ -13,11 +13,11 @@ COMMAND_ID, THERMAL_ID, COARSE_ID, FINE_ID, HELLA_ID, MASTER_REQUEST_ID = (
 FROM_MASTER_LENGTHS = {COMMAND_ID: 2, MASTER_REQUEST_ID: 8}
 HELLA_HEALTH_ID = 0x25
 SLEEP_AFTER_S = 4.0
-WAKES_IN_S = 0.05
+WAKE_UP_S = 0.05
 ENGINE_ON_MODE = 3
 
 
-def _parity_holds(pid: int) -> bool:
+def _parity_is_valid(pid: int) -> bool:
     return (pid & 0b01010111).bit_count() % 2 == 0 and (pid & 0b10111010).bit_count() % 2 == 1
 
 
@@ -41,7 +41,7 @@ class LinSensor:
         self._plant, self._sensor, self._faults = rig.plant, rig.sensor, rig.faults
         self._last_data: dict[int, bytes] = {}
         self._frame = bytearray()
-        self._last_heard_s = -inf
+        self._last_received_s = -inf
         self._ready_s = inf
         self._counters = {COARSE_ID: 0, FINE_ID: 0}
         self._publishers: dict[int, Callable[[int], bytes]] = {
@@ -53,14 +53,14 @@ class LinSensor:
         }
 
     def asleep(self, now_s: float) -> bool:
-        return now_s - self._last_heard_s > SLEEP_AFTER_S
+        return now_s - self._last_received_s > SLEEP_AFTER_S
 
-    def hear(self, byte: int, now_s: float) -> bytes:
+    def receive(self, byte: int, now_s: float) -> bytes:
         """The response, if this byte ends a header that asks for one."""
         if self.asleep(now_s):
-            self._ready_s = now_s + WAKES_IN_S
+            self._ready_s = now_s + WAKE_UP_S
             self._frame.clear()
-        self._last_heard_s = now_s
+        self._last_received_s = now_s
         # A pty has no break, so a frame is known by its sync byte.
         if now_s < self._ready_s or not (self._frame or byte == SYNC):
             return b""
@@ -69,12 +69,12 @@ class LinSensor:
             return b""
         pid, data = self._frame[1], bytes(self._frame[2:])
         frame_id = pid & 0x3F
-        if _parity_holds(pid) and len(data) <= FROM_MASTER_LENGTHS.get(frame_id, -1):
+        if _parity_is_valid(pid) and len(data) <= FROM_MASTER_LENGTHS.get(frame_id, -1):
             return b""
         self._frame.clear()
         if data and data[-1] == _checksum(data[:-1]):
-            self._obey(frame_id, data)
-        if not _parity_holds(pid) or frame_id not in self._publishers:
+            self._apply_command(frame_id, data)
+        if not _parity_is_valid(pid) or frame_id not in self._publishers:
             return b""
         return b"" if self._faults.is_active("sensor-silent") else self._respond(pid, frame_id)
 
@@ -83,15 +83,15 @@ class LinSensor:
         if not (self._faults.is_active("lin-frozen") and frame_id in self._last_data):
             self._last_data[frame_id] = self._publishers[frame_id](frame_id)
         data = self._last_data[frame_id]
-        spoilt = self._faults.is_active("lin-corrupt") and self.responses % 2
+        corrupt = self._faults.is_active("lin-corrupt") and self.responses % 2
         checksum = _checksum(bytes([pid]) + data if frame_id >= HELLA_ID else data)
-        return data + bytes([checksum ^ spoilt])
+        return data + bytes([checksum ^ corrupt])
 
-    def _obey(self, frame_id: int, data: bytes) -> None:
+    def _apply_command(self, frame_id: int, data: bytes) -> None:
         if frame_id == COMMAND_ID:
             self.mode = data[0] & 0b11
         elif data[0] == 0x00:
-            self._last_heard_s = -inf
+            self._last_received_s = -inf
 
     def _thermal(self, _: int) -> bytes:
         return bytes([round(self._sensor.temp_c()) + 60, 0xFF])

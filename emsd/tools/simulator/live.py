@@ -78,20 +78,20 @@ class LiveVehicle:
             readable, _, _ = select.select([self.lin.fd, self.can.fd], [], [], wait_s)
             now_s = time.monotonic()
             if self.lin.fd in readable:
-                self._hear_lin(now_s)
+                self._receive_lin(now_s)
             while self._on_wire and self._on_wire[0][0] <= now_s:
                 self.lin.write(self._on_wire.popleft()[1])
             if self.can.fd in readable:
-                self.can.write(self._ecus.hear(self.can.read()))
+                self.can.write(self._ecus.receive(self.can.read()))
                 if self._ecus.opened:
                     start_s = min(start_s, now_s)
             if now_s >= next_step_s:
                 self._step(now_s, write_row)
 
-    def _hear_lin(self, now_s: float) -> None:
+    def _receive_lin(self, now_s: float) -> None:
         """The transceiver echoes every byte, and each takes its time on the wire."""
-        heard = self.lin.read()
-        sent = b"".join(bytes([byte]) + self._sensor.hear(byte, now_s) for byte in heard)
+        received = self.lin.read()
+        sent = b"".join(bytes([byte]) + self._sensor.receive(byte, now_s) for byte in received)
         free_s = max(now_s, self._on_wire[-1][0]) if self._on_wire else now_s
         self._on_wire.append((free_s + wire_time_s(len(sent)), sent))
 

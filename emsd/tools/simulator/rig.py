@@ -1,4 +1,4 @@
-"""A plant sized for a config, and put through a scenario's phases."""
+"""A plant sized for a config, which runs a scenario's phases."""
 
 from dataclasses import asdict, replace
 from math import nan

@@ -28,7 +28,7 @@ def with_strategy(vehicle: Vehicle, strategy: str) -> Vehicle:
         return replace(changed(vehicle, {"loads.enabled": False}), pwm=None)
     constant_v = CONSTANT_V_PER_CELL * vehicle.settings.battery.cells
     changes: dict[str, dict[str, Any]] = {
-        # A stock controller does not stop for emsd's doubts about SOC.
+        # A stock controller does not wait until emsd's SOC is certain.
         "stock": {"modes.strategy": "stock", "estimator.trusted_sigma_pct": 25},
         "constant": {"generator.target_v": constant_v},
     }
@@ -37,8 +37,8 @@ def with_strategy(vehicle: Vehicle, strategy: str) -> Vehicle:
 
 def _run(vehicle: Vehicle, scenario: Scenario, write_row: WriteRow | None = None) -> ClosedLoop:
     loop = ClosedLoop(vehicle, scenario, write_row)
-    longest_s = sum(phase.duration_s for phase in scenario.phases)
-    with progress("Simulating", longest_s, lambda: loop.rig.plant.time_s):
+    max_duration_s = sum(phase.duration_s for phase in scenario.phases)
+    with progress("Simulating", max_duration_s, lambda: loop.rig.plant.time_s):
         return loop.run(scenario.phases)
 
 

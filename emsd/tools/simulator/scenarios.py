@@ -1,4 +1,4 @@
-"""The catalogue of what the simulated vehicle is put through."""
+"""The scenarios that can be simulated."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -154,7 +154,7 @@ SCENARIOS = {
         changes={"regulator.tuning": "binary-test"},
     ),
     "drive": Scenario(
-        "A driver follows --cycle, from a known SOC. The summary has the recuperation sheet.",
+        "A driver follows --cycle, from a known SOC. The summary adds the drive's figures.",
         (),
         temp_c=23,
     ),

@@ -7,54 +7,54 @@ from emsd.common.config.describe import limits
 from emsd.common.errors import UserError, Warn
 from emsd.tools.tuning.identify import Score
 from emsd.tools.tuning.plant_models import FirstOrder
-from emsd.tools.tuning.stretch import RECORD_A_TEST, Stretch
+from emsd.tools.tuning.segment import RECORD_A_TEST, Segment
 
 # Standard errors, as shares of the gain and of the lag.
-VAGUEST_GAIN = 0.1
-VAGUEST_LAG = 0.25
-DOUBTFUL_UNEXPLAINED_PCT = 15
+MAX_GAIN_ERROR = 0.1
+MAX_LAG_ERROR = 0.25
+WARN_UNEXPLAINED_PCT = 15
 MAX_UNEXPLAINED_PCT = 30
 MIN_FIT_PCT = 25
 TIMING_SLACK_S = 0.02
-AMPLE_SPACING_S = 0.15
+FAST_ENOUGH_SPACING_S = 0.15
 
 _OPEN_LOOP = f"A log with the regulator at work can look like this. {RECORD_A_TEST}"
 
 
 def check_identified(
-    stretch: Stretch, model: FirstOrder, errors: FirstOrder, early_s: float, warn: Warn
+    segment: Segment, model: FirstOrder, errors: FirstOrder, early_s: float, warn: Warn
 ) -> None:
-    if model.gain <= 0 or errors.gain > VAGUEST_GAIN * model.gain:
+    if model.gain <= 0 or errors.gain > MAX_GAIN_ERROR * model.gain:
         raise UserError(
-            "the voltage does not clearly follow the request. Check that the generator obeys it "
+            "the voltage does not clearly follow the request. Check that the generator accepts it "
             f"and is not at its limit: switch loads off, or raise the engine speed. {_OPEN_LOOP}"
         )
-    if early_s > stretch.request_late_s + TIMING_SLACK_S + 2 * errors.dead_time_s:
+    if early_s > segment.request_late_s + TIMING_SLACK_S + 2 * errors.dead_time_s:
         raise UserError(
             f"the voltage moves {early_s:.2f} s before the request does. "
             f"Log both on one clock. {_OPEN_LOOP}"
         )
-    spacing = f"a voltage sample every {stretch.spacing_s:.2g} s"
-    vague = max(errors.lag_s, errors.dead_time_s / 2) > VAGUEST_LAG * model.lag_s
-    vague = vague or (stretch.spacing_s > 1.5 * model.lag_s and _in_step(stretch))
-    if vague and stretch.spacing_s > max(model.lag_s / 2, AMPLE_SPACING_S):
+    spacing = f"a voltage sample every {segment.spacing_s:.2g} s"
+    uncertain = max(errors.lag_s, errors.dead_time_s / 2) > MAX_LAG_ERROR * model.lag_s
+    uncertain = uncertain or (segment.spacing_s > 1.5 * model.lag_s and _is_synchronous(segment))
+    if uncertain and segment.spacing_s > max(model.lag_s / 2, FAST_ENOUGH_SPACING_S):
         raise UserError(f"{spacing} is too slow to show the lag. Log the voltage faster.")
-    if vague:
+    if uncertain:
         raise UserError(f"the lag does not show. Take larger steps, or log faster. {_OPEN_LOOP}")
-    if stretch.spacing_s > model.lag_s:
-        warn(f"{spacing} is slow for a lag of {model.lag_s:.2g} s. A faster log is surer.")
-    if stretch.request_late_s > max(TIMING_SLACK_S, (model.lag_s + model.dead_time_s) / 10):
+    if segment.spacing_s > model.lag_s:
+        warn(f"{spacing} is slow for a lag of {model.lag_s:.2g} s. A faster log is more reliable.")
+    if segment.request_late_s > max(TIMING_SLACK_S, (model.lag_s + model.dead_time_s) / 10):
         warn(
-            f"the request is logged every {stretch.request_late_s:.2g} s, so the dead time may "
+            f"the request is logged every {segment.request_late_s:.2g} s, so the dead time may "
             "be up to that much longer. response_s allows for it; a faster log would settle it."
         )
 
 
-def _in_step(stretch: Stretch) -> bool:
+def _is_synchronous(segment: Segment) -> bool:
     """Whether the samples meet every response at the same point, and so show only that point."""
-    changes_s = stretch.request_time_s[1:]
-    waits_s = stretch.time_s[np.searchsorted(stretch.time_s[:-1], changes_s)] - changes_s
-    return bool(abs(np.mean(np.exp(2j * np.pi * waits_s / stretch.spacing_s))) > 0.8)
+    changes_s = segment.request_time_s[1:]
+    waits_s = segment.time_s[np.searchsorted(segment.time_s[:-1], changes_s)] - changes_s
+    return bool(abs(np.mean(np.exp(2j * np.pi * waits_s / segment.spacing_s))) > 0.8)
 
 
 def check_scores(scores: dict[str, dict[str, Score | None]], warn: Warn) -> None:
@@ -66,7 +66,7 @@ def check_scores(scores: dict[str, dict[str, Score | None]], warn: Warn) -> None
                 f"the generator under its limit. {_OPEN_LOOP}"
             )
     worst_pct = max(s.unexplained_pct for parts in scores.values() for s in parts.values() if s)
-    if worst_pct > DOUBTFUL_UNEXPLAINED_PCT:
+    if worst_pct > WARN_UNEXPLAINED_PCT:
         warn(
             f"a model leaves {worst_pct:.0f} % of the voltage's swing unexplained, noise apart. "
             "Repeat the test with steady loads, and compare."

@@ -1,7 +1,7 @@
 """Fitting the two models to a test.
 
-Both minimise the error of a free run. One-step least squares, the usual way to an ARX model, takes
-the voltage's noise for dynamics, and finds far too short a lag at 50 mV of resolution.
+Both minimise the error of a free run. One-step least squares, the usual way to an ARX model,
+takes the voltage's noise for dynamics, and finds far too short a lag at 50 mV of resolution.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from scipy.optimize import least_squares
 
 from emsd.tools.arrays import Flags, Floats
 from emsd.tools.tuning.plant_models import Arx, FirstOrder
-from emsd.tools.tuning.stretch import Stretch
+from emsd.tools.tuning.segment import Segment
 
 GRID_S = 0.005
 # Wider than the settings allow, so that a plant outside them shows as such.
@@ -69,7 +69,7 @@ class Disturbances:
 
     @property
     def spare_samples(self) -> int:
-        """How many are left to tell anything about the generator."""
+        """How many are left to identify the generator."""
         return self.time_s.size - self._basis.shape[1]
 
     def removed(self, voltage_v: Floats) -> Floats:
@@ -84,20 +84,20 @@ class Disturbances:
         return float(self.time_s[::-1][best]), float(overlap_v[best] / weight[best])
 
 
-class Part:
-    """Some of a stretch's samples, with their disturbances taken out."""
+class SampleSet:
+    """Some of a segment's samples, with their disturbances taken out."""
 
-    def __init__(self, stretch: Stretch, chosen: Flags, load_steps_s: list[float]) -> None:
-        self.disturbances = Disturbances(stretch.time_s, chosen, load_steps_s)
+    def __init__(self, segment: Segment, chosen: Flags, load_steps_s: list[float]) -> None:
+        self.disturbances = Disturbances(segment.time_s, chosen, load_steps_s)
         self.time_s = self.disturbances.time_s
         self.usable = self.disturbances.spare_samples >= MIN_SPARE_SAMPLES
-        self._stretch = stretch
-        self._request_v = stretch.mean_request_v(GRID_S)
-        self._voltage_v = self.disturbances.removed(stretch.voltage_v[self.disturbances.chosen])
+        self._segment = segment
+        self._request_v = segment.mean_request_v(GRID_S)
+        self._voltage_v = self.disturbances.removed(segment.voltage_v[self.disturbances.chosen])
 
     def error_v(self, model: FirstOrder | Arx) -> Floats:
         if isinstance(model, Arx):
-            model_v = model.simulate(self._stretch.mean_request_v(model.period_s), self.time_s)
+            model_v = model.simulate(self._segment.mean_request_v(model.period_s), self.time_s)
         else:
             model_v = model.simulate(self._request_v, GRID_S, self.time_s)
         return self._voltage_v - self.disturbances.removed(model_v)
@@ -126,20 +126,20 @@ class Part:
 
     def standard_errors(self, model: FirstOrder) -> FirstOrder:
         error_v = self.error_v(model)
-        noise_v = max(_rms(error_v), MIN_NOISE_V) * sqrt(_samples_alike(error_v))
+        noise_v = max(_rms(error_v), MIN_NOISE_V) * sqrt(_correlation_length(error_v))
         # Samples just on the corner of the response would seem to fix the dead time exactly.
         later = replace(model, dead_time_s=model.dead_time_s + model.lag_s / 5)
         return FirstOrder(
-            *(noise_v * np.maximum(self._spread(model), self._spread(later))).tolist()
+            *(noise_v * np.maximum(self._unit_errors(model), self._unit_errors(later))).tolist()
         )
 
-    def _spread(self, model: FirstOrder) -> Floats:
+    def _unit_errors(self, model: FirstOrder) -> Floats:
         """Each parameter's standard error for one volt of white noise."""
         error_v = self.error_v(model)
-        nudges = {"gain": 0.01, "lag_s": model.lag_s / 100, "dead_time_s": GRID_S}
+        deltas = {"gain": 0.01, "lag_s": model.lag_s / 100, "dead_time_s": GRID_S}
         slopes = [
-            (self.error_v(replace(model, **{name: getattr(model, name) + nudge})) - error_v) / nudge
-            for name, nudge in nudges.items()
+            (self.error_v(replace(model, **{name: getattr(model, name) + delta})) - error_v) / delta
+            for name, delta in deltas.items()
         ]
         _, singular, axes = np.linalg.svd(np.column_stack(slopes), full_matrices=False)
         return np.asarray(np.linalg.norm(axes.T / np.maximum(singular, 1e-12), axis=1))
@@ -148,7 +148,7 @@ class Part:
         """Of several orders and delays, the best by the Bayesian information criterion."""
         fine_enough = (s for s in ARX_PERIODS_S if s <= guess.lag_s / ARX_SAMPLES_PER_LAG)
         period_s = max(fine_enough, default=ARX_PERIODS_S[0])
-        samples = self.time_s.size / _samples_alike(self.error_v(guess))
+        samples = self.time_s.size / _correlation_length(self.error_v(guess))
         shapes = {(n, 1 + int(share * guess.dead_time_s / period_s)) for n, share in ARX_SHAPES}
         best, lowest = None, inf
         for order, delay in sorted(shapes):
@@ -160,7 +160,7 @@ class Part:
         return best
 
     def _fit_arx(self, period_s: float, order: int, delay: int, pole: float) -> Arx:
-        request_v = self._stretch.mean_request_v(period_s)
+        request_v = self._segment.mean_request_v(period_s)
 
         def solve(trial: Floats) -> tuple[Floats, Floats]:
             a = _stable_polynomial(trial)
@@ -180,40 +180,41 @@ class Part:
         return factors, self._voltage_v - columns @ factors
 
 
-def find_disturbances(stretch: Stretch) -> tuple[FirstOrder, Flags, list[float]]:
-    """The first-order model, the samples that are no spikes, and the times of load steps."""
-    calm = np.ones(stretch.time_s.size, bool)
+def find_disturbances(segment: Segment) -> tuple[FirstOrder, Flags, list[float]]:
+    """The first-order model, the samples that are not spikes, and the times of load steps."""
+    not_spike = np.ones(segment.time_s.size, bool)
     load_steps_s: list[float] = []
-    range_v = float(np.ptp(stretch.request_v))
-    model = Part(stretch, ~stretch.held_out, []).fit_first_order()
+    range_v = float(np.ptp(segment.request_v))
+    model = SampleSet(segment, ~segment.held_out, []).fit_first_order()
     for _ in range(2 * MAX_LOAD_STEPS):
-        whole = Part(stretch, calm, load_steps_s)
+        whole = SampleSet(segment, not_spike, load_steps_s)
         error_v = whole.error_v(model)
         step_s, step_v = whole.disturbances.likeliest_load_step(error_v)
         spikes = np.abs(error_v) > max(SPIKE_SHARE * range_v, 5 * _rms(error_v))
-        if spikes.any() and spikes.mean() + (~calm).mean() < MAX_SPIKES_SHARE:
-            calm[np.flatnonzero(whole.disturbances.chosen)[spikes]] = False
+        if spikes.any() and spikes.mean() + (~not_spike).mean() < MAX_SPIKES_SHARE:
+            not_spike[np.flatnonzero(whole.disturbances.chosen)[spikes]] = False
         elif len(load_steps_s) < MAX_LOAD_STEPS and abs(step_v) > max(
             LOAD_STEP_SHARE * range_v, 2 * _rms(error_v)
         ):
             load_steps_s.append(step_s)
         else:
             break
-        fitted = Part(stretch, calm & ~stretch.held_out, load_steps_s)
+        fitted = SampleSet(segment, not_spike & ~segment.held_out, load_steps_s)
         if not fitted.usable:
             break
         model = fitted.fit_first_order()
-    return model, calm, sorted(load_steps_s)
+    return model, not_spike, sorted(load_steps_s)
 
 
 def _rms(values: Floats) -> float:
     return sqrt(np.mean(np.square(values)))
 
 
-def _samples_alike(error_v: Floats) -> float:
-    """How many neighbouring errors tell as much as one independent error."""
-    alike = np.clip(np.mean(error_v[1:] * error_v[:-1]) / max(_rms(error_v), 1e-9) ** 2, 0, 0.99)
-    return float((1 + alike) / (1 - alike))
+def _correlation_length(error_v: Floats) -> float:
+    """How many neighbouring errors count as one independent error."""
+    covariance = np.mean(error_v[1:] * error_v[:-1])
+    correlation = np.clip(covariance / max(_rms(error_v), 1e-9) ** 2, 0, 0.99)
+    return float((1 + correlation) / (1 - correlation))
 
 
 def _stable_polynomial(unbounded: Floats) -> tuple[float, ...]:

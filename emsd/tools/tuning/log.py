@@ -38,15 +38,15 @@ _VALID = INPUTS["supply_voltage"]
 
 
 @dataclass(frozen=True)
-class Logged:
+class LoggedSignals:
     request_time_s: Floats
     request_v: Floats  # NaN: no request
     time_s: Floats
     voltage_v: Floats
-    charging: Flags  # at each voltage sample, as far as the log tells
+    charging: Flags  # at each voltage sample, as far as the log shows
 
 
-def read_log(path: Path, vehicle: Vehicle | None, columns: Columns, warn: Warn) -> Logged:
+def read_log(path: Path, vehicle: Vehicle | None, columns: Columns, warn: Warn) -> LoggedSignals:
     kind = log_format(path)
     if kind == "recording":
         return _from_recording(path, warn)
@@ -56,8 +56,8 @@ def read_log(path: Path, vehicle: Vehicle | None, columns: Columns, warn: Warn) 
         return _from_table(path, log, vehicle)
 
 
-def _from_recording(path: Path, warn: Warn) -> Logged:
-    """Its binary tests. The requests of a closed loop answer the voltage, and would mislead."""
+def _from_recording(path: Path, warn: Warn) -> LoggedSignals:
+    """Its binary tests. The requests of a closed loop depend on the voltage, and would mislead."""
     requests, samples = array("d"), array("d")
     driven = {mode for mode in Mode if mode.name.lower() not in _IDLE_MODES}
 
@@ -79,10 +79,12 @@ def _from_recording(path: Path, warn: Warn) -> Logged:
     request_time_s, request_v = np.array(requests).reshape(-1, 2).T
     time_s, voltage_v = np.array(samples).reshape(-1, 2).T
     zero_s = request_time_s[0]
-    return Logged(request_time_s - zero_s, request_v, time_s - zero_s, voltage_v, voltage_v > 0)
+    return LoggedSignals(
+        request_time_s - zero_s, request_v, time_s - zero_s, voltage_v, voltage_v > 0
+    )
 
 
-def held(time_s: Floats, values: Floats, at_s: Floats) -> Floats:
+def zero_order_hold(time_s: Floats, values: Floats, at_s: Floats) -> Floats:
     """The newest value at each time, and NaN before the first."""
     return np.append(nan, values)[np.searchsorted(time_s, at_s, side="right")]
 
@@ -103,7 +105,7 @@ def _is_active(mode: str) -> float:
     return float(mode not in _IDLE_MODES)
 
 
-def _from_table(path: Path, table: Table, vehicle: Vehicle | None) -> Logged:
+def _from_table(path: Path, table: Table, vehicle: Vehicle | None) -> LoggedSignals:
     names = [name for name in (*_REQUESTS, *_VOLTAGES, *_STATES) if name in table.names]
     blocks = table.blocks(names, words={"mode": _is_active})
     rows_s, *cells = np.concatenate([[], *blocks]).reshape(-1, 1 + len(names)).T
@@ -144,10 +146,10 @@ def _from_table(path: Path, table: Table, vehicle: Vehicle | None) -> Logged:
     time_s, voltage_v = time_s[kept], voltage_v[kept]
     running_rpm = (vehicle.settings.engine if vehicle else Engine()).running_rpm
     stopped = np.zeros(time_s.size, bool)
-    for name, least in zip(_STATES, (running_rpm, 1, 1), strict=True):
+    for name, minimum in zip(_STATES, (running_rpm, 1, 1), strict=True):
         if name in columns:
-            stopped |= held(columns[name][0], columns[name][1], time_s) < least
-    return Logged(request_time_s, request_v, time_s, voltage_v, ~stopped)
+            stopped |= zero_order_hold(columns[name][0], columns[name][1], time_s) < minimum
+    return LoggedSignals(request_time_s, request_v, time_s, voltage_v, ~stopped)
 
 
 def _timed(path: Path, frames: Iterator[can.Message]) -> Iterator[tuple[float, can.Message]]:
@@ -161,7 +163,7 @@ def _timed(path: Path, frames: Iterator[can.Message]) -> Iterator[tuple[float, c
             yield time_s, frame
 
 
-def _from_can(path: Path, frames: Iterator[can.Message], vehicle: Vehicle | None) -> Logged:
+def _from_can(path: Path, frames: Iterator[can.Message], vehicle: Vehicle | None) -> LoggedSignals:
     code = _pwm_code(path, vehicle)
     assert vehicle and vehicle.can.request
     message, pwm = vehicle.can.request.message, vehicle.can.request.pwm
@@ -199,14 +201,14 @@ def _from_can(path: Path, frames: Iterator[can.Message], vehicle: Vehicle | None
             f"no frame in {path} carries a valid voltage. "
             "Map battery_voltage or supply_voltage to a CAN signal in [inputs]."
         )
-    # Of several senders the core believes one: the one whose frames change its voltage.
-    believed = by_sender[max(changes, key=changes.__getitem__)]
-    times_s, voltage_v, flags = np.array(believed).reshape(-1, 3).T
+    # Of several senders the core uses one: the one whose frames change its voltage.
+    selected = by_sender[max(changes, key=changes.__getitem__)]
+    times_s, voltage_v, flags = np.array(selected).reshape(-1, 3).T
     request_time_s, request_v = np.array(requests).reshape(-1, 2).T
     gaps_s = np.diff(request_time_s, append=max(request_time_s[-1], times_s[-1]))
     timeout_s = max(REQUEST_TIMEOUT_S, 3 * float(np.median(gaps_s)))
     silent = np.flatnonzero(gaps_s > timeout_s)
-    return Logged(
+    return LoggedSignals(
         np.insert(request_time_s, silent + 1, request_time_s[silent] + timeout_s),
         np.insert(request_v, silent + 1, nan),
         times_s,

@@ -14,7 +14,7 @@ from emsd.tools.tuning.plant_models import Arx, FirstOrder
 MEASUREMENT_FILTER_S = 0.05
 DERIVATIVE_FILTER_S = 0.1
 
-LOWEST_RAD_PER_S = 1e-4
+MIN_RAD_PER_S = 1e-4
 FREQUENCIES = 3000
 SETTLED_LAGS = 15
 
@@ -40,27 +40,27 @@ def imc_pid(tuned: FirstOrder, response_s: float, spacing_s: float) -> Pid:
 
 
 class Loop:
-    """The controller made for `tuned`, round `plant`, with a sample every `spacing_s`."""
+    """The controller made for `tuned`, around `plant`, with a sample every `spacing_s`."""
 
     def __init__(
         self, tuned: FirstOrder, plant: FirstOrder | Arx, spacing_s: float, later_s: float = 0
     ) -> None:
         self._tuned, self._spacing_s = tuned, spacing_s
-        self._rad_per_s = np.geomspace(LOWEST_RAD_PER_S, pi / spacing_s, FREQUENCIES)
-        self._back = np.exp(-1j * self._rad_per_s * spacing_s)  # 1 / z
+        self._rad_per_s = np.geomspace(MIN_RAD_PER_S, pi / spacing_s, FREQUENCIES)
+        self._z_inverse = np.exp(-1j * self._rad_per_s * spacing_s)  # 1 / z
         # The request is held between samples, so the sampled step response is the whole plant.
         settled_s = later_s + tuned.dead_time_s + SETTLED_LAGS * max(tuned.lag_s, spacing_s, 0.5)
         step = plant.step_response(np.arange(0, settled_s, spacing_s) - later_s)
         self._plant = freqz(np.diff(step, prepend=0), worN=self._rad_per_s * spacing_s)[1]
 
     def margins(self, response_s: float) -> Margins:
-        pid, back = imc_pid(self._tuned, response_s, self._spacing_s), self._back
+        pid, z_inverse = imc_pid(self._tuned, response_s, self._spacing_s), self._z_inverse
         measured, slow = (
-            (1 - kept) / (1 - kept * back)
+            (1 - kept) / (1 - kept * z_inverse)
             for lag_s in (MEASUREMENT_FILTER_S, DERIVATIVE_FILTER_S)
             for kept in [exp(-self._spacing_s / lag_s)]
         )
-        integral = self._spacing_s / pid.ti_s / (1 - back)
+        integral = self._spacing_s / pid.ti_s / (1 - z_inverse)
         derivative = pid.td_s * (1 - slow) / DERIVATIVE_FILTER_S
         loop = pid.k * (1 + integral + derivative) * measured * self._plant
 

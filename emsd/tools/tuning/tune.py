@@ -12,15 +12,15 @@ from emsd.common.progress import progress
 from emsd.common.vehicle import Vehicle
 from emsd.tools.logs.columns import Columns
 from emsd.tools.tuning.checks import check_identified, check_ranges, check_scores
-from emsd.tools.tuning.identify import Part, Score, find_disturbances
+from emsd.tools.tuning.identify import SampleSet, Score, find_disturbances
 from emsd.tools.tuning.log import read_log
 from emsd.tools.tuning.margins import Loop, Margins, Pid, imc_pid
 from emsd.tools.tuning.plant_models import Arx, FirstOrder
-from emsd.tools.tuning.stretch import RECORD_A_TEST, Stretch, select_test
+from emsd.tools.tuning.segment import RECORD_A_TEST, Segment, select_test
 
 MIN_GAIN_MARGIN = 3.0
 MIN_PHASE_MARGIN_DEG = 55.0
-HIGHEST_PEAK_SENSITIVITY = 1.6
+MAX_PEAK_SENSITIVITY = 1.6
 RESPONSES_TRIED = 110  # about 5 % apart
 CORE_PERIOD_S = 0.005
 
@@ -68,18 +68,18 @@ def overlay_toml(tuning: Tuning) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _tune(stretch: Stretch, warnings: list[str]) -> Tuning:
-    model, calm, load_steps_s = find_disturbances(stretch)
+def _tune(segment: Segment, warnings: list[str]) -> Tuning:
+    model, not_spike, load_steps_s = find_disturbances(segment)
     early_s = -model.dead_time_s
     if early_s > 0:  # the request was logged late, or the checks below will refuse it
-        stretch = replace(stretch, request_time_s=stretch.request_time_s - early_s)
+        segment = replace(segment, request_time_s=segment.request_time_s - early_s)
         model = replace(model, dead_time_s=0)
-    fitted = Part(stretch, calm & ~stretch.held_out, load_steps_s)
-    held_out = Part(stretch, calm & stretch.held_out, load_steps_s)
-    if not fitted.usable or (stretch.held_out.any() and not held_out.usable):
+    fitted = SampleSet(segment, not_spike & ~segment.held_out, load_steps_s)
+    held_out = SampleSet(segment, not_spike & segment.held_out, load_steps_s)
+    if not fitted.usable or (segment.held_out.any() and not held_out.usable):
         raise UserError("load steps hide too much of it. Keep the loads steady, or record longer.")
     errors = fitted.standard_errors(model)
-    check_identified(stretch, model, errors, early_s, warnings.append)
+    check_identified(segment, model, errors, early_s, warnings.append)
 
     tuned = FirstOrder(round(model.gain, 3), round(model.lag_s, 3), round(model.dead_time_s, 3))
     arx = fitted.fit_arx(model)
@@ -101,17 +101,17 @@ def _tune(stretch: Stretch, warnings: list[str]) -> Tuning:
             "generator was at its limit, repeat the test with less load or more engine speed."
         )
     if load_steps_s:
-        times = ", ".join(f"{stretch.start_s + time_s:.1f}" for time_s in load_steps_s)
+        times = ", ".join(f"{segment.start_s + time_s:.1f}" for time_s in load_steps_s)
         warnings.append(f"the voltage jumps by itself at {times} s. That is taken for a load.")
 
-    spacing_s = max(round(stretch.spacing_s, 4), CORE_PERIOD_S)
-    later_s = stretch.request_late_s + 2 * errors.dead_time_s
-    response_s = _fastest_sound_response_s(tuned, plants, spacing_s, later_s)
+    spacing_s = max(round(segment.spacing_s, 4), CORE_PERIOD_S)
+    later_s = segment.request_late_s + 2 * errors.dead_time_s
+    response_s = _fastest_robust_response_s(tuned, plants, spacing_s, later_s)
     return Tuning(
-        start_s=stretch.start_s,
-        duration_s=float(stretch.time_s[-1]),
-        steps=stretch.steps,
-        load_steps_s=[stretch.start_s + time_s for time_s in load_steps_s],
+        start_s=segment.start_s,
+        duration_s=float(segment.time_s[-1]),
+        steps=segment.steps,
+        load_steps_s=[segment.start_s + time_s for time_s in load_steps_s],
         spacing_s=spacing_s,
         first_order=tuned,
         standard_errors=errors,
@@ -126,7 +126,7 @@ def _tune(stretch: Stretch, warnings: list[str]) -> Tuning:
     )
 
 
-def _fastest_sound_response_s(
+def _fastest_robust_response_s(
     tuned: FirstOrder, plants: list[FirstOrder | Arx], spacing_s: float, later_s: float
 ) -> float:
     """The dead time may be up to `later_s` longer than the plants have it."""
@@ -139,14 +139,14 @@ def _fastest_sound_response_s(
     ]
     setting = Regulator.model_fields["response_s"]
     for response_s in np.geomspace(setting.default, limits(setting)[1], RESPONSES_TRIED).round(2):
-        if all(_is_sound(loop.margins(response_s)) for loop in loops):
+        if all(_is_robust(loop.margins(response_s)) for loop in loops):
             return float(response_s)
-    raise UserError(f"no response_s gives sound margins on both models. {RECORD_A_TEST}")
+    raise UserError(f"no response_s gives safe margins on both models. {RECORD_A_TEST}")
 
 
-def _is_sound(margins: Margins) -> bool:
+def _is_robust(margins: Margins) -> bool:
     return (
         margins.gain_margin >= MIN_GAIN_MARGIN
         and margins.phase_margin_deg >= MIN_PHASE_MARGIN_DEG
-        and margins.peak_sensitivity <= HIGHEST_PEAK_SENSITIVITY
+        and margins.peak_sensitivity <= MAX_PEAK_SENSITIVITY
     )

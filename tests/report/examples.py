@@ -10,10 +10,10 @@ HEADER = "time_s,power_mode,engine_rpm,voltage_v,current_a,temp_c\n"
 BUS = Battery(cells=12, capacity_ah=225, min_crank_v=14.4)
 
 
-def log(*spells, start_s=START_S, step_s=600):
-    """Each spell is hours, power mode, rpm, volts and amperes."""
+def log(*periods, start_s=START_S, step_s=600):
+    """Each period is hours, power mode, rpm, volts and amperes."""
     lines, time_s = [HEADER], start_s
-    for hours, *values in spells:
+    for hours, *values in periods:
         for _ in range(round(hours * HOUR_S / step_s) + (len(lines) == 1)):
             lines.append(",".join(map(str, (time_s, *values, 20))) + "\n")
             time_s += step_s
@@ -35,7 +35,7 @@ def findings(run):
     return {one["topic"]: "{level}: {title}. {text}".format(**one) for one in run["findings"]}
 
 
-def gathered(rows, summary=None):
+def run_of_rows(rows, summary=None):
     """A run of the core's own rows, each of which holds until the next."""
     run = Run(Origin("recording", "made up", None), BUS, Spacing.STEPPED)
     usual = {"mode": "normal", "limited_by": "voltage", "faults": [], "power_mode": 7}

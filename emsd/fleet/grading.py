@@ -1,4 +1,4 @@
-"""How weak a battery is, on one scale for 12 and 24 V. docs/dashboard.md has the rules."""
+"""Grades a battery, on one scale for 12 and 24 V. docs/dashboard.md has the rules."""
 
 from enum import IntEnum
 from math import inf
@@ -32,7 +32,7 @@ class Grade(IntEnum):
     GOOD = 3
 
 
-class Weakness(NamedTuple):
+class Assessment(NamedTuple):
     """The weaker sorts first."""
 
     grade: Grade
@@ -40,22 +40,22 @@ class Weakness(NamedTuple):
     cause: str
 
 
-def weakness(state: Json) -> Weakness:
+def assess(state: Json) -> Assessment:
     measures = {
         "SOC": (state["soc_pct"], state["soc_sigma_pct"]),
         "SOH": (state["soh_pct"], state["soh_sigma_pct"]),
         "start margin": (_margin_pct(state), None),
     }
     scores = [(FAULT_SCORES[f], in_words(f)) for f in state["faults"] or () if f in FAULT_SCORES]
-    verdict, doubts = state["battery_verdict"], []
+    verdict, uncertain = state["battery_verdict"], []
     for name, (value_pct, sigma_pct) in measures.items():
         bad_pct, fine_pct = SCALES_PCT[name]
         if value_pct is None or value_pct - BAND_SIGMAS * (sigma_pct or 0) < fine_pct:
-            doubts.append(name)
+            uncertain.append(name)
         if value_pct is not None:
             scores.append(((value_pct - bad_pct) / (fine_pct - bad_pct), f"low {name}"))
-    if verdict == "good" and "SOH" in doubts:  # the cranks have shown its health
-        doubts.remove("SOH")
+    if verdict == "good" and "SOH" in uncertain:  # the cranks have shown its health
+        uncertain.remove("SOH")
     score, cause = min(scores, default=(-inf, ""))
     if verdict in VERDICT_SCORES:
         # The verdict says what to do, so it is named even where a measure scores lower.
@@ -64,12 +64,12 @@ def weakness(state: Json) -> Weakness:
         scores.append((verdict_score, action))
         score = min(scores)[0]
     if scores and score < 1:
-        return Weakness(Grade.WEAK if score > 0 else Grade.CRITICAL, score, cause)
-    if doubts:
-        return Weakness(Grade.UNKNOWN, score, f"unsure of {', '.join(doubts)}")
+        return Assessment(Grade.WEAK if score > 0 else Grade.CRITICAL, score, cause)
+    if uncertain:
+        return Assessment(Grade.UNKNOWN, score, f"unsure of {', '.join(uncertain)}")
     if verdict == "unknown":  # as when the starts have grown weaker
-        return Weakness(Grade.UNKNOWN, score, "no verdict")
-    return Weakness(Grade.GOOD, score, "")
+        return Assessment(Grade.UNKNOWN, score, "no verdict")
+    return Assessment(Grade.GOOD, score, "")
 
 
 def _margin_pct(state: Json) -> float | None:

@@ -1,4 +1,4 @@
-"""Figures and times, as people read them."""
+"""Figures and times, formatted for people."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -60,7 +60,7 @@ def count(number: int, noun: str) -> str:
 
 @dataclass(frozen=True)
 class Clock:
-    """Tells a run's times: as dates, or else since time zero."""
+    """Formats a run's times: as dates, or else as the time since zero."""
 
     start_s: float
     end_s: float
@@ -75,14 +75,14 @@ class Clock:
 
     @property
     def was_set(self) -> bool:
-        """As on a gateway that boots with no date, and is then told it."""
+        """As on a gateway that boots with no date, and gets it later."""
         return self.start_s < FIRST_DATE_S / 2 and FIRST_DATE_S < self.end_s < LAST_DATE_S
 
-    def tell(self, time_s: float) -> str:
+    def format(self, time_s: float) -> str:
         if self.dated:
             seconds = ":%S" if self.end_s - self.start_s < DAY_S else ""
-            told = f"{datetime.fromtimestamp(time_s, UTC):%-d %b %H:%M{seconds}}"
-            return told.replace(" ", "\N{NO-BREAK SPACE}")
+            text = f"{datetime.fromtimestamp(time_s, UTC):%-d %b %H:%M{seconds}}"
+            return text.replace(" ", "\N{NO-BREAK SPACE}")
         if self.unit[1] == 1 or time_s < 60:
             return figure(time_s, "s", 1)
         return _elapsed(round(time_s)).replace(" ", "\N{NO-BREAK SPACE}")

@@ -6,7 +6,7 @@ import numpy as np
 
 from emsd.common.errors import UserError, Warn
 from emsd.tools.arrays import Flags, Floats
-from emsd.tools.tuning.log import Logged, held
+from emsd.tools.tuning.log import LoggedSignals, zero_order_hold
 
 RECORD_A_TEST = 'Record a test with the engine running and regulator.tuning = "binary-test".'
 
@@ -23,11 +23,11 @@ AFTER_LAST_STEP_S = 30.0
 MAX_TEST_S = 600.0
 AVERAGED_S = 0.02
 # No cable loses this share of the voltage.
-FARTHEST_REQUEST_SHARE = 0.25
+MAX_REQUEST_OFFSET_SHARE = 0.25
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Segment:
     start_s: float  # in the log. The other times count from here
     request_time_s: Floats
     request_v: Floats
@@ -46,17 +46,17 @@ class Stretch:
         return np.asarray(np.diff(np.interp(edges_s, knots_s, area)) / period_s)
 
 
-def select_test(log: Logged, held_out_share: float, warn: Warn) -> Stretch:
+def select_test(log: LoggedSignals, held_out_share: float, warn: Warn) -> Segment:
     new = _new_samples(log.time_s, log.voltage_v, log.charging)
     time_s, voltage_v = log.time_s[new], log.voltage_v[new]
-    stretches = _stretches(log, time_s, log.charging[new])
-    if not stretches:
+    segments = _segments(log, time_s, log.charging[new])
+    if not segments:
         raise UserError(
             f"it has no run of {MIN_SAMPLES} voltage samples with the engine running and a "
             f"request being sent. {RECORD_A_TEST}"
         )
-    steps = [_step_times_s(log, *stretch) for stretch in stretches]
-    (start_s, end_s), steps_s = max(zip(stretches, steps, strict=True), key=lambda s: s[1].size)
+    steps = [_step_times_s(log, *segment) for segment in segments]
+    (start_s, end_s), steps_s = max(zip(segments, steps, strict=True), key=lambda s: s[1].size)
     if not steps_s.size:
         raise UserError(
             f"the request never steps by {MIN_STEP_V:g} V or more while the engine runs. "
@@ -75,18 +75,19 @@ def select_test(log: Logged, held_out_share: float, warn: Warn) -> Stretch:
     if np.count_nonzero(inside) < MIN_SAMPLES:
         raise UserError(f"it has too few samples around the request's steps. {RECORD_A_TEST}")
     spacing_s = float(np.median(np.diff(time_s[inside])))
-    # The first samples still answer the requests before them.
+    # The first samples still respond to the requests before them.
     began = np.isfinite(log.request_v) & np.isnan(np.append(np.nan, log.request_v[:-1]))
     start_s = max(start_s - EDGE_S, log.request_time_s[began & (log.request_time_s <= start_s)][-1])
     time_s, voltage_v = _averaged(time_s[inside] - start_s, voltage_v[inside])
     request_time_s, request_v = _requests(log, start_s, start_s + time_s[-1])
     asked_v, seen_v = np.median(request_v), np.median(voltage_v)
-    if abs(asked_v - seen_v) > FARTHEST_REQUEST_SHARE * seen_v:
+    if abs(asked_v - seen_v) > MAX_REQUEST_OFFSET_SHARE * seen_v:
         raise UserError(
             f"the request is about {asked_v:.1f} V and the battery {seen_v:.1f} V. "
             "Check that both are in volts, and that the config is this vehicle's."
         )
-    moves_v = np.abs(np.diff(held(request_time_s, request_v, np.arange(start_s, end_s, RAMP_S))))
+    levels_v = zero_order_hold(request_time_s, request_v, np.arange(start_s, end_s, RAMP_S))
+    moves_v = np.abs(np.diff(levels_v))
     moves_v = moves_v[moves_v >= MIN_STEP_V]
     if not moves_v.size or np.quantile(moves_v, 0.7) < np.ptp(request_v) / 3:
         warn(
@@ -98,7 +99,7 @@ def select_test(log: Logged, held_out_share: float, warn: Warn) -> Stretch:
     sampled = changes.sum() > 1 and not changes.all()
     gaps_s = np.diff(request_time_s)
     late_s = min(np.median(gaps_s), np.median(gaps_s[changes[1:]])) if sampled else 0
-    return Stretch(
+    return Segment(
         start_s=float(start_s),
         request_time_s=request_time_s[changes] - start_s,
         request_v=request_v[changes],
@@ -122,46 +123,46 @@ def _new_samples(time_s: Floats, voltage_v: Floats, charging: Flags) -> Flags:
     gaps_s = np.diff(time_s[changed & charging])
     hold_s = max(np.quantile(gaps_s, 0.05), row_s)
     # A coarse resolution repeats values too, but then moves by one count, and at any time.
-    leaps = np.count_nonzero(jumps_v[charging] > 2.5 * jumps_v[changed].min()) > gaps_s.size / 10
-    on_a_beat = np.mean(np.cos(2 * np.pi * gaps_s / hold_s)) > 0.7
-    if hold_s < 1.5 * row_s or not (leaps or on_a_beat):
+    large_jumps = np.count_nonzero(jumps_v[charging] > 2.5 * jumps_v[changed].min())
+    periodic = np.mean(np.cos(2 * np.pi * gaps_s / hold_s)) > 0.7
+    if hold_s < 1.5 * row_s or not (large_jumps > gaps_s.size / 10 or periodic):
         return distinct
     since_s = time_s - np.maximum.accumulate(np.where(changed, time_s, time_s[0]))
     due = np.diff((since_s + row_s / 2) // hold_s, prepend=-1) > 0
     return np.asarray(distinct & (changed | due))
 
 
-def _stretches(log: Logged, time_s: Floats, charging: Flags) -> list[tuple[float, float]]:
-    """From when to when the generator charged, was sent a request and was watched."""
-    usable = charging & np.isfinite(held(log.request_time_s, log.request_v, time_s))
-    lapses = np.searchsorted(log.request_time_s[np.isnan(log.request_v)], time_s, side="right")
-    breaks = np.diff(usable) | (np.diff(time_s) > MAX_GAP_S) | (np.diff(lapses) > 0)
-    stretches = []
+def _segments(log: LoggedSignals, time_s: Floats, charging: Flags) -> list[tuple[float, float]]:
+    """From when to when the generator charged, was sent a request and was measured."""
+    usable = charging & np.isfinite(zero_order_hold(log.request_time_s, log.request_v, time_s))
+    dropouts = np.searchsorted(log.request_time_s[np.isnan(log.request_v)], time_s, side="right")
+    breaks = np.diff(usable) | (np.diff(time_s) > MAX_GAP_S) | (np.diff(dropouts) > 0)
+    segments = []
     for run in np.split(np.arange(time_s.size), np.flatnonzero(breaks) + 1):
         if usable[run[0]] and run.size >= MIN_SAMPLES:
             start_s, end_s = time_s[run[0]], time_s[run[-1]]
             start_s += 0 if run[0] <= 1 and charging[0] else EDGE_S
             end_s -= 0 if run[-1] == time_s.size - 1 else EDGE_S
             if start_s < end_s:
-                stretches.append((start_s, end_s))
-    return stretches
+                segments.append((start_s, end_s))
+    return segments
 
 
-def _requests(log: Logged, start_s: float, end_s: float) -> tuple[Floats, Floats]:
+def _requests(log: LoggedSignals, start_s: float, end_s: float) -> tuple[Floats, Floats]:
     first, last = np.searchsorted(log.request_time_s, [start_s, end_s], side="right")
     span = slice(first - 1, last)
     return np.maximum(log.request_time_s[span], start_s), log.request_v[span]
 
 
-def _step_times_s(log: Logged, start_s: float, end_s: float) -> Floats:
+def _step_times_s(log: LoggedSignals, start_s: float, end_s: float) -> Floats:
     times_s, request_v = _requests(log, start_s, end_s)
-    least_v = max(MIN_STEP_V, np.ptp(request_v) / 5)
+    min_step_v = max(MIN_STEP_V, np.ptp(request_v) / 5)
     steps_s: list[float] = []
     level_v = request_v[0]
     for time_s, value_v in zip(times_s, request_v, strict=True):
         if steps_s and time_s - steps_s[-1] < RAMP_S:
             level_v = value_v
-        elif abs(value_v - level_v) >= least_v and time_s < end_s - RAMP_S:
+        elif abs(value_v - level_v) >= min_step_v and time_s < end_s - RAMP_S:
             steps_s.append(time_s)
             level_v = value_v
     return np.array(steps_s)
