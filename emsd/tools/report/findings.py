@@ -320,9 +320,9 @@ def _faults(run: Run) -> Finding:
     if not seen:
         return Finding("faults", "ok", "No faults", "No fault was active at any time.")
     sentences = (
-        (f"At {run.clock.format(history.periods_s[0][0])}: " if history.count else "Briefly: ")
+        (f"{run.clock.format(history.periods_s[0][0])}: " if history.count else "Briefly: ")
         + FAULTS[name].meaning.split(". ")[0].rstrip(".")
         + "."
         for name, history in seen.items()
     )
-    return Finding("faults", "problem", count(len(seen), "fault"), " ".join(sentences))
+    return Finding("faults", "problem", count(len(seen), "fault"), "\n".join(sentences))
