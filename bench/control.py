@@ -4,10 +4,11 @@ from dataclasses import replace
 from itertools import pairwise
 from statistics import fmean
 
+from bench import live
 from emsd.tools.simulator.chassis import BUS
 from emsd.tools.simulator.runs import simulate
 from emsd.tools.simulator.scenarios import SCENARIOS
-from tests.rigs import drives, live, plants
+from tests.rigs import drives, plants
 from tests.rigs.harness import DATA, vehicle
 
 Row = tuple[str, ...]
