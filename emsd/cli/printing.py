@@ -59,7 +59,7 @@ def _modes_table(summary: dict[str, Any]) -> Table:
     return table
 
 
-def _sheet_table(summary: dict[str, Any]) -> Table:
+def _drive_table(summary: dict[str, Any]) -> Table:
     table = figures_table("drive", "value")
     for key in DRIVE_SUMMARY_KEYS:
         value = summary[key]
@@ -78,6 +78,16 @@ def _cranks_table(cranks: list[dict[str, Any]]) -> Table:
             crank["resistance_refused"] or _cell(crank["resistance_mohm"]),
         )
     return table
+
+
+def _verdict(summary: dict[str, Any]) -> str:
+    verdict, limit_c = summary["battery_verdict"] or "unknown", summary["start_limit_c"]
+    text = (
+        f"Battery verdict: {verdict.replace('_', ' ')}. {summary['battery_verdict_reason'] or ''}"
+    )
+    if limit_c is None:
+        return text
+    return f"{text}\nLowest temperature for a cold start: {round(limit_c)} °C"
 
 
 def _against_recording(recording: dict[str, Any]) -> str:
@@ -114,10 +124,11 @@ def print_summary(summary: dict[str, Any], as_json: bool) -> None:
         console.print(_cranks_table(summary["cranks"]))
     console.print(_modes_table(summary))
     if "soc_change_pct" in summary:
-        console.print(_sheet_table(summary))
+        console.print(_drive_table(summary))
     if "mean_error_v" in summary and "fuel_economy" not in summary["time_in_mode_s"]:
         key = next((key for key in ("tunings", "voltages") if key in summary), "run")
         console.print(_scores_table(key, summary.get(key, {"as configured": summary})))
     invalid = [f"{name} {count}" for name, count in summary["invalid_samples"].items()]
+    console.print(_verdict(summary), soft_wrap=True)
     console.print(f"Faults seen: {', '.join(summary['faults_seen']) or 'none'}")
     console.print(f"Invalid samples left out: {', '.join(invalid) or 'none'}")

@@ -108,8 +108,8 @@ def test_a_note_may_run_over_lines_or_be_left_off(write, tmp_path):
     ],
 )
 def test_what_could_be_read_two_ways_is_pointed_out_once(write, tmp_path, text, warning):
-    (told,) = replayed(tmp_path, write(text, "log.csv"))[0]["warnings"]
-    assert warning in told
+    (message,) = replayed(tmp_path, write(text, "log.csv"))[0]["warnings"]
+    assert warning in message
 
 
 def test_a_misspelt_choice_of_column_is_named(write):
@@ -162,6 +162,14 @@ def test_the_summary_for_a_terminal(write):
     lines = emsd("replay", write(LOG, "log.csv"), "-c", "monitor").stdout.splitlines()
     assert lines[0] == "Replayed 7200.0 s: 4 rows."
     assert ["voltage_v", "12.4", "14.1", "14.1"] in [line.split() for line in lines]
+
+
+def test_the_terminal_summary_gives_the_verdict(write):
+    log = write("time_s,voltage_v,current_a\n0,11.9,0\n3600,11.9,0\n7200,11.9,0\n", "log.csv")
+    summary = emsd("replay", log, "-c", "car-12v", "--json").json
+    text = emsd("replay", log, "-c", "car-12v").stdout
+    assert f"Battery verdict: charge. {summary['battery_verdict_reason']}\n" in text
+    assert "cold start" not in text
 
 
 def test_the_measured_discharges_count_to_their_published_charge(data, tmp_path):

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from tests.report.made_up import FLAT, log, report
+from tests.report.examples import FLAT, log, report
 from tests.rigs.chromium import LAPTOP, PHONE
 
 MARKUP = "<img src=x onerror=alert(1)>{{7*7}}&amp;\"'<!--<script>"
@@ -15,12 +15,12 @@ OVERHANG = """() => Math.max(...[...document.querySelectorAll("svg.main-svg, tab
 
 @pytest.fixture(scope="module")
 def opened(browser, tmp_path_factory):
-    """A flat battery beside a sound one. The first has markup in its name and in a warning."""
+    """A flat battery beside a healthy one. The first has markup in its name and in a warning."""
     folder = tmp_path_factory.mktemp("page")
-    flat, sound = folder / f"{MARKUP}.csv", folder / "sound.csv"
+    flat, healthy = folder / f"{MARKUP}.csv", folder / "healthy.csv"
     flat.write_text(FLAT.replace("temp_c", "</script><i>temp"))
-    sound.write_text(log((1, 7, 1200, 28.3, 5), (0.5, 0, 0, 25.4, -0.02), start_s=0, step_s=10))
-    report(folder, flat, "-c", "bus-24v", "--vs", sound)
+    healthy.write_text(log((1, 7, 1200, 28.3, 5), (0.5, 0, 0, 25.4, -0.02), start_s=0, step_s=10))
+    report(folder, flat, "-c", "bus-24v", "--vs", healthy)
     page, unwanted = browser.new_page(viewport=LAPTOP), []
     page.set_default_timeout(120_000)
     address = (folder / "report.html").as_uri()
@@ -55,20 +55,24 @@ def test_the_page_shows_the_arithmetic_of_the_log(page):
         ["Parked, key out", "40.0 h", "0.00", "80.00", "\N{MINUS SIGN}80.00"],
         ["Key in, engine off", "2.0 h", "0.00", "30.00", "\N{MINUS SIGN}30.00"],
         ["Running", "90.0 min", "30.00", "0.00", "+30.00"],
-        ["In all", "43.5 h", "30.00", "110.00", "\N{MINUS SIGN}80.00"],
+        ["Total", "43.5 h", "30.00", "110.00", "\N{MINUS SIGN}80.00"],
     ]
-    assert cells(page.locator("#sheet tr", has_text="battery_out_ah"))[0][1:] == [
+    assert cells(page.locator("#drive tr", has_text="battery_out_ah"))[0][1:] == [
         "110.00 Ah",
         "0.01 Ah",
     ]
     assert "Look for a lamp left on" in page.locator("#faults").inner_text()
-    balance = plot(page, "Charge in less charge out").evaluate("(plot) => plot.data[0]")
+    balance = plot(page, "Charge in minus charge out").evaluate("(plot) => plot.data[0]")
     assert (max(balance["y"]), min(balance["y"]), balance["y"][-1]) == (10, -100, -80)
     assert balance["x"][balance["y"].index(-100)] == "2026-03-02T19:00:00.000"
     shares_pct = plot(page, "Histogram of the voltage error", 1).evaluate(
         "(plot) => plot.data[0].y"
     )
     assert sum(shares_pct) == pytest.approx(100)
+
+
+def test_the_verdict_follows_the_charge_balance(page):
+    assert "Charge the battery" in page.locator(".findings li").nth(1).inner_text()
 
 
 def test_every_plot_is_drawn_and_both_runs_share_a_scale(page):
@@ -80,7 +84,7 @@ def test_every_plot_is_drawn_and_both_runs_share_a_scale(page):
 
 
 def test_names_and_warnings_stay_text(page):
-    assert page.locator("h1").inner_text() == f"{MARKUP}.csv and sound.csv"
+    assert page.locator("h1").inner_text() == f"{MARKUP}.csv and healthy.csv"
     assert "</script><i>temp" in page.locator(".warning").first.inner_text()
     assert page.locator("img, i").count() == 0
     assert page.locator(".badge.simulated").count() == 0

@@ -107,7 +107,7 @@ def test_a_12_v_car_is_regulated_too():
 
 
 def test_the_sensor_mode_scenario(write, tmp_path):
-    # The paper's 3.5 points hold for a battery whose rested voltages are known.
+    # The paper's 3.5 points hold for a battery whose OCV curve is known.
     config = write('extends = "bus-24v"\nbattery.ocv_table = [[0, 23.46], [100, 25.5]]')
     assert emsd("sim", "sensor-modes", "-c", config, "--out", tmp_path / "out.csv").status == 0
     rows = read_csv(tmp_path / "out.csv")
@@ -125,3 +125,9 @@ def test_a_misspelt_scenario_is_wrong_usage():
 
 def test_the_help_names_every_scenario():
     assert all(name in emsd("sim", "--help").stdout for name in SCENARIOS)
+
+
+def test_the_terminal_summary_gives_the_verdict_and_the_start_limit():
+    summary, text = emsd("sim", "start", "--json").json, emsd("sim", "start").stdout
+    assert f"verdict: {summary['battery_verdict']}. {summary['battery_verdict_reason']}" in text
+    assert f"for a cold start: {round(summary['start_limit_c'])} °C" in text

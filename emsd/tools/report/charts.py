@@ -7,13 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from emsd.common.schema.fields import BAND_SIGMAS
 from emsd.tools.arrays import Floats
 from emsd.tools.report.charge import ACTIVITIES
 from emsd.tools.report.control import BIN_V, BINS_EACH_SIDE
-from emsd.tools.report.lines import BANDS
 from emsd.tools.report.run import Run
-from emsd.tools.report.series import Series
+from emsd.tools.report.series import BANDS, Series
 
 ACTIVITY_TICKS = dict(
     zip(ACTIVITIES, ("parked", "key in", "crank", "running", "economy", "unknown"), strict=True)
@@ -33,16 +31,16 @@ class Chart:
     title: str
     unit: str
     lines: tuple[Line, ...]
-    least_span: float  # of the axis, so that noise does not fill it
+    min_span: float  # of the axis, so that noise does not fill it
     low: bool = False
 
 
-def _single(title: str, unit: str, series: str, least_span: float, style: str = "line") -> Chart:
-    return Chart(title, unit, (Line(series, title, style=style),), least_span, low=True)
+def _single(title: str, unit: str, series: str, min_span: float, style: str = "line") -> Chart:
+    return Chart(title, unit, (Line(series, title, style=style),), min_span, low=True)
 
 
 def _estimate(series: str) -> tuple[Line, ...]:
-    return Line(series, "estimate"), Line(series, f"± {BAND_SIGMAS} sigma", "band", "band")
+    return Line(series, "estimate"), Line(series, "likely range", "band", "band")
 
 
 _CRANKS = Line("crank_min_v", "lowest", style="dots")
@@ -55,8 +53,8 @@ OVER_TIME = (
     Chart(
         "State of charge", "%", (*_estimate("soc_pct"), Line("true_soc_pct", "true", "second")), 5
     ),
-    _single("Charge in less charge out", "Ah", "balance_ah", 0.1),
-    _single("What the vehicle did", "", "activity", 0, "steps"),
+    _single("Charge in minus charge out", "Ah", "balance_ah", 0.1),
+    _single("Vehicle state", "", "activity", 0, "steps"),
     Chart("Voltage", "V", _VOLTAGES, 0.5),
     Chart("Current, positive on charge", "A", (Line("current_a", "current", style="steps"),), 1),
     _single("Drain while parked", "A", "parked_drain_a", 0.05, "steps"),
@@ -67,10 +65,11 @@ OVER_TIME = (
 )
 OF_CRANKS = (Chart("Lowest voltage of each crank", "V", (_CRANKS,), 2, low=True),)
 OF_HEALTH = (
-    Chart("Capacity over the nameplate (SOH)", "%", _estimate("soh_pct"), 10, low=True),
+    Chart("State of health (SOH)", "%", _estimate("soh_pct"), 10, low=True),
     _single("Internal resistance, at 25 °C and full", "mΩ", "resistance_mohm", 1, "steps"),
-    _single("Crank trend, 100 at first", "%", "crank_trend_pct", 10, "steps"),
+    _single("Crank performance, starting at 100", "%", "crank_trend_pct", 10, "steps"),
     _single("Start margin", "V", "start_margin_v", 1),
+    _single("Lowest temperature for a cold start", "°C", "start_limit_c", 10),
 )
 CHARTS = (*OVER_TIME, *OF_CRANKS, *OF_HEALTH)
 
@@ -104,7 +103,7 @@ def _listed(values: Floats) -> list[float | None]:
 def _points(run: Run, name: str) -> dict[str, Any]:
     series = _series(run, name)
     time_s, values = series.time_s, series.values
-    # Inside a level stretch or a gap, points draw nothing.
+    # Inside a level segment or a gap, points draw nothing.
     level = (values[1:] == values[:-1]) | (np.isnan(values[1:]) & np.isnan(values[:-1]))
     drawn = np.ones(values.size, dtype=bool)
     drawn[1:-1] = ~(level[1:] & level[:-1]) | (name == _CRANKS.series)
@@ -132,7 +131,7 @@ def chart_data(runs: Sequence[Run]) -> dict[str, Any]:
                 "unit": run.clock.unit,
                 "rows_end_intervals": run.lines.rows_end_intervals,
                 "series": {name: _points(run, name) for name in sorted(names)},
-                "faults": [[name, one.spells_s] for name, one in run.faults.seen.items()],
+                "faults": [[name, one.periods_s] for name, one in run.faults.seen.items()],
                 "histogram": list(run.error.histogram_pct.items()),
             }
             for run in runs

@@ -8,11 +8,12 @@ from typing import Any
 
 from emsd.common.errors import UserError, Warn
 from emsd.common.schema.faults import FAULTS
+from emsd.common.schema.states import VERDICTS
 from emsd.common.textfile import bounded_lines, decode_stream
 from emsd.tools.logs.log_file import log_format, open_log
 from emsd.tools.report.batches import CODES, NUMBERS
 
-_TELLTALES = {"time_s", "faults", "target_v", "charge_out_ah", *CODES}
+_REQUIRED_COLUMNS = {"time_s", "faults", "target_v", "charge_out_ah", *CODES}
 MAX_NUMBER = 1e15
 
 
@@ -22,7 +23,7 @@ def output_columns(path: Path) -> list[str]:
         return []
     with open_log(path) as stream:
         names = next(bounded_lines(path, decode_stream(stream)), "").strip().split(",")
-    return names if set(names) >= _TELLTALES else []
+    return names if set(names) >= _REQUIRED_COLUMNS else []
 
 
 def output_rows(path: Path, warn: Warn) -> Iterator[dict[str, Any]]:
@@ -55,8 +56,10 @@ def _parse(names: list[str], cells: list[str], last_time_s: float) -> dict[str, 
     if "time_s" not in row or row["time_s"] < last_time_s:
         raise ValueError("time_s is missing or goes back")
     row |= {name: text[name] for name in CODES} | {"faults": text["faults"].split()}
-    for name, known in (("mode", CODES["mode"]), ("faults", FAULTS)):
-        for word in text[name].split():
+    # A file of the first release has no verdict.
+    row |= {name: text.get(name) or None for name in ("battery_verdict", "battery_verdict_reason")}
+    for name, known in (("mode", CODES["mode"]), ("faults", FAULTS), ("battery_verdict", VERDICTS)):
+        for word in row["faults"] if name == "faults" else filter(None, [row[name]]):
             if word not in known:
                 raise ValueError(f"{name} has {word[:40]!r}, which this emsd does not know")
     return row

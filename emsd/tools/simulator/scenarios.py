@@ -1,4 +1,4 @@
-"""The catalogue of what the simulated vehicle is put through."""
+"""The scenarios that can be simulated."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -137,8 +137,10 @@ SCENARIOS = {
         "More load at idle than the generator gives, then less: idle boost and load shedding.",
         (
             *_START,
-            Phase("overloaded", 3600, RUNNING, 330, IDLE_RPM, step_s=0.1, obeys=True),
-            Phase("relieved", 3600, RUNNING, 80, IDLE_RPM, step_s=0.1, obeys=True),
+            Phase(
+                "overloaded", 3600, RUNNING, 330, IDLE_RPM, step_s=0.1, follows_load_requests=True
+            ),
+            Phase("relieved", 3600, RUNNING, 80, IDLE_RPM, step_s=0.1, follows_load_requests=True),
         ),
         soc_pct=80,
     ),
@@ -152,7 +154,7 @@ SCENARIOS = {
         changes={"regulator.tuning": "binary-test"},
     ),
     "drive": Scenario(
-        "A driver follows --cycle, from a known SOC. The summary has the recuperation sheet.",
+        "A driver follows --cycle, from a known SOC. The summary adds the drive's figures.",
         (),
         temp_c=23,
     ),
