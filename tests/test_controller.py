@@ -26,7 +26,7 @@ from emsd.tools.replay.replay import replay
 from tests.rigs.harness import Bench, vehicle
 from tests.support import REPOSITORY
 
-PAGE = (REPOSITORY / "docs" / "python.md").read_text()
+PAGE = (REPOSITORY / "docs" / "changing" / "interfaces.md").read_text()
 HOUR_S = 3600
 PARKED = {"power_mode": 0, "voltage_v": 12.5, "current_a": -0.02, "temp_c": 20}
 

@@ -33,7 +33,7 @@ Next:
   3. Run it, listening only, and watch it from a second terminal:
        emsd run -c {file}
        emsd status -c {file} --watch
-Follow docs/commissioning.md before you set listen_only to false."""
+Follow docs/fitting/commissioning.md before you set listen_only to false."""
 
 
 def _answer_options() -> Decorator:

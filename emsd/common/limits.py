@@ -1,4 +1,4 @@
-"""How large an input may be. docs/limits.md gives real use beside each figure."""
+"""How large an input may be. docs/fitting/configuration.md lists these figures."""
 
 KIB = 1024
 MIB = 1024 * KIB

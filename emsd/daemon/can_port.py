@@ -17,9 +17,10 @@ from emsd.common.buses._wire import CanDecoder, Link, SlcanLink, SocketLink
 from emsd.common.config.bus_settings import Can
 from emsd.common.config.secrets import without_options
 from emsd.common.errors import reason
+from emsd.common.schema.fields import in_standby
 from emsd.daemon.bus import Bus, HealthReporter, ignore
 from emsd.daemon.python_can_internals import close_slcan_port_if_full, descriptor
-from emsd.daemon.timing import MIN_RATE_WINDOW_S, is_parked
+from emsd.daemon.timing import MIN_RATE_WINDOW_S
 
 POLL_PERIOD_S = 0.005
 PARKED_POLL_PERIOD_S = 1.0
@@ -167,7 +168,7 @@ class CanPort(Bus):
         if link.more_waiting:  # what the driver has taken will not make the descriptor readable
             await asyncio.sleep(0)
         elif fd < 0:
-            parked = is_parked(self._sensor_mode)
+            parked = in_standby(self._sensor_mode)
             await asyncio.sleep(PARKED_POLL_PERIOD_S if parked else POLL_PERIOD_S)
         else:
             loop.add_reader(fd, self._on_readable, link)

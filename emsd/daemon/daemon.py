@@ -10,7 +10,7 @@ from emsd._core import Fault, SensorMode
 from emsd.common.buses.can_inputs import CanReceiver, can_filters
 from emsd.common.buses.lin_inputs import LinReceiver
 from emsd.common.outputs.interface import Connections
-from emsd.common.schema.fields import to_record
+from emsd.common.schema.fields import in_standby, to_record
 from emsd.common.systemd import Systemd
 from emsd.common.vehicle import Vehicle
 from emsd.daemon._timer import Delays, Ticker, suspended_s
@@ -26,7 +26,7 @@ from emsd.daemon.state_store import StateStore
 from emsd.daemon.status_server import StatusServer
 from emsd.daemon.telemetry.publisher import Publisher
 from emsd.daemon.tick_loop import TickLoop
-from emsd.daemon.timing import Pacer, is_parked, summary_ms
+from emsd.daemon.timing import Pacer, summary_ms
 from emsd.daemon.transmitter import Transmitter
 
 STATE_PERIOD_S = 1.0
@@ -146,7 +146,7 @@ class Daemon:
             self._ticked_s = self._step()
 
     def _on_lin_sample(self) -> None:
-        if is_parked(self._core.sensor_mode):
+        if in_standby(self._core.sensor_mode):
             self._state_pacer.make_due()
         self._ticked_s = self._step()
 

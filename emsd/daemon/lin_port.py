@@ -13,8 +13,8 @@ from emsd._core import SensorMode
 from emsd.common.buses._lin import Master, Outcome
 from emsd.common.buses.lin_schedule import LinPlan
 from emsd.common.config.bus_settings import Lin
+from emsd.common.schema.fields import in_standby
 from emsd.daemon.bus import Bus, HealthReporter, ignore
-from emsd.daemon.timing import is_parked
 
 MAX_BAD_SLOT_SHARE = 0.1
 
@@ -82,7 +82,7 @@ class LinPort(Bus):
             self._master.start(
                 self._plan.tables[self._sensor_mode],
                 repeat=not self._sampling,
-                then_sleep=is_parked(self._sensor_mode),
+                then_sleep=in_standby(self._sensor_mode),
                 tick_at_s=self._tick_at_s,
                 tick_s=self._tick_s,
             )

@@ -2,16 +2,10 @@
 
 from math import inf
 
-from emsd._core import SensorMode
 from emsd.daemon._timer import Delays
 
 # A rate over a shorter time would be too noisy to raise a fault.
 MIN_RATE_WINDOW_S = 0.5
-
-
-def is_parked(sensor_mode: float) -> bool:
-    """The sensor is in stand-by, so the next tick may be an hour away."""
-    return sensor_mode == SensorMode.STANDBY
 
 
 def summary_ms(name: str, delays: Delays) -> dict[str, float | None]:

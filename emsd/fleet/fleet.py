@@ -5,10 +5,9 @@ from collections import OrderedDict
 from enum import StrEnum
 from math import nan
 
-from emsd._core import SensorMode
 from emsd.common.config.battery_settings import Sensor
 from emsd.common.limits import MAX_SAMPLES_PLOTTED, MAX_VEHICLES
-from emsd.common.schema.fields import FIELDS, rounded
+from emsd.common.schema.fields import FIELDS, in_standby, rounded
 from emsd.fleet.events import Event, add_event, read_event
 from emsd.fleet.payloads import InvalidMessageError, Json, read_crank, read_object, read_state, text
 
@@ -117,8 +116,6 @@ class Fleet:
         self.vehicles.move_to_end(vehicle_id)
         self.states += leaf == "state"
 
-    hear = receive
-
     def lose_broker(self, problem: str) -> None:
         self.broker_problem = problem
         for vehicle in self.vehicles.values():
@@ -132,7 +129,7 @@ class Fleet:
             return Link.OFFLINE
         if vehicle.state_s is None:
             return Link.WAITING
-        parked = vehicle.state["sensor_mode"] == SensorMode.STANDBY
+        parked = in_standby(vehicle.state["sensor_mode"])
         lifetime_s = PARKED_STALE_AFTER_S if parked else STALE_AFTER_S
         if not vehicle.online or now_s - vehicle.state_s > lifetime_s:
             return Link.STALE

@@ -1,4 +1,4 @@
-"""Grades a battery, on one scale for 12 and 24 V. docs/dashboard.md has the rules."""
+"""Grades a battery, on one scale for 12 and 24 V. docs/fleet/monitoring.md has the rules."""
 
 from enum import IntEnum
 from math import inf

@@ -30,7 +30,7 @@ def _new_client(access: BrokerAccess, fleet: Fleet) -> Client:
     def on_message(_client: object, _userdata: object, message: MQTTMessage) -> None:
         """With no queue between, a flood waits in the broker, and a message costs no task."""
         with suppress(UnicodeError):
-            fleet.hear(message.topic, bytes(message.payload), message.retain, clock_s())
+            fleet.receive(message.topic, bytes(message.payload), message.retain, clock_s())
 
     # With the daemon's own identifier, the two would disconnect each other.
     client = Client(access, f"emsd-dashboard-{secrets.token_hex(4)}")

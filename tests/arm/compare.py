@@ -119,7 +119,7 @@ def logs(x86: Build, work: Path) -> Iterator[tuple[Path, object]]:
         yield log, config
     data = (REPOSITORY / os.environ.get("EMSD_DATA", "../shared/data")).resolve()
     if not data.is_dir():
-        print(f"No recorded logs in {data}: see EMSD_DATA in docs/development.md.")
+        print(f"No recorded logs in {data}: see EMSD_DATA in docs/changing/architecture.md.")
         return
     for name, config in RECORDED.items():
         yield data / name, data / config if config.endswith(".toml") else config

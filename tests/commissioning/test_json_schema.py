@@ -22,7 +22,8 @@ def test_it_is_a_schema():
 
 def test_every_shipped_profile_and_every_example_in_the_docs_passes():
     profiles = [path.read_text() for path in shipped.PROFILE_DIR.rglob("*.toml")]
-    pages = [REPOSITORY / "README.md", *(REPOSITORY / "docs").glob("*.md")]
+    pages = [REPOSITORY / "README.md", *(REPOSITORY / "docs").rglob("*.md")]
+    pages = [page for page in pages if not page.name.startswith("adding-")]  # they add settings
     examples = [
         example
         for page in pages

@@ -1,6 +1,6 @@
 """A recording's file: a magic word, a version, and blocks that are each compressed by zlib.
 
-docs/recordings.md describes it. A change here, or to the records of ext/api/record_buffer.pxi,
+docs/changing/interfaces.md describes it. A change here, or to ext/api/record_buffer.pxi,
 needs a new VERSION, a reader for the old one, and a fixture in tests/recording/formats.
 """
 

@@ -10,6 +10,7 @@ Value = float | int | str | list[str] | None
 Record = dict[str, Value]
 
 BAND_SIGMAS = 2  # each way, wherever an estimate is shown or judged with its uncertainty
+STANDBY_SENSOR_MODE = 1
 
 
 @dataclass(frozen=True)
@@ -142,3 +143,8 @@ def to_record(outputs: Mapping[str, float]) -> Record:
         record[name] = words.get(outputs[name])
     record["faults"] = active_faults(int(outputs["faults"]))
     return record
+
+
+def in_standby(sensor_mode: object) -> bool:
+    """The vehicle is parked, so the next step may be an hour away."""
+    return sensor_mode == STANDBY_SENSOR_MODE

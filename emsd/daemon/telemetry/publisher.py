@@ -9,14 +9,13 @@ from pathlib import Path
 from emsd._core import Core
 from emsd.common.config.settings import Settings
 from emsd.common.mqtt.access import BrokerAccess
-from emsd.common.schema.fields import Value
+from emsd.common.schema.fields import Value, in_standby
 from emsd.daemon.telemetry.discovery import discovery_json, discovery_topic
 from emsd.daemon.telemetry.events import CRANK, new_event
 from emsd.daemon.telemetry.link import Link
 from emsd.daemon.telemetry.spool import Spool
 from emsd.daemon.telemetry.state import state_json
 from emsd.daemon.telemetry.trips import Trips
-from emsd.daemon.timing import is_parked
 
 SPOOL_FOLDER = "spool"
 # An older state would look live to a dashboard.
@@ -47,7 +46,7 @@ class Publisher:
         if self._state_sent:
             self._link.send_state(state_json(outputs, unix_s))
         # A reload may have changed the period.
-        if is_parked(outputs["sensor_mode"]) and self._core.period_s != self._standby_period_s:
+        if in_standby(outputs["sensor_mode"]) and self._core.period_s != self._standby_period_s:
             self._publish_discovery(self._core.period_s)
             self._repeat_for_discovery()
 
@@ -78,14 +77,14 @@ class Publisher:
             outputs = self._state[0]
             # In stand-by it is the newest there will be for a long time.
             age_s = time.monotonic() - outputs["time_s"]
-            if is_parked(outputs["sensor_mode"]) or age_s < STATE_LIFETIME_S:
+            if in_standby(outputs["sensor_mode"]) or age_s < STATE_LIFETIME_S:
                 self._state_sent = True
                 self._link.send_state(state_json(*self._state))
         self._repeat_for_discovery()
 
     def _repeat_for_discovery(self) -> None:
         def repeat() -> None:
-            if self._state and is_parked(self._state[0]["sensor_mode"]):
+            if self._state and in_standby(self._state[0]["sensor_mode"]):
                 self._link.send_state(state_json(*self._state))
 
         if self._config.home_assistant:

@@ -6,10 +6,9 @@ from math import isnan, nan
 
 from emsd._core import MAX_AUTO_STOP_S, RUNNING, SensorMode
 from emsd.common.schema.faults import active_faults
-from emsd.common.schema.fields import rounded
+from emsd.common.schema.fields import in_standby, rounded
 from emsd.common.schema.states import WORDS
 from emsd.daemon.telemetry.events import TRIP, Event, new_event, new_id
-from emsd.daemon.timing import is_parked
 
 # A bus that drops out for a moment, or a stall and a new turn of the key, is the same trip.
 IGNITION_OFF_S = 5.0
@@ -115,7 +114,7 @@ class Trips:
         had_ignition, trip = self._ignition, self._trip
         self._ignition = outputs["sensor_mode"] == SensorMode.ENGINE_ON
         if not self._ignition:
-            parked = is_parked(outputs["sensor_mode"])
+            parked = in_standby(outputs["sensor_mode"])
             if trip and (parked or outputs["time_s"] - trip.last["time_s"] >= IGNITION_OFF_S):
                 self.end("ignition_off")
             elif trip and trip.has_run and had_ignition:

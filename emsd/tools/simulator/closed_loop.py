@@ -46,7 +46,8 @@ def connect(
         for name, mapping in vehicle.settings.mapped_inputs.items()
     }
     feed = Feed(rig, core, slots, _sensor_period_s(vehicle))
-    return Loop(feed, vehicle.settings.can.request.period_s, on_fault_change)
+    request = vehicle.output or vehicle.settings.can.request
+    return Loop(feed, request.period_s, on_fault_change)
 
 
 def restarted(vehicle: Vehicle, core: Core, outage_s: float) -> Core:

@@ -13,7 +13,7 @@ SPEEDS_RPM = (800, 1000, 1200, 1500, 2000, 2500, 3000, 4000)
 CURRENTS_A = (10, 20, 30, 50, 70, 90)
 TORQUES_PCT = (5, 20, 40, 60, 80, 100)
 TEMPS_C = (25, 75, 125)
-LABEL = "# From a physical model, not measured: see docs/simulator.md. Replace it with your own."
+LABEL = "# From a physical model (docs/changing/simulator.md), not measured. Use your own."
 
 
 def _csv(header: str, value: Callable[..., float], *axes: tuple[int, ...]) -> str:

@@ -165,7 +165,8 @@ def _timed(path: Path, frames: Iterator[can.Message]) -> Iterator[tuple[float, c
 
 def _from_can(path: Path, frames: Iterator[can.Message], vehicle: Vehicle | None) -> LoggedSignals:
     code = _pwm_code(path, vehicle)
-    assert vehicle and vehicle.can.request
+    if not (vehicle and vehicle.can.request):
+        raise UserError(f"{path} cannot show a request that is not sent on CAN. Use a recording.")
     message, pwm = vehicle.can.request.message, vehicle.can.request.pwm
     core = vehicle.new_core()
     receiver = CanReceiver(vehicle.can.inputs, core)

@@ -1,1 +1,1 @@
-"""Random simulated vehicles, each run with emsd and with no control. See docs/campaign.md."""
+"""Random simulated vehicles, with emsd and with no control: see docs/changing/simulator.md."""
