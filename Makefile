@@ -7,6 +7,7 @@ unexport PYTHONDONTWRITEBYTECODE
 BIN := $(VENV)/bin
 CYTHON := $(wildcard ext/*.pyx ext/*/*.pxi)
 DECLARED := ext/declare.py emsd/common/limits.py emsd/common/config/core_types.py \
+	emsd/common/config/chemistry.py emsd/common/storage/format.py \
 	$(wildcard emsd/common/schema/*.py emsd/common/config/*settings.py)
 ARCH := $(shell uname -m)
 PACKAGED := pyproject.toml setup.py $(CYTHON) \

@@ -1,12 +1,14 @@
 """Writes the reference and the JSON Schema from the declarations. With --check, only compares."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import fields
 from pathlib import Path
 
 from pydantic.fields import FieldInfo
 
 from emsd.common.config.bus_settings import InputMapping
+from emsd.common.config.chemistry import CHEMISTRIES, THRESHOLD_GROUPS
 from emsd.common.config.describe import allowed, declared
 from emsd.common.config.problems import as_toml
 from emsd.common.schema.cranks import CRANK_KEYS
@@ -43,6 +45,45 @@ def coded(meanings: dict[str, str]) -> Iterable[tuple[object, ...]]:
     return ((word, code, meanings[word]) for code, word in enumerate(meanings))
 
 
+def by_chemistry(values: Iterable[object]) -> str:
+    """One figure, if the chemistries agree."""
+    texts = dict(zip(CHEMISTRIES, map(str, values), strict=True))
+    if len(shared := set(texts.values())) == 1:
+        return shared.pop()
+    return "; ".join(f"{name}: {text}" for name, text in texts.items())
+
+
+def chemistry_tables() -> Iterator[str]:
+    kinds = CHEMISTRIES.values()
+    yield table(
+        "Chemistries",
+        "Chemistry, Charge at 25 °C (V per cell), OCV empty, OCV full, Current limit (C), Boost",
+        (
+            (name, *(f"{v:.3f}" for v in (c.charge_v_per_cell, *map(c.rested_v_per_cell, (0, 1)))),
+             c.max_charge_c_rate, "yes" if c.tolerates_boost else "no")
+            for name, c in CHEMISTRIES.items()
+        ),
+    )  # fmt: skip
+    yield table(
+        "Chemistry thresholds",
+        "Threshold, Used by, V per cell, Meaning",
+        (
+            (f.name, group.__name__.removesuffix("Thresholds"),
+             by_chemistry(getattr(c, f.name) for c in kinds), f.metadata["meaning"])
+            for group in THRESHOLD_GROUPS
+            for f in fields(group)
+        ),
+    )  # fmt: skip
+    yield table(
+        "Chemistry ranges",
+        "Setting, Lowest (V per cell), Highest, Default",
+        (
+            (key, *(by_chemistry(c.ranges[key][i] or "" for c in kinds) for i in range(3)))
+            for key in CHEMISTRIES["flooded"].ranges
+        ),
+    )
+
+
 def page() -> str:
     setting_headings = "Key, Default, Allowed, Meaning"
     sections = [
@@ -73,6 +114,7 @@ def page() -> str:
             "Field, Unit, Meaning",
             ((f.name, f.unit, f.meaning) for f in FIELDS.values()),
         ),
+        *chemistry_tables(),
         table("Cranks", "Key, Meaning", CRANK_KEYS.items()),
         table("Codes in the MQTT state", "Key, Meaning", STATE_KEYS.items()),
         table("Events", "`event`, Meaning", EVENTS.items()),
@@ -103,7 +145,7 @@ def page() -> str:
         ),
         table("Scenarios", "Scenario, Content", ((n, s.description) for n, s in SCENARIOS.items())),
         table("Injected failures", "Name, Failure", INJECTED_FAULTS.items()),
-        table("Drive sheet", "Key, Meaning", DRIVE_SUMMARY_KEYS.items()),
+        table("Drive summary", "Key, Meaning", DRIVE_SUMMARY_KEYS.items()),
     ]
     return "\n".join(sections)
 

@@ -10,11 +10,12 @@ from libc.math cimport (
 from libc.stdint cimport uint8_t, uint16_t, uint64_t
 from libc.string cimport memcpy, memset
 
+from emsd.common.config.chemistry import PLAUSIBLE_V_PER_CELL  # no-cython-lint
+
 include "declared_names.pxi"  # written by ext/declare.py
 include "base/numeric.pxi"
 include "base/averages.pxi"
 include "base/grid.pxi"
-include "base/params.pxi"
 include "declared_settings.pxi"  # this too
 
 include "base/inputs.pxi"

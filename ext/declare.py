@@ -4,19 +4,21 @@ setup.py runs this before Cython. The results are build/cython/declared_*.pxi.
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import fields
 from pathlib import Path
 
 from emsd.common import limits
+from emsd.common.config.chemistry import THRESHOLDS
 from emsd.common.config.core_types import CORE_SECTIONS, Member, members
+from emsd.common.schema import states
 from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.fields import FIELDS
 from emsd.common.schema.inputs import INPUTS
-from emsd.common.schema.states import FINDINGS, LIMITS, MODES, REASONS, REGIONS, STAGES, VERDICTS
 
 _SIZES = {
     "INPUT_COUNT": len(INPUTS),
     "FAULT_COUNT": len(FAULTS),
-    "MODE_COUNT": len(MODES),
+    "MODE_COUNT": 1 + max(states.WORDS["mode"]),
     "LOAD_STEPS": limits.LOAD_STEPS,
     "MAX_AXIS_POINTS": limits.MAX_AXIS_POINTS,
     "MAX_GRID_POINTS": limits.MAX_GRID_POINTS,
@@ -26,13 +28,13 @@ _SIZES = {
 _ENUMS = {
     "Input": INPUTS,
     "Fault": FAULTS,
-    "Mode": MODES,
-    "Reason": [*REASONS, "allowed"],  # the last is "no objection", and is never published
-    "Limit": [f"by_{name}" for name in LIMITS],
-    "Stage": STAGES,
-    "Region": REGIONS,
-    "Verdict": [f"verdict_{name}" for name in VERDICTS],
-    "Finding": [f"finding_{name}" for name in FINDINGS],
+    "Mode": [f"{name} = {code}" for code, name in states.WORDS["mode"].items()],
+    "Reason": [*states.REASONS, "allowed"],  # the last is "no objection", and is never published
+    "Limit": [f"by_{name}" for name in states.LIMITS],
+    "Stage": states.STAGES,
+    "Region": states.REGIONS,
+    "Verdict": [f"verdict_{name}" for name in states.VERDICTS],
+    "Finding": [f"finding_{name}" for name in states.FINDINGS],
 }
 
 
@@ -65,13 +67,26 @@ def _names() -> Iterator[str]:
     yield _block("cdef enum", (f"{name} = {size}" for name, size in _SIZES.items()))
     yield from (_enum(name, words) for name, words in _ENUMS.items())
     yield _block("cdef struct Outputs", (f"double {name}" for name in FIELDS))
+    for trait in fields(states.ModeTraits):
+        if trait.type is bool or trait.name == "caution":  # such as mode_regulates(mode)
+            c_type = "bint" if trait.type is bool else "int"
+            cases = (
+                f"if mode == {name.upper()}: return {getattr(traits, trait.name)}"
+                for name, traits in states.MODE_TRAITS.items()
+            )
+            yield _block(f"cdef inline {c_type} mode_{trait.name}(Mode mode) noexcept nogil", cases)
 
 
 def _settings() -> Iterator[str]:
+    yield _block("cdef struct Chemistry", (f"double {name}" for name in THRESHOLDS))
+    yield _block("cdef struct Debounce", ["double[FAULT_COUNT] debounce_s, clear_s"])
+    pwm_code = ["bint enabled", "double zero_v, step_v", "int no_request_raw"]
+    yield _block("cdef struct PwmCode", pwm_code)  # as in emsd/common/vehicle.py
     for section in CORE_SECTIONS:
         chosen = [member for member in members(section) if member.choices]
         yield from (_enum(_camel_case(member.key), member.choices) for member in chosen)
-        yield _block(f"cdef struct {_camel_case(section)}Params", map(_member, members(section)))
+        lines = [*map(_member, members(section)), *["Chemistry chemistry"] * (section == "battery")]
+        yield _block(f"cdef struct {_camel_case(section)}Params", lines)
     sections = [f"{_camel_case(section)}Params {section}" for section in CORE_SECTIONS]
     yield _block("cdef struct Params", [*sections, "Debounce faults", "PwmCode pwm"])
 

@@ -16,7 +16,10 @@ def model_voltages(
         dt_s = time_s[row] - time_s[row - 1] if row else 0.0
         c_rate = current_a[row] / battery.capacity_ah
         cell_v = measured_v[row] / battery.cells
-        stored = (c_rate - gassing_c_rate(c_rate, cell_v, temp_c[row])) * dt_s / SECONDS_PER_HOUR
+        stored = (
+            (c_rate - gassing_c_rate(&battery.chemistry, c_rate, cell_v, temp_c[row])) * dt_s
+            / SECONDS_PER_HOUR
+        )
         soc = fmin(soc + stored * 100.0 / battery.initial_soh_pct, 1.0)
         rest_v = rested_cell_v(&battery, soc, temp_c[row])
         polarisation_step(&lagged, &battery, c_rate, dt_s)

@@ -1,5 +1,6 @@
 # A log's rows, told to a core.
 
+
 cdef class RowPlayer:
     cdef Watch watch
     cdef int slots[INPUT_COUNT]

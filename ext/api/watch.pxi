@@ -1,5 +1,6 @@
 # A core, stepped offline: its extremes, modes, faults and cranks over every step.
 
+
 cdef class Watch:
     cdef readonly Core core
     cdef public double offset_s

@@ -1,10 +1,5 @@
 # The best battery voltage that the inputs offer.
 
-# Outside this, the reading is not of a battery with the configured number of cells.
-cdef const double LOWEST_V_PER_CELL = 1.4
-cdef const double HIGHEST_V_PER_CELL = 3.0
-PLAUSIBLE_V_PER_CELL = LOWEST_V_PER_CELL, HIGHEST_V_PER_CELL
-
 cdef const double SUPPLY_OFFSET_KNOWN_S = 60.0
 cdef const double SUPPLY_OFFSET_LAG_S = 10.0 * 3600.0  # a drifting sensor teaches little
 
@@ -23,7 +18,10 @@ cdef struct Feedback:
 
 
 cdef inline bint is_plausible(const Params* params, double voltage_v) noexcept nogil:
-    return LOWEST_V_PER_CELL <= voltage_v / params.battery.cells <= HIGHEST_V_PER_CELL
+    return (
+        params.battery.chemistry.min_plausible_v <= voltage_v / params.battery.cells
+        <= params.battery.chemistry.max_plausible_v
+    )
 
 
 cdef void learn_supply_offset(SupplyOffset* offset, const Channel* inputs) noexcept nogil:

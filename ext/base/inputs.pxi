@@ -90,7 +90,7 @@ cdef inline double value_at(const Channel* channel, double time_s, double period
 
 
 cdef inline bint is_logged(const Channel* channel) noexcept nogil:
-    return channel.pace >= LOGGED
+    return channel.pace in (LOGGED, LOGGED_STATE, STEPPED)
 
 
 cdef void channel_post(

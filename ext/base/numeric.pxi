@@ -1,5 +1,6 @@
 # Small numerical helpers.
 
+# Cython cannot derive one const from another, so a const of hours is written as `4.0 * 3600.0`.
 cdef const double SECONDS_PER_HOUR = 3600.0
 cdef const double SECONDS_PER_DAY = 86400.0
 

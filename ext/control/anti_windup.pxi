@@ -33,7 +33,6 @@ cdef const double CAUTIOUS_S = 12.0
 cdef const double PULSE_PERIOD_S = 14.0  # or less; up to PULSING_S on a generator with a ramp
 cdef const double PULSING_GAIN = 0.04
 cdef const double PULSING_S = 60.0
-cdef const double PULSING_FROM_V_PER_CELL = 2.15  # a battery that may be discharging cannot wait
 
 # A load that goes can pass for an answer. So over a longer time, the best voltage must rise too.
 cdef const double REVIEW_S = 20.0
@@ -220,6 +219,9 @@ cdef Allowance anti_windup_step(
     cdef double gain = CAUTIOUS_GAIN if cautious else 1.0
     # Near the target the gain is the same both ways, or noise would drive the voltage down.
     cdef bint far_over = windup.error_v < -answer_v
-    if windup.pulsing_s > 0.0 and not far_over and voltage_v > PULSING_FROM_V_PER_CELL * cells:
+    if (
+        windup.pulsing_s > 0.0 and not far_over
+        and voltage_v > params.battery.chemistry.pulsing_min_v * cells
+    ):
         gain = PULSING_GAIN
     return Allowance(gain, fmin(lowest_v, integral_v), fmax(highest_v, integral_v))

@@ -5,23 +5,19 @@ cdef const double BOOST_FADES_OVER_PCT = 15.0
 cdef const double BOOST_FADES_OVER_K = 15.0  # and is gone a third of that under charging.hot_c
 # Slow enough that lamps do not show a change of stage.
 cdef const double STAGE_RAMP_V_PER_CELL_S = 0.01
-# Under this a float voltage would no longer keep the battery full.
-cdef const double LOWEST_FLOAT_V_PER_CELL = 2.18
 
 cdef const double AT_TARGET_V_PER_CELL = 0.02
 cdef const double AT_TARGET_S = 30.0
-# A full battery is not this low unless it is being discharged.
-cdef const double SAGGING_V_PER_CELL = 2.08
 cdef const double SAGGING_S = 30.0
-# Nor does it take this much at a float voltage.
+# A full battery does not take this much at a float voltage.
 cdef const double REBULK_C_RATE = 0.05
 cdef const double REBULK_RISE = 1.5
 cdef const double HIGH_CURRENT_S = 300.0
 cdef const double RUNAWAY_LIMIT_C_RATE = 0.02
+cdef const double RUNAWAY_LIMIT_FROM_C = 35.0
 cdef const double STILL_FILLING_TAILS = 2.0
 cdef const double STILL_FILLING_SLOWNESS = 2.0
-# With no current, a battery that is over this before the start needs only so long at the target.
-cdef const double STILL_CHARGED_V_PER_CELL = 2.08
+# With no current, a battery that is still charged at the start needs only this long at the target.
 cdef const double TOP_UP_S = 3600.0
 
 
@@ -69,7 +65,7 @@ cdef void begin_uncounted_trip(
         params.charging.longest_absorption_s if charging.stage == FLOAT else charging.stage_s
     )
     enter_stage(charging, BULK)
-    if before_trip_v > STILL_CHARGED_V_PER_CELL:
+    if before_trip_v > params.battery.chemistry.still_charged_v:
         charging.stage_s = fmax(absorbed_s - TOP_UP_S, 0.0)
 
 
@@ -113,7 +109,7 @@ cdef void stage_step(
     cdef bint at_target = (
         now.running and now.voltage_v > charging.target_v - AT_TARGET_V_PER_CELL * cells
     )
-    cdef bint sagging = now.running and now.voltage_v < SAGGING_V_PER_CELL * cells
+    cdef bint sagging = now.running and now.voltage_v < params.battery.chemistry.sagging_v * cells
     charging.sagging_s = on_delay_s(charging.sagging_s, sagging, now.dt_s)
     if charging.stage != FLOAT:
         charging.leak_a = REBULK_RISE * now.current_a
@@ -150,7 +146,7 @@ cdef double cool_share(const Params* params, const ControlInputs* now) noexcept 
 
 
 cdef inline double float_v(const Params* params, double curve_v) noexcept nogil:
-    cdef double lowest_v = LOWEST_FLOAT_V_PER_CELL * params.battery.cells
+    cdef double lowest_v = params.battery.chemistry.min_float_v * params.battery.cells
     return curve_v - clamp(curve_v - lowest_v, 0.0, params.charging.float_drop_v)
 
 
@@ -183,7 +179,7 @@ cdef void charging_step(
     cdef double temp_c = diagnosis.temp_c
     charging.hot, charging.plain = diagnosis.hot, objection == BATTERY_FAULT
     charging.no_float = weak or objection != ALLOWED and objection != SOC_UNCONFIRMED
-    charging.runaway = diagnosis.runaway.found and not now.temp_c < RUNAWAY_FROM_C
+    charging.runaway = diagnosis.runaway.found and not now.temp_c < RUNAWAY_LIMIT_FROM_C
     charging.curve_v = y_at(&params.generator.charge_curve, temp_c)
     charging.limit_a = limits.max_current_a * y_at(&limits.current_derating, temp_c) / 100.0
     if charging.runaway:

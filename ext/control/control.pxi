@@ -29,7 +29,7 @@ cdef void control_init(Control* control, const Params* params) noexcept nogil:
     current_control_reset(&control.current, NAN)
     limiter_release(&control.limiter, params)
     control.requests.charge.fuel_g_per_kwh = NAN
-    control.modes.reason_s = REENTRY_S
+    modes_init(&control.modes)
     control.requests.economy.c_rate = NAN
     supervisor_init(&control.supervisor)
 
@@ -146,7 +146,7 @@ cdef void request_step(
     cdef double wanted_v, hysteresis_steps = 0.0
     cdef Supervisor* supervisor = &control.supervisor
     estimate_drop(&supervisor.discharge, params, &control.now, mode == FALLBACK)
-    if mode >= FIXED or pauses:
+    if mode_regulates(mode) or pauses:
         wanted_v = regulated_v(control, params, feedback, diagnosis)
         if params.regulator.tuning in (IMC, SMITH):
             hysteresis_steps = REGULATING_HYSTERESIS_STEPS
@@ -168,7 +168,7 @@ cdef void request_step(
     )
     if control.regulating:
         regulator_track(&control.regulator, params, control.setpoint_v, bounds.low_v, bounds.high_v)
-    if mode == MONITOR or mode == OFF:
+    if not mode_sends_request(mode):
         limiter_release(&control.limiter, params)
     else:
         limiter_step(&control.limiter, params, wanted_v, bounds, hysteresis_steps, control.now.dt_s)

@@ -29,7 +29,6 @@ cdef const double HIGHEST_SLOPE = 10.0  # over regulator.battery_mohm
 # The battery accepts no more when this rise brings less than that current (Liberatti 2013, 7.3).
 cdef const double PUSH_V_PER_CELL = 0.05
 cdef const double ACCEPTED_C_RATE = 0.01
-cdef const double PUSH_FROM_V_PER_CELL = 2.25
 cdef const double SHORT_SHARE = 0.8
 cdef const double PUSH_AGAIN_S = 60.0
 
@@ -90,7 +89,7 @@ cdef void watch_acceptance(
     control.accepted_s += dt_s
     if control.accepted_s > PUSH_AGAIN_S:
         control.accepted.voltage_v = NAN
-    if point.voltage_v > PUSH_FROM_V_PER_CELL * params.battery.cells:
+    if point.voltage_v > params.battery.chemistry.acceptance_limit_v * params.battery.cells:
         if 0.0 <= rise_v < PUSH_V_PER_CELL * params.battery.cells:
             return
         if rise_v > 0.0 and rise_a < ACCEPTED_C_RATE * params.battery.capacity_ah:

@@ -1,13 +1,5 @@
 # What each mode wants of the battery.
 
-# Whatever the current sensor says, a current limit leaves the battery on charge: or, if it is hot,
-# fit to start the engine.
-cdef const double CHARGING_FLOOR_V_PER_CELL = 2.13  # a full battery's OCV
-cdef const double HOT_FLOOR_V_PER_CELL = 2.05
-cdef const double FAILED_FLOOR_V_PER_CELL = 2.0     # the vehicle's own electrics need this much
-cdef const double RAMP_FROM_V_PER_CELL = 2.1
-
-
 cdef struct Demand:
     double target_v   # the most, under current control
     double current_a  # a limit, unless by_current
@@ -22,7 +14,7 @@ cdef double ramped_v(
     cdef double past_warm_up_s = now.trip_s - params.charging.warm_up_s
     if not (now.key_started and past_warm_up_s < params.charging.ramp_s):
         return target_v
-    cdef double from_v = RAMP_FROM_V_PER_CELL * params.battery.cells
+    cdef double from_v = params.battery.chemistry.ramp_from_v * params.battery.cells
     return fmin(from_v + (target_v - from_v) * past_warm_up_s / params.charging.ramp_s, target_v)
 
 
@@ -40,13 +32,15 @@ cdef Demand demand_of(
     Mode mode, const Params* params, const ControlInputs* now, const Charging* charging,
     const ModeRequests* requests, double limit_v
 ) noexcept nogil:
+    # Whatever the current sensor says, a current limit leaves the battery on charge: or, if it is
+    # hot, fit to start the engine.
     cdef double lowest_v = params.battery.cells * (
-        HOT_FLOOR_V_PER_CELL if charging.hot or mode == EFFICIENT_CHARGE
-        else CHARGING_FLOOR_V_PER_CELL
+        params.battery.chemistry.hot_floor_v if charging.hot or mode == EFFICIENT_CHARGE
+        else params.battery.chemistry.charging_floor_v
     )
     cdef double target_v = charging.target_v
     if charging.runaway:  # a cell may have shorted
-        lowest_v = FAILED_FLOOR_V_PER_CELL * params.battery.cells
+        lowest_v = params.battery.chemistry.failed_floor_v * params.battery.cells
         return Demand(target_v, charging.limit_a, lowest_v, False)
     if mode == FIXED:
         return Demand(target_v, INFINITY, target_v, False)

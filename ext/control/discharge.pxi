@@ -49,8 +49,9 @@ cdef void watch_discharge(
     cdef double cells = params.battery.cells, floor_v = discharge.floor_v
     discharge.current_a = low_pass(discharge.current_a, now.current_a, now.dt_s, CURRENT_LAG_S)
     # At a higher voltage the current is surface charge, or comes from another source.
-    cdef bint discharging = should_charge and voltage_v < SOURCE_V_PER_CELL * cells and (
-        discharge.current_a < -LASTING_DISCHARGE_C_RATE * params.battery.capacity_ah
+    cdef bint discharging = (
+        should_charge and voltage_v < params.battery.chemistry.surface_discharge_v * cells
+        and (discharge.current_a < -LASTING_DISCHARGE_C_RATE * params.battery.capacity_ah)
     )
     # It counts up and down, since ripple would restart a timer.
     discharge.discharging_s = clamp(

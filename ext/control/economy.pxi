@@ -13,8 +13,6 @@ cdef const double PROOF_S = 20.0
 cdef const double PROOF_C_RATE = -0.04
 cdef const double PROOF_LAG_S = 2.0
 
-cdef const double STOCK_FLOOR_V_PER_CELL = 2.05
-
 
 cdef struct Economy:
     Region region
@@ -33,8 +31,12 @@ cdef struct Economy:
 
 cdef inline double floor_v(const Params* params) noexcept nogil:
     if params.modes.strategy == STOCK:
-        return STOCK_FLOOR_V_PER_CELL * params.battery.cells
+        return params.battery.chemistry.stock_floor_v * params.battery.cells
     return params.economy.min_v
+
+
+cdef inline bint is_charge_region(Region region) noexcept nogil:
+    return region in (LIGHT_CHARGE, STRONG_CHARGE)
 
 
 cdef inline bint above(double soc_pct, double threshold_pct, bint was_above) noexcept nogil:
@@ -47,7 +49,9 @@ cdef void choose_region(
     cdef const EconomyParams* limits = &params.economy
     cdef double used_pct = -100.0 * economy.trip_ah / params.battery.capacity_ah
     economy.window_used = not above(limits.window_pct, used_pct, not economy.window_used)
-    cdef bint above_middle = above(soc_pct, limits.middle_soc_pct, economy.region <= SLOW_DISCHARGE)
+    cdef bint above_middle = above(
+        soc_pct, limits.middle_soc_pct, economy.region in (DISCHARGE, SLOW_DISCHARGE)
+    )
     economy.below_middle_s = on_delay_s(economy.below_middle_s, not above_middle, dt_s)
     economy.recharging = not above_middle and (
         economy.recharging or soc_pct < limits.charge_below_soc_pct
@@ -62,7 +66,7 @@ cdef void choose_region(
         economy.region = SLOW_DISCHARGE
     elif not economy.recharging:
         economy.region = SUPPLY
-    elif above(soc_pct, limits.strong_charge_below_soc_pct, economy.region <= LIGHT_CHARGE):
+    elif above(soc_pct, limits.strong_charge_below_soc_pct, economy.region != STRONG_CHARGE):
         economy.region = LIGHT_CHARGE
     else:
         economy.region = STRONG_CHARGE
@@ -76,7 +80,7 @@ cdef bint should_discharge(
         return False
     if params.modes.strategy == STOCK:
         return economy.region == DISCHARGE
-    if economy.region >= LIGHT_CHARGE or economy.region == SUPPLY and economy.window_used:
+    if is_charge_region(economy.region) or economy.region == SUPPLY and economy.window_used:
         return False
     if economy.discharging:
         return economy.at_floor_s < AT_FLOOR_S and (

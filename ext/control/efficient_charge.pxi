@@ -39,7 +39,7 @@ cdef void efficient_charge_step(
         and (torque_pct > 0.0 or charge.wanted and driving.upshifting)
     )
     cdef bint possible = (
-        region >= LIGHT_CHARGE and engine_rpm > limits.min_rpm
+        is_charge_region(region) and engine_rpm > limits.min_rpm
         and inputs[<int>ACCELERATOR_PEDAL].value < limits.max_pedal_pct
     )
     charge.contrary_s = on_delay_s(

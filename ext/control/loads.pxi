@@ -2,9 +2,9 @@
 # The steps by net loss and low voltage follow GM's power management. The rest is assumed.
 
 cdef const double LOW_FOR_S = 2.0  # outlasts a motor's inrush
+cdef const double SAGGING_STEP_S = 30.0
 cdef const double RELEASE_SHARE = 0.5  # of the loss that called for the step
 # With no current sensor, only a charging voltage shows that the generator keeps up again.
-cdef const double CHARGING_V_PER_CELL = 2.17
 cdef const double CHARGING_AGAIN_S = 60.0
 
 # With the engine off: shares of start.warning_s at which the second and third steps come.
@@ -53,22 +53,27 @@ cdef void running_loads_step(
     cdef double cell_v = now.voltage_v / params.battery.cells
     cdef bint uncounted = isnan(now.current_a)
     # At a charging voltage, a discharge is another source's current that passes the sensor by.
-    if not ((unloaded or cell_v > CHARGING_V_PER_CELL) and now.current_a < 0.0):
+    if not ((unloaded or cell_v > params.battery.chemistry.charging_v) and now.current_a < 0.0):
         loads.lost_ah = fmax(loads.lost_ah - charged_ah(now), 0.0)
     loads.low_s = on_delay_s(loads.low_s, now.voltage_v < limits.low_v, now.dt_s)
     loads.sagging_s = on_delay_s(
-        loads.sagging_s, uncounted and not unloaded and cell_v < SAGGING_V_PER_CELL, now.dt_s
+        loads.sagging_s, uncounted and not unloaded and cell_v < params.battery.chemistry.sagging_v,
+        now.dt_s
     )
-    loads.charging_s = on_delay_s(loads.charging_s, cell_v > CHARGING_V_PER_CELL, now.dt_s)
+    loads.charging_s = on_delay_s(
+        loads.charging_s, cell_v > params.battery.chemistry.charging_v, now.dt_s
+    )
     if now.full or uncounted and loads.charging_s > CHARGING_AGAIN_S:
         loads.lost_ah = 0.0
 
     cdef bint low = loads.low_s > LOW_FOR_S
-    cdef bint sagging = loads.sagging_s > SAGGING_S
+    cdef bint sagging = loads.sagging_s > SAGGING_STEP_S
     cdef bint recovered = (
         loads.charging_s > CHARGING_AGAIN_S if uncounted else now.voltage_v > limits.release_v
     )
-    cdef bint idle_exhausted = loads.idle.level == LOAD_STEPS and loads.idle.level_s > SAGGING_S
+    cdef bint idle_exhausted = (
+        loads.idle.level == LOAD_STEPS and loads.idle.level_s > SAGGING_STEP_S
+    )
     climb(
         &loads.shed, limits.shed_ah, loads.lost_ah, low or sagging and idle_exhausted, recovered,
         limits.step_s, now.dt_s,
@@ -85,9 +90,7 @@ cdef void parked_loads_step(
 ) noexcept nogil:
     cdef int level = 0
     cdef double left = time_left_s / params.start.warning_s
-    cdef bint charging = (
-        now.running or now.current_a > IN_USE_C_RATE * params.battery.capacity_ah
-    )
+    cdef bint charging = now.running or now.current_a > IN_USE_C_RATE * params.battery.capacity_ah
     if at_risk and not charging:
         level = LOAD_STEPS
     elif warned and not charging:

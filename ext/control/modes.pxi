@@ -1,6 +1,6 @@
 # Which mode rules, and why. The modes are Liberatti 2013's; the rules against chatter are ours.
 
-# A more cautious mode is entered at once. A bolder one only this long after it was last left, so
+# A more cautious mode is entered at once. Any other only this long after it was last left, so
 # no input can make the modes chatter.
 cdef const double REENTRY_S = 1.0
 # A generator that is asked for nothing reports that it does not charge, and says so late.
@@ -29,6 +29,10 @@ cdef struct ModeRequests:  # of the parts that ask for a mode
     Recuperation recuperation
     Reason objection  # the supervisor's, to deliberate discharge
     Reason weakness   # of a battery that may recuperate, but not be kept part-charged
+
+
+cdef void modes_init(Modes* modes) noexcept nogil:
+    modes.choice, modes.reason_s = Choice(MONITOR, LISTEN_ONLY), REENTRY_S
 
 
 cdef Choice without_generator(
@@ -81,7 +85,7 @@ cdef Choice by_priority(
         return Choice(EFFICIENT_CHARGE, ENGINE_EFFICIENT)
     if requests.economy.discharging:
         return Choice(FUEL_ECONOMY, SPARE_CHARGE)
-    if requests.economy.region >= LIGHT_CHARGE:
+    if is_charge_region(requests.economy.region):
         return Choice(FUEL_ECONOMY, ENGINE_INEFFICIENT)
     return Choice(FUEL_ECONOMY, HOLDING_SOC)
 
@@ -101,10 +105,7 @@ cdef void run_timers(
         modes.headlamps_left_s = limits.release_s
     if limits.wipers and inputs[<int>WIPER_SWITCH].value == 1.0:
         modes.wipers_left_s = limits.release_s
-    if (
-        modes.choice.mode in (AUTO_STOP, WARM_UP, FUEL_ECONOMY)
-        or not now.running and params.charging.warm_up_s > 0.0
-    ):
+    if mode_may_unload(modes.choice.mode) or not now.running and params.charging.warm_up_s > 0.0:
         modes.unloaded_left_s = UNLOADED_STATUS_S
     if now.trip_begins:
         modes.starting_up = now.key_started and not now.soc_pct >= limits.startup_skip_soc_pct
@@ -125,7 +126,7 @@ cdef void modes_step(
     if wanted.mode == mode:
         if wanted.reason == modes.choice.reason or modes.reason_s < REENTRY_S:
             return
-    elif wanted.mode > mode and modes.barred_s[<int>wanted.mode] > 0.0:
+    elif mode_caution(wanted.mode) <= mode_caution(mode) and modes.barred_s[<int>wanted.mode] > 0.0:
         return
     else:
         modes.barred_s[<int>mode] = REENTRY_S

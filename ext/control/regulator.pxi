@@ -9,8 +9,7 @@ cdef const double DERIVATIVE_FILTER_S = 0.1
 cdef const double TRANSIENT_V_PER_CELL = 0.05
 cdef const double LOAD_DUMP_S = 0.25
 
-# A discharging battery that is above its target, yet under this, has an idle generator.
-cdef const double IDLE_V_PER_CELL = 2.3
+# A discharging battery that is this far above its target has an idle generator.
 cdef const double IDLE_ABOVE_V_PER_CELL = 0.012
 
 
@@ -88,7 +87,8 @@ cdef double control_error_v(
     cdef double cells = params.battery.cells
     cdef double error_v = regulator.prediction.expected_v - now.voltage_v
     if now.current_a < 0.0 and not now.bypassed and (
-        target_v + IDLE_ABOVE_V_PER_CELL * cells < now.voltage_v < IDLE_V_PER_CELL * cells
+        target_v + IDLE_ABOVE_V_PER_CELL * cells < now.voltage_v
+        < params.battery.chemistry.idle_generator_v * cells
     ):
         return 0.0
     if regulator.prediction.transit_s > 0.0:

@@ -12,7 +12,6 @@
 cdef const double OFF_TARGET_V_PER_CELL = 0.01
 cdef const double OFF_TARGET_S = 2.0
 cdef const double OFF_TARGET_LAG_S = 0.3  # against ripple
-cdef const double RUNAWAY_LIMIT_V_PER_CELL = 2.21
 cdef const double LOOP_RETRY_S = 10.0 * 3600.0  # of regulating; the ECU may have been mended
 
 cdef enum LoopState:
@@ -66,11 +65,11 @@ cdef double voltage_limit_v(const Params* params, const Diagnosis* diagnosis) no
         limit_v = float_v(params, curve_v)
     if diagnosis.shorted.found:  # the right voltage for the cells that are left
         limit_v = fmin(limit_v, fmax(
-            fmin(curve_v * (cells - 1.0) / cells, LOWEST_FLOAT_V_PER_CELL * cells),
-            FAILED_FLOOR_V_PER_CELL * cells,
+            fmin(curve_v * (cells - 1.0) / cells, params.battery.chemistry.min_float_v * cells),
+            params.battery.chemistry.failed_floor_v * cells,
         ))
     if diagnosis.runaway.found:
-        limit_v = fmin(limit_v, RUNAWAY_LIMIT_V_PER_CELL * cells)
+        limit_v = fmin(limit_v, params.battery.chemistry.runaway_limit_v * cells)
     if diagnosis.mismatch.found or diagnosis.shorted.possible:  # what it would get with no control
         limit_v = fmin(limit_v, params.generator.default_request_v)
     if diagnosis.mismatch.found or not isnan(diagnosis.mismatch.high_ocv_v):  # no cold boost
@@ -100,7 +99,7 @@ cdef double supervised_target_v(
     if isfinite(target_v) and supervisor.objection != ALLOWED and not (
         diagnosis.hot or diagnosis.runaway.found
     ):
-        target_v = fmax(target_v, CHARGING_FLOOR_V_PER_CELL * params.battery.cells)
+        target_v = fmax(target_v, params.battery.chemistry.charging_floor_v * params.battery.cells)
     return fmin(target_v, supervisor.limit_v)
 
 

@@ -1,5 +1,6 @@
 # The output fields, from the core's state.
 
+
 cdef inline int output_count() noexcept nogil:
     return sizeof(Outputs) // sizeof(double)
 
@@ -62,9 +63,9 @@ cdef void report_control(const Control* control, const Params* params, Outputs* 
         out.missing_input = control.requests.enable.missing_input
     if choice.mode != MONITOR and isnan(params.generator.target_v):
         out.charge_stage = <int>control.charging.stage
-    if params.economy.enabled and choice.mode >= FUEL_ECONOMY:
+    if params.economy.enabled and mode_saves_fuel(choice.mode):
         out.soc_region = <int>control.requests.economy.region
-    if choice.mode >= FIXED:
+    if mode_regulates(choice.mode):
         out.limited_by = <int>(
             BY_GENERATOR if control.regulator.saturated else control.current.limit
         )

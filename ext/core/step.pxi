@@ -96,7 +96,7 @@ cdef inline double temp_error_k(const State* state) noexcept nogil:
 cdef void validate_inputs(State* state, const Params* params, double dt_s) noexcept nogil:
     cdef const Control* control = &state.control
     cdef bint answered = control.now.running and not state.open_loop and (
-        control.modes.choice.mode >= FALLBACK
+        mode_commands_generator(control.modes.choice.mode)
     )
     cdef Context context = Context(
         dt_s=dt_s,
@@ -180,11 +180,14 @@ cdef void estimate(
         &params.battery, inputs, &state.feedback, flow, flow_power.sensor_mode == ENGINE_ON,
         state.temperatures.battery_c,
     )
-    if source_feeds_loads(&state.diagnosis.source):
+    if source_feeds_loads(&state.diagnosis.source, &params.battery.chemistry):
         state.reading.flow_c_rate = fmax(state.reading.flow_c_rate, 0.0)
     if state.reading.fresh and state.rested_s > 0.0:
         # Under load or on charge, the rest has been disturbed for who knows how long.
-        if fabs(state.reading.c_rate) < IN_USE_C_RATE and state.reading.cell_v < HIGHEST_REST_V:
+        if (
+            fabs(state.reading.c_rate) < IN_USE_C_RATE
+            and state.reading.cell_v < params.battery.chemistry.max_ocv_v
+        ):
             state.reading.span_s = state.power.standby_s = state.power.quiet_s = state.rested_s
         state.rested_s = 0.0
     battery_state_step(

@@ -31,7 +31,6 @@ cdef const double OVER_NOISE = 1.5
 cdef const double JUMP_EVIDENCE = 4.0  # a cumulative sum, to which one period adds at most 1
 
 cdef const double NO_CURRENT_OFFSETS = 3.0  # times sensor.current_offset_a
-cdef const double NO_CURRENT_LOW_V_PER_CELL = 2.09
 cdef const double NO_CURRENT_MAX_SOC_PCT = 92.0
 # Even an uncertain SOC will do just after a start, when any battery takes something.
 cdef const double NO_CURRENT_EARLY_S = 60.0
@@ -39,23 +38,17 @@ cdef const double NO_CURRENT_EARLY_SOC = 0.85
 # A full battery's current still follows the ripple: in one period, and over all of them.
 cdef const double NO_CURRENT_CORRELATION = 0.7
 cdef const double NO_CURRENT_MEAN_CORRELATION = 0.2
-cdef const double CONNECTION_CHARGE_V_PER_CELL = 2.22
 
-cdef const double COLLAPSED_V_PER_CELL = 1.65
 # Of a charging voltage, or of feeding a load at over this.
 cdef const double COLLAPSE_WITHIN_S = 5.0
-cdef const double SOUND_V_PER_CELL = 1.95
 # Fuel economy's low voltage draws much more than this from a charged battery.
 cdef const double CHARGED_SOC_PCT = 68.0
-cdef const double WEAK_V_PER_CELL = 2.02
 cdef const double WEAK_C_RATE = 0.04
 cdef const double WEAK_V_PER_C = 2.5  # and at a lower voltage, its resistance is far less than this
 cdef const double WEAK_RUNNING_V_PER_C = 1.5  # and than this, from the OCV of a trusted SOC
 cdef const double WEAK_WITHIN_S = 60.0
 
 cdef const double UNLOADED_C_RATE = 0.005
-cdef const double UNLOADED_MIN_V_PER_CELL = 2.05
-cdef const double UNLOADED_MAX_V_PER_CELL = 2.13  # the rest is surface charge
 cdef const double LOAD_STEP_WITHIN_S = 3.0
 cdef const double LOAD_STEP_FOR_S = 0.3  # a crank's voltage may come before its current
 
@@ -66,8 +59,6 @@ cdef const double CONNECTED_C_RATE = 0.16  # more than 0.3 ohm lets through
 cdef const double CREEP_C_RATE = 0.015  # its deviation in one period
 cdef const double CONNECTED_LOAD_C_RATE = 0.03
 cdef const double CONNECTED_V_PER_C = 1.2
-cdef const double FEEDING_MAX_V_PER_CELL = 2.17
-cdef const double CONNECTION_OCV_V_PER_CELL = 2.07
 
 cdef const int INTERMITTENT_BREAKS = 3
 cdef const double BREAKS_WITHIN_S = 90.0  # of each other
@@ -146,7 +137,7 @@ cdef void watch_collapse(
 
 
 cdef void watch_peak_current(
-    Connection* connection, bint no_current, bint other_sources
+    Connection* connection, const Chemistry* chemistry, bint no_current, bint other_sources
 ) noexcept nogil:
     """Under a pulsing load. Back at its former mean voltage, a battery takes at least its former
     mean current for a moment."""
@@ -167,7 +158,7 @@ cdef void watch_peak_current(
         (c_rate > MIN_COLLAPSE_C_RATE if no_current
          else c_rate > MIN_PEAK_C_RATE and settled and not other_sources)
         and now.high_c_rate < PEAK_COLLAPSED_SHARE * c_rate
-        and top_v(now) > fmax(mean.voltage_v, FEEDING_MAX_V_PER_CELL) - UNCHANGED_V_PER_CELL
+        and top_v(now) > fmax(mean.voltage_v, chemistry.on_charge_v) - UNCHANGED_V_PER_CELL
     ):
         lose_connection(connection, now.high_v, RETURNED_SHARE * c_rate)
 
@@ -218,8 +209,8 @@ cdef void watch_impedance(Connection* connection, double no_c_rate) noexcept nog
 
 
 cdef void watch_no_current(
-    Connection* connection, double no_c_rate, bint no_current, const ControlInputs* inputs,
-    double soc
+    Connection* connection, const Chemistry* chemistry, double no_c_rate, bint no_current,
+    const ControlInputs* inputs, double soc
 ) noexcept nogil:
     cdef const Period* periods = connection.periods.ended
     cdef double cell_v = periods[4].cell_v
@@ -232,8 +223,8 @@ cdef void watch_no_current(
         fmin(inputs.trip_s, connection.since_crank_s) < NO_CURRENT_EARLY_S
         and soc < NO_CURRENT_EARLY_SOC
     )
-    if connection.no_current_high_v > CONNECTION_CHARGE_V_PER_CELL and (
-        connection.no_current_low_v < NO_CURRENT_LOW_V_PER_CELL
+    if connection.no_current_high_v > chemistry.generating_v and (
+        connection.no_current_low_v < chemistry.terminal_dip_v
         or part_charged and connection.periods.correlation < NO_CURRENT_MEAN_CORRELATION
     ):
         lose_connection(connection, INFINITY, 2.0 * no_c_rate)
@@ -244,14 +235,14 @@ cdef void watch_low_voltage(
 ) noexcept nogil:
     cdef Period now = connection.periods.ended[4]
     cdef double least_c_rate = fmax(
-        WEAK_C_RATE, (CONNECTION_OCV_V_PER_CELL - now.cell_v) / WEAK_V_PER_C
+        WEAK_C_RATE, (battery.chemistry.terminal_ocv_v - now.cell_v) / WEAK_V_PER_C
     )
     if inputs.running and not isnan(inputs.soc_pct):
         least_c_rate = fmax(least_c_rate, (
             rested_cell_v(battery, inputs.soc_pct / 100.0, REFERENCE_TEMP_C) - now.cell_v
         ) / WEAK_RUNNING_V_PER_C)
     if (
-        inputs.most_soc_pct > CHARGED_SOC_PCT and now.cell_v < WEAK_V_PER_CELL
+        inputs.most_soc_pct > CHARGED_SOC_PCT and now.cell_v < battery.chemistry.terminal_weak_v
         and (not isnan(inputs.soc_pct) or least_c_rate > 2.0 * WEAK_C_RATE)
         and -least_c_rate < now.c_rate < 0.0 and connection.since_charge_voltage_s < WEAK_WITHIN_S
     ):
@@ -259,13 +250,14 @@ cdef void watch_low_voltage(
 
 
 cdef void watch_load_step(
-    Connection* connection, double cell_v, double c_rate, double dt_s
+    Connection* connection, const Chemistry* chemistry, double cell_v, double c_rate, double dt_s
 ) noexcept nogil:
     connection.loaded_s += dt_s
     if fabs(c_rate) < UNLOADED_C_RATE:
-        connection.unloaded_v, connection.loaded_s = fmin(cell_v, UNLOADED_MAX_V_PER_CELL), 0.0
+        connection.unloaded_v, connection.loaded_s = fmin(cell_v, chemistry.max_settled_ocv_v), 0.0
     cdef bint pulled_down = (
-        connection.unloaded_v > UNLOADED_MIN_V_PER_CELL and connection.loaded_s < LOAD_STEP_WITHIN_S
+        connection.unloaded_v > chemistry.terminal_unloaded_v
+        and connection.loaded_s < LOAD_STEP_WITHIN_S
         and CONNECTED_LOAD_C_RATE < -c_rate < CONNECTED_C_RATE
         and connection.unloaded_v - cell_v > -c_rate * WEAK_V_PER_C
     )
@@ -276,11 +268,11 @@ cdef void watch_load_step(
         lose_connection(connection, INFINITY, CONNECTED_C_RATE)
 
 
-cdef bint current_is_back(const Connection* connection) noexcept nogil:
+cdef bint current_is_back(const Connection* connection, const Chemistry* chemistry) noexcept nogil:
     cdef Period now = connection.periods.ended[4]
     cdef OperatingPoint expected = connection.expected
     cdef double more_drive = fmax(
-        (now.cell_v - CONNECTION_OCV_V_PER_CELL) / (expected.voltage_v - CONNECTION_OCV_V_PER_CELL),
+        (now.cell_v - chemistry.terminal_ocv_v) / (expected.voltage_v - chemistry.terminal_ocv_v),
         1.0,
     )
     # Through a loose terminal, too, the current recovers slowly as the battery's polarisation goes.
@@ -310,9 +302,9 @@ cdef void watch_connection(
     cdef double c_rate = now.current_a / params.battery.capacity_ah
     cdef bint on_charger = not now.running and c_rate > CONNECTED_C_RATE
     cdef bint feeds_load = c_rate < -CONNECTED_LOAD_C_RATE and (
-        CONNECTION_OCV_V_PER_CELL - cell_v < -c_rate * CONNECTED_V_PER_C
+        params.battery.chemistry.terminal_ocv_v - cell_v < -c_rate * CONNECTED_V_PER_C
         # A source on the posts shifts the current's level, and not its swings.
-        and (cell_v < FEEDING_MAX_V_PER_CELL or connection.expected_v_per_c == 0.0)
+        and (cell_v < params.battery.chemistry.on_charge_v or connection.expected_v_per_c == 0.0)
     )
     # A loose terminal passes as much in the dip of a pulsing load, from a battery just on charge.
     if starter_turns or on_charger or feeds_load and (
@@ -326,23 +318,23 @@ cdef void watch_connection(
     connection.unknown_s = on_delay_s(connection.unknown_s, isnan(cell_v + c_rate), now.dt_s)
     connection.since_charge_voltage_s = on_delay_s(
         connection.since_charge_voltage_s,
-        not (now.running and cell_v >= CONNECTION_CHARGE_V_PER_CELL), now.dt_s,
+        not (now.running and cell_v >= params.battery.chemistry.generating_v), now.dt_s,
     )
     connection.since_sound_s = on_delay_s(
         connection.since_sound_s,
-        connection.since_charge_voltage_s > 0.0 and not (feeds_load and cell_v > SOUND_V_PER_CELL),
-        now.dt_s,
+        connection.since_charge_voltage_s > 0.0
+        and not (feeds_load and cell_v > params.battery.chemistry.terminal_sound_v), now.dt_s
     )
     if (
         not isnan(now.trip_s) and connection.since_sound_s < COLLAPSE_WITHIN_S
-        and cell_v < COLLAPSED_V_PER_CELL
-        and CONNECTION_OCV_V_PER_CELL - cell_v > -c_rate * WEAK_V_PER_C
+        and cell_v < params.battery.chemistry.terminal_collapsed_v
+        and params.battery.chemistry.terminal_ocv_v - cell_v > -c_rate * WEAK_V_PER_C
     ):
         lose_connection(connection, INFINITY, CONNECTED_C_RATE)
     if now.running or other_sources:
         connection.unloaded_v = 0.0
     else:
-        watch_load_step(connection, cell_v, c_rate, now.dt_s)
+        watch_load_step(connection, &params.battery.chemistry, cell_v, c_rate, now.dt_s)
     # A loose terminal shows best just after the engine has stopped, when the battery has the loads.
     if connection.unknown_s > PERIOD_S or not (
         now.running or connection.since_charge_voltage_s < WEAK_WITHIN_S
@@ -356,7 +348,7 @@ cdef void watch_connection(
     connection.open_s = on_delay_s(connection.open_s, connection.open, dt_s)
     if not periods_step(&connection.periods, cell_v, c_rate, dt_s):
         return
-    if current_is_back(connection):
+    if current_is_back(connection, &params.battery.chemistry):
         connection.open = False
     watch_low_voltage(connection, &params.battery, now)
     if not now.running:
@@ -371,10 +363,13 @@ cdef void watch_connection(
     )
     if no_current or feedback.span_s <= TAPER_S:
         watch_collapse(connection, no_c_rate, no_current, other_sources)
-        watch_peak_current(connection, no_current, other_sources)
+        watch_peak_current(connection, &params.battery.chemistry, no_current, other_sources)
     watch_impedance(connection, no_c_rate)
     # Another source may have filled the battery unseen.
-    watch_no_current(connection, no_c_rate, no_current, now, NAN if other_sources else soc)
+    watch_no_current(
+        connection, &params.battery.chemistry, no_c_rate, no_current, now,
+        NAN if other_sources else soc
+    )
     # Behind a loose terminal the current creeps up, and in one period the voltage may rise too.
     if follows_voltage(newest, no_c_rate) and (
         follows_voltage(connection.periods.ended[3], no_c_rate)

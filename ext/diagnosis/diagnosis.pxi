@@ -7,11 +7,9 @@ cdef const double IMBALANCE_SHARE = 0.035  # of the whole voltage
 cdef const double IMBALANCE_HYSTERESIS = 0.6
 # Sound halves differ as much at the end of a charge, when one is full first. So the lower half must
 # be getting no charge, or the current must still be large.
-cdef const double UNCHARGED_HALF_V_PER_CELL = 2.16
 cdef const double IMBALANCE_BULK_C_RATE = 0.12
 cdef const double IMBALANCE_LAG_S = 10.0
 cdef const double IMBALANCE_FOR_S = 30.0
-cdef const double IMBALANCE_SHOWS_V_PER_CELL = 2.2  # at rest, a weak half can look like a sound one
 
 cdef const double GENERATING_C_RATE = -0.02
 cdef const double SOURCE_REMEMBERED_S = 3.0 * 86400.0
@@ -73,21 +71,20 @@ cdef inline bint tail_is_meaningless(const Diagnosis* diagnosis) noexcept nogil:
 
 
 cdef void imbalance_step(
-    Diagnosis* diagnosis, const ControlInputs* now, const Channel* midpoint
+    Diagnosis* diagnosis, const Chemistry* chemistry, const ControlInputs* now,
+    const Channel* midpoint
 ) noexcept nogil:
     cdef double cell_v = diagnosis.source.smooth_cell_v
     cdef double span_s = fmin(known_or(midpoint.span_s, 0.0), IMBALANCE_LAG_S)
     cdef double share = 1.0 - 2.0 * midpoint.value / now.voltage_v
     if not midpoint.fresh or isnan(share) or diagnosis.connection.lost or (
-        fabs(share) < IMBALANCE_SHARE and cell_v < IMBALANCE_SHOWS_V_PER_CELL
+        fabs(share) < IMBALANCE_SHARE and cell_v < chemistry.imbalance_visible_v
     ):
         return
-    diagnosis.imbalance_share = low_pass(
-        diagnosis.imbalance_share, share, span_s, IMBALANCE_LAG_S
-    )
+    diagnosis.imbalance_share = low_pass(diagnosis.imbalance_share, share, span_s, IMBALANCE_LAG_S)
     share = fmin(fabs(share), fabs(diagnosis.imbalance_share))
     cdef bint weak_half = share > IMBALANCE_SHARE and (
-        cell_v * (1.0 - share) < UNCHARGED_HALF_V_PER_CELL
+        cell_v * (1.0 - share) < chemistry.imbalance_uncharged_v
         or diagnosis.source.smooth_c_rate > IMBALANCE_BULK_C_RATE
     )
     diagnosis.weak_half_s = on_delay_s(diagnosis.weak_half_s, weak_half, span_s)
@@ -110,12 +107,14 @@ cdef void diagnosis_step(
     diagnosis.hot = diagnosis.temp_c >= params.charging.hot_c - diagnosis.hot * HOT_HYSTERESIS_K
 
     cdef bint turning = power.mode >= RUNNING and not now.auto_stopped or cranking
-    external_source_step(&diagnosis.source, reading, power, turning, now.dt_s)
+    external_source_step(
+        &diagnosis.source, &params.battery.chemistry, reading, power, turning, now.dt_s
+    )
     ripple_step(
         &diagnosis.ripple, &inputs[<int>BATTERY_VOLTAGE],
         diagnosis.source.smooth_cell_v * params.battery.cells, now.running,
         may_idle=diagnosis.source.smooth_c_rate < GENERATING_C_RATE
-        and diagnosis.source.smooth_cell_v < CONNECTION_CHARGE_V_PER_CELL,
+        and diagnosis.source.smooth_cell_v < params.battery.chemistry.generating_v,
     )
     watch_connection(
         &diagnosis.connection, params, now, feedback, battery.soc,
@@ -123,7 +122,7 @@ cdef void diagnosis_step(
         other_sources=has_external_source(diagnosis) or diagnosis.ripple.too_high,
     )
     count_breaks(&diagnosis.connection, now.dt_s)
-    imbalance_step(diagnosis, now, &inputs[<int>MIDPOINT_VOLTAGE])
+    imbalance_step(diagnosis, &params.battery.chemistry, now, &inputs[<int>MIDPOINT_VOLTAGE])
 
     rest_voltage_step(
         &diagnosis.rest, reading, power, turning,
@@ -131,7 +130,9 @@ cdef void diagnosis_step(
     )
     shorted_cell_step(&diagnosis.shorted, params, reading, &diagnosis.rest, now)
     if not inputs[<int>BATTERY_CURRENT].mapped:
-        shorted_cell_without_current(&diagnosis.shorted, power, reading, now, cranking)
+        shorted_cell_without_current(
+            &diagnosis.shorted, &params.battery.chemistry, power, reading, now, cranking
+        )
     runaway_step(
         &diagnosis.runaway, params, reading, now, battery.soc, diagnosis.hot,
         not diagnosis.connection.lost,
@@ -140,7 +141,7 @@ cdef void diagnosis_step(
         &diagnosis.mismatch, &params.battery, reading, &diagnosis.rest, &diagnosis.source, now
     )
 
-    acceptance_step(&diagnosis.soc, &battery.ends, reading, now)
+    acceptance_step(&diagnosis.soc, &params.battery.chemistry, &battery.ends, reading, now)
     cdef bint too_much = takes_too_much(&diagnosis.soc, battery, reading, now)
     diagnosis.contradiction = voltage_contradicts_soc(
         &diagnosis.soc, battery, &params.battery, reading, now,

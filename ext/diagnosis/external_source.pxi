@@ -3,17 +3,12 @@
 
 cdef const double SOURCE_MIN_C_RATE = 0.003
 cdef const double SOURCE_NO_C_RATE = 0.0002  # less than a full battery takes on float
-# A battery's own voltage can be this high after charging, but then it falls.
-cdef const double SOURCE_V_PER_CELL = 2.23
 cdef const double SOURCE_FADE_V_PER_CELL = 0.012
 cdef const double SOURCE_LOAD_C_RATE = 0.02
 cdef const double SOURCE_UNDER_LOAD_S = 15.0
 cdef const double SOURCE_AT_REST_S = 600.0
 cdef const double SOURCE_DRAWN = 0.003  # of the capacity: more than a battery gives at that voltage
-# Nor does it rise at rest to more than this.
-cdef const double SOURCE_RISEN_TO_V_PER_CELL = 2.17
 cdef const double SOURCE_RISE_V_PER_CELL = 0.04
-cdef const double SOURCE_CHARGER_V_PER_CELL = 2.3
 cdef const double SOURCE_LAG_S = 1.0  # against ripple
 cdef const double SOURCE_HOLD_S = 60.0
 
@@ -38,9 +33,11 @@ cdef inline bint bypasses_sensor(const ExternalSource* source) noexcept nogil:
     return source.since_bypass_s < SOURCE_HOLD_S
 
 
-cdef inline bint source_feeds_loads(const ExternalSource* source) noexcept nogil:
+cdef inline bint source_feeds_loads(
+    const ExternalSource* source, const Chemistry* chemistry
+) noexcept nogil:
     """What the sensor shows as a discharge then does not come from the battery."""
-    return bypasses_sensor(source) and source.smooth_cell_v > SOURCE_RISEN_TO_V_PER_CELL
+    return bypasses_sensor(source) and source.smooth_cell_v > chemistry.on_charge_v
 
 
 cdef inline bint cranked_on_source(
@@ -48,12 +45,13 @@ cdef inline bint cranked_on_source(
 ) noexcept nogil:
     """Another source may have carried part of this crank."""
     return source.since_seen_s < crank.duration_s + SOURCE_HOLD_S or (
-        crank.before_v > SOURCE_V_PER_CELL * params.battery.cells
+        crank.before_v > params.battery.chemistry.source_held_v * params.battery.cells
     )
 
 
 cdef void external_source_step(
-    ExternalSource* source, const Reading* reading, const Power* power, bint running, double dt_s
+    ExternalSource* source, const Chemistry* chemistry, const Reading* reading, const Power* power,
+    bint running, double dt_s
 ) noexcept nogil:
     source.since_bypass_s += dt_s
     source.since_seen_s += dt_s
@@ -68,7 +66,7 @@ cdef void external_source_step(
 
     if not (uncharged and cell_v > source.from_cell_v - SOURCE_FADE_V_PER_CELL):
         source.from_cell_v, source.held_s = cell_v, 0.0
-    elif cell_v > SOURCE_V_PER_CELL:
+    elif cell_v > chemistry.source_held_v:
         source.held_s += span_s
     if not uncharged or running:
         source.lowest_rest_v = NAN
@@ -76,20 +74,20 @@ cdef void external_source_step(
         source.lowest_rest_v = fmin(source.lowest_rest_v, cell_v)
 
     cdef double drawn = -known_or(c_rate, 0.0) * fmin(span_s, SOURCE_LAG_S) / SECONDS_PER_HOUR
-    if cell_v > SOURCE_V_PER_CELL or drawn < 0.0:
+    if cell_v > chemistry.source_held_v or drawn < 0.0:
         source.drawn = clamp(source.drawn + drawn, 0.0, SOURCE_DRAWN) * running
 
-    cdef bint held = cell_v > SOURCE_V_PER_CELL and (
+    cdef bint held = cell_v > chemistry.source_held_v and (
         source.held_s > (SOURCE_UNDER_LOAD_S if loaded else SOURCE_AT_REST_S)
         or source.drawn >= SOURCE_DRAWN
     )
     cdef bint risen = (
-        cell_v > SOURCE_RISEN_TO_V_PER_CELL
+        cell_v > chemistry.on_charge_v
         and cell_v > source.lowest_rest_v + SOURCE_RISE_V_PER_CELL
     )
     if held or risen:
         source.since_bypass_s = 0.0
     if not running and power.engine_off_s > SOURCE_UNDER_LOAD_S and (
-        held or risen or c_rate > SOURCE_MIN_C_RATE or cell_v > SOURCE_CHARGER_V_PER_CELL
+        held or risen or c_rate > SOURCE_MIN_C_RATE or cell_v > chemistry.charger_v
     ):
         source.since_seen_s = 0.0

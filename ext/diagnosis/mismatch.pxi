@@ -1,12 +1,9 @@
 # A LiFePO4 drop-in. It rests higher than any lead-acid battery. Surface charge or another source
 # can hold one there too, but not for hours at one voltage, and such a battery accepts little.
 
-cdef const double HIGH_OCV_V_PER_CELL = 2.168
-cdef const double HIGH_OCV_MAX_V_PER_CELL = 2.26
 cdef const double HIGH_OCV_OVER_CURVE_V_PER_CELL = 0.02
 # A lead-acid battery can rest this far over it.
 cdef const double NO_LEAD_OVER_CURVE_V_PER_CELL = 0.05
-cdef const double LEAD_OCV_V_PER_CELL = 2.14
 # Of the nameplate capacity, which uses up any surface charge.
 cdef const double SURFACE_DRAWN = 0.02
 
@@ -44,13 +41,15 @@ cdef void mismatch_step(
     ):
         ocv_v = reading.cell_v - REST_V_PER_C * reading.c_rate
     cdef double full_v = battery.ocv_table.y[battery.ocv_table.count - 1] / battery.cells
-    cdef double high_v = fmax(HIGH_OCV_V_PER_CELL, full_v + HIGH_OCV_OVER_CURVE_V_PER_CELL)
-    if source.lowest_rest_v < LEAD_OCV_V_PER_CELL or bypasses_sensor(source):
+    cdef double high_v = fmax(
+        battery.chemistry.mismatch_min_v, full_v + HIGH_OCV_OVER_CURVE_V_PER_CELL
+    )
+    if source.lowest_rest_v < battery.chemistry.mismatch_clear_v or bypasses_sensor(source):
         mismatch.high_ocv_v = NAN
-    elif high_v < ocv_v < HIGH_OCV_MAX_V_PER_CELL:
+    elif high_v < ocv_v < battery.chemistry.mismatch_max_v:
         mismatch.high_ocv_v = ocv_v
     elif ocv_v < high_v or -REST_MAX_LOAD_C_RATE < reading.c_rate and (
-        reading.cell_v - REST_V_PER_C * reading.c_rate < LEAD_OCV_V_PER_CELL
+        reading.cell_v - REST_V_PER_C * reading.c_rate < battery.chemistry.mismatch_clear_v
     ):
         mismatch.high_ocv_v = NAN
     mismatch.too_high = mismatch.high_ocv_v > full_v + NO_LEAD_OVER_CURVE_V_PER_CELL
@@ -72,6 +71,7 @@ cdef void mismatch_step(
     if mismatch.flat_s >= FLAT_FOR_S or mismatch.accepting_s >= LITHIUM_FOR_S:
         mismatch.found = True
     elif now.trip_begins and (
-        REFERENCE_MIN_V_PER_CELL < ocv_before_start(rest) < LEAD_OCV_V_PER_CELL
+        battery.chemistry.min_stable_ocv_v < ocv_before_start(rest)
+        < battery.chemistry.mismatch_clear_v
     ):
         mismatch.found = False

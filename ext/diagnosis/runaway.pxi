@@ -2,10 +2,6 @@
 # it grows hot is turning the current into heat. A cell that shorts on a drive shows in this way.
 
 cdef const double RUNAWAY_PERIOD_S = 60.0
-cdef const double RUNAWAY_CHARGE_V_PER_CELL = 2.2
-cdef const double RUNAWAY_HOT_CHARGE_V_PER_CELL = 2.15  # a hot battery gets only the float voltage
-# The current is compared per volt over this, since the charge curve falls with heat.
-cdef const double RUNAWAY_OCV_V_PER_CELL = 2.05
 cdef const double RUNAWAY_V_PER_ROOM = 0.25  # less, for a battery that is not full
 cdef const double RUNAWAY_MIN_C_RATE = 0.03  # on the charge curve; another source may be over it
 cdef const double GASSING_DOUBLES_V_PER_CELL = 0.06
@@ -80,11 +76,12 @@ cdef bint warms_with_no_fall(
 
 
 cdef void judge_heating(
-    Runaway* runaway, OperatingPoint mean, double curve_v, double soc, const ControlInputs* now
+    Runaway* runaway, const Chemistry* chemistry, OperatingPoint mean, double curve_v, double soc,
+    const ControlInputs* now
 ) noexcept nogil:
     cdef Trend* unbroken = &runaway.unbroken
     cdef Trend* overall = &runaway.overall
-    cdef double conductance = mean.current_a / (mean.voltage_v - RUNAWAY_OCV_V_PER_CELL)
+    cdef double conductance = mean.current_a / (mean.voltage_v - chemistry.runaway_ocv_v)
     cdef double gassing = 2.0 ** (fmax(mean.voltage_v - curve_v, 0.0) / GASSING_DOUBLES_V_PER_CELL)
     if not (now.temp_c >= RUNAWAY_FROM_C and mean.current_a > RUNAWAY_MIN_C_RATE * gassing):
         conductance = NAN
@@ -98,7 +95,7 @@ cdef void judge_heating(
     cdef bint fast = now.temp_c - unbroken.from_temp_c > fmax(
         RUNAWAY_FAST_RISE_K, RUNAWAY_K_PER_CHARGE * unbroken.charged
     ) and (mean.current_a >= unbroken.start.current_a or unbroken.charged > unbroken.room)
-    cdef double ocv_v = RUNAWAY_OCV_V_PER_CELL - RUNAWAY_V_PER_ROOM * unbroken.room
+    cdef double ocv_v = chemistry.runaway_ocv_v - RUNAWAY_V_PER_ROOM * unbroken.room
     cdef bint rose = mean.current_a * (unbroken.start.voltage_v - ocv_v) > (
         RUNAWAY_RISE * unbroken.start.current_a * (mean.voltage_v - ocv_v)
     )
@@ -121,7 +118,8 @@ cdef void runaway_step(
     runaway.unbroken.charged += charged
     runaway.overall.charged += charged
     cdef bint charging = reading.c_rate > -RUNAWAY_MIN_C_RATE and reading.cell_v > (
-        RUNAWAY_HOT_CHARGE_V_PER_CELL if hot else RUNAWAY_CHARGE_V_PER_CELL
+        params.battery.chemistry.runaway_hot_charge_v
+        if hot else params.battery.chemistry.runaway_charge_v
     )
     runaway.paused_s = on_delay_s(runaway.paused_s, not charging, now.dt_s)
     if runaway.paused_s > RUNAWAY_PAUSE_S:
@@ -136,7 +134,7 @@ cdef void runaway_step(
     cdef OperatingPoint mean = OperatingPoint(mean_of(runaway.cell_v), mean_of(runaway.c_rate))
     runaway.cell_v = runaway.c_rate = Moments(0.0, 0.0, 0.0)
     cdef double curve_v = y_at(&params.generator.charge_curve, now.temp_c) / params.battery.cells
-    judge_heating(runaway, mean, curve_v, soc, now)
+    judge_heating(runaway, &params.battery.chemistry, mean, curve_v, soc, now)
     runaway.sound_periods = (runaway.sound_periods + 1) * (
         runaway.found and connected and now.running and fabs(mean.current_a) < SOUND_C_RATE
         and SOUND_MIN_C <= now.temp_c < RUNAWAY_FROM_C

@@ -1,29 +1,18 @@
 # A shorted cell: the OCV has fallen by about one cell's voltage, and no discharge explains it.
 
-cdef const double SHORTED_DEFICIT_V = 1.4
 cdef const double SHORTED_FOR_S = 60.0  # outlasts a winch on the battery's posts
 cdef const double SHORTED_STEADY_V_PER_CELL = 0.01  # under such a load the voltage keeps falling
-# Each remaining cell rests under the first, and a battery with all its cells passes the second.
-cdef const double SHORTED_REST_V_PER_CELL = 2.17
-cdef const double UNSHORTED_REST_V_PER_CELL = 2.2
 
 # The reference follows the OCV this slowly, so it allows for a drain that passes the sensor by.
 cdef const double REFERENCE_V_PER_CELL_H = 0.015
-cdef const double REFERENCE_MIN_V_PER_CELL = 2.0  # under this the voltage may collapse by itself
-cdef const double REFERENCE_MAX_V_PER_CELL = 2.13
 cdef const double REFERENCE_V_PER_DRAWN = 0.4  # for each nameplate capacity: a worn battery's slope
 
-# After an outage, it may merely have been drained. Then it could not crank from this voltage, and
+# After an outage, it may merely have been drained. Then it could not crank from so low an OCV, and
 # it would refill. Eleven cells rest like twelve flat ones, so the fall must be just one cell's, or
 # a charge must have changed nothing.
-cdef const double CANNOT_CRANK_V_PER_CELL = 1.785
-cdef const double ONE_CELL_MIN_V = 2.02
-cdef const double ONE_CELL_MAX_V = 2.35
 cdef const double REFILLS_V_PER_CELL = 0.005
 cdef const double REFILL_S = 300.0
-cdef const double REFILL_FROM_V_PER_CELL = 2.25
 cdef const double STRONG_CRANK_SHARE = 0.62  # of the voltage before
-cdef const double MAY_BE_SHORTED_V_PER_CELL = 1.98  # eleven full cells of twelve
 cdef const double REFILLED = 0.3  # nameplate capacities
 
 
@@ -43,21 +32,22 @@ cdef struct ShortedCell:
 
 
 cdef inline double ocv_deficit_v(
-    const ShortedCell* cell, double cells, double cell_v
+    const ShortedCell* cell, const Chemistry* chemistry, double cells, double cell_v
 ) noexcept nogil:
     """NaN unless the battery had charge, and now rests like one with a cell less."""
     cdef double expected_v = cell.reference_v - REFERENCE_V_PER_DRAWN * cell.drawn
-    if expected_v > REFERENCE_MIN_V_PER_CELL and (
-        cell_v * cells < SHORTED_REST_V_PER_CELL * (cells - 1.0)
+    if expected_v > chemistry.min_stable_ocv_v and (
+        cell_v * cells < chemistry.shorted_ocv_v * (cells - 1.0)
     ):
         return (expected_v - cell_v) * cells
     return NAN
 
 
 cdef void shorted_cell_at_rest(
-    ShortedCell* cell, double cells, const RestVoltage* rest, double dt_s
+    ShortedCell* cell, const Chemistry* chemistry, double cells, const RestVoltage* rest,
+    double dt_s
 ) noexcept nogil:
-    cdef bint low = ocv_deficit_v(cell, cells, rest.cell_v) > SHORTED_DEFICIT_V
+    cdef bint low = ocv_deficit_v(cell, chemistry, cells, rest.cell_v) > chemistry.shorted_deficit_v
     if low and fabs(rest.cell_v - cell.low_cell_v) < SHORTED_STEADY_V_PER_CELL:
         cell.low_s += dt_s
     else:
@@ -68,7 +58,7 @@ cdef void shorted_cell_at_rest(
         cell.found = True
     if cell.found or not rest.settled:  # the reference stays, in case it is cleared wrongly
         return
-    cdef double cell_v = fmin(rest.cell_v, REFERENCE_MAX_V_PER_CELL)
+    cdef double cell_v = fmin(rest.cell_v, chemistry.max_settled_ocv_v)
     cdef double explained_v = clamp(
         cell_v, cell.reference_v - REFERENCE_V_PER_DRAWN * cell.drawn, cell.reference_v
     )
@@ -96,26 +86,28 @@ cdef void shorted_cell_step(
     if isnan(reading.c_rate):
         shorted_cell_lose_sight(cell)
     if rest.fresh:
-        shorted_cell_at_rest(cell, cells, rest, now.dt_s)
-    cell.refill_s += now.dt_s * (now.running and reading.cell_v > REFILL_FROM_V_PER_CELL)
+        shorted_cell_at_rest(cell, &params.battery.chemistry, cells, rest, now.dt_s)
+    cell.refill_s += (
+        now.dt_s * (now.running and reading.cell_v > params.battery.chemistry.recharge_v)
+    )
     if cell.refill_s > REFILL_S:
         cell.earlier_start_v = cell.flat_start_v
     if now.trip_begins and ocv_before_start(rest) * cells > (
-        UNSHORTED_REST_V_PER_CELL * (cells - 1.0)
+        params.battery.chemistry.not_shorted_ocv_v * (cells - 1.0)
     ):
         cell.found = False
 
 
 cdef void shorted_cell_without_current(
-    ShortedCell* cell, const Power* power, const Reading* reading, const ControlInputs* now,
-    bint cranking
+    ShortedCell* cell, const Chemistry* chemistry, const Power* power, const Reading* reading,
+    const ControlInputs* now, bint cranking
 ) noexcept nogil:
     """The voltage alone cannot tell a flat battery from one with a shorted cell."""
     if power.sensor_mode != ENGINE_ON:
         cell.before_trip_v = NAN
     elif isnan(now.trip_s) and not cranking:
         cell.before_trip_v = fmax(cell.before_trip_v, reading.cell_v)
-    cell.possible = cell.before_trip_v < MAY_BE_SHORTED_V_PER_CELL
+    cell.possible = cell.before_trip_v < chemistry.may_be_shorted_v
 
 
 cdef void shorted_cell_after_crank(
@@ -125,15 +117,17 @@ cdef void shorted_cell_after_crank(
     if isnan(cell_v):  # as in a restart after an auto-stop
         return
     cdef bint strong_though_flat = (
-        cell_v < RESTS_FLAT_V_PER_CELL
-        and cell_v * battery.cells < SHORTED_REST_V_PER_CELL * (battery.cells - 1.0)
+        cell_v < battery.chemistry.flat_ocv_v
+        and cell_v * battery.cells < battery.chemistry.shorted_ocv_v * (battery.cells - 1.0)
         and crank.started == 1.0 and crank.peak_a > CRANK_C_RATE * battery.capacity_ah
         and crank.min_v > STRONG_CRANK_SHARE * crank.before_v
     )
     cell.flat_start_v, cell.refill_s = cell_v if strong_though_flat else NAN, 0.0
     if strong_though_flat and (
-        cell_v < CANNOT_CRANK_V_PER_CELL
-        or ONE_CELL_MIN_V < ocv_deficit_v(cell, battery.cells, cell_v) < ONE_CELL_MAX_V
+        cell_v < battery.chemistry.cannot_crank_v
+        or battery.chemistry.one_cell_min_v
+        < ocv_deficit_v(cell, &battery.chemistry, battery.cells, cell_v)
+        < battery.chemistry.one_cell_max_v
         or fabs(cell_v - cell.earlier_start_v) < REFILLS_V_PER_CELL
     ):
         cell.found = True

@@ -10,8 +10,6 @@ cdef const double SOC_CHECK_PERIOD_S = 0.25
 # A sound battery takes at least this C-rate, for each capacity that it lacks, at 0.3 V over OCV.
 cdef const double MIN_ACCEPTANCE = 0.2
 cdef const double ACCEPTANCE_AT_V_PER_CELL = 0.3
-cdef const double ACCEPTANCE_FROM_V_PER_CELL = 2.3
-cdef const double ACCEPTANCE_OCV_V_PER_CELL = 2.1
 cdef const double ACCEPTANCE_MAX_SOC_PCT = 88.0
 cdef const double ACCEPTANCE_LAG_S = 30.0
 cdef const double ACCEPTANCE_FADE_S = 20.0 * 3600.0  # of running with a fuller battery
@@ -128,16 +126,17 @@ cdef bint takes_too_much(
 
 
 cdef void acceptance_step(
-    SocCheck* check, const ChargeEnds* ends, const Reading* reading, const ControlInputs* now
+    SocCheck* check, const Chemistry* chemistry, const ChargeEnds* ends, const Reading* reading,
+    const ControlInputs* now
 ) noexcept nogil:
     if now.running and now.soc_pct >= ACCEPTANCE_MAX_SOC_PCT and accepts_too_little(check):
         check.acceptance += MIN_ACCEPTANCE * now.dt_s / ACCEPTANCE_FADE_S
     if not (
-        ends.settled and ends.tail_v > ACCEPTANCE_FROM_V_PER_CELL
+        ends.settled and ends.tail_v > chemistry.acceptance_test_v
         and now.soc_pct < ACCEPTANCE_MAX_SOC_PCT and not isnan(reading.c_rate)
     ):
         return
-    cdef double drive = (ends.tail_v - ACCEPTANCE_OCV_V_PER_CELL) / ACCEPTANCE_AT_V_PER_CELL
+    cdef double drive = (ends.tail_v - chemistry.acceptance_ocv_v) / ACCEPTANCE_AT_V_PER_CELL
     cdef double acceptance = ends.tail_c_rate / drive / (1.0 - now.soc_pct / 100.0)
     check.acceptance_c = reading.temp_c
     # It begins over the limit, so that neither an inrush nor one sample decides.

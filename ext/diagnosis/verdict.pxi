@@ -118,7 +118,9 @@ cdef Finding reason_to_replace_soon(
 ) noexcept nogil:
     cdef const CrankHealth* health = &starting.health
     cdef const Kalman* kalman = &state.filter.kalman
-    cdef double hysteresis = WEAR_HYSTERESIS * (judged.verdict >= VERDICT_REPLACE_SOON)
+    cdef double hysteresis = (
+        WEAR_HYSTERESIS * (judged.verdict in (VERDICT_REPLACE_SOON, VERDICT_REPLACE))
+    )
     if diagnosis.imbalanced:
         return FINDING_IMBALANCED
     if kalman.x[OFFSET_OFF] - sqrt(kalman.p[OFFSET_OFF][OFFSET_OFF]) > SELF_DISCHARGE_C_RATE:

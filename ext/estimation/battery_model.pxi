@@ -19,7 +19,6 @@ cdef const double ELECTRODE_LAG_S = 25.0
 # Above this, polarisation grows with the logarithm of the current (Butler-Volmer).
 cdef const double LINEAR_C_RATE = 0.5
 
-cdef const double GASSING_V = 2.4
 cdef const double GASSING_C_RATE = 0.004
 cdef const double GASSING_V_PER_E = 0.1
 cdef const double GASSING_K_PER_E = 20.0
@@ -128,12 +127,15 @@ cdef inline double quick_c_rate(const Polarisation* lagged, double c_rate) noexc
     return OHMIC_SHARE * polarising(c_rate) + ELECTRODE_SHARE * lagged.electrode
 
 
-cdef inline double gassing_c_rate(double c_rate, double cell_v, double temp_c) noexcept nogil:
+cdef inline double gassing_c_rate(
+    const Chemistry* chemistry, double c_rate, double cell_v, double temp_c
+) noexcept nogil:
     """The part of a charging current that is not stored."""
     if c_rate <= 0.0 or isnan(cell_v):
         return 0.0
     return fmin(c_rate, GASSING_C_RATE * exp(
-        (cell_v - GASSING_V) / GASSING_V_PER_E + (temp_c - REFERENCE_TEMP_C) / GASSING_K_PER_E
+        (cell_v - chemistry.gassing_v) / GASSING_V_PER_E
+        + (temp_c - REFERENCE_TEMP_C) / GASSING_K_PER_E
     ))
 
 

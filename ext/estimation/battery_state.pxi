@@ -147,7 +147,9 @@ cdef void soc_filter_step(
     if not shows_capacity(soc, battery):
         keep_capacity_uncertain(kalman, battery)
     # A battery that still gives current over the cut-off is not empty.
-    kalman_limit(kalman, SOC, 0.0 if reading.cell_v > CUT_OFF_V else -INFINITY, 1.0)
+    kalman_limit(
+        kalman, SOC, 0.0 if reading.cell_v > battery.chemistry.cut_off_v else -INFINITY, 1.0
+    )
     if not MIN_SOH < 1.0 / kalman.x[INVERSE_SOH] < MAX_SOH:
         kalman_reset(
             kalman, INVERSE_SOH, clamp(kalman.x[INVERSE_SOH], 1.01 / MAX_SOH, 0.99 / MIN_SOH),

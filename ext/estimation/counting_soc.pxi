@@ -24,7 +24,7 @@ cdef void counting_soc_step(
         if counted.blind_s > MAX_BLIND_S:
             counted.soc = NAN
 
-    if not (reading.fresh and reading.cell_v <= HIGHEST_REST_V):
+    if not (reading.fresh and reading.cell_v <= battery.chemistry.max_ocv_v):
         return
     cdef double load_v
     if power.standby_s >= battery.rest_s:

@@ -98,10 +98,7 @@ cdef Refusal fit_resistance(const CrankRing* ring, Crank* crank) noexcept nogil:
     if n < MIN_FIT_SAMPLES <= n + unpaired:
         return SKEWED
     # The step itself must be in the samples, from its foot.
-    if (
-        n < MIN_FIT_SAMPLES or widest_gap_s > SLOWEST_SAMPLING_S
-        or lightest_a < -crank.peak_a / 4.0
-    ):
+    if n < MIN_FIT_SAMPLES or widest_gap_s > SLOWEST_SAMPLING_S or lightest_a < -crank.peak_a / 4.0:
         return TOO_SLOW
 
     ii, iq, qq = ii - i * i / n, iq - i * q / n, qq - q * q / n

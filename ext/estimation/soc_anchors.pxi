@@ -75,7 +75,7 @@ cdef void reach_empty(
     SocFilter* soc, const BatteryParams* battery, const Reading* reading
 ) noexcept nogil:
     cdef double locked = locked_soc(battery, soc.lagged.diffusion, reading.temp_c)
-    cdef double left = SOC_PER_V_AT_CUT_OFF * (reading.cell_v - CUT_OFF_V)
+    cdef double left = SOC_PER_V_AT_CUT_OFF * (reading.cell_v - battery.chemistry.cut_off_v)
     cdef double error = (
         EMPTY_ERROR + EMPTY_ERROR_SHARE * (locked + fabs(left))
         + EMPTY_ERROR_PER_C * fmax(-soc.lagged.diffusion - RATED_C_RATE, 0.0)

@@ -22,8 +22,7 @@ cdef const double SUPPLY_OFFSET_PRIOR_V = 0.015
 
 # How the uncertainty grows: for each whole capacity that passes, or each day.
 cdef const double COUNT_ERROR = 0.007
-cdef const double OVERCHARGE_ERROR = 0.06  # above OVERCHARGE_V, where an unknown share makes gas
-cdef const double OVERCHARGE_V = 2.3
+cdef const double OVERCHARGE_ERROR = 0.06  # above overcharge_v, where an unknown share makes gas
 cdef const double FADE_PER_CYCLE = 0.012
 cdef const double FADE_PER_DAY = 0.008
 cdef const double SOC_DRIFT_PER_DAY = 0.001
@@ -109,7 +108,9 @@ cdef void count_charge(SocFilter* soc, const Params* params, const Reading* read
     cdef double hours = reading.flow_s / SECONDS_PER_HOUR
     cdef double days = reading.flow_s / SECONDS_PER_DAY
     cdef double c_rate = reading.flow_c_rate - kalman.x[offset]
-    cdef double stored = hours * (c_rate - gassing_c_rate(c_rate, reading.cell_v, reading.temp_c))
+    cdef double stored = hours * (
+        c_rate - gassing_c_rate(&params.battery.chemistry, c_rate, reading.cell_v, reading.temp_c)
+    )
 
     kalman.x[SOC] += stored * kalman.x[INVERSE_SOH]
     kalman.drawn -= stored
@@ -118,7 +119,9 @@ cdef void count_charge(SocFilter* soc, const Params* params, const Reading* read
     kalman_couple(kalman, SOC, offset, -hours * kalman.x[INVERSE_SOH])
 
     cdef double passed = fabs(c_rate) * hours
-    cdef double error = OVERCHARGE_ERROR if reading.cell_v > OVERCHARGE_V else COUNT_ERROR
+    cdef double error = (
+        OVERCHARGE_ERROR if reading.cell_v > params.battery.chemistry.overcharge_v else COUNT_ERROR
+    )
     kalman.p[SOC][SOC] += square(error) * passed + square(SOC_DRIFT_PER_DAY) * days
     kalman.p[INVERSE_SOH][INVERSE_SOH] += (
         square(FADE_PER_CYCLE) * passed + square(FADE_PER_DAY) * days

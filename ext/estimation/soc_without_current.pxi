@@ -20,7 +20,7 @@ cdef void step_without_current(
         unseen = UNSEEN_IN_USE_C_RATE
     cdef double sigma = fmin(soc_sigma(soc) + unseen * dt_s / SECONDS_PER_HOUR, SOC_PRIOR)
     kalman.p[SOC][SOC] = fmax(kalman.p[SOC][SOC], square(sigma))
-    if power_mode >= RUNNING or reading.cell_v > HIGHEST_REST_V:
+    if power_mode >= RUNNING or reading.cell_v > battery.chemistry.max_ocv_v:
         soc.smooth_cell_v = NAN
         return
     if not reading.fresh:

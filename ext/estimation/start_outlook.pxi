@@ -7,7 +7,6 @@ cdef const double OUTLOOK_PERIOD_S = 0.5
 # It does so entirely where a charger or solar panels were seen, since they may pass the sensor by.
 cdef const double DOUBTFUL_SIGMA = 0.1
 cdef const double DOUBT_SIGMAS = 3.0
-cdef const double RESTS_FLAT_V_PER_CELL = 1.96  # flat or failed, on any lead-acid curve
 cdef const double FLAT_UNTIL_SOC = 0.3
 cdef const double FASTEST_CHARGE_C_RATE = 1.0
 # Of the voltage: more than one step of the temperature makes.
@@ -15,8 +14,7 @@ cdef const double WEAK_HYSTERESIS = 0.02
 cdef const double ALARM_HYSTERESIS_SOC = 0.03  # more than an auto-stop takes
 cdef const double RESERVE_COLDER_K = 20.0
 cdef const double RESERVE_SOC = 0.55  # as low as fuel economy and its errors may leave it
-cdef const double IGNITION_LOAD_C_RATE = -0.05
-cdef const double BRIEF_IGNITION_C_RATE = 0.35 * -0.05  # its ohmic share, as a steady load
+cdef const double IGNITION_LOAD_C_RATE = -0.05  # brief, so only its ohmic share counts
 cdef const double RESISTANCE_PER_SOC = 0.3  # for what an error in SOC does to a crank
 cdef const double PROBE_SCATTER_SHARE = 0.5  # of a temperature's error; the rest is always the same
 cdef const double COLDEST_START_C = -50.0
@@ -74,7 +72,7 @@ cdef void starting_after_crank(
     cdef bint helped = on_source and (
         starting.weak or starting.alarming or isnan(state.soc) or starting.health.dip.count == 0
     )
-    cdef double from_v = fmin(crank.before_v, HIGHEST_REST_V * battery.cells)
+    cdef double from_v = fmin(crank.before_v, battery.chemistry.max_ocv_v * battery.cells)
     cdef double loaded_c_rate = fmax(
         fmin(crank.before_a / battery.capacity_ah, IGNITION_LOAD_C_RATE), -LINEAR_C_RATE
     )
@@ -94,7 +92,7 @@ cdef void starting_after_crank(
         &starting.health, crank,
         CrankConditions(temp_c, known_or(state.soc, USUAL_SOC), starting.health.engine_warmth),
         from_v, conditions_error, crank.time_s - starting.last_crank_s, helped,
-        on_charge=crank.before_v > HIGHEST_REST_V * battery.cells,
+        on_charge=crank.before_v > battery.chemistry.max_ocv_v * battery.cells,
     )
     starting.last_crank_s = crank.time_s
     starting.health.temp_assumed = temp_error_k >= ASSUMED_ERROR_K
@@ -106,7 +104,7 @@ cdef double cold_crank_min_v(
 ) noexcept nogil:
     """After a night at this temperature."""
     cdef double dip = exp(expected_log_dip(&starting.health, CrankConditions(temp_c, soc, 0.0)))
-    return source_v(state, battery, soc, temp_c, BRIEF_IGNITION_C_RATE) / (1.0 + dip)
+    return source_v(state, battery, soc, temp_c, OHMIC_SHARE * IGNITION_LOAD_C_RATE) / (1.0 + dip)
 
 
 cdef double crank_min_v(
@@ -118,7 +116,7 @@ cdef double crank_min_v(
     cdef double dip = exp(
         expected_log_dip(health, CrankConditions(temp_c, soc, health.engine_warmth))
     )
-    cdef double c_rate = fmin(starting.load_c_rate, BRIEF_IGNITION_C_RATE)
+    cdef double c_rate = fmin(starting.load_c_rate, OHMIC_SHARE * IGNITION_LOAD_C_RATE)
     return source_v(state, battery, soc, temp_c, c_rate) / (1.0 + dip)
 
 
@@ -192,7 +190,7 @@ cdef void follow_voltage(
     cdef double soc = known_or(soc_at_rest(battery, rest_v - rests_high_v, reading.temp_c), 0.0)
     starting.most_soc = fmin(starting.most_soc, low_pass(starting.most_soc, soc, dt_s, LOAD_LAG_S))
     starting.voltage_soc = fmin(soc, starting.most_soc)
-    starting.rests_flat = rest_v < RESTS_FLAT_V_PER_CELL or (
+    starting.rests_flat = rest_v < battery.chemistry.flat_ocv_v or (
         starting.rests_flat and starting.voltage_soc < FLAT_UNTIL_SOC
     )
 
@@ -221,7 +219,9 @@ cdef void starting_step(
     starting.was_running = power_mode == RUNNING
 
     starting.most_soc += FASTEST_CHARGE_C_RATE * dt_s / SECONDS_PER_HOUR
-    cdef bint just_charged = power_mode == RUNNING and reading.cell_v > HIGHEST_REST_V
+    cdef bint just_charged = (
+        power_mode == RUNNING and reading.cell_v > params.battery.chemistry.just_charged_v
+    )
     if -LINEAR_C_RATE < reading.c_rate <= 0.0 and not (cranking or just_charged):
         follow_voltage(starting, state, &params.battery, reading, dt_s)
     starting.next_min_v = starting.time_left_s = starting.sure_left_s = starting.alarm_left_s = NAN

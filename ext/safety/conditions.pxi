@@ -2,7 +2,6 @@
 
 cdef const double WARNING_HYSTERESIS = 1.2
 cdef const double ALARM_V_PER_CELL = 0.1
-cdef const double UNDER_V_PER_CELL = 1.9
 cdef const double SENSOR_SOC_MARGIN = 0.15
 
 
@@ -67,7 +66,9 @@ cdef void battery_conditions(
     cdef double over_v = fmax(control.charging.curve_v, control.target_v) + ALARM_V_PER_CELL * cells
     set_condition(faults, OVER_VOLTAGE, now.voltage_v > over_v, no_voltage)
     set_condition(
-        faults, UNDER_VOLTAGE, now.voltage_v < UNDER_V_PER_CELL * cells and not cranking, no_voltage
+        faults, UNDER_VOLTAGE,
+        now.voltage_v < params.battery.chemistry.under_voltage_v * cells and not cranking,
+        no_voltage
     )
     # While the probe is lost, the diagnosis goes by its last reading.
     faults.present[<int>OVER_TEMPERATURE] = (

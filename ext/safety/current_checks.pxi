@@ -1,13 +1,10 @@
 # A battery current that is valid on the wire, and wrong.
 
 # No battery takes a crank's current at a crank's voltage, or gives current at a charger's.
-cdef const double CRANKING_V_PER_CELL = 1.95
 cdef const double CRANKING_C_RATE = 0.5
 cdef const double UNANNOUNCED_CRANK_C_RATE = 2.5
 cdef const double CRANKING_S = 0.2
-cdef const double CHARGER_V_PER_CELL = 2.3
-cdef const double FLOAT_V_PER_CELL = 2.2  # proof too, where the generator is being asked for it
-cdef const double RESTING_V_PER_CELL = 2.13
+cdef const double REQUESTED_WITHIN_V_PER_CELL = 0.02  # the voltage is the one that was requested
 cdef const double CLEAR_C_RATE = 0.02
 cdef const double CLEAR_S = 10.0
 cdef const double LESS_CLEAR_S = 30.0
@@ -26,17 +23,14 @@ cdef const double CLEAR_CORRELATION = 0.3
 cdef const double UNFELT_V_PER_CELL = 0.1
 cdef const double UNFELT_LAG_S = 30.0  # a steady current does move the voltage, but slowly
 cdef const double UNFELT_S = 3.0
-# A dead channel still has noise. It stays within this from a charger's voltage down to that.
+# A dead channel still has noise. It stays within this from a charging to a discharging voltage.
 cdef const double NO_CURRENT_C_RATE = 0.005
-cdef const double DISCHARGING_V_PER_CELL = 2.07
 
 # A current that hardly falls with the voltage would need a battery with an impossible OCV.
 cdef const double OFFSET_LAG_S = 0.5
 cdef const double OFFSET_STOPPED_LAG_S = 1.0
 cdef const double OFFSET_MIN_C_RATE = 0.2
 cdef const double OFFSET_LOWERED_V_PER_CELL = 0.08
-cdef const double OFFSET_LOW_V_PER_CELL = 2.16
-cdef const double OFFSET_IMPOSSIBLE_OCV_V = 1.4
 cdef const double OFFSET_DISCHARGE_C_RATE = -0.5  # at a charging voltage: more than a charger gives
 # And this much charge would lower a real current, or raise the voltage.
 cdef const double OFFSET_UNFELT_CHARGE = 0.15
@@ -94,13 +88,13 @@ cdef inline bint current_is_wrong(const CurrentChecks* checks) noexcept nogil:
 
 
 cdef void watch_polarity(
-    Polarity* polarity, double cell_v, double c_rate, double span_s, bint asked_for,
-    const Context* context
+    Polarity* polarity, const Chemistry* chemistry, double cell_v, double c_rate, double span_s,
+    bint asked_for, const Context* context
 ) noexcept nogil:
     cdef int sign = (c_rate > CLEAR_C_RATE) - (c_rate < -CLEAR_C_RATE)
-    cdef bint raised = cell_v > FLOAT_V_PER_CELL
+    cdef bint raised = cell_v > chemistry.sensor_float_v
     # Jump leads can put the lesser current into a flat battery. A strong one hardly dips.
-    cdef double crank_v = CRANKING_V_PER_CELL if sign > 0 else DISCHARGING_V_PER_CELL
+    cdef double crank_v = chemistry.sensor_crank_v if sign > 0 else chemistry.sensor_discharge_v
     cdef bint cranking = cell_v < crank_v and not context.running and (
         fabs(c_rate) > (CRANKING_C_RATE if context.cranking else UNANNOUNCED_CRANK_C_RATE)
     )
@@ -110,13 +104,13 @@ cdef void watch_polarity(
     ):
         polarity[0] = Polarity(sign, cell_v, c_rate, 0.0, 0.0, polarity.proven_s, polarity.reversed)
         span_s = 0.0
-    cdef bint on_charger = cell_v > CHARGER_V_PER_CELL
+    cdef bint on_charger = cell_v > chemistry.charger_v
     cdef bint generator_charges = (
         context.running and not context.on_source and (on_charger or raised and asked_for)
     )
     # Under a steady charging current the voltage does not sink.
     cdef bint draining = (
-        not context.running and cell_v < RESTING_V_PER_CELL
+        not context.running and cell_v < chemistry.max_settled_ocv_v
         and polarity.from_cell_v - cell_v > FALLING_V_PER_CELL
     )
     cdef bint wrong = sign > 0 and cranking or polarity.proven_s < PROVEN_S and (
@@ -140,7 +134,8 @@ cdef void watch_polarity(
 
 
 cdef void watch_current_freeze(
-    CurrentFreeze* freeze, double cell_v, double c_rate, bint starter_turns, const Context* context
+    CurrentFreeze* freeze, const Chemistry* chemistry, double cell_v, double c_rate,
+    bint starter_turns, const Context* context
 ) noexcept nogil:
     cdef bint dead = fabs(c_rate) < NO_CURRENT_C_RATE and fabs(freeze.c_rate) < NO_CURRENT_C_RATE
     if c_rate != freeze.c_rate and not dead:
@@ -150,8 +145,8 @@ cdef void watch_current_freeze(
     cdef double risen_v = cell_v - freeze.slow_cell_v
     # A steady load holds the current of a battery whose voltage falls.
     cdef bint unfelt = not isnan(context.request_v) and (
-        freeze.high_cell_v > FLOAT_V_PER_CELL and cell_v < DISCHARGING_V_PER_CELL if dead
-        else risen_v > UNFELT_V_PER_CELL or c_rate > 0.0 and risen_v < -UNFELT_V_PER_CELL
+        freeze.high_cell_v > chemistry.sensor_float_v and cell_v < chemistry.sensor_discharge_v
+        if dead else risen_v > UNFELT_V_PER_CELL or c_rate > 0.0 and risen_v < -UNFELT_V_PER_CELL
     )
     cdef bint cranks = starter_turns and risen_v < -2.0 * UNFELT_V_PER_CELL
     freeze.moved_s = on_delay_s(freeze.moved_s, unfelt or cranks, context.dt_s)
@@ -170,7 +165,8 @@ cdef bint never_fills(CurrentOffset* offset, bint limited, double dt_s) noexcept
 
 
 cdef void watch_current_offset(
-    CurrentOffset* offset, double cell_v, double c_rate, const Context* context
+    CurrentOffset* offset, const Chemistry* chemistry, double cell_v, double c_rate,
+    const Context* context
 ) noexcept nogil:
     cdef OperatingPoint* point = &offset.point
     cdef double low_v
@@ -181,7 +177,7 @@ cdef void watch_current_offset(
         offset.contrary_s = on_delay_s(
             offset.contrary_s,
             point.current_a / offset.found_c_rate < OFFSET_GONE_SHARE
-            and point.voltage_v > RESTING_V_PER_CELL,
+            and point.voltage_v > chemistry.max_settled_ocv_v,
             context.dt_s,
         )
         if offset.contrary_s > OFFSET_GONE_S:
@@ -193,7 +189,7 @@ cdef void watch_current_offset(
     elif not context.cranking:
         # Jump leads send a real current, and that raises the voltage.
         offset.stopped_low_v = fmin(offset.stopped_low_v, point.voltage_v)
-        low_v = fmin(HIGHEST_REST_V, offset.stopped_low_v + OFFSET_LOWERED_V_PER_CELL)
+        low_v = fmin(chemistry.just_charged_v, offset.stopped_low_v + OFFSET_LOWERED_V_PER_CELL)
         # The context is a step old, so no single sample may count for much.
         offset.stopped_c_rate = low_pass(
             offset.stopped_c_rate, c_rate * (cell_v < low_v),
@@ -205,18 +201,19 @@ cdef void watch_current_offset(
         offset.highest = point[0]
     cdef double lowered_v = offset.highest.voltage_v - point.voltage_v
     cdef bint stayed = lowered_v > OFFSET_LOWERED_V_PER_CELL and point.current_a * lowered_v > (
-        (offset.highest.current_a - point.current_a) * (point.voltage_v - OFFSET_IMPOSSIBLE_OCV_V)
+        (offset.highest.current_a - point.current_a)
+        * (point.voltage_v - chemistry.impossible_ocv_v)
     )
     cdef bint rose = point.current_a > offset.highest.current_a + OFFSET_MIN_C_RATE
     cdef bint needs_no_generator = offset.stopped_c_rate > OFFSET_GONE_SHARE * point.current_a
     cdef bint limited = (
         context.running and context.current_limited and point.current_a > OFFSET_MIN_C_RATE
-        and point.voltage_v < OFFSET_LOW_V_PER_CELL
+        and point.voltage_v < chemistry.sensor_offset_v
     )
     cdef bint unfelt = never_fills(offset, limited, context.dt_s)
     cdef bint too_high = limited and (stayed or rose or needs_no_generator or unfelt)
     cdef bint too_low = (
-        context.running and not context.on_source and point.voltage_v > FLOAT_V_PER_CELL
+        context.running and not context.on_source and point.voltage_v > chemistry.sensor_float_v
         and point.current_a < OFFSET_DISCHARGE_C_RATE
     )
     offset.contrary_s = on_delay_s(offset.contrary_s, too_high or too_low, context.dt_s)
@@ -233,16 +230,21 @@ cdef void check_current(
     cdef Feedback best = best_voltage(params, inputs, NAN)
     cdef double cell_v = best.voltage_v / params.battery.cells
     cdef double c_rate = current.value / params.battery.capacity_ah
-    cdef bint asked_for = context.request_v / params.battery.cells > cell_v - AT_TARGET_V_PER_CELL
+    cdef bint asked_for = (
+        context.request_v / params.battery.cells > cell_v - REQUESTED_WITHIN_V_PER_CELL
+    )
     if best.plausible and not (voltages_disagree or isnan(c_rate)):
         watch_current_freeze(
-            &checks.freeze, cell_v, c_rate,
+            &checks.freeze, &params.battery.chemistry, cell_v, c_rate,
             context.cranking and 0.0 < inputs[<int>ENGINE_SPEED].value < params.engine.running_rpm,
             context,
         )
         if not checks.polarity.reversed:
-            watch_current_offset(&checks.offset, cell_v, c_rate, context)
+            watch_current_offset(&checks.offset, &params.battery.chemistry, cell_v, c_rate, context)
         if current.fresh and not checks.freeze.frozen:
-            watch_polarity(&checks.polarity, cell_v, c_rate, current.span_s, asked_for, context)
+            watch_polarity(
+                &checks.polarity, &params.battery.chemistry, cell_v, c_rate, current.span_s,
+                asked_for, context
+            )
     if current_is_wrong(checks):
         invalidate(current)

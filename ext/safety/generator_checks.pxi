@@ -19,11 +19,12 @@ cdef const double NEVER_REACHED_V_PER_CELL = 0.005
 cdef const double OVER_DEFAULT_V_PER_CELL = 0.035
 cdef const double NEVER_REACHED_S = 300.0
 cdef const double STEADY_FOR_S = 1.0  # on a load-response ramp, the voltage keeps rising
+cdef const double STEADY_WITHIN_V_PER_CELL = 0.006
 cdef const double EXCESS_FOR_S = 300.0
 cdef const int EXCESS_TRIPS = 2
 
 cdef const double DISCHARGE_C_RATE = -0.02
-cdef const double DISCHARGE_V_PER_CELL = 2.08  # with no current sensor
+cdef const double CLEAR_DISCHARGE_C_RATE = -0.04
 # A generator at its limit leaves at least this for the battery, unless the loads are very large.
 cdef const double SPARE_C_RATE = 0.08
 cdef const double ABOVE_IDLE_SHARE = 0.75  # of engine.cruising_rpm
@@ -118,7 +119,7 @@ cdef bint never_reaches_target(
     cdef double raised_v = params.generator.default_request_v + OVER_DEFAULT_V_PER_CELL * cells
     enough_v = fmax(enough_v, fmin(control.target_v, raised_v) / cells)
     checks.steady_s = on_delay_s(checks.steady_s, fabs(windup.voltage_v - windup.slow_v) < (
-        RISING_V_PER_CELL * cells + ripple_v / 2.0
+        STEADY_WITHIN_V_PER_CELL * cells + ripple_v / 2.0
     ), dt_s)
     if checks.point.voltage_v > enough_v - NEVER_REACHED_V_PER_CELL:
         checks.unreached_s, checks.was_unanswered = 0.0, False
@@ -143,8 +144,9 @@ cdef bint stays_under_target(
     cdef OperatingPoint point = checks.point
     cdef double engine_rpm = control.now.engine_rpm
     cdef bint discharging = (
-        point.voltage_v < DISCHARGE_V_PER_CELL if isnan(point.current_a)
-        else point.current_a < DISCHARGE_C_RATE and point.voltage_v < CHARGING_V_PER_CELL
+        point.voltage_v < params.battery.chemistry.generator_low_v if isnan(point.current_a)
+        else point.current_a < DISCHARGE_C_RATE
+        and point.voltage_v < params.battery.chemistry.on_charge_v
     )
     cdef bint above_idle = is_above_idle(params, control)
     cdef bint fixed = stays_as_current_falls(checks, short, dt_s) and above_idle
@@ -218,17 +220,20 @@ cdef void generator_checks_step(
     cdef double reached_v = enough_v - SHORT_V_PER_CELL
     if stays_on_ramp(windup):  # and the cable's drop may be uncorrected
         reached_v = fmin(
-            reached_v, fmax(enough_v - UNCORRECTED_SHORT_V_PER_CELL, CHARGING_V_PER_CELL)
+            reached_v,
+            fmax(enough_v - UNCORRECTED_SHORT_V_PER_CELL, params.battery.chemistry.on_charge_v)
         )
     checks.reached_s = on_delay_s(checks.reached_s, now.voltage_v / cells > reached_v, dt_s)
     cdef double cell_v = enough_v if checks.reached_s > REACHED_S else point.voltage_v
     cdef bint short = not diagnosis.connection.lost and (
         cell_v < enough_v - SHORT_V_PER_CELL
-        or cell_v < fmin(enough_v, CHARGING_FLOOR_V_PER_CELL) and point.current_a < PROOF_C_RATE
+        or cell_v < fmin(enough_v, params.battery.chemistry.max_settled_ocv_v)
+        and point.current_a < CLEAR_DISCHARGE_C_RATE
     )
     # An ECU may refuse a low request, and a battery may rest above it.
     cdef bint excess = corrects and not point.current_a < 0.0 and point.voltage_v > (
-        fmax(control.target_v / cells, LOWEST_FLOAT_V_PER_CELL) + EXCESS_V_PER_CELL
+        fmax(control.target_v / cells, params.battery.chemistry.generator_floor_v)
+        + EXCESS_V_PER_CELL
     )
     # A generator that has been brought down to a low target does follow.
     checks.lowered_s = on_delay_s(checks.lowered_s, not short and point.voltage_v < fmin(

@@ -29,7 +29,9 @@ cdef void parking_step(
         memset(parking, 0, sizeof(Parking))
         return
 
-    cdef double voltage_v = known_or(now.voltage_v, 2.0 * params.battery.cells)
+    cdef double voltage_v = known_or(
+        now.voltage_v, params.battery.chemistry.nominal_v * params.battery.cells
+    )
     # The gateway's own supply may pass the sensor by.
     parking.used_wh += fmax(
         -charge_ah(flow) * voltage_v, limits.gateway_w * now.dt_s / SECONDS_PER_HOUR

@@ -32,7 +32,9 @@ cdef void drop_placeholders(
         checks.seen_plausible = checks.seen_plausible or not implausible
     if not implausible:
         return
-    cdef bint too_high = voltage.value > HIGHEST_V_PER_CELL * params.battery.cells
+    cdef bint too_high = (
+        voltage.value > params.battery.chemistry.max_plausible_v * params.battery.cells
+    )
     cdef bint no_crank = (
         not (context.ignition_on or inputs[<int>POWER_MODE].value >= IGNITION_ON)
         and isnan(inputs[<int>ENGINE_SPEED].value) and inputs[<int>POWER_MODE].mapped

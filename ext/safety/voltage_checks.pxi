@@ -70,9 +70,7 @@ cdef void watch_freeze(
         and (current_a > 0.0 or context.request_v > voltage_v + least_v)
     )
     freeze.asked_s = on_delay_s(freeze.asked_s, asked, context.dt_s)
-    cdef double answer_s = (
-        params.regulator.dead_time_s + params.regulator.lag_s + FROZEN_MARGIN_S
-    )
+    cdef double answer_s = params.regulator.dead_time_s + params.regulator.lag_s + FROZEN_MARGIN_S
     if inputs[<int>BATTERY_VOLTAGE].fresh and (
         freeze.asked_s > answer_s + inputs[<int>BATTERY_VOLTAGE].span_s
         or fabs(supply.value - freeze.supply_from_v) > params.sensor.max_disagreement_v

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from emsd.common.schema.states import MODES
+from emsd._core import Mode
+from emsd.common.schema.states import MODE_TRAITS, MODES, WORDS
 from tests.core.car import Car
 from tests.rigs.harness import RUNNING, Bench
 from tests.rigs.plants import CRUISING, OVERRUN
@@ -184,6 +185,16 @@ def test_no_inputs_break_the_limits_or_make_a_mode_chatter(soc_pct, flapping, st
             assert moved_v <= 15 * dt_s + 1.2 * CAR_STEP_V
         if record["mode"] != last["mode"]:
             left_s[last["mode"]] = car.time_s
-            if list(MODES).index(record["mode"]) > list(MODES).index(last["mode"]):
+            if MODE_TRAITS[record["mode"]].caution < MODE_TRAITS[last["mode"]].caution:
                 assert car.time_s - left_s.get(record["mode"], -inf) >= 1 - 1e-6
         last = record
+
+
+def test_the_published_codes_of_the_modes_never_change():
+    published = [
+        "monitor", "off", "waiting", "auto_stop", "fallback", "fixed", "warm_up", "headlamps",
+        "wipers", "startup", "normal", "fuel_economy", "efficient_charge", "recuperation",
+    ]  # fmt: skip
+    assert [WORDS["mode"][code] for code in range(len(published))] == published
+    assert {mode.value: mode.name.lower() for mode in Mode} == WORDS["mode"]
+    assert dict(enumerate(MODES)) == WORDS["mode"], "each code is used once, and none is skipped"

@@ -2,33 +2,26 @@
 
 from typing import Annotated, Literal
 
-from emsd.common.config.section import (
-    REQUIRED,
-    AnyCase,
-    Points,
-    Section,
-    points,
-    scaled,
-    setting,
-)
+from emsd.common.config.chemistry import CHEMISTRIES, LEAD_ACID_RANGES
+from emsd.common.config.section import REQUIRED, AnyCase, Points, Section, points, scaled, setting
 
 
 class Battery(Section):
     cells: int = setting(REQUIRED, "Cells in series: 6 for 12 V, 12 for 24 V.", 3, 12)
     capacity_ah: float = setting(REQUIRED, "Nameplate capacity at the 20-hour rate.", 1, 5000)
-    chemistry: Annotated[Literal["flooded", "efb", "agm", "gel"], AnyCase] = setting(
-        "flooded", "Sets the default curves and resistances."
+    chemistry: Annotated[Literal[*CHEMISTRIES], AnyCase] = setting(  # type: ignore[valid-type]
+        "flooded", "Sets the default curves, resistances and voltage thresholds."
     )
     cold_cranking_a: float | None = setting(
-        None, "The label's cold-cranking current (EN or SAE). It sharpens the verdict.", 20, 5000
+        None, "The label's cold-cranking current (EN or SAE). It improves the verdict.", 20, 5000
     )
     ocv_table: Annotated[Points | None, points("SOC in %", "V")] = setting(
-        None, "Rested voltage of the whole battery at 25 °C. Replaces the chemistry's."
+        None, "Open-circuit voltage (OCV) of the whole battery at 25 °C. Replaces the chemistry's."
     )
     ocv_curve: Annotated[Literal["typical", "jones"], AnyCase] = setting(
         "typical", "Without ocv_table: the chemistry's curve, or that of Jones et al.'s battery."
     )
-    assumed_temp_c: float = setting(25, "Stands in while the temperature is unknown.", -20, 60)
+    assumed_temp_c: float = setting(25, "Used while the temperature is unknown.", -20, 60)
     engine_heat_share: float = setting(
         0.12,
         "With no probe: how far the battery warms from the air's temperature to the engine's.",
@@ -36,11 +29,11 @@ class Battery(Section):
         1,
     )
     rest_s: float = setting(
-        28800, "Counting only: time in stand-by after which the voltage is rested.", 60, 604800
+        28800, "Coulomb counting only: time in stand-by until the voltage is the OCV.", 60, 604800
     )
     ocv_error_v: float | None = setting(
         None,
-        "How far the battery may rest from its curve, as a standard deviation. "
+        "How far the battery's OCV may be from its curve, as a standard deviation. "
         "Default: 3 mV per cell with ocv_table, 25 mV without.",
         0.001,
         2,
@@ -56,8 +49,8 @@ class Battery(Section):
         1200, "How slowly the voltage settles after a load.", 60, 36000
     )
     tail_c_rate: float = setting(
-        0.02, "Full is a charging current under this share of the capacity, at 2.4 V per cell.",
-        0.001, 0.1,
+        0.02, "The battery is full when it takes less than this share of its capacity per hour, "
+        f"at {CHEMISTRIES['flooded'].tail_at_v} V per cell.",        0.001, 0.1,
     )  # fmt: skip
     capacity_law: Annotated[Literal["modified", "general", "peukert"], AnyCase] = setting(
         "modified", "Which of Jones et al.'s laws gives the capacity at high currents."
@@ -72,7 +65,7 @@ class Battery(Section):
 
 class Estimator(Section):
     method: Annotated[Literal["kalman", "counting"], AnyCase] = setting(
-        "kalman", "counting is the baseline: it gives no sigma and no SOH."
+        "kalman", "counting is plain coulomb counting, as a baseline. It gives no sigma and no SOH."
     )
     trusted_sigma_pct: float = setting(
         6, "With a wider soc_sigma_pct, the control does not act on SOC.", 0.5, 25
@@ -81,8 +74,9 @@ class Estimator(Section):
 
 class Start(Section):
     min_v: float | None = setting(
-        None, "A crank that dips lower is at risk. Default: 1.2 V per cell.", 1, 30
-    )
+        None, "A crank that dips lower is at risk. "
+        f"Default: {LEAD_ACID_RANGES['start.min_v'].default} V per cell.", 1, 30,
+    )  # fmt: skip
     reserve_pct: float = setting(
         30, "A start is at risk with less than this share of the usable charge.", 0, 90
     )

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from emsd.common.config.bus_settings import InputMapping
+from emsd.common.config.chemistry import CHEMISTRIES
 from emsd.common.config.control_checks import check_control_settings
 from emsd.common.config.problems import Report
 from emsd.common.config.secrets import holds_login
@@ -15,13 +16,6 @@ from emsd.common.limits import MAX_INPUT_SIGNALS
 from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.fields import NUMERIC_FIELDS
 from emsd.common.schema.inputs import INPUTS
-
-# Volts per cell. Outside these a value is for another battery, or would harm this one.
-RESTED_V_PER_CELL = (1.6, 2.3)
-CRANK_V_PER_CELL = (0.7, 1.9)
-TARGET_V_PER_CELL = (2.0, 2.6)
-HIGHEST_TARGET_V_PER_CELL = (2.2, 2.6)
-REQUEST_V_PER_CELL = (1.75, 2.7)
 
 _HOST = re.compile(r"[\w.-]+|([0-9A-Fa-f]{0,4}:){2,7}[0-9A-Fa-f.]*(%[\w.-]+)?")
 _CAN_ONLY = ("source_address", "j1939")
@@ -52,10 +46,9 @@ def check_across_keys(settings: Settings, report: Report) -> None:
     _check_mqtt(settings, report)
 
 
-def _check_per_cell(
-    key: str, volts: Sequence[float], per_cell: tuple[float, float], cells: int, report: Report
-) -> None:
-    low_v, high_v = (round(limit * cells, 6) for limit in per_cell)
+def _check_per_cell(key: str, volts: Sequence[float], settings: Settings, report: Report) -> None:
+    cells, per_cell = settings.battery.cells, CHEMISTRIES[settings.battery.chemistry].ranges[key]
+    low_v, high_v = round(per_cell.low * cells, 6), round(per_cell.high * cells, 6)
     outside = [value for value in volts if not low_v <= value <= high_v]
     if outside:
         report.error(
@@ -66,12 +59,9 @@ def _check_per_cell(
 
 
 def _check_battery(settings: Settings, report: Report) -> None:
-    for key, per_cell in (
-        ("start.min_v", CRANK_V_PER_CELL),
-        ("charging.max_v", HIGHEST_TARGET_V_PER_CELL),
-    ):
+    for key in ("start.min_v", "charging.max_v"):
         if (volts := settings.effective(key)) is not None:
-            _check_per_cell(key, [volts], per_cell, settings.battery.cells, report)
+            _check_per_cell(key, [volts], settings, report)
     key = "battery.ocv_table"
     if not settings.battery.ocv_table:
         return
@@ -80,15 +70,13 @@ def _check_battery(settings: Settings, report: Report) -> None:
         report.error(key, "both SOC and voltage must rise from each pair to the next.")
     elif (socs_pct[0], socs_pct[-1]) != (0, 100):
         report.error(key, "must begin at 0 and end at 100 % SOC.")
-    _check_per_cell(key, volts, RESTED_V_PER_CELL, settings.battery.cells, report)
+    _check_per_cell(key, volts, settings, report)
 
 
 def _check_targets(settings: Settings, report: Report) -> None:
-    generator, cells = settings.generator, settings.battery.cells
+    generator = settings.generator
     if generator.target_v is not None:
-        _check_per_cell(
-            "generator.target_v", [generator.target_v], TARGET_V_PER_CELL, cells, report
-        )
+        _check_per_cell("generator.target_v", [generator.target_v], settings, report)
     if generator.charge_curve:
         key = "generator.charge_curve"
         if generator.target_v is None and report.set_later("battery.chemistry", than=key):
@@ -102,7 +90,7 @@ def _check_targets(settings: Settings, report: Report) -> None:
             report.error(key, "the temperatures must rise from each pair to the next.")
         elif any(colder < warmer for colder, warmer in pairwise(volts)):
             report.error(key, "the voltage must not rise with temperature: that boils a battery.")
-        _check_per_cell(key, volts, TARGET_V_PER_CELL, cells, report)
+        _check_per_cell(key, volts, settings, report)
 
 
 def _check_control(settings: Settings, report: Report) -> None:
@@ -143,7 +131,7 @@ def _check_request_limits(settings: Settings, report: Report) -> None:
         return
     limit_keys = ["generator.min_request_v", "generator.max_request_v"]
     for key, limit_v in zip(limit_keys, (low_v, high_v), strict=True):
-        _check_per_cell(key, [limit_v], REQUEST_V_PER_CELL, settings.battery.cells, report)
+        _check_per_cell(key, [limit_v], settings, report)
     if low_v >= high_v:
         report.error(limit_keys, f"min_request_v ({low_v:g}) must be under the max ({high_v:g}).")
         return

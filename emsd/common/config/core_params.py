@@ -3,7 +3,7 @@
 from math import nan
 from typing import Any
 
-from emsd.common.config.chemistry import CHEMISTRIES, Table
+from emsd.common.config.chemistry import CHEMISTRIES, THRESHOLDS, Table
 from emsd.common.config.core_types import CORE_SECTIONS, Member, members
 from emsd.common.config.describe import scaled_settings
 from emsd.common.config.settings import Settings
@@ -13,10 +13,8 @@ from emsd.common.schema.faults import FAULTS
 # With a table, what is left is mostly the voltage sensor's own error.
 OWN_TABLE_ERROR_V_PER_CELL = 0.003
 TYPICAL_CURVE_ERROR_V_PER_CELL = 0.025
-# Where a cold-cranking rating ends: 7.2 V for six cells.
-MIN_CRANK_V_PER_CELL = 1.2
 CRUISING_OVER_RUNNING = 2.8
-PARKING_BUDGET_WH_PER_AH_CELL = 0.05 * 2
+PARKING_BUDGET_SHARE = 0.05
 BATTERY_MOHM_AH_PER_CELL = 160
 # GM's first steps, 0.6 and 4 Ah, for an 80 Ah battery.
 IDLE_BOOST_SHARES = (0.0075, 0.015, 0.03)
@@ -30,10 +28,19 @@ def core_table(points: Table) -> dict[str, Any]:
     return {"count": len(points), "x": [x for x, _ in padded], "y": [y for _, y in padded]}
 
 
+def effective(settings: Settings, key: str) -> Any:
+    """As Settings.effective, but the chemistry's default comes first."""
+    cell = CHEMISTRIES[settings.battery.chemistry].ranges.get(key)
+    if cell and cell.default and settings.written(key) is None:
+        return cell.default * settings.battery.cells
+    return settings.effective(key)
+
+
 def _defaults(settings: Settings) -> dict[tuple[str, str], Any]:
     battery, capacity_ah = settings.battery, settings.battery.capacity_ah
     chemistry = CHEMISTRIES[battery.chemistry]
     error_v = OWN_TABLE_ERROR_V_PER_CELL if battery.ocv_table else TYPICAL_CURVE_ERROR_V_PER_CELL
+    budget_wh_per_ah = PARKING_BUDGET_SHARE * chemistry.nominal_v
     return {
         ("battery", "ocv_error_v"): error_v * battery.cells,
         ("battery", "discharge_resistance_factor"): chemistry.discharge_resistance_factor,
@@ -41,11 +48,10 @@ def _defaults(settings: Settings) -> dict[tuple[str, str], Any]:
         ("battery", "ocv_table"): settings.ocv_table,
         ("generator", "charge_curve"): settings.charge_curve,
         ("engine", "cruising_rpm"): CRUISING_OVER_RUNNING * settings.engine.running_rpm,
-        ("start", "min_v"): MIN_CRANK_V_PER_CELL * battery.cells,
         ("regulator", "battery_mohm"): BATTERY_MOHM_AH_PER_CELL * battery.cells / capacity_ah,
         ("charging", "max_v"): max(volts for _, volts in settings.charge_curve),
         ("charging", "max_current_a"): chemistry.max_charge_c_rate * capacity_ah,
-        ("parking", "budget_wh"): PARKING_BUDGET_WH_PER_AH_CELL * capacity_ah * battery.cells,
+        ("parking", "budget_wh"): budget_wh_per_ah * capacity_ah * battery.cells,
         ("loads", "idle_boost_ah"): [share * capacity_ah for share in IDLE_BOOST_SHARES],
         ("loads", "shed_ah"): [share * capacity_ah for share in SHED_SHARES],
     }
@@ -60,7 +66,9 @@ def _for_core(member: Member, value: Any) -> Any:
 
 
 def core_params(settings: Settings) -> dict[str, Any]:
-    defaults = {tuple(key.split(".")): settings.effective(key) for key, _ in scaled_settings()}
+    chemistry = CHEMISTRIES[settings.battery.chemistry]
+    keys = [*dict(scaled_settings()), *chemistry.ranges]
+    defaults = {tuple(key.split(".")): effective(settings, key) for key in keys}
     defaults.update(_defaults(settings).items())
     params: dict[str, Any] = {name: {} for name in CORE_SECTIONS}
     for name in CORE_SECTIONS:
@@ -68,7 +76,8 @@ def core_params(settings: Settings) -> dict[str, Any]:
             value = getattr(getattr(settings, name), member.key)
             value = defaults.get((name, member.key)) if value is None else value
             params[name][member.key] = _for_core(member, value)
-    if not CHEMISTRIES[settings.battery.chemistry].tolerates_boost:
+    params["battery"]["chemistry"] = {name: getattr(chemistry, name) for name in THRESHOLDS}
+    if not chemistry.tolerates_boost:
         for name, key in _BOOSTS:
             params[name][key] = 0
     params["faults"] = {

@@ -1,86 +1,105 @@
 """The output fields that are words, and what each word means."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
 
 from emsd.common.schema.inputs import INPUTS
 
-# From the most cautious: the core compares them by their order.
-MODES = {
-    "monitor": "Listen-only. Nothing is requested.",
-    "off": "The ignition is off, or not known to be on. Nothing is requested.",
-    "waiting": "The ignition is on and the generator is not charging. The default request.",
-    "auto_stop": "Stop/start has stopped the engine. The trip goes on.",
-    "fallback": "No usable voltage. The default request, or the charge curve's voltage if lower.",
-    "fixed": "Holding generator.target_v at the battery, or sending the test signal.",
-    "warm_up": "The generator is unloaded for charging.warm_up_s after a key start.",
-    "headlamps": "A steady voltage of at least modes.headlamps_v, and no recuperation.",
-    "wipers": "The same with modes.wipers_v.",
-    "startup": "Plain charging for modes.startup_s, to put the crank's charge back.",
-    "normal": "Plain charging: the charge stage's voltage, within the current limit.",
-    "fuel_economy": "The generator feeds only the loads, or nothing.",
-    "efficient_charge": "Charging at a set current while the engine makes electricity cheaply.",
-    "recuperation": "Charging at a raised voltage on the vehicle's momentum.",
-}
 
+@dataclass(frozen=True)
+class ModeTraits:
+    code: int  # published, so it never changes. A new mode takes the next free one.
+    caution: int  # a more cautious mode is entered at once; any other waits after it was last left
+    meaning: str
+    sends_request: bool = True
+    commands_generator: bool = True  # a running generator is expected to follow the request
+    regulates: bool = True  # the voltage is held at the battery, in a closed loop
+    may_unload: bool = False  # the generator may be asked for no current at all
+    saves_fuel: bool = False
+
+
+_stopped = partial(ModeTraits, regulates=False, commands_generator=False)
+_saving = partial(ModeTraits, saves_fuel=True)
+
+MODE_TRAITS = {
+    "monitor": _stopped(0, 130, "emsd only listens. It sends no request.", sends_request=False),
+    "off": _stopped(1, 120, "The ignition is off or unknown. No request.", sends_request=False),
+    "waiting": _stopped(2, 110, "The ignition is on, but the alternator is not charging yet."),
+    "auto_stop": _stopped(3, 100, "Stop/start has stopped the engine.", may_unload=True),
+    "fallback": ModeTraits(4, 90, "Charging safely with no voltage measurement.", regulates=False),
+    "fixed": ModeTraits(5, 80, "Holding a fixed voltage, or sending a test signal."),
+    "warm_up": ModeTraits(6, 70, "Not charging while the engine warms up.", may_unload=True),
+    "headlamps": ModeTraits(7, 60, "Holding a steady voltage for the headlamps."),
+    "wipers": ModeTraits(8, 50, "Holding a steady voltage for the wipers."),
+    "startup": ModeTraits(9, 40, "Putting back the charge that the engine start used."),
+    "normal": ModeTraits(10, 30, "Charging normally."),
+    "fuel_economy": _saving(11, 20, "Saving fuel by not charging the battery.", may_unload=True),
+    "efficient_charge": _saving(12, 10, "Charging while that costs little fuel."),
+    "recuperation": _saving(13, 0, "Charging harder while the vehicle slows or rolls downhill."),
+}
+# In the order of their codes.
+MODES = {name: m.meaning for name, m in sorted(MODE_TRAITS.items(), key=lambda item: item[1].code)}
+
+# In the tables below, a word's code is its position. Add a new word at the end.
 REASONS = {
-    "listen_only": "can.listen_only is set.",
+    "listen_only": "emsd is set to listen only.",
     "ignition_off": "The ignition is off.",
-    "bus_silent": "Neither the power mode nor the engine speed is being received.",
+    "bus_silent": "Neither the ignition state nor the engine speed is being received.",
     "engine_not_running": "The engine is not running.",
-    "generator_not_charging": "The generator reports that it is not charging.",
+    "generator_not_charging": "The alternator reports that it is not charging.",
     "engine_stopped": "Stop/start has stopped the engine.",
-    "no_voltage": "No input gives a usable voltage, or the two disagree.",
-    "fixed_target": "generator.target_v is set.",
-    "test_signal": 'regulator.tuning is "binary-test".',
+    "no_voltage": "There is no usable voltage measurement, or the two measurements disagree.",
+    "fixed_target": "emsd is set to hold a fixed voltage.",
+    "test_signal": "A test signal for tuning the regulator is switched on.",
     "cold_engine": "The engine has only just started.",
     "headlamps_on": "The headlamps are on.",
     "wipers_on": "The wipers are on.",
-    "after_crank": "The crank's charge is being put back.",
-    "economy_disabled": "Fuel economy is not in use (economy.enabled).",
-    "input_missing": "An input that recuperation or fuel economy needs is unknown.",
-    "soc_untrusted": "SOC is too uncertain for anything but plain charging. A full charge helps.",
-    "too_cold": "The battery is under economy.min_temp_c.",
-    "too_hot": "The battery is over economy.max_temp_c.",
-    "refresh_due": "A refresh charge is under way: it was due, or the voltage contradicted SOC.",
-    "low_soc": "SOC is under economy.exit_below_soc_pct.",
-    "high_load": "The loads are over economy.max_load_a, or more than the generator gives.",
-    "low_voltage": "The voltage fell well under economy.min_v.",
-    "spare_charge": "The battery has charge to spare, so it feeds the loads.",
-    "holding_soc": "The generator feeds the loads, and the battery rests.",
-    "engine_inefficient": "Charging waits until the engine makes electricity more cheaply.",
-    "engine_efficient": "SOC is low, and the engine makes electricity cheaply.",
-    "overrun": "The vehicle is slowing or rolling downhill, so charge costs no fuel.",
-    "battery_fault": "The battery is disconnected, failed, imbalanced or not the configured kind.",
-    "weak_start": "A start is at risk, or could be at fuel economy's SOC, after frost or a drain.",
-    "soc_unconfirmed": "The voltage has not confirmed SOC since an outage, or one lost charge.",
-    "keep_charging_set": "The input keep_charging is 1, or is mapped and missing.",
-    "low_acceptance": "The battery takes charge too slowly to get a discharge back.",
-    "slow_generator": "The loop has been slowed or opened, and cannot hold a battery current.",
+    "after_crank": "The charge that the engine start used is being put back.",
+    "economy_disabled": "Fuel saving is switched off.",
+    "input_missing": "A signal that fuel saving needs is missing.",
+    "soc_untrusted": "The state of charge is too uncertain for fuel saving. A full charge helps.",
+    "too_cold": "The battery is too cold for fuel saving.",
+    "too_hot": "The battery is too hot for fuel saving.",
+    "refresh_due": "A full charge is under way. It was due, or the state of charge was wrong.",
+    "low_soc": "The battery's charge is too low for fuel saving.",
+    "high_load": "The electrical load is too high for fuel saving, or for the alternator.",
+    "low_voltage": "The voltage fell too low for fuel saving.",
+    "spare_charge": "The battery has charge to spare, so it supplies the loads.",
+    "holding_soc": "The alternator supplies the loads, and the battery rests.",
+    "engine_inefficient": "Charging waits until it costs less fuel.",
+    "engine_efficient": "The battery needs charge, and charging costs little fuel now.",
+    "overrun": "The vehicle is slowing or rolling downhill, so charging costs no fuel.",
+    "battery_fault": "The battery is disconnected, failed, imbalanced or of the wrong type.",
+    "weak_start": "The next engine start is at risk, or could be after frost or long parking.",
+    "soc_unconfirmed": "The battery may have lost charge while emsd was switched off.",
+    "keep_charging_set": "The vehicle asks for constant charging, or that signal is missing.",
+    "low_acceptance": "The battery takes charge too slowly for fuel saving.",
+    "slow_generator": "The voltage was unstable, so the regulator is too slow for fuel saving.",
 }
 
 LIMITS = {
-    "voltage": "The battery is held at target_v.",
-    "current": "The voltage is set so that the battery takes target_a.",
-    "acceptance": "More voltage brought no more current, so it is not raised.",
-    "generator": "The generator cannot reach the target.",
+    "voltage": "The battery is held at the target voltage.",
+    "current": "The voltage is adjusted so that the battery takes the target current.",
+    "acceptance": "The battery takes no more current at a higher voltage, so it is not raised.",
+    "generator": "The alternator cannot reach the target voltage.",
 }
 
 STAGES = {
-    "bulk": "Filling. At a low SOC the voltage is raised by up to charging.boost_v.",
-    "absorption": "The charge curve's voltage, until the current has fallen to its tail.",
-    "float": "Full. The voltage is lowered by charging.float_drop_v.",
-    "refresh": "A periodic full charge, held for charging.refresh_s.",
+    "bulk": "The battery is filling. While its charge is low, it may get a higher voltage.",
+    "absorption": "The charging voltage is held until the battery takes very little current.",
+    "float": "The battery is full, so the voltage is lowered.",
+    "refresh": "The battery gets a long, full charge. This is repeated at intervals.",
 }
 
 REGIONS = {
-    "discharge": "The battery feeds the loads. Only recuperation charges it.",
-    "slow_discharge": "Battery and generator take turns, within the trip's window.",
-    "supply": "The generator feeds the loads, unless it would do so inefficiently.",
-    "light_charge": "Efficient charge where the engine is at its best.",
-    "strong_charge": "Efficient charge over more of the engine's map, with more current.",
+    "discharge": "The battery supplies the loads. It is charged only when that costs no fuel.",
+    "slow_discharge": "The battery and the alternator take turns to supply the loads.",
+    "supply": "The alternator supplies the loads, unless it would do so inefficiently.",
+    "light_charge": "The battery is charged when the engine runs most efficiently.",
+    "strong_charge": "The battery is charged more often, and with more current.",
 }
 
-# From the least urgent: the core compares them by their order.
 VERDICTS = {
     "unknown": "There is too little evidence.",
     "good": "Nothing needs to be done to the battery.",
@@ -109,7 +128,7 @@ FINDINGS = {
 }
 
 WORDS: Mapping[str, Mapping[float, str]] = {
-    "mode": dict(enumerate(MODES)),
+    "mode": {MODE_TRAITS[name].code: name for name in MODES},
     "mode_reason": dict(enumerate(REASONS)),
     "missing_input": dict(enumerate(INPUTS)),
     "limited_by": dict(enumerate(LIMITS)),

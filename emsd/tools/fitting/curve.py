@@ -1,4 +1,4 @@
-"""A free-form curve of rested voltages: the config's, plus a line and a series of sine waves."""
+"""A free-form OCV curve: the config's, plus a line and a series of sine waves."""
 
 from collections.abc import Mapping
 

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from emsd._core import PLAUSIBLE_V_PER_CELL, SensorMode
+from emsd._core import SensorMode
+from emsd.common.config.chemistry import CHEMISTRIES
 from emsd.common.errors import UserError
 from emsd.common.schema.fields import Value
 from emsd.common.vehicle import Vehicle
@@ -24,8 +25,6 @@ CHARGING_C_RATE = 0.01
 CHARGING_LINGERS_S = 150.0
 # The held-out rows are spread over the whole log, so that both parts have every SOC.
 BLOCKS = 12
-EMPTY_V_PER_CELL = 1.8
-CHARGER_V_PER_CELL = 2.21
 
 _COLUMNS = ("time_s", "voltage_v", "current_a", "temp_c", "sensor_mode")
 
@@ -80,20 +79,21 @@ def read_series(vehicle: Vehicle, path: Path, held_out_share: float, columns: Co
             f"{path} has fewer than {MIN_ROWS} rows with both voltage and current to fit to. "
             "Record longer, with a current sensor."
         )
-    lowest_v, highest_v = PLAUSIBLE_V_PER_CELL
-    if not lowest_v <= np.nanmedian(voltage_v) / battery.cells <= highest_v:
+    chemistry, cell_v = CHEMISTRIES[battery.chemistry], np.nanmedian(voltage_v) / battery.cells
+    if np.isnan(cell_v) or not chemistry.min_plausible_v <= cell_v <= chemistry.max_plausible_v:
         raise UserError(f"{path} is not of a battery of {battery.cells} cells. Set battery.cells.")
     # On float, a charger gives next to no current.
     on_charger = (current_a > CHARGING_C_RATE * battery.capacity_ah) | (
-        (current_a > 0) & (voltage_v > CHARGER_V_PER_CELL * battery.cells)
+        (current_a > 0) & (voltage_v > chemistry.max_ocv_v * battery.cells)
     )
     charge_times_s = np.where(on_charger, time_s, -np.inf)
     # Over its curve, a battery has the surface charge of a charge that has just ended.
-    over_full = np.logical_and.accumulate(~(voltage_v < vehicle.settings.ocv_table[-1][1]))
+    full_v = vehicle.settings.ocv_table[-1][1]
+    over_full = np.logical_and.accumulate(np.isnan(voltage_v) | (voltage_v >= full_v))
     # A quicker discharge reaches the cut-off with charge left.
     c_rate = current_a / battery.capacity_ah
     slow = (-battery.reference_c_rate < c_rate) & (c_rate < -CHARGING_C_RATE)
-    emptied = slow & (voltage_v < EMPTY_V_PER_CELL * battery.cells)
+    emptied = slow & (voltage_v < chemistry.fit_cut_off_v * battery.cells)
     return Series(
         time_s=time_s,
         voltage_v=voltage_v,
