@@ -1,6 +1,7 @@
 """The control core: samples and time in, decisions out. No I/O, no clock, no allocation.
 
-NaN means unknown throughout. Every comparison with NaN is false, and the code relies on it.
+NaN means unknown throughout. A plain comparison holds only between known values. Where an unknown
+must pass a test, the code says so: with isnan, or with a helper such as at_least_or_nan.
 """
 
 cimport cython
@@ -39,19 +40,23 @@ include "estimation/crank_capture.pxi"
 include "estimation/crank_analysis.pxi"
 include "estimation/crank_model.pxi"
 include "estimation/crank_health.pxi"
-include "estimation/start_outlook.pxi"
+include "estimation/start_forecast.pxi"
 include "estimation/history.pxi"
 include "estimation/control_inputs.pxi"
 
 include "diagnosis/ripple.pxi"
 include "diagnosis/external_source.pxi"
 include "diagnosis/periods.pxi"
+include "diagnosis/current_collapse.pxi"
+include "diagnosis/impedance_jump.pxi"
 include "diagnosis/connection.pxi"
 include "diagnosis/rest_voltage.pxi"
 include "diagnosis/shorted_cell.pxi"
 include "diagnosis/runaway.pxi"
 include "diagnosis/mismatch.pxi"
+include "diagnosis/imbalance.pxi"
 include "diagnosis/soc_check.pxi"
+include "diagnosis/start_alarm.pxi"
 include "diagnosis/diagnosis.pxi"
 include "diagnosis/verdict.pxi"
 
@@ -67,7 +72,6 @@ include "control/demand.pxi"
 include "control/current_control.pxi"
 include "control/prediction.pxi"
 include "control/bus_paper.pxi"
-include "control/binary_test.pxi"
 include "control/anti_windup.pxi"
 include "control/regulator.pxi"
 include "control/oscillation.pxi"
@@ -85,6 +89,7 @@ include "safety/generator_checks.pxi"
 include "safety/conditions.pxi"
 include "safety/parking.pxi"
 
+include "declared_stored.pxi"  # written by ext/declare.py
 include "core/step.pxi"
 include "core/stored.pxi"
 include "core/report.pxi"

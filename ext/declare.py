@@ -6,6 +6,7 @@ setup.py runs this before Cython. The results are build/cython/declared_*.pxi.
 from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 from emsd.common import limits
 from emsd.common.config.chemistry import THRESHOLDS
@@ -14,7 +15,10 @@ from emsd.common.schema import states
 from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.fields import FIELDS
 from emsd.common.schema.inputs import INPUTS
+from emsd.common.storage.format import CoreState, Part
 
+# The core keeps these in their stored form, and declares them where it uses them.
+_STORED_WHOLE = ("Counters", "CrankHealth", "History", "SupplyOffset")
 _SIZES = {
     "INPUT_COUNT": len(INPUTS),
     "FAULT_COUNT": len(FAULTS),
@@ -91,10 +95,21 @@ def _settings() -> Iterator[str]:
     yield _block("cdef struct Params", [*sections, "Debounce faults", "PwmCode pwm"])
 
 
+def _stored(model: type[Part] = CoreState, name: str = "Stored") -> Iterator[str]:
+    lines = []
+    for key, field in model.model_fields.items():
+        kind: Any = field.annotation
+        c_type = {bool: "bint", int: "long"}.get(kind, "double")
+        if kind in Part.__subclasses__() and (c_type := kind.__name__) not in _STORED_WHOLE:
+            yield from _stored(kind, c_type := f"Stored{c_type}")
+        lines.append(f"{c_type} {key}" + "".join(m for m in field.metadata if isinstance(m, str)))
+    yield _block(f"cdef struct {name}", lines)
+
+
 def write_declarations(folder: Path) -> None:
     """An unchanged file keeps its time, so that nothing is compiled again."""
     folder.mkdir(parents=True, exist_ok=True)
-    for name, blocks in (("declared_names", _names()), ("declared_settings", _settings())):
-        path, text = folder / f"{name}.pxi", "\n".join(blocks)
+    for name, blocks in (("names", _names()), ("settings", _settings()), ("stored", _stored())):
+        path, text = folder / f"declared_{name}.pxi", "\n".join(blocks)
         if not path.exists() or path.read_text() != text:
             path.write_text(text)

@@ -28,9 +28,7 @@ cdef class Core:
 
     def restore(self, stored, bint estimates):
         cdef Stored restored = stored
-        if estimates:
-            restore_estimates(&self.state.battery, &self.params.battery, &restored.estimates)
-        restore_records(&self.state, &restored)
+        restore(&self.state, &self.params, &restored, estimates)
 
     def checkpoint(self):
         return checkpoint_of(&self.state, &self.ring)
@@ -41,12 +39,7 @@ cdef class Core:
     cpdef void pass_outage(self, double outage_s) noexcept:
         if self.record_buffer is not None:
             self.record_buffer.add(Tag(OUTAGE, 0, 0), self.state.time_s, outage_s)
-        forget_samples(&self.state)
-        diagnosis_pass_outage(&self.state.diagnosis, outage_s if outage_s >= 0.0 else NAN)
-        if outage_s >= 0.0:
-            pass_timed_outage(&self.state, &self.params, outage_s)
-        else:
-            pass_untimed_outage(&self.state)
+        pass_outage(&self.state, &self.params, outage_s if outage_s >= 0.0 else NAN)
 
     def add_source(self, source):
         if self.source_count == MAX_SOURCES:

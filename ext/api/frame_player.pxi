@@ -55,7 +55,7 @@ cdef class FramePlayer:
     cdef void follow_clock(self, double timestamp_s) noexcept:
         cdef double gap_s = timestamp_s - self.zero_s - self.time_s
         cdef double earliest_s = -self.longest_step_back_s if self.frames else 0.0
-        if not earliest_s <= gap_s <= self.longest_gap_s:
+        if below_or_nan(gap_s, earliest_s) or gap_s > self.longest_gap_s:
             self.zero_s = timestamp_s - self.time_s
             self.clock_steps += self.frames > 0
         elif gap_s > 0.0:

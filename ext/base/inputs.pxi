@@ -137,3 +137,7 @@ cdef inline void invalidate(Channel* channel) noexcept nogil:
 cdef inline void channel_hold(Channel* channel, double period_s) noexcept nogil:
     """Fix how long the value stands, once the step has chosen the next period."""
     channel.expiry_s = -INFINITY if isnan(channel.value) else expiry_s(channel, period_s)
+
+
+cdef inline void channel_pass_outage(Channel* channel) noexcept nogil:
+    channel.sample, channel.pending = NAN, False  # after a suspend it would look new

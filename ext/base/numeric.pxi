@@ -41,6 +41,23 @@ cdef inline double known_or(double value, double fallback) noexcept nogil:
     return fallback if isnan(value) else value
 
 
+# A plain comparison is false when either side is unknown. These four are true then.
+cdef inline bint at_least_or_nan(double value, double limit) noexcept nogil:
+    return not value < limit
+
+
+cdef inline bint at_most_or_nan(double value, double limit) noexcept nogil:
+    return not value > limit
+
+
+cdef inline bint above_or_nan(double value, double limit) noexcept nogil:
+    return not value <= limit
+
+
+cdef inline bint below_or_nan(double value, double limit) noexcept nogil:
+    return not value >= limit
+
+
 cdef inline double lag_share(double dt_s, double lag_s) noexcept nogil:
     """The share of the way to its input that a first-order lag covers in dt_s."""
     return 1.0 - exp(-dt_s / lag_s)

@@ -44,6 +44,20 @@ cdef void power_init(Power* power) noexcept nogil:
     power.engine_off_s = INFINITY
 
 
+cdef inline bint is_key_out(double power_mode) noexcept nogil:
+    return power_mode <= KEY_RECENTLY_OUT  # false while it is unknown
+
+
+cdef inline bint is_parked(const Power* power, bint bus_silent) noexcept nogil:
+    """On a silent bus only the current shows the power mode, and a large drain looks like use."""
+    cdef bint running = power.mode >= RUNNING or power.reported_mode >= RUNNING
+    return is_key_out(power.mode) or bus_silent and not running
+
+
+cdef inline bint run_on_is_over(const Power* power, const Params* params) noexcept nogil:
+    return power.engine_off_s >= params.sensor.standby_delay_s  # a fan may run on until then
+
+
 cdef inline bint transmit_inhibited(const Power* power) noexcept nogil:
     return power.at_rest_s > TRANSMIT_INHIBIT_S
 
@@ -61,7 +75,7 @@ cdef double power_mode_from(
         return RUNNING if power.mode == RUNNING else CRANK
     if c_rate < -CRANK_C_RATE and isnan(engine_rpm):
         return CRANK
-    if power.reported_mode <= KEY_RECENTLY_OUT:
+    if is_key_out(power.reported_mode):
         return power.reported_mode  # its sender is asleep, though the engine ECU may run on
     if engine_rpm == 0.0:
         return IGNITION_ON
@@ -80,7 +94,7 @@ cdef void power_step(
     cdef double engine_rpm = inputs[<int>ENGINE_SPEED].value
     cdef double current_a = current.value
     cdef bint was_running = power.mode >= RUNNING
-    cdef bint was_key_out = power.mode <= KEY_RECENTLY_OUT
+    cdef bint was_key_out = is_key_out(power.mode)
 
     power.mode = power_mode_from(power, params, reported, engine_rpm, current_a)
     # A stopped engine's ECU may merely have spoken before the sender of the power mode.
@@ -98,7 +112,7 @@ cdef void power_step(
     if current.pace == POLLED:
         current_a = current.last_valid  # a missed poll does not show that the load is gone
     cdef bint quiet = (
-        power.mode <= KEY_RECENTLY_OUT and not fabs(current_a) >= params.sensor.standby_current_a
+        is_key_out(power.mode) and below_or_nan(fabs(current_a), params.sensor.standby_current_a)
     )
     if not quiet:
         power.quiet_s = 0.0

@@ -145,7 +145,7 @@ cdef bint rose_in_vain(
     review.best_v = fmax(review.best_v, voltage_v)
     if review.span_s < REVIEW_S:
         return False
-    if not review.best_v < review.best_before_v + answer_v / 2.0:
+    if at_least_or_nan(review.best_v, review.best_before_v + answer_v / 2.0):
         if not review.failed:
             review.integral_before_v = integral_v
         review.best_before_v, review.failed = review.best_v, False

@@ -73,7 +73,7 @@ cdef void absorption_step(
     Charging* charging, const Params* params, const ControlInputs* now, bint at_target
 ) noexcept nogil:
     cdef double tail_a = params.battery.tail_c_rate * params.battery.capacity_ah
-    if at_target and not now.soc_pct < 100.0 - params.charging.rebulk_pct:
+    if at_target and at_least_or_nan(now.soc_pct, 100.0 - params.charging.rebulk_pct):
         # A large current is a battery still filling, or one with a shorted cell.
         if isnan(now.soc_pct) and now.current_a > STILL_FILLING_TAILS * tail_a:
             charging.stage_s += now.dt_s / STILL_FILLING_SLOWNESS
@@ -128,7 +128,7 @@ cdef void stage_step(
         charging.reached_s = on_delay_s(charging.reached_s, at_target, now.dt_s)
         if now.full or (
             charging.reached_s >= AT_TARGET_S
-            and not now.most_soc_pct < params.charging.boost_until_soc_pct
+            and at_least_or_nan(now.most_soc_pct, params.charging.boost_until_soc_pct)
         ):
             charging.stage = ABSORPTION  # with the time that an earlier trip has left it
     elif charging.stage == ABSORPTION:
@@ -179,7 +179,7 @@ cdef void charging_step(
     cdef double temp_c = diagnosis.temp_c
     charging.hot, charging.plain = diagnosis.hot, objection == BATTERY_FAULT
     charging.no_float = weak or objection != ALLOWED and objection != SOC_UNCONFIRMED
-    charging.runaway = diagnosis.runaway.found and not now.temp_c < RUNAWAY_LIMIT_FROM_C
+    charging.runaway = diagnosis.runaway.found and at_least_or_nan(now.temp_c, RUNAWAY_LIMIT_FROM_C)
     charging.curve_v = y_at(&params.generator.charge_curve, temp_c)
     charging.limit_a = limits.max_current_a * y_at(&limits.current_derating, temp_c) / 100.0
     if charging.runaway:
@@ -194,3 +194,22 @@ cdef void charging_step(
     charging.target_v = known_or(
         params.generator.target_v, fmin(charging.curve_v + charging.offset_v, limits.max_v)
     )
+
+
+cdef void charging_store(const Charging* charging, StoredCharging* stored) noexcept nogil:
+    stored.stage, stored.since_refresh_s = <int>charging.stage, charging.since_refresh_s
+    stored.stage_s, stored.reached_s = charging.stage_s, charging.reached_s
+    stored.drawn_ah = charging.drawn_ah
+
+
+cdef void charging_restore(Charging* charging, const StoredCharging* stored) noexcept nogil:
+    charging.stage, charging.since_refresh_s = <Stage>stored.stage, stored.since_refresh_s
+    charging.stage_s, charging.reached_s = stored.stage_s, stored.reached_s
+    charging.drawn_ah = stored.drawn_ah
+
+
+cdef void charging_pass_outage(
+    Charging* charging, double drained_ah, double outage_s
+) noexcept nogil:
+    charging.since_refresh_s += outage_s
+    charging.drawn_ah += drained_ah

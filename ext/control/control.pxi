@@ -179,7 +179,7 @@ cdef void control_step(
     const Feedback* feedback, const Diagnosis* diagnosis, const Starting* starting, bint cranking
 ) noexcept nogil:
     cdef const ControlInputs* now = &control.now
-    supervisor_step(&control.supervisor, params, inputs, diagnosis, starting)
+    supervisor_step(&control.supervisor, params, inputs, diagnosis)
     charging_step(
         &control.charging, params, now, diagnosis, control.supervisor.objection, starting.weak
     )

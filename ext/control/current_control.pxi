@@ -93,7 +93,7 @@ cdef void watch_acceptance(
         if 0.0 <= rise_v < PUSH_V_PER_CELL * params.battery.cells:
             return
         if rise_v > 0.0 and rise_a < ACCEPTED_C_RATE * params.battery.capacity_ah:
-            if not control.accepted.voltage_v < control.push_from.voltage_v:
+            if at_least_or_nan(control.accepted.voltage_v, control.push_from.voltage_v):
                 control.accepted, control.accepted_s = control.push_from, 0.0
     control.push_from = point
 
@@ -131,9 +131,12 @@ cdef double current_control_step(
         control.discharging_s, discharging and (demand.by_current or control.limiting), now.dt_s
     )
 
-    control.limiting = not demand.by_current and isfinite(demand.current_a) and (
-        control.over_limit_s > OVER_LIMIT_S or control.limiting and control.limit == BY_CURRENT
-    )
+    if demand.by_current or not isfinite(demand.current_a):
+        control.limiting = False
+    elif control.over_limit_s > OVER_LIMIT_S:
+        control.limiting = True
+    elif control.limit != BY_CURRENT:  # the voltage is back at its target
+        control.limiting = False
     control.wary_left_s = LIMIT_REMEMBERED_S if control.limiting else control.wary_left_s - now.dt_s
     if not (demand.by_current or control.limiting) or isnan(point.current_a):
         control.setpoint_v = warily_v(control, params, demand)

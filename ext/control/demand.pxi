@@ -12,7 +12,7 @@ cdef double ramped_v(
 ) noexcept nogil:
     """A cold engine and its belt take the load little by little."""
     cdef double past_warm_up_s = now.trip_s - params.charging.warm_up_s
-    if not (now.key_started and past_warm_up_s < params.charging.ramp_s):
+    if not now.key_started or at_least_or_nan(past_warm_up_s, params.charging.ramp_s):
         return target_v
     cdef double from_v = params.battery.chemistry.ramp_from_v * params.battery.cells
     return fmin(from_v + (target_v - from_v) * past_warm_up_s / params.charging.ramp_s, target_v)

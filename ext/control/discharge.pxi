@@ -35,7 +35,7 @@ cdef void estimate_drop(
     cdef double c_rate = now.current_a / params.battery.capacity_ah, cells = params.battery.cells
     if c_rate < -LASTING_DISCHARGE_C_RATE:
         discharge.drop_v += DROP_RISE_V_PER_CELL_S * cells * now.dt_s
-    elif not c_rate < LASTING_DISCHARGE_C_RATE:
+    elif at_least_or_nan(c_rate, LASTING_DISCHARGE_C_RATE):
         discharge.drop_v -= DROP_FALL_V_PER_CELL_S * cells * now.dt_s
     discharge.drop_v = clamp(discharge.drop_v, 0.0, MAX_DROP_V_PER_CELL * cells * fallback)
 

@@ -53,7 +53,10 @@ cdef void running_loads_step(
     cdef double cell_v = now.voltage_v / params.battery.cells
     cdef bint uncounted = isnan(now.current_a)
     # At a charging voltage, a discharge is another source's current that passes the sensor by.
-    if not ((unloaded or cell_v > params.battery.chemistry.charging_v) and now.current_a < 0.0):
+    if (
+        not unloaded and at_most_or_nan(cell_v, params.battery.chemistry.charging_v)
+        or at_least_or_nan(now.current_a, 0.0)
+    ):
         loads.lost_ah = fmax(loads.lost_ah - charged_ah(now), 0.0)
     loads.low_s = on_delay_s(loads.low_s, now.voltage_v < limits.low_v, now.dt_s)
     loads.sagging_s = on_delay_s(
@@ -138,3 +141,21 @@ cdef void loads_step(
         &loads.parked, params, now, starting.time_left_s, is_active(faults, START_AT_RISK_SOON),
         is_active(faults, START_AT_RISK),
     )
+
+
+cdef StoredLoads loads_store(const Loads* loads) noexcept nogil:
+    return StoredLoads(
+        lost_ah=loads.lost_ah, idle_boost=loads.idle.level, running_shed=loads.shed.level,
+        parked_shed=loads.parked.level, full_charge_s=loads.full_charge_s
+    )
+
+
+cdef void loads_restore(Loads* loads, const StoredLoads* stored, Stage stage) noexcept nogil:
+    loads.lost_ah, loads.idle.level = stored.lost_ah, stored.idle_boost
+    loads.shed.level, loads.parked.level = stored.running_shed, stored.parked_shed
+    loads.full_charge_s, loads.refreshing = stored.full_charge_s, stage == REFRESH
+
+
+cdef void loads_pass_outage(Loads* loads, double outage_s) noexcept nogil:
+    if outage_s > LOADS_OUTAGE_S:
+        end_running_requests(loads)

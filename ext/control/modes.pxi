@@ -42,7 +42,7 @@ cdef Choice without_generator(
     """The modes in which nothing can be regulated. NORMAL if none of them applies."""
     if not params.pwm.enabled:
         return Choice(MONITOR, LISTEN_ONLY)
-    if now.bus_silent and not power.reported_mode <= KEY_RECENTLY_OUT:
+    if now.bus_silent and not is_key_out(power.reported_mode):
         return Choice(OFF, BUS_SILENT)
     if power.sensor_mode != ENGINE_ON:
         return Choice(OFF, IGNITION_OFF)
@@ -108,8 +108,10 @@ cdef void run_timers(
     if mode_may_unload(modes.choice.mode) or not now.running and params.charging.warm_up_s > 0.0:
         modes.unloaded_left_s = UNLOADED_STATUS_S
     if now.trip_begins:
-        modes.starting_up = now.key_started and not now.soc_pct >= limits.startup_skip_soc_pct
-    if not now.trip_s < params.charging.warm_up_s + limits.startup_s:
+        modes.starting_up = (
+            now.key_started and below_or_nan(now.soc_pct, limits.startup_skip_soc_pct)
+        )
+    if at_least_or_nan(now.trip_s, params.charging.warm_up_s + limits.startup_s):
         modes.starting_up = False
 
 

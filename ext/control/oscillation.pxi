@@ -131,7 +131,7 @@ cdef void score_cycle(
         and swing_v < MAX_VOLTAGE_SWING_SHARE * request_swing_v
         and fmax(half.overshoot_v, last.overshoot_v) > OVERSHOOT_SHARE * swing_v
     )
-    cdef bint regular = not fabs(loop.period_s / period_s - 1.0) > PERIOD_TOLERANCE
+    cdef bint regular = at_most_or_nan(fabs(loop.period_s / period_s - 1.0), PERIOD_TOLERANCE)
     cdef bint crosses_target = (
         regular and half.over_s + last.over_s > HELD_OVER_S
         and fmin(half.low_v, last.low_v) < loop.aim.target_v - HELD_OVER_V_PER_CELL * cells
@@ -186,8 +186,8 @@ cdef bint hold_ends_swing(Oscillation* loop, double cells, Aim aim, double span_
     loop.failed_holds = 0 if ended else min(loop.failed_holds + 1, 5)
     hold.wait_s = HOLD_AGAIN_S * square(loop.failed_holds)
     cdef double speed_ratio = mean_of(loop.half.engine_rpm) / hold.engine_rpm
-    cdef bint comparable = not (
-        speed_ratio > CHANGED_SPEED_RATIO or sagged and speed_ratio < 1.0 / CHANGED_SPEED_RATIO
+    cdef bint comparable = at_most_or_nan(speed_ratio, CHANGED_SPEED_RATIO) and (
+        not sagged or at_least_or_nan(speed_ratio, 1.0 / CHANGED_SPEED_RATIO)
     )
     oscillation_reset(loop, aim)
     if not comparable:
@@ -211,7 +211,7 @@ cdef bint oscillates(
     if aim.by_current != loop.aim.by_current or (
         aim.by_current and aim.current_a != loop.aim.current_a
     ) or (
-        not fabs(aim.target_v - loop.aim.target_v) < TARGET_MOVED_V_PER_CELL * cells
+        at_least_or_nan(fabs(aim.target_v - loop.aim.target_v), TARGET_MOVED_V_PER_CELL * cells)
     ):
         oscillation_reset(loop, aim)
     # What the request does to follow a small change of target is no swing of the loop.
@@ -243,7 +243,7 @@ cdef bint oscillates(
         half.late_s += span_s
     if isnan(back_v) or back_v < 0.0:
         loop.peak_v = loop.request_v
-    if not back_v > turn_v:
+    if at_most_or_nan(back_v, turn_v):
         return False
     cdef double period_s = half.duration_s + loop.last_half.duration_s
     if half.duration_s > MAX_PERIOD_S * (1 + loop.slowed):  # it has been at rest

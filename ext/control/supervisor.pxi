@@ -43,17 +43,17 @@ cdef void supervisor_init(Supervisor* supervisor) noexcept nogil:
 
 
 cdef Reason objection_to_discharge(
-    const Diagnosis* diagnosis, const Starting* starting, const Channel* keep_charging
+    const Diagnosis* diagnosis, const Channel* keep_charging
 ) noexcept nogil:
     if diagnosis.connection.lost or battery_has_failed(diagnosis):
         return BATTERY_FAULT
-    if diagnosis.mismatch.found or diagnosis.imbalanced:
+    if diagnosis.mismatch.found or diagnosis.imbalance.found:
         return BATTERY_FAULT
-    if starting.at_risk:
+    if diagnosis.start.at_risk:
         return WEAK_START
     if keep_charging.mapped and keep_charging.value != 0.0:  # also when it is unknown
         return KEEP_CHARGING_SET
-    if not diagnosis.soc.confirmed:
+    if diagnosis.soc.state == UNCONFIRMED:
         return SOC_UNCONFIRMED
     return ALLOWED
 
@@ -79,10 +79,10 @@ cdef double voltage_limit_v(const Params* params, const Diagnosis* diagnosis) no
 
 cdef void supervisor_step(
     Supervisor* supervisor, const Params* params, const Channel* inputs,
-    const Diagnosis* diagnosis, const Starting* starting
+    const Diagnosis* diagnosis
 ) noexcept nogil:
     """Before the strategy, so that the mode and its reason can tell the truth."""
-    supervisor.objection = objection_to_discharge(diagnosis, starting, &inputs[<int>KEEP_CHARGING])
+    supervisor.objection = objection_to_discharge(diagnosis, &inputs[<int>KEEP_CHARGING])
     supervisor.limit_v = voltage_limit_v(params, diagnosis)
 
 

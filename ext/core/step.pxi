@@ -112,18 +112,17 @@ cdef void validate_inputs(State* state, const Params* params, double dt_s) noexc
     )
     cdef bint was_wrong = current_is_wrong(&state.checks.current)
     check_voltage(&state.checks, params, state.inputs, &context)
-    check_current(
-        &state.checks.current, params, state.inputs, &context, state.checks.cross_check.open
-    )
+    cdef bint voltages_agree = state.checks.cross_check.state == AGREEING
+    check_current(&state.checks.current, params, state.inputs, &context, not voltages_agree)
     check_temperature(&state.checks.probe, &state.inputs[<int>BATTERY_TEMPERATURE], dt_s)
     # A crank shows a reversed sensor before it has counted anything.
     if current_is_wrong(&state.checks.current) and not (was_wrong or context.cranking):
         doubt_soc(&state.battery)
         enter_stage(&state.control.charging, BULK)
-    if context.running and not (state.checks.cross_check.open or state.checks.cross_check.outside):
+    if context.running and voltages_agree and not state.checks.cross_check.outside:
         learn_supply_offset(&state.supply_offset, state.inputs)
     state.feedback = best_voltage(params, state.inputs, learned_offset_v(&state.supply_offset))
-    if state.checks.cross_check.open:
+    if not voltages_agree:
         state.feedback.plausible, state.feedback.disputed = False, True
 
 
@@ -136,7 +135,7 @@ cdef void diagnose(State* state, const Params* params) noexcept nogil:
     )
     control.now.bypassed = bypasses_sensor(&diagnosis.source)
     state.battery.unverified = diagnosis.mismatch.found or (
-        state.battery.unverified and not diagnosis.soc.confirmed
+        state.battery.unverified and diagnosis.soc.state == UNCONFIRMED
     )
     if diagnosis.contradiction == CHANGED_IN_OUTAGE and not isnan(state.reading.c_rate):
         start_from_voltage(&state.battery.filter, &params.battery, &state.reading)
@@ -200,15 +199,18 @@ cdef void estimate(
     ):
         conclude_crank(state, ring, params)
     cdef bint cranking = crank_in_hand(&state.capture)
-    starting_step(
+    if starting_step(
         &state.starting, &state.battery, params, &state.reading, state.power.mode, cranking,
-        has_external_source(&state.diagnosis), state.history.parked_drain_a,
-        state.temperatures.engine_c, state.time_s,
-    )
+        state.history.parked_drain_a, state.temperatures.engine_c, state.time_s,
+    ):
+        start_alarm_step(
+            &state.diagnosis.start, &state.starting, &state.battery, params, &state.reading,
+            state.power.mode == RUNNING, cranking, has_external_source(&state.diagnosis.source),
+        )
 
+    # The usual drain leaves out a silent bus with a large load, which may be use.
     cdef bint parked = (
-        flow_power.mode <= KEY_RECENTLY_OUT
-        and flow_power.engine_off_s >= params.sensor.standby_delay_s
+        is_parked(flow_power, bus_silent=False) and run_on_is_over(flow_power, params)
     )
     cdef double voltage_v = state.feedback.voltage_v if state.feedback.plausible else NAN
     history_step(&state.history, &state.battery, voltage_v, flow, parked, dt_s)
@@ -221,10 +223,8 @@ cdef void conclude_crank(State* state, const CrankRing* ring, const Params* para
     starting_after_crank(
         &state.starting, &state.last_crank, &state.battery, &params.battery, state.reading.temp_c,
         temp_error_k(state), cranked_on_source(&state.diagnosis.source, &state.last_crank, params),
+        state.diagnosis.start.alarming, state.time_s,
     )
     shorted_cell_after_crank(
         &state.diagnosis.shorted, &params.battery, &state.diagnosis.rest, &state.last_crank
-    )
-    state.starting.outlook_time_s = fmin(
-        state.starting.outlook_time_s, state.time_s - OUTLOOK_PERIOD_S
     )

@@ -1,45 +1,21 @@
 # A battery terminal that has come off, or is loose, while the generator carries the loads.
 #
 # Any of five signs makes the battery count as disconnected, until it shows that it is not:
-# - a current collapses, though the voltage that drove it has stayed;
-# - the current no longer follows the voltage's swings, so the impedance has jumped;
+# - a current collapses, though the voltage that drove it has stayed (current_collapse.pxi);
+# - the current no longer follows the voltage's swings, so the impedance jumped
+# (impedance_jump.pxi);
 # - no current flows at a charging voltage, though the battery is far from full;
 # - the voltage falls far under the battery's own, and it gives next to nothing;
 # - with the engine off, a light load pulls a charged battery down at once.
-
-cdef const double COLLAPSED_SHARE = 0.55
-cdef const double STOPPED_SHARE = 0.1  # what is left may be the sensor's offset
-cdef const double STOPPED_C_RATE = 0.015
-cdef const double STOPPED_FROM_C_RATE = 0.05  # ripple can average a full battery's current away
-cdef const double MIN_COLLAPSE_C_RATE = 0.025
-cdef const double TAPER_S = 30.0  # between slower rows, a current can fall by itself
-cdef const double UNCHANGED_V_PER_CELL = 0.004
-cdef const double MIN_V_PER_C = 0.05  # half of a new battery's ohmic resistance
-
-cdef const double PEAK_COLLAPSED_SHARE = 0.45
-cdef const double MIN_PEAK_C_RATE = 0.08
-cdef const double TAPERED_SHARE = 0.7
-cdef const double SAME_TOP_V_PER_CELL = 0.04  # a pulse's drop in the cable
-
-cdef const double IMPEDANCE_JUMP = 4.0
-cdef const int SWINGING_PERIODS = 10  # longer than a current takes to settle after a step
-cdef const double USUAL_SWING_LAG_S = 12.0
-# The part of the voltage's variance that the current did not follow may be the sensor's noise.
-cdef const double MIN_NOISE_V_PER_CELL = 0.0017
-cdef const double MIN_NOISE_SHARE = 0.3
-cdef const double OVER_NOISE = 1.5
-cdef const double JUMP_EVIDENCE = 4.0  # a cumulative sum, to which one period adds at most 1
 
 cdef const double NO_CURRENT_OFFSETS = 3.0  # times sensor.current_offset_a
 cdef const double NO_CURRENT_MAX_SOC_PCT = 92.0
 # Even an uncertain SOC will do just after a start, when any battery takes something.
 cdef const double NO_CURRENT_EARLY_S = 60.0
 cdef const double NO_CURRENT_EARLY_SOC = 0.85
-# A full battery's current still follows the ripple: in one period, and over all of them.
-cdef const double NO_CURRENT_CORRELATION = 0.7
-cdef const double NO_CURRENT_MEAN_CORRELATION = 0.2
+cdef const double NO_CURRENT_MEAN_CORRELATION = 0.2  # a full battery's still follows the ripple
 
-# Of a charging voltage, or of feeding a load at over this.
+# Of a charging voltage, or of feeding a load at a sound voltage.
 cdef const double COLLAPSE_WITHIN_S = 5.0
 # Fuel economy's low voltage draws much more than this from a charged battery.
 cdef const double CHARGED_SOC_PCT = 68.0
@@ -53,22 +29,13 @@ cdef const double LOAD_STEP_WITHIN_S = 3.0
 cdef const double LOAD_STEP_FOR_S = 0.3  # a crank's voltage may come before its current
 
 # It is connected when the current is back, or when a load or a swing shows a low resistance.
-cdef const double RETURNED_SHARE = 0.7
 cdef const double RETURN_WITHIN_S = 15.0
-cdef const double CONNECTED_C_RATE = 0.16  # more than 0.3 ohm lets through
 cdef const double CREEP_C_RATE = 0.015  # its deviation in one period
 cdef const double CONNECTED_LOAD_C_RATE = 0.03
 cdef const double CONNECTED_V_PER_C = 1.2
 
 cdef const int INTERMITTENT_BREAKS = 3
 cdef const double BREAKS_WITHIN_S = 90.0  # of each other
-
-
-cdef struct Impedance:
-    int swinging_periods  # in which the current swung
-    Period usual          # low-passed, over those
-    bint quiet            # the current has since stopped swinging
-    double evidence
 
 
 cdef struct Connection:
@@ -97,7 +64,7 @@ cdef void connection_restart(Connection* connection) noexcept nogil:
     periods_restart(&connection.periods)
     connection.no_current_low_v = connection.no_current_high_v = NAN
     connection.since_charge_voltage_s = INFINITY
-    connection.impedance = Impedance(0, unknown_period(), False, 0.0)
+    impedance_restart(&connection.impedance)
 
 
 cdef void connection_init(Connection* connection) noexcept nogil:
@@ -105,107 +72,18 @@ cdef void connection_init(Connection* connection) noexcept nogil:
     connection.since_sound_s = connection.since_crank_s = INFINITY
 
 
-cdef inline void lose_connection(
-    Connection* connection, double cell_v, double returns_at_c_rate
-) noexcept nogil:
-    if not connection.open:
-        connection.open, connection.expected = True, OperatingPoint(cell_v, returns_at_c_rate)
-        connection.expected_v_per_c = 0.0
+cdef inline void lose_connection(Connection* connection, OperatingPoint back_at) noexcept nogil:
+    if not (connection.open or isnan(back_at.current_a)):
+        connection.open, connection.expected, connection.expected_v_per_c = True, back_at, 0.0
 
 
-cdef void watch_collapse(
-    Connection* connection, double no_c_rate, bint no_current, bint other_sources
-) noexcept nogil:
-    cdef const Period* periods = connection.periods.ended
-    cdef Period before = periods[2], now = periods[4]
-    cdef bint stopped = no_current or fabs(before.c_rate) > STOPPED_FROM_C_RATE and (
-        fabs(now.c_rate) < fmin(STOPPED_SHARE * fabs(before.c_rate), STOPPED_C_RATE)
-    )
-    # Another source on the posts takes over part of the current, which looks the same.
-    cdef bint collapsed = stopped and fabs(before.c_rate) > 2.0 * no_c_rate or (
-        not other_sources and fabs(before.c_rate - now.c_rate) > MIN_COLLAPSE_C_RATE
-        and 0.0 < now.c_rate / before.c_rate < COLLAPSED_SHARE
-    )
-    if not (collapsed and was_steady(periods)):
-        return
-    if before.c_rate > 0.0 and now.cell_v > (
-        before.cell_v - UNCHANGED_V_PER_CELL - MIN_V_PER_C * (before.c_rate - now.c_rate)
-    ):
-        lose_connection(connection, before.cell_v, RETURNED_SHARE * before.c_rate)
-    elif before.c_rate < 0.0 and now.cell_v < before.cell_v - STEADY_V_PER_CELL:
-        lose_connection(connection, INFINITY, CONNECTED_C_RATE)
+cdef void connection_store(const Connection* connection, StoredDiagnosis* stored) noexcept nogil:
+    stored.disconnected, stored.reconnected_c_rate = connection.lost, connection.expected.current_a
 
 
-cdef void watch_peak_current(
-    Connection* connection, const Chemistry* chemistry, bint no_current, bint other_sources
-) noexcept nogil:
-    """Under a pulsing load. Back at its former mean voltage, a battery takes at least its former
-    mean current for a moment."""
-    cdef const Period* periods = connection.periods.ended
-    cdef Period before = periods[2], now = periods[4]
-    cdef OperatingPoint mean = mean_earlier(periods)
-    cdef double c_rate = mean.current_a if isnan(mean.current_a) else fmin(
-        mean.current_a, before.high_c_rate
-    )
-    # The inrush after a rise in voltage tapers as fast, on a full battery.
-    cdef bint settled = (
-        before.high_c_rate > TAPERED_SHARE * fmax(periods[0].high_c_rate, periods[1].high_c_rate)
-        and top_v(before) - top_v(periods[0]) < SAME_TOP_V_PER_CELL / 2.0
-        and fabs(top_v(periods[0]) - top_v(now)) < SAME_TOP_V_PER_CELL
-        and fabs(top_v(before) - top_v(now)) < SAME_TOP_V_PER_CELL
-    )
-    if (
-        (c_rate > MIN_COLLAPSE_C_RATE if no_current
-         else c_rate > MIN_PEAK_C_RATE and settled and not other_sources)
-        and now.high_c_rate < PEAK_COLLAPSED_SHARE * c_rate
-        and top_v(now) > fmax(mean.voltage_v, chemistry.on_charge_v) - UNCHANGED_V_PER_CELL
-    ):
-        lose_connection(connection, now.high_v, RETURNED_SHARE * c_rate)
-
-
-cdef void learn_usual_swing(Impedance* impedance, Period period, double no_c_rate) noexcept nogil:
-    cdef Period* usual = &impedance.usual
-    cdef double share = lag_share(PERIOD_S, USUAL_SWING_LAG_S)
-    if impedance.swinging_periods == 0:
-        usual[0] = period
-    usual.deviation_v += share * (period.deviation_v - usual.deviation_v)
-    usual.deviation_c_rate += share * (period.deviation_c_rate - usual.deviation_c_rate)
-    usual.correlation += share * (period.correlation - usual.correlation)
-    impedance.swinging_periods = min(impedance.swinging_periods + 1, SWINGING_PERIODS) * (
-        period.deviation_c_rate > no_c_rate
-    )
-
-
-cdef void watch_impedance(Connection* connection, double no_c_rate) noexcept nogil:
-    """A full battery takes next to no current, but it still takes the ripple and the load steps."""
-    cdef Impedance* impedance = &connection.impedance
-    cdef const Period* usual = &impedance.usual
-    cdef Period before = connection.periods.ended[2], now = connection.periods.ended[4]
-    if not impedance.quiet:
-        learn_usual_swing(impedance, before, no_c_rate)
-    cdef bint only_noise = (
-        now.deviation_c_rate < no_c_rate or fabs(now.correlation) < NO_CURRENT_CORRELATION
-    )
-    cdef bint fell = now.deviation_c_rate < usual.deviation_c_rate / IMPEDANCE_JUMP
-    impedance.quiet = fell and only_noise and (
-        impedance.quiet or impedance.swinging_periods == SWINGING_PERIODS
-        and fabs(now.cell_v - before.cell_v) < 2.0 * STEADY_V_PER_CELL
-    )
-    cdef double noise_v2 = fmax(
-        fmax(1.0 - square(fmax(usual.correlation, 0.0)), MIN_NOISE_SHARE)
-        * square(usual.deviation_v),
-        square(MIN_NOISE_V_PER_CELL),
-    )
-    impedance.evidence += fmin(square(now.deviation_v) / noise_v2 - OVER_NOISE, 1.0)
-    if not impedance.quiet:
-        impedance.evidence = 0.0
-    elif fabs(impedance.evidence) >= JUMP_EVIDENCE:
-        if impedance.evidence > 0.0 and not connection.open:
-            lose_connection(connection, INFINITY, CONNECTED_C_RATE)
-            connection.expected_v_per_c = (
-                IMPEDANCE_JUMP / 2.0 * usual.deviation_v / usual.deviation_c_rate
-            )
-        impedance.quiet, impedance.swinging_periods = False, 0
+cdef void connection_restore(Connection* connection, const StoredDiagnosis* stored) noexcept nogil:
+    connection.lost = connection.open = stored.disconnected
+    connection.expected = OperatingPoint(INFINITY, stored.reconnected_c_rate)
 
 
 cdef void watch_no_current(
@@ -227,7 +105,7 @@ cdef void watch_no_current(
         connection.no_current_low_v < chemistry.terminal_dip_v
         or part_charged and connection.periods.correlation < NO_CURRENT_MEAN_CORRELATION
     ):
-        lose_connection(connection, INFINITY, 2.0 * no_c_rate)
+        lose_connection(connection, OperatingPoint(INFINITY, 2.0 * no_c_rate))
 
 
 cdef void watch_low_voltage(
@@ -246,7 +124,7 @@ cdef void watch_low_voltage(
         and (not isnan(inputs.soc_pct) or least_c_rate > 2.0 * WEAK_C_RATE)
         and -least_c_rate < now.c_rate < 0.0 and connection.since_charge_voltage_s < WEAK_WITHIN_S
     ):
-        lose_connection(connection, INFINITY, CONNECTED_C_RATE)
+        lose_connection(connection, OperatingPoint(INFINITY, CONNECTED_C_RATE))
 
 
 cdef void watch_load_step(
@@ -265,7 +143,7 @@ cdef void watch_load_step(
         connection.pulled_down_s, pulled_down, fmin(dt_s, LOAD_STEP_FOR_S / 2.0)
     )
     if connection.pulled_down_s > LOAD_STEP_FOR_S:
-        lose_connection(connection, INFINITY, CONNECTED_C_RATE)
+        lose_connection(connection, OperatingPoint(INFINITY, CONNECTED_C_RATE))
 
 
 cdef bint current_is_back(const Connection* connection, const Chemistry* chemistry) noexcept nogil:
@@ -282,14 +160,14 @@ cdef bint current_is_back(const Connection* connection, const Chemistry* chemist
     )
     return now.c_rate > expected.current_a * more_drive and not crept or (
         now.deviation_v < connection.expected_v_per_c * now.deviation_c_rate
-        and now.correlation > NO_CURRENT_CORRELATION
+        and now.correlation > FOLLOWING_CORRELATION
     )
 
 
 cdef inline bint follows_voltage(Period period, double no_c_rate) noexcept nogil:
     """Through a resistance as low as a battery's own."""
     return (
-        period.correlation > NO_CURRENT_CORRELATION and period.deviation_c_rate > no_c_rate
+        period.correlation > FOLLOWING_CORRELATION and period.deviation_c_rate > no_c_rate
         and period.deviation_v < CONNECTED_V_PER_C * period.deviation_c_rate
     )
 
@@ -318,26 +196,27 @@ cdef void watch_connection(
     connection.unknown_s = on_delay_s(connection.unknown_s, isnan(cell_v + c_rate), now.dt_s)
     connection.since_charge_voltage_s = on_delay_s(
         connection.since_charge_voltage_s,
-        not (now.running and cell_v >= params.battery.chemistry.generating_v), now.dt_s,
+        not now.running or below_or_nan(cell_v, params.battery.chemistry.generating_v), now.dt_s,
     )
     connection.since_sound_s = on_delay_s(
         connection.since_sound_s,
         connection.since_charge_voltage_s > 0.0
-        and not (feeds_load and cell_v > params.battery.chemistry.terminal_sound_v), now.dt_s
+        and (not feeds_load or at_most_or_nan(cell_v, params.battery.chemistry.terminal_sound_v)),
+        now.dt_s
     )
     if (
         not isnan(now.trip_s) and connection.since_sound_s < COLLAPSE_WITHIN_S
         and cell_v < params.battery.chemistry.terminal_collapsed_v
         and params.battery.chemistry.terminal_ocv_v - cell_v > -c_rate * WEAK_V_PER_C
     ):
-        lose_connection(connection, INFINITY, CONNECTED_C_RATE)
+        lose_connection(connection, OperatingPoint(INFINITY, CONNECTED_C_RATE))
     if now.running or other_sources:
         connection.unloaded_v = 0.0
     else:
         watch_load_step(connection, &params.battery.chemistry, cell_v, c_rate, now.dt_s)
     # A loose terminal shows best just after the engine has stopped, when the battery has the loads.
-    if connection.unknown_s > PERIOD_S or not (
-        now.running or connection.since_charge_voltage_s < WEAK_WITHIN_S
+    if connection.unknown_s > PERIOD_S or (
+        not now.running and connection.since_charge_voltage_s >= WEAK_WITHIN_S
     ):
         connection_restart(connection)
         return
@@ -357,14 +236,21 @@ cdef void watch_connection(
     cdef double no_c_rate = (
         NO_CURRENT_OFFSETS * params.sensor.current_offset_a / params.battery.capacity_ah
     )
-    cdef Period newest = connection.periods.ended[4]
-    cdef bint no_current = newest.correlation < NO_CURRENT_CORRELATION and (
+    cdef const Period* periods = connection.periods.ended
+    cdef Period newest = periods[4]
+    cdef bint no_current = newest.correlation < FOLLOWING_CORRELATION and (
         sqrt(square(newest.c_rate) + square(newest.deviation_c_rate)) < no_c_rate
     )
     if no_current or feedback.span_s <= TAPER_S:
-        watch_collapse(connection, no_c_rate, no_current, other_sources)
-        watch_peak_current(connection, &params.battery.chemistry, no_current, other_sources)
-    watch_impedance(connection, no_c_rate)
+        lose_connection(connection, watch_collapse(periods, no_c_rate, no_current, other_sources))
+        lose_connection(
+            connection,
+            watch_peak_current(periods, &params.battery.chemistry, no_current, other_sources)
+        )
+    cdef double back_at_v_per_c = watch_impedance(&connection.impedance, periods, no_c_rate)
+    if not (connection.open or isnan(back_at_v_per_c)):
+        lose_connection(connection, OperatingPoint(INFINITY, CONNECTED_C_RATE))
+        connection.expected_v_per_c = back_at_v_per_c
     # Another source may have filled the battery unseen.
     watch_no_current(
         connection, &params.battery.chemistry, no_c_rate, no_current, now,

@@ -11,6 +11,7 @@ cdef const double SOURCE_DRAWN = 0.003  # of the capacity: more than a battery g
 cdef const double SOURCE_RISE_V_PER_CELL = 0.04
 cdef const double SOURCE_LAG_S = 1.0  # against ripple
 cdef const double SOURCE_HOLD_S = 60.0
+cdef const double SOURCE_REMEMBERED_S = 3.0 * 86400.0
 
 
 cdef struct ExternalSource:
@@ -27,6 +28,25 @@ cdef struct ExternalSource:
 cdef void external_source_init(ExternalSource* source) noexcept nogil:
     source.from_cell_v = source.lowest_rest_v = source.smooth_cell_v = source.smooth_c_rate = NAN
     source.since_bypass_s = source.since_seen_s = INFINITY
+
+
+cdef inline double since_source_s(const ExternalSource* source) noexcept nogil:
+    """NaN once it is forgotten."""
+    cdef double since_s = fmin(source.since_seen_s, source.since_bypass_s)
+    return since_s if since_s < SOURCE_REMEMBERED_S else NAN
+
+
+cdef inline bint has_external_source(const ExternalSource* source) noexcept nogil:
+    return not isnan(since_source_s(source))
+
+
+cdef void external_source_restore(ExternalSource* source, double since_s) noexcept nogil:
+    source.since_seen_s = known_or(since_s, INFINITY)
+
+
+cdef void external_source_pass_outage(ExternalSource* source, double outage_s) noexcept nogil:
+    source.since_seen_s += known_or(outage_s, 0.0)
+    source.lowest_rest_v = NAN
 
 
 cdef inline bint bypasses_sensor(const ExternalSource* source) noexcept nogil:
@@ -64,7 +84,7 @@ cdef void external_source_step(
     cdef bint loaded = c_rate < -SOURCE_LOAD_C_RATE
     cdef bint uncharged = loaded or not running and c_rate < SOURCE_NO_C_RATE
 
-    if not (uncharged and cell_v > source.from_cell_v - SOURCE_FADE_V_PER_CELL):
+    if not uncharged or at_most_or_nan(cell_v, source.from_cell_v - SOURCE_FADE_V_PER_CELL):
         source.from_cell_v, source.held_s = cell_v, 0.0
     elif cell_v > chemistry.source_held_v:
         source.held_s += span_s

@@ -35,7 +35,7 @@ cdef void mismatch_step(
     cdef double ocv_v = NAN
     mismatch.drawn = fmax(
         mismatch.drawn - reading.flow_c_rate * reading.flow_s / SECONDS_PER_HOUR, 0.0
-    ) * (not reading.c_rate > IN_USE_C_RATE)
+    ) * (at_most_or_nan(reading.c_rate, IN_USE_C_RATE))
     if rest.fresh and rest.settled or mismatch.drawn > SURFACE_DRAWN and (
         -LINEAR_C_RATE < reading.c_rate < 0.0
     ):

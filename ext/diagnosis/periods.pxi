@@ -6,6 +6,7 @@ cdef enum:
     PERIODS = 5  # the earlier ones, one that may have a step in it, and the newest
 
 cdef const double PERIOD_S = 2.0
+cdef const double FOLLOWING_CORRELATION = 0.7  # from here, the current follows the voltage
 cdef const double STEADY_CURRENT_SHARE = 0.2
 cdef const double STEADY_V_PER_CELL = 0.012
 
@@ -89,9 +90,10 @@ cdef OperatingPoint mean_earlier(const Period* periods) noexcept nogil:
 cdef bint was_steady(const Period* periods) noexcept nogil:
     cdef int i
     for i in range(2):
-        if not (
-            fabs(periods[i].c_rate / periods[2].c_rate - 1.0) < STEADY_CURRENT_SHARE
-            and fabs(periods[i].cell_v - periods[2].cell_v) < STEADY_V_PER_CELL
+        if (
+            at_least_or_nan(
+                fabs(periods[i].c_rate / periods[2].c_rate - 1.0), STEADY_CURRENT_SHARE
+            ) or at_least_or_nan(fabs(periods[i].cell_v - periods[2].cell_v), STEADY_V_PER_CELL)
         ):
             return False
     return True

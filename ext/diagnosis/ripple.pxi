@@ -59,7 +59,7 @@ cdef void ripple_step(
     cdef bint quick = ripple.swing_samples <= RIPPLE_MAX_SWING_SAMPLES or (
         ripple.swing_samples * voltage.span_s <= RIPPLE_MAX_SWING_S
     )
-    cdef bint turned = not (voltage.value - ripple.sample_v) * swing_v > 0.0
+    cdef bint turned = at_most_or_nan((voltage.value - ripple.sample_v) * swing_v, 0.0)
     if isfinite(swing_v) and (turned or not quick):
         end_swing(ripple, fabs(swing_v) * quick, may_idle)
     if turned:

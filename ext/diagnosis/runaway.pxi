@@ -59,7 +59,10 @@ cdef inline void runaway_restart(Runaway* runaway) noexcept nogil:
 cdef bint warms_with_no_fall(
     Trend* trend, OperatingPoint mean, double conductance, double soc, const ControlInputs* now
 ) noexcept nogil:
-    if not (conductance > RUNAWAY_FALL * trend.from_conductance and trend.charged > 0.0):
+    if (
+        at_most_or_nan(conductance, RUNAWAY_FALL * trend.from_conductance)
+        or at_most_or_nan(trend.charged, 0.0)
+    ):
         trend[0] = Trend(
             start=mean, from_conductance=conductance, from_temp_c=now.temp_c,
             room=fmin(1.0 - soc, RUNAWAY_MAX_ROOM), room_trusted=not isnan(now.soc_pct),
@@ -83,7 +86,9 @@ cdef void judge_heating(
     cdef Trend* overall = &runaway.overall
     cdef double conductance = mean.current_a / (mean.voltage_v - chemistry.runaway_ocv_v)
     cdef double gassing = 2.0 ** (fmax(mean.voltage_v - curve_v, 0.0) / GASSING_DOUBLES_V_PER_CELL)
-    if not (now.temp_c >= RUNAWAY_FROM_C and mean.current_a > RUNAWAY_MIN_C_RATE * gassing):
+    if below_or_nan(now.temp_c, RUNAWAY_FROM_C) or at_most_or_nan(
+        mean.current_a, RUNAWAY_MIN_C_RATE * gassing
+    ):
         conductance = NAN
     runaway.smooth_conductance = low_pass(
         runaway.smooth_conductance, conductance, RUNAWAY_PERIOD_S, RUNAWAY_LAG_S

@@ -31,6 +31,10 @@ cdef struct ShortedCell:
     bint possible         # with no current sensor, it looked flat or failed before this trip
 
 
+cdef void shorted_cell_init(ShortedCell* cell) noexcept nogil:
+    cell.reference_v = cell.flat_start_v = cell.earlier_start_v = cell.before_trip_v = NAN
+
+
 cdef inline double ocv_deficit_v(
     const ShortedCell* cell, const Chemistry* chemistry, double cells, double cell_v
 ) noexcept nogil:
@@ -132,3 +136,14 @@ cdef void shorted_cell_after_crank(
     ):
         cell.found = True
     cell.earlier_start_v = NAN
+
+
+cdef void shorted_cell_store(const ShortedCell* cell, StoredDiagnosis* stored) noexcept nogil:
+    stored.shorted_cell, stored.flat_start_cell_v = cell.found, cell.earlier_start_v
+    stored.reference_cell_v, stored.reference_drawn = cell.reference_v, cell.drawn
+
+
+cdef void shorted_cell_restore(ShortedCell* cell, const StoredDiagnosis* stored) noexcept nogil:
+    cell.found, cell.earlier_start_v = stored.shorted_cell, stored.flat_start_cell_v
+    cell.reference_v, cell.drawn = stored.reference_cell_v, stored.reference_drawn
+    shorted_cell_lose_sight(cell)

@@ -27,13 +27,18 @@ cdef enum Contradiction:
     CHANGED_IN_OUTAGE
 
 
+cdef enum Confirmation:  # of SOC, after an outage
+    BY_FULL_CHARGE  # or there was no outage
+    UNCONFIRMED
+    BY_OCV  # the voltage has been compared, and the charge current is still being checked
+
+
 cdef struct SocCheck:
-    bint confirmed  # false from an outage until the voltage or a full charge agrees with SOC
+    Confirmation state
     double waited_s
     double too_low_s
     double acceptance  # NaN until it has been seen
     double acceptance_c  # the battery's temperature then
-    bint after_outage  # and before a full charge
     double net_c_rate
     double unseen_loss_s  # left, after charge was lost in an outage
 
@@ -44,7 +49,7 @@ cdef double lowest_agreeing_v(
     """Per cell. NaN where SOC is too low or too uncertain for any voltage to contradict it."""
     cdef const SocFilter* estimate = &state.filter
     cdef double soc = state.soc - SOC_CHECK_MARGIN - 2.0 * known_or(state.filter_sigma, 0.0)
-    if not soc > SOC_CHECK_MIN_SOC:
+    if at_most_or_nan(soc, SOC_CHECK_MIN_SOC):
         return NAN
     # The filter may have learned a low curve from the very error that is being looked for.
     cdef double ocv_v = fmax(
@@ -79,25 +84,27 @@ cdef Contradiction voltage_contradicts_soc(
     SocCheck* check, const BatteryState* state, const BatteryParams* battery,
     const Reading* reading, const ControlInputs* now, bint cranking
 ) noexcept nogil:
-    check.confirmed = check.confirmed or state.full
+    if check.state == UNCONFIRMED and state.full:
+        check.state = BY_OCV  # the next step completes it
     check.waited_s += now.dt_s
     if now.running:
         check.unseen_loss_s = fmax(check.unseen_loss_s - now.dt_s, 0.0)
-    if not reading.fresh or check.confirmed and check.waited_s < SOC_CHECK_PERIOD_S:
+    if not reading.fresh or check.state != UNCONFIRMED and check.waited_s < SOC_CHECK_PERIOD_S:
         return NO_CONTRADICTION
     # A long discharge with the engine off is how the estimator learns the curve and the capacity.
     cdef bint comparable = not cranking and (
-        not reading.c_rate < -LINEAR_C_RATE if not check.confirmed
+        at_least_or_nan(reading.c_rate, -LINEAR_C_RATE) if check.state == UNCONFIRMED
         else reading.c_rate > -(LINEAR_C_RATE if now.running else IN_USE_C_RATE)
     )
     cdef bint too_low = comparable and reading.cell_v < lowest_agreeing_v(state, battery, reading)
     check.too_low_s = on_delay_s(check.too_low_s, too_low, fmin(check.waited_s, SOC_CHECK_S / 2.0))
     check.waited_s = 0.0
     # A start follows the key within a second or two, so after an outage one sample decides.
-    cdef bint first_look = not check.confirmed and comparable and not (
+    cdef bint first_look = check.state == UNCONFIRMED and comparable and not (
         now.running or state.ends.charging
     )
-    check.confirmed = check.confirmed or first_look
+    if first_look:
+        check.state = BY_OCV
     if first_look and (too_low or changed_in_outage(state, battery, reading)):
         if too_low:
             check.unseen_loss_s = UNSEEN_LOSS_S
@@ -112,14 +119,17 @@ cdef bint takes_too_much(
     SocCheck* check, const BatteryState* state, const Reading* reading, const ControlInputs* now
 ) noexcept nogil:
     """On a flat curve the voltage misses a loss in an outage. The charge that follows shows it."""
-    check.after_outage = not check.confirmed or check.after_outage and not state.full
-    if not check.after_outage:
+    if check.state == BY_OCV and state.full:
+        check.state = BY_FULL_CHARGE
+    if check.state == BY_FULL_CHARGE:
         check.net_c_rate = 0.0
         return False
     check.net_c_rate = low_pass(
         check.net_c_rate, known_or(reading.c_rate, 0.0), now.dt_s, NET_CURRENT_LAG_S
     )
-    if not check.net_c_rate > MAX_FULL_C_RATE + MAX_ACCEPTANCE * (1.0 - now.soc_pct / 100.0):
+    if at_most_or_nan(
+        check.net_c_rate, MAX_FULL_C_RATE + MAX_ACCEPTANCE * (1.0 - now.soc_pct / 100.0)
+    ):
         return False
     check.unseen_loss_s = UNSEEN_LOSS_S
     return True
@@ -131,9 +141,9 @@ cdef void acceptance_step(
 ) noexcept nogil:
     if now.running and now.soc_pct >= ACCEPTANCE_MAX_SOC_PCT and accepts_too_little(check):
         check.acceptance += MIN_ACCEPTANCE * now.dt_s / ACCEPTANCE_FADE_S
-    if not (
-        ends.settled and ends.tail_v > chemistry.acceptance_test_v
-        and now.soc_pct < ACCEPTANCE_MAX_SOC_PCT and not isnan(reading.c_rate)
+    if (
+        not ends.settled or at_most_or_nan(ends.tail_v, chemistry.acceptance_test_v)
+        or at_least_or_nan(now.soc_pct, ACCEPTANCE_MAX_SOC_PCT) or isnan(reading.c_rate)
     ):
         return
     cdef double drive = (ends.tail_v - chemistry.acceptance_ocv_v) / ACCEPTANCE_AT_V_PER_CELL
@@ -148,3 +158,14 @@ cdef void acceptance_step(
 
 cdef inline bint accepts_too_little(const SocCheck* check) noexcept nogil:
     return check.acceptance < MIN_ACCEPTANCE
+
+
+cdef void soc_check_store(const SocCheck* check, StoredDiagnosis* stored) noexcept nogil:
+    stored.soc_unconfirmed, stored.unseen_loss_s = check.state == UNCONFIRMED, check.unseen_loss_s
+    stored.acceptance, stored.acceptance_c = check.acceptance, check.acceptance_c
+
+
+cdef void soc_check_restore(SocCheck* check, const StoredDiagnosis* stored) noexcept nogil:
+    check.state = UNCONFIRMED if stored.soc_unconfirmed else BY_FULL_CHARGE
+    check.acceptance, check.acceptance_c = stored.acceptance, stored.acceptance_c
+    check.unseen_loss_s = stored.unseen_loss_s

@@ -121,7 +121,7 @@ cdef Finding reason_to_replace_soon(
     cdef double hysteresis = (
         WEAR_HYSTERESIS * (judged.verdict in (VERDICT_REPLACE_SOON, VERDICT_REPLACE))
     )
-    if diagnosis.imbalanced:
+    if diagnosis.imbalance.found:
         return FINDING_IMBALANCED
     if kalman.x[OFFSET_OFF] - sqrt(kalman.p[OFFSET_OFF][OFFSET_OFF]) > SELF_DISCHARGE_C_RATE:
         return FINDING_SELF_DISCHARGE
@@ -165,13 +165,15 @@ cdef void verdict_step(
         conclude(judged, VERDICT_REPLACE, now)
     elif soon != FINDING_SOUND:
         conclude(judged, VERDICT_REPLACE_SOON, soon)
-    elif state.soc < low_soc or starting.rests_flat and not state.soc_sigma < DOUBTFUL_SIGMA:
+    elif state.soc < low_soc or diagnosis.start.rests_flat and at_least_or_nan(
+        state.soc_sigma, DOUBTFUL_SIGMA
+    ):
         conclude(judged, VERDICT_CHARGE, FINDING_LOW_CHARGE)
     elif starter_is_faulty(health):
         conclude(judged, VERDICT_GOOD, FINDING_STARTER)
     elif rise(&health.weakness, health.first_weakness) > WEAKNESS_RISEN:
         conclude(judged, VERDICT_UNKNOWN, FINDING_SLOW_CRANKS)
-    elif starting.alarming:
+    elif diagnosis.start.alarming:
         conclude(judged, VERDICT_UNKNOWN, FINDING_LITTLE_RESERVE)
     elif health.resistance.count >= BASELINE_CRANKS or not (
         isnan(state.soh) or state.filter.capacity_unproven

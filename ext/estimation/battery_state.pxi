@@ -12,6 +12,7 @@ cdef const double MAX_SOH = 1.65
 cdef const double MIN_COUNTED_SOC = -0.5  # lower, the count is wrong and teaches nothing
 
 cdef const double DOUBT_SIGMA = 0.2
+cdef const double USUAL_DRAIN_C_RATE = 0.0003
 
 
 cdef struct BatteryState:
@@ -65,7 +66,7 @@ cdef void keep_capacity_uncertain(Kalman* kalman, const BatteryParams* battery) 
     but it grows as the capacity falls.
     """
     cdef double variance = square(UNSHOWN_INVERSE_SOH_SIGMA) - kalman.p[INVERSE_SOH][INVERSE_SOH]
-    if not variance > 0.0:
+    if at_most_or_nan(variance, 0.0):
         return
     cdef int[3] states = [SOC, INVERSE_SOH, CURVE_TILT]
     cdef double[3] moves = [-kalman.drawn, 1.0, volts_per_soc(battery, 0.5)]
@@ -150,7 +151,10 @@ cdef void soc_filter_step(
     kalman_limit(
         kalman, SOC, 0.0 if reading.cell_v > battery.chemistry.cut_off_v else -INFINITY, 1.0
     )
-    if not MIN_SOH < 1.0 / kalman.x[INVERSE_SOH] < MAX_SOH:
+    if (
+        at_most_or_nan(1.0 / kalman.x[INVERSE_SOH], MIN_SOH)
+        or 1.0 / kalman.x[INVERSE_SOH] >= MAX_SOH
+    ):
         kalman_reset(
             kalman, INVERSE_SOH, clamp(kalman.x[INVERSE_SOH], 1.01 / MAX_SOH, 0.99 / MIN_SOH),
             fmax(INVERSE_SOH_PRIOR, SOC_PRIOR * kalman.x[INVERSE_SOH]),
@@ -184,14 +188,13 @@ cdef void battery_state_step(
         doubt = fmax(unfound, learned_steepness(kalman, &params.battery) / 2.0)
     state.filter_sigma = hypot(soc_sigma(&state.filter), doubt * (1.0 - state.soc))
     state.soc_sigma = fmax(state.filter_sigma, DOUBT_SIGMA * state.unverified)
-    if not (state.filter.started and state.soc_sigma <= MAX_SOC_SIGMA):
+    if not state.filter.started or above_or_nan(state.soc_sigma, MAX_SOC_SIGMA):
         state.soc = state.soc_sigma = NAN
     state.soh = 1.0 / kalman.x[INVERSE_SOH]
     state.likely_soh = state.soh / (1.0 + unfound)
     state.soh_sigma = sqrt(kalman.p[INVERSE_SOH][INVERSE_SOH]) * square(state.soh)
-    if not (
-        shows_capacity(&state.filter, &params.battery)
-        and state.soh_sigma <= MAX_SOH_SIGMA * state.soh
+    if not shows_capacity(&state.filter, &params.battery) or above_or_nan(
+        state.soh_sigma, MAX_SOH_SIGMA * state.soh
     ):
         state.soh = state.soh_sigma = NAN
 
@@ -205,3 +208,34 @@ cdef double charge_acceptance_a(
     cdef double rest_v = learned_rested_v(&state.filter.kalman, battery, state.soc, temp_c)
     cdef double above_rest_v = fmax(voltage_v / battery.cells - rest_v, 0.0)
     return battery.capacity_ah * above_rest_v / charge_v_per_c(battery, state.soc, temp_c)
+
+
+cdef void battery_state_store(const BatteryState* state, StoredEstimates* stored) noexcept nogil:
+    soc_filter_store(&state.filter, stored)
+    stored.tail_s, stored.slow_taper_soc = state.ends.tail_s, state.ends.slow_taper_soc
+    stored.counted_soc = state.counted.soc
+
+
+cdef void battery_state_restore(
+    BatteryState* state, const BatteryParams* battery, const StoredEstimates* stored
+) noexcept nogil:
+    soc_filter_restore(&state.filter, battery, stored)
+    state.ends.tail_s, state.ends.slow_taper_soc = stored.tail_s, stored.slow_taper_soc
+    state.counted.soc = stored.counted_soc
+
+
+cdef double battery_state_pass_outage(
+    BatteryState* state, const BatteryParams* battery, double parked_drain_a, double outage_s
+) noexcept nogil:
+    """The vehicle is taken to have stood. Returns what its usual drain took, in Ah."""
+    if isnan(outage_s):
+        soc_filter_pass_untimed_outage(&state.filter)
+        state.unverified, state.ends.tail_s = True, state.ends.tail_s / 2.0
+        return 0.0
+    cdef double hours = outage_s / SECONDS_PER_HOUR
+    cdef double drain_c_rate = fmax(parked_drain_a / battery.capacity_ah, 0.0)
+    cdef double drained = fmin(fmin(drain_c_rate, USUAL_DRAIN_C_RATE) * hours, 1.0)
+    cdef double sigma = fmin(fmax(drain_c_rate, USUAL_DRAIN_C_RATE) * hours, SOC_PRIOR)
+    soc_filter_pass_outage(&state.filter, battery, drained, sigma, outage_s)
+    state.ends.tail_s *= exp(-sigma / TAIL_FADE_SOC)
+    return drained * battery.capacity_ah

@@ -66,8 +66,8 @@ cdef void control_inputs_step(
     now.bus_silent = not power.heard and (
         inputs[<int>POWER_MODE].mapped or inputs[<int>ENGINE_SPEED].mapped
     )
-    now.running = (
-        power.mode == RUNNING and not (now.bus_silent or now.engine_rpm < params.engine.running_rpm)
+    now.running = power.mode == RUNNING and not now.bus_silent and at_least_or_nan(
+        now.engine_rpm, params.engine.running_rpm
     )
     follow_trip(now, params, power)
 

@@ -19,12 +19,12 @@ cdef void counting_soc_step(
 
     if not isnan(reading.c_rate):
         counted.blind_s = 0.0
-    elif not power.mode <= KEY_RECENTLY_OUT:
+    elif not is_key_out(power.mode):
         counted.blind_s += fmin(dt_s, MAX_BLIND_S)
         if counted.blind_s > MAX_BLIND_S:
             counted.soc = NAN
 
-    if not (reading.fresh and reading.cell_v <= battery.chemistry.max_ocv_v):
+    if not reading.fresh or reading.cell_v > battery.chemistry.max_ocv_v:
         return
     cdef double load_v
     if power.standby_s >= battery.rest_s:

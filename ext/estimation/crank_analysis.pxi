@@ -74,7 +74,10 @@ cdef Refusal fit_resistance(const CrankRing* ring, Crank* crank) noexcept nogil:
     cdef int unpaired = 0
     for index in range(ring.first, ring.last):
         sample = sample_at(ring, index)
-        if not onset_s - FIT_BEFORE_S <= sample.time_s <= onset_s + FIT_AFTER_S:
+        if (
+            below_or_nan(sample.time_s, onset_s - FIT_BEFORE_S)
+            or sample.time_s > onset_s + FIT_AFTER_S
+        ):
             continue
         if isnan(sample.current_a):
             unpaired += not isnan(sample.any_current_a)
@@ -107,7 +110,7 @@ cdef Refusal fit_resistance(const CrankRing* ring, Crank* crank) noexcept nogil:
     cdef double resistance_ohm = (iv * qq - qv * iq) / determinant
     cdef double per_farad = (qv * ii - iv * iq) / determinant
     cdef double misfit_v = sqrt(fmax(vv - resistance_ohm * iv - per_farad * qv, 0.0) / (n - 3))
-    if not misfit_v < WORST_FIT_SHARE * resistance_ohm * crank.peak_a:
+    if at_least_or_nan(misfit_v, WORST_FIT_SHARE * resistance_ohm * crank.peak_a):
         return SKEWED
     crank.resistance_ohm = resistance_ohm
     crank.resistance_error = misfit_v * sqrt(qq / determinant) / resistance_ohm
@@ -140,7 +143,7 @@ cdef Crank analyse_crank(
         if sample.time_s <= capture.start_s:
             crank.before_v = fmax(crank.before_v, sample.voltage_v)
             crank.before_a = fmax(crank.before_a, sample.any_current_a)
-        if not sample.voltage_v >= crank.min_v:
+        if below_or_nan(sample.voltage_v, crank.min_v):
             crank.min_v, crank.rise_v = sample.voltage_v, NAN
             crank.span_s = known_or(sample.time_s - last_voltage_s, INFINITY)
         elif isnan(crank.rise_v):

@@ -141,7 +141,7 @@ cdef bint crank_capture_step(
 
     keep_sample(ring, capture, inputs, feedback, time_s)
     # An engine that is found running straight after the key was out was not seen to start.
-    cdef bint key_was_out = inputs[<int>POWER_MODE].held <= KEY_RECENTLY_OUT
+    cdef bint key_was_out = is_key_out(inputs[<int>POWER_MODE].held)
     if capture.phase == IDLE and (cranking or left_rest and not key_was_out):
         begin_crank(capture, ring, time_s)
     if capture.phase == CRANKING and cranking:

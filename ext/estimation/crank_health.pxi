@@ -231,7 +231,7 @@ cdef void learn_from_crank(
         crank.told and crank.started == 0.0 and crank.duration_s > STALLED_S
         and isnan(crank.speed_rpm) and dip < STALLED_DIP and crank.span_s < STALLED_S
     )
-    if not dip > MIN_DIP or health.starter_dead:
+    if at_most_or_nan(dip, MIN_DIP) or health.starter_dead:
         return
     cdef double excess = NAN, ohm = crank.resistance_ohm
     if on_charge:  # that voltage may collapse in the first instant, and pass for resistance
@@ -252,3 +252,8 @@ cdef void learn_from_crank(
     learn_dip(health, crank, conditions, log_dip, quality)
     if not on_charge:
         keep_best_levels(health)
+
+
+cdef void crank_health_pass_outage(CrankHealth* health, double outage_s) noexcept nogil:
+    follow_engine(health, NAN, False, outage_s)
+    crank_health_age(health, outage_s)

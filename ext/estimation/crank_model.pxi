@@ -106,6 +106,7 @@ cdef void crank_model_learn(
         model.p[LEVEL][LEVEL] += square(worse)
         quality.share = 1.0
     total = crank_model_spread(model, terms, ph) + variance / quality.share
+    # As kalman_correct, but that multiplies by the reciprocal, and so rounds differently.
     for i in range(<int>TERMS):
         model.x[i] += ph[i] * worse / total
         for j in range(<int>TERMS):

@@ -57,7 +57,10 @@ cdef void reach_full(SocFilter* soc, const ChargeEnds* ends) noexcept nogil:
 cdef void near_full(SocFilter* soc, const ChargeEnds* ends, double wear) noexcept nogil:
     """Its error is the same each time, so it never makes the filter surer than it is itself."""
     cdef Kalman* kalman = &soc.kalman
-    if not (soc.started and 0.0 < ends.missing_soc < NEARLY_FULL_MISSING_SOC):
+    if (
+        not soc.started or at_most_or_nan(ends.missing_soc, 0.0)
+        or ends.missing_soc >= NEARLY_FULL_MISSING_SOC
+    ):
         return
     cdef double missing = ends.missing_soc * exp(ACCEPTANCE_BY_WEAR * fmax(wear, 0.0))
     cdef double variance = square(2.0 * FULL_ERROR + MISSING_ERROR_SHARE * missing)

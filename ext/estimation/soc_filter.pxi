@@ -30,6 +30,10 @@ cdef const double OFFSET_DRIFT_PER_DAY = 0.05  # of its prior
 cdef const double REST_OFFSET_LAG_S = 20.0 * 86400.0  # a drain past the sensor comes and goes
 cdef const double RESISTANCE_DRIFT_PER_DAY = 0.02
 
+# What an outage may have hidden, as standard deviations.
+cdef const double UNSAVED_SOC = 0.005
+cdef const double UNTIMED_OUTAGE_SOC = 0.015
+
 cdef const double FULL_ERROR = 0.007
 # The counted charge follows the estimate this slowly, so that it cannot drift away for good.
 cdef const double DRAWN_DRIFT_S = 10.0 * 86400.0
@@ -196,3 +200,50 @@ cdef void start_from_voltage(
     )
     kalman_correct(kalman, ph, reading.cell_v - expected.cell_v, variance)
     soc.started = True
+
+
+cdef void soc_filter_store(const SocFilter* soc, StoredEstimates* stored) noexcept nogil:
+    stored.started, stored.held_full = soc.started, soc.held_full
+    stored.was_emptied = soc.was_emptied
+    stored.curve_outdated, stored.capacity_unproven = False, soc.capacity_unproven
+    memcpy(stored.x, soc.kalman.x, sizeof(stored.x))
+    memcpy(stored.p, soc.kalman.p, sizeof(stored.p))
+    stored.drawn, stored.layer_v = soc.kalman.drawn, soc.layer_v
+    stored.electrode_c_rate, stored.diffusion_c_rate = soc.lagged.electrode, soc.lagged.diffusion
+
+
+cdef void soc_filter_restore(
+    SocFilter* soc, const BatteryParams* battery, const StoredEstimates* stored
+) noexcept nogil:
+    soc.started, soc.held_full = stored.started, stored.held_full
+    soc.capacity_unproven, soc.was_emptied = stored.capacity_unproven, stored.was_emptied
+    memcpy(soc.kalman.x, stored.x, sizeof(stored.x))
+    memcpy(soc.kalman.p, stored.p, sizeof(stored.p))
+    soc.kalman.drawn, soc.layer_v = stored.drawn, stored.layer_v
+    soc.lagged = Polarisation(stored.electrode_c_rate, stored.diffusion_c_rate)
+    if stored.curve_outdated:
+        forget_curve(&soc.kalman, battery)
+    soc.kalman.p[SOC][SOC] += square(UNSAVED_SOC)
+
+
+cdef void soc_filter_pass_untimed_outage(SocFilter* soc) noexcept nogil:
+    soc.kalman.p[SOC][SOC] += square(UNTIMED_OUTAGE_SOC)
+    kalman_forget(&soc.kalman, SURFACE, 1.0, square(soc.kalman.x[SURFACE]))
+    soc.held_full = False
+
+
+cdef void soc_filter_pass_outage(
+    SocFilter* soc, const BatteryParams* battery, double drained, double sigma, double outage_s
+) noexcept nogil:
+    cdef Kalman* kalman = &soc.kalman
+    kalman.x[SOC] = fmax(kalman.x[SOC] - drained * kalman.x[INVERSE_SOH], 0.0)
+    kalman.drawn = fmin(kalman.drawn + drained, 1.0 / kalman.x[INVERSE_SOH])
+    kalman.p[SOC][SOC] += square(sigma)
+    kalman.p[INVERSE_SOH][INVERSE_SOH] += square(FADE_PER_DAY) * outage_s / SECONDS_PER_DAY
+    polarisation_step(&soc.lagged, battery, 0.0, outage_s)
+    cdef double kept = surface_kept(False, 0.0, outage_s)
+    cdef double surface_v = kalman.x[SURFACE]
+    kalman.x[SURFACE] *= kept
+    kalman_forget(kalman, SURFACE, kept, kept * (1.0 - kept) * square(surface_v))
+    soc.layer_v *= exp(-outage_s / LAYER_FADE_S)
+    soc.lost_s = fmin(outage_s, LOST_AFTER_S / 2.0)

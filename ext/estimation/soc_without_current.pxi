@@ -14,7 +14,7 @@ cdef void step_without_current(
 ) noexcept nogil:
     cdef Kalman* kalman = &soc.kalman
     cdef double unseen = UNSEEN_ANY_C_RATE
-    if power_mode <= KEY_RECENTLY_OUT:
+    if is_key_out(power_mode):
         unseen = UNSEEN_PARKED_C_RATE
     elif power_mode < RUNNING:
         unseen = UNSEEN_IN_USE_C_RATE

@@ -58,3 +58,9 @@ cdef double battery_temp_error_k(const Temperatures* known, const Channel* probe
     if isnan(known.battery_c):
         return ASSUMED_ERROR_K
     return hypot(ESTIMATE_ERROR_K, WEATHER_K * lag_share(known.unheard_s, SECONDS_PER_DAY))
+
+
+cdef void temperatures_pass_outage(Temperatures* known, double outage_s) noexcept nogil:
+    known.unheard_s += outage_s
+    if isnan(outage_s):
+        temperatures_init(known)

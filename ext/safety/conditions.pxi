@@ -26,7 +26,7 @@ cdef void input_conditions(
         or voltage_known and not (feedback.plausible or feedback.disputed)
     )
     present[<int>VOLTAGE_FROZEN] = checks.freeze.frozen
-    present[<int>VOLTAGES_DISAGREE] = checks.cross_check.confirmed
+    present[<int>VOLTAGES_DISAGREE] = checks.cross_check.state == DISAGREEING
     present[<int>CURRENT_LOST] = (
         ignition_on and not sensor_lost and has_gone(&inputs[<int>BATTERY_CURRENT])
     )
@@ -58,10 +58,10 @@ cdef void battery_conditions(
     if is_active(faults, START_AT_RISK_SOON):
         warning_s *= WARNING_HYSTERESIS
     set_condition(
-        faults, START_AT_RISK_SOON, starting.alarm_left_s < warning_s,
+        faults, START_AT_RISK_SOON, diagnosis.start.alarm_left_s < warning_s,
         no_current and not now.running,
     )
-    set_condition(faults, START_AT_RISK, starting.alarming, unknown)
+    set_condition(faults, START_AT_RISK, diagnosis.start.alarming, unknown)
     faults.present[<int>START_AT_RISK_SOON] |= faults.present[<int>START_AT_RISK]
     cdef double over_v = fmax(control.charging.curve_v, control.target_v) + ALARM_V_PER_CELL * cells
     set_condition(faults, OVER_VOLTAGE, now.voltage_v > over_v, no_voltage)
@@ -77,7 +77,7 @@ cdef void battery_conditions(
     faults.present[<int>BATTERY_DISCONNECTED] = diagnosis.connection.lost
     faults.present[<int>BATTERY_FAILED] = battery_has_failed(diagnosis)
     faults.present[<int>BATTERY_MISMATCH] = diagnosis.mismatch.found
-    faults.present[<int>BATTERY_IMBALANCE] = diagnosis.imbalanced
+    faults.present[<int>BATTERY_IMBALANCE] = diagnosis.imbalance.found
 
 
 cdef void compare_sensor_soc(

@@ -98,7 +98,9 @@ cdef void watch_polarity(
     cdef bint cranking = cell_v < crank_v and not context.running and (
         fabs(c_rate) > (CRANKING_C_RATE if context.cranking else UNANNOUNCED_CRANK_C_RATE)
     )
-    cdef bint unsteady = not fabs(c_rate - polarity.from_c_rate) < STEADY_SHARE * fabs(c_rate)
+    cdef bint unsteady = at_least_or_nan(
+        fabs(c_rate - polarity.from_c_rate), STEADY_SHARE * fabs(c_rate)
+    )
     if sign != polarity.sign or (
         polarity.from_cell_v - cell_v > FADING_V_PER_CELL if raised else unsteady and not cranking
     ):
@@ -156,9 +158,9 @@ cdef void watch_current_freeze(
 cdef bint never_fills(CurrentOffset* offset, bint limited, double dt_s) noexcept nogil:
     cdef OperatingPoint point = offset.point, start = offset.filling_from
     offset.filled += point.current_a * dt_s / SECONDS_PER_HOUR
-    if not (
-        limited and point.current_a > OFFSET_FALLEN_SHARE * start.current_a
-        and point.voltage_v < start.voltage_v + OFFSET_RISEN_V_PER_CELL
+    if (
+        not limited or at_most_or_nan(point.current_a, OFFSET_FALLEN_SHARE * start.current_a)
+        or at_least_or_nan(point.voltage_v, start.voltage_v + OFFSET_RISEN_V_PER_CELL)
     ):
         offset.filling_from, offset.filled = point, 0.0
     return offset.filled > OFFSET_UNFELT_CHARGE
@@ -197,7 +199,7 @@ cdef void watch_current_offset(
         )
     if not context.running or c_rate < -OFFSET_MIN_C_RATE or point.current_a < -CLEAR_C_RATE:
         offset.highest = OperatingPoint(NAN, NAN)
-    elif not point.voltage_v < offset.highest.voltage_v:
+    elif at_least_or_nan(point.voltage_v, offset.highest.voltage_v):
         offset.highest = point[0]
     cdef double lowered_v = offset.highest.voltage_v - point.voltage_v
     cdef bint stayed = lowered_v > OFFSET_LOWERED_V_PER_CELL and point.current_a * lowered_v > (

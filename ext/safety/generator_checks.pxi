@@ -154,7 +154,7 @@ cdef bint stays_under_target(
     cdef bint judged = engine_rpm > params.engine.cruising_rpm if discharging else above_idle
     cdef bint on_ramp = stays_on_ramp(&control.regulator.windup)
     cdef bint blamed = short and (far_short and not on_ramp or discharging) and judged and (
-        fixed or not point.current_a > SPARE_C_RATE
+        fixed or at_most_or_nan(point.current_a, SPARE_C_RATE)
     )
     checks.overloaded = short and discharging and not judged
 
@@ -171,7 +171,7 @@ cdef bint stays_over_target(
     GeneratorChecks* checks, const Diagnosis* diagnosis, bint excess, double dt_s
 ) noexcept nogil:
     """Solar panels do the same. But they would also show with the engine off, between two trips."""
-    if has_external_source(diagnosis):
+    if has_external_source(&diagnosis.source):
         checks.excess_trips = 0
         return False
     cdef bint counted = checks.excess_s > EXCESS_FOR_S
@@ -231,7 +231,7 @@ cdef void generator_checks_step(
         and point.current_a < CLEAR_DISCHARGE_C_RATE
     )
     # An ECU may refuse a low request, and a battery may rest above it.
-    cdef bint excess = corrects and not point.current_a < 0.0 and point.voltage_v > (
+    cdef bint excess = corrects and at_least_or_nan(point.current_a, 0.0) and point.voltage_v > (
         fmax(control.target_v / cells, params.battery.chemistry.generator_floor_v)
         + EXCESS_V_PER_CELL
     )

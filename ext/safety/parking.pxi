@@ -15,16 +15,13 @@ cdef void parking_step(
     const ControlInputs* now, const BatteryState* battery, Flow flow
 ) noexcept nogil:
     cdef const ParkingParams* limits = &params.parking
-    # A large drain looks like use, where only the current tells the power mode.
-    cdef bint parked = power.mode <= KEY_RECENTLY_OUT or (
-        now.bus_silent and not (power.mode >= RUNNING or power.reported_mode >= RUNNING)
-    )
-    cdef bint settled = parked and power.engine_off_s >= params.sensor.standby_delay_s
+    cdef bint parked = is_parked(power, now.bus_silent)
+    cdef bint settled = parked and run_on_is_over(power, params)
     set_condition(
         faults, PARKED_DRAIN, settled and now.current_a < -limits.max_drain_a,
         settled and isnan(now.current_a),
     )
-    cdef bint on_charger = battery.ends.charging and not now.current_a <= 0.0
+    cdef bint on_charger = battery.ends.charging and above_or_nan(now.current_a, 0.0)
     if not parked or on_charger:
         memset(parking, 0, sizeof(Parking))
         return

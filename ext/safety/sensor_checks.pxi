@@ -36,7 +36,7 @@ cdef void drop_placeholders(
         voltage.value > params.battery.chemistry.max_plausible_v * params.battery.cells
     )
     cdef bint no_crank = (
-        not (context.ignition_on or inputs[<int>POWER_MODE].value >= IGNITION_ON)
+        not context.ignition_on and below_or_nan(inputs[<int>POWER_MODE].value, IGNITION_ON)
         and isnan(inputs[<int>ENGINE_SPEED].value) and inputs[<int>POWER_MODE].mapped
     )
     if no_crank and checks.implausible_count <= MAX_PLACEHOLDERS:
@@ -61,3 +61,18 @@ cdef void check_voltage(
         invalidate(voltage)
         invalidate(&inputs[<int>BATTERY_CURRENT])
     cross_check_step(&checks.cross_check, params, inputs, context)
+
+
+cdef void checks_store(const Checks* checks, Stored* stored) noexcept nogil:
+    stored.charging.good_temp_c = checks.probe.good_c
+    stored.charging.refused_temp_c = checks.probe.jumped_c
+    stored.diagnosis.polarity_proven_s = checks.current.polarity.proven_s
+
+
+cdef void checks_restore(Checks* checks, const Stored* stored) noexcept nogil:
+    checks.probe = Probe(stored.charging.good_temp_c, 0.0, stored.charging.refused_temp_c, 0.0)
+    checks.current.polarity.proven_s = stored.diagnosis.polarity_proven_s
+
+
+cdef void checks_pass_outage(Checks* checks, double outage_s) noexcept nogil:
+    checks.probe.good_s += known_or(outage_s, INFINITY)

@@ -34,6 +34,12 @@ cdef struct Freeze:
     bint frozen
 
 
+cdef enum Agreement:
+    AGREEING
+    SUSPECT  # regulation stops, but there is no fault yet
+    DISAGREEING
+
+
 cdef struct CrossCheck:
     double low_v[2]  # in this span and the last
     double high_v[2]
@@ -41,8 +47,7 @@ cdef struct CrossCheck:
     bint outside
     double outside_s
     double inside_s
-    bint open
-    bint confirmed
+    Agreement state
 
 
 cdef void watch_freeze(
@@ -106,8 +111,8 @@ cdef void cross_check_step(
     cdef double supply_v = supply.value + params.sensor.supply_offset_v
     # A few samples in a row can all fall in the ripple's troughs.
     cdef double ripple_v = context.ripple_v / 2.0
-    cdef double apart_v = (
-        params.sensor.max_disagreement_v * (DISAGREEMENT_HYSTERESIS if check.open else 1.0)
+    cdef double apart_v = params.sensor.max_disagreement_v * (
+        DISAGREEMENT_HYSTERESIS if check.state != AGREEING else 1.0
     )
     cdef double allowed_v = ripple_v + apart_v
     cdef bint higher
@@ -117,10 +122,13 @@ cdef void cross_check_step(
             fmin(check.low_v[0], check.low_v[1]) - ripple_v - LOWER_SUPPLY_ALLOWANCE * apart_v
         )
         # If the ECU is right, the battery is being overcharged now: that cannot wait.
-        check.open = check.open or higher and supply_v > context.target_v + allowed_v / 2.0
+        if check.state == AGREEING and higher and supply_v > context.target_v + allowed_v / 2.0:
+            check.state = SUSPECT
     check.outside_s = on_delay_s(check.outside_s, check.outside, context.dt_s)
     check.inside_s = on_delay_s(check.inside_s, not check.outside, context.dt_s)
     if check.outside_s > DISAGREES_S:
-        check.open = check.confirmed = True
-    elif check.inside_s > (AGREES_AGAIN_S if check.confirmed else DISAGREES_S + ENVELOPE_S):
-        check.open = check.confirmed = False
+        check.state = DISAGREEING
+    elif check.inside_s > (
+        AGREES_AGAIN_S if check.state == DISAGREEING else DISAGREES_S + ENVELOPE_S
+    ):
+        check.state = AGREEING

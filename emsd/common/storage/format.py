@@ -1,7 +1,8 @@
 """The state file: JSON in gzip, whose CRC-32 and length are its checksum.
 
 A change to these models needs a new VERSION, an entry in migrations.py, and a fixture in
-tests/storage/formats.
+tests/storage/formats. The build writes the core's Stored structs from CoreState, and there a list's
+annotation names its size.
 """
 
 import gzip
@@ -52,11 +53,11 @@ def _check_covariance(x: list[float], p: list[list[float]], size: int) -> None:
 class Estimates(Part):
     started: bool
     held_full: bool
-    curve_outdated: bool
+    curve_outdated: bool  # its corrections are to an older default curve
     capacity_unproven: bool
     was_emptied: bool
-    x: list[Small]
-    p: list[list[Small]]
+    x: Annotated[list[Small], "[STATES]"]
+    p: Annotated[list[list[Small]], "[STATES][STATES]"]
     drawn: Small
     tail_s: Amount = 0
     slow_taper_soc: Amount = 0

@@ -3,15 +3,8 @@
 cdef const double LOAD_LAG_S = 30.0
 cdef const double MIN_LOAD_C_RATE = 0.0001
 cdef const double OUTLOOK_PERIOD_S = 0.5
-# An alarm goes by the voltage where that shows more charge, within a very uncertain SOC's sigma.
-# It does so entirely where a charger or solar panels were seen, since they may pass the sensor by.
-cdef const double DOUBTFUL_SIGMA = 0.1
-cdef const double DOUBT_SIGMAS = 3.0
-cdef const double FLAT_UNTIL_SOC = 0.3
-cdef const double FASTEST_CHARGE_C_RATE = 1.0
 # Of the voltage: more than one step of the temperature makes.
 cdef const double WEAK_HYSTERESIS = 0.02
-cdef const double ALARM_HYSTERESIS_SOC = 0.03  # more than an auto-stop takes
 cdef const double RESERVE_COLDER_K = 20.0
 cdef const double RESERVE_SOC = 0.55  # as low as fuel economy and its errors may leave it
 cdef const double IGNITION_LOAD_C_RATE = -0.05  # brief, so only its ohmic share counts
@@ -30,13 +23,10 @@ cdef struct Starting:
     double next_min_v
     double time_left_s
     double sure_left_s   # the same, from a lower SOC where that is not trusted
-    double alarm_left_s  # this and `alarming` allow for a very uncertain SOC
-    bint alarming
-    double voltage_soc   # by the last voltage with no charging current
-    double most_soc      # by the earlier ones, and the time since
-    bint rests_flat
     bint was_running
-    bint at_risk
+    double period_s
+    double margin_soc
+    double emptying_s
     # It would not start after a cold night with less charge than is thought, or a drain takes that
     # reserve. False while SOC is unknown.
     bint weak
@@ -44,8 +34,7 @@ cdef struct Starting:
 
 cdef void starting_init(Starting* starting) noexcept nogil:
     crank_health_init(&starting.health)
-    starting.load_c_rate = starting.next_min_v = starting.time_left_s = starting.alarm_left_s = NAN
-    starting.most_soc = starting.sure_left_s = NAN
+    starting.load_c_rate = starting.next_min_v = starting.time_left_s = starting.sure_left_s = NAN
     starting.outlook_time_s = starting.last_crank_s = -INFINITY
 
 
@@ -66,11 +55,11 @@ cdef double source_v(
 
 cdef void starting_after_crank(
     Starting* starting, const Crank* crank, const BatteryState* state, const BatteryParams* battery,
-    double temp_c, double temp_error_k, bint on_source
+    double temp_c, double temp_error_k, bint on_source, bint alarming, double time_s
 ) noexcept nogil:
     # Beside a battery that is known to start well, a source is a charger or solar panels.
     cdef bint helped = on_source and (
-        starting.weak or starting.alarming or isnan(state.soc) or starting.health.dip.count == 0
+        starting.weak or alarming or isnan(state.soc) or starting.health.dip.count == 0
     )
     cdef double from_v = fmin(crank.before_v, battery.chemistry.max_ocv_v * battery.cells)
     cdef double loaded_c_rate = fmax(
@@ -95,6 +84,7 @@ cdef void starting_after_crank(
         on_charge=crank.before_v > battery.chemistry.max_ocv_v * battery.cells,
     )
     starting.last_crank_s = crank.time_s
+    starting.outlook_time_s = fmin(starting.outlook_time_s, time_s - OUTLOOK_PERIOD_S)  # due now
     starting.health.temp_assumed = temp_error_k >= ASSUMED_ERROR_K
 
 
@@ -178,28 +168,11 @@ cdef bint starts_when_cold(
     )
 
 
-cdef void follow_voltage(
-    Starting* starting, const BatteryState* state, const BatteryParams* battery,
-    const Reading* reading, double dt_s
-) noexcept nogil:
-    """Jump leads on the posts raise the voltage at once, but no battery fills that fast."""
-    cdef double rest_v = (
-        reading.cell_v - reading.c_rate * discharge_v_per_c(battery, 0.5, reading.temp_c)
-    )
-    cdef double rests_high_v = fmax(state.filter.kalman.x[CURVE_LEVEL], 0.0)
-    cdef double soc = known_or(soc_at_rest(battery, rest_v - rests_high_v, reading.temp_c), 0.0)
-    starting.most_soc = fmin(starting.most_soc, low_pass(starting.most_soc, soc, dt_s, LOAD_LAG_S))
-    starting.voltage_soc = fmin(soc, starting.most_soc)
-    starting.rests_flat = rest_v < battery.chemistry.flat_ocv_v or (
-        starting.rests_flat and starting.voltage_soc < FLAT_UNTIL_SOC
-    )
-
-
-cdef void starting_step(
+cdef bint starting_step(
     Starting* starting, const BatteryState* state, const Params* params, const Reading* reading,
-    double power_mode, bint cranking, bint on_source, double parked_drain_a, double engine_c,
-    double time_s
+    double power_mode, bint cranking, double parked_drain_a, double engine_c, double time_s
 ) noexcept nogil:
+    """True when the forecast has been renewed."""
     cdef double c_rate = reading.flow_c_rate - sensor_offset(&state.filter, reading)
     if power_mode == RUNNING or isnan(reading.c_rate) and not cranking:
         starting.load_c_rate, starting.load_s = NAN, 0.0
@@ -210,54 +183,29 @@ cdef void starting_step(
             starting.load_c_rate, c_rate, reading.flow_s, fmin(starting.load_s / 4.0, LOAD_LAG_S)
         )
     if time_s < starting.outlook_time_s + OUTLOOK_PERIOD_S:
-        return
+        return False
     cdef double dt_s = fmin(time_s - starting.outlook_time_s, 1e7)
-    starting.outlook_time_s = time_s
+    starting.outlook_time_s, starting.period_s = time_s, dt_s
     crank_health_age(&starting.health, dt_s)
     if not cranking:
         follow_engine(&starting.health, engine_c - reading.temp_c, starting.was_running, dt_s)
     starting.was_running = power_mode == RUNNING
 
-    starting.most_soc += FASTEST_CHARGE_C_RATE * dt_s / SECONDS_PER_HOUR
-    cdef bint just_charged = (
-        power_mode == RUNNING and reading.cell_v > params.battery.chemistry.just_charged_v
-    )
-    if -LINEAR_C_RATE < reading.c_rate <= 0.0 and not (cranking or just_charged):
-        follow_voltage(starting, state, &params.battery, reading, dt_s)
-    starting.next_min_v = starting.time_left_s = starting.sure_left_s = starting.alarm_left_s = NAN
-    cdef double alarm_v = params.start.min_v * (1.0 + WEAK_HYSTERESIS * starting.alarming)
+    starting.next_min_v = starting.time_left_s = starting.sure_left_s = starting.emptying_s = NAN
     if not isnan(state.soc) or starting.health.dip.count > 0:
         starting.next_min_v = crank_min_v(
             starting, state, &params.battery, state.likely_soc, reading.temp_c
         )
     if isnan(state.soc):
         starting.weak = False
-        starting.at_risk = starting.alarming = starting.rests_flat or (
-            crank_min_v(starting, state, &params.battery, 1.0, reading.temp_c) < alarm_v
-        )
-        return
-    cdef double margin = state.soc - lowest_starting_soc(starting, state, params, reading.temp_c)
-    starting.at_risk = margin <= 0.0
+        return True
+    starting.margin_soc = state.soc - lowest_starting_soc(starting, state, params, reading.temp_c)
     starting.weak = parked_drain_a > params.parking.max_drain_a or not starts_when_cold(
         starting, state, params, reading.temp_c
     )
-    cdef double doubt = fmin(
-        1.0 if on_source else DOUBT_SIGMAS * (state.soc_sigma - DOUBTFUL_SIGMA),
-        starting.voltage_soc - state.soc,
-    )
-    # The cranks themselves teach the forecast, so only another source makes that doubtful.
-    cdef double doubted_min_v = crank_min_v(
-        starting, state, &params.battery, state.soc + doubt, reading.temp_c
-    ) if on_source else starting.next_min_v
-    if doubted_min_v < params.start.min_v or not doubt > 0.0:
-        doubt = 0.0
-    starting.alarming = margin + doubt <= 0.0 or starting.alarming and (
-        margin + doubt < ALARM_HYSTERESIS_SOC or doubted_min_v < alarm_v
-    )
-    if not starting.load_c_rate < -MIN_LOAD_C_RATE:
-        return
-    cdef double emptying_s = SECONDS_PER_HOUR * state.likely_soh / -starting.load_c_rate
-    starting.time_left_s = fmax(margin, 0.0) * emptying_s
+    if starting.load_c_rate < -MIN_LOAD_C_RATE:
+        starting.emptying_s = SECONDS_PER_HOUR * state.likely_soh / -starting.load_c_rate
     cdef double untrusted = fmax(state.soc_sigma - params.estimator.trusted_sigma_pct / 100.0, 0.0)
-    starting.sure_left_s = fmax(margin - untrusted, 0.0) * emptying_s
-    starting.alarm_left_s = fmax(margin + doubt, 0.0) * emptying_s
+    starting.time_left_s = fmax(starting.margin_soc, 0.0) * starting.emptying_s
+    starting.sure_left_s = fmax(starting.margin_soc - untrusted, 0.0) * starting.emptying_s
+    return True
