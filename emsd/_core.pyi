@@ -69,7 +69,7 @@ def model_voltages(
     """Fill the last two. All are arrays of doubles; the measured voltage drives the gassing."""
 
 class RecordBuffer:
-    """Everything that a core is told, and what each step decided."""
+    """Everything that a core receives, and what each step decided."""
 
     @property
     def half_full(self) -> bool: ...
@@ -195,7 +195,7 @@ class Watch:
 
     core: Core
     offset_s: float
-    """Added to the core's times, wherever they are told."""
+    """Added to the core's times, wherever they are reported."""
     choice_s: dict[tuple[int, int], float]
     """The time in each mode and reason."""
     cranks: list[dict[str, float]]

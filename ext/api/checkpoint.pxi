@@ -1,4 +1,5 @@
 # The whole working state by name, so that a recording can begin at any step.
+# Offers: checkpoint_of, resume_from
 
 @cython.final
 cdef class Checkpoint:
@@ -19,7 +20,7 @@ cdef class Checkpoint:
 cdef Checkpoint checkpoint_of(const State* state, const CrankRing* ring):
     cdef Checkpoint checkpoint = Checkpoint()
     cdef long i, first = ring.first
-    if not crank_in_hand(&state.capture):
+    if not is_capturing(&state.capture):
         first = first_before_crank(ring, state.time_s)
     checkpoint.state = state[0]
     checkpoint.crank_samples = b"".join([
@@ -31,7 +32,7 @@ cdef Checkpoint checkpoint_of(const State* state, const CrankRing* ring):
 cdef bint indexes_are_sound(const State* state) noexcept nogil:
     cdef const Control* control = &state.control
     return (
-        0 <= <int>control.modes.choice.mode < MODE_COUNT
+        0 <= <int>control.modes.selected.mode < MODE_COUNT
         and 0 <= control.regulator.prediction.oldest < DELAY_SLOTS
         and 0 <= control.loads.idle.level <= LOAD_STEPS
         and 0 <= control.loads.shed.level <= LOAD_STEPS

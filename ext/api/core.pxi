@@ -1,4 +1,5 @@
 # The core as Python sees it. The methods are described in emsd/_core.pyi.
+# Offers: Core
 
 @cython.final
 cdef class Core:
@@ -92,7 +93,7 @@ cdef class Core:
 
     def finish(self):
         cdef CrankCapture* capture = &self.state.capture
-        if crank_in_hand(capture) and not is_other_load(capture):
+        if is_capturing(capture) and not is_other_load(capture):
             capture.phase, self.ring.last = IDLE, self.ring.count
             conclude_crank(&self.state, &self.ring, &self.params)
 
@@ -138,7 +139,7 @@ cdef class Core:
     @property
     def vehicle_awake(self):
         cdef const Power* power = &self.state.power
-        return power.heard and power.mode > KEY_RECENTLY_OUT and not transmit_inhibited(power)
+        return power.received and power.mode > KEY_RECENTLY_OUT and not transmit_inhibited(power)
 
     @property
     def requesting(self):
@@ -185,11 +186,11 @@ cdef class Core:
 
     @property
     def mode(self):
-        return <int>self.state.control.modes.choice.mode
+        return <int>self.state.control.modes.selected.mode
 
     @property
     def mode_reason(self):
-        return <int>self.state.control.modes.choice.reason
+        return <int>self.state.control.modes.selected.reason
 
     @property
     def load_requests(self):

@@ -1,4 +1,4 @@
-# A CAN log's frames, told to a core on a time that counts from the first and never goes back.
+# A CAN log's frames, played to a core on a time that counts from the first and never goes back.
 
 from cpython.exc cimport PyErr_CheckSignals
 
@@ -36,7 +36,7 @@ cdef class FramePlayer:
         self.channels = set()
         self.time_s = fmax(self.watch.core.state.time_s, 0.0)
         for frame in frames:
-            self.follow_clock(frame.timestamp)
+            self.advance_clock(frame.timestamp)
             self.frames += 1
             start_s = known_or(start_s, self.time_s)
             while start_s + self.rows / CAN_ROWS_PER_S < self.time_s:
@@ -52,7 +52,7 @@ cdef class FramePlayer:
         if self.frames:
             self.watch.step(self.time_s)
 
-    cdef void follow_clock(self, double timestamp_s) noexcept:
+    cdef void advance_clock(self, double timestamp_s) noexcept:
         cdef double gap_s = timestamp_s - self.zero_s - self.time_s
         cdef double earliest_s = -self.longest_step_back_s if self.frames else 0.0
         if below_or_nan(gap_s, earliest_s) or gap_s > self.longest_gap_s:

@@ -9,7 +9,7 @@ def model_voltages(
 ):
     cdef BatteryParams battery = battery_params
     cdef Polarisation lagged = Polarisation(0.0, 0.0)
-    cdef double dt_s, c_rate, stored, rest_v, cell_v, settled_v, v_per_c
+    cdef double dt_s, c_rate, stored, ocv_v, cell_v, settled_v, v_per_c
     cdef double surface_v = 0.0, excess_v = 0.0
     cdef Py_ssize_t row
     for row in range(time_s.shape[0]):
@@ -21,20 +21,20 @@ def model_voltages(
             / SECONDS_PER_HOUR
         )
         soc = fmin(soc + stored * 100.0 / battery.initial_soh_pct, 1.0)
-        rest_v = rested_cell_v(&battery, soc, temp_c[row])
+        ocv_v = ocv_cell_v(&battery, soc, temp_c[row])
         polarisation_step(&lagged, &battery, c_rate, dt_s)
 
         v_per_c = discharge_v_per_c(&battery, soc, temp_c[row])
         # On charge the electrodes take the rest of the charge resistance.
         settled_v = (charge_v_per_c(&battery, soc, temp_c[row]) - v_per_c) * fmax(c_rate, 0.0)
         excess_v += (settled_v - excess_v) * lag_share(dt_s, ELECTRODE_LAG_S)
-        settled_v = settled_surface_v(cell_v - rest_v) if c_rate > IN_USE_C_RATE else 0.0
+        settled_v = settled_surface_v(cell_v - ocv_v) if c_rate > IN_USE_C_RATE else 0.0
         surface_v = settled_v + (surface_v - settled_v) * surface_kept(
             settled_v > surface_v, c_rate, dt_s
         )
         model_soc[row] = soc
         model_v[row] = battery.cells * (
-            rest_v + fmax(excess_v, surface_v)
+            ocv_v + fmax(excess_v, surface_v)
             - KNEE_V * knee_share(soc) * (c_rate < -IN_USE_C_RATE)
             + v_per_c * (quick_c_rate(&lagged, c_rate) + DIFFUSION_SHARE * lagged.diffusion)
         )

@@ -1,5 +1,6 @@
-# Everything that the core is told, and what each step decided. `take` defines a stored format:
+# Everything that the core receives, and what each step decided. `take` defines a stored format:
 # see emsd/common/recording/format.py before changing it.
+# Offers: Kind, Tag(kind, index, detail), Bits(number, pattern), RecordBuffer
 
 cdef enum:
     BUFFER_RECORDS = 16384  # 20 s of a usual vehicle
@@ -13,7 +14,7 @@ cdef enum Kind:
 
 
 cdef packed struct Tag:
-    uint8_t kind
+    uint8_t kind  # see Kind
     uint8_t index
     uint16_t detail
 
@@ -48,7 +49,7 @@ cdef class RecordBuffer:
         self.count += 1
 
     cdef void add_step(self, const State* state) noexcept:
-        cdef Tag tag = Tag(STEP, state.control.modes.choice.mode, state.control.limiter.pwm_raw)
+        cdef Tag tag = Tag(STEP, state.control.modes.selected.mode, state.control.limiter.pwm_raw)
         self.add(tag, state.time_s, state.faults.active)
         self.faults_raised |= state.faults.active & ~self.faults
         self.faults = state.faults.active

@@ -1,4 +1,4 @@
-# A tape, told to a core again.
+# Recorded samples, played to a core again.
 
 cdef Py_ssize_t RECORD_BYTES = sizeof(Tag) + sizeof(uint64_t) + sizeof(double)
 
@@ -51,7 +51,7 @@ cdef class RecordPlayer:
         self.watch.step(time_s)
         self.steps += 1
         self.differing_steps += (
-            <int>state.control.modes.choice.mode != mode
+            <int>state.control.modes.selected.mode != mode
             or <uint16_t>state.control.limiter.pwm_raw != pwm_raw
             or state.faults.active != faults
         )

@@ -1,4 +1,4 @@
-# A log's rows, told to a core.
+# A log's rows, played to a core.
 
 
 cdef class RowPlayer:

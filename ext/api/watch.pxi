@@ -1,4 +1,5 @@
 # A core, stepped offline: its extremes, modes, faults and cranks over every step.
+# Offers: Watch
 
 
 cdef class Watch:
@@ -10,8 +11,8 @@ cdef class Watch:
     cdef Outputs out
     cdef Outputs lowest
     cdef Outputs highest
-    cdef Choice choice
-    cdef double chosen_s  # NaN before the core's first step
+    cdef ModeSelection selected
+    cdef double selected_s  # NaN before the core's first step
     cdef long crank_count
     cdef long rejected_before[INPUT_COUNT]
 
@@ -20,29 +21,29 @@ cdef class Watch:
         fill(&self.out, NAN)
         fill(&self.lowest, NAN)
         fill(&self.highest, NAN)
-        self.core, self.chosen_s, self.crank_count = core, NAN, core.state.crank_count
+        self.core, self.selected_s, self.crank_count = core, NAN, core.state.crank_count
 
     def follow(self, Core core not None):
         self.finish()
         self.rejected_before = self.rejected()
-        self.core, self.chosen_s, self.crank_count = core, NAN, core.state.crank_count
+        self.core, self.selected_s, self.crank_count = core, NAN, core.state.crank_count
 
     cpdef int step(self, double time_s) except -1:
         self.core.step(time_s)
-        self.look()
-        cdef Choice choice = self.core.state.control.modes.choice
-        if isnan(self.chosen_s):
-            self.chosen_s = self.core.state.time_s
-        elif choice.mode != self.choice.mode or choice.reason != self.choice.reason:
-            self.count_choice()
-        self.choice = choice
+        self.collect()
+        cdef ModeSelection selected = self.core.state.control.modes.selected
+        if isnan(self.selected_s):
+            self.selected_s = self.core.state.time_s
+        elif selected.mode != self.selected.mode or selected.reason != self.selected.reason:
+            self.count_selection()
+        self.selected = selected
         return 0
 
     def finish(self):
-        if not isnan(self.chosen_s):
-            self.count_choice()
+        if not isnan(self.selected_s):
+            self.count_selection()
             self.core.finish()
-            self.look()
+            self.collect()
 
     def outputs(self):
         return self.out
@@ -53,13 +54,13 @@ cdef class Watch:
     def rejected(self):
         return [self.rejected_before[i] + count for i, count in enumerate(self.core.rejected())]
 
-    cdef int count_choice(self) except -1:
-        key = <int>self.choice.mode, <int>self.choice.reason
-        self.choice_s[key] = self.choice_s.get(key, 0.0) + self.core.state.time_s - self.chosen_s
-        self.chosen_s = self.core.state.time_s
+    cdef int count_selection(self) except -1:
+        key = <int>self.selected.mode, <int>self.selected.reason
+        self.choice_s[key] = self.choice_s.get(key, 0.0) + self.core.state.time_s - self.selected_s
+        self.selected_s = self.core.state.time_s
         return 0
 
-    cdef int look(self) except -1:
+    cdef int collect(self) except -1:
         cdef const State* state = &self.core.state
         cdef const double* out = <double*>&self.out
         cdef double* lowest = <double*>&self.lowest

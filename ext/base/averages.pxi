@@ -1,14 +1,15 @@
 # The mean and the standard deviation of a signal over a period.
+# Offers: OperatingPoint(voltage_v, current_a), Moments(span_s), moments_add, moments_joined,
+#   mean_of, deviation_of
 
 cdef struct OperatingPoint:
-    double voltage_v
-    double current_a
+    double voltage_v, current_a  # in the diagnosis, per cell and as a C-rate
 
 
 cdef struct Moments:  # integrals over time. All zero is the start of a period.
     double span_s
-    double values
-    double squares
+    double values  # of the value
+    double squares  # of its square
 
 
 cdef inline void moments_add(Moments* moments, double value, double dt_s) noexcept nogil:

@@ -1,4 +1,6 @@
 # The charge that has flowed, and the Ah counters (Jonsson and Sundström 2006, section 5.3).
+# Offers: Flow(current_a, duration_s), Counters(started, in_ah, out_ah, accessory_in_ah,
+#   accessory_out_ah), flow_since, charge_ah, counters_step
 
 cdef struct Flow:
     double current_a
@@ -6,15 +8,13 @@ cdef struct Flow:
 
 
 cdef struct Counters:
-    bint started
-    double in_ah
-    double out_ah
-    double accessory_in_ah
-    double accessory_out_ah
+    bint started  # a current has been measured
+    double in_ah, out_ah
+    double accessory_in_ah, accessory_out_ah  # in the accessory power mode
 
 
 cdef Flow flow_since(const Channel* current, double last_step_s, double dt_s) noexcept nogil:
-    """A log's row speaks of the interval that it ends; a live sample holds until the next."""
+    """A log's row describes the interval that it ends; a live sample holds until the next."""
     if is_logged(current):
         # It reaches back over rows with no current, but not over one where it was unknown.
         if current.fresh:

@@ -1,9 +1,10 @@
 # The faults, and their debounce.
+# Offers: Faults(present, active), is_active, set_condition, faults_init, debounce_faults
 
 cdef struct Faults:
-    bint present[FAULT_COUNT]
+    bint present[FAULT_COUNT]  # the conditions, before the debounce
     double contrary_s[FAULT_COUNT]  # since `present` began to differ from `active`; else NaN
-    unsigned long long active
+    unsigned long long active  # one bit for each fault, after it
 
 
 cdef inline bint is_active(const Faults* faults, Fault fault) noexcept nogil:

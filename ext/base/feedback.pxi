@@ -1,20 +1,22 @@
 # The best battery voltage that the inputs offer.
+# Offers: SupplyOffset, Feedback(voltage_v, span_s, fresh, plausible, disputed), is_plausible,
+#   learn_supply_offset, learned_offset_v, best_voltage
 
 cdef const double SUPPLY_OFFSET_KNOWN_S = 60.0
-cdef const double SUPPLY_OFFSET_LAG_S = 10.0 * 3600.0  # a drifting sensor teaches little
+cdef const double SUPPLY_OFFSET_LAG_S = 10.0 * 3600.0  # a drifting sensor has little effect
 
 
 cdef struct SupplyOffset:  # the sensor's voltage less the ECU's (Kjelldal 2011, future work)
     double mean_v
-    double learned_s
+    double learned_s  # the time that the mean covers
 
 
 cdef struct Feedback:
     double voltage_v
-    double span_s
-    bint fresh
-    bint plausible
-    bint disputed
+    double span_s  # since the sample before
+    bint fresh  # new in this step
+    bint plausible  # for this battery, and not disputed
+    bint disputed  # the sensor and the ECU disagree
 
 
 cdef inline bint is_plausible(const Params* params, double voltage_v) noexcept nogil:

@@ -1,8 +1,9 @@
 # A map over three axes: linear between its points, level beyond its edges.
+# Offers: grid_at
 
 cdef struct Grid:
     int counts[3]  # 0: there is no map
-    double axes[3][MAX_AXIS_POINTS]
+    double axes[3][MAX_AXIS_POINTS]  # the points of each axis, rising
     double values[MAX_GRID_POINTS]  # the last axis runs fastest
 
 

@@ -1,4 +1,7 @@
-# Input validity: which samples are believed, and for how long.
+# Input validity: which samples are valid, and for how long.
+# Offers: Pace, Source(input), Channel(pace, sample, mapped, fresh, value, value_time_s, span_s,
+#   last_valid, held, held_until_s, rejected), channel_init, validated, value_at, is_logged,
+#   channel_post, channel_step, invalidate, channel_hold, channel_pass_outage
 
 cpdef enum Pace:
     BROADCAST    # sent at its sender's rate
@@ -15,11 +18,9 @@ cdef const double UNUSED_POWER_MODE = 8.0
 
 cdef struct Source:
     Input input
-    Pace pace
-    double scale
-    double offset
-    double low
-    double high
+    Pace pace  # how its samples arrive
+    double scale, offset  # from the raw value to the input's unit
+    double low, high  # the valid range
     double timeout_s
     int j1939_bits  # 0 where J1939's reserved values do not apply
 
@@ -29,22 +30,22 @@ cdef struct Channel:
     int slot  # its source's; -1 before the first
     Pace pace
     double timeout_s
-    int sender
-    double sample
+    int sender  # its CAN source address
+    double sample  # NaN if it was invalid
     double sample_time_s
-    double longest_gap_s
-    bint pending
+    double longest_gap_s  # between two samples
+    bint pending  # no step has seen it yet
     # What the present step sees.
-    bint mapped
-    bint fresh
-    double value
+    bint mapped  # the config gives this input a source
+    bint fresh  # the value is new in this step
+    double value  # NaN if invalid or too old
     double value_time_s
-    double span_s      # from the valid value before this one
-    double last_valid
-    double held        # the value at the step before
+    double span_s  # from the valid value before this one
+    double last_valid  # however old
+    double held  # the value at the step before
     double held_until_s
-    double expiry_s
-    long rejected
+    double expiry_s  # when the value becomes too old
+    long rejected  # the count of invalid samples
 
 
 cdef void channel_init(Channel* channel) noexcept nogil:

@@ -1,4 +1,7 @@
 # Small numerical helpers.
+# Offers: SECONDS_PER_HOUR, SECONDS_PER_DAY, Table(count, x), fmin, fmax, clamp, slew_limit,
+#   on_delay_s, square, known_or, at_least_or_nan, at_most_or_nan, above_or_nan, below_or_nan,
+#   lag_share, low_pass, y_at, x_at, step_at
 
 # Cython cannot derive one const from another, so a const of hours is written as `4.0 * 3600.0`.
 cdef const double SECONDS_PER_HOUR = 3600.0
@@ -6,8 +9,8 @@ cdef const double SECONDS_PER_DAY = 86400.0
 
 
 cdef struct Table:
-    int count
-    double x[MAX_TABLE_POINTS]
+    int count  # of points
+    double x[MAX_TABLE_POINTS]  # rising
     double y[MAX_TABLE_POINTS]
 
 

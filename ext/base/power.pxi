@@ -1,4 +1,8 @@
 # Power mode and sensor mode (Jonsson and Sundström 2006, chapters 4 and 5).
+# Offers: KEY_RECENTLY_OUT, ACCESSORY, IGNITION_ON, RUNNING, CRANK, SensorMode, CRANK_C_RATE,
+#   IN_USE_C_RATE, Power(mode, reported_mode, received, sensor_mode, period_s, engine_off_s,
+#   quiet_s, standby_s), power_init, is_key_out, is_parked, run_on_is_over, transmit_inhibited,
+#   power_mode_from, power_step
 
 cpdef enum:
     KEY_OUT = 0
@@ -16,7 +20,7 @@ cpdef enum SensorMode:
 cdef const double ENGINE_OFF_PERIOD_S = 1.0
 cdef const double ENGINE_ON_PERIOD_S = 0.005
 cdef const double POWER_MODE_AWAITED_S = 0.3
-# An engine ECU that reports 0 rpm may be awake only because it hears emsd.
+# An engine ECU that reports 0 rpm may be awake only because it receives emsd's frames.
 cdef const double TRANSMIT_INHIBIT_S = 60.0
 
 # Without a power mode or an engine speed: currents as multiples of the capacity per hour.
@@ -25,16 +29,16 @@ cdef const double IN_USE_C_RATE = 0.01
 
 
 cdef struct Power:
-    double mode
-    double reported_mode  # the last one heard from the vehicle
-    bint heard            # the power mode or the engine speed is known now
+    double mode  # reported or inferred, NaN if unknown
+    double reported_mode  # the last one received from the vehicle
+    bint received  # the power mode or the engine speed is known now
     SensorMode sensor_mode
-    double period_s
-    double unconfirmed_s
-    double at_rest_s      # with nothing but 0 rpm to show that the ignition is on
+    double period_s  # the sensor's, in that mode
+    double unconfirmed_s  # at 0 rpm, waiting for the first power mode
+    double at_rest_s  # with nothing but 0 rpm to show that the ignition is on
     double engine_off_s
-    double quiet_s
-    double standby_s
+    double quiet_s  # with the key out and next to no current
+    double standby_s  # the part of that after the run-on time
 
 
 cdef void power_init(Power* power) noexcept nogil:
@@ -97,15 +101,15 @@ cdef void power_step(
     cdef bint was_key_out = is_key_out(power.mode)
 
     power.mode = power_mode_from(power, params, reported, engine_rpm, current_a)
-    # A stopped engine's ECU may merely have spoken before the sender of the power mode.
+    # A stopped engine's ECU may merely have sent before the sender of the power mode.
     power.unconfirmed_s += dt_s if inputs[<int>ENGINE_SPEED].held == 0.0 else 0.0
     cdef bint awaited = (
         engine_rpm == 0.0 and inputs[<int>POWER_MODE].mapped and isnan(power.reported_mode)
         and power.unconfirmed_s < POWER_MODE_AWAITED_S
     )
-    power.heard = not (isnan(reported) and (isnan(engine_rpm) or awaited))
+    power.received = not (isnan(reported) and (isnan(engine_rpm) or awaited))
     power.at_rest_s = on_delay_s(power.at_rest_s, isnan(reported) and engine_rpm == 0.0, dt_s)
-    if power.heard:
+    if power.received:
         power.reported_mode = power.mode
     power.engine_off_s = 0.0 if was_running else power.engine_off_s + dt_s
 

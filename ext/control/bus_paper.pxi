@@ -1,5 +1,6 @@
 # The baseline: the controller of Kjelldal 2011, chapter 6.
 # 0.0268 + 0.04065 / (z - 1) + 0.1342 (z - 1) / z, every 0.5 s, behind a filter at 0.25 Hz.
+# Offers: BusPaper(integral_v, correction_v), bus_paper_reset, bus_paper_step
 
 cdef const double PAPER_KP = 0.0268
 cdef const double PAPER_KI = 0.04065
@@ -10,9 +11,8 @@ cdef const double PAPER_DEADBAND_V = 0.05
 
 
 cdef struct BusPaper:
-    double filtered_v
-    double integral_v
-    double correction_v
+    double filtered_v  # the battery's
+    double integral_v, correction_v  # the integral term, and the whole output
     double since_sample_s
     double last_error_v
 

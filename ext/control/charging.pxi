@@ -1,5 +1,7 @@
 # Charging for the battery's life: the stage, and the voltage and current that it allows.
 # The stages are those of common alternator regulators. Their thresholds are assumptions.
+# Offers: Charging(stage, hot, runaway, curve_v, target_v, limit_a), enter_stage, boost_share,
+#   float_v, charging_step, charging_store, charging_restore, charging_pass_outage
 
 cdef const double BOOST_FADES_OVER_PCT = 15.0
 cdef const double BOOST_FADES_OVER_K = 15.0  # and is gone a third of that under charging.hot_c
@@ -23,19 +25,19 @@ cdef const double TOP_UP_S = 3600.0
 
 cdef struct Charging:
     Stage stage
-    bint hot
+    bint hot  # as diagnosed
     bint runaway  # and still warm
-    bint plain    # the battery has a fault, and gets no boost
-    bint no_float
-    double curve_v
+    bint plain  # the battery has a fault, and gets no boost
+    bint no_float  # a full battery stays on the curve
+    double curve_v  # the charge curve's, at this temperature
     double offset_v  # the stage's, on top of the curve
     double target_v
-    double limit_a
-    double stage_s   # of charging, towards the stage's time limit
-    double reached_s
-    double sagging_s
-    double high_current_s
-    double leak_a    # more than it still took when the float began
+    double limit_a  # of the charge current
+    double stage_s  # of charging, towards the stage's time limit
+    double reached_s  # at the target
+    double sagging_s  # discharging with the engine running
+    double high_current_s  # taking more than a full battery would
+    double leak_a  # more than it still took when the float began
     double drawn_ah  # since the float began
     double since_refresh_s
 
@@ -82,7 +84,7 @@ cdef void absorption_step(
     if now.full or charging.stage_s >= params.charging.longest_absorption_s:
         enter_stage(charging, FLOAT)
     elif (
-        now.most_soc_pct < params.charging.boost_until_soc_pct - params.charging.rebulk_pct
+        now.max_soc_pct < params.charging.boost_until_soc_pct - params.charging.rebulk_pct
         or charging.sagging_s > SAGGING_S
     ):
         enter_stage(charging, BULK)
@@ -128,7 +130,7 @@ cdef void stage_step(
         charging.reached_s = on_delay_s(charging.reached_s, at_target, now.dt_s)
         if now.full or (
             charging.reached_s >= AT_TARGET_S
-            and at_least_or_nan(now.most_soc_pct, params.charging.boost_until_soc_pct)
+            and at_least_or_nan(now.max_soc_pct, params.charging.boost_until_soc_pct)
         ):
             charging.stage = ABSORPTION  # with the time that an earlier trip has left it
     elif charging.stage == ABSORPTION:
@@ -139,7 +141,7 @@ cdef void stage_step(
             enter_stage(charging, BULK)
 
 
-cdef double cool_share(const Params* params, const ControlInputs* now) noexcept nogil:
+cdef double boost_share(const Params* params, const ControlInputs* now) noexcept nogil:
     """How much of a raised voltage the temperature allows. None, while it is unknown."""
     cdef double margin_k = known_or(params.charging.hot_c - now.temp_c, 0.0)
     return clamp(margin_k / BOOST_FADES_OVER_K - 1.0 / 3.0, 0.0, 1.0)
@@ -158,27 +160,27 @@ cdef double stage_offset_v(
     if charging.stage == FLOAT or charging.plain:
         return 0.0
     if charging.stage == REFRESH:
-        return params.charging.refresh_boost_v * cool_share(params, now)
+        return params.charging.refresh_boost_v * boost_share(params, now)
     # A part-charged battery makes little gas, so it can take more (Jones et al. 2012).
-    cdef double missing_pct = known_or(params.charging.boost_until_soc_pct - now.most_soc_pct, 0.0)
+    cdef double missing_pct = known_or(params.charging.boost_until_soc_pct - now.max_soc_pct, 0.0)
     if isnan(now.current_a):  # nothing would see the battery fill
         return 0.0
     return (
         params.charging.boost_v * clamp(missing_pct / BOOST_FADES_OVER_PCT, 0.0, 1.0)
-        * cool_share(params, now)
+        * boost_share(params, now)
     )
 
 
 cdef void charging_step(
     Charging* charging, const Params* params, const ControlInputs* now, const Diagnosis* diagnosis,
-    Reason objection, bint weak
+    Reason inhibit, bint weak
 ) noexcept nogil:
-    """`objection` is the supervisor's to a discharge. A float is less than a plain alternator
-    gives, so the same objections bar it, and so does a `weak` start."""
+    """`inhibit` is the supervisor's reason against a discharge. A float is less than a plain
+    alternator gives, so the same reasons bar it, and so does a `weak` start."""
     cdef const ChargingParams* limits = &params.charging
     cdef double temp_c = diagnosis.temp_c
-    charging.hot, charging.plain = diagnosis.hot, objection == BATTERY_FAULT
-    charging.no_float = weak or objection != ALLOWED and objection != SOC_UNCONFIRMED
+    charging.hot, charging.plain = diagnosis.hot, inhibit == BATTERY_FAULT
+    charging.no_float = weak or inhibit != ALLOWED and inhibit != SOC_UNCONFIRMED
     charging.runaway = diagnosis.runaway.found and at_least_or_nan(now.temp_c, RUNAWAY_LIMIT_FROM_C)
     charging.curve_v = y_at(&params.generator.charge_curve, temp_c)
     charging.limit_a = limits.max_current_a * y_at(&limits.current_derating, temp_c) / 100.0

@@ -1,4 +1,7 @@
 # From the inputs to the request: stage, mode, current control, regulator, supervisor, limiter.
+# Offers: Control(now, charging, generator, requests, modes, demand, current, regulator, supervisor,
+#   limiter, loads, regulating, target_v), control_init, unloads_generator, control_step,
+#   control_retune
 
 # Keeps the code from flickering when the regulator's output sits between two of them.
 cdef const double REGULATING_HYSTERESIS_STEPS = 0.15
@@ -6,7 +9,7 @@ cdef const double SLOWDOWN = 8.0  # of a loop that has oscillated
 
 
 cdef struct Control:
-    ControlInputs now
+    ControlInputs now  # this step's inputs
     Charging charging
     Generator generator
     Driving driving
@@ -18,8 +21,8 @@ cdef struct Control:
     Supervisor supervisor
     Limiter limiter
     Loads loads
-    bint regulating
-    double target_v
+    bint regulating  # the loop is closed
+    double target_v  # at the battery
     double setpoint_v  # the target, or the way there that a current limit allows
 
 
@@ -35,36 +38,36 @@ cdef void control_init(Control* control, const Params* params) noexcept nogil:
 
 
 cdef inline bint unloads_generator(const Control* control) noexcept nogil:
-    cdef Mode mode = control.modes.choice.mode
+    cdef Mode mode = control.modes.selected.mode
     return mode == WARM_UP or mode == FUEL_ECONOMY and control.requests.economy.discharging
 
 
 cdef void gather_requests(
     Control* control, const Params* params, const Channel* inputs, const Diagnosis* diagnosis,
-    const Starting* starting, bint cranking
+    const StartForecast* forecast, bint cranking
 ) noexcept nogil:
     cdef const ControlInputs* now = &control.now
     cdef ModeRequests* requests = &control.requests
-    cdef Reason objection = control.supervisor.objection
-    requests.objection = objection
+    cdef Reason inhibit = control.supervisor.inhibit
+    requests.inhibit = inhibit
     # The trip's own crank is the newest evidence, so the first discharge waits for its analysis.
     requests.weakness = (
         AFTER_CRANK if cranking and now.trip_s < AFTER_CRANK_S + 1.0
-        else WEAK_START if starting.weak or isnan(starting.next_min_v)
+        else WEAK_START if forecast.weak or isnan(forecast.next_min_v)
         else SOC_UNCONFIRMED if diagnosis.soc.unseen_loss_s > 0.0
         else LOW_ACCEPTANCE if accepts_too_little(&diagnosis.soc)
         else SLOW_GENERATOR if control.supervisor.loop != AS_TUNED else ALLOWED
     )
     cdef bint overloaded = control.loads.idle.level > 0 or control.loads.shed.level > 0
     enable_conditions_step(
-        &requests.enable, params, now, inputs, &control.charging, objection, overloaded
+        &requests.enable, params, now, inputs, &control.charging, inhibit, overloaded
     )
     if requests.enable.reason == ECONOMY_DISABLED:
         return
     driving_step(&control.driving, &params.recuperation, inputs, now.dt_s)
     recuperation_step(
         &requests.recuperation, params, &control.driving, inputs,
-        control.modes.choice.mode == RECUPERATION, now.dt_s,
+        control.modes.selected.mode == RECUPERATION, now.dt_s,
     )
     if params.economy.enabled:
         economy_step(&requests.economy, params, now, &control.generator, inputs)
@@ -85,26 +88,28 @@ cdef double regulated_v(
         control.regulating = True
         current_control_reset(&control.current, fmax(from_v, params.generator.default_request_v))
         regulator_reset(&control.regulator, params, from_v)
-        oscillation_reset(&supervisor.oscillation, Aim(NAN, NAN, False, NAN))
+        oscillation_reset(&supervisor.oscillation, Reference(NAN, NAN, False, NAN))
     demand[0] = supervised_demand(supervisor, params, diagnosis, demand_of(
-        control.modes.choice.mode, params, now, &control.charging, &control.requests,
+        control.modes.selected.mode, params, now, &control.charging, &control.requests,
         supervisor.limit_v,
     ))
     control.setpoint_v = supervised_target_v(
         supervisor, params, diagnosis, current_control_step(&control.current, params, now, demand)
     )
     cdef bint by_current = demand.by_current or control.current.limiting
-    cdef const Hold* hold = &supervisor.oscillation.hold
+    cdef const RequestHold* hold = &supervisor.oscillation.hold
     if by_current and not isnan(hold.request_v):  # or the setpoint would move the held request
         control.setpoint_v = fmin(control.setpoint_v, fmax(hold.voltage_v, demand.floor_v))
     control.target_v = control.setpoint_v if by_current else demand.target_v
 
-    cdef Aim aim = Aim(demand.target_v, control.setpoint_v, by_current, demand.current_a)
+    cdef Reference reference = Reference(
+        demand.target_v, control.setpoint_v, by_current, demand.current_a
+    )
     cdef double ripple_v = diagnosis.ripple.noise_v
     if now.running and feedback.fresh and corrects_drop(params):
-        watch_loop(supervisor, params, now, feedback, aim, from_v, ripple_v)
+        supervise_loop(supervisor, params, now, feedback, reference, from_v, ripple_v)
     elif not now.running:
-        oscillation_reset(&supervisor.oscillation, aim)
+        oscillation_reset(&supervisor.oscillation, reference)
     if is_open_loop(supervisor, diagnosis):
         regulator_reset(&control.regulator, params, from_v)
         return control.setpoint_v
@@ -115,18 +120,18 @@ cdef double regulated_v(
 
 
 cdef double unregulated_v(Control* control, const Params* params) noexcept nogil:
-    cdef Choice choice = control.modes.choice
+    cdef ModeSelection selected = control.modes.selected
     cdef double drop_v = control.supervisor.discharge.drop_v
     control.regulating = False
     control.target_v = fmin(control.charging.target_v, control.supervisor.limit_v)
     control.setpoint_v = control.target_v
-    if choice.mode == FALLBACK:  # no float: with the cable's drop it could discharge the battery
+    if selected.mode == FALLBACK:  # no float: with the cable's drop it could discharge the battery
         return fmin(params.generator.default_request_v, drop_v + known_or(
             params.generator.target_v, fmin(control.charging.curve_v, params.charging.max_v)
         ))
     if (
-        choice.reason == ENGINE_NOT_RUNNING and params.charging.warm_up_s > 0.0
-        and control.supervisor.objection == ALLOWED
+        selected.reason == ENGINE_NOT_RUNNING and params.charging.warm_up_s > 0.0
+        and control.supervisor.inhibit == ALLOWED
     ):
         return params.generator.min_request_v
     return params.generator.default_request_v
@@ -135,7 +140,7 @@ cdef double unregulated_v(Control* control, const Params* params) noexcept nogil
 cdef void request_step(
     Control* control, const Params* params, const Feedback* feedback, const Diagnosis* diagnosis
 ) noexcept nogil:
-    cdef Mode mode = control.modes.choice.mode
+    cdef Mode mode = control.modes.selected.mode
     cdef const ModeRequests* requests = &control.requests
     # In fuel economy the request stays low through a stop, so the restart brings no burst.
     cdef bint pauses = (
@@ -157,11 +162,11 @@ cdef void request_step(
         control.regulating and mode != FIXED and control.now.running
         and not unloads_generator(control)
     )
-    watch_discharge(
+    discharge_floor_step(
         &supervisor.discharge, params, &control.now, control.limiter.limited_v,
         supervisor.voltage_v, supervisor.under_s >= OFF_TARGET_S, supervisor.limit_v, should_charge,
     )
-    watch_deficits(&supervisor.discharge, params, &control.now, should_charge, pauses)
+    deficits_step(&supervisor.discharge, params, &control.now, should_charge, pauses)
     cdef Bounds bounds = request_bounds(
         supervisor, params, &control.now, control.setpoint_v, diagnosis.ripple.noise_v,
         control.regulating and params.regulator.tuning != BINARY_TEST,
@@ -176,15 +181,16 @@ cdef void request_step(
 
 cdef void control_step(
     Control* control, const Params* params, const Channel* inputs, const Power* power,
-    const Feedback* feedback, const Diagnosis* diagnosis, const Starting* starting, bint cranking
+    const Feedback* feedback, const Diagnosis* diagnosis, const StartForecast* forecast,
+    bint cranking
 ) noexcept nogil:
     cdef const ControlInputs* now = &control.now
     supervisor_step(&control.supervisor, params, inputs, diagnosis)
     charging_step(
-        &control.charging, params, now, diagnosis, control.supervisor.objection, starting.weak
+        &control.charging, params, now, diagnosis, control.supervisor.inhibit, forecast.weak
     )
     generator_step(&control.generator, params, now, &inputs[<int>GENERATOR_DUTY])
-    gather_requests(control, params, inputs, diagnosis, starting, cranking)
+    gather_requests(control, params, inputs, diagnosis, forecast, cranking)
     modes_step(&control.modes, params, now, inputs, power, &control.requests)
     request_step(control, params, feedback, diagnosis)
 

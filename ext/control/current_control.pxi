@@ -3,6 +3,8 @@
 #
 # The voltage at which the battery would take the wanted current is V + R (wanted - I). V and I are
 # measured at the same instant, so the generator's delay does not enter, and nothing can wind up.
+# Offers: LASTING_DISCHARGE_C_RATE, CurrentControl(setpoint_v, limiting, limit),
+#   current_control_reset, current_control_step
 
 cdef const double MEASURE_LAG_S = 0.1
 cdef const double SETPOINT_LAG_S = 0.3
@@ -16,13 +18,13 @@ cdef const double LASTING_DISCHARGE_C_RATE = 0.005
 cdef const double DISCHARGE_RISE_V_PER_CELL_S = 0.006
 cdef const double MAX_DISCHARGE_RISE_V_PER_CELL = 0.04
 cdef const double SMALL_C_RATE = 0.03
-cdef const double ABOVE_REST_V_PER_CELL = 0.02
+cdef const double ABOVE_OCV_V_PER_CELL = 0.02
 
 # On charge, R is many times the ohmic resistance. It is measured from each quick change, and too
-# high a value would make the loop swing, so it is believed slowly and only in part.
+# high a value would make the loop swing, so it is accepted slowly and only in part.
 cdef const double SLOPE_STEP_V_PER_CELL = 0.012
 cdef const double SLOPE_WITHIN_S = 2.0
-cdef const double SLOPE_BELIEVED = 0.7
+cdef const double SLOPE_SAFETY_FACTOR = 0.7
 cdef const double SLOPE_GROWTH = 1.5
 cdef const double HIGHEST_SLOPE = 10.0  # over regulator.battery_mohm
 
@@ -34,26 +36,26 @@ cdef const double PUSH_AGAIN_S = 60.0
 
 
 cdef struct CurrentControl:
-    OperatingPoint smooth
-    OperatingPoint slope_from
-    OperatingPoint push_from
-    OperatingPoint accepted
-    double slope_s
-    double charge_ohm
-    double rest_v
-    double accepted_s
-    double over_limit_s
+    OperatingPoint smooth  # low-passed
+    OperatingPoint slope_from  # where the slope's measurement began
+    OperatingPoint push_from  # where the voltage's last rise began
+    OperatingPoint accepted  # beyond which the battery took no more
+    double slope_s  # since slope_from
+    double charge_ohm  # the measured slope
+    double ocv_v  # the estimated voltage at no current
+    double accepted_s  # since `accepted` was found
+    double over_limit_s  # with the current over its limit
     double discharging_s
     double setpoint_v
-    bint limiting
-    double wary_left_s
-    Limit limit
+    bint limiting  # the current limit sets the voltage
+    double soft_rise_left_s  # until the voltage may step again
+    Limit limit  # what decides the setpoint
 
 
 cdef void current_control_reset(CurrentControl* control, double setpoint_v) noexcept nogil:
     control.smooth = control.slope_from = control.push_from = OperatingPoint(NAN, NAN)
     control.accepted = OperatingPoint(NAN, NAN)
-    control.rest_v, control.setpoint_v = NAN, setpoint_v
+    control.ocv_v, control.setpoint_v = NAN, setpoint_v
     control.charge_ohm = control.over_limit_s = 0.0
     control.limiting, control.limit = False, BY_VOLTAGE
 
@@ -65,7 +67,7 @@ cdef void measure_battery(
     cdef double ohm = params.regulator.battery_mohm / 1000.0
     cdef double unloaded_v = point.voltage_v - ohm * point.current_a
     cdef bint charging = point.current_a > SMALL_C_RATE * params.battery.capacity_ah
-    control.rest_v = fmin(control.rest_v, unloaded_v) if charging else unloaded_v
+    control.ocv_v = fmin(control.ocv_v, unloaded_v) if charging else unloaded_v
 
     cdef double change_v = point.voltage_v - control.slope_from.voltage_v
     cdef double change_a = point.current_a - control.slope_from.current_a
@@ -73,14 +75,14 @@ cdef void measure_battery(
     control.slope_s += dt_s
     if moved and charging and change_v * change_a > 0.0:
         control.charge_ohm = fmin(
-            SLOPE_BELIEVED * change_v / change_a, SLOPE_GROWTH * control.charge_ohm
+            SLOPE_SAFETY_FACTOR * change_v / change_a, SLOPE_GROWTH * control.charge_ohm
         )
     control.charge_ohm = clamp(control.charge_ohm, ohm, HIGHEST_SLOPE * ohm)
     if moved or isnan(change_v + change_a) or control.slope_s > SLOPE_WITHIN_S:
         control.slope_from, control.slope_s = point, 0.0
 
 
-cdef void watch_acceptance(
+cdef void detect_acceptance_limit(
     CurrentControl* control, const Params* params, double dt_s
 ) noexcept nogil:
     cdef OperatingPoint point = control.smooth
@@ -98,11 +100,11 @@ cdef void watch_acceptance(
     control.push_from = point
 
 
-cdef double warily_v(
+cdef double soft_rise_v(
     const CurrentControl* control, const Params* params, const Demand* demand
 ) noexcept nogil:
     """The target, or as far towards it as the current limit is sure to allow."""
-    if control.wary_left_s <= 0.0 and (
+    if control.soft_rise_left_s <= 0.0 and (
         demand.current_a >= LOW_LIMIT_C_RATE * params.battery.capacity_ah
     ):
         return demand.target_v
@@ -122,7 +124,7 @@ cdef double current_control_step(
     point.current_a = low_pass(point.current_a, now.current_a, now.dt_s, MEASURE_LAG_S)
     measure_battery(control, params, now.dt_s)
     cdef bint pushing = demand.by_current and demand.current_a > 0.0
-    watch_acceptance(control, params, now.dt_s)
+    detect_acceptance_limit(control, params, now.dt_s)
     control.over_limit_s = on_delay_s(
         control.over_limit_s, not demand.by_current and point.current_a > demand.current_a, now.dt_s
     )
@@ -137,16 +139,18 @@ cdef double current_control_step(
         control.limiting = True
     elif control.limit != BY_CURRENT:  # the voltage is back at its target
         control.limiting = False
-    control.wary_left_s = LIMIT_REMEMBERED_S if control.limiting else control.wary_left_s - now.dt_s
+    control.soft_rise_left_s = (
+        LIMIT_REMEMBERED_S if control.limiting else control.soft_rise_left_s - now.dt_s
+    )
     if not (demand.by_current or control.limiting) or isnan(point.current_a):
-        control.setpoint_v = warily_v(control, params, demand)
+        control.setpoint_v = soft_rise_v(control, params, demand)
         control.limit = BY_VOLTAGE if control.setpoint_v == demand.target_v else BY_CURRENT
         return control.setpoint_v
 
     cdef double ohm = params.regulator.battery_mohm / 1000.0
     cdef double highest_v = demand.target_v
     if demand.current_a == 0.0:
-        highest_v = fmin(highest_v, control.rest_v + ABOVE_REST_V_PER_CELL * params.battery.cells)
+        highest_v = fmin(highest_v, control.ocv_v + ABOVE_OCV_V_PER_CELL * params.battery.cells)
     if point.current_a > (-SMALL_C_RATE * params.battery.capacity_ah if pushing else 0.0):
         ohm = control.charge_ohm
     cdef double wanted_v = point.voltage_v + ohm * (demand.current_a - point.current_a)
@@ -156,7 +160,7 @@ cdef double current_control_step(
     wanted_v = low_pass(control.setpoint_v, wanted_v, now.dt_s, SETPOINT_LAG_S)
 
     if control.limiting:  # a limit on charging is no reason to discharge
-        wanted_v = fmax(wanted_v, control.rest_v)
+        wanted_v = fmax(wanted_v, control.ocv_v)
         if point.current_a < demand.current_a:  # the generator may be on a ramp, or at its limit
             wanted_v = fmax(wanted_v, control.setpoint_v)
     control.limit = BY_VOLTAGE if wanted_v >= demand.target_v else BY_CURRENT

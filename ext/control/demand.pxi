@@ -1,10 +1,11 @@
 # What each mode wants of the battery.
+# Offers: Demand(target_v, current_a, floor_v, by_current), demand_of
 
 cdef struct Demand:
-    double target_v   # the most, under current control
+    double target_v  # the most, under current control
     double current_a  # a limit, unless by_current
-    double floor_v
-    bint by_current
+    double floor_v  # the least that current control may set
+    bint by_current  # the current is a target
 
 
 cdef double ramped_v(
@@ -24,7 +25,9 @@ cdef double raised_v(
     """For the short charges of recuperation and fuel economy."""
     if charging.stage == FLOAT:
         return charging.target_v
-    cdef double boosted_v = charging.curve_v + params.recuperation.boost_v * cool_share(params, now)
+    cdef double boosted_v = (
+        charging.curve_v + params.recuperation.boost_v * boost_share(params, now)
+    )
     return fmax(fmin(boosted_v, params.charging.max_v), charging.target_v)
 
 

@@ -1,4 +1,6 @@
-# The supervisor's answers to a discharge that was not meant.
+# The supervisor's responses to a discharge that was not meant.
+# Offers: Discharge(drop_v, current_a, floor_v), estimate_drop, discharge_floor_step, deficits_step,
+#   is_refilling
 
 cdef const double DROP_RISE_V_PER_CELL_S = 0.015
 cdef const double DROP_FALL_V_PER_CELL_S = 0.002
@@ -16,16 +18,15 @@ cdef const double MAX_DEFICIT = 0.1
 
 cdef struct Deficit:
     double charge  # lost, less what was put back
-    bint refilling
+    bint refilling  # it is being put back
 
 
 cdef struct Discharge:
-    double drop_v     # in fallback: the cable's, as far as a discharge has shown it
+    double drop_v  # in fallback: the cable's, as far as a discharge has shown it
     double current_a  # low-passed
-    double discharging_s
-    double floor_v    # of the request
-    Deficit running
-    Deficit stops
+    double discharging_s  # counted up and down
+    double floor_v  # of the request
+    Deficit running, stops  # lost with the engine running, and in auto-stops
 
 
 cdef void estimate_drop(
@@ -40,7 +41,7 @@ cdef void estimate_drop(
     discharge.drop_v = clamp(discharge.drop_v, 0.0, MAX_DROP_V_PER_CELL * cells * fallback)
 
 
-cdef void watch_discharge(
+cdef void discharge_floor_step(
     Discharge* discharge, const Params* params, const ControlInputs* now, double request_v,
     double voltage_v, bint under_target, double limit_v, bint should_charge
 ) noexcept nogil:
@@ -74,7 +75,7 @@ cdef inline void deficit_step(
     deficit.refilling = deficit.charge > refill_from * (not deficit.refilling)
 
 
-cdef void watch_deficits(
+cdef void deficits_step(
     Discharge* discharge, const Params* params, const ControlInputs* now, bint should_charge,
     bint in_economy
 ) noexcept nogil:

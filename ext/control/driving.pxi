@@ -1,5 +1,7 @@
 # What the driver is doing, from the trends of the inputs: the terms of the conditions in
 # Liberatti 2013, section 5.2. The thresholds are assumptions.
+# Offers: Driving(clutch_s, clutch, braking, decelerating, upshifting, no_fuel, fuel_falling,
+#   pedal_released, pedal_falling), driving_init, driving_step
 
 cdef const double SPEED_TREND_S = 0.4
 cdef const double STILL_DECELERATING = 0.25
@@ -12,19 +14,13 @@ cdef const double UPSHIFT_PER_S = 0.1
 
 
 cdef struct Driving:
-    double slow_kmh
-    double slow_fuel_l_per_h
-    double slow_pedal_pct
-    double slow_ratio
-    double clutch_s
-    bint clutch
-    bint braking
-    bint decelerating
-    bint no_fuel
-    bint fuel_falling
-    bint pedal_released
-    bint pedal_falling
-    bint upshifting
+    double slow_kmh, slow_fuel_l_per_h, slow_pedal_pct  # low-passed, for the trends
+    double slow_ratio  # the same for rpm per km/h
+    double clutch_s  # for how long it has been pressed
+    bint clutch, braking  # the pedal is pressed
+    bint decelerating, upshifting
+    bint no_fuel, fuel_falling
+    bint pedal_released, pedal_falling  # the accelerator
 
 
 cdef inline double trend(double* slow, double value, double dt_s, double lag_s) noexcept nogil:

@@ -1,5 +1,6 @@
 # Fuel economy: the five regions of SOC, and whether the battery or the generator feeds the loads.
 # Liberatti 2013, section 6.4; the stock logic is his section 6.1.
+# Offers: Economy(region, discharging, c_rate), floor_v, is_charge_region, economy_step
 
 cdef const double REGION_PERIOD_S = 1.0
 cdef const double REGION_HYSTERESIS_PCT = 0.5
@@ -16,17 +17,17 @@ cdef const double PROOF_LAG_S = 2.0
 
 cdef struct Economy:
     Region region
-    bint discharging
-    bint window_used
-    bint recharging
-    double trip_ah
-    double waited_s
-    double spell_s
-    double at_floor_s
-    double below_middle_s
-    double c_rate
-    double carried_s
-    double unproven_s
+    bint discharging  # the battery is to feed the loads
+    bint window_used  # this trip has taken economy.window_pct
+    bint recharging  # until the middle SOC
+    double trip_ah  # net
+    double waited_s  # since the region was chosen
+    double phase_s  # since `discharging` changed
+    double at_floor_s  # at the lowest voltage
+    double below_middle_s  # under the middle SOC
+    double c_rate  # low-passed
+    double carried_s  # with the generator carrying the loads
+    double unproven_s  # since it last did so for long enough
 
 
 cdef inline double floor_v(const Params* params) noexcept nogil:
@@ -84,11 +85,11 @@ cdef bint should_discharge(
         return False
     if economy.discharging:
         return economy.at_floor_s < AT_FLOOR_S and (
-            economy.region == DISCHARGE or economy.spell_s < limits.discharge_s
+            economy.region == DISCHARGE or economy.phase_s < limits.discharge_s
         )
-    if inefficient and economy.spell_s >= MIN_SUPPLY_S:
+    if inefficient and economy.phase_s >= MIN_SUPPLY_S:
         return True
-    return economy.region != SUPPLY and economy.spell_s >= limits.supply_s
+    return economy.region != SUPPLY and economy.phase_s >= limits.supply_s
 
 
 cdef void prove_generator(
@@ -109,7 +110,7 @@ cdef void economy_step(
         economy.trip_ah = economy.below_middle_s = economy.unproven_s = 0.0
         economy.recharging = now.soc_pct < params.economy.middle_soc_pct
         economy.discharging = False
-        economy.spell_s = params.economy.supply_s
+        economy.phase_s = params.economy.supply_s
     economy.trip_ah += charged_ah(now)
     if not now.running:
         return
@@ -121,10 +122,10 @@ cdef void economy_step(
         return
 
     choose_region(economy, params, now.soc_pct, economy.waited_s)
-    economy.spell_s += economy.waited_s
+    economy.phase_s += economy.waited_s
     economy.waited_s = 0.0
     cdef bint discharging = should_discharge(
-        economy, params, supplies_badly(generator, params, inputs)
+        economy, params, is_inefficient(generator, params, inputs)
     )
     if discharging != economy.discharging:
-        economy.discharging, economy.spell_s = discharging, 0.0
+        economy.discharging, economy.phase_s = discharging, 0.0

@@ -1,17 +1,18 @@
 # Charging where the engine makes electricity cheaply (Liberatti 2013, section 6.4).
+# Offers: EfficientCharge(wanted, current_a, fuel_g_per_kwh), efficient_charge_step
 
 cdef const double CHARGE_PERIOD_S = 0.1
 cdef const double MAP_HYSTERESIS = 1.05
 cdef const double CHEAP_FOR_S = 0.5
-cdef const double DEAR_FOR_S = 1.5  # outlasts a gear change
+cdef const double COSTLY_FOR_S = 1.5  # outlasts a gear change
 
 
 cdef struct EfficientCharge:
-    bint wanted
-    double current_a
-    double fuel_g_per_kwh
-    double waited_s
-    double contrary_s
+    bint wanted  # it requests its mode
+    double current_a  # the battery's target
+    double fuel_g_per_kwh  # by the engine's map
+    double waited_s  # since the last decision
+    double contrary_s  # for how long the map has disagreed with `wanted`
 
 
 cdef void efficient_charge_step(
@@ -30,11 +31,11 @@ cdef void efficient_charge_step(
         generator_a = generator.current_a
     charge.fuel_g_per_kwh = grid_at(&limits.engine_map, engine_rpm, torque_pct, generator_a)
 
-    cdef double dearest = (
+    cdef double max_g_per_kwh = (
         limits.strong_g_per_kwh if region == STRONG_CHARGE else limits.light_g_per_kwh
     )
     cdef bint cheap = (
-        0.0 < charge.fuel_g_per_kwh < dearest * (MAP_HYSTERESIS if charge.wanted else 1.0)
+        0.0 < charge.fuel_g_per_kwh < max_g_per_kwh * (MAP_HYSTERESIS if charge.wanted else 1.0)
         and inputs[<int>VEHICLE_SPEED].value > limits.min_speed_kmh
         and (torque_pct > 0.0 or charge.wanted and driving.upshifting)
     )
@@ -48,5 +49,5 @@ cdef void efficient_charge_step(
     charge.waited_s = 0.0
     if not possible:
         charge.wanted = False
-    elif charge.contrary_s >= (CHEAP_FOR_S if cheap else DEAR_FOR_S):
+    elif charge.contrary_s >= (CHEAP_FOR_S if cheap else COSTLY_FOR_S):
         charge.wanted, charge.contrary_s = cheap, 0.0

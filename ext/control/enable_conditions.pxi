@@ -1,20 +1,20 @@
 # Whether anything but plain charging is allowed, and if not, why.
+# Offers: EnableConditions(reason, missing_input), enable_conditions_step
 
 cdef const double ENABLE_HYSTERESIS_K = 2.0
 cdef const double ENABLE_HYSTERESIS_PCT = 5.0
 cdef const double LOW_VOLTAGE_V_PER_CELL = 0.05  # under economy.min_v
-cdef const double STRAINED_S = 2.0
+cdef const double OVERLOAD_S = 2.0
 # Plain charging hides a high load or a weak battery, so the next try must wait.
-cdef const double STRAIN_REMEMBERED_S = 120.0
-cdef const double CAUSE_REMEMBERED_S = 3.0
+cdef const double OVERLOAD_LOCKOUT_S = 120.0
+cdef const double LOCKOUT_S = 3.0
 
 
 cdef struct EnableConditions:
-    Reason reason
+    Reason reason  # ALLOWED, or why not
     int missing_input  # -1: none
-    double closed_for_s
-    double high_load_s
-    double low_voltage_s
+    double lockout_s  # left until it may be allowed again
+    double high_load_s, low_voltage_s  # for how long
 
 
 cdef inline bint lost(const Channel* inputs, Input name, bint needed) noexcept nogil:
@@ -40,11 +40,11 @@ cdef int first_missing_input(const Params* params, const Channel* inputs) noexce
 
 cdef Reason cause(
     const EnableConditions* enable, const Params* params, const ControlInputs* now,
-    const Charging* charging, Reason objection, bint overloaded
+    const Charging* charging, Reason inhibit, bint overloaded
 ) noexcept nogil:
     cdef const EconomyParams* economy = &params.economy
-    if objection == BATTERY_FAULT:
-        return objection
+    if inhibit == BATTERY_FAULT:
+        return inhibit
     if now.temp_c < economy.min_temp_c + (enable.reason == TOO_COLD) * ENABLE_HYSTERESIS_K:
         return TOO_COLD
     if now.temp_c > economy.max_temp_c - (enable.reason == TOO_HOT) * ENABLE_HYSTERESIS_K:
@@ -57,14 +57,14 @@ cdef Reason cause(
         economy.exit_below_soc_pct + (enable.reason == LOW_SOC) * ENABLE_HYSTERESIS_PCT
     ):
         return LOW_SOC
-    if overloaded or enable.high_load_s > STRAINED_S:
+    if overloaded or enable.high_load_s > OVERLOAD_S:
         return HIGH_LOAD
-    return LOW_VOLTAGE if enable.low_voltage_s > STRAINED_S else objection
+    return LOW_VOLTAGE if enable.low_voltage_s > OVERLOAD_S else inhibit
 
 
 cdef void enable_conditions_step(
     EnableConditions* enable, const Params* params, const ControlInputs* now, const Channel* inputs,
-    const Charging* charging, Reason objection, bint overloaded
+    const Charging* charging, Reason inhibit, bint overloaded
 ) noexcept nogil:
     if not (params.economy.enabled or params.recuperation.enabled):
         enable.reason, enable.missing_input = ECONOMY_DISABLED, -1
@@ -79,12 +79,12 @@ cdef void enable_conditions_step(
     cdef int missing = first_missing_input(params, inputs)
     cdef Reason reason = (
         INPUT_MISSING if missing >= 0
-        else cause(enable, params, now, charging, objection, overloaded)
+        else cause(enable, params, now, charging, inhibit, overloaded)
     )
-    enable.closed_for_s -= now.dt_s
-    if reason != ALLOWED or enable.closed_for_s <= 0.0:
+    enable.lockout_s -= now.dt_s
+    if reason != ALLOWED or enable.lockout_s <= 0.0:
         enable.reason, enable.missing_input = reason, missing
     if reason == HIGH_LOAD or reason == LOW_VOLTAGE:
-        enable.closed_for_s = STRAIN_REMEMBERED_S
+        enable.lockout_s = OVERLOAD_LOCKOUT_S
     elif reason != ALLOWED:
-        enable.closed_for_s = fmax(enable.closed_for_s, CAUSE_REMEMBERED_S)
+        enable.lockout_s = fmax(enable.lockout_s, LOCKOUT_S)

@@ -1,4 +1,5 @@
 # The generator's current and temperature, which no sensor gives (Liberatti 2013, chapter 4).
+# Offers: Generator(temp_c, current_a), generator_step, is_inefficient
 
 cdef const double FIELD_OFF_DUTY_PCT = 5.0
 # It cools this many times slower than it warms. Assumed.
@@ -6,9 +7,8 @@ cdef const double COOLING_SLOWNESS = 3.0
 
 
 cdef struct Generator:
-    double run_s
-    double temp_c
-    double current_a
+    double run_s  # of running, less the cooling since
+    double temp_c, current_a  # estimates
 
 
 cdef void generator_step(
@@ -28,7 +28,7 @@ cdef void generator_step(
         generator.current_a = fmax(now.current_a + params.generator.mean_load_a, 0.0)
 
 
-cdef bint supplies_badly(
+cdef bint is_inefficient(
     const Generator* generator, const Params* params, const Channel* inputs
 ) noexcept nogil:
     """Whether the loads alone are too little for it to work well."""

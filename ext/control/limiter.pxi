@@ -1,4 +1,5 @@
 # The limiter and the PWM code. Every request passes through here.
+# Offers: Limiter(limited_v, request_v, pwm_raw), limiter_release, limiter_step
 
 # Rounding in volts per step must not cost a limit that falls exactly on a code.
 cdef const double CODE_TOLERANCE = 1e-3
@@ -6,9 +7,9 @@ cdef const double BOUND_TOLERANCE = 0.05
 
 
 cdef struct Limiter:
-    double limited_v
+    double limited_v  # before rounding to a code
     double request_v  # what the code stands for; NaN with no request
-    int pwm_raw
+    int pwm_raw  # the code
 
 
 cdef void limiter_release(Limiter* limiter, const Params* params) noexcept nogil:

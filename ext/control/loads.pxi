@@ -1,5 +1,7 @@
 # Load management: asking for a faster idle and fewer loads when the battery is losing.
 # The steps by net loss and low voltage follow GM's power management. The rest is assumed.
+# Offers: LoadRequest(level), Loads(lost_ah, idle, shed, parked, charging_fully), full_charge_step,
+#   loads_step, loads_store, loads_restore, loads_pass_outage
 
 cdef const double LOW_FOR_S = 2.0  # outlasts a motor's inrush
 cdef const double SAGGING_STEP_S = 30.0
@@ -15,35 +17,32 @@ cdef const double PARKED_RELEASE_S = 600.0
 cdef const double LOADS_OUTAGE_S = 600.0  # after a longer one, the trip is taken to be over
 
 
-cdef struct Ladder:
-    int level
-    double level_s
+cdef struct LoadRequest:
+    int level  # 0 to LOAD_STEPS
+    double level_s  # at that level
 
 
 cdef struct Loads:
-    double lost_ah
-    double low_s
-    double sagging_s
-    double charging_s
-    Ladder idle
-    Ladder shed
-    Ladder parked
+    double lost_ah  # net, with the engine running
+    double low_s, sagging_s, charging_s  # under loads.low_v, under sagging_v, and over charging_v
+    LoadRequest idle, shed  # idle boost and load shedding, with the engine running
+    LoadRequest parked  # load shedding with it off
     double full_charge_s  # of loads.full_charge_s, used
-    bint refreshing
-    bint charging_fully
+    bint refreshing  # at the last step
+    bint charging_fully  # stop/start is asked to wait
 
 
-cdef void climb(
-    Ladder* ladder, const double* steps_ah, double lost_ah, bint forced, bint recovered,
+cdef void load_request_step(
+    LoadRequest* request, const double* steps_ah, double lost_ah, bint forced, bint recovered,
     double step_s, double dt_s
 ) noexcept nogil:
-    ladder.level_s += dt_s
-    if ladder.level_s < step_s:
+    request.level_s += dt_s
+    if request.level_s < step_s:
         return
-    if ladder.level < LOAD_STEPS and (forced or lost_ah >= steps_ah[ladder.level]):
-        ladder[0] = Ladder(ladder.level + 1, 0.0)
-    elif ladder.level > 0 and recovered and lost_ah < RELEASE_SHARE * steps_ah[ladder.level - 1]:
-        ladder[0] = Ladder(ladder.level - 1, 0.0)
+    if request.level < LOAD_STEPS and (forced or lost_ah >= steps_ah[request.level]):
+        request[0] = LoadRequest(request.level + 1, 0.0)
+    elif request.level > 0 and recovered and lost_ah < RELEASE_SHARE * steps_ah[request.level - 1]:
+        request[0] = LoadRequest(request.level - 1, 0.0)
 
 
 cdef void running_loads_step(
@@ -52,7 +51,7 @@ cdef void running_loads_step(
     cdef const LoadsParams* limits = &params.loads
     cdef double cell_v = now.voltage_v / params.battery.cells
     cdef bint uncounted = isnan(now.current_a)
-    # At a charging voltage, a discharge is another source's current that passes the sensor by.
+    # At a charging voltage, a discharge is another source's current that bypasses the sensor.
     if (
         not unloaded and at_most_or_nan(cell_v, params.battery.chemistry.charging_v)
         or at_least_or_nan(now.current_a, 0.0)
@@ -77,19 +76,19 @@ cdef void running_loads_step(
     cdef bint idle_exhausted = (
         loads.idle.level == LOAD_STEPS and loads.idle.level_s > SAGGING_STEP_S
     )
-    climb(
+    load_request_step(
         &loads.shed, limits.shed_ah, loads.lost_ah, low or sagging and idle_exhausted, recovered,
         limits.step_s, now.dt_s,
     )
-    climb(
+    load_request_step(
         &loads.idle, limits.idle_boost_ah, loads.lost_ah, low or sagging,
         recovered and loads.shed.level == 0, limits.step_s, now.dt_s,
     )
 
 
 cdef void parked_loads_step(
-    Ladder* parked, const Params* params, const ControlInputs* now, double time_left_s, bint warned,
-    bint at_risk
+    LoadRequest* parked, const Params* params, const ControlInputs* now, double time_left_s,
+    bint warned, bint at_risk
 ) noexcept nogil:
     cdef int level = 0
     cdef double left = time_left_s / params.start.warning_s
@@ -100,9 +99,9 @@ cdef void parked_loads_step(
         level = 1 + (left < SECOND_STEP_SHARE) + (left < THIRD_STEP_SHARE)
     parked.level_s += now.dt_s
     if level >= parked.level:
-        parked[0] = Ladder(level, 0.0)
+        parked[0] = LoadRequest(level, 0.0)
     elif parked.level_s >= (params.loads.step_s if charging else PARKED_RELEASE_S):
-        parked[0] = Ladder(parked.level - 1, 0.0)
+        parked[0] = LoadRequest(parked.level - 1, 0.0)
 
 
 cdef void full_charge_step(
@@ -123,11 +122,11 @@ cdef void full_charge_step(
 
 cdef inline void end_running_requests(Loads* loads) noexcept nogil:
     loads.lost_ah = loads.low_s = loads.sagging_s = 0.0
-    loads.idle = loads.shed = Ladder(0, 0.0)
+    loads.idle = loads.shed = LoadRequest(0, 0.0)
 
 
 cdef void loads_step(
-    Loads* loads, const Params* params, const ControlInputs* now, const Starting* starting,
+    Loads* loads, const Params* params, const ControlInputs* now, const StartForecast* forecast,
     const Faults* faults, bint unloaded
 ) noexcept nogil:
     if not params.loads.enabled:
@@ -135,10 +134,10 @@ cdef void loads_step(
         return
     if now.running:
         running_loads_step(loads, params, now, unloaded)
-    elif isnan(now.trip_s) and now.stopped_s > 0.0:  # not merely unheard, as after a restart
+    elif isnan(now.trip_s) and now.stopped_s > 0.0:  # not merely not received, as after a restart
         end_running_requests(loads)
     parked_loads_step(
-        &loads.parked, params, now, starting.time_left_s, is_active(faults, START_AT_RISK_SOON),
+        &loads.parked, params, now, forecast.time_left_s, is_active(faults, START_AT_RISK_SOON),
         is_active(faults, START_AT_RISK),
     )
 

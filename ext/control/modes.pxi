@@ -1,4 +1,6 @@
-# Which mode rules, and why. The modes are Liberatti 2013's; the rules against chatter are ours.
+# Which mode is active, and why. The modes are Liberatti 2013's; the rules against chatter are ours.
+# Offers: ModeSelection(mode, reason), Modes(selected, headlamps_left_s), ModeRequests(enable,
+#   economy, charge, recuperation, inhibit, weakness), modes_init, modes_step
 
 # A more cautious mode is entered at once. Any other only this long after it was last left, so
 # no input can make the modes chatter.
@@ -7,19 +9,18 @@ cdef const double REENTRY_S = 1.0
 cdef const double UNLOADED_STATUS_S = 5.0
 
 
-cdef struct Choice:
+cdef struct ModeSelection:
     Mode mode
     Reason reason
 
 
 cdef struct Modes:
-    Choice choice
-    double reason_s
-    double barred_s[MODE_COUNT]
-    double headlamps_left_s
-    double wipers_left_s
-    double unloaded_left_s
-    bint starting_up
+    ModeSelection selected
+    double reason_s  # since the reason changed
+    double lockout_s[MODE_COUNT]  # left until each mode may be entered again
+    double headlamps_left_s, wipers_left_s  # until those modes end
+    double unloaded_left_s  # until the generator's status counts again
+    bint starting_up  # the start-up mode is due
 
 
 cdef struct ModeRequests:  # of the parts that ask for a mode
@@ -27,67 +28,67 @@ cdef struct ModeRequests:  # of the parts that ask for a mode
     Economy economy
     EfficientCharge charge
     Recuperation recuperation
-    Reason objection  # the supervisor's, to deliberate discharge
+    Reason inhibit  # the supervisor's, of deliberate discharge
     Reason weakness   # of a battery that may recuperate, but not be kept part-charged
 
 
 cdef void modes_init(Modes* modes) noexcept nogil:
-    modes.choice, modes.reason_s = Choice(MONITOR, LISTEN_ONLY), REENTRY_S
+    modes.selected, modes.reason_s = ModeSelection(MONITOR, LISTEN_ONLY), REENTRY_S
 
 
-cdef Choice without_generator(
+cdef ModeSelection without_generator(
     const Modes* modes, const Params* params, const ControlInputs* now, const Channel* inputs,
     const Power* power
 ) noexcept nogil:
     """The modes in which nothing can be regulated. NORMAL if none of them applies."""
     if not params.pwm.enabled:
-        return Choice(MONITOR, LISTEN_ONLY)
+        return ModeSelection(MONITOR, LISTEN_ONLY)
     if now.bus_silent and not is_key_out(power.reported_mode):
-        return Choice(OFF, BUS_SILENT)
+        return ModeSelection(OFF, BUS_SILENT)
     if power.sensor_mode != ENGINE_ON:
-        return Choice(OFF, IGNITION_OFF)
+        return ModeSelection(OFF, IGNITION_OFF)
     if transmit_inhibited(power):
-        return Choice(OFF, ENGINE_NOT_RUNNING)
+        return ModeSelection(OFF, ENGINE_NOT_RUNNING)
     if now.auto_stopped:
-        return Choice(AUTO_STOP, ENGINE_STOPPED)
+        return ModeSelection(AUTO_STOP, ENGINE_STOPPED)
     if not now.running:
-        return Choice(WAITING, ENGINE_NOT_RUNNING)
+        return ModeSelection(WAITING, ENGINE_NOT_RUNNING)
     if inputs[<int>GENERATOR_CHARGING].value == 0.0 and modes.unloaded_left_s <= 0.0:
-        return Choice(WAITING, GENERATOR_NOT_CHARGING)
+        return ModeSelection(WAITING, GENERATOR_NOT_CHARGING)
     if isnan(now.voltage_v):
-        return Choice(FALLBACK, NO_VOLTAGE)
-    return Choice(NORMAL, ALLOWED)
+        return ModeSelection(FALLBACK, NO_VOLTAGE)
+    return ModeSelection(NORMAL, ALLOWED)
 
 
-cdef Choice by_priority(
+cdef ModeSelection by_priority(
     const Modes* modes, const Params* params, const ControlInputs* now, const ModeRequests* requests
 ) noexcept nogil:
     cdef bint allowed = requests.enable.reason == ALLOWED
     if params.regulator.tuning == BINARY_TEST:
-        return Choice(FIXED, TEST_SIGNAL)
+        return ModeSelection(FIXED, TEST_SIGNAL)
     if not isnan(params.generator.target_v):
-        return Choice(FIXED, FIXED_TARGET)
-    if now.key_started and now.trip_s < params.charging.warm_up_s and requests.objection == ALLOWED:
-        return Choice(WARM_UP, COLD_ENGINE)
+        return ModeSelection(FIXED, FIXED_TARGET)
+    if now.key_started and now.trip_s < params.charging.warm_up_s and requests.inhibit == ALLOWED:
+        return ModeSelection(WARM_UP, COLD_ENGINE)
     if modes.headlamps_left_s > 0.0:
-        return Choice(HEADLAMPS, HEADLAMPS_ON)
+        return ModeSelection(HEADLAMPS, HEADLAMPS_ON)
     if modes.wipers_left_s > 0.0:
-        return Choice(WIPERS, WIPERS_ON)
+        return ModeSelection(WIPERS, WIPERS_ON)
     if allowed and requests.recuperation.wanted:
-        return Choice(RECUPERATION, OVERRUN)
+        return ModeSelection(RECUPERATION, OVERRUN)
     if modes.starting_up:
-        return Choice(STARTUP, AFTER_CRANK)
+        return ModeSelection(STARTUP, AFTER_CRANK)
     if not (allowed and params.economy.enabled):
-        return Choice(NORMAL, ECONOMY_DISABLED if allowed else requests.enable.reason)
+        return ModeSelection(NORMAL, ECONOMY_DISABLED if allowed else requests.enable.reason)
     if requests.weakness != ALLOWED:
-        return Choice(NORMAL, requests.weakness)
+        return ModeSelection(NORMAL, requests.weakness)
     if requests.charge.wanted:
-        return Choice(EFFICIENT_CHARGE, ENGINE_EFFICIENT)
+        return ModeSelection(EFFICIENT_CHARGE, ENGINE_EFFICIENT)
     if requests.economy.discharging:
-        return Choice(FUEL_ECONOMY, SPARE_CHARGE)
+        return ModeSelection(FUEL_ECONOMY, SPARE_CHARGE)
     if is_charge_region(requests.economy.region):
-        return Choice(FUEL_ECONOMY, ENGINE_INEFFICIENT)
-    return Choice(FUEL_ECONOMY, HOLDING_SOC)
+        return ModeSelection(FUEL_ECONOMY, ENGINE_INEFFICIENT)
+    return ModeSelection(FUEL_ECONOMY, HOLDING_SOC)
 
 
 cdef void run_timers(
@@ -96,7 +97,7 @@ cdef void run_timers(
     cdef const ModesParams* limits = &params.modes
     cdef int mode
     for mode in range(<int>MODE_COUNT):
-        modes.barred_s[mode] -= now.dt_s
+        modes.lockout_s[mode] -= now.dt_s
     modes.reason_s += now.dt_s
     modes.headlamps_left_s -= now.dt_s
     modes.wipers_left_s -= now.dt_s
@@ -105,7 +106,7 @@ cdef void run_timers(
         modes.headlamps_left_s = limits.release_s
     if limits.wipers and inputs[<int>WIPER_SWITCH].value == 1.0:
         modes.wipers_left_s = limits.release_s
-    if mode_may_unload(modes.choice.mode) or not now.running and params.charging.warm_up_s > 0.0:
+    if mode_may_unload(modes.selected.mode) or not now.running and params.charging.warm_up_s > 0.0:
         modes.unloaded_left_s = UNLOADED_STATUS_S
     if now.trip_begins:
         modes.starting_up = (
@@ -120,16 +121,18 @@ cdef void modes_step(
     const Power* power, const ModeRequests* requests
 ) noexcept nogil:
     run_timers(modes, params, now, inputs)
-    cdef Choice wanted = without_generator(modes, params, now, inputs, power)
+    cdef ModeSelection wanted = without_generator(modes, params, now, inputs, power)
     if wanted.mode == NORMAL:
         wanted = by_priority(modes, params, now, requests)
 
-    cdef Mode mode = modes.choice.mode
+    cdef Mode mode = modes.selected.mode
     if wanted.mode == mode:
-        if wanted.reason == modes.choice.reason or modes.reason_s < REENTRY_S:
+        if wanted.reason == modes.selected.reason or modes.reason_s < REENTRY_S:
             return
-    elif mode_caution(wanted.mode) <= mode_caution(mode) and modes.barred_s[<int>wanted.mode] > 0.0:
+    elif (
+        mode_caution(wanted.mode) <= mode_caution(mode) and modes.lockout_s[<int>wanted.mode] > 0.0
+    ):
         return
     else:
-        modes.barred_s[<int>mode] = REENTRY_S
-    modes.choice, modes.reason_s = wanted, 0.0
+        modes.lockout_s[<int>mode] = REENTRY_S
+    modes.selected, modes.reason_s = wanted, 0.0

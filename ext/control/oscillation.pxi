@@ -5,6 +5,8 @@
 # and it does not hold the battery over its target. That is only a suspicion, so the request is then
 # held still for a while. If the swing ends, the loop made it. A large, smooth swing that goes far
 # over the target again and again needs no such proof, since no load does that.
+# Offers: Reference(setpoint_v), RequestHold(request_v, voltage_v), Oscillation(hold, slowed),
+#   oscillation_reset, oscillates
 
 cdef const double SWING_V_PER_CELL = 0.02  # of the request, from one turning point to the next
 cdef const double CURRENT_CONTROL_SWINGS = 2.5  # it takes turns between more codes
@@ -32,10 +34,10 @@ cdef const double SUSTAINED_SHARE = 0.5  # of the swing before; a sound loop's r
 
 cdef const double HOLD_SETTLES_PERIODS = 0.7  # the generator's delay is at most half a period
 cdef const double HOLD_SETTLES_MAX_S = 7.0
-cdef const double HOLD_WATCHES_PERIODS = 1.2
+cdef const double HOLD_OBSERVE_PERIODS = 1.2
 # A load that comes in bursts can make a small swing. The hold then waits for the next burst.
 cdef const double SMALL_DEVIATION_V_PER_CELL = 0.014
-cdef const double SMALL_SWING_WATCH_S = 35.0
+cdef const double SMALL_SWING_OBSERVE_S = 35.0
 # Of the voltage's deviation; a sound loop can double a load's swing.
 cdef const double QUIET_SHARE = 0.35
 cdef const double HOLD_AGAIN_S = 20.0  # after the first that failed; 25 times this after the fifth
@@ -47,7 +49,7 @@ cdef const double NEXT_HOLD_WITHIN_S = 240.0
 cdef const double CHANGED_SPEED_RATIO = 1.15
 
 
-cdef struct Aim:  # a change of aim moves the request too, and is no oscillation
+cdef struct Reference:  # a change of reference moves the request too, and is no oscillation
     double target_v
     double setpoint_v  # under the target, where the current is controlled
     bint by_current
@@ -56,51 +58,46 @@ cdef struct Aim:  # a change of aim moves the request too, and is no oscillation
 
 cdef struct HalfCycle:
     double duration_s
-    double low_v
-    double high_v
-    double overshoot_v
-    double jump_v    # the largest between two samples
+    double low_v, high_v  # the battery's extremes
+    double overshoot_v  # the most over the setpoint
+    double jump_v  # the largest between two samples
     double error_vs  # the integral of the error's size
-    double over_s    # far over the target
-    double late_s    # near the voltage's top, while the request falls
-    Moments voltage_v
-    Moments engine_rpm
+    double over_s  # far over the target
+    double late_s  # near the voltage's top, while the request falls
+    Moments voltage_v, engine_rpm
 
 
-cdef struct Hold:
+cdef struct RequestHold:
     double request_v  # NaN unless the request is being held
     double voltage_v  # its mean, before
-    double held_s
-    double settle_s
-    double watch_s
+    double held_s  # so far
+    double settle_s, observe_s  # the lengths of its two parts
     double deviation_v  # of the voltage, before
-    double engine_rpm
-    bint was_over
-    bint was_late
-    double wait_s       # until the next one
+    double engine_rpm  # its mean, before
+    bint was_over  # the voltage was held far over its target
+    bint was_late  # it lagged the request
+    double wait_s  # until the next one
 
 
 cdef struct Oscillation:
-    Aim aim
-    double sample_v
+    Reference reference
+    double sample_v  # the last one
     double voltage_v  # low-passed, as is the request
     double request_v
-    int direction     # of the request
-    double from_v     # its last turning point
-    double peak_v     # and its extreme since
-    HalfCycle half
-    HalfCycle last_half
-    double period_s
-    double swing_v
+    int direction  # of the request
+    double from_v  # its last turning point
+    double peak_v  # and its extreme since
+    HalfCycle half, last_half
+    double period_s, swing_v  # of the request's last cycle
     double deviations_v[2]  # of the voltage, in the cycles that ended one and two halves ago
-    int score
-    int late_halves          # counts up and down
+    int score  # see OSCILLATION_SCORE
+    int late_halves  # counts up and down
     int unmistakable_halves  # in a row
-    Hold hold
-    int failed_holds
-    int evidence
-    double evidence_left_s
-    bint slowed
+    RequestHold hold
+    int failed_holds  # in a row
+    int evidence  # see HOLD_EVIDENCE
+    double evidence_left_s  # until it is forgotten
+    bint slowed  # the loop has been slowed already
 
 
 cdef inline HalfCycle new_half_cycle() noexcept nogil:
@@ -108,12 +105,12 @@ cdef inline HalfCycle new_half_cycle() noexcept nogil:
     return HalfCycle(0.0, NAN, NAN, NAN, 0.0, 0.0, 0.0, 0.0, empty, empty)
 
 
-cdef void oscillation_reset(Oscillation* loop, Aim aim) noexcept nogil:
+cdef void oscillation_reset(Oscillation* loop, Reference reference) noexcept nogil:
     loop.voltage_v = loop.request_v = loop.sample_v = loop.from_v = loop.peak_v = NAN
     loop.period_s = loop.swing_v = loop.hold.request_v = NAN
     loop.deviations_v[0] = loop.deviations_v[1] = NAN
     loop.half = loop.last_half = new_half_cycle()
-    loop.aim, loop.direction = aim, 1
+    loop.reference, loop.direction = reference, 1
     loop.score = loop.late_halves = loop.unmistakable_halves = 0
 
 
@@ -134,7 +131,7 @@ cdef void score_cycle(
     cdef bint regular = at_most_or_nan(fabs(loop.period_s / period_s - 1.0), PERIOD_TOLERANCE)
     cdef bint crosses_target = (
         regular and half.over_s + last.over_s > HELD_OVER_S
-        and fmin(half.low_v, last.low_v) < loop.aim.target_v - HELD_OVER_V_PER_CELL * cells
+        and fmin(half.low_v, last.low_v) < loop.reference.target_v - HELD_OVER_V_PER_CELL * cells
     )
     cdef bint fits = (
         regular and (large or period_s > MIN_PERIOD_S)
@@ -158,12 +155,12 @@ cdef inline bint was_late(const Oscillation* loop) noexcept nogil:
 
 cdef void begin_hold(Oscillation* loop, double cells, double deviation_v) noexcept nogil:
     cdef bint small = deviation_v < SMALL_DEVIATION_V_PER_CELL * cells
-    loop.hold = Hold(
+    loop.hold = RequestHold(
         request_v=(loop.from_v + loop.peak_v) / 2.0,
         voltage_v=mean_of(moments_joined(loop.half.voltage_v, loop.last_half.voltage_v)),
         held_s=0.0,
         settle_s=fmin(HOLD_SETTLES_PERIODS * loop.period_s, HOLD_SETTLES_MAX_S),
-        watch_s=fmax(HOLD_WATCHES_PERIODS * loop.period_s, SMALL_SWING_WATCH_S * small),
+        observe_s=fmax(HOLD_OBSERVE_PERIODS * loop.period_s, SMALL_SWING_OBSERVE_S * small),
         deviation_v=deviation_v,
         engine_rpm=mean_of(moments_joined(loop.half.engine_rpm, loop.last_half.engine_rpm)),
         was_over=loop.half.over_s + loop.last_half.over_s > HELD_OVER_S,
@@ -172,15 +169,19 @@ cdef void begin_hold(Oscillation* loop, double cells, double deviation_v) noexce
     )
 
 
-cdef bint hold_ends_swing(Oscillation* loop, double cells, Aim aim, double span_s) noexcept nogil:
+cdef bint hold_ends_swing(
+    Oscillation* loop, double cells, Reference reference, double span_s
+) noexcept nogil:
     """True at the end of a hold in which the voltage was quiet, or no longer over its target."""
-    cdef Hold* hold = &loop.hold
+    cdef RequestHold* hold = &loop.hold
     hold.held_s += span_s
     if hold.held_s < hold.settle_s:
         loop.half = new_half_cycle()
-    if hold.held_s < hold.settle_s + hold.watch_s:
+    if hold.held_s < hold.settle_s + hold.observe_s:
         return False
-    cdef bint sagged = mean_of(loop.half.voltage_v) < aim.setpoint_v - HELD_OVER_V_PER_CELL * cells
+    cdef bint sagged = (
+        mean_of(loop.half.voltage_v) < reference.setpoint_v - HELD_OVER_V_PER_CELL * cells
+    )
     cdef bint quiet = deviation_of(loop.half.voltage_v) < QUIET_SHARE * hold.deviation_v
     cdef bint ended = quiet or hold.was_over and loop.half.over_s < HELD_OVER_S / 4.0 and not sagged
     loop.failed_holds = 0 if ended else min(loop.failed_holds + 1, 5)
@@ -189,13 +190,13 @@ cdef bint hold_ends_swing(Oscillation* loop, double cells, Aim aim, double span_
     cdef bint comparable = at_most_or_nan(speed_ratio, CHANGED_SPEED_RATIO) and (
         not sagged or at_least_or_nan(speed_ratio, 1.0 / CHANGED_SPEED_RATIO)
     )
-    oscillation_reset(loop, aim)
+    oscillation_reset(loop, reference)
     if not comparable:
         return False
     if not ended or loop.evidence_left_s <= 0.0:
         loop.evidence = 0
     if ended and hold.was_late:
-        loop.evidence += 3 if quiet and not aim.by_current else 2
+        loop.evidence += 3 if quiet and not reference.by_current else 2
     elif ended:
         loop.evidence += 1
     cdef bint proven = loop.evidence >= HOLD_EVIDENCE
@@ -204,18 +205,22 @@ cdef bint hold_ends_swing(Oscillation* loop, double cells, Aim aim, double span_
 
 
 cdef bint oscillates(
-    Oscillation* loop, double cells, Aim aim, double request_v, double voltage_v, double ripple_v,
-    double engine_rpm, double span_s
+    Oscillation* loop, double cells, Reference reference, double request_v, double voltage_v,
+    double ripple_v, double engine_rpm, double span_s
 ) noexcept nogil:
     """For each new sample. True once, when it is clear that the loop made the swing."""
-    if aim.by_current != loop.aim.by_current or (
-        aim.by_current and aim.current_a != loop.aim.current_a
+    if reference.by_current != loop.reference.by_current or (
+        reference.by_current and reference.current_a != loop.reference.current_a
     ) or (
-        at_least_or_nan(fabs(aim.target_v - loop.aim.target_v), TARGET_MOVED_V_PER_CELL * cells)
+        at_least_or_nan(
+            fabs(reference.target_v - loop.reference.target_v), TARGET_MOVED_V_PER_CELL * cells
+        )
     ):
-        oscillation_reset(loop, aim)
+        oscillation_reset(loop, reference)
     # What the request does to follow a small change of target is no swing of the loop.
-    cdef double moved_v = 0.0 if aim.by_current else aim.target_v - loop.aim.target_v
+    cdef double moved_v = (
+        0.0 if reference.by_current else reference.target_v - loop.reference.target_v
+    )
     request_v -= moved_v
     cdef HalfCycle* half = &loop.half
     half.jump_v = fmax(half.jump_v, fabs(voltage_v - loop.sample_v))
@@ -223,21 +228,21 @@ cdef bint oscillates(
     loop.voltage_v = low_pass(loop.voltage_v, voltage_v, span_s, OSCILLATION_LAG_S)
     loop.request_v = low_pass(loop.request_v, request_v, span_s, OSCILLATION_LAG_S)
     half.low_v, half.high_v = fmin(half.low_v, loop.voltage_v), fmax(half.high_v, loop.voltage_v)
-    half.overshoot_v = fmax(half.overshoot_v, loop.voltage_v - aim.setpoint_v)
+    half.overshoot_v = fmax(half.overshoot_v, loop.voltage_v - reference.setpoint_v)
     half.over_s += span_s * (
-        voltage_v > aim.target_v + HELD_OVER_V_PER_CELL * cells + ripple_v / 2.0
+        voltage_v > reference.target_v + HELD_OVER_V_PER_CELL * cells + ripple_v / 2.0
     )
-    half.error_vs += span_s * fabs(loop.voltage_v - aim.setpoint_v)
+    half.error_vs += span_s * fabs(loop.voltage_v - reference.setpoint_v)
     half.duration_s += span_s
     moments_add(&half.engine_rpm, engine_rpm, span_s)
     moments_add(&half.voltage_v, loop.voltage_v, span_s)
     loop.hold.wait_s -= span_s
     loop.evidence_left_s -= span_s
     if not isnan(loop.hold.request_v):
-        return hold_ends_swing(loop, cells, aim, span_s)
+        return hold_ends_swing(loop, cells, reference, span_s)
 
     cdef double back_v = loop.direction * (loop.peak_v - loop.request_v)
-    cdef double swings = CURRENT_CONTROL_SWINGS if aim.by_current else 1.0
+    cdef double swings = CURRENT_CONTROL_SWINGS if reference.by_current else 1.0
     cdef double turn_v = SWING_V_PER_CELL * cells * swings + ripple_v / 3.0
     if loop.direction < 0 and loop.voltage_v > fmax(half.high_v, loop.last_half.high_v) - turn_v:
         half.late_s += span_s
@@ -256,7 +261,7 @@ cdef bint oscillates(
     cdef double deviation_v = deviation_of(moments_joined(half.voltage_v, loop.last_half.voltage_v))
     cdef int unmistakable_halves = loop.unmistakable_halves * was_late(loop)
     if suspected and unmistakable_halves >= UNMISTAKABLE_HALF_CYCLES:
-        oscillation_reset(loop, aim)
+        oscillation_reset(loop, reference)
         return True
     if suspected and loop.hold.wait_s <= 0.0 and unmistakable_halves < 2:
         # The lesser of two cycles, since one disturbance ends with or without a hold.

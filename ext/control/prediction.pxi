@@ -2,11 +2,13 @@
 #
 # The regulator corrects only the difference from this, so a new target is no error to it. With the
 # regulator's own corrections in the model too, this is a Smith predictor (Liberatti 2013, 7.1).
+# Offers: DELAY_SLOTS, Prediction(shaped_v, expected_v, transit_s, oldest), prediction_reset,
+#   prediction_assume, prediction_step
 
 cdef enum:
     DELAY_SLOTS = 64
 
-# With the Smith predictor or recuperation, a rise is hurried: more is asked for at first.
+# With the Smith predictor or recuperation, a rise is sped up: more is asked for at first.
 cdef const double LEAD_GAIN = 4.0
 cdef const double LEAD_FROM_V_PER_CELL = 0.005
 cdef const double MAX_LEAD_V_PER_CELL = 0.04
@@ -14,14 +16,14 @@ cdef const double IN_TRANSIT_V_PER_CELL = 0.03
 
 
 cdef struct Prediction:
-    double shaped_v     # the request, without its correction
-    double planned_v    # the model's answer to it, without the dead time
+    double shaped_v  # the request, without its correction
+    double planned_v  # the model's response to it, without the dead time
     double corrected_v  # the same for the correction
-    double expected_v
-    double transit_s
-    double delayed_v[DELAY_SLOTS]
-    double slot_s
-    int oldest
+    double expected_v  # at the battery, now
+    double transit_s  # left until a large step is over
+    double delayed_v[DELAY_SLOTS]  # a ring buffer, for the dead time
+    double slot_s  # since its last entry
+    int oldest  # its index
 
 
 cdef void prediction_reset(Prediction* prediction, double request_v) noexcept nogil:

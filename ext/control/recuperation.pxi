@@ -1,4 +1,5 @@
 # When the generator can run on the vehicle's momentum (Liberatti 2013, section 5.2).
+# Offers: Recuperation(wanted), recuperation_step
 
 cdef const double PEDAL_PRESSED_AGAIN_PCT = 1.5
 cdef const double ENTRY_MARGIN = 1.1  # over the least engine and road speeds
@@ -12,13 +13,12 @@ cdef const double SURE_CUT_S = 0.5  # of zero fuel, which ends a pause
 
 
 cdef struct Recuperation:
-    bint wanted
-    double lowest_pedal_pct
-    double fuelled_s
-    double cut_s
-    double ready_s
-    double pause_s
-    double paused_left_s
+    bint wanted  # it requests its mode
+    double lowest_pedal_pct  # since it began
+    double fuelled_s  # active with no fuel cut
+    double cut_s  # active with one
+    double ready_s  # with the entry conditions met and no fuel
+    double pause_s, paused_left_s  # the wait before the next entry
 
 
 cdef bint mandatory_holds(

@@ -1,10 +1,12 @@
 # The voltage regulator: a correction, added to the target, that brings the battery to it.
 # Kjelldal 2011, chapters 5 and 6; Liberatti 2013, section 7.1.
+# Offers: Regulator(prediction, windup, saturated), corrects_drop, regulator_reset,
+#   regulator_take_over, regulator_step, regulator_track
 
 cdef const double IMC_FILTER_S = 0.05
 cdef const double DERIVATIVE_FILTER_S = 0.1
 
-# A load step's dip or peak is over before the generator could answer it, so the regulator sees
+# A load step's dip or peak is over before the generator could respond, so the regulator sees
 # only this much of it. An over-voltage that outlasts any load dump is seen in full.
 cdef const double TRANSIENT_V_PER_CELL = 0.05
 cdef const double LOAD_DUMP_S = 0.25
@@ -17,8 +19,8 @@ cdef const double TEST_BIT_S = 1.0
 
 
 cdef struct BinaryTest:
-    unsigned int bits
-    double bit_s
+    unsigned int bits  # the shift register
+    double bit_s  # since it last shifted
 
 
 cdef double binary_test_v(BinaryTest* test, const Params* params, double dt_s) noexcept nogil:
@@ -33,8 +35,7 @@ cdef double binary_test_v(BinaryTest* test, const Params* params, double dt_s) n
 
 cdef struct PidGains:
     double gain
-    double integral_s
-    double derivative_s
+    double integral_s, derivative_s  # the time constants
 
 
 cdef struct Regulator:
@@ -43,12 +44,10 @@ cdef struct Regulator:
     BusPaper paper
     BinaryTest test
     bint saturated  # the generator cannot bring the battery to the target
-    double active_s
-    double error_v
-    double slow_error_v
-    double integral_v
-    double correction_v
-    double over_voltage_s
+    double active_s  # with the engine running
+    double error_v, slow_error_v  # low-passed once, and twice for the derivative
+    double integral_v, correction_v  # the integral term, and the whole output
+    double over_voltage_s  # far over the target
 
 
 cdef inline bint corrects_drop(const Params* params) noexcept nogil:
@@ -130,11 +129,11 @@ cdef void pid_step(
     cdef double error_v = control_error_v(regulator, params, target_v, now)
     # No cable explains a battery this far under the request.
     cdef bint may_rise = error_v + regulator.correction_v <= tuning.max_drop_v
-    cdef Allowance allowed = anti_windup_step(
+    cdef PidLimits allowed = anti_windup_step(
         &regulator.windup, params, now.voltage_v, error_v, regulator.integral_v,
         default_integral_v=params.generator.default_request_v - target_v, may_rise=may_rise,
         ripple_v=ripple_v, engine_rpm=now.engine_rpm,
-        answer_s=slowdown * (tuning.dead_time_s + 2.0 * tuning.lag_s), span_s=span_s,
+        delay_s=slowdown * (tuning.dead_time_s + 2.0 * tuning.lag_s), span_s=span_s,
     )
 
     cdef double transient_v = TRANSIENT_V_PER_CELL * params.battery.cells + ripple_v / 2.0
@@ -164,7 +163,7 @@ cdef void pid_step(
     regulator.integral_v = clamp(integral_v, allowed.lowest_integral_v, allowed.highest_integral_v)
     regulator.saturated = regulator.windup.saturated or not may_rise or (
         integral_v >= highest_v if error_v > 0.0
-        else integral_v <= lowest_v and error_v < -ANSWER_V_PER_CELL * params.battery.cells
+        else integral_v <= lowest_v and error_v < -RESPONSE_V_PER_CELL * params.battery.cells
     )
     regulator.correction_v = clamp(
         pid.gain * (error_v + pid.derivative_s * slope_v_per_s) + regulator.integral_v,
@@ -207,8 +206,8 @@ cdef void regulator_track(
     cdef double lowest_v = at_battery_v(params, low_v) - target_v
     cdef double highest_v = at_battery_v(params, high_v) - target_v
     regulator.integral_v = clamp(regulator.integral_v, lowest_v, highest_v)
-    regulator.windup.answered_integral_v = clamp(
-        regulator.windup.answered_integral_v, lowest_v, highest_v
+    regulator.windup.effective_integral_v = clamp(
+        regulator.windup.effective_integral_v, lowest_v, highest_v
     )
     regulator.paper.integral_v = clamp(
         regulator.paper.integral_v, low_v - target_v, high_v - target_v

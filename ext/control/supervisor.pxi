@@ -8,11 +8,14 @@
 # 5. An alarm does not clear because its input was lost: see `set_condition` in base/faults.pxi.
 #
 # It reads the measurements and the diagnosis, and none of the regulator's state.
+# Offers: OFF_TARGET_S, LoopState, Supervisor(inhibit, limit_v, voltage_v, discharge, under_s,
+#   oscillation, loop), Bounds(low_v, high_v), supervisor_init, supervisor_step, is_open_loop,
+#   supervised_target_v, supervised_demand, request_bounds, supervise_loop
 
 cdef const double OFF_TARGET_V_PER_CELL = 0.01
 cdef const double OFF_TARGET_S = 2.0
 cdef const double OFF_TARGET_LAG_S = 0.3  # against ripple
-cdef const double LOOP_RETRY_S = 10.0 * 3600.0  # of regulating; the ECU may have been mended
+cdef const double LOOP_RETRY_S = 10.0 * 3600.0  # of regulating; the ECU may have been repaired
 
 cdef enum LoopState:
     AS_TUNED
@@ -21,28 +24,26 @@ cdef enum LoopState:
 
 
 cdef struct Supervisor:
-    Reason objection  # to deliberate discharge. ALLOWED: there is none.
-    double limit_v    # at the battery
+    Reason inhibit  # of deliberate discharge. ALLOWED: there is none.
+    double limit_v  # at the battery
     double voltage_v  # low-passed
     Discharge discharge
-    double under_s
-    double over_s
+    double under_s, over_s  # under the target, and over the limit
     Oscillation oscillation
     LoopState loop
-    double loop_s
+    double loop_s  # of regulating, since that changed
 
 
 cdef struct Bounds:
-    double low_v
-    double high_v
+    double low_v, high_v  # of the request
 
 
 cdef void supervisor_init(Supervisor* supervisor) noexcept nogil:
     supervisor.voltage_v = supervisor.discharge.current_a = NAN
-    oscillation_reset(&supervisor.oscillation, Aim(NAN, NAN, False, NAN))
+    oscillation_reset(&supervisor.oscillation, Reference(NAN, NAN, False, NAN))
 
 
-cdef Reason objection_to_discharge(
+cdef Reason discharge_inhibit(
     const Diagnosis* diagnosis, const Channel* keep_charging
 ) noexcept nogil:
     if diagnosis.connection.lost or battery_has_failed(diagnosis):
@@ -81,8 +82,8 @@ cdef void supervisor_step(
     Supervisor* supervisor, const Params* params, const Channel* inputs,
     const Diagnosis* diagnosis
 ) noexcept nogil:
-    """Before the strategy, so that the mode and its reason can tell the truth."""
-    supervisor.objection = objection_to_discharge(diagnosis, &inputs[<int>KEEP_CHARGING])
+    """Before the strategy, so that the mode and its reason are the true ones."""
+    supervisor.inhibit = discharge_inhibit(diagnosis, &inputs[<int>KEEP_CHARGING])
     supervisor.limit_v = voltage_limit_v(params, diagnosis)
 
 
@@ -96,7 +97,7 @@ cdef double supervised_target_v(
     const Supervisor* supervisor, const Params* params, const Diagnosis* diagnosis, double target_v
 ) noexcept nogil:
     # Only the current limit of a hot or failed battery may hold it under a charging voltage.
-    if isfinite(target_v) and supervisor.objection != ALLOWED and not (
+    if isfinite(target_v) and supervisor.inhibit != ALLOWED and not (
         diagnosis.hot or diagnosis.runaway.found
     ):
         target_v = fmax(target_v, params.battery.chemistry.charging_floor_v * params.battery.cells)
@@ -143,19 +144,20 @@ cdef Bounds request_bounds(
     return Bounds(held_v, held_v) if regulating and isfinite(held_v) else Bounds(low_v, high_v)
 
 
-cdef void watch_loop(
+cdef void supervise_loop(
     Supervisor* supervisor, const Params* params, const ControlInputs* now,
-    const Feedback* feedback, Aim aim, double request_v, double ripple_v
+    const Feedback* feedback, Reference reference, double request_v, double ripple_v
 ) noexcept nogil:
     """For each new voltage sample while the loop regulates."""
     cdef double span_s = fmin(feedback.span_s, OFF_TARGET_S)
     supervisor.loop_s += span_s
-    if supervisor.discharge.floor_v >= fmin(request_v, aim.setpoint_v):  # that swing is rule 2's
-        oscillation_reset(&supervisor.oscillation, aim)
+    # That swing is rule 2's.
+    if supervisor.discharge.floor_v >= fmin(request_v, reference.setpoint_v):
+        oscillation_reset(&supervisor.oscillation, reference)
     supervisor.oscillation.slowed = supervisor.loop == SLOWED
     if oscillates(
-        &supervisor.oscillation, params.battery.cells, aim, request_v, feedback.voltage_v, ripple_v,
-        now.engine_rpm, span_s,
+        &supervisor.oscillation, params.battery.cells, reference, request_v, feedback.voltage_v,
+        ripple_v, now.engine_rpm, span_s
     ):
         supervisor.loop, supervisor.loop_s = SLOWED if supervisor.loop == AS_TUNED else OPENED, 0.0
     elif supervisor.loop_s > LOOP_RETRY_S:

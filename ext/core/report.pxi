@@ -1,4 +1,5 @@
 # The output fields, from the core's state.
+# Offers: output_count, fill, report, report_loads
 
 
 cdef inline int output_count() noexcept nogil:
@@ -44,28 +45,28 @@ cdef void report(const State* state, const Params* params, Outputs* out) noexcep
     report_control(&state.control, params, out)
     report_loads(state, params, out)
     report_battery(state, params, out)
-    report_starting(state, params, out)
+    report_forecast(state, params, out)
     report_history(state, params, out)
 
 
 cdef void report_control(const Control* control, const Params* params, Outputs* out) noexcept nogil:
-    cdef Choice choice = control.modes.choice
+    cdef ModeSelection selected = control.modes.selected
     out.target_v = control.target_v
     out.request_v = control.limiter.request_v
     out.pwm_raw = control.limiter.pwm_raw
-    out.mode = <int>choice.mode
-    out.mode_reason = <int>choice.reason
+    out.mode = <int>selected.mode
+    out.mode_reason = <int>selected.reason
     out.generator_a = control.generator.current_a
     out.generator_temp_c = control.generator.temp_c
     out.fuel_g_per_kwh = control.requests.charge.fuel_g_per_kwh if control.now.running else NAN
 
-    if choice.reason == INPUT_MISSING and control.requests.enable.missing_input >= 0:
+    if selected.reason == INPUT_MISSING and control.requests.enable.missing_input >= 0:
         out.missing_input = control.requests.enable.missing_input
-    if choice.mode != MONITOR and isnan(params.generator.target_v):
+    if selected.mode != MONITOR and isnan(params.generator.target_v):
         out.charge_stage = <int>control.charging.stage
-    if params.economy.enabled and mode_saves_fuel(choice.mode):
+    if params.economy.enabled and mode_saves_fuel(selected.mode):
         out.soc_region = <int>control.requests.economy.region
-    if mode_regulates(choice.mode):
+    if mode_regulates(selected.mode):
         out.limited_by = <int>(
             BY_GENERATOR if control.regulator.saturated else control.current.limit
         )
@@ -97,35 +98,35 @@ cdef void report_battery(const State* state, const Params* params, Outputs* out)
     out.soh_sigma_pct = 100.0 * battery.soh_sigma
     out.nameplate_left_pct = 100.0 * battery.soc * battery.likely_soh
     out.charge_acceptance_a = charge_acceptance_a(
-        battery, &params.battery, state.reading.temp_c, state.control.charging.target_v
+        battery, &params.battery, state.sample.temp_c, state.control.charging.target_v
     )
     if battery.filter.started and state.counters.started:
         out.current_offset_a = (
-            sensor_offset(&battery.filter, &state.reading) * params.battery.capacity_ah
+            sensor_offset(&battery.filter, &state.sample) * params.battery.capacity_ah
         )
-    out.battery_verdict = <int>state.judgement.verdict
-    out.battery_verdict_reason = <int>state.judgement.finding
+    out.battery_verdict = <int>state.assessment.verdict
+    out.battery_verdict_reason = <int>state.assessment.finding
 
 
-cdef void report_starting(const State* state, const Params* params, Outputs* out) noexcept nogil:
-    cdef const Starting* starting = &state.starting
-    cdef const CrankHealth* health = &starting.health
+cdef void report_forecast(const State* state, const Params* params, Outputs* out) noexcept nogil:
+    cdef const StartForecast* forecast = &state.forecast
+    cdef const CrankHealth* health = &forecast.health
     if health.resistance.count > 0:
         out.resistance_mohm = 1000.0 * exp(health.resistance.x[LEVEL])
     out.crank_trend_pct = 100.0 * exp(health.first_weakness - health.weakness.x[LEVEL])
-    if not isnan(starting.next_min_v):
+    if not isnan(forecast.next_min_v):
         out.next_crank_sigma_v = next_crank_sigma_v(
-            starting, &state.battery, &params.battery, state.reading.temp_c, temp_error_k(state)
+            forecast, &state.battery, &params.battery, state.sample.temp_c, temp_error_k(state)
         )
         # Without a crank, or the temperature at which it was made, this would be a mere guess.
         # And behind a bad cable the voltage holds, but the engine does not turn.
         if health.dip.count > 0 and temp_error_k(state) < ASSUMED_ERROR_K and not (
             starter_is_faulty(health)
         ):
-            out.start_limit_c = start_limit_c(starting, &state.battery, params)
-    out.next_crank_min_v = starting.next_min_v
-    out.start_margin_v = starting.next_min_v - params.start.min_v
-    out.silent_watch_s = starting.sure_left_s
+            out.start_limit_c = start_limit_c(forecast, &state.battery, params)
+    out.next_crank_min_v = forecast.next_min_v
+    out.start_margin_v = forecast.next_min_v - params.start.min_v
+    out.silent_watch_s = forecast.safe_left_s
 
 
 cdef void report_history(const State* state, const Params* params, Outputs* out) noexcept nogil:

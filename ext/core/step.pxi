@@ -1,29 +1,33 @@
 # The one step function that the daemon, replay and the simulator all call.
+# Offers: State(time_s, inputs, feedback, supply_offset, temperatures, sample, power, counters,
+#   battery, capture, last_crank, crank_count, forecast, history, diagnosis, assessment, control,
+#   checks, generator, faults, parking, open_loop, outage_s), state_init, step, temp_error_k,
+#   conclude_crank
 
 cdef struct State:
-    double time_s
+    double time_s  # of the last step
     Channel inputs[INPUT_COUNT]
     Feedback feedback
     SupplyOffset supply_offset
     Temperatures temperatures
-    Reading reading
+    BatterySample sample
     Power power
     Counters counters
     BatteryState battery
     CrankCapture capture
     Crank last_crank
     long crank_count
-    Starting starting
+    StartForecast forecast
     History history
     Diagnosis diagnosis
-    Judgement judgement
+    Assessment assessment
     Control control
-    Checks checks
-    GeneratorChecks generator
+    SensorChecks checks
+    GeneratorChecks generator  # the checks on it
     Faults faults
     Parking parking
-    bint open_loop   # the inputs are a recording's, and do not answer the requests
-    double rested_s  # a timed outage, until a voltage has been read after it
+    bint open_loop  # the inputs are a recording's, and do not respond to the requests
+    double outage_s  # a timed outage, until a voltage has been read after it
 
 
 cdef void state_init(State* state, const Params* params) noexcept nogil:
@@ -37,7 +41,7 @@ cdef void state_init(State* state, const Params* params) noexcept nogil:
     power_init(&state.power)
     temperatures_init(&state.temperatures)
     battery_state_init(&state.battery, params)
-    starting_init(&state.starting)
+    forecast_init(&state.forecast)
     history_init(&state.history)
     diagnosis_init(&state.diagnosis)
     generator_checks_init(&state.generator)
@@ -70,23 +74,23 @@ cdef void step(State* state, CrankRing* ring, const Params* params, double time_
     )
     diagnose(state, params)
     verdict_step(
-        &state.judgement, params, &state.battery, &state.diagnosis, &state.starting, &state.faults,
+        &state.assessment, params, &state.battery, &state.diagnosis, &state.forecast, &state.faults,
         dt_s,
     )
     control_step(
-        control, params, inputs, &state.power, &state.feedback, &state.diagnosis, &state.starting,
+        control, params, inputs, &state.power, &state.feedback, &state.diagnosis, &state.forecast,
         is_cranking(state),
     )
     find_faults(state, params, flow, dt_s)
     full_charge_step(&control.loads, params, &control.now, &control.charging)
     loads_step(
-        &control.loads, params, &control.now, &state.starting, &state.faults,
+        &control.loads, params, &control.now, &state.forecast, &state.faults,
         unloads_generator(control),
     )
 
 
 cdef inline bint is_cranking(const State* state) noexcept nogil:
-    return state.power.mode == CRANK or crank_in_hand(&state.capture)
+    return state.power.mode == CRANK or is_capturing(&state.capture)
 
 
 cdef inline double temp_error_k(const State* state) noexcept nogil:
@@ -95,17 +99,17 @@ cdef inline double temp_error_k(const State* state) noexcept nogil:
 
 cdef void validate_inputs(State* state, const Params* params, double dt_s) noexcept nogil:
     cdef const Control* control = &state.control
-    cdef bint answered = control.now.running and not state.open_loop and (
-        mode_commands_generator(control.modes.choice.mode)
+    cdef bint commanded = control.now.running and not state.open_loop and (
+        mode_commands_generator(control.modes.selected.mode)
     )
-    cdef Context context = Context(
+    cdef CheckContext context = CheckContext(
         dt_s=dt_s,
         ignition_on=state.power.sensor_mode == ENGINE_ON,
         running=state.power.mode == RUNNING and not control.now.auto_stopped,
         cranking=is_cranking(state),
         on_source=state.diagnosis.source.since_seen_s < BYPASS_BLOCKS_FULL_S,
         current_limited=control.regulating and control.current.limit == BY_CURRENT,
-        request_v=control.limiter.request_v if answered else NAN,
+        request_v=control.limiter.request_v if commanded else NAN,
         target_v=fmax(control.target_v, control.charging.target_v),
         ripple_v=state.diagnosis.ripple.noise_v,
         correlation=state.diagnosis.connection.periods.correlation,
@@ -117,7 +121,7 @@ cdef void validate_inputs(State* state, const Params* params, double dt_s) noexc
     check_temperature(&state.checks.probe, &state.inputs[<int>BATTERY_TEMPERATURE], dt_s)
     # A crank shows a reversed sensor before it has counted anything.
     if current_is_wrong(&state.checks.current) and not (was_wrong or context.cranking):
-        doubt_soc(&state.battery)
+        invalidate_soc(&state.battery)
         enter_stage(&state.control.charging, BULK)
     if context.running and voltages_agree and not state.checks.cross_check.outside:
         learn_supply_offset(&state.supply_offset, state.inputs)
@@ -130,21 +134,21 @@ cdef void diagnose(State* state, const Params* params) noexcept nogil:
     cdef Diagnosis* diagnosis = &state.diagnosis
     cdef Control* control = &state.control
     diagnosis_step(
-        diagnosis, params, state.inputs, &state.power, &state.feedback, &state.reading,
+        diagnosis, params, state.inputs, &state.power, &state.feedback, &state.sample,
         &state.battery, &control.now, is_cranking(state), state.temperatures.battery_c,
     )
     control.now.bypassed = bypasses_sensor(&diagnosis.source)
     state.battery.unverified = diagnosis.mismatch.found or (
         state.battery.unverified and diagnosis.soc.state == UNCONFIRMED
     )
-    if diagnosis.contradiction == CHANGED_IN_OUTAGE and not isnan(state.reading.c_rate):
-        start_from_voltage(&state.battery.filter, &params.battery, &state.reading)
+    if diagnosis.contradiction == CHANGED_IN_OUTAGE and not isnan(state.sample.c_rate):
+        start_from_voltage(&state.battery.filter, &params.battery, &state.sample)
     if diagnosis.contradiction != NO_CONTRADICTION or control.now.bypassed:
-        doubt_soc(&state.battery)
+        invalidate_soc(&state.battery)
     if diagnosis.contradiction != NO_CONTRADICTION and control.charging.stage != REFRESH:
-        # In fuel economy the cause is a current offset or sulphation. A full charge mends both.
+        # In fuel economy the cause is a current offset or sulphation. A full charge corrects both.
         enter_stage(
-            &control.charging, REFRESH if control.modes.choice.mode == FUEL_ECONOMY else BULK
+            &control.charging, REFRESH if control.modes.selected.mode == FUEL_ECONOMY else BULK
         )
 
 
@@ -153,7 +157,7 @@ cdef void find_faults(State* state, const Params* params, Flow flow, double dt_s
     cdef const ControlInputs* now = &state.control.now
     input_conditions(faults, state.inputs, &state.checks, &state.power, &state.feedback, now)
     battery_conditions(
-        faults, params, state.inputs, &state.control, &state.diagnosis, &state.starting,
+        faults, params, state.inputs, &state.control, &state.diagnosis, &state.forecast,
         is_cranking(state),
     )
     compare_sensor_soc(faults, &state.inputs[<int>SENSOR_SOC], &state.battery)
@@ -175,36 +179,36 @@ cdef void estimate(
     temperatures_step(
         &state.temperatures, &params.battery, inputs, state.power.mode == RUNNING, dt_s
     )
-    state.reading = read_battery(
+    state.sample = sample_battery(
         &params.battery, inputs, &state.feedback, flow, flow_power.sensor_mode == ENGINE_ON,
         state.temperatures.battery_c,
     )
     if source_feeds_loads(&state.diagnosis.source, &params.battery.chemistry):
-        state.reading.flow_c_rate = fmax(state.reading.flow_c_rate, 0.0)
-    if state.reading.fresh and state.rested_s > 0.0:
+        state.sample.flow_c_rate = fmax(state.sample.flow_c_rate, 0.0)
+    if state.sample.fresh and state.outage_s > 0.0:
         # Under load or on charge, the rest has been disturbed for who knows how long.
         if (
-            fabs(state.reading.c_rate) < IN_USE_C_RATE
-            and state.reading.cell_v < params.battery.chemistry.max_ocv_v
+            fabs(state.sample.c_rate) < IN_USE_C_RATE
+            and state.sample.cell_v < params.battery.chemistry.max_ocv_v
         ):
-            state.reading.span_s = state.power.standby_s = state.power.quiet_s = state.rested_s
-        state.rested_s = 0.0
+            state.sample.span_s = state.power.standby_s = state.power.quiet_s = state.outage_s
+        state.outage_s = 0.0
     battery_state_step(
-        &state.battery, params, &state.power, &state.reading, tail_is_meaningless(&state.diagnosis),
-        state.judgement.wear, dt_s,
+        &state.battery, params, &state.power, &state.sample, tail_is_invalid(&state.diagnosis),
+        state.assessment.wear, dt_s,
     )
 
     if crank_capture_step(
         &state.capture, ring, params, inputs, &state.feedback, state.power.mode, state.time_s
     ):
         conclude_crank(state, ring, params)
-    cdef bint cranking = crank_in_hand(&state.capture)
-    if starting_step(
-        &state.starting, &state.battery, params, &state.reading, state.power.mode, cranking,
+    cdef bint cranking = is_capturing(&state.capture)
+    if forecast_step(
+        &state.forecast, &state.battery, params, &state.sample, state.power.mode, cranking,
         state.history.parked_drain_a, state.temperatures.engine_c, state.time_s,
     ):
         start_alarm_step(
-            &state.diagnosis.start, &state.starting, &state.battery, params, &state.reading,
+            &state.diagnosis.start, &state.forecast, &state.battery, params, &state.sample,
             state.power.mode == RUNNING, cranking, has_external_source(&state.diagnosis.source),
         )
 
@@ -220,11 +224,11 @@ cdef void conclude_crank(State* state, const CrankRing* ring, const Params* para
     state.last_crank = analyse_crank(&state.capture, ring, params)
     state.crank_count += 1
     state.history.lowest_v = fmin(state.history.lowest_v, state.last_crank.min_v)
-    starting_after_crank(
-        &state.starting, &state.last_crank, &state.battery, &params.battery, state.reading.temp_c,
+    forecast_after_crank(
+        &state.forecast, &state.last_crank, &state.battery, &params.battery, state.sample.temp_c,
         temp_error_k(state), cranked_on_source(&state.diagnosis.source, &state.last_crank, params),
         state.diagnosis.start.alarming, state.time_s,
     )
     shorted_cell_after_crank(
-        &state.diagnosis.shorted, &params.battery, &state.diagnosis.rest, &state.last_crank
+        &state.diagnosis.shorted, &params.battery, &state.diagnosis.ocv, &state.last_crank
     )

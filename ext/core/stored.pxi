@@ -1,5 +1,6 @@
 # What outlives the process, put together from the parts. The build writes the Stored structs from
 # emsd/common/storage/format.py. A change to the order of the Kalman states needs a new version too.
+# Offers: store, restore, pass_outage
 
 
 cdef void store(const State* state, Stored* stored) noexcept nogil:
@@ -8,7 +9,7 @@ cdef void store(const State* state, Stored* stored) noexcept nogil:
     diagnosis_store(&state.diagnosis, &stored.diagnosis)
     checks_store(&state.checks, stored)
     stored.loads = loads_store(&state.control.loads)
-    stored.cranks.count, stored.cranks.health = state.crank_count, state.starting.health
+    stored.cranks.count, stored.cranks.health = state.crank_count, state.forecast.health
     stored.diagnosis.excess_trips = state.generator.excess_trips
     stored.counters, stored.history = state.counters, state.history
     stored.supply_offset, stored.parked_wh = state.supply_offset, state.parking.used_wh
@@ -23,7 +24,7 @@ cdef void restore(
     diagnosis_restore(&state.diagnosis, &stored.diagnosis)
     checks_restore(&state.checks, stored)
     loads_restore(&state.control.loads, &stored.loads, state.control.charging.stage)
-    state.crank_count, state.starting.health = stored.cranks.count, stored.cranks.health
+    state.crank_count, state.forecast.health = stored.cranks.count, stored.cranks.health
     state.generator.excess_trips = stored.diagnosis.excess_trips
     state.counters, state.history = stored.counters, stored.history
     state.supply_offset, state.parking.used_wh = stored.supply_offset, stored.parked_wh
@@ -42,9 +43,9 @@ cdef void pass_outage(State* state, const Params* params, double outage_s) noexc
     )
     if isnan(outage_s):
         return
-    crank_health_pass_outage(&state.starting.health, outage_s)
+    crank_health_pass_outage(&state.forecast.health, outage_s)
     charging_pass_outage(&state.control.charging, drained_ah, outage_s)
     loads_pass_outage(&state.control.loads, outage_s)
-    state.rested_s = outage_s
+    state.outage_s = outage_s
     state.power.engine_off_s += outage_s
     state.history.since_full_s += outage_s

@@ -7,6 +7,8 @@
 # - no current flows at a charging voltage, though the battery is far from full;
 # - the voltage falls far under the battery's own, and it gives next to nothing;
 # - with the engine off, a light load pulls a charged battery down at once.
+# Offers: Connection(periods, lost), connection_restart, connection_init, connection_store,
+#   connection_restore, connection_step, count_breaks
 
 cdef const double NO_CURRENT_OFFSETS = 3.0  # times sensor.current_offset_a
 cdef const double NO_CURRENT_MAX_SOC_PCT = 92.0
@@ -41,22 +43,20 @@ cdef const double BREAKS_WITHIN_S = 90.0  # of each other
 cdef struct Connection:
     Impedance impedance
     Periods periods
-    double no_current_low_v  # per cell, since a current last flowed
-    double no_current_high_v
+    double no_current_low_v, no_current_high_v  # per cell, since a current last flowed
     double since_charge_voltage_s
-    double since_sound_s
+    double since_sound_s  # since the voltage last showed a connected battery
     double since_crank_s
     double unloaded_v  # per cell, with the engine off
-    double loaded_s    # since then
-    double pulled_down_s
-    double unknown_s
+    double loaded_s  # since then
+    double pulled_down_s  # by a light load
+    double unknown_s  # with no voltage or no current
     # Either of these would show that the battery is back.
     OperatingPoint expected
     double expected_v_per_c
-    bint open
-    double open_s
-    double closed_s
-    int breaks
+    bint open  # the circuit, now
+    double open_s, closed_s  # for how long
+    int breaks  # in quick succession
     bint lost  # it is open, or has been again and again
 
 
@@ -72,7 +72,7 @@ cdef void connection_init(Connection* connection) noexcept nogil:
     connection.since_sound_s = connection.since_crank_s = INFINITY
 
 
-cdef inline void lose_connection(Connection* connection, OperatingPoint back_at) noexcept nogil:
+cdef inline void set_disconnected(Connection* connection, OperatingPoint back_at) noexcept nogil:
     if not (connection.open or isnan(back_at.current_a)):
         connection.open, connection.expected, connection.expected_v_per_c = True, back_at, 0.0
 
@@ -86,7 +86,7 @@ cdef void connection_restore(Connection* connection, const StoredDiagnosis* stor
     connection.expected = OperatingPoint(INFINITY, stored.reconnected_c_rate)
 
 
-cdef void watch_no_current(
+cdef void check_no_current(
     Connection* connection, const Chemistry* chemistry, double no_c_rate, bint no_current,
     const ControlInputs* inputs, double soc
 ) noexcept nogil:
@@ -97,7 +97,7 @@ cdef void watch_no_current(
     cdef double low_v = cell_v - dip_v
     connection.no_current_low_v = fmin(connection.no_current_low_v, low_v) if no_current else NAN
     connection.no_current_high_v = fmax(connection.no_current_high_v, cell_v) if no_current else NAN
-    cdef bint part_charged = inputs.most_soc_pct < NO_CURRENT_MAX_SOC_PCT or (
+    cdef bint part_charged = inputs.max_soc_pct < NO_CURRENT_MAX_SOC_PCT or (
         fmin(inputs.trip_s, connection.since_crank_s) < NO_CURRENT_EARLY_S
         and soc < NO_CURRENT_EARLY_SOC
     )
@@ -105,10 +105,10 @@ cdef void watch_no_current(
         connection.no_current_low_v < chemistry.terminal_dip_v
         or part_charged and connection.periods.correlation < NO_CURRENT_MEAN_CORRELATION
     ):
-        lose_connection(connection, OperatingPoint(INFINITY, 2.0 * no_c_rate))
+        set_disconnected(connection, OperatingPoint(INFINITY, 2.0 * no_c_rate))
 
 
-cdef void watch_low_voltage(
+cdef void check_low_voltage(
     Connection* connection, const BatteryParams* battery, const ControlInputs* inputs
 ) noexcept nogil:
     cdef Period now = connection.periods.ended[4]
@@ -117,17 +117,17 @@ cdef void watch_low_voltage(
     )
     if inputs.running and not isnan(inputs.soc_pct):
         least_c_rate = fmax(least_c_rate, (
-            rested_cell_v(battery, inputs.soc_pct / 100.0, REFERENCE_TEMP_C) - now.cell_v
+            ocv_cell_v(battery, inputs.soc_pct / 100.0, REFERENCE_TEMP_C) - now.cell_v
         ) / WEAK_RUNNING_V_PER_C)
     if (
-        inputs.most_soc_pct > CHARGED_SOC_PCT and now.cell_v < battery.chemistry.terminal_weak_v
+        inputs.max_soc_pct > CHARGED_SOC_PCT and now.cell_v < battery.chemistry.terminal_weak_v
         and (not isnan(inputs.soc_pct) or least_c_rate > 2.0 * WEAK_C_RATE)
         and -least_c_rate < now.c_rate < 0.0 and connection.since_charge_voltage_s < WEAK_WITHIN_S
     ):
-        lose_connection(connection, OperatingPoint(INFINITY, CONNECTED_C_RATE))
+        set_disconnected(connection, OperatingPoint(INFINITY, CONNECTED_C_RATE))
 
 
-cdef void watch_load_step(
+cdef void check_load_step(
     Connection* connection, const Chemistry* chemistry, double cell_v, double c_rate, double dt_s
 ) noexcept nogil:
     connection.loaded_s += dt_s
@@ -143,7 +143,7 @@ cdef void watch_load_step(
         connection.pulled_down_s, pulled_down, fmin(dt_s, LOAD_STEP_FOR_S / 2.0)
     )
     if connection.pulled_down_s > LOAD_STEP_FOR_S:
-        lose_connection(connection, OperatingPoint(INFINITY, CONNECTED_C_RATE))
+        set_disconnected(connection, OperatingPoint(INFINITY, CONNECTED_C_RATE))
 
 
 cdef bint current_is_back(const Connection* connection, const Chemistry* chemistry) noexcept nogil:
@@ -172,7 +172,7 @@ cdef inline bint follows_voltage(Period period, double no_c_rate) noexcept nogil
     )
 
 
-cdef void watch_connection(
+cdef void connection_step(
     Connection* connection, const Params* params, const ControlInputs* now,
     const Feedback* feedback, double soc, bint starter_turns, bint other_sources
 ) noexcept nogil:
@@ -209,11 +209,11 @@ cdef void watch_connection(
         and cell_v < params.battery.chemistry.terminal_collapsed_v
         and params.battery.chemistry.terminal_ocv_v - cell_v > -c_rate * WEAK_V_PER_C
     ):
-        lose_connection(connection, OperatingPoint(INFINITY, CONNECTED_C_RATE))
+        set_disconnected(connection, OperatingPoint(INFINITY, CONNECTED_C_RATE))
     if now.running or other_sources:
         connection.unloaded_v = 0.0
     else:
-        watch_load_step(connection, &params.battery.chemistry, cell_v, c_rate, now.dt_s)
+        check_load_step(connection, &params.battery.chemistry, cell_v, c_rate, now.dt_s)
     # A loose terminal shows best just after the engine has stopped, when the battery has the loads.
     if connection.unknown_s > PERIOD_S or (
         not now.running and connection.since_charge_voltage_s >= WEAK_WITHIN_S
@@ -229,7 +229,7 @@ cdef void watch_connection(
         return
     if current_is_back(connection, &params.battery.chemistry):
         connection.open = False
-    watch_low_voltage(connection, &params.battery, now)
+    check_low_voltage(connection, &params.battery, now)
     if not now.running:
         connection.periods.ended[4] = unknown_period()
         return
@@ -242,17 +242,19 @@ cdef void watch_connection(
         sqrt(square(newest.c_rate) + square(newest.deviation_c_rate)) < no_c_rate
     )
     if no_current or feedback.span_s <= TAPER_S:
-        lose_connection(connection, watch_collapse(periods, no_c_rate, no_current, other_sources))
-        lose_connection(
-            connection,
-            watch_peak_current(periods, &params.battery.chemistry, no_current, other_sources)
+        set_disconnected(
+            connection, check_current_collapse(periods, no_c_rate, no_current, other_sources)
         )
-    cdef double back_at_v_per_c = watch_impedance(&connection.impedance, periods, no_c_rate)
+        set_disconnected(
+            connection,
+            check_peak_current(periods, &params.battery.chemistry, no_current, other_sources)
+        )
+    cdef double back_at_v_per_c = check_impedance(&connection.impedance, periods, no_c_rate)
     if not (connection.open or isnan(back_at_v_per_c)):
-        lose_connection(connection, OperatingPoint(INFINITY, CONNECTED_C_RATE))
+        set_disconnected(connection, OperatingPoint(INFINITY, CONNECTED_C_RATE))
         connection.expected_v_per_c = back_at_v_per_c
     # Another source may have filled the battery unseen.
-    watch_no_current(
+    check_no_current(
         connection, &params.battery.chemistry, no_c_rate, no_current, now,
         NAN if other_sources else soc
     )

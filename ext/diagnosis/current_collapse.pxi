@@ -1,5 +1,6 @@
 # A current that collapses, though the voltage that drove it has stayed: a sign of a loose terminal.
 # Each check returns the point at which the battery would count as connected again, else NaN.
+# Offers: TAPER_S, RETURNED_SHARE, CONNECTED_C_RATE, check_current_collapse, check_peak_current
 
 cdef const double COLLAPSED_SHARE = 0.55
 cdef const double STOPPED_SHARE = 0.1  # what is left may be the sensor's offset
@@ -19,7 +20,7 @@ cdef const double RETURNED_SHARE = 0.7  # of the current before
 cdef const double CONNECTED_C_RATE = 0.16  # more than 0.3 ohm lets through
 
 
-cdef OperatingPoint watch_collapse(
+cdef OperatingPoint check_current_collapse(
     const Period* periods, double no_c_rate, bint no_current, bint other_sources
 ) noexcept nogil:
     cdef Period before = periods[2], now = periods[4]
@@ -42,7 +43,7 @@ cdef OperatingPoint watch_collapse(
     return OperatingPoint(NAN, NAN)
 
 
-cdef OperatingPoint watch_peak_current(
+cdef OperatingPoint check_peak_current(
     const Period* periods, const Chemistry* chemistry, bint no_current, bint other_sources
 ) noexcept nogil:
     """Under a pulsing load. Back at its former mean voltage, a battery takes at least its former

@@ -1,5 +1,9 @@
 # What is wrong with the battery, from the measurements alone. The control acts on this at once; a
 # fault's debounce delays only its report.
+# Offers: BYPASS_BLOCKS_FULL_S, Diagnosis(ripple, source, connection, ocv, shorted, runaway,
+#   mismatch, imbalance, soc, start, temp_c, hot, contradiction), diagnosis_init,
+#   diagnosis_pass_outage, battery_has_failed, tail_is_invalid, diagnosis_step, diagnosis_store,
+#   diagnosis_restore
 
 cdef const double HOT_HYSTERESIS_K = 3.0
 
@@ -12,7 +16,7 @@ cdef struct Diagnosis:
     Ripple ripple
     ExternalSource source
     Connection connection
-    RestVoltage rest
+    Ocv ocv
     ShortedCell shorted
     Runaway runaway
     Mismatch mismatch
@@ -20,7 +24,7 @@ cdef struct Diagnosis:
     SocCheck soc
     StartAlarm start
     double temp_c  # the measured one, else the last or the estimated one, whichever is higher
-    bint hot
+    bint hot  # over charging.hot_c, with hysteresis
     Contradiction contradiction  # of SOC, in this step
 
 
@@ -31,7 +35,7 @@ cdef void diagnosis_init(Diagnosis* diagnosis) noexcept nogil:
     runaway_restart(&diagnosis.runaway)
     shorted_cell_init(&diagnosis.shorted)
     start_alarm_init(&diagnosis.start)
-    diagnosis.rest.cell_v = diagnosis.mismatch.high_ocv_v = diagnosis.soc.acceptance = NAN
+    diagnosis.ocv.cell_v = diagnosis.mismatch.high_ocv_v = diagnosis.soc.acceptance = NAN
 
 
 cdef void diagnosis_pass_outage(Diagnosis* diagnosis, double outage_s) noexcept nogil:
@@ -41,21 +45,21 @@ cdef void diagnosis_pass_outage(Diagnosis* diagnosis, double outage_s) noexcept 
     runaway_restart(&diagnosis.runaway)
     if isnan(outage_s) or outage_s > SHORT_OUTAGE_S:
         diagnosis.soc.state = UNCONFIRMED
-        shorted_cell_lose_sight(&diagnosis.shorted)
+        shorted_cell_pass_outage(&diagnosis.shorted)
 
 
 cdef inline bint battery_has_failed(const Diagnosis* diagnosis) noexcept nogil:
     return diagnosis.shorted.found or diagnosis.runaway.found
 
 
-cdef inline bint tail_is_meaningless(const Diagnosis* diagnosis) noexcept nogil:
+cdef inline bint tail_is_invalid(const Diagnosis* diagnosis) noexcept nogil:
     """A small current does not show a full battery if the sensor misses the battery's own."""
     return diagnosis.connection.lost or diagnosis.source.since_bypass_s < BYPASS_BLOCKS_FULL_S
 
 
 cdef void diagnosis_step(
     Diagnosis* diagnosis, const Params* params, const Channel* inputs, const Power* power,
-    const Feedback* feedback, const Reading* reading, const BatteryState* battery,
+    const Feedback* feedback, const BatterySample* sample, const BatteryState* battery,
     const ControlInputs* now, bint cranking, double estimated_c
 ) noexcept nogil:
     # Losing the probe must never raise the voltage on a battery last known to be hot.
@@ -67,7 +71,7 @@ cdef void diagnosis_step(
 
     cdef bint turning = power.mode >= RUNNING and not now.auto_stopped or cranking
     external_source_step(
-        &diagnosis.source, &params.battery.chemistry, reading, power, turning, now.dt_s
+        &diagnosis.source, &params.battery.chemistry, sample, power, turning, now.dt_s
     )
     ripple_step(
         &diagnosis.ripple, &inputs[<int>BATTERY_VOLTAGE],
@@ -75,7 +79,7 @@ cdef void diagnosis_step(
         may_idle=diagnosis.source.smooth_c_rate < GENERATING_C_RATE
         and diagnosis.source.smooth_cell_v < params.battery.chemistry.generating_v,
     )
-    watch_connection(
+    connection_step(
         &diagnosis.connection, params, now, feedback, battery.soc,
         starter_turns=power.mode == CRANK and inputs[<int>ENGINE_SPEED].value > 0.0,
         other_sources=has_external_source(&diagnosis.source) or diagnosis.ripple.too_high,
@@ -86,27 +90,27 @@ cdef void diagnosis_step(
         &inputs[<int>MIDPOINT_VOLTAGE], diagnosis.connection.lost
     )
 
-    rest_voltage_step(
-        &diagnosis.rest, reading, power, turning,
+    ocv_step(
+        &diagnosis.ocv, sample, power, turning,
         bypasses_sensor(&diagnosis.source) or diagnosis.connection.lost, now.dt_s,
     )
-    shorted_cell_step(&diagnosis.shorted, params, reading, &diagnosis.rest, now)
+    shorted_cell_step(&diagnosis.shorted, params, sample, &diagnosis.ocv, now)
     if not inputs[<int>BATTERY_CURRENT].mapped:
         shorted_cell_without_current(
-            &diagnosis.shorted, &params.battery.chemistry, power, reading, now, cranking
+            &diagnosis.shorted, &params.battery.chemistry, power, sample, now, cranking
         )
     runaway_step(
-        &diagnosis.runaway, params, reading, now, battery.soc, diagnosis.hot,
+        &diagnosis.runaway, params, sample, now, battery.soc, diagnosis.hot,
         not diagnosis.connection.lost,
     )
     mismatch_step(
-        &diagnosis.mismatch, &params.battery, reading, &diagnosis.rest, &diagnosis.source, now
+        &diagnosis.mismatch, &params.battery, sample, &diagnosis.ocv, &diagnosis.source, now
     )
 
-    acceptance_step(&diagnosis.soc, &params.battery.chemistry, &battery.ends, reading, now)
-    cdef bint too_much = takes_too_much(&diagnosis.soc, battery, reading, now)
+    acceptance_step(&diagnosis.soc, &params.battery.chemistry, &battery.full_empty, sample, now)
+    cdef bint too_much = takes_too_much(&diagnosis.soc, battery, sample, now)
     diagnosis.contradiction = voltage_contradicts_soc(
-        &diagnosis.soc, battery, &params.battery, reading, now,
+        &diagnosis.soc, battery, &params.battery, sample, now,
         cranking or diagnosis.connection.lost,
     )
     if too_much or high_after_discharge(&diagnosis.mismatch):

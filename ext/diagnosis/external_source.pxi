@@ -1,5 +1,9 @@
-# A charger, solar panels or jump leads. One on the battery's posts passes the sensor by: the
+# A charger, solar panels or jump leads. One on the battery's posts bypasses the sensor: the
 # voltage says that the battery is being charged, and the current does not.
+# Offers: SOURCE_MIN_C_RATE, SOURCE_NO_C_RATE, ExternalSource(smooth_cell_v, smooth_c_rate,
+#   lowest_ocv_v, since_bypass_s, since_seen_s), external_source_init, since_source_s,
+#   has_external_source, external_source_restore, external_source_pass_outage, bypasses_sensor,
+#   source_feeds_loads, cranked_on_source, external_source_step
 
 cdef const double SOURCE_MIN_C_RATE = 0.003
 cdef const double SOURCE_NO_C_RATE = 0.0002  # less than a full battery takes on float
@@ -15,18 +19,17 @@ cdef const double SOURCE_REMEMBERED_S = 3.0 * 86400.0
 
 
 cdef struct ExternalSource:
-    double from_cell_v     # the voltage that has been held for held_s
+    double from_cell_v  # the voltage that has been held for held_s
     double held_s
-    double drawn           # net, at such a voltage, however unsteady
-    double smooth_cell_v
-    double smooth_c_rate
-    double lowest_rest_v   # per cell, since the last charging current
-    double since_bypass_s
-    double since_seen_s    # on either side of the sensor, with the engine off
+    double drawn  # net, at such a voltage, however unsteady
+    double smooth_cell_v, smooth_c_rate  # low-passed
+    double lowest_ocv_v  # per cell, since the last charging current
+    double since_bypass_s  # since one was seen on the posts
+    double since_seen_s  # on either side of the sensor, with the engine off
 
 
 cdef void external_source_init(ExternalSource* source) noexcept nogil:
-    source.from_cell_v = source.lowest_rest_v = source.smooth_cell_v = source.smooth_c_rate = NAN
+    source.from_cell_v = source.lowest_ocv_v = source.smooth_cell_v = source.smooth_c_rate = NAN
     source.since_bypass_s = source.since_seen_s = INFINITY
 
 
@@ -46,7 +49,7 @@ cdef void external_source_restore(ExternalSource* source, double since_s) noexce
 
 cdef void external_source_pass_outage(ExternalSource* source, double outage_s) noexcept nogil:
     source.since_seen_s += known_or(outage_s, 0.0)
-    source.lowest_rest_v = NAN
+    source.lowest_ocv_v = NAN
 
 
 cdef inline bint bypasses_sensor(const ExternalSource* source) noexcept nogil:
@@ -70,16 +73,16 @@ cdef inline bint cranked_on_source(
 
 
 cdef void external_source_step(
-    ExternalSource* source, const Chemistry* chemistry, const Reading* reading, const Power* power,
-    bint running, double dt_s
+    ExternalSource* source, const Chemistry* chemistry, const BatterySample* sample,
+    const Power* power, bint running, double dt_s
 ) noexcept nogil:
     source.since_bypass_s += dt_s
     source.since_seen_s += dt_s
-    if not reading.fresh:
+    if not sample.fresh:
         return
-    cdef double span_s = reading.span_s
-    cdef double cell_v = low_pass(source.smooth_cell_v, reading.cell_v, span_s, SOURCE_LAG_S)
-    cdef double c_rate = low_pass(source.smooth_c_rate, reading.c_rate, span_s, SOURCE_LAG_S)
+    cdef double span_s = sample.span_s
+    cdef double cell_v = low_pass(source.smooth_cell_v, sample.cell_v, span_s, SOURCE_LAG_S)
+    cdef double c_rate = low_pass(source.smooth_c_rate, sample.c_rate, span_s, SOURCE_LAG_S)
     source.smooth_cell_v, source.smooth_c_rate = cell_v, c_rate
     cdef bint loaded = c_rate < -SOURCE_LOAD_C_RATE
     cdef bint uncharged = loaded or not running and c_rate < SOURCE_NO_C_RATE
@@ -89,9 +92,9 @@ cdef void external_source_step(
     elif cell_v > chemistry.source_held_v:
         source.held_s += span_s
     if not uncharged or running:
-        source.lowest_rest_v = NAN
+        source.lowest_ocv_v = NAN
     elif not loaded:
-        source.lowest_rest_v = fmin(source.lowest_rest_v, cell_v)
+        source.lowest_ocv_v = fmin(source.lowest_ocv_v, cell_v)
 
     cdef double drawn = -known_or(c_rate, 0.0) * fmin(span_s, SOURCE_LAG_S) / SECONDS_PER_HOUR
     if cell_v > chemistry.source_held_v or drawn < 0.0:
@@ -103,7 +106,7 @@ cdef void external_source_step(
     )
     cdef bint risen = (
         cell_v > chemistry.on_charge_v
-        and cell_v > source.lowest_rest_v + SOURCE_RISE_V_PER_CELL
+        and cell_v > source.lowest_ocv_v + SOURCE_RISE_V_PER_CELL
     )
     if held or risen:
         source.since_bypass_s = 0.0

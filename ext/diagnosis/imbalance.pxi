@@ -1,4 +1,5 @@
 # The two halves of a 24 V pair, compared by the voltage at their midpoint.
+# Offers: Imbalance(found), imbalance_restore, imbalance_step
 
 cdef const double IMBALANCE_SHARE = 0.035  # of the whole voltage
 cdef const double IMBALANCE_HYSTERESIS = 0.6
@@ -11,8 +12,8 @@ cdef const double IMBALANCE_FOR_S = 30.0
 
 cdef struct Imbalance:
     double share  # their difference over the whole voltage, low-passed
-    double weak_half_s
-    bint found
+    double weak_half_s  # for how long one half has been too low
+    bint found  # it lasts until the halves agree
 
 
 cdef inline void imbalance_restore(Imbalance* imbalance, bint found) noexcept nogil:

@@ -1,5 +1,6 @@
 # A current that no longer follows the voltage's swings: a sign of a loose terminal. A full battery
 # takes next to no current, but it still takes the ripple and the load steps.
+# Offers: Impedance, impedance_restart, check_impedance
 
 cdef const double IMPEDANCE_JUMP = 4.0
 cdef const int SWINGING_PERIODS = 10  # longer than a current takes to settle after a step
@@ -13,9 +14,9 @@ cdef const double JUMP_EVIDENCE = 4.0  # a cumulative sum, to which one period a
 
 cdef struct Impedance:
     int swinging_periods  # in which the current swung
-    Period usual          # low-passed, over those
-    bint quiet            # the current has since stopped swinging
-    double evidence
+    Period usual  # low-passed, over those
+    bint quiet  # the current has since stopped swinging
+    double evidence  # of a jump: a cumulative sum
 
 
 cdef inline void impedance_restart(Impedance* impedance) noexcept nogil:
@@ -35,7 +36,7 @@ cdef void learn_usual_swing(Impedance* impedance, Period period, double no_c_rat
     )
 
 
-cdef double watch_impedance(
+cdef double check_impedance(
     Impedance* impedance, const Period* periods, double no_c_rate
 ) noexcept nogil:
     """After a jump, the impedance under which the battery counts as connected again. Else NaN."""

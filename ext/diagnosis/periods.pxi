@@ -1,5 +1,8 @@
 # The battery's voltage and current over the last few periods: their means, how much they swung,
 # and whether they swung together.
+# Offers: PERIOD_S, FOLLOWING_CORRELATION, STEADY_V_PER_CELL, Period(cell_v, c_rate, deviation_v,
+#   deviation_c_rate, correlation, high_v, high_c_rate), Periods(ended, correlation),
+#   unknown_period, periods_restart, periods_step, top_v, mean_earlier, was_steady
 
 cdef enum:
     EARLIER_PERIODS = 3
@@ -12,22 +15,17 @@ cdef const double STEADY_V_PER_CELL = 0.012
 
 
 cdef struct Period:
-    double cell_v
-    double c_rate
-    double deviation_v  # per cell
-    double deviation_c_rate
-    double correlation
-    double high_v
-    double high_c_rate
+    double cell_v, c_rate  # the means
+    double deviation_v, deviation_c_rate  # standard deviations, the first per cell
+    double correlation  # of the two
+    double high_v, high_c_rate  # the maxima
 
 
 cdef struct Periods:
-    Moments cell_v
-    Moments c_rate
-    Moments product
-    OperatingPoint highest
+    Moments cell_v, c_rate, product  # of the period in progress
+    OperatingPoint highest  # in that period
     Period ended[PERIODS]  # the oldest first
-    double correlation     # their mean, to which an unknown one adds nothing
+    double correlation  # their mean, to which an unknown one adds nothing
 
 
 cdef inline Period unknown_period() noexcept nogil:

@@ -1,6 +1,7 @@
 # The generator's ripple. It is far faster than the samples, so it shows as quick swings from one
 # turning point to the next. A low quantile of their heights is taken, which the steps of a pulsing
 # load do not move.
+# Offers: Ripple(height_v, noise_v, measured, too_high), ripple_init, ripple_step
 
 # With slower samples a pulsing load can look the same, so the result serves only as a noise margin.
 cdef const double RIPPLE_MAX_SPAN_S = 0.125
@@ -18,14 +19,14 @@ cdef const double RIPPLE_HYSTERESIS = 0.7
 
 
 cdef struct Ripple:
-    double sample_v
+    double sample_v  # the last one
     double turned_v  # at the last turning point
-    double swing_s   # since then
-    int swing_samples
+    double swing_s  # since then
+    int swing_samples  # since then
     double height_v  # from peak to peak; NaN before the first measurement
-    double noise_v   # its recent maximum: at some engine speeds the samples miss the ripple
-    bint measured    # the samples are fast enough, and the engine runs
-    bint too_high
+    double noise_v  # its recent maximum: at some engine speeds the samples miss the ripple
+    bint measured  # the samples are fast enough, and the engine runs
+    bint too_high  # as with an open diode
 
 
 cdef void ripple_init(Ripple* ripple) noexcept nogil:

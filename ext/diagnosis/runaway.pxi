@@ -1,5 +1,6 @@
 # Thermal runaway. A sound battery takes less as it fills. One that takes more, or no less, while
 # it grows hot is turning the current into heat. A cell that shorts on a drive shows in this way.
+# Offers: Runaway(found), runaway_restart, runaway_step
 
 cdef const double RUNAWAY_PERIOD_S = 60.0
 cdef const double RUNAWAY_V_PER_ROOM = 0.25  # less, for a battery that is not full
@@ -29,26 +30,24 @@ cdef const double SOUND_MIN_C = 20.0
 cdef const int SOUND_PERIODS = 60
 
 
-cdef struct Trend:  # since the current last fell
-    OperatingPoint start
+cdef struct HeatingTrend:  # since the current last fell
+    OperatingPoint start  # the means at its start
     double from_conductance  # NaN: it begins with the next period
     double from_temp_c
-    double room  # by the SOC at its start
-    bint room_trusted
-    double charged
+    double room  # the charge that was missing at its start, by the SOC
+    bint room_trusted  # that SOC was trusted
+    double charged  # net, in nameplate capacities
     double charging_s
 
 
 cdef struct Runaway:
-    Moments cell_v  # of this period, at charging voltages only
-    Moments c_rate
-    Trend unbroken  # by a pause or a raised voltage, which make a sound battery take more
-    Trend overall
-    double smooth_conductance
-    double paused_s
-    int rising_periods
-    int sound_periods
-    bint found
+    Moments cell_v, c_rate  # of this period, at charging voltages only
+    HeatingTrend unbroken  # by a pause or a raised voltage, which make a sound battery take more
+    HeatingTrend overall  # across those too
+    double smooth_conductance  # C-rate per volt over the OCV, low-passed
+    double paused_s  # not on charge
+    int rising_periods, sound_periods  # in a row, for and against runaway
+    bint found  # it lasts until there is evidence to the contrary
 
 
 cdef inline void runaway_restart(Runaway* runaway) noexcept nogil:
@@ -57,13 +56,14 @@ cdef inline void runaway_restart(Runaway* runaway) noexcept nogil:
 
 
 cdef bint warms_with_no_fall(
-    Trend* trend, OperatingPoint mean, double conductance, double soc, const ControlInputs* now
+    HeatingTrend* trend, OperatingPoint mean, double conductance, double soc,
+    const ControlInputs* now
 ) noexcept nogil:
     if (
         at_most_or_nan(conductance, RUNAWAY_FALL * trend.from_conductance)
         or at_most_or_nan(trend.charged, 0.0)
     ):
-        trend[0] = Trend(
+        trend[0] = HeatingTrend(
             start=mean, from_conductance=conductance, from_temp_c=now.temp_c,
             room=fmin(1.0 - soc, RUNAWAY_MAX_ROOM), room_trusted=not isnan(now.soc_pct),
             charged=0.0, charging_s=0.0,
@@ -78,12 +78,12 @@ cdef bint warms_with_no_fall(
     )
 
 
-cdef void judge_heating(
+cdef void check_heating(
     Runaway* runaway, const Chemistry* chemistry, OperatingPoint mean, double curve_v, double soc,
     const ControlInputs* now
 ) noexcept nogil:
-    cdef Trend* unbroken = &runaway.unbroken
-    cdef Trend* overall = &runaway.overall
+    cdef HeatingTrend* unbroken = &runaway.unbroken
+    cdef HeatingTrend* overall = &runaway.overall
     cdef double conductance = mean.current_a / (mean.voltage_v - chemistry.runaway_ocv_v)
     cdef double gassing = 2.0 ** (fmax(mean.voltage_v - curve_v, 0.0) / GASSING_DOUBLES_V_PER_CELL)
     if below_or_nan(now.temp_c, RUNAWAY_FROM_C) or at_most_or_nan(
@@ -116,13 +116,13 @@ cdef void judge_heating(
 
 
 cdef void runaway_step(
-    Runaway* runaway, const Params* params, const Reading* reading, const ControlInputs* now,
+    Runaway* runaway, const Params* params, const BatterySample* sample, const ControlInputs* now,
     double soc, bint hot, bint connected
 ) noexcept nogil:
-    cdef double charged = reading.flow_c_rate * reading.flow_s / SECONDS_PER_HOUR
+    cdef double charged = sample.flow_c_rate * sample.flow_s / SECONDS_PER_HOUR
     runaway.unbroken.charged += charged
     runaway.overall.charged += charged
-    cdef bint charging = reading.c_rate > -RUNAWAY_MIN_C_RATE and reading.cell_v > (
+    cdef bint charging = sample.c_rate > -RUNAWAY_MIN_C_RATE and sample.cell_v > (
         params.battery.chemistry.runaway_hot_charge_v
         if hot else params.battery.chemistry.runaway_charge_v
     )
@@ -132,14 +132,14 @@ cdef void runaway_step(
         runaway.cell_v = runaway.c_rate = Moments(0.0, 0.0, 0.0)
     if not charging:
         return
-    moments_add(&runaway.cell_v, reading.cell_v, fmin(now.dt_s, RUNAWAY_PERIOD_S))
-    moments_add(&runaway.c_rate, reading.c_rate, fmin(now.dt_s, RUNAWAY_PERIOD_S))
+    moments_add(&runaway.cell_v, sample.cell_v, fmin(now.dt_s, RUNAWAY_PERIOD_S))
+    moments_add(&runaway.c_rate, sample.c_rate, fmin(now.dt_s, RUNAWAY_PERIOD_S))
     if runaway.cell_v.span_s < RUNAWAY_PERIOD_S:
         return
     cdef OperatingPoint mean = OperatingPoint(mean_of(runaway.cell_v), mean_of(runaway.c_rate))
     runaway.cell_v = runaway.c_rate = Moments(0.0, 0.0, 0.0)
     cdef double curve_v = y_at(&params.generator.charge_curve, now.temp_c) / params.battery.cells
-    judge_heating(runaway, &params.battery.chemistry, mean, curve_v, soc, now)
+    check_heating(runaway, &params.battery.chemistry, mean, curve_v, soc, now)
     runaway.sound_periods = (runaway.sound_periods + 1) * (
         runaway.found and connected and now.running and fabs(mean.current_a) < SOUND_C_RATE
         and SOUND_MIN_C <= now.temp_c < RUNAWAY_FROM_C

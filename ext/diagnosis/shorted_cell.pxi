@@ -1,9 +1,12 @@
 # A shorted cell: the OCV has fallen by about one cell's voltage, and no discharge explains it.
+# Offers: ShortedCell(found, before_trip_v, possible), shorted_cell_init, shorted_cell_pass_outage,
+#   shorted_cell_step, shorted_cell_without_current, shorted_cell_after_crank, shorted_cell_store,
+#   shorted_cell_restore
 
 cdef const double SHORTED_FOR_S = 60.0  # outlasts a winch on the battery's posts
 cdef const double SHORTED_STEADY_V_PER_CELL = 0.01  # under such a load the voltage keeps falling
 
-# The reference follows the OCV this slowly, so it allows for a drain that passes the sensor by.
+# The reference follows the OCV this slowly, so it allows for a drain that bypasses the sensor.
 cdef const double REFERENCE_V_PER_CELL_H = 0.015
 cdef const double REFERENCE_V_PER_DRAWN = 0.4  # for each nameplate capacity: a worn battery's slope
 
@@ -17,18 +20,17 @@ cdef const double REFILLED = 0.3  # nameplate capacities
 
 
 cdef struct ShortedCell:
-    double reference_v  # per cell
-    double drawn        # net, since the last rest, in nameplate capacities
-    double flat_start_v    # per cell, at this trip's start. NaN unless it looked flat.
-    double refill_s
+    double reference_v  # the OCV when it was sound, per cell
+    double drawn  # net, since the last rest, in nameplate capacities
+    double flat_start_v  # per cell, at this trip's start. NaN unless it looked flat.
+    double refill_s  # on charge in this trip
     double earlier_start_v  # the same for the last trip that charged it
-    bint after_outage
-    double refilled     # since then
-    double low_cell_v
-    double low_s
-    bint found
+    bint after_outage  # charge may have left uncounted
+    double refilled  # since then, in nameplate capacities
+    double low_cell_v, low_s  # an OCV that is too low, and for how long it has been steady
+    bint found  # it lasts until there is evidence to the contrary
     double before_trip_v  # per cell: the highest since the ignition came on
-    bint possible         # with no current sensor, it looked flat or failed before this trip
+    bint possible  # with no current sensor, it looked flat or failed before this trip
 
 
 cdef void shorted_cell_init(ShortedCell* cell) noexcept nogil:
@@ -48,21 +50,21 @@ cdef inline double ocv_deficit_v(
 
 
 cdef void shorted_cell_at_rest(
-    ShortedCell* cell, const Chemistry* chemistry, double cells, const RestVoltage* rest,
+    ShortedCell* cell, const Chemistry* chemistry, double cells, const Ocv* ocv,
     double dt_s
 ) noexcept nogil:
-    cdef bint low = ocv_deficit_v(cell, chemistry, cells, rest.cell_v) > chemistry.shorted_deficit_v
-    if low and fabs(rest.cell_v - cell.low_cell_v) < SHORTED_STEADY_V_PER_CELL:
+    cdef bint low = ocv_deficit_v(cell, chemistry, cells, ocv.cell_v) > chemistry.shorted_deficit_v
+    if low and fabs(ocv.cell_v - cell.low_cell_v) < SHORTED_STEADY_V_PER_CELL:
         cell.low_s += dt_s
     else:
-        cell.low_cell_v, cell.low_s = rest.cell_v, 0.0
+        cell.low_cell_v, cell.low_s = ocv.cell_v, 0.0
     if cell.after_outage and low and cell.refilled < REFILLED:
         return
     if cell.low_s >= SHORTED_FOR_S:
         cell.found = True
-    if cell.found or not rest.settled:  # the reference stays, in case it is cleared wrongly
+    if cell.found or not ocv.settled:  # the reference stays, in case it is cleared wrongly
         return
-    cdef double cell_v = fmin(rest.cell_v, chemistry.max_settled_ocv_v)
+    cdef double cell_v = fmin(ocv.cell_v, chemistry.max_settled_ocv_v)
     cdef double explained_v = clamp(
         cell_v, cell.reference_v - REFERENCE_V_PER_DRAWN * cell.drawn, cell.reference_v
     )
@@ -74,50 +76,50 @@ cdef void shorted_cell_at_rest(
     cell.drawn = 0.0
 
 
-cdef inline void shorted_cell_lose_sight(ShortedCell* cell) noexcept nogil:
+cdef inline void shorted_cell_pass_outage(ShortedCell* cell) noexcept nogil:
     """Charge may have left uncounted."""
     cell.after_outage, cell.refilled = True, 0.0
 
 
 cdef void shorted_cell_step(
-    ShortedCell* cell, const Params* params, const Reading* reading, const RestVoltage* rest,
+    ShortedCell* cell, const Params* params, const BatterySample* sample, const Ocv* ocv,
     const ControlInputs* now
 ) noexcept nogil:
     cdef double cells = params.battery.cells
-    cdef double charged = reading.flow_c_rate * reading.flow_s / SECONDS_PER_HOUR
+    cdef double charged = sample.flow_c_rate * sample.flow_s / SECONDS_PER_HOUR
     cell.drawn = fmax(cell.drawn - charged, 0.0)
     cell.refilled += charged
-    if isnan(reading.c_rate):
-        shorted_cell_lose_sight(cell)
-    if rest.fresh:
-        shorted_cell_at_rest(cell, &params.battery.chemistry, cells, rest, now.dt_s)
+    if isnan(sample.c_rate):
+        shorted_cell_pass_outage(cell)
+    if ocv.fresh:
+        shorted_cell_at_rest(cell, &params.battery.chemistry, cells, ocv, now.dt_s)
     cell.refill_s += (
-        now.dt_s * (now.running and reading.cell_v > params.battery.chemistry.recharge_v)
+        now.dt_s * (now.running and sample.cell_v > params.battery.chemistry.recharge_v)
     )
     if cell.refill_s > REFILL_S:
         cell.earlier_start_v = cell.flat_start_v
-    if now.trip_begins and ocv_before_start(rest) * cells > (
+    if now.trip_begins and ocv_before_start(ocv) * cells > (
         params.battery.chemistry.not_shorted_ocv_v * (cells - 1.0)
     ):
         cell.found = False
 
 
 cdef void shorted_cell_without_current(
-    ShortedCell* cell, const Chemistry* chemistry, const Power* power, const Reading* reading,
+    ShortedCell* cell, const Chemistry* chemistry, const Power* power, const BatterySample* sample,
     const ControlInputs* now, bint cranking
 ) noexcept nogil:
     """The voltage alone cannot tell a flat battery from one with a shorted cell."""
     if power.sensor_mode != ENGINE_ON:
         cell.before_trip_v = NAN
     elif isnan(now.trip_s) and not cranking:
-        cell.before_trip_v = fmax(cell.before_trip_v, reading.cell_v)
+        cell.before_trip_v = fmax(cell.before_trip_v, sample.cell_v)
     cell.possible = cell.before_trip_v < chemistry.may_be_shorted_v
 
 
 cdef void shorted_cell_after_crank(
-    ShortedCell* cell, const BatteryParams* battery, const RestVoltage* rest, const Crank* crank
+    ShortedCell* cell, const BatteryParams* battery, const Ocv* ocv, const Crank* crank
 ) noexcept nogil:
-    cdef double cell_v = ocv_before_start(rest)
+    cdef double cell_v = ocv_before_start(ocv)
     if isnan(cell_v):  # as in a restart after an auto-stop
         return
     cdef bint strong_though_flat = (
@@ -146,4 +148,4 @@ cdef void shorted_cell_store(const ShortedCell* cell, StoredDiagnosis* stored) n
 cdef void shorted_cell_restore(ShortedCell* cell, const StoredDiagnosis* stored) noexcept nogil:
     cell.found, cell.earlier_start_v = stored.shorted_cell, stored.flat_start_cell_v
     cell.reference_v, cell.drawn = stored.reference_cell_v, stored.reference_drawn
-    shorted_cell_lose_sight(cell)
+    shorted_cell_pass_outage(cell)

@@ -1,5 +1,8 @@
 # Whether the battery behaves as its SOC says. This is apart from the estimator, which learns slowly
 # and can be wrong with confidence after an outage, a current offset or sulphation.
+# Offers: Contradiction, Confirmation, SocCheck(state, acceptance, acceptance_c, unseen_loss_s),
+#   voltage_contradicts_soc, takes_too_much, acceptance_step, accepts_too_little, soc_check_store,
+#   soc_check_restore
 
 cdef const double SOC_CHECK_MARGIN = 0.15
 cdef const double SOC_CHECK_MIN_SOC = 0.2  # lower, batteries differ too much
@@ -35,16 +38,16 @@ cdef enum Confirmation:  # of SOC, after an outage
 
 cdef struct SocCheck:
     Confirmation state
-    double waited_s
-    double too_low_s
-    double acceptance  # NaN until it has been seen
+    double waited_s  # since the last comparison
+    double too_low_s  # with the voltage too low for the SOC
+    double acceptance  # in the unit of MIN_ACCEPTANCE. NaN until it has been seen.
     double acceptance_c  # the battery's temperature then
-    double net_c_rate
+    double net_c_rate  # low-passed
     double unseen_loss_s  # left, after charge was lost in an outage
 
 
 cdef double lowest_agreeing_v(
-    const BatteryState* state, const BatteryParams* battery, const Reading* reading
+    const BatteryState* state, const BatteryParams* battery, const BatterySample* sample
 ) noexcept nogil:
     """Per cell. NaN where SOC is too low or too uncertain for any voltage to contradict it."""
     cdef const SocFilter* estimate = &state.filter
@@ -53,59 +56,59 @@ cdef double lowest_agreeing_v(
         return NAN
     # The filter may have learned a low curve from the very error that is being looked for.
     cdef double ocv_v = fmax(
-        learned_rested_v(&estimate.kalman, battery, soc, reading.temp_c)
+        learned_ocv_v(&estimate.kalman, battery, soc, sample.temp_c)
         - sqrt(fmax(estimate.kalman.p[CURVE_LEVEL][CURVE_LEVEL], 0.0)),
-        curve_v(battery, soc, reading.temp_c) - 2.0 * battery.ocv_error_v / battery.cells,
+        curve_v(battery, soc, sample.temp_c) - 2.0 * battery.ocv_error_v / battery.cells,
     )
     cdef double load = (
-        quick_c_rate(&estimate.lagged, known_or(reading.c_rate, -UNSEEN_ANY_C_RATE))
+        quick_c_rate(&estimate.lagged, known_or(sample.c_rate, -UNSEEN_ANY_C_RATE))
         + DIFFUSION_SHARE * estimate.lagged.diffusion
     )
     return ocv_v + (
-        SOC_CHECK_LOAD_FACTOR * discharge_v_per_c(battery, 0.5, reading.temp_c) * fmin(load, 0.0)
+        SOC_CHECK_LOAD_FACTOR * discharge_v_per_c(battery, 0.5, sample.temp_c) * fmin(load, 0.0)
     )
 
 
 cdef bint changed_in_outage(
-    const BatteryState* state, const BatteryParams* battery, const Reading* reading
+    const BatteryState* state, const BatteryParams* battery, const BatterySample* sample
 ) noexcept nogil:
     """However uncertain SOC is, the filter knows at what voltage it left the battery."""
     cdef const SocFilter* estimate = &state.filter
-    cdef Expected expected
+    cdef ExpectedVoltage expected
     cdef double ph[STATES]
-    expect_voltage(&estimate.kalman, battery, &estimate.lagged, reading, &expected)
-    cdef double error_v = sqrt(kalman_spread(&estimate.kalman, expected.h, ph)) + expected.error_v
-    return estimate.started and fabs(reading.cell_v - expected.cell_v) > (
+    expect_voltage(&estimate.kalman, battery, &estimate.lagged, sample, &expected)
+    cdef double error_v = sqrt(kalman_variance(&estimate.kalman, expected.h, ph)) + expected.error_v
+    return estimate.started and fabs(sample.cell_v - expected.cell_v) > (
         SOC_CHECK_MARGIN * expected.h[SOC] + error_v + estimate.layer_v
     )
 
 
 cdef Contradiction voltage_contradicts_soc(
     SocCheck* check, const BatteryState* state, const BatteryParams* battery,
-    const Reading* reading, const ControlInputs* now, bint cranking
+    const BatterySample* sample, const ControlInputs* now, bint cranking
 ) noexcept nogil:
     if check.state == UNCONFIRMED and state.full:
         check.state = BY_OCV  # the next step completes it
     check.waited_s += now.dt_s
     if now.running:
         check.unseen_loss_s = fmax(check.unseen_loss_s - now.dt_s, 0.0)
-    if not reading.fresh or check.state != UNCONFIRMED and check.waited_s < SOC_CHECK_PERIOD_S:
+    if not sample.fresh or check.state != UNCONFIRMED and check.waited_s < SOC_CHECK_PERIOD_S:
         return NO_CONTRADICTION
     # A long discharge with the engine off is how the estimator learns the curve and the capacity.
     cdef bint comparable = not cranking and (
-        at_least_or_nan(reading.c_rate, -LINEAR_C_RATE) if check.state == UNCONFIRMED
-        else reading.c_rate > -(LINEAR_C_RATE if now.running else IN_USE_C_RATE)
+        at_least_or_nan(sample.c_rate, -LINEAR_C_RATE) if check.state == UNCONFIRMED
+        else sample.c_rate > -(LINEAR_C_RATE if now.running else IN_USE_C_RATE)
     )
-    cdef bint too_low = comparable and reading.cell_v < lowest_agreeing_v(state, battery, reading)
+    cdef bint too_low = comparable and sample.cell_v < lowest_agreeing_v(state, battery, sample)
     check.too_low_s = on_delay_s(check.too_low_s, too_low, fmin(check.waited_s, SOC_CHECK_S / 2.0))
     check.waited_s = 0.0
     # A start follows the key within a second or two, so after an outage one sample decides.
-    cdef bint first_look = check.state == UNCONFIRMED and comparable and not (
-        now.running or state.ends.charging
+    cdef bint first_check = check.state == UNCONFIRMED and comparable and not (
+        now.running or state.full_empty.charging
     )
-    if first_look:
+    if first_check:
         check.state = BY_OCV
-    if first_look and (too_low or changed_in_outage(state, battery, reading)):
+    if first_check and (too_low or changed_in_outage(state, battery, sample)):
         if too_low:
             check.unseen_loss_s = UNSEEN_LOSS_S
         return CHANGED_IN_OUTAGE
@@ -116,7 +119,8 @@ cdef Contradiction voltage_contradicts_soc(
 
 
 cdef bint takes_too_much(
-    SocCheck* check, const BatteryState* state, const Reading* reading, const ControlInputs* now
+    SocCheck* check, const BatteryState* state, const BatterySample* sample,
+    const ControlInputs* now
 ) noexcept nogil:
     """On a flat curve the voltage misses a loss in an outage. The charge that follows shows it."""
     if check.state == BY_OCV and state.full:
@@ -125,7 +129,7 @@ cdef bint takes_too_much(
         check.net_c_rate = 0.0
         return False
     check.net_c_rate = low_pass(
-        check.net_c_rate, known_or(reading.c_rate, 0.0), now.dt_s, NET_CURRENT_LAG_S
+        check.net_c_rate, known_or(sample.c_rate, 0.0), now.dt_s, NET_CURRENT_LAG_S
     )
     if at_most_or_nan(
         check.net_c_rate, MAX_FULL_C_RATE + MAX_ACCEPTANCE * (1.0 - now.soc_pct / 100.0)
@@ -136,19 +140,19 @@ cdef bint takes_too_much(
 
 
 cdef void acceptance_step(
-    SocCheck* check, const Chemistry* chemistry, const ChargeEnds* ends, const Reading* reading,
-    const ControlInputs* now
+    SocCheck* check, const Chemistry* chemistry, const FullEmpty* full_empty,
+    const BatterySample* sample, const ControlInputs* now
 ) noexcept nogil:
     if now.running and now.soc_pct >= ACCEPTANCE_MAX_SOC_PCT and accepts_too_little(check):
         check.acceptance += MIN_ACCEPTANCE * now.dt_s / ACCEPTANCE_FADE_S
     if (
-        not ends.settled or at_most_or_nan(ends.tail_v, chemistry.acceptance_test_v)
-        or at_least_or_nan(now.soc_pct, ACCEPTANCE_MAX_SOC_PCT) or isnan(reading.c_rate)
+        not full_empty.settled or at_most_or_nan(full_empty.tail_v, chemistry.acceptance_test_v)
+        or at_least_or_nan(now.soc_pct, ACCEPTANCE_MAX_SOC_PCT) or isnan(sample.c_rate)
     ):
         return
-    cdef double drive = (ends.tail_v - chemistry.acceptance_ocv_v) / ACCEPTANCE_AT_V_PER_CELL
-    cdef double acceptance = ends.tail_c_rate / drive / (1.0 - now.soc_pct / 100.0)
-    check.acceptance_c = reading.temp_c
+    cdef double drive = (full_empty.tail_v - chemistry.acceptance_ocv_v) / ACCEPTANCE_AT_V_PER_CELL
+    cdef double acceptance = full_empty.tail_c_rate / drive / (1.0 - now.soc_pct / 100.0)
+    check.acceptance_c = sample.temp_c
     # It begins over the limit, so that neither an inrush nor one sample decides.
     check.acceptance = low_pass(
         known_or(check.acceptance, 2.0 * MIN_ACCEPTANCE), fmin(acceptance, 4.0 * MIN_ACCEPTANCE),

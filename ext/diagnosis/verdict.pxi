@@ -2,12 +2,13 @@
 #
 # Wear is the logarithm of the nameplate over the capacity. Each sign of it is weak alone, so they
 # are combined by their errors. A battery's resistance rises about as its capacity falls.
+# Offers: Assessment(verdict, finding, wear), starter_is_faulty, verdict_step
 
 cdef const double VERDICT_PERIOD_S = 1.0
 cdef const double REPLACE_SOON_SOH = 0.77
 cdef const double REPLACE_SOH = 0.5
 cdef const double WEAR_HYSTERESIS = 0.04
-cdef const double JUDGED_WEAR_ERROR = 0.27
+cdef const double MAX_WEAR_ERROR = 0.27
 
 # A new battery's resistance at 25 °C, per cell. At its rated current and -18 °C, a cell loses about
 # 0.85 V in 10 s, which is 1.9 times what the first instant at 25 °C would give.
@@ -24,7 +25,7 @@ cdef const double STARTER_CHANGED = 1.3
 cdef const double WEAKNESS_RISEN = 1.35
 
 cdef const double SELF_DISCHARGE_C_RATE = 0.0008  # 2 % a day
-cdef const double ACCEPTANCE_JUDGED_FROM_C = 15.0
+cdef const double ACCEPTANCE_VALID_FROM_C = 15.0
 cdef const double FULL_MUST_START_AT_C = 5.0
 cdef const double CRANKS_WELL_AT_C = -12.0
 # With no temperature, the cranks may have been this much colder.
@@ -32,33 +33,34 @@ cdef const double UNSEEN_COLD_K = 40.0
 cdef const double CHARGE_UNDER_SOC = 0.6
 
 
-cdef struct Judgement:
+cdef struct Assessment:
     Verdict verdict
-    Finding finding
-    double wear
-    double wear_error
-    double unseen_cold_k
-    double waited_s
+    Finding finding  # the reason for it
+    double wear, wear_error  # the estimate and its standard deviation
+    double unseen_cold_k  # how much colder the cranks may have been
+    double waited_s  # left until the next assessment
 
 
-cdef inline void add_wear(Judgement* judged, double wear, double error) noexcept nogil:
-    cdef double share = square(judged.wear_error) / (square(judged.wear_error) + square(error))
-    judged.wear += share * (wear - judged.wear)
-    judged.wear_error *= sqrt(1.0 - share)
+cdef inline void add_wear(Assessment* assessment, double wear, double error) noexcept nogil:
+    cdef double share = (
+        square(assessment.wear_error) / (square(assessment.wear_error) + square(error))
+    )
+    assessment.wear += share * (wear - assessment.wear)
+    assessment.wear_error *= sqrt(1.0 - share)
 
 
 cdef void estimate_wear(
-    Judgement* judged, const BatteryParams* battery, const BatteryState* state,
+    Assessment* assessment, const BatteryParams* battery, const BatteryState* state,
     const CrankHealth* health
 ) noexcept nogil:
     cdef const Kalman* kalman = &state.filter.kalman
-    judged.wear = log(kalman.x[INVERSE_SOH])
-    judged.wear_error = sqrt(kalman.p[INVERSE_SOH][INVERSE_SOH]) / kalman.x[INVERSE_SOH]
+    assessment.wear = log(kalman.x[INVERSE_SOH])
+    assessment.wear_error = sqrt(kalman.p[INVERSE_SOH][INVERSE_SOH]) / kalman.x[INVERSE_SOH]
     if state.filter.capacity_unproven:
-        judged.wear, judged.wear_error = 0.0, INVERSE_SOH_PRIOR
+        assessment.wear, assessment.wear_error = 0.0, INVERSE_SOH_PRIOR
     if health.resistance.count == 0:
         if isnan(state.soh):  # the voltage alone is no ground for a verdict
-            judged.wear_error = INFINITY
+            assessment.wear_error = INFINITY
         return
     cdef double new_ohm = RATED_V_PER_CELL * battery.cells / battery.cold_cranking_a
     cdef double error = RATED_RESISTANCE_ERROR
@@ -66,8 +68,10 @@ cdef void estimate_wear(
         new_ohm = TYPICAL_OHM_AH * battery.cells / battery.capacity_ah
         error = TYPICAL_RESISTANCE_ERROR
     # A battery that is better than the reference is merely of another design.
-    cdef double level = health.resistance.x[LEVEL] - RESISTANCE_PER_K * judged.unseen_cold_k
-    add_wear(judged, fmax(level - log(new_ohm), 0.0), hypot(error, level_error(&health.resistance)))
+    cdef double level = health.resistance.x[LEVEL] - RESISTANCE_PER_K * assessment.unseen_cold_k
+    add_wear(
+        assessment, fmax(level - log(new_ohm), 0.0), hypot(error, level_error(&health.resistance))
+    )
 
 
 cdef inline double rise(const CrankModel* model, double best) noexcept nogil:
@@ -75,9 +79,11 @@ cdef inline double rise(const CrankModel* model, double best) noexcept nogil:
     return exp(model.x[LEVEL] - level_error(model) - best)
 
 
-cdef inline double battery_rise(const Judgement* judged, const CrankHealth* health) noexcept nogil:
+cdef inline double battery_rise(
+    const Assessment* assessment, const CrankHealth* health
+) noexcept nogil:
     """A worse starter or cable makes the dip shallower, so a deeper one is the battery's."""
-    cdef double cold = RESISTANCE_PER_K * judged.unseen_cold_k
+    cdef double cold = RESISTANCE_PER_K * assessment.unseen_cold_k
     if health.resistance.count > 0:
         return rise(&health.resistance, health.best_resistance + cold)
     return rise(&health.dip, health.best_dip + cold + MISSED_ERROR_SHARE * health.missed_dip)
@@ -90,98 +96,105 @@ cdef inline bint starter_is_faulty(const CrankHealth* health) noexcept nogil:
 
 
 cdef double full_crank_margin(
-    const Starting* starting, const BatteryState* state, const Params* params, double temp_c
+    const StartForecast* forecast, const BatteryState* state, const Params* params, double temp_c
 ) noexcept nogil:
     """Of a cold start with a full battery, as a share of start.min_v. NaN before a few cranks."""
-    if starting.health.dip.count < BASELINE_CRANKS:
+    if forecast.health.dip.count < BASELINE_CRANKS:
         return NAN
-    cdef double min_v = cold_crank_min_v(starting, state, &params.battery, 1.0, temp_c)
+    cdef double min_v = cold_crank_min_v(forecast, state, &params.battery, 1.0, temp_c)
     return min_v / params.start.min_v - 1.0
 
 
 cdef Finding reason_to_replace_now(
-    const Judgement* judged, const BatteryState* state, const Diagnosis* diagnosis,
+    const Assessment* assessment, const BatteryState* state, const Diagnosis* diagnosis,
     const CrankHealth* health
 ) noexcept nogil:
     if battery_has_failed(diagnosis):
         return FINDING_FAILED
-    if judged.wear - judged.wear_error > -log(REPLACE_SOH):
+    if assessment.wear - assessment.wear_error > -log(REPLACE_SOH):
         return FINDING_WORN if isnan(state.soh) else FINDING_SMALL_CAPACITY
-    if battery_rise(judged, health) > RISEN_NOW:
+    if battery_rise(assessment, health) > RISEN_NOW:
         return FINDING_RESISTANCE_RISEN
     return FINDING_SOUND
 
 
 cdef Finding reason_to_replace_soon(
-    const Judgement* judged, const Params* params, const BatteryState* state,
-    const Diagnosis* diagnosis, const Starting* starting
+    const Assessment* assessment, const Params* params, const BatteryState* state,
+    const Diagnosis* diagnosis, const StartForecast* forecast
 ) noexcept nogil:
-    cdef const CrankHealth* health = &starting.health
+    cdef const CrankHealth* health = &forecast.health
     cdef const Kalman* kalman = &state.filter.kalman
     cdef double hysteresis = (
-        WEAR_HYSTERESIS * (judged.verdict in (VERDICT_REPLACE_SOON, VERDICT_REPLACE))
+        WEAR_HYSTERESIS * (assessment.verdict in (VERDICT_REPLACE_SOON, VERDICT_REPLACE))
     )
     if diagnosis.imbalance.found:
         return FINDING_IMBALANCED
     if kalman.x[OFFSET_OFF] - sqrt(kalman.p[OFFSET_OFF][OFFSET_OFF]) > SELF_DISCHARGE_C_RATE:
         return FINDING_SELF_DISCHARGE
-    if judged.wear + hysteresis > -log(REPLACE_SOON_SOH) and judged.wear_error < JUDGED_WEAR_ERROR:
+    if (
+        assessment.wear + hysteresis > -log(REPLACE_SOON_SOH)
+        and assessment.wear_error < MAX_WEAR_ERROR
+    ):
         return FINDING_WORN if isnan(state.soh) else FINDING_SMALL_CAPACITY
-    if battery_rise(judged, health) + hysteresis > RISEN_SOON:
+    if battery_rise(assessment, health) + hysteresis > RISEN_SOON:
         return FINDING_RESISTANCE_RISEN
     if not starter_is_faulty(health) and hysteresis / 2.0 > full_crank_margin(
-        starting, state, params, FULL_MUST_START_AT_C + judged.unseen_cold_k
+        forecast, state, params, FULL_MUST_START_AT_C + assessment.unseen_cold_k
     ):
         return FINDING_WEAK_WHEN_FULL
-    if accepts_too_little(&diagnosis.soc) and diagnosis.soc.acceptance_c > ACCEPTANCE_JUDGED_FROM_C:
+    if accepts_too_little(&diagnosis.soc) and diagnosis.soc.acceptance_c > ACCEPTANCE_VALID_FROM_C:
         return FINDING_LOW_ACCEPTANCE
     return FINDING_SOUND
 
 
-cdef inline void conclude(Judgement* judged, Verdict verdict, Finding finding) noexcept nogil:
-    judged.verdict, judged.finding = verdict, finding
+cdef inline void set_verdict(
+    Assessment* assessment, Verdict verdict, Finding finding
+) noexcept nogil:
+    assessment.verdict, assessment.finding = verdict, finding
 
 
 cdef void verdict_step(
-    Judgement* judged, const Params* params, const BatteryState* state, const Diagnosis* diagnosis,
-    const Starting* starting, const Faults* faults, double dt_s
+    Assessment* assessment, const Params* params, const BatteryState* state,
+    const Diagnosis* diagnosis, const StartForecast* forecast, const Faults* faults, double dt_s
 ) noexcept nogil:
-    cdef const CrankHealth* health = &starting.health
-    judged.waited_s -= dt_s
-    if judged.waited_s > 0.0:
+    cdef const CrankHealth* health = &forecast.health
+    assessment.waited_s -= dt_s
+    if assessment.waited_s > 0.0:
         return
-    judged.waited_s = VERDICT_PERIOD_S
-    judged.unseen_cold_k = UNSEEN_COLD_K if health.temp_assumed else 0.0
-    estimate_wear(judged, &params.battery, state, health)
-    cdef Finding now = reason_to_replace_now(judged, state, diagnosis, health)
-    cdef Finding soon = reason_to_replace_soon(judged, params, state, diagnosis, starting)
-    cdef double low_soc = CHARGE_UNDER_SOC + WEAR_HYSTERESIS * (judged.verdict == VERDICT_CHARGE)
+    assessment.waited_s = VERDICT_PERIOD_S
+    assessment.unseen_cold_k = UNSEEN_COLD_K if health.temp_assumed else 0.0
+    estimate_wear(assessment, &params.battery, state, health)
+    cdef Finding now = reason_to_replace_now(assessment, state, diagnosis, health)
+    cdef Finding soon = reason_to_replace_soon(assessment, params, state, diagnosis, forecast)
+    cdef double low_soc = (
+        CHARGE_UNDER_SOC + WEAR_HYSTERESIS * (assessment.verdict == VERDICT_CHARGE)
+    )
 
     if now != FINDING_FAILED and (
         is_active(faults, BATTERY_DISCONNECTED) or diagnosis.mismatch.found
     ):
-        conclude(judged, VERDICT_UNKNOWN, FINDING_OTHER_FAULT)
+        set_verdict(assessment, VERDICT_UNKNOWN, FINDING_OTHER_FAULT)
     elif now != FINDING_SOUND:
-        conclude(judged, VERDICT_REPLACE, now)
+        set_verdict(assessment, VERDICT_REPLACE, now)
     elif soon != FINDING_SOUND:
-        conclude(judged, VERDICT_REPLACE_SOON, soon)
-    elif state.soc < low_soc or diagnosis.start.rests_flat and at_least_or_nan(
-        state.soc_sigma, DOUBTFUL_SIGMA
+        set_verdict(assessment, VERDICT_REPLACE_SOON, soon)
+    elif state.soc < low_soc or diagnosis.start.ocv_is_flat and at_least_or_nan(
+        state.soc_sigma, UNCERTAIN_SIGMA
     ):
-        conclude(judged, VERDICT_CHARGE, FINDING_LOW_CHARGE)
+        set_verdict(assessment, VERDICT_CHARGE, FINDING_LOW_CHARGE)
     elif starter_is_faulty(health):
-        conclude(judged, VERDICT_GOOD, FINDING_STARTER)
+        set_verdict(assessment, VERDICT_GOOD, FINDING_STARTER)
     elif rise(&health.weakness, health.first_weakness) > WEAKNESS_RISEN:
-        conclude(judged, VERDICT_UNKNOWN, FINDING_SLOW_CRANKS)
+        set_verdict(assessment, VERDICT_UNKNOWN, FINDING_SLOW_CRANKS)
     elif diagnosis.start.alarming:
-        conclude(judged, VERDICT_UNKNOWN, FINDING_LITTLE_RESERVE)
+        set_verdict(assessment, VERDICT_UNKNOWN, FINDING_LITTLE_RESERVE)
     elif health.resistance.count >= BASELINE_CRANKS or not (
         isnan(state.soh) or state.filter.capacity_unproven
     ):
-        conclude(judged, VERDICT_GOOD, FINDING_SOUND)
-    elif full_crank_margin(starting, state, params, CRANKS_WELL_AT_C) > 0.0:
-        conclude(judged, VERDICT_GOOD, FINDING_CRANKS_WELL)
+        set_verdict(assessment, VERDICT_GOOD, FINDING_SOUND)
+    elif full_crank_margin(forecast, state, params, CRANKS_WELL_AT_C) > 0.0:
+        set_verdict(assessment, VERDICT_GOOD, FINDING_CRANKS_WELL)
     elif health.dip.count >= BASELINE_CRANKS:
-        conclude(judged, VERDICT_UNKNOWN, FINDING_LITTLE_RESERVE)
+        set_verdict(assessment, VERDICT_UNKNOWN, FINDING_LITTLE_RESERVE)
     else:
-        conclude(judged, VERDICT_UNKNOWN, FINDING_TOO_LITTLE_KNOWN)
+        set_verdict(assessment, VERDICT_UNKNOWN, FINDING_TOO_LITTLE_KNOWN)

@@ -1,5 +1,9 @@
 # The battery: the AGM model of Jones et al. 2012, for one cell and with currents as C-rates
 # (amperes over the nameplate's Ah). The dynamics, gassing and surface charge are assumptions.
+# Offers: REFERENCE_TEMP_C, OHMIC_SHARE, DIFFUSION_SHARE, ELECTRODE_LAG_S, LINEAR_C_RATE,
+#   SURFACE_ONSET_V, Polarisation(electrode, diffusion), locked_soc, discharge_v_per_c,
+#   charge_v_per_c, ocv_cell_v, soc_from_ocv, polarising, polarisation_step, quick_c_rate,
+#   gassing_c_rate, settled_surface_v, surface_kept
 
 # The paper's 6TAGM. It does not state the capacity; 120 Ah is that type's rating.
 cdef const double PAPER_CELLS = 6.0
@@ -23,7 +27,7 @@ cdef const double GASSING_C_RATE = 0.004
 cdef const double GASSING_V_PER_E = 0.1
 cdef const double GASSING_K_PER_E = 20.0
 
-# Charging well above the rested voltage leaves a share of the excess behind. It fades over
+# Charging well above the OCV leaves a share of the excess behind. It fades over
 # hours, or with the first per cent of a discharge.
 cdef const double SURFACE_ONSET_V = 0.06
 cdef const double SURFACE_SHARE = 0.15
@@ -33,8 +37,7 @@ cdef const double SURFACE_FADE_SOC = 0.006
 
 
 cdef struct Polarisation:  # the currents that the lagging parts have seen, as C-rates
-    double electrode
-    double diffusion
+    double electrode, diffusion  # the fast lag and the slow one
 
 
 cdef inline double theta(double temp_c) noexcept nogil:
@@ -97,14 +100,14 @@ cdef inline double charge_v_per_c(
     return battery.charge_resistance_factor * paper_ohm * PAPER_CAPACITY_AH / PAPER_CELLS
 
 
-cdef inline double rested_cell_v(
+cdef inline double ocv_cell_v(
     const BatteryParams* battery, double soc, double temp_c
 ) noexcept nogil:
     cdef double shift_v = OCV_V_PER_K * (temp_c - REFERENCE_TEMP_C)
     return y_at(&battery.ocv_table, 100.0 * soc) / battery.cells + shift_v
 
 
-cdef inline double soc_at_rest(
+cdef inline double soc_from_ocv(
     const BatteryParams* battery, double cell_v, double temp_c
 ) noexcept nogil:
     cdef double shift_v = OCV_V_PER_K * (temp_c - REFERENCE_TEMP_C)
@@ -139,8 +142,8 @@ cdef inline double gassing_c_rate(
     ))
 
 
-cdef inline double settled_surface_v(double above_rest_v) noexcept nogil:
-    return SURFACE_SHARE * fmax(above_rest_v - SURFACE_ONSET_V, 0.0)
+cdef inline double settled_surface_v(double above_ocv_v) noexcept nogil:
+    return SURFACE_SHARE * fmax(above_ocv_v - SURFACE_ONSET_V, 0.0)
 
 
 cdef inline double surface_kept(bint building, double c_rate, double dt_s) noexcept nogil:

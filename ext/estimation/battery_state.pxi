@@ -1,61 +1,65 @@
 # The battery's state, from whichever method is chosen.
+# Offers: BatteryState(full_empty, filter, full, unverified, soc, soc_sigma, filter_sigma, soh,
+#   soh_sigma, likely_soc, likely_soh), battery_state_init, invalidate_soc, battery_state_step,
+#   charge_acceptance_a, battery_state_store, battery_state_restore, battery_state_pass_outage
 
 # Less sure than this, an estimate is published as unknown.
 cdef const double MAX_SOC_SIGMA = 0.25
 cdef const double MAX_SOH_SIGMA = 0.12
 # On another curve, only an empty battery shows capacity.
 cdef const double KNOWN_CURVE_V_PER_CELL = 0.01
-cdef const double UNSHOWN_INVERSE_SOH_SIGMA = 0.23
+cdef const double UNOBSERVED_INVERSE_SOH_SIGMA = 0.23
 # No battery is outside these. An estimate that reaches one is wrong, and is not published.
 cdef const double MIN_SOH = 0.2
 cdef const double MAX_SOH = 1.65
-cdef const double MIN_COUNTED_SOC = -0.5  # lower, the count is wrong and teaches nothing
+cdef const double MIN_COUNTED_SOC = -0.5  # lower, the count is wrong and gives no information
 
-cdef const double DOUBT_SIGMA = 0.2
+cdef const double INVALID_SOC_SIGMA = 0.2
 cdef const double USUAL_DRAIN_C_RATE = 0.0003
 
 
 cdef struct BatteryState:
-    ChargeEnds ends
+    FullEmpty full_empty
     SocFilter filter
-    CountingSoc counted
-    bint full
+    CoulombCounter counter  # the baseline method's
+    bint full  # a full charge has been accepted
     bint unverified  # since an outage of unknown length, or because it is another kind of battery
     # Fractions, NaN where unknown.
-    double soc
-    double soc_sigma
-    double filter_sigma  # without that doubt
-    double soh
-    double soh_sigma
+    double soc, soc_sigma
+    double filter_sigma  # soc_sigma without the part for `unverified`
+    double soh, soh_sigma
     # The best guesses, also while they are not worth publishing.
-    double likely_soc
-    double likely_soh
+    double likely_soc, likely_soh
 
 
 cdef void battery_state_init(BatteryState* state, const Params* params) noexcept nogil:
-    charge_ends_init(&state.ends)
-    state.counted.soc = state.likely_soc = NAN
+    full_empty_init(&state.full_empty)
+    state.counter.soc = state.likely_soc = NAN
     state.soc = state.soc_sigma = state.filter_sigma = state.soh = state.soh_sigma = NAN
     soc_filter_init(&state.filter, params)
 
 
-cdef void doubt_soc(BatteryState* state) noexcept nogil:
+cdef void invalidate_soc(BatteryState* state) noexcept nogil:
     """What was counted, or taken for a full charge, cannot be relied on."""
-    state.filter.kalman.p[SOC][SOC] = fmax(state.filter.kalman.p[SOC][SOC], square(DOUBT_SIGMA))
+    state.filter.kalman.p[SOC][SOC] = fmax(
+        state.filter.kalman.p[SOC][SOC], square(INVALID_SOC_SIGMA)
+    )
     align_drawn(&state.filter.kalman, 1.0)
     state.filter.held_full = False
-    forget_tail(&state.ends)
+    reset_tail(&state.full_empty)
 
 
-cdef void forget_capacity(SocFilter* soc, const BatteryParams* battery) noexcept nogil:
+cdef void reset_capacity(SocFilter* soc, const BatteryParams* battery) noexcept nogil:
     cdef Kalman* kalman = &soc.kalman
     kalman.p[SOC][SOC] += square((1.0 - kalman.x[SOC]) * INVERSE_SOH_PRIOR)
     kalman_reset(kalman, INVERSE_SOH, 100.0 / battery.initial_soh_pct, INVERSE_SOH_PRIOR)
-    forget_curve(kalman, battery)
+    reset_curve(kalman, battery)
     soc.capacity_unproven = soc.was_emptied = False
 
 
-cdef inline bint shows_capacity(const SocFilter* soc, const BatteryParams* battery) noexcept nogil:
+cdef inline bint capacity_is_observable(
+    const SocFilter* soc, const BatteryParams* battery
+) noexcept nogil:
     return soc.was_emptied or battery.ocv_error_v < KNOWN_CURVE_V_PER_CELL * battery.cells
 
 
@@ -65,7 +69,7 @@ cdef void keep_capacity_uncertain(Kalman* kalman, const BatteryParams* battery) 
     The priors alone leave too little, 0.19: they take the slope's error per ampere-hour as fixed,
     but it grows as the capacity falls.
     """
-    cdef double variance = square(UNSHOWN_INVERSE_SOH_SIGMA) - kalman.p[INVERSE_SOH][INVERSE_SOH]
+    cdef double variance = square(UNOBSERVED_INVERSE_SOH_SIGMA) - kalman.p[INVERSE_SOH][INVERSE_SOH]
     if at_most_or_nan(variance, 0.0):
         return
     cdef int[3] states = [SOC, INVERSE_SOH, CURVE_TILT]
@@ -84,12 +88,12 @@ cdef inline double learned_steepness(
     return -tilt_v / (volts_per_soc(battery, 0.5) * kalman.x[INVERSE_SOH])
 
 
-cdef void reopen_estimates(
-    SocFilter* soc, const Expected* expected, const Reading* reading
+cdef void inflate_covariance(
+    SocFilter* soc, const ExpectedVoltage* expected, const BatterySample* sample
 ) noexcept nogil:
     cdef Kalman* kalman = &soc.kalman
-    kalman.p[SOC][SOC] += 4.0 * square((reading.cell_v - expected.cell_v) / expected.h[SOC])
-    if reading.c_rate > -IN_USE_C_RATE:
+    kalman.p[SOC][SOC] += 4.0 * square((sample.cell_v - expected.cell_v) / expected.h[SOC])
+    if sample.c_rate > -IN_USE_C_RATE:
         return
     # In a discharge, the cause may as well be the capacity or the resistance.
     kalman.p[RESISTANCE][RESISTANCE] += square(RESISTANCE_PRIOR)
@@ -102,54 +106,54 @@ cdef void reopen_estimates(
 
 
 cdef void soc_filter_step(
-    SocFilter* soc, const Params* params, const Reading* reading, const ChargeEnds* ends,
+    SocFilter* soc, const Params* params, const BatterySample* sample, const FullEmpty* full_empty,
     double power_mode, double wear, double dt_s
 ) noexcept nogil:
     cdef const BatteryParams* battery = &params.battery
     cdef Kalman* kalman = &soc.kalman
-    cdef Expected expected
-    cdef bint charging = ends.charging or isnan(reading.c_rate) and power_mode == RUNNING
+    cdef ExpectedVoltage expected
+    cdef bint charging = full_empty.charging or isnan(sample.c_rate) and power_mode == RUNNING
     if charging and kalman.x[SOC] > RECHARGED_SOC:
         soc.cut_off_weight = 0.0
-    if soc.capacity_unproven and (ends.charging or ends.load_s >= STEADY_LOAD_S):
-        forget_capacity(soc, battery)
-    if soc.started and reading.flow_s > 0.0:
-        count_charge(soc, params, reading)
+    if soc.capacity_unproven and (full_empty.charging or full_empty.load_s >= STEADY_LOAD_S):
+        reset_capacity(soc, battery)
+    if soc.started and sample.flow_s > 0.0:
+        predict_soc(soc, params, sample)
     if kalman.x[SOC] < MIN_COUNTED_SOC:
         kalman_reset(kalman, SOC, 0.0, SOC_PRIOR)
         align_drawn(kalman, 1.0)
-    if reading.fresh:
-        follow_surface(soc, battery, reading, charging)
+    if sample.fresh:
+        update_surface_charge(soc, battery, sample, charging)
 
-    if isnan(reading.c_rate):
-        step_without_current(soc, battery, reading, power_mode, dt_s)
-    elif not reading.fresh:
+    if isnan(sample.c_rate):
+        step_without_current(soc, battery, sample, power_mode, dt_s)
+    elif not sample.fresh:
         return
-    elif believes_full(soc, ends):
-        reach_full(soc, ends)
-    elif ends.empty:
-        reach_empty(soc, battery, reading)
+    elif accepts_full(soc, full_empty):
+        recalibrate_at_full(soc, full_empty)
+    elif full_empty.empty:
+        recalibrate_at_empty(soc, battery, sample)
     else:
         soc.held_full = soc.held_full and kalman.x[SOC] > NO_LONGER_FULL_SOC
-        near_full(soc, ends, wear)
-        if charging or reading.c_rate < -LINEAR_C_RATE:
+        correct_near_full(soc, full_empty, wear)
+        if charging or sample.c_rate < -LINEAR_C_RATE:
             return
         if not soc.started:
-            start_from_voltage(soc, battery, reading)
-        elif reading.span_s > 0.0:
-            expect_voltage(kalman, battery, &soc.lagged, reading, &expected)
+            start_from_voltage(soc, battery, sample)
+        elif sample.span_s > 0.0:
+            expect_voltage(kalman, battery, &soc.lagged, sample, &expected)
             expected.error_v += soc.layer_v
-            if stays_far_off(kalman, &expected, reading, &soc.lost_s):
-                reopen_estimates(soc, &expected, reading)
-            correct_from_voltage(kalman, &expected, reading)
-            if not reading.ignition_on:
+            if has_diverged(kalman, &expected, sample, &soc.diverged_s):
+                inflate_covariance(soc, &expected, sample)
+            correct_from_voltage(kalman, &expected, sample)
+            if not sample.ignition_on:
                 # With no charger, no offset can turn a discharge into a charge.
-                kalman_limit(kalman, OFFSET_OFF, fmin(reading.c_rate, 0.0), INFINITY)
-    if not shows_capacity(soc, battery):
+                kalman_limit(kalman, OFFSET_OFF, fmin(sample.c_rate, 0.0), INFINITY)
+    if not capacity_is_observable(soc, battery):
         keep_capacity_uncertain(kalman, battery)
     # A battery that still gives current over the cut-off is not empty.
     kalman_limit(
-        kalman, SOC, 0.0 if reading.cell_v > battery.chemistry.cut_off_v else -INFINITY, 1.0
+        kalman, SOC, 0.0 if sample.cell_v > battery.chemistry.cut_off_v else -INFINITY, 1.0
     )
     if (
         at_most_or_nan(1.0 / kalman.x[INVERSE_SOH], MIN_SOH)
@@ -162,38 +166,38 @@ cdef void soc_filter_step(
 
 
 cdef void battery_state_step(
-    BatteryState* state, const Params* params, const Power* power, const Reading* reading,
+    BatteryState* state, const Params* params, const Power* power, const BatterySample* sample,
     bint ignore_tail, double wear, double dt_s
 ) noexcept nogil:
     cdef const Kalman* kalman = &state.filter.kalman
-    charge_ends_step(&state.ends, &params.battery, reading)
+    full_empty_step(&state.full_empty, &params.battery, sample)
     if ignore_tail:
-        forget_tail(&state.ends)
+        reset_tail(&state.full_empty)
     if params.estimator.method == COUNTING:
-        counting_soc_step(&state.counted, &params.battery, power, reading, dt_s)
-        state.soc = state.likely_soc = state.counted.soc
-        state.full = state.ends.full
+        coulomb_counter_step(&state.counter, &params.battery, power, sample, dt_s)
+        state.soc = state.likely_soc = state.counter.soc
+        state.full = state.full_empty.full
         state.likely_soh = params.battery.initial_soh_pct / 100.0
         return
 
-    soc_filter_step(&state.filter, params, reading, &state.ends, power.mode, wear, dt_s)
-    state.full = believes_full(&state.filter, &state.ends)
+    soc_filter_step(&state.filter, params, sample, &state.full_empty, power.mode, wear, dt_s)
+    state.full = accepts_full(&state.filter, &state.full_empty)
     state.soc = clamp(kalman.x[SOC], 0.0, 1.0)
     state.likely_soc = state.soc if state.filter.started else NAN
     # The cranks, or a steep curve, may be more wear than the filter has found. Neither measures the
     # capacity, so they only make SOC less certain, and the cranks the time left shorter.
-    cdef double unfound = 0.0, doubt = DOUBT_SIGMA * state.filter.capacity_unproven
-    if not shows_capacity(&state.filter, &params.battery):
-        unfound = fmax(exp(wear) / kalman.x[INVERSE_SOH] - 1.0, 0.0)
-        doubt = fmax(unfound, learned_steepness(kalman, &params.battery) / 2.0)
-    state.filter_sigma = hypot(soc_sigma(&state.filter), doubt * (1.0 - state.soc))
-    state.soc_sigma = fmax(state.filter_sigma, DOUBT_SIGMA * state.unverified)
+    cdef double extra_wear = 0.0, allowance = INVALID_SOC_SIGMA * state.filter.capacity_unproven
+    if not capacity_is_observable(&state.filter, &params.battery):
+        extra_wear = fmax(exp(wear) / kalman.x[INVERSE_SOH] - 1.0, 0.0)
+        allowance = fmax(extra_wear, learned_steepness(kalman, &params.battery) / 2.0)
+    state.filter_sigma = hypot(soc_sigma(&state.filter), allowance * (1.0 - state.soc))
+    state.soc_sigma = fmax(state.filter_sigma, INVALID_SOC_SIGMA * state.unverified)
     if not state.filter.started or above_or_nan(state.soc_sigma, MAX_SOC_SIGMA):
         state.soc = state.soc_sigma = NAN
     state.soh = 1.0 / kalman.x[INVERSE_SOH]
-    state.likely_soh = state.soh / (1.0 + unfound)
+    state.likely_soh = state.soh / (1.0 + extra_wear)
     state.soh_sigma = sqrt(kalman.p[INVERSE_SOH][INVERSE_SOH]) * square(state.soh)
-    if not shows_capacity(&state.filter, &params.battery) or above_or_nan(
+    if not capacity_is_observable(&state.filter, &params.battery) or above_or_nan(
         state.soh_sigma, MAX_SOH_SIGMA * state.soh
     ):
         state.soh = state.soh_sigma = NAN
@@ -205,23 +209,23 @@ cdef double charge_acceptance_a(
     """The current that the battery would settle to at this voltage."""
     if isnan(state.soc):
         return NAN
-    cdef double rest_v = learned_rested_v(&state.filter.kalman, battery, state.soc, temp_c)
-    cdef double above_rest_v = fmax(voltage_v / battery.cells - rest_v, 0.0)
-    return battery.capacity_ah * above_rest_v / charge_v_per_c(battery, state.soc, temp_c)
+    cdef double ocv_v = learned_ocv_v(&state.filter.kalman, battery, state.soc, temp_c)
+    cdef double above_ocv_v = fmax(voltage_v / battery.cells - ocv_v, 0.0)
+    return battery.capacity_ah * above_ocv_v / charge_v_per_c(battery, state.soc, temp_c)
 
 
 cdef void battery_state_store(const BatteryState* state, StoredEstimates* stored) noexcept nogil:
     soc_filter_store(&state.filter, stored)
-    stored.tail_s, stored.slow_taper_soc = state.ends.tail_s, state.ends.slow_taper_soc
-    stored.counted_soc = state.counted.soc
+    stored.tail_s, stored.slow_taper_soc = state.full_empty.tail_s, state.full_empty.slow_taper_soc
+    stored.counted_soc = state.counter.soc
 
 
 cdef void battery_state_restore(
     BatteryState* state, const BatteryParams* battery, const StoredEstimates* stored
 ) noexcept nogil:
     soc_filter_restore(&state.filter, battery, stored)
-    state.ends.tail_s, state.ends.slow_taper_soc = stored.tail_s, stored.slow_taper_soc
-    state.counted.soc = stored.counted_soc
+    state.full_empty.tail_s, state.full_empty.slow_taper_soc = stored.tail_s, stored.slow_taper_soc
+    state.counter.soc = stored.counted_soc
 
 
 cdef double battery_state_pass_outage(
@@ -230,12 +234,12 @@ cdef double battery_state_pass_outage(
     """The vehicle is taken to have stood. Returns what its usual drain took, in Ah."""
     if isnan(outage_s):
         soc_filter_pass_untimed_outage(&state.filter)
-        state.unverified, state.ends.tail_s = True, state.ends.tail_s / 2.0
+        state.unverified, state.full_empty.tail_s = True, state.full_empty.tail_s / 2.0
         return 0.0
     cdef double hours = outage_s / SECONDS_PER_HOUR
     cdef double drain_c_rate = fmax(parked_drain_a / battery.capacity_ah, 0.0)
     cdef double drained = fmin(fmin(drain_c_rate, USUAL_DRAIN_C_RATE) * hours, 1.0)
     cdef double sigma = fmin(fmax(drain_c_rate, USUAL_DRAIN_C_RATE) * hours, SOC_PRIOR)
     soc_filter_pass_outage(&state.filter, battery, drained, sigma, outage_s)
-    state.ends.tail_s *= exp(-sigma / TAIL_FADE_SOC)
+    state.full_empty.tail_s *= exp(-sigma / TAIL_FADE_SOC)
     return drained * battery.capacity_ah

@@ -1,6 +1,9 @@
 # What the diagnosis and the control know at a step, gathered once. NaN is unknown.
+# Offers: ControlInputs(dt_s, voltage_v, current_a, temp_c, engine_rpm, soc_pct, max_soc_pct, full,
+#   bypassed, bus_silent, running, auto_stopped, trip_begins, key_started, trip_s, stopped_s),
+#   control_inputs_init, control_inputs_step, charged_ah
 
-# Trust is harder to win than to keep.
+# SOC becomes trusted only at this share of the limit on its sigma.
 cdef const double TRUST_HYSTERESIS = 0.85
 
 cpdef enum:
@@ -10,27 +13,27 @@ cpdef enum:
 cdef struct ControlInputs:
     double dt_s
     double voltage_v  # only a plausible one
-    double current_a
-    double temp_c
+    double current_a  # positive on charge
+    double temp_c  # the battery's, only if measured
     double engine_rpm
-    double soc_pct    # only a trusted one
-    double most_soc_pct  # the trusted one, else two sigma over the estimate
-    bint full
-    bint bypassed     # a source on the posts makes the current read too low
-    bint bus_silent
-    bint running
-    bint auto_stopped
-    bint trip_begins
+    double soc_pct  # only a trusted one
+    double max_soc_pct  # the trusted one, else two sigma over the estimate
+    bint full  # a full charge has been accepted
+    bint bypassed  # a source on the posts makes the current read too low
+    bint bus_silent  # neither the power mode nor the engine speed arrives
+    bint running  # the engine
+    bint auto_stopped  # by stop/start
+    bint trip_begins  # in this step
     bint key_started  # emsd saw this trip's engine start
-    double trip_s     # NaN between trips
-    double stopped_s
+    double trip_s  # NaN between trips
+    double stopped_s  # since the engine last ran
 
 
 cdef void control_inputs_init(ControlInputs* now) noexcept nogil:
     now.soc_pct = now.trip_s = NAN
 
 
-cdef void follow_trip(ControlInputs* now, const Params* params, const Power* power) noexcept nogil:
+cdef void update_trip(ControlInputs* now, const Params* params, const Power* power) noexcept nogil:
     now.trip_begins = now.running and isnan(now.trip_s)
     now.trip_s = 0.0 if now.trip_begins else now.trip_s + now.dt_s
     if now.bus_silent or isnan(power.mode):
@@ -60,16 +63,16 @@ cdef void control_inputs_step(
     if isnan(now.soc_pct):
         widest_sigma *= TRUST_HYSTERESIS
     now.soc_pct = 100.0 * battery.soc if battery.soc_sigma <= widest_sigma else NAN
-    now.most_soc_pct = known_or(now.soc_pct, 100.0 * (battery.soc + 2.0 * battery.soc_sigma))
+    now.max_soc_pct = known_or(now.soc_pct, 100.0 * (battery.soc + 2.0 * battery.soc_sigma))
 
     # On a silent bus a charging current is an external charger's, and no ECU is listening.
-    now.bus_silent = not power.heard and (
+    now.bus_silent = not power.received and (
         inputs[<int>POWER_MODE].mapped or inputs[<int>ENGINE_SPEED].mapped
     )
     now.running = power.mode == RUNNING and not now.bus_silent and at_least_or_nan(
         now.engine_rpm, params.engine.running_rpm
     )
-    follow_trip(now, params, power)
+    update_trip(now, params, power)
 
 
 cdef inline double charged_ah(const ControlInputs* now) noexcept nogil:

@@ -1,4 +1,7 @@
 # What one crank's samples show.
+# Offers: Refusal, SLOWEST_SAMPLING_S, Crank(time_s, duration_s, started, before_v, min_v, peak_a,
+#   speed_rpm, resistance_ohm, resistance_error, refusal, reported, span_s, before_a), likely_min_v,
+#   analyse_crank
 
 cpdef enum Refusal:  # why a crank carries no resistance
     NONE
@@ -23,18 +26,17 @@ cdef enum:
 cdef struct Crank:
     double time_s
     double duration_s
-    double started
-    double before_v
-    double min_v
-    double peak_a
-    double speed_rpm
+    double started  # 1, 0, or NaN where the inputs cannot tell
+    double before_v, min_v
+    double peak_a  # positive
+    double speed_rpm  # the median
     double resistance_ohm
     double resistance_error  # as a share of it
     Refusal refusal
-    bint told
+    bint reported  # by the power mode or the engine, and not by the current alone
     double span_s  # between the voltage's samples, at the minimum
     double rise_v  # from the minimum to the next sample
-    double before_a
+    double before_a  # the highest current before it
 
 
 cdef double median_speed_rpm(
@@ -130,7 +132,7 @@ cdef Crank analyse_crank(
     cdef Crank crank = Crank(
         capture.start_s, capture.end_s - capture.start_s, capture.started,
         NAN, NAN, NAN, median_speed_rpm(capture, ring, params.engine.running_rpm),
-        NAN, NAN, NO_CURRENT, capture.told, NAN, NAN, NAN,
+        NAN, NAN, NO_CURRENT, capture.reported, NAN, NAN, NAN,
     )
     cdef long index
     cdef const CrankSample* sample

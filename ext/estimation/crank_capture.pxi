@@ -1,4 +1,8 @@
 # Finding each crank, and keeping its samples at the full rate.
+# Offers: CAPTURE_SIZE, AFTER_CRANK_S, CrankPhase, CrankSample(time_s, voltage_v, current_a,
+#   any_current_a, engine_rpm), CrankRing(samples, count, first, last), CrankCapture(phase, start_s,
+#   end_s, reported, started), sample_at, is_capturing, first_before_crank, is_other_load,
+#   crank_capture_step
 
 cdef enum:
     CAPTURE_SIZE = 8192  # 40 s at 200 Hz
@@ -19,27 +23,25 @@ cdef enum CrankPhase:
 
 cdef struct CrankSample:
     double time_s
-    double voltage_v
+    double voltage_v  # NaN unless it is new, as are the rest
     double current_a  # NaN unless sampled with the voltage, by the battery's own sensor
-    double any_current_a
+    double any_current_a  # whenever it was sampled
     double engine_rpm
 
 
 cdef struct CrankRing:  # apart from the State, which stays small enough to copy on a tick
     CrankSample samples[CAPTURE_SIZE]
-    long count
-    long first  # the crank in hand has the samples from first up to last
+    long count  # of all samples ever
+    long first  # the captured crank has the samples from first up to last
     long last
 
 
 cdef struct CrankCapture:
     CrankPhase phase
-    bint turning_from_rest
-    double start_s
-    double end_s
-    double settling_from_s
-    bint told  # by the power mode or the engine, and not by the current alone
-    bint engine_still
+    bint turning_from_rest  # the engine has left 0 rpm, and does not run yet
+    double start_s, end_s, settling_from_s  # on the core's clock
+    bint reported  # by the power mode or the engine, and not by the current alone
+    bint engine_still  # 0 rpm was reported during it
     double started  # 1, 0, or NaN where the inputs cannot tell
 
 
@@ -47,7 +49,7 @@ cdef inline const CrankSample* sample_at(const CrankRing* ring, long index) noex
     return &ring.samples[index % CAPTURE_SIZE]
 
 
-cdef inline bint crank_in_hand(const CrankCapture* capture) noexcept nogil:
+cdef inline bint is_capturing(const CrankCapture* capture) noexcept nogil:
     return capture.phase == CRANKING or capture.phase == SETTLING
 
 
@@ -58,7 +60,7 @@ cdef void keep_sample(
     cdef const Channel* voltage = &inputs[<int>BATTERY_VOLTAGE]
     cdef const Channel* current = &inputs[<int>BATTERY_CURRENT]
     cdef const Channel* speed = &inputs[<int>ENGINE_SPEED]
-    cdef bint is_full = crank_in_hand(capture) and ring.count - ring.first >= CAPTURE_SIZE - 1
+    cdef bint is_full = is_capturing(capture) and ring.count - ring.first >= CAPTURE_SIZE - 1
     if is_full or not (feedback.fresh or current.fresh or speed.fresh):
         return
     cdef bint paired = (
@@ -87,14 +89,14 @@ cdef long first_before_crank(const CrankRing* ring, double time_s) noexcept nogi
 cdef void begin_crank(CrankCapture* capture, CrankRing* ring, double time_s) noexcept nogil:
     capture.phase = CRANKING
     capture.start_s = capture.end_s = time_s
-    capture.told = capture.engine_still = False
+    capture.reported = capture.engine_still = False
     capture.started = NAN
     ring.first = first_before_crank(ring, time_s)
 
 
 cdef inline bint is_other_load(const CrankCapture* capture) noexcept nogil:
     """A winch or a tail lift draws as much as a starter, but the engine stays still."""
-    return capture.engine_still and not capture.told
+    return capture.engine_still and not capture.reported
 
 
 cdef double engine_started(const Params* params, const Channel* inputs) noexcept nogil:
@@ -120,13 +122,13 @@ cdef bint crank_capture_step(
     capture.turning_from_rest = (
         (left_rest or capture.turning_from_rest) and speed.value > 0.0 and not running
     )
-    cdef bint told = inputs[<int>POWER_MODE].value == CRANK or speed.value > 0.0
+    cdef bint reported = inputs[<int>POWER_MODE].value == CRANK or speed.value > 0.0
     cdef bint heavy_load = (
         inputs[<int>BATTERY_CURRENT].value < -CRANK_C_RATE * params.battery.capacity_ah
         and not isnan(feedback.voltage_v)
     )
     cdef bint cranking = not running and (
-        told and power_mode == CRANK or capture.turning_from_rest or heavy_load
+        reported and power_mode == CRANK or capture.turning_from_rest or heavy_load
     )
 
     if capture.phase == SETTLING and (
@@ -155,8 +157,8 @@ cdef bint crank_capture_step(
         capture.settling_from_s = time_s
         if time_s - capture.end_s < AFTER_CRANK_S:  # otherwise the log has a gap here
             capture.end_s = time_s
-    if crank_in_hand(capture):
-        capture.told = capture.told or told
+    if is_capturing(capture):
+        capture.reported = capture.reported or reported
         capture.engine_still = capture.engine_still or speed.value == 0.0
     if capture.phase == SETTLING:
         capture.started = known_or(engine_started(params, inputs), capture.started)

@@ -2,6 +2,11 @@
 # the starter's: (E - V) / V at the crank's minimum.
 #
 # The dependences here are assumptions, typical of starter batteries. Each model learns the rest.
+# Offers: RESISTANCE_PER_K, USUAL_SOC, MISSED_ERROR_SHARE, BASELINE_CRANKS, CrankHealth(resistance,
+#   dip, weakness, first_weakness, first_starter, best_resistance, best_dip, missed_dip,
+#   temp_assumed, starter_dead, engine_warmth), crank_health_init, crank_health_age,
+#   update_engine_warmth, expected_log_dip, log_dip_error, starter_level, learn_from_crank,
+#   crank_health_pass_outage
 
 cdef const double RESISTANCE_PER_K = 0.013  # of the logarithm; the acid conducts worse in the cold
 cdef const double RESISTANCE_AT_EMPTY = 0.9  # more than when full, growing with depth squared
@@ -44,20 +49,19 @@ cdef const int BASELINE_CRANKS = 3
 
 
 cdef struct CrankHealth:
-    CrankModel resistance
-    CrankModel dip       # beyond what the resistance's own dependences explain
+    CrankModel resistance  # the battery's
+    CrankModel dip  # beyond what the resistance's own dependences explain
     CrankModel weakness  # where there is no resistance: a deep dip, and a slow crank
-    int weakness_kind    # which of those two it is made from
-    double first_weakness
+    int weakness_kind  # which of those two it is made from
+    double first_weakness  # its level after the first cranks
     double first_starter  # the resistance of the starter and its cables
     # The lowest levels that were known well. NaN until then.
-    double best_resistance
-    double best_dip
+    double best_resistance, best_dip
     double missed_dip  # what was added to the last dip, for a slow input
     bint temp_assumed  # at the last crank
     bint starter_dead  # at the last crank, it hardly loaded the battery and did not turn the engine
-    double heaviest_a
-    double engine_warmth
+    double heaviest_a  # the largest peak current of any crank
+    double engine_warmth  # now, as in CrankConditions
 
 
 cdef void crank_health_init(CrankHealth* health) noexcept nogil:
@@ -83,7 +87,7 @@ cdef void crank_health_age(CrankHealth* health, double dt_s) noexcept nogil:
     crank_model_age(&health.weakness, dt_s)
 
 
-cdef void follow_engine(
+cdef void update_engine_warmth(
     CrankHealth* health, double over_battery_k, bint was_running, double dt_s
 ) noexcept nogil:
     """By the engine's temperature, else by the time that it has run and stood."""
@@ -125,7 +129,7 @@ cdef double log_dip_error(
     cdef const CrankModel* model = &health.dip
     if health.resistance.count > 0:
         model = &health.resistance
-    cdef double variance = crank_model_spread(model, terms, ph)
+    cdef double variance = crank_model_variance(model, terms, ph)
     return sqrt(
         variance + square(2.0 * CRANK_ERROR) + square(MISSED_ERROR_SHARE * health.missed_dip)
         + square((RESISTANCE_PER_K + STARTER_PER_K) * temp_error_k)
@@ -170,7 +174,7 @@ cdef void learn_dip(
     # A slow input shows only that the dip was at least this deep. The rest is a guess, which must
     # not replace what fast samples have shown.
     if health.resistance.count > 0:
-        if deeper > SURPRISE_SIGMAS * sqrt(quality.variance + model.p[LEVEL][LEVEL]):
+        if deeper > GATE_SIGMAS * sqrt(quality.variance + model.p[LEVEL][LEVEL]):
             model.x[LEVEL] += deeper
         return
     cdef double least_level = model.x[LEVEL] + deeper
@@ -218,17 +222,17 @@ cdef void keep_best_levels(CrankHealth* health) noexcept nogil:
 
 cdef void learn_from_crank(
     CrankHealth* health, const Crank* crank, CrankConditions conditions, double source_v,
-    double conditions_error, double since_last_s, bint helped, bint on_charge
+    double conditions_error, double since_last_s, bint assisted, bint on_charge
 ) noexcept nogil:
     cdef double terms[TERMS]
     crank_terms(conditions, terms)
     cdef CrankQuality quality = CrankQuality(
         square(CRANK_ERROR) + square(conditions_error),
-        clamp(since_last_s / SHARED_ERROR_S, 0.01, 1.0), helped,
+        clamp(since_last_s / SHARED_ERROR_S, 0.01, 1.0), assisted,
     )
     cdef double dip = crank.before_v / crank.min_v - 1.0
     health.starter_dead = (
-        crank.told and crank.started == 0.0 and crank.duration_s > STALLED_S
+        crank.reported and crank.started == 0.0 and crank.duration_s > STALLED_S
         and isnan(crank.speed_rpm) and dip < STALLED_DIP and crank.span_s < STALLED_S
     )
     if at_most_or_nan(dip, MIN_DIP) or health.starter_dead:
@@ -240,11 +244,11 @@ cdef void learn_from_crank(
         excess = learn_resistance(health, ohm, crank.resistance_error, terms, quality)
     # Known by its current alone, one much lighter than the others was some other load.
     health.heaviest_a = fmax(health.heaviest_a, crank.peak_a)
-    if not crank.told and crank.peak_a < LIGHTEST_CRANK_SHARE * health.heaviest_a:
+    if not crank.reported and crank.peak_a < LIGHTEST_CRANK_SHARE * health.heaviest_a:
         return
     if crank.refusal != NONE:
         learn_weakness(health, crank, conditions, quality)
-    if not isnan(excess):  # the dip then teaches only the starter, which depends on less
+    if not isnan(excess):  # the dip then corrects only the starter, which depends on less
         quality.variance = (
             square(CRANK_ERROR) + square(conditions_error * STARTER_PER_K / RESISTANCE_PER_K)
         )
@@ -255,5 +259,5 @@ cdef void learn_from_crank(
 
 
 cdef void crank_health_pass_outage(CrankHealth* health, double outage_s) noexcept nogil:
-    follow_engine(health, NAN, False, outage_s)
+    update_engine_warmth(health, NAN, False, outage_s)
     crank_health_age(health, outage_s)

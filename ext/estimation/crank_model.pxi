@@ -1,5 +1,8 @@
 # How one logarithm of a crank, such as the battery's resistance, depends on the conditions: a
 # linear model that is learned by recursive least squares. For each of them, higher is worse.
+# Offers: LEVEL, PER_COLD, PER_DEPTH, PER_WARMTH, TERMS, CrankConditions(temp_c),
+#   CrankQuality(variance, share), CrankModel(x, p, count), crank_model_init, level_error,
+#   crank_terms, crank_model_at, crank_model_variance, crank_model_age, crank_model_learn
 
 cdef enum:
     LEVEL      # at 25 °C and full charge
@@ -16,20 +19,20 @@ cdef const int BETTER_CRANKS = 4
 
 cdef struct CrankConditions:
     double temp_c  # the battery's
-    double soc
-    double engine_warmth
+    double soc  # 0 to 1
+    double engine_warmth  # from 0, as cold as the battery, to 1, hot
 
 
 cdef struct CrankQuality:
-    double variance
+    double variance  # of its logarithm
     double share  # of one independent crank
-    bint helped   # another source may have carried part of it, as in a jump start
+    bint assisted  # another source may have carried part of it, as in a jump start
 
 
 cdef struct CrankModel:
-    double x[TERMS]
-    double p[TERMS][TERMS]
-    int count         # of the cranks that it has learned from
+    double x[TERMS]  # the coefficients
+    double p[TERMS][TERMS]  # their covariance
+    int count  # of the cranks that it has learned from
     int better_count  # in a row
 
 
@@ -63,7 +66,7 @@ cdef inline double crank_model_at(const CrankModel* model, const double* terms) 
     return total
 
 
-cdef double crank_model_spread(
+cdef double crank_model_variance(
     const CrankModel* model, const double* terms, double* ph
 ) noexcept nogil:
     """The variance of the model's value. Leaves P h in `ph`."""
@@ -92,20 +95,20 @@ cdef void crank_model_learn(
     cdef int i, j
     cdef double ph[TERMS]
     cdef double variance = quality.variance + square(error)
-    cdef double total = crank_model_spread(model, terms, ph) + variance
-    if not isfinite(worse) or quality.helped and model.count > 0 and worse < -2.0 * sqrt(total):
+    cdef double total = crank_model_variance(model, terms, ph) + variance
+    if not isfinite(worse) or quality.assisted and model.count > 0 and worse < -2.0 * sqrt(total):
         return
-    cdef bint surprising = fabs(worse) > SURPRISE_SIGMAS * sqrt(total)
+    cdef bint outlier = fabs(worse) > GATE_SIGMAS * sqrt(total)
     # With nothing to compare, a source at several starts is taken for a charger or solar panels.
-    cdef bint doubted = quality.helped and model.count == 0 or surprising and worse < 0.0
-    model.better_count = model.better_count + 1 if doubted else 0
+    cdef bint suspect = quality.assisted and model.count == 0 or outlier and worse < 0.0
+    model.better_count = model.better_count + 1 if suspect else 0
     if 0 < model.better_count < BETTER_CRANKS:
         model.x[LEVEL] += fmax(worse, 0.0)  # help cannot have made it worse
         return
-    if surprising:
+    if outlier:
         model.p[LEVEL][LEVEL] += square(worse)
         quality.share = 1.0
-    total = crank_model_spread(model, terms, ph) + variance / quality.share
+    total = crank_model_variance(model, terms, ph) + variance / quality.share
     # As kalman_correct, but that multiplies by the reciprocal, and so rounds differently.
     for i in range(<int>TERMS):
         model.x[i] += ph[i] * worse / total

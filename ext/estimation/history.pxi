@@ -1,4 +1,6 @@
 # The battery's history.
+# Offers: History(lowest_soc, lowest_v, highest_v, since_full_s, band_s, parked_drain_a),
+#   history_init, history_step
 
 cdef enum:
     SOC_BANDS = 5
@@ -7,13 +9,10 @@ cdef const double PARKED_DRAIN_LAG_S = 4.0 * 3600.0
 
 
 cdef struct History:
-    double lowest_soc
-    double lowest_v
-    double highest_v
+    double lowest_soc, lowest_v, highest_v  # ever
     double since_full_s
-    double band_s[SOC_BANDS]
-    double parked_s
-    double parked_drain_a
+    double band_s[SOC_BANDS]  # the time in each fifth of SOC
+    double parked_s, parked_drain_a  # the mean drain, and the time that it covers
 
 
 cdef void history_init(History* history) noexcept nogil:
@@ -33,7 +32,7 @@ cdef void history_step(
         history.band_s[<int>fmin(battery.soc * SOC_BANDS, SOC_BANDS - 1)] += dt_s
 
     # A plain mean at first, then one that lets the oldest hours go. A charger is no drain.
-    if parked and flow.duration_s > 0.0 and not battery.ends.charging:
+    if parked and flow.duration_s > 0.0 and not battery.full_empty.charging:
         history.parked_s = fmin(history.parked_s, PARKED_DRAIN_LAG_S) + flow.duration_s
         history.parked_drain_a = known_or(history.parked_drain_a, 0.0)
         history.parked_drain_a += (

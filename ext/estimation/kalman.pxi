@@ -1,4 +1,8 @@
 # An extended Kalman filter's bookkeeping, for the states of the SOC estimator.
+# Offers: SOC, INVERSE_SOH, OFFSET_ON, OFFSET_OFF, CURVE_LEVEL, CURVE_TILT, CURVE_BOW, CURVE_PER_K,
+#   CURVE_TILT_PER_K, RESISTANCE, RESISTANCE_TILT, DIFFUSION, SURFACE, VOLTAGE_OFFSET_ON,
+#   SUPPLY_OFFSET, CURVE_TOP, STATES, Kalman(x, p, drawn), kalman_decay, kalman_reset,
+#   kalman_couple, kalman_variance, kalman_correct, kalman_observe, kalman_limit
 
 cdef enum:
     SOC                # 0 to 1
@@ -21,12 +25,12 @@ cdef enum:
 
 
 cdef struct Kalman:
-    double x[STATES]
-    double p[STATES][STATES]
+    double x[STATES]  # the states
+    double p[STATES][STATES]  # their covariance
     double drawn  # nameplates below full: merely counted, with no variance
 
 
-cdef void kalman_forget(Kalman* kalman, int state, double kept, double variance) noexcept nogil:
+cdef void kalman_decay(Kalman* kalman, int state, double kept, double variance) noexcept nogil:
     """The state's error is now `kept` times what it was, plus a new one."""
     cdef int i
     for i in range(STATES):
@@ -37,7 +41,7 @@ cdef void kalman_forget(Kalman* kalman, int state, double kept, double variance)
 
 cdef inline void kalman_reset(Kalman* kalman, int state, double value, double sigma) noexcept nogil:
     kalman.x[state] = value
-    kalman_forget(kalman, state, 0.0, square(sigma))
+    kalman_decay(kalman, state, 0.0, square(sigma))
 
 
 cdef void kalman_couple(Kalman* kalman, int state, int source, double gain) noexcept nogil:
@@ -49,7 +53,7 @@ cdef void kalman_couple(Kalman* kalman, int state, int source, double gain) noex
         kalman.p[i][state] += gain * kalman.p[i][source]
 
 
-cdef double kalman_spread(const Kalman* kalman, const double* h, double* ph) noexcept nogil:
+cdef double kalman_variance(const Kalman* kalman, const double* h, double* ph) noexcept nogil:
     """The variance of the prediction h x. Leaves P h in `ph`."""
     cdef int i, j
     cdef double variance = 0.0

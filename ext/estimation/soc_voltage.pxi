@@ -1,5 +1,7 @@
 # What the voltage says about SOC: the filter's measurement, at rest and on discharge.
 # On charge it says little. It then depends more on the battery's recent past than on its SOC.
+# Offers: KNEE_V, DIVERGED_AFTER_S, ExpectedVoltage(cell_v, error_v, h), volts_per_soc, curve_v,
+#   knee_share, learned_ocv_v, learned_load_v, expect_voltage, has_diverged, correct_from_voltage
 
 cdef const double SLOPE_HALF_WIDTH = 0.05
 # A measured curve's last upturn is surface charge, which the filter tracks apart.
@@ -7,7 +9,7 @@ cdef const double STRAIGHT_ABOVE_SOC = 0.96
 cdef const double TOP_WIDTH = 0.2  # in nameplate capacities
 
 # The model's errors, in volts per cell or as shares of the terms that they come from.
-cdef const double RESTED_ERROR_V = 0.001
+cdef const double OCV_ERROR_V = 0.001
 cdef const double SHAPE_ERROR_SHARE = 0.15  # of battery.ocv_error_v
 cdef const double LOAD_ERROR_SHARE = 0.2
 cdef const double SURFACE_ERROR_SHARE = 0.3
@@ -18,31 +20,30 @@ cdef const double KNEE_WIDTH_SOC = 0.08
 # Samples closer together than this share their error, and so count as a fraction of one.
 cdef const double ERROR_LASTS_S = 3600.0
 cdef const double OUTLIER_SIGMAS = 2.5
-# A voltage that stays this far off means that charge has passed the sensor by, or that the battery
+# A voltage that stays this far off means that charge has bypassed the sensor, or that the battery
 # has changed.
-cdef const double LOST_SIGMAS = 4.0
-cdef const double LOST_AFTER_S = 1200.0
+cdef const double DIVERGED_SIGMAS = 4.0
+cdef const double DIVERGED_AFTER_S = 1200.0
 
 
-cdef struct Expected:
-    double cell_v
-    double error_v
-    double h[STATES]
+cdef struct ExpectedVoltage:
+    double cell_v, error_v  # the model's voltage and its standard deviation
+    double h[STATES]  # its derivative by each state
 
 
 cdef double volts_per_soc(const BatteryParams* battery, double soc) noexcept nogil:
     cdef double middle = clamp(soc, SLOPE_HALF_WIDTH, STRAIGHT_ABOVE_SOC - SLOPE_HALF_WIDTH)
     return (
-        rested_cell_v(battery, middle + SLOPE_HALF_WIDTH, REFERENCE_TEMP_C)
-        - rested_cell_v(battery, middle - SLOPE_HALF_WIDTH, REFERENCE_TEMP_C)
+        ocv_cell_v(battery, middle + SLOPE_HALF_WIDTH, REFERENCE_TEMP_C)
+        - ocv_cell_v(battery, middle - SLOPE_HALF_WIDTH, REFERENCE_TEMP_C)
     ) / (2.0 * SLOPE_HALF_WIDTH)
 
 
 cdef double curve_v(const BatteryParams* battery, double soc, double temp_c) noexcept nogil:
-    """The rested voltage, continued straight beyond the range where the curve is believed."""
-    cdef double believed = clamp(soc, 0.0, STRAIGHT_ABOVE_SOC)
-    cdef double rest_v = rested_cell_v(battery, believed, temp_c)
-    return rest_v if soc == believed else rest_v + volts_per_soc(battery, soc) * (soc - believed)
+    """The OCV, continued straight beyond the range where the curve is valid."""
+    cdef double valid_soc = clamp(soc, 0.0, STRAIGHT_ABOVE_SOC)
+    cdef double ocv_v = ocv_cell_v(battery, valid_soc, temp_c)
+    return ocv_v if soc == valid_soc else ocv_v + volts_per_soc(battery, soc) * (soc - valid_soc)
 
 
 cdef inline double top_share(double drawn) noexcept nogil:
@@ -53,7 +54,7 @@ cdef inline double knee_share(double soc) noexcept nogil:
     return exp(-fmax(soc, 0.0) / KNEE_WIDTH_SOC)
 
 
-cdef double learned_rested_v(
+cdef double learned_ocv_v(
     const Kalman* kalman, const BatteryParams* battery, double soc, double temp_c
 ) noexcept nogil:
     cdef double drawn = kalman.drawn + (kalman.x[SOC] - soc) / kalman.x[INVERSE_SOH]
@@ -89,13 +90,13 @@ cdef inline double likely_resistance(const Kalman* kalman, int state) noexcept n
 
 cdef void expect_voltage(
     const Kalman* kalman, const BatteryParams* battery, const Polarisation* lagged,
-    const Reading* reading, Expected* expected
+    const BatterySample* sample, ExpectedVoltage* expected
 ) noexcept nogil:
     cdef double soc = kalman.x[SOC]
     cdef double depth = 1.0 - clamp(soc, 0.0, 1.0)
-    cdef double quick = quick_c_rate(lagged, reading.c_rate)
+    cdef double quick = quick_c_rate(lagged, sample.c_rate)
     cdef double slow = DIFFUSION_SHARE * lagged.diffusion
-    cdef double typical_v_per_c = discharge_v_per_c(battery, 0.5, reading.temp_c)
+    cdef double typical_v_per_c = discharge_v_per_c(battery, 0.5, sample.temp_c)
     cdef double* h = expected.h
 
     memset(h, 0, sizeof(expected.h))
@@ -103,7 +104,7 @@ cdef void expect_voltage(
     # them linear: a steeper curve looks exactly like a smaller battery, and a higher one like a
     # fuller battery, and the filter cannot seem to tell them apart.
     cdef double drawn = kalman.drawn
-    cdef double warmer_k = reading.temp_c - REFERENCE_TEMP_C
+    cdef double warmer_k = sample.temp_c - REFERENCE_TEMP_C
     h[SOC] = volts_per_soc(battery, soc)
     h[CURVE_LEVEL] = h[SURFACE] = 1.0
     h[CURVE_TILT] = drawn
@@ -114,26 +115,26 @@ cdef void expect_voltage(
     h[RESISTANCE] = typical_v_per_c * quick
     h[RESISTANCE_TILT] = typical_v_per_c * quick * (depth - 0.5)
     h[DIFFUSION] = typical_v_per_c * slow
-    h[SUPPLY_OFFSET] = reading.from_supply
-    h[VOLTAGE_OFFSET_ON] = reading.ignition_on and not reading.from_supply
+    h[SUPPLY_OFFSET] = sample.from_supply
+    h[VOLTAGE_OFFSET_ON] = sample.ignition_on and not sample.from_supply
 
     expected.cell_v = (
-        learned_rested_v(kalman, battery, soc, reading.temp_c)
-        + learned_load_v(kalman, battery, soc, reading.temp_c, quick, slow)
+        learned_ocv_v(kalman, battery, soc, sample.temp_c)
+        + learned_load_v(kalman, battery, soc, sample.temp_c, quick, slow)
         + kalman.x[SURFACE]
         + kalman.x[SUPPLY_OFFSET] * h[SUPPLY_OFFSET]
         + kalman.x[VOLTAGE_OFFSET_ON] * h[VOLTAGE_OFFSET_ON]
     )
-    cdef bint loaded = reading.c_rate < -IN_USE_C_RATE
+    cdef bint loaded = sample.c_rate < -IN_USE_C_RATE
     cdef double usable_soc = soc
     if loaded:
-        usable_soc -= locked_soc(battery, lagged.diffusion, reading.temp_c)
+        usable_soc -= locked_soc(battery, lagged.diffusion, sample.temp_c)
     cdef double knee = knee_share(usable_soc)
     if loaded:
         expected.cell_v -= KNEE_V * knee
         h[SOC] += KNEE_V * knee / KNEE_WIDTH_SOC
     expected.error_v = (
-        RESTED_ERROR_V + SHAPE_ERROR_SHARE * battery.ocv_error_v / battery.cells
+        OCV_ERROR_V + SHAPE_ERROR_SHARE * battery.ocv_error_v / battery.cells
         + LOAD_ERROR_SHARE * typical_v_per_c * (
             fabs(quick) * likely_resistance(kalman, RESISTANCE)
             + fabs(slow) * likely_resistance(kalman, DIFFUSION)
@@ -143,27 +144,29 @@ cdef void expect_voltage(
     )
 
 
-cdef bint stays_far_off(
-    const Kalman* kalman, const Expected* expected, const Reading* reading, double* lost_s
+cdef bint has_diverged(
+    const Kalman* kalman, const ExpectedVoltage* expected, const BatterySample* sample,
+    double* diverged_s
 ) noexcept nogil:
     cdef double ph[STATES]
-    cdef double variance = kalman_spread(kalman, expected.h, ph) + square(expected.error_v)
-    lost_s[0] = on_delay_s(
-        lost_s[0], square(reading.cell_v - expected.cell_v) >= square(LOST_SIGMAS) * variance,
-        fmin(reading.span_s, LOST_AFTER_S / 2.0),
+    cdef double variance = kalman_variance(kalman, expected.h, ph) + square(expected.error_v)
+    diverged_s[0] = on_delay_s(
+        diverged_s[0],
+        square(sample.cell_v - expected.cell_v) >= square(DIVERGED_SIGMAS) * variance,
+        fmin(sample.span_s, DIVERGED_AFTER_S / 2.0),
     )
-    return lost_s[0] >= LOST_AFTER_S
+    return diverged_s[0] >= DIVERGED_AFTER_S
 
 
 cdef void correct_from_voltage(
-    Kalman* kalman, const Expected* expected, const Reading* reading
+    Kalman* kalman, const ExpectedVoltage* expected, const BatterySample* sample
 ) noexcept nogil:
     cdef double ph[STATES]
-    cdef double innovation_v = reading.cell_v - expected.cell_v
-    cdef double spread = kalman_spread(kalman, expected.h, ph)
+    cdef double innovation_v = sample.cell_v - expected.cell_v
+    cdef double spread = kalman_variance(kalman, expected.h, ph)
     cdef double sigmas = fabs(innovation_v) / sqrt(spread + square(expected.error_v))
     cdef double variance = (
-        square(expected.error_v) * fmax(ERROR_LASTS_S / reading.span_s, 1.0)
+        square(expected.error_v) * fmax(ERROR_LASTS_S / sample.span_s, 1.0)
         * square(square(fmax(sigmas / OUTLIER_SIGMAS, 1.0)))
     )
     kalman_correct(kalman, ph, innovation_v, spread + variance)

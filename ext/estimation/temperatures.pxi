@@ -1,5 +1,7 @@
 # The engine's temperature, and an estimate of the battery's for a vehicle with no probe on it.
 # Kjelldal 2011 charges by such an estimate. The lag and the errors are assumptions.
+# Offers: ASSUMED_ERROR_K, Temperatures(engine_c, battery_c), temperatures_init, temperatures_step,
+#   battery_temp_error_k, temperatures_pass_outage
 
 cdef const double BATTERY_LAG_S = 3.0 * 3600.0
 cdef const double RUNNING_ENGINE_RISE_K = 60.0  # over the air, where its temperature is not known
@@ -12,10 +14,10 @@ cdef const double ASSUMED_ERROR_K = 20.0
 
 
 cdef struct Temperatures:
-    double engine_c   # NaN unless it is being received
-    double air_c      # the last measured, else a guess from the engine's
+    double engine_c  # NaN unless it is being received
+    double air_c  # the last measured, else a guess from the engine's
     double battery_c  # NaN until one of them has been received
-    double unheard_s
+    double since_received_s  # since either was last received
 
 
 cdef void temperatures_init(Temperatures* known) noexcept nogil:
@@ -31,7 +33,7 @@ cdef void temperatures_step(
     if isnan(engine.value):
         engine = &inputs[<int>COOLANT_TEMPERATURE]
     known.engine_c = engine.value
-    known.unheard_s += dt_s
+    known.since_received_s += dt_s
     if not (ambient.fresh or engine.fresh):
         if isnan(ambient.value) and isnan(engine.value) and not isnan(known.air_c):
             known.battery_c = low_pass(known.battery_c, known.air_c, dt_s, BATTERY_LAG_S)
@@ -39,7 +41,7 @@ cdef void temperatures_step(
 
     if not isnan(ambient.last_valid):
         known.air_c = ambient.last_valid
-    elif known.unheard_s > SOAKED_S and not running:
+    elif known.since_received_s > SOAKED_S and not running:
         known.air_c = engine.value
     else:
         known.air_c = fmin(known_or(known.air_c, battery.assumed_temp_c), engine.value)
@@ -48,8 +50,8 @@ cdef void temperatures_step(
     cdef double settles_at_c = fmin(
         engine_c, known.air_c + battery.engine_heat_share * (engine_c - known.air_c)
     )
-    known.battery_c = low_pass(known.battery_c, settles_at_c, known.unheard_s, BATTERY_LAG_S)
-    known.unheard_s = 0.0
+    known.battery_c = low_pass(known.battery_c, settles_at_c, known.since_received_s, BATTERY_LAG_S)
+    known.since_received_s = 0.0
 
 
 cdef double battery_temp_error_k(const Temperatures* known, const Channel* probe) noexcept nogil:
@@ -57,10 +59,10 @@ cdef double battery_temp_error_k(const Temperatures* known, const Channel* probe
         return PROBE_ERROR_K
     if isnan(known.battery_c):
         return ASSUMED_ERROR_K
-    return hypot(ESTIMATE_ERROR_K, WEATHER_K * lag_share(known.unheard_s, SECONDS_PER_DAY))
+    return hypot(ESTIMATE_ERROR_K, WEATHER_K * lag_share(known.since_received_s, SECONDS_PER_DAY))
 
 
 cdef void temperatures_pass_outage(Temperatures* known, double outage_s) noexcept nogil:
-    known.unheard_s += outage_s
+    known.since_received_s += outage_s
     if isnan(outage_s):
         temperatures_init(known)

@@ -1,16 +1,17 @@
 # When each fault is present. The daemon reports those of the ports, the tick and the disk itself.
+# Offers: input_conditions, battery_conditions, compare_sensor_soc, generator_conditions
 
 cdef const double WARNING_HYSTERESIS = 1.2
 cdef const double ALARM_V_PER_CELL = 0.1
 cdef const double SENSOR_SOC_MARGIN = 0.15
 
 
-cdef inline bint has_gone(const Channel* channel) noexcept nogil:
+cdef inline bint has_timed_out(const Channel* channel) noexcept nogil:
     return isnan(channel.sample) and not isnan(channel.last_valid)
 
 
 cdef void input_conditions(
-    Faults* faults, const Channel* inputs, const Checks* checks, const Power* power,
+    Faults* faults, const Channel* inputs, const SensorChecks* checks, const Power* power,
     const Feedback* feedback, const ControlInputs* now
 ) noexcept nogil:
     cdef bint* present = faults.present
@@ -28,7 +29,7 @@ cdef void input_conditions(
     present[<int>VOLTAGE_FROZEN] = checks.freeze.frozen
     present[<int>VOLTAGES_DISAGREE] = checks.cross_check.state == DISAGREEING
     present[<int>CURRENT_LOST] = (
-        ignition_on and not sensor_lost and has_gone(&inputs[<int>BATTERY_CURRENT])
+        ignition_on and not sensor_lost and has_timed_out(&inputs[<int>BATTERY_CURRENT])
     )
     present[<int>CURRENT_FROZEN] = checks.current.freeze.frozen
     present[<int>CURRENT_REVERSED] = checks.current.polarity.reversed
@@ -40,21 +41,21 @@ cdef void input_conditions(
     present[<int>TEMPERATURE_IMPLAUSIBLE] = not isnan(checks.probe.jumped_c)
     # A bus that falls silent with the engine running, and the battery still on charge.
     present[<int>ENGINE_DATA_LOST] = (
-        power.mode == RUNNING and has_gone(&inputs[<int>ENGINE_SPEED])
+        power.mode == RUNNING and has_timed_out(&inputs[<int>ENGINE_SPEED])
         and (not now.bus_silent or power.reported_mode == RUNNING)
     )
 
 
 cdef void battery_conditions(
     Faults* faults, const Params* params, const Channel* inputs, const Control* control,
-    const Diagnosis* diagnosis, const Starting* starting, bint cranking
+    const Diagnosis* diagnosis, const StartForecast* forecast, bint cranking
 ) noexcept nogil:
     cdef const ControlInputs* now = &control.now
     cdef double cells = params.battery.cells
     cdef double warning_s = params.start.warning_s
     cdef bint no_voltage = isnan(now.voltage_v)
     cdef bint no_current = isnan(now.current_a) and inputs[<int>BATTERY_CURRENT].mapped
-    cdef bint unknown = isnan(starting.next_min_v) and (no_voltage or no_current)
+    cdef bint unknown = isnan(forecast.next_min_v) and (no_voltage or no_current)
     if is_active(faults, START_AT_RISK_SOON):
         warning_s *= WARNING_HYSTERESIS
     set_condition(
@@ -70,7 +71,7 @@ cdef void battery_conditions(
         now.voltage_v < params.battery.chemistry.under_voltage_v * cells and not cranking,
         no_voltage
     )
-    # While the probe is lost, the diagnosis goes by its last reading.
+    # While the probe is lost, the diagnosis goes by its last value.
     faults.present[<int>OVER_TEMPERATURE] = (
         diagnosis.hot and not isnan(inputs[<int>BATTERY_TEMPERATURE].last_valid)
     )
@@ -92,16 +93,16 @@ cdef void generator_conditions(
     const GeneratorChecks* checks
 ) noexcept nogil:
     cdef const ControlInputs* now = &control.now
-    cdef bint unheard = now.bus_silent and not isnan(now.trip_s)
+    cdef bint data_lost = now.bus_silent and not isnan(now.trip_s)
     set_condition(
-        faults, NO_CHARGE, control.modes.choice.reason == GENERATOR_NOT_CHARGING,
-        unheard or now.running and has_gone(&inputs[<int>GENERATOR_CHARGING]),
+        faults, NO_CHARGE, control.modes.selected.reason == GENERATOR_NOT_CHARGING,
+        data_lost or now.running and has_timed_out(&inputs[<int>GENERATOR_CHARGING]),
     )
-    set_condition(faults, GENERATOR_NOT_FOLLOWING, checks.not_following, unheard)
+    set_condition(faults, GENERATOR_NOT_FOLLOWING, checks.not_following, data_lost)
     set_condition(
         faults, GENERATOR_OVERLOADED,
         checks.overloaded and not is_active(faults, GENERATOR_NOT_FOLLOWING),
-        unheard or now.running and isnan(now.current_a) and inputs[<int>BATTERY_CURRENT].mapped
+        data_lost or now.running and isnan(now.current_a) and inputs[<int>BATTERY_CURRENT].mapped
         and is_active(faults, GENERATOR_OVERLOADED),
     )
     faults.present[<int>REGULATION_UNSTABLE] = control.supervisor.loop != AS_TUNED

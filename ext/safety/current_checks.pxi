@@ -1,4 +1,6 @@
 # A battery current that is valid on the wire, and wrong.
+# Offers: Polarity(proven_s, reversed), CurrentFreeze(frozen), CurrentOffset(found_c_rate),
+#   CurrentChecks(polarity, freeze, offset), current_checks_init, current_is_wrong, check_current
 
 # No battery takes a crank's current at a crank's voltage, or gives current at a charger's.
 cdef const double CRANKING_C_RATE = 0.5
@@ -20,9 +22,9 @@ cdef const double CRANK_PROVES_S = 30.0
 # neither is clear, one crank decides.
 cdef const double CLEAR_CORRELATION = 0.3
 
-cdef const double UNFELT_V_PER_CELL = 0.1
-cdef const double UNFELT_LAG_S = 30.0  # a steady current does move the voltage, but slowly
-cdef const double UNFELT_S = 3.0
+cdef const double NO_EFFECT_V_PER_CELL = 0.1
+cdef const double NO_EFFECT_LAG_S = 30.0  # a steady current does move the voltage, but slowly
+cdef const double NO_EFFECT_S = 3.0
 # A dead channel still has noise. It stays within this from a charging to a discharging voltage.
 cdef const double NO_CURRENT_C_RATE = 0.005
 
@@ -33,7 +35,7 @@ cdef const double OFFSET_MIN_C_RATE = 0.2
 cdef const double OFFSET_LOWERED_V_PER_CELL = 0.08
 cdef const double OFFSET_DISCHARGE_C_RATE = -0.5  # at a charging voltage: more than a charger gives
 # And this much charge would lower a real current, or raise the voltage.
-cdef const double OFFSET_UNFELT_CHARGE = 0.15
+cdef const double OFFSET_NO_EFFECT_CHARGE = 0.15
 cdef const double OFFSET_FALLEN_SHARE = 0.95
 cdef const double OFFSET_RISEN_V_PER_CELL = 0.012
 cdef const double OFFSET_S = 3.0
@@ -43,32 +45,29 @@ cdef const double OFFSET_GONE_S = 10.0
 
 
 cdef struct Polarity:
-    int sign  # of the current that has kept up since
-    double from_cell_v
-    double from_c_rate
-    double wrong_s
-    double right_s
-    double proven_s
-    bint reversed
+    int sign  # of the current
+    double from_cell_v, from_c_rate  # when it took that sign
+    double wrong_s, right_s  # of evidence for each, without a break
+    double proven_s  # of evidence for the right sign, in all
+    bint reversed  # the result
 
 
 cdef struct CurrentFreeze:
-    double c_rate
-    double slow_cell_v  # since it has read that
-    double high_cell_v
-    double moved_s
-    bint frozen
+    double c_rate  # what the sensor repeats
+    double slow_cell_v, high_cell_v  # low-passed and highest, since it has read that
+    double moved_s  # with a voltage that should have moved it
+    bint frozen  # the result
 
 
 cdef struct CurrentOffset:
-    OperatingPoint point    # low-passed, per cell and as a C-rate
+    OperatingPoint point  # low-passed, per cell and as a C-rate
     OperatingPoint highest  # at the highest voltage of this charge
-    OperatingPoint filling_from
-    double filled           # in nameplate capacities, since that point
-    double stopped_c_rate   # what it read before the engine started
-    double stopped_low_v
-    double contrary_s
-    double found_c_rate     # what it read. NaN unless an offset has been found.
+    OperatingPoint filling_from  # where the current last fell or the voltage rose
+    double filled  # in nameplate capacities, since that point
+    double stopped_c_rate  # what it read before the engine started
+    double stopped_low_v  # the lowest per cell, with the engine off
+    double contrary_s  # of evidence against the present result
+    double found_c_rate  # what it read. NaN unless an offset has been found.
 
 
 cdef struct CurrentChecks:
@@ -87,9 +86,9 @@ cdef inline bint current_is_wrong(const CurrentChecks* checks) noexcept nogil:
     return checks.freeze.frozen or checks.polarity.reversed or not isnan(checks.offset.found_c_rate)
 
 
-cdef void watch_polarity(
+cdef void check_polarity(
     Polarity* polarity, const Chemistry* chemistry, double cell_v, double c_rate, double span_s,
-    bint asked_for, const Context* context
+    bint asked_for, const CheckContext* context
 ) noexcept nogil:
     cdef int sign = (c_rate > CLEAR_C_RATE) - (c_rate < -CLEAR_C_RATE)
     cdef bint raised = cell_v > chemistry.sensor_float_v
@@ -135,24 +134,25 @@ cdef void watch_polarity(
         )
 
 
-cdef void watch_current_freeze(
+cdef void check_current_freeze(
     CurrentFreeze* freeze, const Chemistry* chemistry, double cell_v, double c_rate,
-    bint starter_turns, const Context* context
+    bint starter_turns, const CheckContext* context
 ) noexcept nogil:
     cdef bint dead = fabs(c_rate) < NO_CURRENT_C_RATE and fabs(freeze.c_rate) < NO_CURRENT_C_RATE
     if c_rate != freeze.c_rate and not dead:
         freeze[0] = CurrentFreeze(c_rate, cell_v, cell_v, 0.0, False)
     freeze.high_cell_v = fmax(freeze.high_cell_v, cell_v)
-    freeze.slow_cell_v = low_pass(freeze.slow_cell_v, cell_v, context.dt_s, UNFELT_LAG_S)
+    freeze.slow_cell_v = low_pass(freeze.slow_cell_v, cell_v, context.dt_s, NO_EFFECT_LAG_S)
     cdef double risen_v = cell_v - freeze.slow_cell_v
     # A steady load holds the current of a battery whose voltage falls.
-    cdef bint unfelt = not isnan(context.request_v) and (
+    cdef bint no_effect = not isnan(context.request_v) and (
         freeze.high_cell_v > chemistry.sensor_float_v and cell_v < chemistry.sensor_discharge_v
-        if dead else risen_v > UNFELT_V_PER_CELL or c_rate > 0.0 and risen_v < -UNFELT_V_PER_CELL
+        if dead
+        else risen_v > NO_EFFECT_V_PER_CELL or c_rate > 0.0 and risen_v < -NO_EFFECT_V_PER_CELL
     )
-    cdef bint cranks = starter_turns and risen_v < -2.0 * UNFELT_V_PER_CELL
-    freeze.moved_s = on_delay_s(freeze.moved_s, unfelt or cranks, context.dt_s)
-    freeze.frozen = freeze.frozen or freeze.moved_s > (CRANKING_S if cranks else UNFELT_S)
+    cdef bint cranks = starter_turns and risen_v < -2.0 * NO_EFFECT_V_PER_CELL
+    freeze.moved_s = on_delay_s(freeze.moved_s, no_effect or cranks, context.dt_s)
+    freeze.frozen = freeze.frozen or freeze.moved_s > (CRANKING_S if cranks else NO_EFFECT_S)
 
 
 cdef bint never_fills(CurrentOffset* offset, bint limited, double dt_s) noexcept nogil:
@@ -163,12 +163,12 @@ cdef bint never_fills(CurrentOffset* offset, bint limited, double dt_s) noexcept
         or at_least_or_nan(point.voltage_v, start.voltage_v + OFFSET_RISEN_V_PER_CELL)
     ):
         offset.filling_from, offset.filled = point, 0.0
-    return offset.filled > OFFSET_UNFELT_CHARGE
+    return offset.filled > OFFSET_NO_EFFECT_CHARGE
 
 
-cdef void watch_current_offset(
+cdef void check_current_offset(
     CurrentOffset* offset, const Chemistry* chemistry, double cell_v, double c_rate,
-    const Context* context
+    const CheckContext* context
 ) noexcept nogil:
     cdef OperatingPoint* point = &offset.point
     cdef double low_v
@@ -212,8 +212,8 @@ cdef void watch_current_offset(
         context.running and context.current_limited and point.current_a > OFFSET_MIN_C_RATE
         and point.voltage_v < chemistry.sensor_offset_v
     )
-    cdef bint unfelt = never_fills(offset, limited, context.dt_s)
-    cdef bint too_high = limited and (stayed or rose or needs_no_generator or unfelt)
+    cdef bint no_effect = never_fills(offset, limited, context.dt_s)
+    cdef bint too_high = limited and (stayed or rose or needs_no_generator or no_effect)
     cdef bint too_low = (
         context.running and not context.on_source and point.voltage_v > chemistry.sensor_float_v
         and point.current_a < OFFSET_DISCHARGE_C_RATE
@@ -225,7 +225,7 @@ cdef void watch_current_offset(
 
 
 cdef void check_current(
-    CurrentChecks* checks, const Params* params, Channel* inputs, const Context* context,
+    CurrentChecks* checks, const Params* params, Channel* inputs, const CheckContext* context,
     bint voltages_disagree
 ) noexcept nogil:
     cdef Channel* current = &inputs[<int>BATTERY_CURRENT]
@@ -236,15 +236,15 @@ cdef void check_current(
         context.request_v / params.battery.cells > cell_v - REQUESTED_WITHIN_V_PER_CELL
     )
     if best.plausible and not (voltages_disagree or isnan(c_rate)):
-        watch_current_freeze(
+        check_current_freeze(
             &checks.freeze, &params.battery.chemistry, cell_v, c_rate,
             context.cranking and 0.0 < inputs[<int>ENGINE_SPEED].value < params.engine.running_rpm,
             context,
         )
         if not checks.polarity.reversed:
-            watch_current_offset(&checks.offset, &params.battery.chemistry, cell_v, c_rate, context)
+            check_current_offset(&checks.offset, &params.battery.chemistry, cell_v, c_rate, context)
         if current.fresh and not checks.freeze.frozen:
-            watch_polarity(
+            check_polarity(
                 &checks.polarity, &params.battery.chemistry, cell_v, c_rate, current.span_s,
                 asked_for, context
             )

@@ -1,8 +1,10 @@
 # Why the battery is not at its target: an overload, a generator or ECU that does not follow, or
 # nothing to worry about, such as a flat battery that takes all there is.
+# Offers: GeneratorChecks(excess_trips, overloaded, not_following), generator_checks_init,
+#   generator_checks_step
 
 cdef const double GENERATOR_LAG_S = 1.0
-# How far under the target is too far: when more request went unanswered, the same with a pulsing
+# How far under the target is too far: when more request had no effect, the same with a pulsing
 # load, and otherwise, when the cable's drop may be uncorrected.
 cdef const double SHORT_V_PER_CELL = 0.02
 cdef const double PULSING_SHORT_V_PER_CELL = 0.05
@@ -41,26 +43,23 @@ cdef const double FIXED_OVER_SPEED_S = 5.0
 
 
 cdef struct GeneratorChecks:
-    OperatingPoint point       # low-passed, per cell and as a C-rate
-    OperatingPoint peak
-    OperatingPoint fixed_from
-    double fixed_s
-    double held_v
-    double held_s
-    double low_rpm
-    double high_rpm
-    double reached_s
-    double short_s             # under the target without a break
-    double blamed_s            # and the time in which nothing but the generator explained that
-    double following_s
-    double steady_s
-    double unreached_s         # with output to spare
-    bint was_unanswered        # in that time
-    double excess_s            # over the target, in this trip
-    int excess_trips
-    double lowered_s
-    bint overloaded
-    bint not_following
+    OperatingPoint point  # low-passed, per cell and as a C-rate
+    OperatingPoint peak  # of that, fading
+    OperatingPoint fixed_from  # the peak when its voltage last moved
+    double fixed_s  # since then
+    double held_v, held_s  # a voltage under the target, and for how long it has been steady
+    double low_rpm, high_rpm  # in that time
+    double reached_s  # at the target
+    double short_s  # under the target without a break
+    double at_fault_s  # and the time in which nothing but the generator explained that
+    double following_s  # with nothing against the generator
+    double steady_s  # with the voltage not rising or falling
+    double unreached_s  # with output to spare
+    bint no_response  # in that time
+    double excess_s  # over the target, in this trip
+    int excess_trips  # with too much of that
+    double lowered_s  # at a target well under the default
+    bint overloaded, not_following  # the results
 
 
 cdef void generator_checks_init(GeneratorChecks* checks) noexcept nogil:
@@ -70,7 +69,7 @@ cdef void generator_checks_init(GeneratorChecks* checks) noexcept nogil:
 
 cdef inline bint stays_on_ramp(const AntiWindup* windup) noexcept nogil:
     """Each pulse of a load begins the generator's load-response ramp again."""
-    return windup.pulsing_s > 0.0 and windup.has_dipped
+    return windup.pulsing_s > 0.0 and windup.has_ramp
 
 
 cdef bint ignores_speed(
@@ -90,7 +89,7 @@ cdef bint ignores_speed(
 
 
 cdef bint stays_as_current_falls(GeneratorChecks* checks, bint short, double dt_s) noexcept nogil:
-    """Judged by the peaks, which are those between the pulses of a load."""
+    """Measured at the peaks, which are those between the pulses of a load."""
     cdef OperatingPoint* peak = &checks.peak
     cdef OperatingPoint* start = &checks.fixed_from
     peak.voltage_v = fmax(checks.point.voltage_v, peak.voltage_v - PEAK_FADE_V_PER_CELL_S * dt_s)
@@ -122,7 +121,7 @@ cdef bint never_reaches_target(
         STEADY_WITHIN_V_PER_CELL * cells + ripple_v / 2.0
     ), dt_s)
     if checks.point.voltage_v > enough_v - NEVER_REACHED_V_PER_CELL:
-        checks.unreached_s, checks.was_unanswered = 0.0, False
+        checks.unreached_s, checks.no_response = 0.0, False
     elif (
         is_above_idle(params, control) and checks.steady_s > STEADY_FOR_S
         and DISCHARGE_C_RATE < known_or(checks.point.current_a, 0.0) < SPARE_C_RATE
@@ -131,10 +130,10 @@ cdef bint never_reaches_target(
     ):
         checks.unreached_s += dt_s
         # Between quick pulses the regulator may not try for more. Then only the gap is evidence.
-        checks.was_unanswered |= windup.saturated and windup.load_came_s > RAMP_S or (
+        checks.no_response |= windup.saturated and windup.since_load_s > RAMP_S or (
             control.limiter.limited_v - windup.voltage_v > params.regulator.max_drop_v
         )
-    return checks.was_unanswered and checks.unreached_s > NEVER_REACHED_S
+    return checks.no_response and checks.unreached_s > NEVER_REACHED_S
 
 
 cdef bint stays_under_target(
@@ -151,20 +150,20 @@ cdef bint stays_under_target(
     cdef bint above_idle = is_above_idle(params, control)
     cdef bint fixed = stays_as_current_falls(checks, short, dt_s) and above_idle
     fixed |= ignores_speed(checks, params, engine_rpm, short, dt_s)
-    cdef bint judged = engine_rpm > params.engine.cruising_rpm if discharging else above_idle
+    cdef bint testable = engine_rpm > params.engine.cruising_rpm if discharging else above_idle
     cdef bint on_ramp = stays_on_ramp(&control.regulator.windup)
-    cdef bint blamed = short and (far_short and not on_ramp or discharging) and judged and (
+    cdef bint at_fault = short and (far_short and not on_ramp or discharging) and testable and (
         fixed or at_most_or_nan(point.current_a, SPARE_C_RATE)
     )
-    checks.overloaded = short and discharging and not judged
+    checks.overloaded = short and discharging and not testable
 
     checks.short_s = on_delay_s(checks.short_s, short, dt_s)
-    checks.blamed_s += dt_s * (blamed and checks.short_s > RAMP_S)
-    if not short or judged:
-        checks.following_s = on_delay_s(checks.following_s, not blamed, dt_s)
+    checks.at_fault_s += dt_s * (at_fault and checks.short_s > RAMP_S)
+    if not short or testable:
+        checks.following_s = on_delay_s(checks.following_s, not at_fault, dt_s)
     if checks.following_s > (FIXED_FOR_S + FOLLOWS_AGAIN_S if short else FOLLOWS_AGAIN_S):
-        checks.blamed_s = 0.0
-    return blamed or checks.blamed_s > SHORT_FOR_S
+        checks.at_fault_s = 0.0
+    return at_fault or checks.at_fault_s > SHORT_FOR_S
 
 
 cdef bint stays_over_target(
@@ -174,9 +173,9 @@ cdef bint stays_over_target(
     if has_external_source(&diagnosis.source):
         checks.excess_trips = 0
         return False
-    cdef bint counted = checks.excess_s > EXCESS_FOR_S
+    cdef bint was_counted = checks.excess_s > EXCESS_FOR_S
     checks.excess_s += dt_s * excess
-    checks.excess_trips += checks.excess_s > EXCESS_FOR_S and not counted
+    checks.excess_trips += checks.excess_s > EXCESS_FOR_S and not was_counted
     return excess and (isnan(checks.point.current_a) or checks.excess_trips >= EXCESS_TRIPS)
 
 
@@ -188,10 +187,10 @@ cdef void generator_checks_step(
     cdef double cells = params.battery.cells, dt_s = fmin(now.dt_s, RAMP_S)
     if isnan(now.trip_s):
         checks.not_following = False
-        checks.blamed_s = checks.excess_s = 0.0
+        checks.at_fault_s = checks.excess_s = 0.0
     if not (now.running and control.regulating):
         checks.overloaded, checks.short_s = checks.overloaded and now.running, 0.0
-        checks.not_following &= now.running or checks.blamed_s > SHORT_FOR_S
+        checks.not_following &= now.running or checks.at_fault_s > SHORT_FOR_S
         generator_checks_init(checks)
         return
     cdef OperatingPoint* point = &checks.point
@@ -242,7 +241,7 @@ cdef void generator_checks_step(
     ), dt_s)
     if checks.lowered_s > RAMP_S:
         checks.excess_trips, checks.excess_s = 0, 0.0
-    cdef bint under = checks.blamed_s > SHORT_FOR_S
+    cdef bint under = checks.at_fault_s > SHORT_FOR_S
     if not unloads_generator(control):
         under = stays_under_target(
             checks, params, control, short, cell_v < enough_v - margin_v, dt_s

@@ -1,13 +1,14 @@
 # The parked vehicle: its drain, and when the gateway should take itself off the battery.
+# Offers: Parking(used_wh, may_power_down), parking_step
 
 cdef const double PARKED_LOW_S = 60.0
 
 
 cdef struct Parking:
     double parked_s
-    double used_wh
-    double low_s
-    bint may_power_down
+    double used_wh  # since it was parked
+    double low_s  # under parking.min_v
+    bint may_power_down  # the gateway may switch itself off
 
 
 cdef void parking_step(
@@ -21,7 +22,7 @@ cdef void parking_step(
         faults, PARKED_DRAIN, settled and now.current_a < -limits.max_drain_a,
         settled and isnan(now.current_a),
     )
-    cdef bint on_charger = battery.ends.charging and above_or_nan(now.current_a, 0.0)
+    cdef bint on_charger = battery.full_empty.charging and above_or_nan(now.current_a, 0.0)
     if not parked or on_charger:
         memset(parking, 0, sizeof(Parking))
         return
@@ -29,7 +30,7 @@ cdef void parking_step(
     cdef double voltage_v = known_or(
         now.voltage_v, params.battery.chemistry.nominal_v * params.battery.cells
     )
-    # The gateway's own supply may pass the sensor by.
+    # The gateway's own supply may bypass the sensor.
     parking.used_wh += fmax(
         -charge_ah(flow) * voltage_v, limits.gateway_w * now.dt_s / SECONDS_PER_HOUR
     )

@@ -1,20 +1,22 @@
 # Inputs that are valid on the wire, and wrong. What is found out here becomes unknown.
+# Offers: SensorChecks(freeze, cross_check, implausible_s, current, probe), checks_init,
+#   check_voltage, checks_store, checks_restore, checks_pass_outage
 
 # What a sensor sends on waking may be no measurement.
 cdef const int MAX_PLACEHOLDERS = 3
 
 
-cdef struct Checks:
-    Freeze freeze
+cdef struct SensorChecks:
+    VoltageFreeze freeze
     CrossCheck cross_check
-    double implausible_s
-    int implausible_count
-    bint seen_plausible
+    double implausible_s  # of the voltage
+    int implausible_count  # of its samples, in a row
+    bint seen_plausible  # ever
     CurrentChecks current
     Probe probe
 
 
-cdef void checks_init(Checks* checks) noexcept nogil:
+cdef void checks_init(SensorChecks* checks) noexcept nogil:
     cross_check_reset(&checks.cross_check)
     current_checks_init(&checks.current)
     checks.freeze.value.voltage_v = NAN
@@ -22,7 +24,7 @@ cdef void checks_init(Checks* checks) noexcept nogil:
 
 
 cdef void drop_placeholders(
-    Checks* checks, const Params* params, Channel* inputs, const Context* context
+    SensorChecks* checks, const Params* params, Channel* inputs, const CheckContext* context
 ) noexcept nogil:
     """A voltage that this battery cannot have now, and the current beside it."""
     cdef Channel* voltage = &inputs[<int>BATTERY_VOLTAGE]
@@ -46,11 +48,11 @@ cdef void drop_placeholders(
 
 
 cdef void check_voltage(
-    Checks* checks, const Params* params, Channel* inputs, const Context* context
+    SensorChecks* checks, const Params* params, Channel* inputs, const CheckContext* context
 ) noexcept nogil:
     cdef Channel* voltage = &inputs[<int>BATTERY_VOLTAGE]
     drop_placeholders(checks, params, inputs, context)
-    watch_freeze(&checks.freeze, params, inputs, context)
+    check_voltage_freeze(&checks.freeze, params, inputs, context)
     checks.implausible_s = on_delay_s(
         checks.implausible_s,
         not (isnan(voltage.value) or is_plausible(params, voltage.value) or context.cranking),
@@ -63,16 +65,16 @@ cdef void check_voltage(
     cross_check_step(&checks.cross_check, params, inputs, context)
 
 
-cdef void checks_store(const Checks* checks, Stored* stored) noexcept nogil:
+cdef void checks_store(const SensorChecks* checks, Stored* stored) noexcept nogil:
     stored.charging.good_temp_c = checks.probe.good_c
     stored.charging.refused_temp_c = checks.probe.jumped_c
     stored.diagnosis.polarity_proven_s = checks.current.polarity.proven_s
 
 
-cdef void checks_restore(Checks* checks, const Stored* stored) noexcept nogil:
+cdef void checks_restore(SensorChecks* checks, const Stored* stored) noexcept nogil:
     checks.probe = Probe(stored.charging.good_temp_c, 0.0, stored.charging.refused_temp_c, 0.0)
     checks.current.polarity.proven_s = stored.diagnosis.polarity_proven_s
 
 
-cdef void checks_pass_outage(Checks* checks, double outage_s) noexcept nogil:
+cdef void checks_pass_outage(SensorChecks* checks, double outage_s) noexcept nogil:
     checks.probe.good_s += known_or(outage_s, INFINITY)

@@ -1,4 +1,7 @@
 # A battery voltage that is valid on the wire, and wrong.
+# Offers: IMPLAUSIBLE_S, CheckContext(dt_s, ignition_on, running, cranking, on_source,
+#   current_limited, request_v, correlation), VoltageFreeze(value, frozen), Agreement,
+#   CrossCheck(outside, state), check_voltage_freeze, cross_check_reset, cross_check_step
 
 cdef const double FROZEN_REQUEST_V_PER_CELL = 0.017  # just under two steps of the shipped PWM
 cdef const double FROZEN_MARGIN_S = 0.2
@@ -13,25 +16,23 @@ cdef const double DISAGREEMENT_HYSTERESIS = 0.7
 cdef const double LOWER_SUPPLY_ALLOWANCE = 3.0
 
 
-cdef struct Context:  # what the last step made of things
+cdef struct CheckContext:  # what the last step made of things
     double dt_s
     bint ignition_on
-    bint running
-    bint cranking
-    bint on_source    # a charger or jump leads were there before the engine ran
+    bint running, cranking  # the engine
+    bint on_source  # a charger or jump leads were there before the engine ran
     bint current_limited  # the current control has lowered the voltage
     double request_v  # NaN unless it reaches a running generator
-    double target_v
-    double ripple_v
+    double target_v  # the highest that the battery should have
+    double ripple_v  # from peak to peak
     double correlation  # of the current with the voltage, over the last few seconds
 
 
-cdef struct Freeze:
-    OperatingPoint value
-    double supply_from_v
-    double request_from_v
-    double asked_s
-    bint frozen
+cdef struct VoltageFreeze:
+    OperatingPoint value  # what the sensor repeats
+    double supply_from_v, request_from_v  # when that began
+    double asked_s  # since the request moved enough to show
+    bint frozen  # the result
 
 
 cdef enum Agreement:
@@ -43,15 +44,14 @@ cdef enum Agreement:
 cdef struct CrossCheck:
     double low_v[2]  # in this span and the last
     double high_v[2]
-    double envelope_s
-    bint outside
-    double outside_s
-    double inside_s
+    double envelope_s  # of this span
+    bint outside  # the ECU's last sample was outside those
+    double outside_s, inside_s  # for how long
     Agreement state
 
 
-cdef void watch_freeze(
-    Freeze* freeze, const Params* params, const Channel* inputs, const Context* context
+cdef void check_voltage_freeze(
+    VoltageFreeze* freeze, const Params* params, const Channel* inputs, const CheckContext* context
 ) noexcept nogil:
     """A sensor that repeats its very last digits while the world moves."""
     cdef const Channel* supply = &inputs[<int>SUPPLY_VOLTAGE]
@@ -60,7 +60,9 @@ cdef void watch_freeze(
     if isnan(voltage_v):
         return
     if voltage_v != freeze.value.voltage_v or current_a != freeze.value.current_a:
-        freeze[0] = Freeze(OperatingPoint(voltage_v, current_a), NAN, context.request_v, 0.0, False)
+        freeze[0] = VoltageFreeze(
+            OperatingPoint(voltage_v, current_a), NAN, context.request_v, 0.0, False
+        )
         return
     if supply.fresh:
         freeze.supply_from_v = known_or(freeze.supply_from_v, supply.value)
@@ -69,15 +71,15 @@ cdef void watch_freeze(
     )
     cdef double least_v = FROZEN_REQUEST_V_PER_CELL * params.battery.cells
     # A request under a discharging battery's own voltage changes nothing. A second voltage tells
-    # a frozen sensor from a generator that does not answer, so it is the better witness.
+    # a frozen sensor from a generator that does not respond, so it is the better evidence.
     cdef bint asked = (
         isnan(supply.value) and fabs(context.request_v - freeze.request_from_v) > least_v
         and (current_a > 0.0 or context.request_v > voltage_v + least_v)
     )
     freeze.asked_s = on_delay_s(freeze.asked_s, asked, context.dt_s)
-    cdef double answer_s = params.regulator.dead_time_s + params.regulator.lag_s + FROZEN_MARGIN_S
+    cdef double delay_s = params.regulator.dead_time_s + params.regulator.lag_s + FROZEN_MARGIN_S
     if inputs[<int>BATTERY_VOLTAGE].fresh and (
-        freeze.asked_s > answer_s + inputs[<int>BATTERY_VOLTAGE].span_s
+        freeze.asked_s > delay_s + inputs[<int>BATTERY_VOLTAGE].span_s
         or fabs(supply.value - freeze.supply_from_v) > params.sensor.max_disagreement_v
     ):
         freeze.frozen = True
@@ -89,7 +91,7 @@ cdef void cross_check_reset(CrossCheck* check) noexcept nogil:
 
 
 cdef void cross_check_step(
-    CrossCheck* check, const Params* params, const Channel* inputs, const Context* context
+    CrossCheck* check, const Params* params, const Channel* inputs, const CheckContext* context
 ) noexcept nogil:
     """Two voltages that disagree. Either may be the wrong one, so neither is regulated on."""
     cdef const Channel* supply = &inputs[<int>SUPPLY_VOLTAGE]

@@ -464,13 +464,13 @@ def test_surface_charge_that_fades_is_no_lithium_battery(cells):
         assert car.park(HOUR_S, volts=13.3 - 0.04 * hour)["faults"] == []
 
 
-@pytest.mark.parametrize(("volts", "doubted"), [(12.7, False), (13.1, True)])
-def test_a_voltage_too_high_for_lead_acid_after_a_discharge_doubts_the_soc(cells, volts, doubted):
+@pytest.mark.parametrize(("volts", "widened"), [(12.7, False), (13.1, True)])
+def test_a_voltage_too_high_for_lead_acid_after_a_discharge_widens_the_sigma(cells, volts, widened):
     car = lithium(cells, rest_s=60)
     # 1.25 % of the capacity may be surface charge, and 4 % is not.
     assert car.run(900, IGNITION_ON, 0.4, volts, current_a=-4)["soc_sigma_pct"] < 6
     record = car.run(2000, IGNITION_ON, 0.4, volts, current_a=-4)
-    assert (record["soc_sigma_pct"] > 6) == doubted
+    assert (record["soc_sigma_pct"] > 6) == widened
 
 
 def test_a_mismatch_clears_at_the_first_start_with_a_lead_acid_battery(cells):
@@ -553,7 +553,7 @@ def test_low_acceptance_is_forgotten_after_long_running_with_a_full_battery(cell
 # A source that passes the sensor by
 
 
-def test_a_charger_on_the_posts_is_no_fault_but_makes_the_soc_doubtful(cells):
+def test_a_charger_on_the_posts_is_no_fault_but_makes_the_soc_uncertain(cells):
     car = FailingCar(cells, 60)
     assert car.record()["soc_sigma_pct"] < 10
     record = car.park(HOUR_S, volts=14.2, current_a=0)
@@ -562,7 +562,7 @@ def test_a_charger_on_the_posts_is_no_fault_but_makes_the_soc_doubtful(cells):
     assert record["soc_pct"] < 90
 
 
-def test_solar_panels_on_the_posts_make_the_soc_doubtful_under_a_pulsing_load_too(cells):
+def test_solar_panels_on_the_posts_make_the_soc_uncertain_under_a_pulsing_load_too(cells):
     car = FailingCar(cells, 85)
     car.crank(10)
     for _ in range(40):

@@ -125,7 +125,7 @@ def test_the_current_limit_is_derated(temp_c, limit_a):
 
 
 @pytest.mark.parametrize(("rest_v", "target_v"), [(23.8, 28.33 + 12 * 0.04), (24.9, 28.33)])
-def test_an_untrusted_soc_brings_the_boost_only_if_it_is_low_beyond_doubt(rest_v, target_v):
+def test_an_untrusted_soc_brings_the_boost_only_if_it_is_certainly_low(rest_v, target_v):
     bench = Bench()
     record = bench.hold(10, 0.1, voltage_v=rest_v, current_a=0, temp_c=10, **RUNNING)
     assert record["soc_sigma_pct"] > 6

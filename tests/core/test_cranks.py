@@ -107,7 +107,7 @@ def test_a_winch_is_no_crank_and_does_not_clear_a_warning(cells):
 
 
 @pytest.mark.parametrize("dt_s", [0.005, 0.1])
-def test_a_sudden_deep_dip_is_believed_at_once_however_slowly_it_was_sampled(cells, dt_s):
+def test_a_sudden_deep_dip_is_accepted_at_once_however_slowly_it_was_sampled(cells, dt_s):
     battery = Battery(cells, 70)
     for _ in range(6):
         crank(battery.bench, cells)

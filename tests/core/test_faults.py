@@ -162,14 +162,14 @@ def test_an_open_probe_never_raises_the_target():
     assert bench.hold(2, 0.05, **open_probe | {"temp_c": 31})["temp_c"] == 31
 
 
-def test_a_probe_that_was_open_at_first_is_believed_when_it_mends():
+def test_a_probe_that_was_open_at_first_is_accepted_when_it_recovers():
     bench = Bench()
     bench.hold(5, 0.05, **CHARGING | {"temp_c": -32.5})
     assert bench.step(**CHARGING)["target_v"] == 28.33
     assert bench.hold(62, 0.05, **CHARGING)["temp_c"] == 15
 
 
-def test_a_nights_frost_is_believed():
+def test_a_nights_frost_is_accepted():
     bench = Bench()
     for hour in range(10):
         assert bench.step(4096, current_a=0, **PARKED | {"temp_c": 30 - 6 * hour})["faults"] == []
@@ -214,8 +214,8 @@ def test_one_that_follows_raises_nothing():
 
 
 def test_a_flat_battery_that_holds_the_generator_at_its_limit_is_no_fault():
-    hungry = CHARGING | {"voltage_v": 26.5, "current_a": 100}
-    assert Bench().hold(60, 0.05, **hungry)["faults"] == []
+    accepting = CHARGING | {"voltage_v": 26.5, "current_a": 100}
+    assert Bench().hold(60, 0.05, **accepting)["faults"] == []
 
 
 @pytest.mark.parametrize(("drain_a", "faults"), [(0.02, []), (2, ["parked_drain"])])

@@ -1,4 +1,4 @@
-"""How SOC comes to be trusted, and what may teach the capacity, on the chemistry's own curve."""
+"""How SOC comes to be trusted, and what may correct the capacity, on the chemistry's own curve."""
 
 import pytest
 from pytest import approx
@@ -91,7 +91,7 @@ def test_a_double_layer_that_empties_is_neither_a_tail_nor_a_low_acceptance(cell
 
 
 @pytest.mark.parametrize("v_per_ah", [0.011, 0.026])
-def test_shallow_cycles_teach_the_curve_and_not_the_capacity(cells, v_per_ah):
+def test_shallow_cycles_correct_the_curve_and_not_the_capacity(cells, v_per_ah):
     battery = Unknown(cells)
     for _ in range(10):
         battery.hold(HOUR_S, 14.4, 16, 60)

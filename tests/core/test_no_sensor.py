@@ -45,7 +45,7 @@ def test_the_battery_warms_over_hours_and_the_target_follows(bus):
     assert record["target_v"] == approx(29.3 - 0.06 * 7.6, abs=0.03)
 
 
-def test_a_night_unheard_is_caught_up_at_the_next_ignition(bus):
+def test_a_night_without_data_is_caught_up_at_the_next_ignition(bus):
     bus.hold(600, 0.4, **DRIVING, ambient_c=10, engine_temp_c=90)
     bus.hold(14 * HOUR_S, 600, power_mode=0)
     record = bus.hold(3, 0.1, **IGNITION_ON, engine_temp_c=-5, ambient_c=-2)
@@ -108,9 +108,12 @@ def test_deeper_and_slower_cranks_at_the_same_temperature_are_wear(bus):
 
 
 def test_with_no_temperature_the_forecast_says_how_little_it_knows():
-    told, untold = Bench("bus-24v-no-sensor"), Bench("bus-24v-no-sensor")
+    reported, unreported = Bench("bus-24v-no-sensor"), Bench("bus-24v-no-sensor")
     for _ in range(6):
-        with_temp, without = crank(told, 22.9, 160, engine_temp_c=20), crank(untold, 22.9, 160)
+        with_temp, without = (
+            crank(reported, 22.9, 160, engine_temp_c=20),
+            crank(unreported, 22.9, 160),
+        )
     assert without["next_crank_sigma_v"] > max(with_temp["next_crank_sigma_v"], 2)
     assert without["start_limit_c"] is None
     assert with_temp["start_limit_c"] < -12
@@ -139,7 +142,7 @@ def test_the_ecus_offset_is_learned_and_used_when_the_sensor_fails():
     assert record["voltage_v"] == approx(27.8, abs=0.01)
 
 
-def test_a_sensor_that_disagrees_teaches_no_offset():
+def test_a_sensor_that_disagrees_gives_no_offset():
     bench = Bench("bus-24v")
     bench.hold(90, 0.1, **DRIVING, voltage_v=28.3, current_a=10)
     record = bench.hold(600, 0.1, **DRIVING, voltage_v=27.2, current_a=10)

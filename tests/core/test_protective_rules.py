@@ -44,7 +44,7 @@ class Vehicle(Bench):
         self.run(2 * HOUR_S, {"power_mode": 0}, dt_s=60)
 
     def run(self, duration_s, driving=CRUISING, dt_s=0.1, volts=None, **changes):
-        """Unless `volts` is given, the battery stays at its rested voltage."""
+        """Unless `volts` is given, the battery stays at its OCV."""
         battery = {"voltage_v": (volts or self.rested_v) * self.scale, "current_a": 0}
         samples = driving | battery | {"temp_c": self.temp_c} | changes
         known = {column: value for column, value in samples.items() if value is not None}
@@ -263,7 +263,7 @@ def test_the_request_leaves_a_limit_as_soon_as_less_is_wanted(cells, beyond_v, l
     assert abs(car.request_v - limit_v) == approx(0.5, abs=PWM_STEP_V / 2)
 
 
-def test_a_current_limit_leaves_the_battery_at_a_full_ones_rested_voltage(cells):
+def test_a_current_limit_leaves_the_battery_at_a_full_ones_ocv(cells):
     car = Vehicle(cells, 78, f"{PLAIN}\ncharging.max_current_a = 5")
     assert car.charge(600, 14)["faults"] == []
     assert car.target_v == approx(6 * 2.13, abs=0.01)

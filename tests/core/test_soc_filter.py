@@ -109,7 +109,7 @@ def test_surface_charge_is_not_taken_for_charge(cells):
         assert record["soc_pct"] == approx(80, abs=3)  # the voltage alone says up to 110
 
 
-def test_one_full_discharge_teaches_the_capacity_on_an_unknown_curve(cells):
+def test_one_full_discharge_measures_the_capacity_on_an_unknown_curve(cells):
     bench = Bench("monitor", f"[battery]\ncells = {cells}", Pace.LOGGED)
     bench.hold(HOUR_S, 60, voltage_v=2.4 * cells, current_a=0.2)
     for minute in range(1, 15 * 60 + 1):  # 60 Ah
@@ -179,7 +179,7 @@ def test_the_history(cells):
     assert bands_s == approx([0, 0, 1.5 * HOUR_S, HOUR_S, 2.5 * HOUR_S], abs=400)
 
 
-def test_a_sensors_own_estimates_are_published_and_not_believed(cells):
+def test_a_sensors_own_estimates_are_published_and_not_used(cells):
     record = Battery(cells, 70).flow(0, 60, sensor_soc_pct=22.5, sensor_soh_pct=50)
     assert (record["sensor_soc_pct"], record["sensor_soh_pct"]) == (22.5, 50)
     assert record["soc_pct"] == approx(70, abs=0.01)
@@ -191,5 +191,5 @@ def test_a_capacity_that_is_lost_suddenly_is_found_in_the_next_discharge(cells):
     battery.soh_pct = 50
     record = battery.flow(-4, 6 * HOUR_S, 60)
     assert record["soc_pct"] == approx(35, abs=2 * record["soc_sigma_pct"])
-    assert record["soc_pct"] == approx(35, abs=12)  # counting gives 65
+    assert record["soc_pct"] == approx(35, abs=12)  # coulomb counting gives 65
     assert (record["soh_pct"] or 0) < 70

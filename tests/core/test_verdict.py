@@ -57,7 +57,7 @@ def test_nothing_is_said_before_there_is_evidence(cells):
         (90, 5 * NEW_OHM, ("replace", "worn")),
     ],
 )
-def test_a_battery_is_judged_though_it_was_never_seen_new(cells, soc_pct, ohms, expected):
+def test_a_battery_is_assessed_though_it_was_never_seen_new(cells, soc_pct, ohms, expected):
     record = starts(Battery(cells, soc_pct), 3, ohms=ohms, starter_ohm=0.06)
     assert verdict(record) == expected
 
@@ -85,7 +85,7 @@ def test_a_cold_morning_is_no_wear(cells):
 
 
 @pytest.mark.parametrize("factor", [1.6, 0.45], ids=["a bad contact", "a shorted winding"])
-def test_a_failing_starter_or_cable_is_told_from_a_weak_battery(cells, factor):
+def test_a_failing_starter_or_cable_is_distinguished_from_a_weak_battery(cells, factor):
     battery = Battery(cells, 90)
     starts(battery, 5)
     assert verdict(starts(battery, 6, starter_ohm=factor * STARTER_OHM)) == ("good", "starter")
@@ -169,7 +169,7 @@ def test_the_start_limit_is_where_a_cold_crank_reaches_the_least_voltage(cells):
 
 @pytest.mark.parametrize("how_many", [1, 3])
 @pytest.mark.parametrize("source_v", [12.7, 13.9], ids=["a resting donor", "a running donor"])
-def test_a_jump_start_teaches_nothing(cells, source_v, how_many):
+def test_a_jump_start_is_not_learned_from(cells, source_v, how_many):
     battery = Battery(cells, 80)
     before = starts(battery, 3, ohms=0.025)
     after = starts(battery, how_many, ohms=0.006, source_v=source_v)
@@ -209,7 +209,7 @@ def test_a_slowly_sampled_restart_does_not_undo_what_fast_samples_have_shown(cel
     assert after["start_limit_c"] == approx(before["start_limit_c"], abs=1)
 
 
-def test_a_start_by_rolling_teaches_nothing(cells):
+def test_a_start_by_rolling_is_not_learned_from(cells):
     battery = Battery(cells, 80)
     before = starts(battery, 3, ohms=0.025)
     for _ in range(6):
@@ -221,7 +221,7 @@ def test_a_start_by_rolling_teaches_nothing(cells):
     assert after["next_crank_min_v"] == approx(before["next_crank_min_v"], rel=0.01)
 
 
-def test_a_battery_that_stays_better_is_believed_in_the_end(cells):
+def test_a_battery_that_stays_better_is_accepted_in_the_end(cells):
     battery = Battery(cells, 80)
     starts(battery, 3, ohms=0.025)
     assert starts(battery, 5)["resistance_mohm"] == approx(8 * battery.scale, rel=0.05)

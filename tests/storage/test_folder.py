@@ -68,7 +68,7 @@ def test_an_older_soh_is_kept_only_if_a_full_discharge_gave_it(sigma_pct, then_p
     assert bench.hold(60, 0.1, voltage_v=28.3, current_a=30, **RUNNING)["soh_pct"] == then_pct
 
 
-def test_an_older_soh_that_is_unproven_is_not_judged_and_goes_at_the_first_discharge():
+def test_an_older_soh_that_is_unproven_is_not_assessed_and_goes_at_the_first_discharge():
     bench, document = Bench(), released(40, 6)
     document["core"]["cranks"]["resistance"]["mean"] = None
     bench.core.restore(decode(gzip.compress(json.dumps(document).encode())).for_core(), True)
@@ -182,11 +182,11 @@ def test_200_kills_at_random_moments_lose_at_most_one_save(tmp_path):
         for _ in range(200):
             child.stdin.write(b"%d\n" % (number + 1))
             pid = int(child.stdout.readline())
-            told = [child.stdout.readline() for _ in range(chance.randrange(3))]
+            reported = [child.stdout.readline() for _ in range(chance.randrange(3))]
             sum(range(chance.randrange(200_000)))  # a few writes' worth of time, at most
             os.kill(pid, signal.SIGKILL)
-            told += iter(child.stdout.readline, b"dead\n")
-            last, warnings = int(told[-1]) if told else number, []
+            reported += iter(child.stdout.readline, b"dead\n")
+            last, warnings = int(reported[-1]) if reported else number, []
             number = load(tmp_path, warnings)
             assert number in (last, last + 1)
             assert warnings == []

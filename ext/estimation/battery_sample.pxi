@@ -1,22 +1,23 @@
 # What a step knows of the battery, per cell and as C-rates.
+# Offers: BatterySample(cell_v, c_rate, temp_c, span_s, fresh, from_supply, ignition_on,
+#   flow_c_rate, flow_s), sample_battery
 
-cdef struct Reading:
+cdef struct BatterySample:
     double cell_v  # NaN unless plausible
-    double c_rate
+    double c_rate  # positive on charge
     double temp_c  # estimated or assumed, where there is no probe
     double span_s  # since the voltage before
-    bint fresh
-    bint from_supply
+    bint fresh  # the voltage is new and plausible
+    bint from_supply  # it is an ECU's supply voltage
     bint ignition_on
-    double flow_c_rate
-    double flow_s
+    double flow_c_rate, flow_s  # the current to count in this step, and for how long
 
 
-cdef Reading read_battery(
+cdef BatterySample sample_battery(
     const BatteryParams* battery, const Channel* inputs, const Feedback* feedback, Flow flow,
     bint ignition_on, double estimated_c
 ) noexcept nogil:
-    return Reading(
+    return BatterySample(
         cell_v=feedback.voltage_v / battery.cells if feedback.plausible else NAN,
         c_rate=inputs[<int>BATTERY_CURRENT].value / battery.capacity_ah,
         temp_c=known_or(

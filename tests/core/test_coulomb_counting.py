@@ -63,7 +63,7 @@ def test_a_full_battery_takes_no_more():
     assert bench.step(HOUR_S, current_a=-8, power_mode=4)["soc_pct"] == 90
 
 
-def test_rested_voltage_takes_over_after_eight_hours_of_standby():
+def test_ocv_takes_over_after_eight_hours_of_standby():
     bench = battery_at(50)
     bench.step(1, current_a=0, power_mode=7)
     parked = {"current_a": 0, "voltage_v": 12.5, "power_mode": 0}
@@ -81,7 +81,7 @@ def test_a_load_starts_the_rest_again():
     assert bench.step(7 * HOUR_S, **parked)["soc_pct"] == 50
 
 
-def test_rested_voltage_is_corrected_for_temperature():
+def test_ocv_is_corrected_for_temperature():
     record = Bench("car-12v", LINEAR).step(voltage_v=12.27, current_a=0, temp_c=0)
     assert record["soc_pct"] == 50  # 6 cells, 25 K, 0.2 mV: 30 mV
 
