@@ -1,7 +1,7 @@
 # Small numerical helpers.
 # Offers: SECONDS_PER_HOUR, SECONDS_PER_DAY, Table(count, x), fmin, fmax, clamp, slew_limit,
 #   on_delay_s, square, known_or, at_least_or_nan, at_most_or_nan, above_or_nan, below_or_nan,
-#   lag_share, low_pass, y_at, x_at, step_at
+#   differs_or_nan, lag_share, low_pass, y_at, x_at, step_at
 
 # Cython cannot derive one const from another, so a const of hours is written as `4.0 * 3600.0`.
 cdef const double SECONDS_PER_HOUR = 3600.0
@@ -44,7 +44,7 @@ cdef inline double known_or(double value, double fallback) noexcept nogil:
     return fallback if isnan(value) else value
 
 
-# A plain comparison is false when either side is unknown. These four are true then.
+# A plain comparison is false when either side is unknown. These are true then.
 cdef inline bint at_least_or_nan(double value, double limit) noexcept nogil:
     return not value < limit
 
@@ -59,6 +59,10 @@ cdef inline bint above_or_nan(double value, double limit) noexcept nogil:
 
 cdef inline bint below_or_nan(double value, double limit) noexcept nogil:
     return not value >= limit
+
+
+cdef inline bint differs_or_nan(double value, double other) noexcept nogil:
+    return value != other
 
 
 cdef inline double lag_share(double dt_s, double lag_s) noexcept nogil:

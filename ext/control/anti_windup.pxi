@@ -181,7 +181,10 @@ cdef PidLimits anti_windup_step(
         windup.saturated, windup.wait_s = True, RETRY_S
 
     cdef bint cautious = side > 0 and windup.cautious_s > 0.0
-    if voltage_v != windup.frozen_v or engine_rpm > RETRY_SPEED_RATIO * windup.frozen_rpm:
+    if (
+        differs_or_nan(voltage_v, windup.frozen_v)
+        or engine_rpm > RETRY_SPEED_RATIO * windup.frozen_rpm
+    ):
         windup.frozen_v = NAN
     cdef bint rises_by_itself = cautious and (
         windup.voltage_v - windup.slow_v > RISING_V_PER_CELL * cells + ripple_v / 3.0

@@ -209,12 +209,11 @@ cdef bint oscillates(
     double ripple_v, double engine_rpm, double span_s
 ) noexcept nogil:
     """For each new sample. True once, when it is clear that the loop made the swing."""
-    if reference.by_current != loop.reference.by_current or (
-        reference.by_current and reference.current_a != loop.reference.current_a
-    ) or (
-        at_least_or_nan(
-            fabs(reference.target_v - loop.reference.target_v), TARGET_MOVED_V_PER_CELL * cells
-        )
+    cdef Reference last = loop.reference
+    if (
+        at_least_or_nan(fabs(reference.target_v - last.target_v), TARGET_MOVED_V_PER_CELL * cells)
+        or reference.by_current != last.by_current
+        or reference.by_current and reference.current_a != last.current_a
     ):
         oscillation_reset(loop, reference)
     # What the request does to follow a small change of target is no swing of the loop.

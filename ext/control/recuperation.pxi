@@ -26,7 +26,7 @@ cdef bint mandatory_holds(
 ) noexcept nogil:
     return (
         inputs[<int>ENGINE_SPEED].value > margin * limits.min_rpm
-        and inputs[<int>HEADLAMP_SWITCH].value != 1.0
+        and differs_or_nan(inputs[<int>HEADLAMP_SWITCH].value, 1.0)
         and inputs[<int>VEHICLE_SPEED].value > margin * limits.min_speed_kmh
         and driving.clutch_s <= limits.max_clutch_s
     )

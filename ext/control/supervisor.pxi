@@ -52,7 +52,7 @@ cdef Reason discharge_inhibit(
         return BATTERY_FAULT
     if diagnosis.start.at_risk:
         return WEAK_START
-    if keep_charging.mapped and keep_charging.value != 0.0:  # also when it is unknown
+    if keep_charging.mapped and differs_or_nan(keep_charging.value, 0.0):
         return KEEP_CHARGING_SET
     if diagnosis.soc.state == UNCONFIRMED:
         return SOC_UNCONFIRMED

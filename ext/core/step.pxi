@@ -23,7 +23,7 @@ cdef struct State:
     Assessment assessment
     Control control
     SensorChecks checks
-    GeneratorChecks generator  # the checks on it
+    GeneratorChecks generator  # the checks of the generator
     Faults faults
     Parking parking
     bint open_loop  # the inputs are a recording's, and do not respond to the requests
@@ -99,9 +99,8 @@ cdef inline double temp_error_k(const State* state) noexcept nogil:
 
 cdef void validate_inputs(State* state, const Params* params, double dt_s) noexcept nogil:
     cdef const Control* control = &state.control
-    cdef bint commanded = control.now.running and not state.open_loop and (
-        mode_commands_generator(control.modes.selected.mode)
-    )
+    cdef Mode mode = control.modes.selected.mode
+    cdef bint commanded = control.now.running and mode_commands_generator(mode)
     cdef CheckContext context = CheckContext(
         dt_s=dt_s,
         ignition_on=state.power.sensor_mode == ENGINE_ON,
@@ -109,7 +108,7 @@ cdef void validate_inputs(State* state, const Params* params, double dt_s) noexc
         cranking=is_cranking(state),
         on_source=state.diagnosis.source.since_seen_s < BYPASS_BLOCKS_FULL_S,
         current_limited=control.regulating and control.current.limit == BY_CURRENT,
-        request_v=control.limiter.request_v if commanded else NAN,
+        request_v=control.limiter.request_v if commanded and not state.open_loop else NAN,
         target_v=fmax(control.target_v, control.charging.target_v),
         ripple_v=state.diagnosis.ripple.noise_v,
         correlation=state.diagnosis.connection.periods.correlation,
@@ -186,7 +185,7 @@ cdef void estimate(
     if source_feeds_loads(&state.diagnosis.source, &params.battery.chemistry):
         state.sample.flow_c_rate = fmax(state.sample.flow_c_rate, 0.0)
     if state.sample.fresh and state.outage_s > 0.0:
-        # Under load or on charge, the rest has been disturbed for who knows how long.
+        # Under load or on charge, the rest has been disturbed for an unknown time.
         if (
             fabs(state.sample.c_rate) < IN_USE_C_RATE
             and state.sample.cell_v < params.battery.chemistry.max_ocv_v
@@ -213,9 +212,7 @@ cdef void estimate(
         )
 
     # The usual drain leaves out a silent bus with a large load, which may be use.
-    cdef bint parked = (
-        is_parked(flow_power, bus_silent=False) and run_on_is_over(flow_power, params)
-    )
+    cdef bint parked = is_parked(flow_power, False) and run_on_is_over(flow_power, params)
     cdef double voltage_v = state.feedback.voltage_v if state.feedback.plausible else NAN
     history_step(&state.history, &state.battery, voltage_v, flow, parked, dt_s)
 

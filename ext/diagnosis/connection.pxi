@@ -2,8 +2,7 @@
 #
 # Any of five signs makes the battery count as disconnected, until it shows that it is not:
 # - a current collapses, though the voltage that drove it has stayed (current_collapse.pxi);
-# - the current no longer follows the voltage's swings, so the impedance jumped
-# (impedance_jump.pxi);
+# - the current no longer follows the voltage's swings (impedance_jump.pxi);
 # - no current flows at a charging voltage, though the battery is far from full;
 # - the voltage falls far under the battery's own, and it gives next to nothing;
 # - with the engine off, a light load pulls a charged battery down at once.
@@ -22,7 +21,7 @@ cdef const double COLLAPSE_WITHIN_S = 5.0
 # Fuel economy's low voltage draws much more than this from a charged battery.
 cdef const double CHARGED_SOC_PCT = 68.0
 cdef const double WEAK_C_RATE = 0.04
-cdef const double WEAK_V_PER_C = 2.5  # and at a lower voltage, its resistance is far less than this
+cdef const double WEAK_V_PER_C = 2.5  # a connected battery's resistance is far less than this
 cdef const double WEAK_RUNNING_V_PER_C = 1.5  # and than this, from the OCV of a trusted SOC
 cdef const double WEAK_WITHIN_S = 60.0
 

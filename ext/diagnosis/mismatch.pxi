@@ -34,7 +34,7 @@ cdef void mismatch_step(
 ) noexcept nogil:
     cdef double ocv_v = NAN
     mismatch.drawn = fmax(
-        mismatch.drawn - sample.flow_c_rate * sample.flow_s / SECONDS_PER_HOUR, 0.0
+        mismatch.drawn - charged_share(sample), 0.0
     ) * (at_most_or_nan(sample.c_rate, IN_USE_C_RATE))
     if ocv.fresh and ocv.settled or mismatch.drawn > SURFACE_DRAWN and (
         -LINEAR_C_RATE < sample.c_rate < 0.0

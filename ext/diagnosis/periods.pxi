@@ -86,12 +86,10 @@ cdef OperatingPoint mean_earlier(const Period* periods) noexcept nogil:
 
 
 cdef bint was_steady(const Period* periods) noexcept nogil:
-    cdef int i
+    cdef int i, steady = 0
     for i in range(2):
-        if (
-            at_least_or_nan(
-                fabs(periods[i].c_rate / periods[2].c_rate - 1.0), STEADY_CURRENT_SHARE
-            ) or at_least_or_nan(fabs(periods[i].cell_v - periods[2].cell_v), STEADY_V_PER_CELL)
-        ):
-            return False
-    return True
+        steady += (
+            fabs(periods[i].c_rate / periods[2].c_rate - 1.0) < STEADY_CURRENT_SHARE
+            and fabs(periods[i].cell_v - periods[2].cell_v) < STEADY_V_PER_CELL
+        )
+    return steady == 2

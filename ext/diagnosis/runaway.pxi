@@ -119,7 +119,7 @@ cdef void runaway_step(
     Runaway* runaway, const Params* params, const BatterySample* sample, const ControlInputs* now,
     double soc, bint hot, bint connected
 ) noexcept nogil:
-    cdef double charged = sample.flow_c_rate * sample.flow_s / SECONDS_PER_HOUR
+    cdef double charged = charged_share(sample)
     runaway.unbroken.charged += charged
     runaway.overall.charged += charged
     cdef bint charging = sample.c_rate > -RUNAWAY_MIN_C_RATE and sample.cell_v > (

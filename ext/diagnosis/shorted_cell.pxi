@@ -86,7 +86,7 @@ cdef void shorted_cell_step(
     const ControlInputs* now
 ) noexcept nogil:
     cdef double cells = params.battery.cells
-    cdef double charged = sample.flow_c_rate * sample.flow_s / SECONDS_PER_HOUR
+    cdef double charged = charged_share(sample)
     cell.drawn = fmax(cell.drawn - charged, 0.0)
     cell.refilled += charged
     if isnan(sample.c_rate):

@@ -131,12 +131,10 @@ cdef bint takes_too_much(
     check.net_c_rate = low_pass(
         check.net_c_rate, known_or(sample.c_rate, 0.0), now.dt_s, NET_CURRENT_LAG_S
     )
-    if at_most_or_nan(
-        check.net_c_rate, MAX_FULL_C_RATE + MAX_ACCEPTANCE * (1.0 - now.soc_pct / 100.0)
-    ):
-        return False
-    check.unseen_loss_s = UNSEEN_LOSS_S
-    return True
+    if check.net_c_rate > MAX_FULL_C_RATE + MAX_ACCEPTANCE * (1.0 - now.soc_pct / 100.0):
+        check.unseen_loss_s = UNSEEN_LOSS_S
+        return True
+    return False
 
 
 cdef void acceptance_step(

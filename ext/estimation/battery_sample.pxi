@@ -1,6 +1,6 @@
 # What a step knows of the battery, per cell and as C-rates.
 # Offers: BatterySample(cell_v, c_rate, temp_c, span_s, fresh, from_supply, ignition_on,
-#   flow_c_rate, flow_s), sample_battery
+#   flow_c_rate, flow_s), sample_battery, charged_share
 
 cdef struct BatterySample:
     double cell_v  # NaN unless plausible
@@ -31,3 +31,7 @@ cdef BatterySample sample_battery(
         flow_c_rate=flow.current_a / battery.capacity_ah,
         flow_s=flow.duration_s,
     )
+
+
+cdef inline double charged_share(const BatterySample* sample) noexcept nogil:
+    return sample.flow_c_rate * sample.flow_s / SECONDS_PER_HOUR  # of the nameplate, in this step

@@ -155,10 +155,8 @@ cdef void soc_filter_step(
     kalman_limit(
         kalman, SOC, 0.0 if sample.cell_v > battery.chemistry.cut_off_v else -INFINITY, 1.0
     )
-    if (
-        at_most_or_nan(1.0 / kalman.x[INVERSE_SOH], MIN_SOH)
-        or 1.0 / kalman.x[INVERSE_SOH] >= MAX_SOH
-    ):
+    cdef double soh = 1.0 / kalman.x[INVERSE_SOH]
+    if isnan(soh) or soh <= MIN_SOH or soh >= MAX_SOH:
         kalman_reset(
             kalman, INVERSE_SOH, clamp(kalman.x[INVERSE_SOH], 1.01 / MAX_SOH, 0.99 / MIN_SOH),
             fmax(INVERSE_SOH_PRIOR, SOC_PRIOR * kalman.x[INVERSE_SOH]),

@@ -15,8 +15,9 @@ cdef void coulomb_counter_step(
     CoulombCounter* counter, const BatteryParams* battery, const Power* power,
     const BatterySample* sample, double dt_s
 ) noexcept nogil:
-    cdef double passed = sample.flow_c_rate * sample.flow_s / SECONDS_PER_HOUR
-    counter.soc = clamp(counter.soc + passed * 100.0 / battery.initial_soh_pct, 0.0, 1.0)
+    counter.soc = clamp(
+        counter.soc + charged_share(sample) * 100.0 / battery.initial_soh_pct, 0.0, 1.0
+    )
 
     if not isnan(sample.c_rate):
         counter.no_current_s = 0.0

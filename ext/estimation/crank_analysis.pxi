@@ -73,13 +73,11 @@ cdef Refusal fit_resistance(const CrankRing* ring, Crank* crank) noexcept nogil:
 
     cdef double n = 0, i = 0, q = 0, v = 0, ii = 0, iq = 0, qq = 0, iv = 0, qv = 0, vv = 0
     cdef double charge_as = 0.0, last_s = NAN, widest_gap_s = 0.0, lightest_a = -INFINITY, drop_v
+    cdef double from_s = onset_s - FIT_BEFORE_S, to_s = onset_s + FIT_AFTER_S
     cdef int unpaired = 0
     for index in range(ring.first, ring.last):
         sample = sample_at(ring, index)
-        if (
-            below_or_nan(sample.time_s, onset_s - FIT_BEFORE_S)
-            or sample.time_s > onset_s + FIT_AFTER_S
-        ):
+        if below_or_nan(sample.time_s, from_s) or sample.time_s > to_s:
             continue
         if isnan(sample.current_a):
             unpaired += not isnan(sample.any_current_a)

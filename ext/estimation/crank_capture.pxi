@@ -132,7 +132,8 @@ cdef bint crank_capture_step(
     )
 
     if capture.phase == SETTLING and (
-        time_s > capture.settling_from_s + AFTER_CRANK_S or cranking and capture.started != 1.0
+        time_s > capture.settling_from_s + AFTER_CRANK_S
+        or cranking and differs_or_nan(capture.started, 1.0)
     ):
         if cranking:
             capture.started = 0.0  # a second attempt, which the next step takes up

@@ -139,7 +139,7 @@ cdef void check_current_freeze(
     bint starter_turns, const CheckContext* context
 ) noexcept nogil:
     cdef bint dead = fabs(c_rate) < NO_CURRENT_C_RATE and fabs(freeze.c_rate) < NO_CURRENT_C_RATE
-    if c_rate != freeze.c_rate and not dead:
+    if differs_or_nan(c_rate, freeze.c_rate) and not dead:
         freeze[0] = CurrentFreeze(c_rate, cell_v, cell_v, 0.0, False)
     freeze.high_cell_v = fmax(freeze.high_cell_v, cell_v)
     freeze.slow_cell_v = low_pass(freeze.slow_cell_v, cell_v, context.dt_s, NO_EFFECT_LAG_S)

@@ -59,7 +59,7 @@ cdef void check_voltage_freeze(
     cdef double current_a = known_or(inputs[<int>BATTERY_CURRENT].value, 0.0)
     if isnan(voltage_v):
         return
-    if voltage_v != freeze.value.voltage_v or current_a != freeze.value.current_a:
+    if differs_or_nan(voltage_v, freeze.value.voltage_v) or current_a != freeze.value.current_a:
         freeze[0] = VoltageFreeze(
             OperatingPoint(voltage_v, current_a), NAN, context.request_v, 0.0, False
         )

@@ -20,7 +20,7 @@ class Battery:
         self.record = self.flow(0, 1, 1)
 
     @property
-    def rested_v(self):
+    def ocv_v(self):
         return 11.8 + self.soc_pct / 100
 
     def flow(self, current_a, duration_s, dt_s=10, volts=None, offset_a=0, **samples):
@@ -29,7 +29,7 @@ class Battery:
         for _ in range(round(duration_s / dt_s)):
             passed_pct = 100 * current_a * dt_s / HOUR_S / (0.8 * self.soh_pct)
             self.soc_pct = min(self.soc_pct + passed_pct, 100)
-            voltage_v = volts or self.rested_v + LOAD_OHM * current_a
+            voltage_v = volts or self.ocv_v + LOAD_OHM * current_a
             self.bench.advance(
                 dt_s, voltage_v=voltage_v * self.scale, current_a=current_a + offset_a, **samples
             )

@@ -71,7 +71,7 @@ def disconnected(cells, toml=PLAIN):
 def shorted(cells, toml=PLAIN):
     """The parked battery loses one cell's 2.1 V."""
     car = FailingCar(cells, toml=toml)
-    car.rested_v -= 2.1 / car.scale
+    car.ocv_v -= 2.1 / car.scale
     car.park(300)
     return car
 

@@ -148,7 +148,7 @@ def test_a_light_load_that_pulls_a_charged_battery_down_shows_a_loose_terminal(
     """4 A through 0.3 ohm. A flat battery can fall as far by itself."""
     car = FailingCar(cells, soc_pct)
     car.run(0.1, IGNITION_ON)
-    faults = car.run(20, IGNITION_ON, volts=car.rested_v - drop_v, current_a=-4)["faults"]
+    faults = car.run(20, IGNITION_ON, volts=car.ocv_v - drop_v, current_a=-4)["faults"]
     assert ("battery_disconnected" in faults) == lost
 
 
@@ -329,22 +329,22 @@ def test_a_fall_that_a_discharge_explains_is_no_shorted_cell(cells):
 
 def test_a_brief_dip_is_no_shorted_cell(cells):
     car = FailingCar(cells)
-    car.park(15, volts=car.rested_v - 2.1 / car.scale)
+    car.park(15, volts=car.ocv_v - 2.1 / car.scale)
     assert "battery_failed" not in car.park(300)["faults"]
 
 
 def test_a_battery_found_low_after_an_outage_has_a_shorted_cell_only_if_it_cranks_well(cells):
     car = FailingCar(cells)
     car.restart(nan)
-    car.rested_v -= 2.1 / car.scale
+    car.ocv_v -= 2.1 / car.scale
     assert "battery_failed" not in car.park(HOUR_S)["faults"]
-    car.crank(0.8 * car.rested_v)
+    car.crank(0.8 * car.ocv_v)
     assert "battery_failed" in car.run(5, volts=12.5, current_a=10)["faults"]
 
 
 def test_a_shorted_cell_clears_at_the_first_start_with_a_sound_battery(cells):
     car = shorted(cells)
-    car.rested_v = 12.7
+    car.ocv_v = 12.7
     assert "battery_failed" in car.park(HOUR_S)["faults"]
     car.crank(10.5)
     assert "battery_failed" not in car.charge(10, 10)["faults"]
@@ -353,7 +353,7 @@ def test_a_shorted_cell_clears_at_the_first_start_with_a_sound_battery(cells):
 def test_a_voltage_that_solar_panels_have_left_does_not_clear_a_shorted_cell(cells):
     car = shorted(cells)
     car.park(HOUR_S, volts=13.4, current_a=3)
-    car.rested_v = 12.7
+    car.ocv_v = 12.7
     car.crank(10.5)
     assert "battery_failed" in car.charge(10, 10)["faults"]
 
@@ -361,10 +361,10 @@ def test_a_voltage_that_solar_panels_have_left_does_not_clear_a_shorted_cell(cel
 def test_a_shorted_cell_that_was_cleared_wrongly_is_found_again(cells):
     car = shorted(cells)
     car.park(24 * HOUR_S)
-    shorted_v, car.rested_v = car.rested_v, 12.7
+    shorted_v, car.ocv_v = car.ocv_v, 12.7
     car.crank(10.5)
     assert "battery_failed" not in car.charge(10, 10)["faults"]
-    car.rested_v = shorted_v
+    car.ocv_v = shorted_v
     assert "battery_failed" in car.park(600)["faults"]
 
 
@@ -475,7 +475,7 @@ def test_a_voltage_too_high_for_lead_acid_after_a_discharge_widens_the_sigma(cel
 
 def test_a_mismatch_clears_at_the_first_start_with_a_lead_acid_battery(cells):
     car = lithium(cells)
-    car.rested_v = 12.6
+    car.ocv_v = 12.6
     assert "battery_mismatch" in car.park(HOUR_S)["faults"]
     car.crank(10.5)
     assert "battery_mismatch" not in car.charge(10, 10)["faults"]
@@ -500,7 +500,7 @@ def test_sound_halves_may_differ_at_the_end_of_a_charge(cells):
 
 def test_an_imbalance_clears_on_charge_but_not_at_rest(cells):
     car = imbalanced(cells)
-    at_rest = car.park(600, midpoint_voltage_v=car.rested_v * car.scale / 2)
+    at_rest = car.park(600, midpoint_voltage_v=car.ocv_v * car.scale / 2)
     assert at_rest["faults"] == ["battery_imbalance"]
     on_charge = car.run(180, volts=14.3, current_a=20, midpoint_voltage_v=14.3 * car.scale / 2)
     assert on_charge["faults"] == []

@@ -40,12 +40,12 @@ class Vehicle(Bench):
             charging.boost_v = {0.24 * scale}
         """
         super().__init__("car-12v", self.toml)
-        self.temp_c, self.rested_v = temp_c, 11.8 + soc_pct / 100
+        self.temp_c, self.ocv_v = temp_c, 11.8 + soc_pct / 100
         self.run(2 * HOUR_S, {"power_mode": 0}, dt_s=60)
 
     def run(self, duration_s, driving=CRUISING, dt_s=0.1, volts=None, **changes):
         """Unless `volts` is given, the battery stays at its OCV."""
-        battery = {"voltage_v": (volts or self.rested_v) * self.scale, "current_a": 0}
+        battery = {"voltage_v": (volts or self.ocv_v) * self.scale, "current_a": 0}
         samples = driving | battery | {"temp_c": self.temp_c} | changes
         known = {column: value for column, value in samples.items() if value is not None}
         return self.hold(duration_s, dt_s, **known)

@@ -105,7 +105,7 @@ def test_surface_charge_is_not_taken_for_charge(cells):
     battery = Battery(cells, 60)
     battery.flow(16, HOUR_S, volts=14.3)
     for hour in range(12):
-        record = battery.flow(0, HOUR_S, 60, volts=battery.rested_v + 0.3 * 0.7**hour)
+        record = battery.flow(0, HOUR_S, 60, volts=battery.ocv_v + 0.3 * 0.7**hour)
         assert record["soc_pct"] == approx(80, abs=3)  # the voltage alone says up to 110
 
 

@@ -1,9 +1,10 @@
-"""The verdict, the start limit, and what a crank may teach. The battery is plain arithmetic."""
+"""The verdict, the start limit, and what is learned from a crank. The battery is plain arithmetic."""
 
 import pytest
 from pytest import approx
 
 from emsd.common.schema.states import FINDINGS
+from emsd.common.storage.format import INVERSE_SOH
 from tests.core.battery import DAY_S, HOUR_S, Battery
 from tests.core.failing import imbalanced, shorted
 
@@ -17,7 +18,7 @@ def start(battery, ohms=NEW_OHM, starter_ohm=STARTER_OHM, source_v=None, temp_c=
     """A battery and a starter in series, after a night. Ohms and volts are given per 12 V."""
     bench, scale = battery.bench, battery.scale
     battery.flow(0, 12 * HOUR_S, HOUR_S, temp_c=temp_c, engine_rpm=0)
-    source_v = source_v or battery.rested_v
+    source_v = source_v or battery.ocv_v
     for tick in range(-round(1 / dt_s), round(3 / dt_s)):
         time_s = tick * dt_s
         turning_ohm = 0.05 * (time_s > 0.06)
@@ -231,3 +232,14 @@ def test_the_warning_never_comes_after_the_alarm(cells):
     battery = Battery(cells, 20)
     for current_a in (10, 0, -8, 10, -1):
         assert {"start_at_risk_soon", "start_at_risk"} <= {*battery.flow(current_a, 60)["faults"]}
+
+
+@pytest.mark.parametrize(("unproven", "expected"), [(False, "replace"), (True, "unknown")])
+def test_a_stored_capacity_gives_no_verdict_while_it_is_unproven(cells, unproven, expected):
+    battery = Battery(cells, 90)
+    stored = battery.bench.core.stored()
+    estimates = stored["estimates"]
+    estimates["x"][INVERSE_SOH], estimates["p"][INVERSE_SOH][INVERSE_SOH] = 1 / 0.4, 0.2**2
+    estimates["capacity_unproven"] = unproven
+    battery.bench.core.restore(stored, True)
+    assert battery.flow(0, 60)["battery_verdict"] == expected
