@@ -1,4 +1,5 @@
 # The core as Python sees it. The methods are described in emsd/_core.pyi.
+# Offers: Core
 
 @cython.final
 cdef class Core:
@@ -28,9 +29,7 @@ cdef class Core:
 
     def restore(self, stored, bint estimates):
         cdef Stored restored = stored
-        if estimates:
-            restore_estimates(&self.state.battery, &self.params.battery, &restored.estimates)
-        restore_records(&self.state, &restored)
+        restore(&self.state, &self.params, &restored, estimates)
 
     def checkpoint(self):
         return checkpoint_of(&self.state, &self.ring)
@@ -41,12 +40,7 @@ cdef class Core:
     cpdef void pass_outage(self, double outage_s) noexcept:
         if self.record_buffer is not None:
             self.record_buffer.add(Tag(OUTAGE, 0, 0), self.state.time_s, outage_s)
-        forget_samples(&self.state)
-        diagnosis_pass_outage(&self.state.diagnosis, outage_s if outage_s >= 0.0 else NAN)
-        if outage_s >= 0.0:
-            pass_timed_outage(&self.state, &self.params, outage_s)
-        else:
-            pass_untimed_outage(&self.state)
+        pass_outage(&self.state, &self.params, outage_s if outage_s >= 0.0 else NAN)
 
     def add_source(self, source):
         if self.source_count == MAX_SOURCES:
@@ -99,7 +93,7 @@ cdef class Core:
 
     def finish(self):
         cdef CrankCapture* capture = &self.state.capture
-        if crank_in_hand(capture) and not is_other_load(capture):
+        if is_capturing(capture) and not is_other_load(capture):
             capture.phase, self.ring.last = IDLE, self.ring.count
             conclude_crank(&self.state, &self.ring, &self.params)
 
@@ -145,7 +139,7 @@ cdef class Core:
     @property
     def vehicle_awake(self):
         cdef const Power* power = &self.state.power
-        return power.heard and power.mode > KEY_RECENTLY_OUT and not transmit_inhibited(power)
+        return power.received and power.mode > KEY_RECENTLY_OUT and not transmit_inhibited(power)
 
     @property
     def requesting(self):
@@ -192,11 +186,11 @@ cdef class Core:
 
     @property
     def mode(self):
-        return <int>self.state.control.modes.choice.mode
+        return <int>self.state.control.modes.selected.mode
 
     @property
     def mode_reason(self):
-        return <int>self.state.control.modes.choice.reason
+        return <int>self.state.control.modes.selected.reason
 
     @property
     def load_requests(self):

@@ -1,4 +1,5 @@
-# A log's rows, told to a core.
+# A log's rows, played to a core.
+
 
 cdef class RowPlayer:
     cdef Watch watch

@@ -1,45 +1,43 @@
 # Charging for the battery's life: the stage, and the voltage and current that it allows.
 # The stages are those of common alternator regulators. Their thresholds are assumptions.
+# Offers: Charging(stage, hot, runaway, curve_v, target_v, limit_a), enter_stage, boost_share,
+#   float_v, charging_step, charging_store, charging_restore, charging_pass_outage
 
 cdef const double BOOST_FADES_OVER_PCT = 15.0
 cdef const double BOOST_FADES_OVER_K = 15.0  # and is gone a third of that under charging.hot_c
 # Slow enough that lamps do not show a change of stage.
 cdef const double STAGE_RAMP_V_PER_CELL_S = 0.01
-# Under this a float voltage would no longer keep the battery full.
-cdef const double LOWEST_FLOAT_V_PER_CELL = 2.18
 
 cdef const double AT_TARGET_V_PER_CELL = 0.02
 cdef const double AT_TARGET_S = 30.0
-# A full battery is not this low unless it is being discharged.
-cdef const double SAGGING_V_PER_CELL = 2.08
 cdef const double SAGGING_S = 30.0
-# Nor does it take this much at a float voltage.
+# A full battery does not take this much at a float voltage.
 cdef const double REBULK_C_RATE = 0.05
 cdef const double REBULK_RISE = 1.5
 cdef const double HIGH_CURRENT_S = 300.0
 cdef const double RUNAWAY_LIMIT_C_RATE = 0.02
+cdef const double RUNAWAY_LIMIT_FROM_C = 35.0
 cdef const double STILL_FILLING_TAILS = 2.0
 cdef const double STILL_FILLING_SLOWNESS = 2.0
-# With no current, a battery that is over this before the start needs only so long at the target.
-cdef const double STILL_CHARGED_V_PER_CELL = 2.08
+# With no current, a battery that is still charged at the start needs only this long at the target.
 cdef const double TOP_UP_S = 3600.0
 
 
 cdef struct Charging:
     Stage stage
-    bint hot
+    bint hot  # as diagnosed
     bint runaway  # and still warm
-    bint plain    # the battery has a fault, and gets no boost
-    bint no_float
-    double curve_v
+    bint plain  # the battery has a fault, and gets no boost
+    bint no_float  # a full battery stays on the curve
+    double curve_v  # the charge curve's, at this temperature
     double offset_v  # the stage's, on top of the curve
     double target_v
-    double limit_a
-    double stage_s   # of charging, towards the stage's time limit
-    double reached_s
-    double sagging_s
-    double high_current_s
-    double leak_a    # more than it still took when the float began
+    double limit_a  # of the charge current
+    double stage_s  # of charging, towards the stage's time limit
+    double reached_s  # at the target
+    double sagging_s  # discharging with the engine running
+    double high_current_s  # taking more than a full battery would
+    double leak_a  # more than it still took when the float began
     double drawn_ah  # since the float began
     double since_refresh_s
 
@@ -69,7 +67,7 @@ cdef void begin_uncounted_trip(
         params.charging.longest_absorption_s if charging.stage == FLOAT else charging.stage_s
     )
     enter_stage(charging, BULK)
-    if before_trip_v > STILL_CHARGED_V_PER_CELL:
+    if before_trip_v > params.battery.chemistry.still_charged_v:
         charging.stage_s = fmax(absorbed_s - TOP_UP_S, 0.0)
 
 
@@ -77,7 +75,7 @@ cdef void absorption_step(
     Charging* charging, const Params* params, const ControlInputs* now, bint at_target
 ) noexcept nogil:
     cdef double tail_a = params.battery.tail_c_rate * params.battery.capacity_ah
-    if at_target and not now.soc_pct < 100.0 - params.charging.rebulk_pct:
+    if at_target and at_least_or_nan(now.soc_pct, 100.0 - params.charging.rebulk_pct):
         # A large current is a battery still filling, or one with a shorted cell.
         if isnan(now.soc_pct) and now.current_a > STILL_FILLING_TAILS * tail_a:
             charging.stage_s += now.dt_s / STILL_FILLING_SLOWNESS
@@ -86,7 +84,7 @@ cdef void absorption_step(
     if now.full or charging.stage_s >= params.charging.longest_absorption_s:
         enter_stage(charging, FLOAT)
     elif (
-        now.most_soc_pct < params.charging.boost_until_soc_pct - params.charging.rebulk_pct
+        now.max_soc_pct < params.charging.boost_until_soc_pct - params.charging.rebulk_pct
         or charging.sagging_s > SAGGING_S
     ):
         enter_stage(charging, BULK)
@@ -113,7 +111,7 @@ cdef void stage_step(
     cdef bint at_target = (
         now.running and now.voltage_v > charging.target_v - AT_TARGET_V_PER_CELL * cells
     )
-    cdef bint sagging = now.running and now.voltage_v < SAGGING_V_PER_CELL * cells
+    cdef bint sagging = now.running and now.voltage_v < params.battery.chemistry.sagging_v * cells
     charging.sagging_s = on_delay_s(charging.sagging_s, sagging, now.dt_s)
     if charging.stage != FLOAT:
         charging.leak_a = REBULK_RISE * now.current_a
@@ -132,7 +130,7 @@ cdef void stage_step(
         charging.reached_s = on_delay_s(charging.reached_s, at_target, now.dt_s)
         if now.full or (
             charging.reached_s >= AT_TARGET_S
-            and not now.most_soc_pct < params.charging.boost_until_soc_pct
+            and at_least_or_nan(now.max_soc_pct, params.charging.boost_until_soc_pct)
         ):
             charging.stage = ABSORPTION  # with the time that an earlier trip has left it
     elif charging.stage == ABSORPTION:
@@ -143,14 +141,14 @@ cdef void stage_step(
             enter_stage(charging, BULK)
 
 
-cdef double cool_share(const Params* params, const ControlInputs* now) noexcept nogil:
+cdef double boost_share(const Params* params, const ControlInputs* now) noexcept nogil:
     """How much of a raised voltage the temperature allows. None, while it is unknown."""
     cdef double margin_k = known_or(params.charging.hot_c - now.temp_c, 0.0)
     return clamp(margin_k / BOOST_FADES_OVER_K - 1.0 / 3.0, 0.0, 1.0)
 
 
 cdef inline double float_v(const Params* params, double curve_v) noexcept nogil:
-    cdef double lowest_v = LOWEST_FLOAT_V_PER_CELL * params.battery.cells
+    cdef double lowest_v = params.battery.chemistry.min_float_v * params.battery.cells
     return curve_v - clamp(curve_v - lowest_v, 0.0, params.charging.float_drop_v)
 
 
@@ -162,28 +160,28 @@ cdef double stage_offset_v(
     if charging.stage == FLOAT or charging.plain:
         return 0.0
     if charging.stage == REFRESH:
-        return params.charging.refresh_boost_v * cool_share(params, now)
+        return params.charging.refresh_boost_v * boost_share(params, now)
     # A part-charged battery makes little gas, so it can take more (Jones et al. 2012).
-    cdef double missing_pct = known_or(params.charging.boost_until_soc_pct - now.most_soc_pct, 0.0)
+    cdef double missing_pct = known_or(params.charging.boost_until_soc_pct - now.max_soc_pct, 0.0)
     if isnan(now.current_a):  # nothing would see the battery fill
         return 0.0
     return (
         params.charging.boost_v * clamp(missing_pct / BOOST_FADES_OVER_PCT, 0.0, 1.0)
-        * cool_share(params, now)
+        * boost_share(params, now)
     )
 
 
 cdef void charging_step(
     Charging* charging, const Params* params, const ControlInputs* now, const Diagnosis* diagnosis,
-    Reason objection, bint weak
+    Reason inhibit, bint weak
 ) noexcept nogil:
-    """`objection` is the supervisor's to a discharge. A float is less than a plain alternator
-    gives, so the same objections bar it, and so does a `weak` start."""
+    """`inhibit` is the supervisor's reason against a discharge. A float is less than a plain
+    alternator gives, so the same reasons bar it, and so does a `weak` start."""
     cdef const ChargingParams* limits = &params.charging
     cdef double temp_c = diagnosis.temp_c
-    charging.hot, charging.plain = diagnosis.hot, objection == BATTERY_FAULT
-    charging.no_float = weak or objection != ALLOWED and objection != SOC_UNCONFIRMED
-    charging.runaway = diagnosis.runaway.found and not now.temp_c < RUNAWAY_FROM_C
+    charging.hot, charging.plain = diagnosis.hot, inhibit == BATTERY_FAULT
+    charging.no_float = weak or inhibit != ALLOWED and inhibit != SOC_UNCONFIRMED
+    charging.runaway = diagnosis.runaway.found and at_least_or_nan(now.temp_c, RUNAWAY_LIMIT_FROM_C)
     charging.curve_v = y_at(&params.generator.charge_curve, temp_c)
     charging.limit_a = limits.max_current_a * y_at(&limits.current_derating, temp_c) / 100.0
     if charging.runaway:
@@ -198,3 +196,22 @@ cdef void charging_step(
     charging.target_v = known_or(
         params.generator.target_v, fmin(charging.curve_v + charging.offset_v, limits.max_v)
     )
+
+
+cdef void charging_store(const Charging* charging, StoredCharging* stored) noexcept nogil:
+    stored.stage, stored.since_refresh_s = <int>charging.stage, charging.since_refresh_s
+    stored.stage_s, stored.reached_s = charging.stage_s, charging.reached_s
+    stored.drawn_ah = charging.drawn_ah
+
+
+cdef void charging_restore(Charging* charging, const StoredCharging* stored) noexcept nogil:
+    charging.stage, charging.since_refresh_s = <Stage>stored.stage, stored.since_refresh_s
+    charging.stage_s, charging.reached_s = stored.stage_s, stored.reached_s
+    charging.drawn_ah = stored.drawn_ah
+
+
+cdef void charging_pass_outage(
+    Charging* charging, double drained_ah, double outage_s
+) noexcept nogil:
+    charging.since_refresh_s += outage_s
+    charging.drawn_ah += drained_ah

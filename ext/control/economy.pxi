@@ -1,5 +1,6 @@
 # Fuel economy: the five regions of SOC, and whether the battery or the generator feeds the loads.
 # Liberatti 2013, section 6.4; the stock logic is his section 6.1.
+# Offers: Economy(region, discharging, c_rate), floor_v, is_charge_region, economy_step
 
 cdef const double REGION_PERIOD_S = 1.0
 cdef const double REGION_HYSTERESIS_PCT = 0.5
@@ -13,28 +14,30 @@ cdef const double PROOF_S = 20.0
 cdef const double PROOF_C_RATE = -0.04
 cdef const double PROOF_LAG_S = 2.0
 
-cdef const double STOCK_FLOOR_V_PER_CELL = 2.05
-
 
 cdef struct Economy:
     Region region
-    bint discharging
-    bint window_used
-    bint recharging
-    double trip_ah
-    double waited_s
-    double spell_s
-    double at_floor_s
-    double below_middle_s
-    double c_rate
-    double carried_s
-    double unproven_s
+    bint discharging  # the battery is to feed the loads
+    bint window_used  # this trip has taken economy.window_pct
+    bint recharging  # until the middle SOC
+    double trip_ah  # net
+    double waited_s  # since the region was chosen
+    double phase_s  # since `discharging` changed
+    double at_floor_s  # at the lowest voltage
+    double below_middle_s  # under the middle SOC
+    double c_rate  # low-passed
+    double carried_s  # with the generator carrying the loads
+    double unproven_s  # since it last did so for long enough
 
 
 cdef inline double floor_v(const Params* params) noexcept nogil:
     if params.modes.strategy == STOCK:
-        return STOCK_FLOOR_V_PER_CELL * params.battery.cells
+        return params.battery.chemistry.stock_floor_v * params.battery.cells
     return params.economy.min_v
+
+
+cdef inline bint is_charge_region(Region region) noexcept nogil:
+    return region in (LIGHT_CHARGE, STRONG_CHARGE)
 
 
 cdef inline bint above(double soc_pct, double threshold_pct, bint was_above) noexcept nogil:
@@ -47,7 +50,9 @@ cdef void choose_region(
     cdef const EconomyParams* limits = &params.economy
     cdef double used_pct = -100.0 * economy.trip_ah / params.battery.capacity_ah
     economy.window_used = not above(limits.window_pct, used_pct, not economy.window_used)
-    cdef bint above_middle = above(soc_pct, limits.middle_soc_pct, economy.region <= SLOW_DISCHARGE)
+    cdef bint above_middle = above(
+        soc_pct, limits.middle_soc_pct, economy.region in (DISCHARGE, SLOW_DISCHARGE)
+    )
     economy.below_middle_s = on_delay_s(economy.below_middle_s, not above_middle, dt_s)
     economy.recharging = not above_middle and (
         economy.recharging or soc_pct < limits.charge_below_soc_pct
@@ -62,7 +67,7 @@ cdef void choose_region(
         economy.region = SLOW_DISCHARGE
     elif not economy.recharging:
         economy.region = SUPPLY
-    elif above(soc_pct, limits.strong_charge_below_soc_pct, economy.region <= LIGHT_CHARGE):
+    elif above(soc_pct, limits.strong_charge_below_soc_pct, economy.region != STRONG_CHARGE):
         economy.region = LIGHT_CHARGE
     else:
         economy.region = STRONG_CHARGE
@@ -76,15 +81,15 @@ cdef bint should_discharge(
         return False
     if params.modes.strategy == STOCK:
         return economy.region == DISCHARGE
-    if economy.region >= LIGHT_CHARGE or economy.region == SUPPLY and economy.window_used:
+    if is_charge_region(economy.region) or economy.region == SUPPLY and economy.window_used:
         return False
     if economy.discharging:
         return economy.at_floor_s < AT_FLOOR_S and (
-            economy.region == DISCHARGE or economy.spell_s < limits.discharge_s
+            economy.region == DISCHARGE or economy.phase_s < limits.discharge_s
         )
-    if inefficient and economy.spell_s >= MIN_SUPPLY_S:
+    if inefficient and economy.phase_s >= MIN_SUPPLY_S:
         return True
-    return economy.region != SUPPLY and economy.spell_s >= limits.supply_s
+    return economy.region != SUPPLY and economy.phase_s >= limits.supply_s
 
 
 cdef void prove_generator(
@@ -105,7 +110,7 @@ cdef void economy_step(
         economy.trip_ah = economy.below_middle_s = economy.unproven_s = 0.0
         economy.recharging = now.soc_pct < params.economy.middle_soc_pct
         economy.discharging = False
-        economy.spell_s = params.economy.supply_s
+        economy.phase_s = params.economy.supply_s
     economy.trip_ah += charged_ah(now)
     if not now.running:
         return
@@ -117,10 +122,10 @@ cdef void economy_step(
         return
 
     choose_region(economy, params, now.soc_pct, economy.waited_s)
-    economy.spell_s += economy.waited_s
+    economy.phase_s += economy.waited_s
     economy.waited_s = 0.0
     cdef bint discharging = should_discharge(
-        economy, params, supplies_badly(generator, params, inputs)
+        economy, params, is_inefficient(generator, params, inputs)
     )
     if discharging != economy.discharging:
-        economy.discharging, economy.spell_s = discharging, 0.0
+        economy.discharging, economy.phase_s = discharging, 0.0

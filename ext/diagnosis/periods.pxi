@@ -1,32 +1,31 @@
 # The battery's voltage and current over the last few periods: their means, how much they swung,
 # and whether they swung together.
+# Offers: PERIOD_S, FOLLOWING_CORRELATION, STEADY_V_PER_CELL, Period(cell_v, c_rate, deviation_v,
+#   deviation_c_rate, correlation, high_v, high_c_rate), Periods(ended, correlation),
+#   unknown_period, periods_restart, periods_step, top_v, mean_earlier, was_steady
 
 cdef enum:
     EARLIER_PERIODS = 3
     PERIODS = 5  # the earlier ones, one that may have a step in it, and the newest
 
 cdef const double PERIOD_S = 2.0
+cdef const double FOLLOWING_CORRELATION = 0.7  # from here, the current follows the voltage
 cdef const double STEADY_CURRENT_SHARE = 0.2
 cdef const double STEADY_V_PER_CELL = 0.012
 
 
 cdef struct Period:
-    double cell_v
-    double c_rate
-    double deviation_v  # per cell
-    double deviation_c_rate
-    double correlation
-    double high_v
-    double high_c_rate
+    double cell_v, c_rate  # the means
+    double deviation_v, deviation_c_rate  # standard deviations, the first per cell
+    double correlation  # of the two
+    double high_v, high_c_rate  # the maxima
 
 
 cdef struct Periods:
-    Moments cell_v
-    Moments c_rate
-    Moments product
-    OperatingPoint highest
+    Moments cell_v, c_rate, product  # of the period in progress
+    OperatingPoint highest  # in that period
     Period ended[PERIODS]  # the oldest first
-    double correlation     # their mean, to which an unknown one adds nothing
+    double correlation  # their mean, to which an unknown one adds nothing
 
 
 cdef inline Period unknown_period() noexcept nogil:
@@ -87,11 +86,10 @@ cdef OperatingPoint mean_earlier(const Period* periods) noexcept nogil:
 
 
 cdef bint was_steady(const Period* periods) noexcept nogil:
-    cdef int i
+    cdef int i, steady = 0
     for i in range(2):
-        if not (
+        steady += (
             fabs(periods[i].c_rate / periods[2].c_rate - 1.0) < STEADY_CURRENT_SHARE
             and fabs(periods[i].cell_v - periods[2].cell_v) < STEADY_V_PER_CELL
-        ):
-            return False
-    return True
+        )
+    return steady == 2

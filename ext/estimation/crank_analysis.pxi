@@ -1,4 +1,7 @@
 # What one crank's samples show.
+# Offers: Refusal, SLOWEST_SAMPLING_S, Crank(time_s, duration_s, started, before_v, min_v, peak_a,
+#   speed_rpm, resistance_ohm, resistance_error, refusal, reported, span_s, before_a), likely_min_v,
+#   analyse_crank
 
 cpdef enum Refusal:  # why a crank carries no resistance
     NONE
@@ -23,18 +26,17 @@ cdef enum:
 cdef struct Crank:
     double time_s
     double duration_s
-    double started
-    double before_v
-    double min_v
-    double peak_a
-    double speed_rpm
+    double started  # 1, 0, or NaN where the inputs cannot tell
+    double before_v, min_v
+    double peak_a  # positive
+    double speed_rpm  # the median
     double resistance_ohm
     double resistance_error  # as a share of it
     Refusal refusal
-    bint told
+    bint reported  # by the power mode or the engine, and not by the current alone
     double span_s  # between the voltage's samples, at the minimum
     double rise_v  # from the minimum to the next sample
-    double before_a
+    double before_a  # the highest current before it
 
 
 cdef double median_speed_rpm(
@@ -71,10 +73,11 @@ cdef Refusal fit_resistance(const CrankRing* ring, Crank* crank) noexcept nogil:
 
     cdef double n = 0, i = 0, q = 0, v = 0, ii = 0, iq = 0, qq = 0, iv = 0, qv = 0, vv = 0
     cdef double charge_as = 0.0, last_s = NAN, widest_gap_s = 0.0, lightest_a = -INFINITY, drop_v
+    cdef double from_s = onset_s - FIT_BEFORE_S, to_s = onset_s + FIT_AFTER_S
     cdef int unpaired = 0
     for index in range(ring.first, ring.last):
         sample = sample_at(ring, index)
-        if not onset_s - FIT_BEFORE_S <= sample.time_s <= onset_s + FIT_AFTER_S:
+        if below_or_nan(sample.time_s, from_s) or sample.time_s > to_s:
             continue
         if isnan(sample.current_a):
             unpaired += not isnan(sample.any_current_a)
@@ -98,10 +101,7 @@ cdef Refusal fit_resistance(const CrankRing* ring, Crank* crank) noexcept nogil:
     if n < MIN_FIT_SAMPLES <= n + unpaired:
         return SKEWED
     # The step itself must be in the samples, from its foot.
-    if (
-        n < MIN_FIT_SAMPLES or widest_gap_s > SLOWEST_SAMPLING_S
-        or lightest_a < -crank.peak_a / 4.0
-    ):
+    if n < MIN_FIT_SAMPLES or widest_gap_s > SLOWEST_SAMPLING_S or lightest_a < -crank.peak_a / 4.0:
         return TOO_SLOW
 
     ii, iq, qq = ii - i * i / n, iq - i * q / n, qq - q * q / n
@@ -110,7 +110,7 @@ cdef Refusal fit_resistance(const CrankRing* ring, Crank* crank) noexcept nogil:
     cdef double resistance_ohm = (iv * qq - qv * iq) / determinant
     cdef double per_farad = (qv * ii - iv * iq) / determinant
     cdef double misfit_v = sqrt(fmax(vv - resistance_ohm * iv - per_farad * qv, 0.0) / (n - 3))
-    if not misfit_v < WORST_FIT_SHARE * resistance_ohm * crank.peak_a:
+    if at_least_or_nan(misfit_v, WORST_FIT_SHARE * resistance_ohm * crank.peak_a):
         return SKEWED
     crank.resistance_ohm = resistance_ohm
     crank.resistance_error = misfit_v * sqrt(qq / determinant) / resistance_ohm
@@ -130,7 +130,7 @@ cdef Crank analyse_crank(
     cdef Crank crank = Crank(
         capture.start_s, capture.end_s - capture.start_s, capture.started,
         NAN, NAN, NAN, median_speed_rpm(capture, ring, params.engine.running_rpm),
-        NAN, NAN, NO_CURRENT, capture.told, NAN, NAN, NAN,
+        NAN, NAN, NO_CURRENT, capture.reported, NAN, NAN, NAN,
     )
     cdef long index
     cdef const CrankSample* sample
@@ -143,7 +143,7 @@ cdef Crank analyse_crank(
         if sample.time_s <= capture.start_s:
             crank.before_v = fmax(crank.before_v, sample.voltage_v)
             crank.before_a = fmax(crank.before_a, sample.any_current_a)
-        if not sample.voltage_v >= crank.min_v:
+        if below_or_nan(sample.voltage_v, crank.min_v):
             crank.min_v, crank.rise_v = sample.voltage_v, NAN
             crank.span_s = known_or(sample.time_s - last_voltage_s, INFINITY)
         elif isnan(crank.rise_v):
