@@ -173,7 +173,7 @@ cdef void learn_dip(
 
     # A slow input shows only that the dip was at least this deep. The rest is a guess, which must
     # not replace what fast samples have shown.
-    if health.resistance.count > 0:
+    if model.count > 0 and health.missed_dip == 0.0:
         if deeper > GATE_SIGMAS * sqrt(quality.variance + model.p[LEVEL][LEVEL]):
             model.x[LEVEL] += deeper
         return

@@ -13,6 +13,7 @@ cdef const double RESERVE_SOC = 0.55  # as low as fuel economy and its errors ma
 cdef const double IGNITION_LOAD_C_RATE = -0.05  # brief, so only its ohmic share counts
 cdef const double RESISTANCE_PER_SOC = 0.3  # for what an error in SOC does to a crank
 cdef const double PROBE_SCATTER_SHARE = 0.5  # of a temperature's error; the rest is always the same
+cdef const double JUST_CHARGED_V_PER_CELL = 0.03  # over the OCV
 cdef const double COLDEST_START_C = -50.0
 cdef const double WARMEST_START_C = 50.0
 
@@ -84,7 +85,7 @@ cdef void forecast_after_crank(
         &forecast.health, crank,
         CrankConditions(temp_c, known_or(state.soc, USUAL_SOC), forecast.health.engine_warmth),
         from_v, conditions_error, crank.time_s - forecast.last_crank_s, assisted,
-        on_charge=crank.before_v > battery.chemistry.max_ocv_v * battery.cells,
+        on_charge=crank.before_v > from_v + JUST_CHARGED_V_PER_CELL * battery.cells,
     )
     forecast.last_crank_s = crank.time_s
     forecast.forecast_time_s = fmin(forecast.forecast_time_s, time_s - FORECAST_PERIOD_S)  # due now

@@ -1,4 +1,4 @@
-"""The verdict, the start limit, and what is learned from a crank. The battery is plain arithmetic."""
+"""The verdict, the start limit, and what a crank shows. The battery is plain arithmetic."""
 
 import pytest
 from pytest import approx
@@ -187,13 +187,14 @@ def test_nor_does_one_that_is_the_first_crank_ever_seen(cells):
     assert record["next_crank_sigma_v"] > 0.8 * battery.scale
 
 
-def test_cranks_from_a_charging_voltage_are_no_wear(cells):
+@pytest.mark.parametrize("before_v", [14.3, 13.2])
+def test_cranks_from_a_charging_voltage_are_no_wear(cells, before_v):
     """Beside solar panels. That voltage is gone as soon as the starter draws."""
     battery = Battery(cells, 100)
     starts(battery, 4)
     for _ in range(6):
         battery.flow(0, 12 * HOUR_S, HOUR_S, engine_rpm=0)
-        battery.flow(1, 5, 0.005, volts=14.3, engine_rpm=0, power_mode=6)
+        battery.flow(1, 5, 0.005, volts=before_v, engine_rpm=0, power_mode=6)
         for current_a in (-337, -330, -320, -310):
             volts = 12.8 + NEW_OHM * current_a
             battery.flow(current_a, 0.03, 0.005, volts=volts, engine_rpm=0, power_mode=9)

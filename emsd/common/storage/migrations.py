@@ -11,7 +11,8 @@ INVERSE_SOH, DRAWN = 1, 15
 MEASURED_SOH_SIGMA = 0.03
 # What format 4 knows of a crank's level and dependences beforehand, as standard deviations.
 UNKNOWN_LEVEL, PER_COLD, PER_DEPTH, PER_WARMTH = 10, 0.004, 0.3, 0.25
-WARM_SLOWNESS = -0.2  # and the value of the last, for the weakness
+MISSED_DIP = 1.05  # of a slow input
+WARM_SLOWNESS = -0.2  # the weakness's dependence on a warm engine
 
 
 def _add_diagnosis_and_loads(document: Document) -> None:
@@ -33,12 +34,14 @@ def _crank_model(level: float | None, variance: float, count: int, per_warmth: f
 def _cranks_as_models(old: Document) -> Document:
     resistance, vigour, count = old["resistance"], old["vigour"], old["count"]
     weakness = None if vigour["mean"] is None else -vigour["mean"]
+    fast = resistance["mean"] is not None or old["trend_kind"] >= 2  # nothing else gave those
     health = {
         "resistance": _crank_model(resistance["mean"], resistance["variance"], count, 0),
         "dip": {"x": old["dip_x"], "p": old["dip_p"], "count": count},
         "weakness": _crank_model(weakness, vigour["variance"], old["trend_count"], PER_WARMTH),
         "weakness_kind": old["trend_kind"],
         "first_weakness": None if weakness is None else -old["baseline_vigour"],
+        "missed_dip": MISSED_DIP if count and not fast else 0,
         "heaviest_a": old["heaviest_a"],
         "engine_warmth": old["engine_warmth"],
     }
