@@ -8,7 +8,7 @@ import numpy as np
 from filterpy.kalman import KalmanFilter
 
 from bench.ratios import cpu_s, in_turns, print_ratio
-from emsd._core import Mode
+from emsd.common.schema.states import MODE_TRAITS
 from tests.rigs.allocations import count_allocations
 from tests.rigs.calls import calls_for, make
 from tests.rigs.harness import Bench
@@ -35,7 +35,7 @@ def step_us(voltage_v: float, current_a: float) -> float:
     )
     used_s = cpu_s(partial(make, calls_for(bench, ticks)))
     record = bench.record()
-    assert bench.core.mode >= Mode.FUEL_ECONOMY and record["current_a"] == current_a, record
+    assert MODE_TRAITS[record["mode"]].saves_fuel and record["current_a"] == current_a, record
     return 1e6 * used_s / STEPS
 
 

@@ -59,7 +59,7 @@ def chemistry_tables() -> Iterator[str]:
         "Chemistries",
         "Chemistry, Charge at 25 °C (V per cell), OCV empty, OCV full, Current limit (C), Boost",
         (
-            (name, *(f"{v:.3f}" for v in (c.charge_v_per_cell, *map(c.rested_v_per_cell, (0, 1)))),
+            (name, *(f"{v:.3f}" for v in (c.charge_v_per_cell, *map(c.ocv_v_per_cell, (0, 1)))),
              c.max_charge_c_rate, "yes" if c.tolerates_boost else "no")
             for name, c in CHEMISTRIES.items()
         ),

@@ -12,7 +12,6 @@ RUNNING: int
 CRANK: int
 
 MAX_AUTO_STOP_S: int
-PLAUSIBLE_V_PER_CELL: tuple[float, float]
 KNEE_SOC: float  # the width of the curve's bend near empty
 OWN_CURVE_V_PER_CELL: float  # with a smaller battery.ocv_error_v, partial cycles show the capacity
 

@@ -11,8 +11,6 @@ from libc.math cimport (
 from libc.stdint cimport uint8_t, uint16_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from emsd.common.config.chemistry import PLAUSIBLE_V_PER_CELL  # no-cython-lint
-
 include "declared_names.pxi"  # written by ext/declare.py
 include "base/numeric.pxi"
 include "base/averages.pxi"

@@ -9,6 +9,7 @@ import click
 
 from emsd.cli.check import describe
 from emsd.cli.options import Decorator
+from emsd.common.config.chemistry import CHEMISTRIES
 from emsd.common.errors import UserError
 
 # Each flag's setting, its value's name and type, and its help.
@@ -16,7 +17,7 @@ _ANSWERS: dict[str, tuple[str, str, type, str]] = {
     "--vehicle-id": ("vehicle_id", "NAME", str, "Names the vehicle in MQTT topics."),
     "--cells": ("battery.cells", "N", int, "6 for 12 V, 12 for 24 V."),
     "--capacity-ah": ("battery.capacity_ah", "AH", float, "The nameplate capacity."),
-    "--chemistry": ("battery.chemistry", "NAME", str, "flooded, efb, agm or gel."),
+    "--chemistry": ("battery.chemistry", "NAME", str, f"One of {', '.join(CHEMISTRIES)}."),
     "--can-interface": ("can.interface", "NAME", str, "Any python-can interface."),
     "--can-channel": ("can.channel", "NAME", str, "Such as can0. A path implies slcan."),
     "--can-bitrate": ("can.bitrate", "BIT/S", int, "For an adapter that is not SocketCAN."),

@@ -66,7 +66,7 @@ def _rating_a(trial: Trial) -> float:
 def varied_trial(seed: int, days: int, soh_pcts: tuple[float, float], rated: bool) -> Trial:
     trial, random = random_trial(seed, days), Random(f"battery {seed}")
     vehicle = trial.vehicle
-    rested_v = CHEMISTRIES[vehicle.configured.settings.battery.chemistry].rested_v_per_cell
+    rested_v = CHEMISTRIES[vehicle.configured.settings.battery.chemistry].ocv_v_per_cell
     span_v = (rested_v(1) - rested_v(0)) * (1 + CURVE_SLOPE_SHARE * random.uniform(-1, 1))
     battery = replace(
         vehicle.chassis.battery,

@@ -94,14 +94,11 @@ def _check_targets(settings: Settings, report: Report) -> None:
 
 
 def _check_control(settings: Settings, report: Report) -> None:
-    generator, request = settings.generator, settings.can.request
+    generator = settings.generator
     needed = {
-        "generator.pwm_points": generator.pwm_points,
         "generator.min_request_v": generator.min_request_v,
         "generator.max_request_v": generator.max_request_v,
         "generator.default_request_v": generator.default_request_v,
-        "can.request.message": request.message,
-        "can.request.pwm": request.pwm,
     }
     for key, value in needed.items():
         if value is None:

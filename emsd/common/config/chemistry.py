@@ -139,7 +139,7 @@ LEAD_ACID_RANGES = {
 @dataclass(frozen=True)
 class Chemistry(InputThresholds, EstimatorThresholds, ControlThresholds, DiagnosisThresholds):
     charge_v_per_cell: float  # at 25 °C: within the 14.2 to 14.4 V of Jonsson and Sundström 2006
-    rested_v_per_cell: Callable[[float], float]  # the OCV, at an SOC from 0 to 1
+    ocv_v_per_cell: Callable[[float], float]  # the OCV, at an SOC from 0 to 1
     # Over those of Jones et al.'s AGM battery. For the other kinds they are assumptions.
     discharge_resistance_factor: float
     charge_resistance_factor: float
@@ -157,7 +157,7 @@ class Chemistry(InputThresholds, EstimatorThresholds, ControlThresholds, Diagnos
         ]
 
 
-def jones_rested_v(soc: float) -> float:
+def jones_ocv_v(soc: float) -> float:
     """The OCV of the AGM battery of Jones et al. 2012."""
     depth = 1 - soc
     return (

@@ -1,7 +1,6 @@
 """Checks across the settings of charging, the modes and load management."""
 
 from emsd.common.config.chemistry import CHEMISTRIES
-from emsd.common.config.core_params import effective
 from emsd.common.config.describe import scaled_settings
 from emsd.common.config.problems import Report
 from emsd.common.config.section import rises
@@ -32,7 +31,7 @@ def check_control_settings(settings: Settings, report: Report) -> None:
 
 def _check_scaled(settings: Settings, report: Report) -> None:
     for key, declared in scaled_settings():
-        value = effective(settings, key)
+        value = settings.effective(key)
         per_unit = CHEMISTRIES[settings.battery.chemistry].ranges.get(key, declared)
         basis = settings.effective(declared.basis)
         low, high = round(per_unit.low * basis, 6), round(per_unit.high * basis, 6)
@@ -64,7 +63,7 @@ def _check_order(settings: Settings, report: Report) -> None:
         ["engine.running_rpm", "engine.cruising_rpm"] if settings.engine.cruising_rpm else [],
         ["loads.low_v", "loads.release_v"],
     ):
-        values = [effective(settings, key) for key in keys]
+        values = [settings.effective(key) for key in keys]
         if not rises(values):
             listed = ", ".join(f"{key} ({v:g})" for key, v in zip(keys, values, strict=True))
             report.error(keys, f"these must rise in this order: {listed}.")

@@ -28,14 +28,6 @@ def core_table(points: Table) -> dict[str, Any]:
     return {"count": len(points), "x": [x for x, _ in padded], "y": [y for _, y in padded]}
 
 
-def effective(settings: Settings, key: str) -> Any:
-    """As Settings.effective, but the chemistry's default comes first."""
-    cell = CHEMISTRIES[settings.battery.chemistry].ranges.get(key)
-    if cell and cell.default and settings.written(key) is None:
-        return cell.default * settings.battery.cells
-    return settings.effective(key)
-
-
 def _defaults(settings: Settings) -> dict[tuple[str, str], Any]:
     battery, capacity_ah = settings.battery, settings.battery.capacity_ah
     chemistry = CHEMISTRIES[battery.chemistry]
@@ -68,7 +60,7 @@ def _for_core(member: Member, value: Any) -> Any:
 def core_params(settings: Settings) -> dict[str, Any]:
     chemistry = CHEMISTRIES[settings.battery.chemistry]
     keys = [*dict(scaled_settings()), *chemistry.ranges]
-    defaults = {tuple(key.split(".")): effective(settings, key) for key in keys}
+    defaults = {tuple(key.split(".")): settings.effective(key) for key in keys}
     defaults.update(_defaults(settings).items())
     params: dict[str, Any] = {name: {} for name in CORE_SECTIONS}
     for name in CORE_SECTIONS:

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from emsd.common.config.chemistry import LEAD_ACID_RANGES
 from emsd.common.config.section import (
     Allowed,
     IsPath,
@@ -13,6 +14,8 @@ from emsd.common.config.section import (
     scaled,
     setting,
 )
+
+_MIN_V = LEAD_ACID_RANGES["parking.min_v"]
 
 
 class Mqtt(Section):
@@ -63,7 +66,11 @@ class Parking(Section):
         "A per Ah", 0.005, "A larger drain with the key out is a fault.", 0.00001, 1
     )
     min_v: float | None = scaled(
-        "V per cell", 2.025, "Under this for a minute, the gateway may power down.", 1.7, 2.2
+        "V per cell",
+        _MIN_V.default or 0,
+        "Under this for a minute, the gateway may power down.",
+        _MIN_V.low,
+        _MIN_V.high,
     )
     budget_wh: float | None = setting(
         None,

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from emsd.common.config.battery_settings import Battery, Engine, Estimator, Sensor, Start
 from emsd.common.config.bus_settings import Can, InputMapping, Lin, OutputSection
-from emsd.common.config.chemistry import CHEMISTRIES, Table, jones_rested_v
+from emsd.common.config.chemistry import CHEMISTRIES, Table, jones_ocv_v
 from emsd.common.config.control_settings import (
     Charging,
     Economy,
@@ -65,6 +65,9 @@ class Settings(Section):
         section_name, name = key.split(".")
         section = getattr(self, section_name)
         value = getattr(section, name)
+        per_cell = CHEMISTRIES[self.battery.chemistry].ranges.get(key)
+        if value is None and per_cell and per_cell.default:
+            return per_cell.default * self.battery.cells
         for marker in type(section).model_fields[name].metadata:
             if value is None and isinstance(marker, Scaled):
                 return marker.default * self.effective(marker.basis)
@@ -92,9 +95,9 @@ class Settings(Section):
     @property
     def ocv_table(self) -> Table:
         battery = self.battery
-        cell_v = CHEMISTRIES[battery.chemistry].rested_v_per_cell
+        cell_v = CHEMISTRIES[battery.chemistry].ocv_v_per_cell
         if battery.ocv_curve == "jones":
-            cell_v = jones_rested_v
+            cell_v = jones_ocv_v
         return battery.ocv_table or [[pct, battery.cells * cell_v(pct / 100)] for pct in range(101)]
 
     @property

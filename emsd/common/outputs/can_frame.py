@@ -26,7 +26,7 @@ class CanFrameOutput(Output):
 
 
 def wire(settings: Settings, can: CanWiring, report: Report) -> OutputWiring | None:
-    for key in ("can.request.message", "can.request.pwm"):
+    for key in ("generator.pwm_points", "can.request.message", "can.request.pwm"):
         if settings.written(key) is None and report.usable("can.listen_only"):
             report.error(key, "needed to control a generator. Set it, or set can.listen_only.")
     if can.request is None:

@@ -124,7 +124,7 @@ _DECLARED = (
     ),
     Fault(
         "under_voltage", 10, 5,
-        "The battery voltage is below 1.9 V per cell, and the engine is not cranking.",
+        "The battery voltage is too low for its chemistry, and the engine is not cranking.",
         "emsd charges normally, and may request a faster idle and load shedding.",
         "Charge the battery. Check the belt, the generator and the loads.",
     ),

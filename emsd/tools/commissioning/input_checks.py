@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf, isfinite
 
-from emsd._core import IGNITION_ON, PLAUSIBLE_V_PER_CELL, RUNNING
+from emsd._core import IGNITION_ON, RUNNING
 from emsd.common.buses.can_inputs import SOURCE_ADDRESS_MASK
+from emsd.common.config.chemistry import PLAUSIBLE_V_PER_CELL
 from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.inputs import INPUTS
 from emsd.tools.commissioning.findings import Finding, Grade, fine, in_hex, problem, warning

@@ -10,6 +10,7 @@ from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import Any
 
+from emsd.common.config.chemistry import CHEMISTRIES
 from emsd.common.config.problems import ConfigError, Problem
 from emsd.common.errors import UserError, reason
 from emsd.common.vehicle import Vehicle, load_vehicle
@@ -25,7 +26,7 @@ _LINES: tuple[tuple[str, str, Any], ...] = (
     ("vehicle_id", "names the vehicle in MQTT topics", "bus-417"),
     ("battery.cells", "6 for 12 V, 12 for 24 V", None),
     ("battery.capacity_ah", "nameplate; batteries in series do not add up", None),
-    ("battery.chemistry", "flooded, efb, agm or gel", None),
+    ("battery.chemistry", ", ".join(CHEMISTRIES), None),
     ("sensor.supply_offset_v", "battery terminals less the ECU's own reading", None),
     ("generator.pwm_points", "[PWM in %, V]", None),
     ("regulator.tuning", "for the first requests: corrects nothing", "open-loop"),
