@@ -509,11 +509,11 @@ def test_an_imbalance_clears_on_charge_but_not_at_rest(cells):
 # An SOC that is wrong
 
 
-@pytest.mark.parametrize(("rested_v", "mode"), [(12.7, "fuel_economy"), (11.9, "normal")])
-def test_after_an_outage_the_first_voltage_confirms_or_contradicts_the_soc(cells, rested_v, mode):
+@pytest.mark.parametrize(("ocv_v", "mode"), [(12.7, "fuel_economy"), (11.9, "normal")])
+def test_after_an_outage_the_first_voltage_confirms_or_contradicts_the_soc(cells, ocv_v, mode):
     car = FailingCar(cells, 90, toml="modes.startup_s = 0")
     car.restart(nan)
-    car.run(0.5, IGNITION_ON, volts=rested_v, current_a=-2)
+    car.run(0.5, IGNITION_ON, volts=ocv_v, current_a=-2)
     assert car.run(10, volts=14.3, current_a=20)["mode"] == mode
 
 

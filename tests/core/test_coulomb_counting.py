@@ -12,8 +12,8 @@ HOUR_S = 3600
 
 def battery_at(soc_pct, pace=Pace.LOGGED):
     bench = Bench("car-12v", LINEAR, pace)
-    rested_v = 11.8 + soc_pct / 100
-    assert bench.step(voltage_v=rested_v, current_a=0, power_mode=0)["soc_pct"] == soc_pct
+    ocv_v = 11.8 + soc_pct / 100
+    assert bench.step(voltage_v=ocv_v, current_a=0, power_mode=0)["soc_pct"] == soc_pct
     return bench
 
 
@@ -100,9 +100,9 @@ def test_no_soc_is_guessed_from_a_voltage_that_cannot_tell_it(samples):
     assert Bench("car-12v", COUNTING).step(**samples)["soc_pct"] is None
 
 
-@pytest.mark.parametrize(("rested_v", "soc_pct"), [(12.700, 100), (12.039, 50), (10.500, 0)])
+@pytest.mark.parametrize(("ocv_v", "soc_pct"), [(12.700, 100), (12.039, 50), (10.500, 0)])
 @pytest.mark.parametrize("cells", [6, 12])
-def test_the_curve_of_jones_et_al_can_be_chosen(rested_v, soc_pct, cells):
+def test_the_curve_of_jones_et_al_can_be_chosen(ocv_v, soc_pct, cells):
     bench = Bench("monitor", COUNTING + f'[battery]\nocv_curve = "jones"\ncells = {cells}')
-    record = bench.step(voltage_v=rested_v * cells / 6, current_a=0)
+    record = bench.step(voltage_v=ocv_v * cells / 6, current_a=0)
     assert record["soc_pct"] == approx(soc_pct, abs=0.1)

@@ -1,4 +1,4 @@
-"""The verdict, the start limit, and what is learned from a crank. The battery is plain arithmetic."""
+"""The verdict, the start limit, and what is learned from cranks, on an arithmetic battery."""
 
 import pytest
 from pytest import approx
@@ -7,6 +7,7 @@ from emsd.common.schema.states import FINDINGS
 from emsd.common.storage.format import INVERSE_SOH
 from tests.core.battery import DAY_S, HOUR_S, Battery
 from tests.core.failing import imbalanced, shorted
+from tests.rigs.harness import Bench
 
 pytestmark = pytest.mark.parametrize("cells", [6, 12])
 
@@ -243,3 +244,11 @@ def test_a_stored_capacity_gives_no_verdict_while_it_is_unproven(cells, unproven
     estimates["capacity_unproven"] = unproven
     battery.bench.core.restore(stored, True)
     assert battery.flow(0, 60)["battery_verdict"] == expected
+
+
+@pytest.mark.parametrize(("volts", "expected"), [(11.7, "charge"), (11.85, "unknown")])
+def test_a_flat_ocv_calls_for_a_charge_while_soc_is_uncertain(cells, volts, expected):
+    bench, scale = Bench("monitor", f"battery.cells = {cells}"), cells / 6
+    bench.hold(2 * HOUR_S, 60, power_mode=0, voltage_v=12.7 * scale, current_a=0)
+    record = bench.hold(8, 0.1, power_mode=0, voltage_v=volts * scale, current_a=0)
+    assert (record["soc_pct"] > 60, record["battery_verdict"]) == (True, expected)
