@@ -68,7 +68,7 @@ def test_a_disk_that_takes_nothing_is_one_fault_and_control_goes_on(stage):
     stage.start_daemon(["bus-24v"], stage.start_vehicle("start"), None, "state.save_period_s = 1")
     first(stage.truth(), lambda row: float(row["request_v"] or 0) > 28.7)
     log = stage.output("daemon")
-    assert log.count("fault storage_failed") == log.count("cannot save") == 1
+    assert log.count("fault storage_failed") == log.count("WARNING cannot save") == 1
     (stage.folder / "state").unlink()
     stage.wait_for(lambda: "fault storage_failed: Cleared" in stage.output("daemon"))
     assert saved(stage)["version"] == VERSION
