@@ -1,4 +1,4 @@
-"""Every use of an undocumented part of python-can. tests/buses/test_internals.py checks each."""
+"""The undocumented parts of python-can's drivers. tests/buses/test_internals.py checks each."""
 
 import select
 from contextlib import suppress
