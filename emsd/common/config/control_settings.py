@@ -1,16 +1,16 @@
 """The settings of the generator control. Those with no source in the docs are assumptions."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from emsd.common.config.chemistry import LEAD_ACID_RANGES
 from emsd.common.config.section import (
     Allowed,
     AnyCase,
     OptionalPath,
     Points,
     Section,
+    cell_voltage,
     points,
     scaled,
     setting,
@@ -22,13 +22,6 @@ Steps = Annotated[
     Field(min_length=LOAD_STEPS, max_length=LOAD_STEPS),
     Allowed(f"a list of {LOAD_STEPS} rising numbers"),
 ]
-
-
-def _cell_voltage(key: str, meaning: str) -> Any:
-    """Described with the figures of lead-acid. Those of the configured chemistry apply."""
-    low, high, default = LEAD_ACID_RANGES[key]
-    assert default
-    return scaled("V per cell", default, meaning, low, high)
 
 
 class Generator(Section):
@@ -139,11 +132,11 @@ class Modes(Section):
     startup_s: float = setting(30, "Plain charging after a key start.", 0, 3600)
     startup_skip_soc_pct: float = setting(75, "No start-up mode from this trusted SOC.", 0, 100)
     headlamps: bool = setting(True, "Hold a steady voltage while the headlamps are on.")
-    headlamps_v: float | None = _cell_voltage(
+    headlamps_v: float | None = cell_voltage(
         "modes.headlamps_v", "At least this, unless the charge curve is lower."
     )
     wipers: bool = setting(False, "The same for the wipers.")
-    wipers_v: float | None = _cell_voltage("modes.wipers_v", "As headlamps_v.")
+    wipers_v: float | None = cell_voltage("modes.wipers_v", "As headlamps_v.")
     release_s: float = setting(5, "These modes end this long after the switch.", 1, 600)
 
 
@@ -182,7 +175,7 @@ class Economy(Section):
     )
     discharge_s: float = setting(60, "In slow discharge, the battery's turn.", 5, 3600)
     supply_s: float = setting(60, "And the generator's.", 10, 3600)
-    min_v: float | None = _cell_voltage("economy.min_v", "A discharge ends here.")
+    min_v: float | None = cell_voltage("economy.min_v", "A discharge ends here.")
     max_load_a: float | None = scaled(
         "A per Ah", 0.6, "A larger discharge brings plain charging for a while.", 0.05, 5
     )
@@ -210,8 +203,8 @@ class Loads(Section):
     shed_ah: Steps = setting(
         None, "Net loss for each step of shedding. Default: 5, 10 and 15 % of the capacity."
     )
-    low_v: float | None = _cell_voltage("loads.low_v", "Under this, both rise whatever the loss.")
-    release_v: float | None = _cell_voltage("loads.release_v", "Neither falls under this.")
+    low_v: float | None = cell_voltage("loads.low_v", "Under this, both rise whatever the loss.")
+    release_v: float | None = cell_voltage("loads.release_v", "Neither falls under this.")
     step_s: float = setting(10, "The least time between two steps.", 1, 600)
     full_charge_s: float = setting(
         36000,

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from emsd.common.config.chemistry import LEAD_ACID_RANGES
 from emsd.common.limits import MAX_TABLE_POINTS
 
 REQUIRED: Any = ...
@@ -48,6 +49,13 @@ def scaled(unit: str, default: float, meaning: str, low: float, high: float) -> 
         Allowed(f"a number for the whole battery, {low:g} to {high:g} {unit}"),
     ]
     return field
+
+
+def cell_voltage(key: str, meaning: str) -> Any:
+    """Described with the figures of lead-acid. Those of the configured chemistry apply."""
+    low, high, default = LEAD_ACID_RANGES[key]
+    assert default
+    return scaled("V per cell", default, meaning, low, high)
 
 
 def rises(values: Sequence[float]) -> bool:

@@ -4,18 +4,16 @@ from typing import Annotated
 
 from pydantic import Field
 
-from emsd.common.config.chemistry import LEAD_ACID_RANGES
 from emsd.common.config.section import (
     Allowed,
     IsPath,
     OptionalPath,
     Section,
     Text,
+    cell_voltage,
     scaled,
     setting,
 )
-
-_MIN_V = LEAD_ACID_RANGES["parking.min_v"]
 
 
 class Mqtt(Section):
@@ -65,12 +63,8 @@ class Parking(Section):
     max_drain_a: float | None = scaled(
         "A per Ah", 0.005, "A larger drain with the key out is a fault.", 0.00001, 1
     )
-    min_v: float | None = scaled(
-        "V per cell",
-        _MIN_V.default or 0,
-        "Under this for a minute, the gateway may power down.",
-        _MIN_V.low,
-        _MIN_V.high,
+    min_v: float | None = cell_voltage(
+        "parking.min_v", "Under this for a minute, the gateway may power down."
     )
     budget_wh: float | None = setting(
         None,

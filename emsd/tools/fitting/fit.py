@@ -102,6 +102,7 @@ class _Problem:
         self._logs = logs
         self._table = settings.ocv_table
         self._battery = core_params(settings)["battery"]
+        self.ocv_error_v: float = self._battery["ocv_error_v"]
         self.wanted = _battery_parameters(self._battery)
         self.curve = _curve_parameters(self._battery)
         on_a = settings.sensor.current_offset_a
@@ -253,7 +254,7 @@ def _fit_discharge(
 ) -> tuple[dict[str, float], dict[str, Estimate], dict[str, float]]:
     """Charging is modelled far less well, and would bend the capacity and the curve to suit it."""
     capacity, *others, _ = problem.wanted
-    error_v = core_params(settings)["battery"]["ocv_error_v"]
+    error_v = problem.ocv_error_v
     emptied = [series for series in logs if series.cut_off.any()]
     # In partial cycles, a steeper curve looks exactly like a smaller battery.
     if not emptied and error_v >= OWN_CURVE_V_PER_CELL * settings.battery.cells:
@@ -278,7 +279,7 @@ def fit_battery(settings: Settings, logs: Sequence[Series]) -> Fit:
     before = _best_start(
         problem, (defaults | {f"soc_{i}": soc for i in range(len(logs))} for soc in STARTING_SOCS)
     )
-    error_v = core_params(settings)["battery"]["ocv_error_v"]
+    error_v = problem.ocv_error_v
     after, estimates, shares = _fit_discharge(problem, settings, logs, before)
     fitted_curve = min(shares[p.name] for p in problem.curve) <= IDENTIFIED_SHARE
     if not fitted_curve:
