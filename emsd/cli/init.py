@@ -75,8 +75,12 @@ def init(
     """Write a first, listen-only config to FILE (default: emsd.toml)."""
     from emsd.common.config.problems import ConfigError
     from emsd.common.replacing import replacing
+    from emsd.tools.commissioning.first_config import (
+        draft_config,
+        relative_if_file,
+        relative_to_config,
+    )
     from emsd.tools.commissioning.json_schema import SCHEMA_NAME, schema_text
-    from emsd.tools.commissioning.starter import draft_config, relative_if_file, relative_to_config
     from emsd.tools.commissioning.terminal import on_one_line
 
     if os.path.lexists(file) and not force:

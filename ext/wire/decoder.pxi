@@ -5,7 +5,7 @@ cdef enum:
 
 
 @cython.final
-cdef class Tap:
+cdef class SignalReader:
     cdef uint32_t frame_id
     cdef uint32_t mask
     cdef bint extended
@@ -25,7 +25,7 @@ cdef class Tap:
         for sender in range(<int>SENDERS):
             self.last_counts[sender] = NAN
 
-    cdef int feed(self, post, const uint8_t* data, int length, double time_s, int sender) except -1:
+    cdef int read(self, post, const uint8_t* data, int length, double time_s, int sender) except -1:
         cdef Field flag
         cdef bint flagged = False
         cdef double count
@@ -47,21 +47,21 @@ cdef class Tap:
 
 
 cdef class Decoder:
-    cdef tuple taps
+    cdef tuple readers
     cdef object post
 
-    def __init__(self, taps, post):
-        self.taps, self.post = tuple(taps), post
+    def __init__(self, readers, post):
+        self.readers, self.post = tuple(readers), post
 
-    cdef bint feed(
+    cdef bint decode(
         self, uint32_t frame_id, bint extended, const uint8_t* data, int length, double time_s
     ) except -1:
-        cdef Tap tap
+        cdef SignalReader reader
         cdef bint wanted = False
         cdef int sender = frame_id % SENDERS if extended else 0
-        for tap in self.taps:
-            if frame_id & tap.mask == tap.frame_id and extended == tap.extended:
-                tap.feed(self.post, data, length, time_s, sender)
+        for reader in self.readers:
+            if frame_id & reader.mask == reader.frame_id and extended == reader.extended:
+                reader.read(self.post, data, length, time_s, sender)
                 wanted = True
         return wanted
 
@@ -71,7 +71,7 @@ cdef class CanDecoder(Decoder):
         if frame.is_error_frame or frame.is_remote_frame:
             return False
         data = frame.data
-        return self.feed(
+        return self.decode(
             frame.arbitration_id & 0x1FFFFFFF, frame.is_extended_id, data, len(data), time_s
         )
 
@@ -80,7 +80,7 @@ cdef class CanMonitor(CanDecoder):
     def __init__(self, on_frame):
         super().__init__((), on_frame)
 
-    cdef bint feed(
+    cdef bint decode(
         self, uint32_t frame_id, bint extended, const uint8_t* data, int length, double time_s
     ) except -1:
         self.post(frame_id, extended, data[:length], time_s)
@@ -89,4 +89,4 @@ cdef class CanMonitor(CanDecoder):
 
 cdef class LinDecoder(Decoder):
     def receive(self, uint32_t frame_id, bytes data not None, double time_s):
-        self.feed(frame_id, False, data, len(data), time_s)
+        self.decode(frame_id, False, data, len(data), time_s)

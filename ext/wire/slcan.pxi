@@ -101,7 +101,7 @@ cdef class SlcanLink(Link):
             return 0
         for i in range(length):
             data[i] = from_hex(self.line + data_at + 2 * i, 2)
-        self.received_input |= self.decoder.feed(
+        self.received_input |= self.decoder.decode(
             from_hex(self.line + 1, data_at - 2), extended, data, length, time_s
         )
         return 0

@@ -41,7 +41,7 @@ cdef class SocketLink(Link):
                 return False
             self.track_errors(raw.can_id & CAN_ERR_FLAG != 0, raw.can_id)
             if not raw.can_id & (CAN_ERR_FLAG | CAN_RTR_FLAG):
-                self.received_input |= self.decoder.feed(
+                self.received_input |= self.decoder.decode(
                     raw.can_id & CAN_EFF_MASK, raw.can_id & CAN_EFF_FLAG != 0, raw.data,
                     min(raw.len, size - 8), time_s,
                 )

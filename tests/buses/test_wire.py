@@ -11,7 +11,15 @@ from cantools.database.can import Message, Signal
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emsd.common.buses._wire import CanDecoder, CanMonitor, Field, Order, SlcanLink, SocketLink, Tap
+from emsd.common.buses._wire import (
+    CanDecoder,
+    CanMonitor,
+    Field,
+    Order,
+    SignalReader,
+    SlcanLink,
+    SocketLink,
+)
 
 FRAMES = [
     can.Message(arbitration_id=0x123, is_extended_id=False, data=b"\x07\x01"),
@@ -50,9 +58,11 @@ def received():
 @pytest.fixture
 def decoder(received):
     """The first byte of every frame."""
-    taps = [Tap(0, 0, extended, 0, Field(0, 8), [], None, None) for extended in (False, True)]
+    readers = [
+        SignalReader(0, 0, extended, 0, Field(0, 8), [], None, None) for extended in (False, True)
+    ]
     return CanDecoder(
-        taps, lambda slot, raw, time_s, flagged, sender: received.append((raw, sender))
+        readers, lambda slot, raw, time_s, flagged, sender: received.append((raw, sender))
     )
 
 

@@ -8,8 +8,8 @@ import pytest
 
 from emsd.cli.doctor import DEFAULT_DURATION_S
 from emsd.common.buses._lin import Outcome
+from emsd.tools.commissioning.capture import BusCapture
 from emsd.tools.commissioning.doctor import Diagnosis, diagnose, doctor_text
-from emsd.tools.commissioning.survey import Survey
 from tests.rigs.harness import vehicle
 
 EEC1, CCVS, VEP1, AS, BODY = 0x0CF00400, 0x18FEF100, 0x18FEF700, 0x18FED500, 0x18FF5121
@@ -46,17 +46,17 @@ def without(frame_id):
 
 
 def examined(frames, profile="bus-24v-no-sensor", toml="", each_step=None, steps=200, **options):
-    survey = Survey(vehicle(profile, f"can.listen_only = true\n{toml}"))
+    capture = BusCapture(vehicle(profile, f"can.listen_only = true\n{toml}"))
     for step in range(steps):
         for frame_id, (period, payload) in frames.items():
             if step % period == 0:
-                survey.receive_can(
+                capture.receive_can(
                     can.Message(arbitration_id=frame_id, data=payload), step * STEP_S
                 )
         if each_step:
-            each_step(survey, step)
-        survey.step(step * STEP_S)
-    inputs, checks = diagnose(survey, {}, **options)
+            each_step(capture, step)
+        capture.step(step * STEP_S)
+    inputs, checks = diagnose(capture, {}, **options)
     assert max(map(len, doctor_text(Diagnosis(True, 4, inputs, checks)).splitlines())) < 80
     return {one.input: one for one in inputs} | {one.subject: one for one in checks}
 
@@ -133,9 +133,9 @@ def test_a_brief_listen_is_only_a_warning_for_a_slow_input():
 
 
 def test_a_pause_is_a_warning():
-    def engine(survey, step):
+    def engine(capture, step):
         if not 50 < step < 100:
-            survey.receive_can(can.Message(arbitration_id=EEC1, data=IDLING), step * STEP_S)
+            capture.receive_can(can.Message(arbitration_id=EEC1, data=IDLING), step * STEP_S)
 
     found = examined(without(EEC1), each_step=engine)["engine_speed"]
     assert (found.status, found.cause) == ("warning", "dropouts")
@@ -144,8 +144,8 @@ def test_a_pause_is_a_warning():
 
 @pytest.mark.parametrize(("frames", "cause"), [({}, "wrong_bitrate"), (traffic(), "error_frames")])
 def test_error_frames(frames, cause):
-    def error(survey, step):
-        survey.error_frames += 1
+    def error(capture, step):
+        capture.error_frames += 1
 
     found = examined(frames, each_step=error)["can"]
     assert (found.status, found.cause) == ("problem", cause)
@@ -170,9 +170,9 @@ def test_the_currents_sign_on_a_12_v_profile(frames, expected):
 
 def test_a_charge_with_the_engine_off_is_a_reversed_current_once_the_voltage_falls():
     def examined_at(volts_per_step):
-        def electrical_frame(survey, step):
+        def electrical_frame(capture, step):
             payload = electrical(12.6 + volts_per_step * step, 10)
-            survey.receive_can(can.Message(arbitration_id=VEP1, data=payload), step * STEP_S)
+            capture.receive_can(can.Message(arbitration_id=VEP1, data=payload), step * STEP_S)
 
         frames = traffic(rpm=0, power_mode=6)
         del frames[VEP1]
@@ -192,8 +192,8 @@ def test_a_charge_with_the_engine_off_is_a_reversed_current_once_the_voltage_fal
     ],
 )
 def test_lin_failures_explain_the_sensors_inputs(outcome, cause):
-    def slots(survey, _):
-        survey.lin_outcomes += Counter({outcome: 4})
+    def slots(capture, _):
+        capture.lin_outcomes += Counter({outcome: 4})
 
     found = causes(examined(traffic(), "bus-24v", each_step=slots))
     names = ("lin", "battery_voltage", "battery_current", "battery_temperature")
@@ -201,12 +201,12 @@ def test_lin_failures_explain_the_sensors_inputs(outcome, cause):
 
 
 def test_a_slow_adapter_an_open_probe_and_a_sensor_that_reads_low():
-    def sensor(survey, step):
+    def sensor(capture, step):
         voltage, current = round(26 / 0.005) + step % 2, round((20 + 1000) / 0.05)
         coarse = (voltage | step % 8 << 13 | current << 16).to_bytes(4, "little")
-        survey.receive_lin(0x20, coarse, step * STEP_S)
-        survey.receive_lin(0x11, bytes([60 - 35, 0xFF]), step * STEP_S)
-        survey.lin_outcomes[Outcome.GOOD] += 2
+        capture.receive_lin(0x20, coarse, step * STEP_S)
+        capture.receive_lin(0x11, bytes([60 - 35, 0xFF]), step * STEP_S)
+        capture.lin_outcomes[Outcome.GOOD] += 2
 
     assert causes(examined(traffic(), "bus-24v", each_step=sensor, steps=300)) == {
         "lin": "lin_slow",

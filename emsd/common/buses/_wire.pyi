@@ -29,7 +29,7 @@ class Field:
     def read(self, data: bytes | bytearray) -> float | None:
         """None if the frame does not hold it."""
 
-class Tap:
+class SignalReader:
     """One signal of the frames whose id, under `mask`, is `frame_id`, for one slot of the core."""
 
     def __init__(
@@ -46,7 +46,7 @@ class Tap:
 
 class Decoder:
     def __init__(
-        self, taps: Iterable[Tap], post: Callable[[int, float, float, bool, int], None]
+        self, readers: Iterable[SignalReader], post: Callable[[int, float, float, bool, int], None]
     ) -> None: ...
 
 class CanDecoder(Decoder):

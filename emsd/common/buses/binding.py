@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from math import inf
 
 from emsd import _core
-from emsd.common.buses._wire import Field, Tap
+from emsd.common.buses._wire import Field, SignalReader
 from emsd.common.buses.units import conversion, known_units
 from emsd.common.config.bus_settings import InputMapping
 from emsd.common.config.problems import Report
@@ -159,11 +159,11 @@ def bind(
     )
 
 
-def tap(
+def signal_reader(
     binding: Binding, fields: Mapping[str, Field], frames: tuple[int, int, bool], core: _core.Core
-) -> Tap:
+) -> SignalReader:
     """Adds the binding to the core as a source. `frames` is an id, a mask and "extended"."""
-    return Tap(
+    return SignalReader(
         *frames,
         slot=core.add_source(binding.source),
         signal=fields[binding.signal],

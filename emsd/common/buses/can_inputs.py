@@ -9,7 +9,7 @@ from cantools.database.can import Message, Signal
 
 from emsd import _core
 from emsd.common.buses._wire import CanDecoder, Field, Order
-from emsd.common.buses.binding import Binding, Encoding, SignalError, bind, tap
+from emsd.common.buses.binding import Binding, Encoding, SignalError, bind, signal_reader
 from emsd.common.buses.dbc import find_signal, is_j1939
 from emsd.common.config.bus_settings import InputMapping
 
@@ -103,5 +103,5 @@ def can_filters(inputs: Sequence[CanInput]) -> list[CanFilter]:
 
 class CanReceiver(CanDecoder):
     def __init__(self, inputs: Sequence[CanInput], core: _core.Core) -> None:
-        taps = [tap(item.binding, item.fields, item.frames, core) for item in inputs]
-        super().__init__(taps, core.post)
+        readers = [signal_reader(item.binding, item.fields, item.frames, core) for item in inputs]
+        super().__init__(readers, core.post)

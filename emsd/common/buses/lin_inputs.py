@@ -7,7 +7,14 @@ from ldfparser.encoding import PhysicalValue
 
 from emsd import _core
 from emsd.common.buses._wire import Field, LinDecoder, Order
-from emsd.common.buses.binding import Binding, Encoding, SignalError, bind, check_scaling, tap
+from emsd.common.buses.binding import (
+    Binding,
+    Encoding,
+    SignalError,
+    bind,
+    check_scaling,
+    signal_reader,
+)
 from emsd.common.buses.ldf import Ldf, LinSignal, find_lin_signal, master_publishes, signals_of
 from emsd.common.config.bus_settings import InputMapping
 
@@ -66,8 +73,10 @@ def map_lin_input(name: str, mapping: InputMapping, reference: str, ldf: Ldf) ->
 
 class LinReceiver(LinDecoder):
     def __init__(self, inputs: Sequence[LinInput], core: _core.Core) -> None:
-        taps = [
-            tap(item.binding, item.fields, (item.frame_id & ID_MASK, ID_MASK, False), core)
+        readers = [
+            signal_reader(
+                item.binding, item.fields, (item.frame_id & ID_MASK, ID_MASK, False), core
+            )
             for item in inputs
         ]
-        super().__init__(taps, core.post)
+        super().__init__(readers, core.post)

@@ -11,8 +11,8 @@ from emsd.common.buses.dbc import load_dbc
 from emsd.common.config.bus_settings import Can
 from emsd.daemon.can_port import MAX_ERROR_FRAMES_PER_S
 from emsd.daemon.lin_port import MAX_BAD_SLOT_SHARE
+from emsd.tools.commissioning.capture import BusCapture
 from emsd.tools.commissioning.findings import Finding, fine, in_hex, problem, warning
-from emsd.tools.commissioning.survey import Survey
 
 MIN_SLOT_SHARE = 0.7
 
@@ -57,21 +57,21 @@ def failure_finding(bus: str, why: str, config: Can) -> Finding:
     return problem(bus, "port_failed", message)
 
 
-def can_finding(survey: Survey) -> Finding:
-    config = survey.vehicle.settings.can
+def can_finding(capture: BusCapture) -> Finding:
+    config = capture.vehicle.settings.can
     wiring = f"{_bit_rate_advice(config)}, the termination, and the polarity of CAN-H and CAN-L"
-    errors = f"{survey.error_frames} error frames and {survey.frames} good ones"
-    if survey.error_frames and not survey.frames:
+    errors = f"{capture.error_frames} error frames and {capture.frames} good ones"
+    if capture.error_frames and not capture.frames:
         message = f"{errors}: the bit rate is probably wrong. Check {wiring}."
         return problem("can", "wrong_bitrate", message)
-    if not survey.frames:
+    if not capture.frames:
         message = f"No frame on {config.channel}. Switch the ignition on. Then check {wiring}."
         return problem("can", "bus_silent", message)
-    if survey.error_frames:
-        many = survey.error_frames > MAX_ERROR_FRAMES_PER_S * survey.duration_s
+    if capture.error_frames:
+        many = capture.error_frames > MAX_ERROR_FRAMES_PER_S * capture.duration_s
         return (problem if many else warning)("can", "error_frames", f"{errors}. Check {wiring}.")
-    senders = {frame_id & SOURCE_ADDRESS_MASK for frame_id, extended in survey.ids if extended}
-    summary = f"{config.channel}: {survey.frames} frames with {len(survey.ids)} identifiers"
+    senders = {frame_id & SOURCE_ADDRESS_MASK for frame_id, extended in capture.ids if extended}
+    summary = f"{config.channel}: {capture.frames} frames with {len(capture.ids)} identifiers"
     return fine("can", f"{summary}, from {in_hex(senders)}." if senders else f"{summary}.")
 
 
@@ -83,12 +83,12 @@ def _own_messages(config: Can) -> list[Message]:
     return [message for name, message in messages.items() if name in names]
 
 
-def address_finding(survey: Survey, daemon_sends: bool) -> Finding | None:
-    own = {(m.frame_id, m.is_extended_frame) for m in _own_messages(survey.vehicle.settings.can)}
+def address_finding(capture: BusCapture, daemon_sends: bool) -> Finding | None:
+    own = {(m.frame_id, m.is_extended_frame) for m in _own_messages(capture.vehicle.settings.can)}
     addresses = {frame_id & SOURCE_ADDRESS_MASK for frame_id, extended in own if extended}
     clashes = sorted(
         frame_id
-        for frame_id, extended in (survey.ids - own if daemon_sends else survey.ids)
+        for frame_id, extended in (capture.ids - own if daemon_sends else capture.ids)
         if (frame_id, extended) in own or (extended and frame_id & SOURCE_ADDRESS_MASK in addresses)
     )
     ours = f"emsd's source address, {in_hex(addresses)}" if addresses else "emsd's identifiers"
@@ -102,10 +102,10 @@ def address_finding(survey: Survey, daemon_sends: bool) -> Finding | None:
     return fine("address", f"No other node was seen to use {ours}.") if own else None
 
 
-def lin_finding(survey: Survey) -> Finding:
-    lin, outcomes = survey.vehicle.lin, survey.lin_outcomes
+def lin_finding(capture: BusCapture) -> Finding:
+    lin, outcomes = capture.vehicle.lin, capture.lin_outcomes
     assert lin
-    port, total = survey.vehicle.settings.lin.port, outcomes.total()
+    port, total = capture.vehicle.settings.lin.port, outcomes.total()
     if not total:
         return problem("lin", "too_brief", f"No slot ended on {port}. Give a longer --duration.")
     if total - outcomes[Outcome.GOOD] > MAX_BAD_SLOT_SHARE * total:
@@ -114,11 +114,11 @@ def lin_finding(survey: Survey) -> Finding:
         return problem("lin", cause, f"{outcomes[worst]} of {total} slots on {port} {text}")
     table = lin.plan.tables[SensorMode.ENGINE_ON]
     planned_hz = sum(slot.frame_id >= 0 for slot in table) / sum(slot.duration_s for slot in table)
-    if total < MIN_SLOT_SHARE * planned_hz * (survey.duration_s - lin.plan.wake_up_s):
+    if total < MIN_SLOT_SHARE * planned_hz * (capture.duration_s - lin.plan.wake_up_s):
         return warning(
             "lin",
             "lin_slow",
-            f"{total / survey.duration_s:.0f} slots a second on {port}, of the schedule's "
+            f"{total / capture.duration_s:.0f} slots a second on {port}, of the schedule's "
             f"{planned_hz:.0f}. A USB adapter needs a latency of 1 ms, or a slower lin.schedule.",
         )
     return fine("lin", f"{port}: {outcomes[Outcome.GOOD]} of {total} slots were good.")

@@ -14,6 +14,7 @@ from emsd.tools.commissioning.bus_checks import (
     failure_finding,
     lin_finding,
 )
+from emsd.tools.commissioning.capture import BusCapture
 from emsd.tools.commissioning.findings import Finding, Grade, in_hex, warning
 from emsd.tools.commissioning.gateway_checks import (
     broker_finding,
@@ -25,7 +26,6 @@ from emsd.tools.commissioning.input_checks import InputReport, input_reports, ve
 from emsd.tools.commissioning.listening import listen
 from emsd.tools.commissioning.port_checks import port_problems, same_port
 from emsd.tools.commissioning.status import Status, ask_by_config, ask_unit
-from emsd.tools.commissioning.survey import Survey
 from emsd.tools.commissioning.terminal import wrapped
 
 _MARKS: dict[Grade, str] = {"ok": "ok", "warning": "warning", "problem": "PROBLEM"}
@@ -50,29 +50,29 @@ def _daemons(config_name: str) -> list[Status]:
 
 
 def diagnose(
-    survey: Survey, unopened: dict[str, Finding], daemon_sends: bool = False
+    capture: BusCapture, unopened: dict[str, Finding], daemon_sends: bool = False
 ) -> tuple[list[InputReport], list[Finding]]:
     """`unopened` has the buses that could not be opened, or failed."""
-    buses = {"can": unopened.get("can") or can_finding(survey)}
-    if survey.vehicle.lin:
-        buses["lin"] = unopened.get("lin") or lin_finding(survey)
-    address = address_finding(survey, daemon_sends) if survey.frames else None
-    checks = [*buses.values(), *([address] if address else []), *vehicle_findings(survey)]
-    return input_reports(survey, buses), checks
+    buses = {"can": unopened.get("can") or can_finding(capture)}
+    if capture.vehicle.lin:
+        buses["lin"] = unopened.get("lin") or lin_finding(capture)
+    address = address_finding(capture, daemon_sends) if capture.frames else None
+    checks = [*buses.values(), *([address] if address else []), *vehicle_findings(capture)]
+    return input_reports(capture, buses), checks
 
 
 def examine(vehicle: Vehicle, config_name: str, duration_s: float) -> Diagnosis:
     settings, config = vehicle.settings, config_path(config_name)
     daemons = _daemons(config_name)
     unopened = port_problems(settings, bool(vehicle.lin), daemons)
-    survey = Survey(vehicle)
-    for bus, why in listen(survey, {"can", "lin"} - unopened.keys(), duration_s).items():
+    capture = BusCapture(vehicle)
+    for bus, why in listen(capture, {"can", "lin"} - unopened.keys(), duration_s).items():
         unopened[bus] = failure_finding(bus, why, settings.can)
     daemon_sends = any(
         same_port(one["daemon"]["can_channel"], settings.can.channel) and one["mode"] != "monitor"
         for one in daemons
     )
-    inputs, checks = diagnose(survey, unopened, daemon_sends)
+    inputs, checks = diagnose(capture, unopened, daemon_sends)
     checks += [
         broker_finding(vehicle.broker),
         state_finding(settings, any(one["daemon"]["config"] == config for one in daemons)),
@@ -81,7 +81,7 @@ def examine(vehicle: Vehicle, config_name: str, duration_s: float) -> Diagnosis:
         *(warning("config", "config_warning", str(one)) for one in vehicle.warnings),
     ]
     grades = {one.status for one in inputs} | {one.status for one in checks}
-    return Diagnosis("problem" not in grades, round(survey.duration_s, 2), inputs, checks)
+    return Diagnosis("problem" not in grades, round(capture.duration_s, 2), inputs, checks)
 
 
 def _row(one: InputReport) -> str:

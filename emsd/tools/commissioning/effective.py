@@ -22,7 +22,7 @@ MAX_POINTS_SHOWN = 12
 
 
 @dataclass(frozen=True)
-class Effective:
+class EffectiveSetting:
     key: str
     value: Any  # None: not set
     origin: str
@@ -85,13 +85,13 @@ def _values(vehicle: Vehicle) -> Iterator[tuple[str, Any, bool]]:
             yield key, used, used != value
 
 
-def effective_settings(vehicle: Vehicle, report: Report) -> list[Effective]:
+def effective_settings(vehicle: Vehicle, report: Report) -> list[EffectiveSetting]:
     """can.dbc comes once for each of its files, because each has its own origin."""
     found = []
     for key, value, replaced in _values(vehicle):
         origin = None if replaced else report.origins.get(key)
         file = str(origin.file) if origin else DEFAULT
-        found.append(Effective(key.partition(":")[0], _tidied(value), file))
+        found.append(EffectiveSetting(key.partition(":")[0], _tidied(value), file))
     return found
 
 
@@ -108,7 +108,7 @@ def _written(value: Any) -> str:
     return "(not set)" if value is None else as_toml(value)
 
 
-def effective_text(settings: list[Effective]) -> str:
+def effective_text(settings: list[EffectiveSetting]) -> str:
     lines = []
     for one in settings:
         value = _written(one.value)

@@ -10,8 +10,8 @@ from emsd.common.buses.can_inputs import SOURCE_ADDRESS_MASK
 from emsd.common.config.chemistry import PLAUSIBLE_V_PER_CELL
 from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.inputs import INPUTS
+from emsd.tools.commissioning.capture import BusCapture, Stream
 from emsd.tools.commissioning.findings import Finding, Grade, fine, in_hex, problem, warning
-from emsd.tools.commissioning.survey import Stream, Survey
 
 PLAUSIBLE_TEMP_C = (-30, 75)
 # The core's own checks of the sensors.
@@ -62,9 +62,9 @@ def _temperature(name: str, temp_c: float) -> Finding | None:
     return warning(name, "implausible", message)
 
 
-def _power_mode(name: str, stream: Stream, survey: Survey) -> Finding | None:
-    running_rpm = survey.vehicle.settings.engine.running_rpm
-    speeds = [one.lowest for one in survey.streams["engine_speed"] if one.valid_count]
+def _power_mode(name: str, stream: Stream, capture: BusCapture) -> Finding | None:
+    running_rpm = capture.vehicle.settings.engine.running_rpm
+    speeds = [one.lowest for one in capture.streams["engine_speed"] if one.valid_count]
     if stream.highest < RUNNING and min(speeds, default=0) >= running_rpm:
         return problem(
             name,
@@ -75,22 +75,22 @@ def _power_mode(name: str, stream: Stream, survey: Survey) -> Finding | None:
     return None
 
 
-def implausibility(name: str, stream: Stream, survey: Survey) -> Finding | None:
+def implausibility(name: str, stream: Stream, capture: BusCapture) -> Finding | None:
     found = None
     if name in ("battery_voltage", "supply_voltage"):  # the highest, because a crank dips
-        found = _voltage(name, stream.highest, survey.vehicle.settings.battery.cells)
+        found = _voltage(name, stream.highest, capture.vehicle.settings.battery.cells)
     elif name == "battery_temperature":
         found = _temperature(name, stream.value)
     elif name == "power_mode":
-        found = _power_mode(name, stream, survey)
-    faults = (fault for fault in _INPUT_FAULTS.get(name, ()) if fault in survey.faults)
+        found = _power_mode(name, stream, capture)
+    faults = (fault for fault in _INPUT_FAULTS.get(name, ()) if fault in capture.faults)
     return found or next((problem(name, fault, _fault_text(fault)) for fault in faults), None)
 
 
-def vehicle_findings(survey: Survey) -> list[Finding]:
-    found = [warning("vehicle", f, _fault_text(f)) for f in _VEHICLE_FAULTS if f in survey.faults]
-    has_current = any(stream.valid_count for stream in survey.streams["battery_current"])
-    if has_current and "current_reversed" not in survey.faults:
+def vehicle_findings(capture: BusCapture) -> list[Finding]:
+    found = [warning("vehicle", f, _fault_text(f)) for f in _VEHICLE_FAULTS if f in capture.faults]
+    has_current = any(stream.valid_count for stream in capture.streams["battery_current"])
+    if has_current and "current_reversed" not in capture.faults:
         found.append(fine("current_sign", _SIGN_NOT_PROVEN))
     return found
 
@@ -129,9 +129,9 @@ def _rejected(name: str, streams: list[Stream]) -> Finding:
     )
 
 
-def _other_identifier(name: str, survey: Survey) -> Finding:
-    near_ids = survey.near_ids[name]
-    wanted = survey.vehicle.settings.mapped_inputs[name].source_address
+def _other_identifier(name: str, capture: BusCapture) -> Finding:
+    near_ids = capture.near_ids[name]
+    wanted = capture.vehicle.settings.mapped_inputs[name].source_address
     if wanted is None:
         message = f"Its PGN comes only as {in_hex(near_ids)}. Add j1939 = true to its entry."
         return problem(name, "other_identifier", message)
@@ -144,31 +144,33 @@ def _other_identifier(name: str, survey: Survey) -> Finding:
     )
 
 
-def _missing(name: str, survey: Survey, streams: list[Stream], bus: Finding) -> Finding:
-    power_modes = [stream.highest for stream in survey.streams["power_mode"] if stream.valid_count]
+def _missing(name: str, capture: BusCapture, streams: list[Stream], bus: Finding) -> Finding:
+    power_modes = [stream.highest for stream in capture.streams["power_mode"] if stream.valid_count]
     if bus.status == "problem" and not streams:
         return bus.about(name)
-    if not streams and survey.near_ids[name]:
-        return _other_identifier(name, survey)
+    if not streams and capture.near_ids[name]:
+        return _other_identifier(name, capture)
     if bus.subject == "can" and max(power_modes, default=inf) < IGNITION_ON:
         message = "The ignition is off, so its ECU may be asleep. Switch it on, and run this again."
         return problem(name, "ignition_off", message)
     if streams:
         return _rejected(name, streams)
-    if survey.duration_s < _timeout_s(name, survey):
+    if capture.duration_s < _timeout_s(name, capture):
         message = "It did not come, but its timeout allows for that. Give a longer --duration."
         return warning(name, "too_brief", message)
     return problem(name, "not_sent", f"The bus works, and nothing sends its frame. {_OR_DROP}")
 
 
-def _timeout_s(name: str, survey: Survey) -> float:
-    return survey.vehicle.settings.mapped_inputs[name].timeout_s or INPUTS[name].timeout_s
+def _timeout_s(name: str, capture: BusCapture) -> float:
+    return capture.vehicle.settings.mapped_inputs[name].timeout_s or INPUTS[name].timeout_s
 
 
-def _intermittent(name: str, survey: Survey, streams: list[Stream], best: Stream) -> Finding | None:
-    timeout_s = _timeout_s(name, survey)
+def _intermittent(
+    name: str, capture: BusCapture, streams: list[Stream], best: Stream
+) -> Finding | None:
+    timeout_s = _timeout_s(name, capture)
     timeout = f"its timeout of {timeout_s:g} s"
-    silent_s = survey.end_s - max(stream.last_s for stream in streams if stream.valid_count)
+    silent_s = capture.end_s - max(stream.last_s for stream in streams if stream.valid_count)
     invalid = (
         best.rejections.total()
         - best.rejections["counter_stuck"]
@@ -204,22 +206,24 @@ def _several_senders(name: str, streams: list[Stream]) -> Finding | None:
     )
 
 
-def _report(name: str, survey: Survey, buses: Mapping[str, Finding]) -> InputReport:
-    mapping = survey.vehicle.settings.mapped_inputs[name]
+def _report(name: str, capture: BusCapture, buses: Mapping[str, Finding]) -> InputReport:
+    mapping = capture.vehicle.settings.mapped_inputs[name]
     bus = "can" if mapping.can else "lin"
-    streams = [stream for stream in survey.streams[name] if stream.valid_count or stream.rejections]
+    streams = [
+        stream for stream in capture.streams[name] if stream.valid_count or stream.rejections
+    ]
     best = max(streams, key=lambda stream: stream.valid_count, default=None)
     valid = best if best and best.valid_count else None
     if valid:
-        implausible = implausibility(name, valid, survey)
+        implausible = implausibility(name, valid, capture)
         found = [
             implausible,
-            _intermittent(name, survey, streams, valid),
+            _intermittent(name, capture, streams, valid),
             _several_senders(name, streams),
         ]
         finding = min(filter(None, found), key=lambda f: f.status != "problem", default=fine(name))
     else:
-        finding = _missing(name, survey, streams, buses[bus])
+        finding = _missing(name, capture, streams, buses[bus])
         if INPUTS[name].optional and finding.cause in ("not_sent", "not_available", "too_brief"):
             finding = fine(name, "The vehicle does not send it. emsd can do without it.")
     return InputReport(
@@ -240,7 +244,7 @@ def _report(name: str, survey: Survey, buses: Mapping[str, Finding]) -> InputRep
     )
 
 
-def input_reports(survey: Survey, buses: Mapping[str, Finding]) -> list[InputReport]:
+def input_reports(capture: BusCapture, buses: Mapping[str, Finding]) -> list[InputReport]:
     """`buses` has the finding on "can" and, if it is used, on "lin"."""
-    mapped = survey.vehicle.settings.mapped_inputs
-    return [_report(name, survey, buses) for name in INPUTS if name in mapped]
+    mapped = capture.vehicle.settings.mapped_inputs
+    return [_report(name, capture, buses) for name in INPUTS if name in mapped]

@@ -1,4 +1,4 @@
-"""Feeding a survey through the daemon's own drivers. Nothing here can send a CAN frame."""
+"""Capturing the buses through the daemon's own drivers. Nothing here can send a CAN frame."""
 
 import asyncio
 import time
@@ -15,7 +15,7 @@ from emsd.common.errors import reason
 from emsd.daemon.bus import Bus, ignore
 from emsd.daemon.can_port import POLL_PERIOD_S, CanPort
 from emsd.daemon.lin_port import LinPort
-from emsd.tools.commissioning.survey import Survey
+from emsd.tools.commissioning.capture import BusCapture
 
 MAX_OPEN_S = 10.0
 MAX_CLOSE_S = 3.0
@@ -28,12 +28,12 @@ def _listen_only(config: Can) -> Can:
 
 
 class _Listener:
-    def __init__(self, survey: Survey, names: Collection[str]) -> None:
+    def __init__(self, capture: BusCapture, names: Collection[str]) -> None:
         self.failures: dict[str, str] = {}
-        self._survey = survey
-        settings, lin = survey.vehicle.settings, survey.vehicle.lin
+        self._capture = capture
+        settings, lin = capture.vehicle.settings, capture.vehicle.lin
         self._can = CanPort(_listen_only(settings.can), [], CanMonitor(self._on_can), ignore)
-        self._lin = lin and LinPort(settings.lin, lin.plan, survey.receive_lin, ignore)
+        self._lin = lin and LinPort(settings.lin, lin.plan, capture.receive_lin, ignore)
         buses = {"can": self._can, "lin": self._lin}
         self._buses = {name: bus for name, bus in buses.items() if bus and name in names}
         self._tasks: list[asyncio.Task[None]] = []
@@ -42,7 +42,7 @@ class _Listener:
         try:
             for name, bus in self._buses.items():
                 await self._open(name, bus)
-            while self._survey.duration_s < duration_s and self._buses.keys() - self.failures:
+            while self._capture.duration_s < duration_s and self._buses.keys() - self.failures:
                 await asyncio.sleep(POLL_PERIOD_S)
                 self._step(time.monotonic())
         finally:
@@ -73,23 +73,23 @@ class _Listener:
             except Exception as error:  # each interface's driver has exceptions of its own
                 self._fail(name, error)
             bus.check_health()
-        self._survey.error_frames = self._can.error_frames
+        self._capture.error_frames = self._can.error_frames
         if self._lin:
-            self._survey.lin_outcomes = self._lin.outcomes.copy()
-        self._survey.step(now_s)
+            self._capture.lin_outcomes = self._lin.outcomes.copy()
+        self._capture.step(now_s)
 
     def _on_can(self, frame_id: int, extended: bool, data: bytes, time_s: float) -> None:
         frame = can.Message(arbitration_id=frame_id, is_extended_id=extended, data=data)
-        self._survey.receive_can(frame, time_s)
+        self._capture.receive_can(frame, time_s)
 
     def _fail(self, name: str, error: BaseException) -> None:
-        options = self._survey.vehicle.settings.can.options
+        options = self._capture.vehicle.settings.can.options
         self.failures[name] = without_options(reason(error), options)
 
 
-def listen(survey: Survey, buses: Collection[str], duration_s: float) -> dict[str, str]:
+def listen(capture: BusCapture, buses: Collection[str], duration_s: float) -> dict[str, str]:
     """Until the time is up, or Ctrl-C. Returns the cause for each bus that failed."""
-    listener = _Listener(survey, buses)
+    listener = _Listener(capture, buses)
     with suppress(KeyboardInterrupt):
         asyncio.run(listener.run(duration_s))
     return listener.failures

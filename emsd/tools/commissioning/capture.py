@@ -87,7 +87,7 @@ class Stream:
         self.lowest, self.highest = min(self.lowest, value), max(self.highest, value)
 
 
-class Survey:
+class BusCapture:
     def __init__(self, vehicle: Vehicle) -> None:
         self.vehicle = vehicle
         self.start_s: float | None = None
