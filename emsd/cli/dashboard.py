@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from emsd.cli.options import require_extra
+from emsd.cli.options import optional_config_option, require_extra
 
 if TYPE_CHECKING:
     from emsd.common.mqtt.access import BrokerAccess
@@ -20,7 +20,7 @@ def _address(_: click.Context, __: click.Parameter, value: str) -> str:
 
 
 @click.command()
-@click.option("-c", "--config", metavar="FILE", help="Use the broker of this config's [mqtt].")
+@optional_config_option("Use the broker of this config's [mqtt].")
 @click.option(
     "--bind",
     default="127.0.0.1",

@@ -1,4 +1,4 @@
-"""The commands."""
+"""The command line's entry point, and the two commands that only call a tool."""
 
 import atexit
 import gc
@@ -8,20 +8,15 @@ import sys
 import click
 
 from emsd import __version__
+from emsd.cli.analysis import replay, report
+from emsd.cli.calibration import fit, tune
 from emsd.cli.check import check
+from emsd.cli.daemon import reset_battery, run, status
 from emsd.cli.dashboard import dashboard
-from emsd.cli.demo import demo
 from emsd.cli.doctor import doctor
-from emsd.cli.fit import fit
 from emsd.cli.init import init
-from emsd.cli.replay import replay
-from emsd.cli.report import report
-from emsd.cli.reset_battery import reset_battery
-from emsd.cli.run import run
-from emsd.cli.schema import schema
+from emsd.cli.options import duration_option, missing_modules
 from emsd.cli.sim import sim
-from emsd.cli.status import status
-from emsd.cli.tune import tune
 from emsd.common.errors import UserError, printable
 
 
@@ -35,10 +30,26 @@ def cli() -> None:
 
 
 for command in (
-    check, dashboard, demo, doctor, fit, init, replay, report, reset_battery, run, schema, sim,
-    status, tune,
+    check, dashboard, doctor, fit, init, replay, report, reset_battery, run, sim, status, tune,
 ):  # fmt: skip
     cli.add_command(command)
+
+
+@cli.command()
+@duration_option("Stop after this many seconds. Default: at Ctrl-C.")
+def demo(duration: float | None) -> None:
+    """Run the daemon against a live simulated bus."""
+    from emsd.tools.demo.show import run_demo
+
+    run_demo(duration, with_dashboard=not missing_modules("web"))
+
+
+@cli.command()
+def schema() -> None:
+    """Print the config's JSON Schema, for editors."""
+    from emsd.tools.commissioning.json_schema import schema_text
+
+    click.echo(schema_text(), nl=False)
 
 
 def main() -> None:

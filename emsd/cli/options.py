@@ -30,6 +30,15 @@ def config_option(default: str | None = None) -> Decorator:
     )
 
 
+def optional_config_option(meaning: str) -> Decorator:
+    return click.option("-c", "--config", metavar="FILE", help=meaning)
+
+
+def out_file_option(metavar: str, meaning: str, **more: Any) -> Decorator:
+    file = click.Path(dir_okay=False, path_type=Path)
+    return click.option("--out", type=file, metavar=metavar, help=meaning, **more)
+
+
 def _finite(_: click.Context, __: click.Parameter, value: float | None) -> float | None:
     if value is not None and not isfinite(value):
         raise click.BadParameter("must be a number of seconds.")
@@ -39,13 +48,6 @@ def _finite(_: click.Context, __: click.Parameter, value: float | None) -> float
 def duration_option(meaning: str) -> Decorator:
     seconds = click.FloatRange(0, min_open=True)
     return click.option("--duration", type=seconds, metavar="S", callback=_finite, help=meaning)
-
-
-def hold_out_option(meaning: str) -> Decorator:
-    share = click.IntRange(0, 90)
-    return click.option(
-        "--hold-out", type=share, default=25, show_default=True, metavar="PCT", help=meaning
-    )
 
 
 def _columns(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> "Columns":
@@ -69,8 +71,9 @@ def require_extra(command: str, extra: str) -> None:
         )
 
 
-def refuse_to_overwrite(out: Path | None, *inputs: Path) -> None:
-    if out and out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
+def refuse_to_overwrite(out: Path | None, *inputs: Path | str | None) -> None:
+    paths = map(Path, filter(None, inputs))
+    if out and out.exists() and any(path.exists() and out.samefile(path) for path in paths):
         raise click.UsageError(f"--out {out} would overwrite an input. Name another file.")
 
 
@@ -90,15 +93,4 @@ channel_option = click.option(
     "--channel", metavar="NAME", help="Use only this channel of a CAN log."
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-out_option = click.option(
-    "--out",
-    type=click.Path(dir_okay=False, path_type=Path),
-    metavar="CSV",
-    help="Write every output field to this file.",
-)
-overlay_option = click.option(
-    "--out",
-    type=click.Path(dir_okay=False, path_type=Path),
-    metavar="TOML",
-    help="Write the result as a config overlay.",
-)
+out_option = out_file_option("CSV", "Write every output field to this file.")

@@ -176,7 +176,7 @@ def test_watch_outlasts_a_restart(config, monkeypatch):
 
         events = iter([stack.close, start, interrupt])
         monkeypatch.setattr(
-            "emsd.cli.status.time", type("Clock", (), {"sleep": lambda _: next(events)()})
+            "emsd.cli.daemon.time", type("Clock", (), {"sleep": lambda _: next(events)()})
         )
         start()
         result = emsd("status", "-c", path, "--watch", "--json")

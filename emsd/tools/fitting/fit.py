@@ -14,13 +14,13 @@ from emsd.common.config.core_params import core_params, core_table
 from emsd.common.config.describe import limits
 from emsd.common.config.settings import Settings
 from emsd.tools.arrays import Floats
-from emsd.tools.fitting.curve import CURVE_PRIORS, REPORTED, shaped
 from emsd.tools.fitting.series import Series
 
 # A parameter is identified when the data leave less than this share of its prior uncertainty.
 IDENTIFIED_SHARE = 0.35
 AT_LIMIT = 0.01  # in priors: a value pushed to its limit is making up for something else
 MIN_NOISE_V = 1e-3
+MIN_CURVE_ERROR_V = 0.02
 MAX_ITERATIONS = 20
 # What the ends of charge show of SOC, as standard deviations.
 FULL_ERROR, CUT_OFF_ERROR = 0.005, 0.005
@@ -29,6 +29,14 @@ KNEE_ERRORS = 20
 STARTING_SOH_SHARES = (1, 0.75, 0.55, 0.4)  # of the config's
 STARTING_SOCS = (0.3, 0.65, 0.95)
 STARTING_CHARGE_FACTORS = (0.125, 0.25, 0.5, 1, 2, 4)
+
+# The fitted OCV curve is the config's, plus a line and a series of sine waves.
+WAVES = 6
+REPORTED = ("ocv_level_v", "ocv_tilt_v")
+# Standard deviations, in units of battery.ocv_error_v. The shorter a wave, the smaller it is.
+CURVE_PRIORS = dict.fromkeys(REPORTED, 2.0) | {f"wave_{n}": 1 / n for n in range(1, WAVES + 1)}
+TABLE_PCTS = np.arange(0, 101, 5)
+MIN_RISE_SHARE = 0.0015  # of the voltage, between two points: a table must rise
 
 
 @dataclass(frozen=True)
@@ -65,6 +73,19 @@ class Fit:
     rms_v: dict[str, dict[str, float | None]]  # before and after; fitted and held out
     held_out_discharge_rms_v: dict[str, float | None]  # before and after
 
+    def overlay_lines(self) -> list[str]:
+        lines = ["[battery]"]
+        for name, estimate in self.estimates.items():
+            if estimate.standard_error is None:
+                lines.append(f"# {name}: the logs do not identify it")
+            elif name not in REPORTED:
+                lines.append(f"{name} = {estimate.value:.4g}  # ± {estimate.standard_error:.2g}")
+        if self.fitted_curve:
+            pairs = ", ".join(f"[{pct:g}, {volts:.4f}]" for pct, volts in self.ocv_table)
+            error_v = max(self.ocv_error_v, MIN_CURVE_ERROR_V)
+            lines += [f"ocv_table = [{pairs}]", f"ocv_error_v = {error_v:.3f}"]
+        return lines
+
 
 def _battery_parameters(battery: Mapping[str, float]) -> list[Parameter]:
     """In the order in which they are given up, where the data cannot tell two apart."""
@@ -88,6 +109,18 @@ def _curve_parameters(battery: Mapping[str, float]) -> list[Parameter]:
         Parameter(name, 0, errors * battery["ocv_error_v"], -farthest_v, farthest_v)
         for name, errors in CURVE_PRIORS.items()
     ]
+
+
+def _shaped_curve(table: Table, values: Mapping[str, float]) -> Table:
+    """The level moves the whole curve, the tilt its empty end, and the waves what lies between."""
+    soc = TABLE_PCTS / 100
+    volts = np.interp(TABLE_PCTS, *np.array(table).T)
+    volts += values["ocv_level_v"] + values["ocv_tilt_v"] * (1 - soc)
+    for n in range(1, WAVES + 1):
+        volts += values[f"wave_{n}"] * np.sin(n * np.pi * soc)
+    rise_v = MIN_RISE_SHARE * table[-1][1] * np.arange(soc.size)
+    volts = np.maximum.accumulate(volts - rise_v) + rise_v
+    return [[float(pct), float(v)] for pct, v in zip(TABLE_PCTS, volts, strict=True)]
 
 
 def _noise_v(errors_v: Floats) -> float:
@@ -132,7 +165,7 @@ class _Problem:
         battery = {
             **self._battery,
             **values,
-            "ocv_table": core_table(shaped(self._table, values)),
+            "ocv_table": core_table(_shaped_curve(self._table, values)),
         }
         errors, socs = [], []
         for index, series in enumerate(self._logs):
@@ -302,7 +335,7 @@ def fit_battery(settings: Settings, logs: Sequence[Series]) -> Fit:
     after, charge_estimates, _ = _identify(problem, [on_charge], after, charging=True)
     return Fit(
         estimates=estimates | charge_estimates,
-        ocv_table=shaped(settings.ocv_table, after) if fitted_curve else settings.ocv_table,
+        ocv_table=_shaped_curve(settings.ocv_table, after) if fitted_curve else settings.ocv_table,
         fitted_curve=fitted_curve,
         ocv_error_v=error_v,
         discharge_rms_v=problem.discharge_rms_v(after),

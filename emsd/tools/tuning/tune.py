@@ -44,6 +44,11 @@ class Tuning:
     margins: dict[str, Margins]  # by model
     warnings: list[str]
 
+    def overlay_lines(self) -> list[str]:
+        warnings = (f"# Warning: {' '.join(warning.split())}" for warning in self.warnings)
+        settings = (f"{name} = {value:g}" for name, value in self.regulator.items())
+        return [*warnings, "[regulator]", 'tuning = "imc"', *settings]
+
 
 def tune_regulator(
     path: Path, vehicle: Vehicle | None, held_out_share: float, columns: Columns
@@ -55,17 +60,6 @@ def tune_regulator(
             return _tune(select_test(log, held_out_share, warnings.append), warnings)
     except UserError as error:
         raise UserError(f"cannot tune from {path}: {error}") from error
-
-
-def overlay_toml(tuning: Tuning) -> str:
-    lines = [
-        "# Written by emsd tune. Name this file in extends, after the vehicle's profile.",
-        *(f"# Warning: {' '.join(warning.split())}" for warning in tuning.warnings),
-        "[regulator]",
-        'tuning = "imc"',
-        *(f"{name} = {value:g}" for name, value in tuning.regulator.items()),
-    ]
-    return "\n".join(lines) + "\n"
 
 
 def _tune(segment: Segment, warnings: list[str]) -> Tuning:

@@ -1,6 +1,7 @@
-"""The report command."""
+"""The commands that analyse logs and recordings: replay and report."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
 from math import inf, isfinite
@@ -13,6 +14,10 @@ from emsd.cli.options import (
     channel_option,
     columns_option,
     json_option,
+    logs_argument,
+    optional_config_option,
+    out_file_option,
+    out_option,
     refuse_to_overwrite,
     require_extra,
 )
@@ -20,21 +25,52 @@ from emsd.cli.sim import SIMULATED_CONFIG, STRATEGIES, prepare, simulation_optio
 
 if TYPE_CHECKING:
     from emsd.tools.logs.columns import Columns
-    from emsd.tools.report.run import Run, Window
+    from emsd.tools.report.run import Run
+
+
+@click.command()
+@logs_argument
+@optional_config_option(
+    "A config file or a shipped profile. Default, for a recording: the one it was made with."
+)
+@out_option
+@json_option
+@columns_option
+@channel_option
+def replay(
+    logs: tuple[Path, ...],
+    config: str | None,
+    out: Path | None,
+    as_json: bool,
+    columns: "Columns",
+    channel: str | None,
+) -> None:
+    """Run the core over a recording, or CSV, candump, ASC, BLF, TRC or MF4 logs."""
+    from emsd.cli.printing import print_summary
+    from emsd.common.schema.fields import FIELDS
+    from emsd.common.vehicle import load_vehicle
+    from emsd.tools.logs.log_file import log_format
+    from emsd.tools.replay.replay import replay as replay_logs
+    from emsd.tools.replay.trace import open_trace
+
+    if config is None and log_format(logs[0]) != "recording":
+        raise click.UsageError("Missing option '-c' / '--config': only a recording brings its own.")
+    refuse_to_overwrite(out, *logs, config)
+    vehicle = load_vehicle(config) if config else None
+    with open_trace(out, FIELDS) as write_row:
+        summary = replay_logs(vehicle, logs, write_row, channel, columns)
+    print_summary(summary, as_json)
 
 
 def _time(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
     if text is None:
         return None
-    try:
+    time_s = inf
+    with suppress(ValueError):
+        moment = datetime.fromisoformat(text)
+        time_s = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    with suppress(ValueError):  # last, as 20260301 is a date too
         time_s = float(text)
-    except ValueError:
-        try:
-            moment = datetime.fromisoformat(text)
-        except ValueError:
-            time_s = inf
-        else:
-            time_s = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     if not isfinite(time_s):
         raise click.BadParameter("give seconds, or a date such as 2026-03-01T18:00 (UTC).")
     return time_s
@@ -42,21 +78,11 @@ def _time(_: click.Context, __: click.Parameter, text: str | None) -> float | No
 
 @click.command()
 @click.argument("sources", nargs=-1, type=click.Path(path_type=Path), metavar="[SOURCE]...")
-@click.option(
-    "-c",
-    "--config",
-    metavar="FILE",
-    help="A config file or a shipped profile. A log needs one. "
-    f"Default: a recording's own, and {SIMULATED_CONFIG} for --sim.",
+@optional_config_option(
+    "A config file or a shipped profile. A log needs one. "
+    f"Default: a recording's own, and {SIMULATED_CONFIG} for --sim."
 )
-@click.option(
-    "--out",
-    type=click.Path(dir_okay=False, path_type=Path),
-    default="report.html",
-    show_default=True,
-    metavar="HTML",
-    help="The file to write.",
-)
+@out_file_option("HTML", "The file to write.", default="report.html", show_default=True)
 @click.option("--from", "from_s", metavar="TIME", callback=_time, help="Seconds, or a UTC date.")
 @click.option("--to", "to_s", metavar="TIME", callback=_time, help="The same, for the end.")
 @columns_option
@@ -111,20 +137,27 @@ def report(
         raise click.UsageError("--from must be before --to.")
     require_extra("report", "web")
     from emsd.common.replacing import replacing
+    from emsd.common.vehicle import load_vehicle
+    from emsd.tools.logs.log_file import log_format
+    from emsd.tools.report.output_file import output_columns
     from emsd.tools.report.page import render
-    from emsd.tools.report.sources import from_simulation
+    from emsd.tools.report.sources import from_output, from_replay, from_simulation
 
-    named = (Path(name) for name in (config, vs_config, cycle) if name)
-    refuse_to_overwrite(out, *sources, *vs, *named)
+    refuse_to_overwrite(out, *sources, *vs, config, vs_config, cycle)
 
     def plan(
         paths: tuple[Path, ...], config: str | None, strategy: str, what_if: bool = False
     ) -> Callable[[], "Run"]:
-        if paths or not scenario:
-            return _plan_files(paths, config, columns, channel, window, what_if)
-        config = config or SIMULATED_CONFIG
-        chosen = prepare(scenario, config, cycle, soc, strategy, inject)
-        return partial(from_simulation, *chosen, config, window)
+        if scenario and not paths:
+            config = config or SIMULATED_CONFIG
+            chosen = prepare(scenario, config, cycle, soc, strategy, inject)
+            return partial(from_simulation, *chosen, config, window)
+        vehicle = load_vehicle(config) if config else None
+        if all(map(output_columns, paths)) and not (what_if or columns.chosen):
+            return partial(from_output, paths, vehicle, config, window)
+        if not config and log_format(paths[0]) != "recording":
+            raise click.UsageError("only a recording brings its config. Name one with -c.")
+        return partial(from_replay, paths, vehicle, config, columns, channel, window)
 
     # A mistake in the second run, or in --out, shows before the first has taken its time.
     plans = [plan(sources, config, strategy)]
@@ -133,31 +166,10 @@ def report(
     with replacing(out) as file:
         runs = [start() for start in plans]
         file.write(render(runs))
-    _print(runs, out, as_json)
+    _print_findings(runs, out, as_json)
 
 
-def _plan_files(
-    paths: tuple[Path, ...],
-    config: str | None,
-    columns: "Columns",
-    channel: str | None,
-    window: "Window",
-    what_if: bool,
-) -> Callable[[], "Run"]:
-    from emsd.common.vehicle import load_vehicle
-    from emsd.tools.logs.log_file import log_format
-    from emsd.tools.report.output_file import output_columns
-    from emsd.tools.report.sources import from_output, from_replay
-
-    vehicle = load_vehicle(config) if config else None
-    if all(map(output_columns, paths)) and not (what_if or columns.chosen):
-        return partial(from_output, paths, vehicle, config, window)
-    if not config and log_format(paths[0]) != "recording":
-        raise click.UsageError("only a recording brings its config. Name the vehicle's with -c.")
-    return partial(from_replay, paths, vehicle, config, columns, channel, window)
-
-
-def _print(runs: list["Run"], out: Path, as_json: bool) -> None:
+def _print_findings(runs: list["Run"], out: Path, as_json: bool) -> None:
     from emsd.cli.printing import console_unless_json
     from emsd.tools.report.figures import figures
 
