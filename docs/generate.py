@@ -12,7 +12,7 @@ from emsd.common.config.chemistry import CHEMISTRIES, THRESHOLD_GROUPS
 from emsd.common.config.describe import allowed, declared
 from emsd.common.config.problems import as_toml
 from emsd.common.schema.cranks import CRANK_KEYS
-from emsd.common.schema.drive_summary import DRIVE_SUMMARY_KEYS
+from emsd.common.schema.drive_summary import DRIVE_FIELDS
 from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.fields import FIELDS
 from emsd.common.schema.inputs import INPUTS
@@ -145,7 +145,7 @@ def page() -> str:
         ),
         table("Scenarios", "Scenario, Content", ((n, s.description) for n, s in SCENARIOS.items())),
         table("Injected failures", "Name, Failure", INJECTED_FAULTS.items()),
-        table("Drive summary", "Key, Meaning", DRIVE_SUMMARY_KEYS.items()),
+        table("Drive summary", "Key, Meaning", ((n, f.meaning) for n, f in DRIVE_FIELDS.items())),
     ]
     return "\n".join(sections)
 

@@ -139,9 +139,8 @@ def report(
     from emsd.common.replacing import replacing
     from emsd.common.vehicle import load_vehicle
     from emsd.tools.logs.log_file import log_format
-    from emsd.tools.report.output_file import output_columns
     from emsd.tools.report.page import render
-    from emsd.tools.report.sources import from_output, from_replay, from_simulation
+    from emsd.tools.report.sources import from_output, from_replay, from_simulation, output_columns
 
     refuse_to_overwrite(out, *sources, *vs, config, vs_config, cycle)
 

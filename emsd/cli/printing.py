@@ -10,8 +10,9 @@ from rich.console import Console
 from rich.table import Table
 
 from emsd.common.errors import printable
-from emsd.common.schema.drive_summary import DRIVE_SUMMARY_KEYS
+from emsd.common.schema.drive_summary import DRIVE_FIELDS
 from emsd.common.schema.fields import NUMERIC_FIELDS
+from emsd.tools.replay.recording import agreement
 
 MAX_CRANKS_SHOWN = 10
 
@@ -61,7 +62,7 @@ def _modes_table(summary: dict[str, Any]) -> Table:
 
 def _drive_table(summary: dict[str, Any]) -> Table:
     table = figures_table("drive", "value")
-    for key in DRIVE_SUMMARY_KEYS:
+    for key in DRIVE_FIELDS:
         value = summary[key]
         table.add_row(key, ("no", "yes")[value] if isinstance(value, bool) else _cell(value))
     return table
@@ -90,15 +91,6 @@ def _verdict(summary: dict[str, Any]) -> str:
     return f"{text}\nLowest temperature for a cold start: {round(limit_c)} °C"
 
 
-def _against_recording(recording: dict[str, Any]) -> str:
-    sections = ", ".join(recording["differing_sections"])
-    config = f"What if, with other settings in {sections}" if sections else "As configured then"
-    return (
-        f"{config}: {recording['differing_steps']} of {recording['steps']} steps differ from the "
-        "recorded request, mode or faults."
-    )
-
-
 def console_unless_json(result: dict[str, Any], as_json: bool) -> Console | None:
     for warning in result.get("warnings", ()):
         click.echo(printable(f"warning: {warning}"), err=True)
@@ -118,7 +110,7 @@ def print_summary(summary: dict[str, Any], as_json: bool) -> None:
         frames = f"{summary['frames']} frames, " if summary["frames"] else ""
         console.print(f"Replayed {summary['duration_s']:.1f} s: {frames}{summary['rows']} rows.")
     if "recording" in summary:
-        console.print(_against_recording(summary["recording"]))
+        console.print(agreement(summary["recording"]))
     console.print(_fields_table(summary))
     if summary["cranks"]:
         console.print(_cranks_table(summary["cranks"]))

@@ -1,4 +1,4 @@
-"""Retrying a lost link with exponential back-off, without flooding the log."""
+"""Limits on how often something is repeated: exponential back-off, and a token bucket."""
 
 import asyncio
 import logging
@@ -40,3 +40,18 @@ class Retry:
         if message not in self._logged and len(self._logged) < MAX_MESSAGES:
             self._logged.add(message)
             log.log(level, "%s: %s", self._link, message)
+
+
+class TokenBucket:
+    """Allows a burst, and after it one in every so many seconds."""
+
+    def __init__(self, burst: int, every_s: float) -> None:
+        self._burst = burst
+        self._every_s = every_s
+        self._full_s = -inf  # when the bucket will be full again
+
+    def take(self, now_s: float) -> bool:
+        if self._full_s - now_s > (self._burst - 1) * self._every_s:
+            return False
+        self._full_s = max(self._full_s, now_s) + self._every_s
+        return True

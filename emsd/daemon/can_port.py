@@ -17,9 +17,9 @@ from emsd.common.buses._wire import CanDecoder, Link, SlcanLink, SocketLink
 from emsd.common.config.bus_settings import Can
 from emsd.common.config.secrets import without_options
 from emsd.common.errors import reason
+from emsd.common.python_can_internals import close_slcan_port_if_full, descriptor
 from emsd.common.schema.fields import in_standby
 from emsd.daemon.bus import Bus, HealthReporter, ignore
-from emsd.daemon.python_can_internals import close_slcan_port_if_full, descriptor
 from emsd.daemon.timing import MIN_RATE_WINDOW_S
 
 POLL_PERIOD_S = 0.005

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from functools import partial
 
 from emsd._core import Core, Mode
+from emsd.common.retry import TokenBucket
 from emsd.common.schema.cranks import crank_record
 from emsd.common.schema.faults import FAULTS, active_faults
 from emsd.common.schema.states import REASONS, WORDS
-from emsd.common.token_bucket import TokenBucket
 
 # A fault's first six changes are reported at once, and later ones every five minutes.
 FAULT_BURST = 6

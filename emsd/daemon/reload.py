@@ -18,7 +18,7 @@ from emsd.common.config.battery_settings import Battery
 from emsd.common.config.describe import declared
 from emsd.common.config.settings import Settings
 from emsd.common.errors import UserError
-from emsd.common.recording.config import config_block
+from emsd.common.recording.format import config_block
 from emsd.common.systemd import Systemd
 from emsd.common.vehicle import PwmCode, Vehicle, load_vehicle
 from emsd.daemon.tick_loop import spawn_at_normal_priority

@@ -11,12 +11,12 @@ from typing import Any
 from emsd._core import Core
 from emsd.common.config.settings import Settings
 from emsd.common.errors import reason
+from emsd.common.retry import TokenBucket
 from emsd.common.schema.faults import active_faults
 from emsd.common.storage.clock import outage_s, stamp_now
 from emsd.common.storage.folder import StateFolder
 from emsd.common.storage.format import encode
 from emsd.common.storage.identity import BATTERY_KEYS, MODEL_KEYS, changed_keys, values
-from emsd.common.token_bucket import TokenBucket
 from emsd.daemon.disk_job import DiskJob
 
 # At most 1060 saves a day. A save fits one block of 4 KiB, which makes 4.3 MB.

@@ -13,7 +13,6 @@ from emsd.common.errors import reason
 from emsd.common.limits import KIB, MAX_PAYLOAD_BYTES
 from emsd.common.mqtt.access import BrokerAccess
 from emsd.common.mqtt.client import FAILURES, Client, is_stopping
-from emsd.common.mqtt.paho_internals import truncate_packets
 from emsd.common.retry import Retry
 from emsd.fleet.fleet import TOPICS, Fleet
 
@@ -35,7 +34,7 @@ def _new_client(access: BrokerAccess, fleet: Fleet) -> Client:
     # With the daemon's own identifier, the two would disconnect each other.
     client = Client(access, f"emsd-dashboard-{secrets.token_hex(4)}")
     client.paho.on_message = on_message
-    truncate_packets(client.paho, KEPT_PACKET_BYTES)
+    client.truncate_packets(KEPT_PACKET_BYTES)
     return client
 
 

@@ -1,8 +1,9 @@
 """The undocumented parts of python-can that emsd uses.
 
-After an upgrade, a failure here means that emsd/daemon/python_can_internals.py must follow it.
+After an upgrade, a failure here means that emsd/common/python_can_internals.py must follow it.
 """
 
+import logging
 import os
 import socket
 import termios
@@ -12,7 +13,7 @@ from contextlib import closing, suppress
 import can
 import pytest
 
-from emsd.daemon.python_can_internals import close_slcan_port_if_full, descriptor
+from emsd.common.python_can_internals import close_slcan_port_if_full, descriptor, read_lines
 from emsd.tools.demo.broker import LOOPBACK
 from emsd.tools.simulator.live import Pty
 
@@ -44,3 +45,25 @@ def test_an_slcan_port_is_closed_early_only_if_it_is_full():
             os.fstat(fd)
         with suppress(can.CanError):
             bus.shutdown()
+
+
+@pytest.mark.parametrize(
+    ("reader", "header", "line"),
+    [
+        (can.CanutilsLogReader, [], "(1.0) can0 123#01"),
+        (can.ASCReader, ["base hex", "internal events logged"], "1.0 1 123 Rx d 1 01"),
+        (can.TRCReader, [";$FILEVERSION=1.1"], "1) 1000.0 Rx 0123 1 01"),
+    ],
+)
+def test_a_reader_takes_a_generator_and_does_not_read_ahead(reader, header, line):
+    """Or an error would be reported with the wrong line number."""
+    lines = (text for text in [*header, line, "next"])
+    frames = read_lines(reader, lines)
+    assert (next(frames).arbitration_id, next(lines)) == (0x123, "next")
+
+
+def test_trc_warns_through_the_logger_that_is_silenced(caplog):
+    assert logging.getLogger("can.io.trc").level == logging.ERROR
+    with caplog.at_level(logging.WARNING, "can.io.trc"):
+        assert list(can.TRCReader(line for line in [";$FILEVERSION=1.1", "1) 1.0 Rx"])) == []
+    assert [record.name for record in caplog.records] == ["can.io.trc"]

@@ -8,8 +8,8 @@ from pytest import approx
 from scipy.signal import lfilter
 
 from emsd.common.buses.can_outputs import RequestEncoder
+from emsd.tools.tuning.identify import Arx, FirstOrder
 from emsd.tools.tuning.margins import Loop, imc_pid
-from emsd.tools.tuning.plant_models import Arx, FirstOrder
 from tests.rigs import plants
 from tests.rigs.harness import RUNNING, TICK_S, Bench, vehicle
 from tests.support import PWM_STEP_V, emsd

@@ -15,7 +15,7 @@ from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.fields import FIELDS, to_record
 from emsd.common.schema.states import WORDS
 from emsd.daemon.telemetry import discovery
-from emsd.daemon.telemetry.state import state_json
+from emsd.daemon.telemetry.payloads import state_json
 from emsd.daemon.timing import Pacer
 from emsd.tools.demo.broker import LOOPBACK, free_port
 from emsd.tools.demo.stage import VEHICLE_ID, Stage

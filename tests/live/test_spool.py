@@ -10,7 +10,7 @@ import pytest
 from emsd.common.mqtt.access import BrokerAccess
 from emsd.common.mqtt.client import MAX_UNSENT, Client
 from emsd.common.schema.messages import EVENTS
-from emsd.daemon.telemetry.events import new_event
+from emsd.daemon.telemetry.payloads import new_event
 from emsd.daemon.telemetry.spool_folder import SpoolFolder
 from emsd.tools.demo.broker import LOOPBACK, free_port
 from emsd.tools.demo.stage import VEHICLE_ID

@@ -1,6 +1,5 @@
-"""What the log readers assume of python-can and asammdf, beyond their documentation."""
+"""What the log readers assume of python-can and asammdf."""
 
-import logging
 import subprocess
 import sys
 from inspect import signature
@@ -14,27 +13,6 @@ def test_the_order_of_a_messages_parameters():
         "timestamp", "arbitration_id", "is_extended_id", "is_remote_frame", "is_error_frame",
         "channel", "dlc", "data",
     ]  # fmt: skip
-
-
-@pytest.mark.parametrize(
-    ("reader", "header", "line"),
-    [
-        (can.CanutilsLogReader, [], "(1.0) can0 123#01"),
-        (can.ASCReader, ["base hex", "internal events logged"], "1.0 1 123 Rx d 1 01"),
-        (can.TRCReader, [";$FILEVERSION=1.1"], "1) 1000.0 Rx 0123 1 01"),
-    ],
-)
-def test_a_reader_takes_a_generator_and_does_not_read_ahead(reader, header, line):
-    """Or an error would be reported with the wrong line number."""
-    lines = (text for text in [*header, line, "next"])
-    frames = iter(reader(lines))
-    assert (next(frames).arbitration_id, next(lines)) == (0x123, "next")
-
-
-def test_trc_warns_through_the_logger_that_is_silenced(caplog):
-    with caplog.at_level(logging.WARNING, "can.io.trc"):
-        assert list(can.TRCReader(line for line in [";$FILEVERSION=1.1", "1) 1.0 Rx"])) == []
-    assert [record.name for record in caplog.records] == ["can.io.trc"]
 
 
 def test_python_can_loads_while_asammdf_is_hidden():

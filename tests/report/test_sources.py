@@ -2,7 +2,7 @@ from unittest.mock import patch
 
 import pytest
 
-from emsd.common.schema.drive_summary import DRIVE_SUMMARY_KEYS
+from emsd.common.schema.drive_summary import DRIVE_FIELDS
 from tests.recording.recorded import Recorded
 from tests.report.examples import FLAT, findings, report
 from tests.rigs.harness import RUNNING, Bench
@@ -92,7 +92,7 @@ def test_a_simulated_drive_has_the_simulators_summary_and_its_rows_agree(write, 
     summary = emsd("sim", *choice, "--out", tmp_path / "drive.csv", "--json").json
     simulated, from_rows = report(tmp_path, "--sim", *choice, "--vs", tmp_path / "drive.csv")
     assert simulated["simulated"] and from_rows["simulated"]
-    assert simulated["sheet"] == {key: summary[key] for key in DRIVE_SUMMARY_KEYS}
+    assert simulated["sheet"] == {key: summary[key] for key in DRIVE_FIELDS}
     assert simulated["time_in_mode_s"] == pytest.approx(summary["time_in_mode_s"], abs=0.5)
     for key in ("distance_km", "engine_on_s", "battery_out_ah", "load_ah"):
         assert from_rows["sheet"][key] == pytest.approx(summary[key], rel=0.05), key

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from emsd.common import shipped
-from emsd.common.schema.drive_summary import DRIVE_SUMMARY_KEYS
+from emsd.common.schema.drive_summary import DRIVE_FIELDS
 from emsd.tools.simulator.cycle import load_cycle
 from emsd.tools.simulator.maps import shipped_maps
 from tests.rigs import drives
@@ -36,7 +36,7 @@ def test_the_wltc(data):
 
 def test_the_drive_summary_adds_up(write, tmp_path):
     summary = drive("--cycle", write(SHORT, "short.csv"), "--out", tmp_path / "out.csv").json
-    assert summary.keys() >= DRIVE_SUMMARY_KEYS.keys()
+    assert summary.keys() >= DRIVE_FIELDS.keys()
     assert summary["distance_km"] == approx(70 * (10 + 12 + 12.5) / 3600, abs=0.001)
     assert sum(summary["time_in_mode_s"].values()) == approx(80, abs=0.05)
     net_ah = (

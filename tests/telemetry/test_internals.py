@@ -13,7 +13,6 @@ import pytest
 from emsd.common.mqtt import client as module
 from emsd.common.mqtt.access import BrokerAccess
 from emsd.common.mqtt.client import Client
-from emsd.common.mqtt.paho_internals import truncate_packets
 from emsd.tools.demo.broker import LOOPBACK
 
 CONNACK = b"\x20\x02\x00\x00"
@@ -83,7 +82,7 @@ def test_a_huge_packet_is_truncated_as_it_arrives_and_the_next_is_whole():
         async with client_and_server() as (client, accepted), client:
             payloads = asyncio.Queue()
             client.paho.on_message = lambda *call: payloads.put_nowait(bytes(call[2].payload))
-            truncate_packets(client.paho, 1000)
+            client.truncate_packets(1000)
             _, writer = await accepted
             writer.write(b"\x30\x80\x80\x40\x00\x01t" + bytes(2**20 - 3) + b"\x30\x05\x00\x01tok")
             return await payloads.get(), await payloads.get()

@@ -8,7 +8,7 @@ import pytest
 from emsd.common.schema.messages import LOST_KEYS
 from emsd.common.schema.states import REASONS
 from emsd.daemon.telemetry import spool_folder
-from emsd.daemon.telemetry.events import new_event
+from emsd.daemon.telemetry.payloads import new_event
 from emsd.daemon.telemetry.spool_folder import SpoolFolder
 
 FORMATS = Path(__file__).with_name("formats")

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from emsd.common.schema.fields import FIELDS, NUMERIC_FIELDS, to_record
 from emsd.common.schema.messages import CODED_FIELDS, STATE_KEYS
 from emsd.common.schema.states import WORDS
-from emsd.daemon.telemetry.state import state_json
+from emsd.daemon.telemetry.payloads import state_json
 from tests.rigs.harness import RUNNING, Bench
 
 UNKNOWN = dict.fromkeys(FIELDS, nan) | {"faults": 0}

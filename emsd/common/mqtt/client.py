@@ -1,7 +1,7 @@
 """aiomqtt's client, changed to wake a gateway less often and to use less of its CPU.
 
-Its only private parts in use are here: `_client` and `_misc_loop`.
-tests/telemetry/test_internals.py checks both.
+Every use of a private part of aiomqtt or paho is here.
+tests/telemetry/test_internals.py checks each.
 """
 
 import asyncio
@@ -11,7 +11,6 @@ import aiomqtt
 from paho.mqtt.enums import MQTTErrorCode
 
 from emsd.common.mqtt.access import BrokerAccess
-from emsd.common.mqtt.paho_internals import close_socket
 
 TIMEOUT_S = 5.0
 KEEPALIVE_S = 15
@@ -77,7 +76,18 @@ class Client(aiomqtt.Client):
 
     def abandon(self) -> None:
         """After a timeout, aiomqtt leaves the socket open and watched by the event loop."""
-        close_socket(self.paho)
+        with suppress(OSError):
+            self.paho._sock_close()  # `disconnect` would wait until the socket takes its packet
+
+    def truncate_packets(self, max_bytes: int) -> None:
+        """paho would gather all of a packet, which may be 256 MiB. MQTT 3 cannot refuse one."""
+        receive = self.paho._sock_recv
+
+        def receive_bounded(bufsize: int) -> bytes:
+            del self.paho._in_packet["packet"][max_bytes:]
+            return receive(min(bufsize, max_bytes))
+
+        self.paho._sock_recv = receive_bounded  # type: ignore[method-assign]
 
     async def _misc_loop(self) -> None:
         """aiomqtt's own would wake the process every second."""

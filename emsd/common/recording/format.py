@@ -13,7 +13,12 @@ from typing import IO, Annotated, Any, Literal, get_args
 from pydantic import BaseModel, ConfigDict, Field
 
 from emsd import _core
+from emsd.common.buses.can_wiring import CanWiring
+from emsd.common.config.core_types import CORE_SECTIONS
+from emsd.common.config.settings import Settings
 from emsd.common.limits import MAX_SOURCES
+from emsd.common.storage.format import NewerError, UnreadableError
+from emsd.common.vehicle import PwmCode, Vehicle
 
 MAGIC = b"EMSR"
 VERSION = 1
@@ -28,14 +33,6 @@ _CLOCK = struct.Struct("<d")
 _ENUMS = ("Input", "Pace", "Fault", "Mode", "Reason", "Stage", "Region", "Limit")
 
 Kind = Literal[b"HEAD", b"CONF", b"STOR", b"WORK", b"TAPE"]
-
-
-class DamagedError(Exception):
-    """The blocks before it are good."""
-
-
-class NewerError(Exception):
-    """The file is of a later format."""
 
 
 class Source(BaseModel):
@@ -88,9 +85,10 @@ def split_records(content: bytes) -> tuple[float, bytes]:
 
 
 def read_blocks(stream: IO[bytes]) -> Iterator[tuple[bytes, bytes]]:
+    """The blocks before an UnreadableError are good."""
     magic, version = _START.unpack(_exactly(stream, _START.size))
     if magic != MAGIC or not version:
-        raise DamagedError
+        raise UnreadableError
     if version > VERSION:
         raise NewerError(f"its format, {version}, is a newer emsd's")
     while first := stream.read(1):
@@ -99,14 +97,40 @@ def read_blocks(stream: IO[bytes]) -> Iterator[tuple[bytes, bytes]]:
         try:
             content = unpacker.decompress(_exactly(stream, size), MAX_BLOCK_BYTES)
         except zlib.error:
-            raise DamagedError from None
+            raise UnreadableError from None
         if not unpacker.eof or kind not in get_args(Kind):
-            raise DamagedError
+            raise UnreadableError
         yield kind, content
 
 
 def _exactly(stream: IO[bytes], size: int) -> bytes:
     data = stream.read(min(size, MAX_BLOCK_BYTES))
     if len(data) < size:
-        raise DamagedError
+        raise UnreadableError
     return data
+
+
+def config_block(vehicle: Vehicle) -> bytes:
+    """Only what decides the core's work, and no secrets.
+
+    It holds settings, not the core's parameters: every later release can read those.
+    """
+    settings = vehicle.settings.model_dump(include={*CORE_SECTIONS, "faults", "inputs"})
+    settings["vehicle_id"] = vehicle.vehicle_id
+    maps = {".".join(key): grid for key, grid in vehicle.maps.items()}
+    pwm = vehicle.pwm and vars(vehicle.pwm)
+    return json_block(b"CONF", {"settings": settings, "pwm": pwm, "maps": maps})
+
+
+def recorded_vehicle(content: bytes) -> Vehicle:
+    """It has no buses."""
+    document = json.loads(content)
+    return Vehicle(
+        settings=Settings.model_validate(document["settings"]),
+        can=CanWiring([], None, {}),
+        lin=None,
+        pwm=document["pwm"] and PwmCode(**document["pwm"]),
+        maps={tuple(key.split(".")): grid for key, grid in document["maps"].items()},
+        broker=None,
+        warnings=[],
+    )

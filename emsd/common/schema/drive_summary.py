@@ -30,7 +30,6 @@ _DECLARED = (
     Field("corrected_co2_g_per_km", "g/km", 3, "CO2 from that corrected fuel."),
 )
 DRIVE_FIELDS = {field.name: field for field in _DECLARED}
-DRIVE_SUMMARY_KEYS = {field.name: field.meaning for field in _DECLARED}
 
 
 def drive_summary(totals: Mapping[str, float], decimals: int | None = None) -> Record:

@@ -9,7 +9,7 @@ import aiomqtt
 from emsd.common.mqtt.access import BrokerAccess
 from emsd.common.mqtt.client import FAILURES, Client, is_stopping
 from emsd.common.retry import Retry
-from emsd.daemon.telemetry.events import CRANK
+from emsd.daemon.telemetry.payloads import CRANK
 from emsd.daemon.telemetry.spool import Spool
 
 DISCONNECT_TIMEOUT_S = 0.8

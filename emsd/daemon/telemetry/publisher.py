@@ -11,10 +11,9 @@ from emsd.common.config.settings import Settings
 from emsd.common.mqtt.access import BrokerAccess
 from emsd.common.schema.fields import Value, in_standby
 from emsd.daemon.telemetry.discovery import discovery_json, discovery_topic
-from emsd.daemon.telemetry.events import CRANK, new_event
 from emsd.daemon.telemetry.link import Link
+from emsd.daemon.telemetry.payloads import CRANK, new_event, state_json
 from emsd.daemon.telemetry.spool import Spool
-from emsd.daemon.telemetry.state import state_json
 from emsd.daemon.telemetry.trips import Trips
 
 SPOOL_FOLDER = "spool"

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from emsd.common.errors import reason
-from emsd.common.token_bucket import TokenBucket
-from emsd.daemon.telemetry.events import LOST, MODE, Event, lost
+from emsd.common.retry import TokenBucket
+from emsd.daemon.telemetry.payloads import LOST, MODE, Event, lost
 from emsd.daemon.telemetry.spool_folder import SpoolFolder
 
 MAX_IN_MEMORY = 1000

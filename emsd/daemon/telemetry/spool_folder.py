@@ -17,7 +17,7 @@ from pathlib import Path
 
 from emsd.common.errors import reason
 from emsd.common.storage.folder import LockedFolder
-from emsd.daemon.telemetry.events import MODE, Event, lost, unreadable
+from emsd.daemon.telemetry.payloads import MODE, Event, lost, unreadable
 
 VERSION = 1
 TRIP_FILE, UNFINISHED = f"trip.v{VERSION}", "spool.part"

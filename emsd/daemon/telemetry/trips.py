@@ -8,7 +8,7 @@ from emsd._core import MAX_AUTO_STOP_S, RUNNING, SensorMode
 from emsd.common.schema.faults import active_faults
 from emsd.common.schema.fields import in_standby, rounded
 from emsd.common.schema.states import WORDS
-from emsd.daemon.telemetry.events import TRIP, Event, new_event, new_id
+from emsd.daemon.telemetry.payloads import TRIP, Event, new_event, new_id
 
 # A bus that drops out for a moment, or a stall and a new turn of the key, is the same trip.
 IGNITION_OFF_S = 5.0

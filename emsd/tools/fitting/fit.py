@@ -157,9 +157,6 @@ class _Problem:
         self._charging = np.concatenate([series.charging for series in logs])
         self._cut_off = np.concatenate([series.cut_off for series in logs])
 
-    def errors_v(self, values: Mapping[str, float]) -> Floats:
-        return self.run(values)[0]
-
     def run(self, values: Mapping[str, float]) -> tuple[Floats, Floats]:
         """Each row's voltage error and SOC."""
         battery = {
@@ -197,7 +194,7 @@ class _Problem:
     def _rms_v(self, values: Mapping[str, float], weight: Floats) -> float | None:
         if not weight.any():
             return None
-        return sqrt(np.average(self.errors_v(values) ** 2, weights=weight))
+        return sqrt(np.average(self.run(values)[0] ** 2, weights=weight))
 
     def _row_scales(self, values: Mapping[str, float], charging: bool) -> Floats:
         """One over each row's error, and 0 for the rows that are not to be fitted."""

@@ -11,15 +11,15 @@ import can
 from can.io.blf import BLFParseError
 
 from emsd.common.errors import UserError, Warn, reason
+from emsd.common.python_can_internals import read_lines
 from emsd.common.textfile import bounded_lines, decode_stream
 from emsd.tools.logs.can_text import Asc, Candump, Dialect, Trc
-from emsd.tools.logs.log_file import Format
 
-_DIALECTS: dict[Format, type[Dialect]] = {"candump": Candump, "asc": Asc, "trc": Trc}
+_DIALECTS: dict[str, type[Dialect]] = {"candump": Candump, "asc": Asc, "trc": Trc}
 
 
 class _TextLog:
-    def __init__(self, path: Path, stream: IO[bytes], kind: Format, warn: Warn) -> None:
+    def __init__(self, path: Path, stream: IO[bytes], kind: str, warn: Warn) -> None:
         self._path = path
         self._kind = kind
         self._warn = warn
@@ -40,7 +40,7 @@ class _TextLog:
 
     def _through_reader(self) -> Iterator[can.Message]:
         try:
-            for frame in self._dialect.reader(self._lines_for_reader()):
+            for frame in read_lines(self._dialect.reader, self._lines_for_reader()):
                 self._dialect.frame_expected = False
                 if self._is_truncated(frame):
                     raise ValueError("it has fewer data bytes than its length says")
@@ -95,7 +95,7 @@ def _blf_frames(path: Path, stream: IO[bytes], warn: Warn) -> Iterator[can.Messa
             raise UserError(f"{path} is a damaged BLF file: {reason(error)}.") from error
 
 
-def read_frames(path: Path, stream: IO[bytes], kind: Format, warn: Warn) -> Iterator[can.Message]:
+def read_frames(path: Path, stream: IO[bytes], kind: str, warn: Warn) -> Iterator[can.Message]:
     if kind == "blf":
         return _blf_frames(path, stream, warn)
     return iter(_TextLog(path, stream, kind, warn))

@@ -2,13 +2,8 @@
 
 The usual line, a classic data frame, is parsed here. That is faster than python-can for each
 format, as bench/replay.py shows. Any other line is checked and then given to python-can's reader.
-
-This module relies on three undocumented details of python-can: a reader takes a generator for a
-file, the order of Message's parameters, and the name of TRC's logger.
-tests/replay/test_libraries.py fails if one changes.
 """
 
-import logging
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -18,9 +13,6 @@ import can
 
 _NOTHING = re.compile("(?!)")
 _BYTES = r"((?: [0-9A-F][0-9A-F]){1,8}+)"
-
-# It warns of a line that it cannot parse, which is either harmless or reported with its number.
-logging.getLogger("can.io.trc").setLevel(logging.ERROR)
 
 
 class Dialect(ABC):
@@ -170,7 +162,7 @@ class Trc(Dialect):
 def _frame(
     time_s: float, channel: str | int, frame_id: str, extended: bool, data: str
 ) -> can.Message:
-    # By position, which takes less time. The three are is_remote_frame, is_error_frame and dlc.
+    # By position, as documented, for speed. The three are is_remote_frame, is_error_frame and dlc.
     return can.Message(
         time_s, int(frame_id, 16), extended, False, False, channel, None, bytearray.fromhex(data)
     )

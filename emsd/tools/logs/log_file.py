@@ -1,4 +1,4 @@
-"""Opening a log, gzipped or not, and detecting its format."""
+"""Opening a log, gzipped or not, detecting its format, and reading it as a table or as frames."""
 
 import gzip
 import os
@@ -7,13 +7,23 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Literal, cast
+from typing import IO, TYPE_CHECKING, Literal, TypeAlias, cast
 
-from emsd.common.errors import UserError, cannot_read, reason
+import can
+
+from emsd.common.errors import UserError, Warn, cannot_read, reason
 from emsd.common.progress import progress
 from emsd.common.recording.format import MAGIC
 from emsd.common.textfile import decode_stream, open_file
+from emsd.tools.logs.can_log import read_frames
+from emsd.tools.logs.columns import Columns
+from emsd.tools.logs.csv_log import CsvLog
+from emsd.tools.logs.timestamps import Calendar
 
+if TYPE_CHECKING:
+    from emsd.tools.logs.mf4_log import Channels
+
+Table: TypeAlias = "CsvLog | Channels"
 Format = Literal["csv", "candump", "asc", "blf", "trc", "mf4", "recording"]
 
 SNIFFED_CHARACTERS = 16384
@@ -77,3 +87,28 @@ def log_format(path: Path) -> Format:
             f"{path} is not a CSV, candump, ASC, BLF, TRC or MF4 log. Export it as one."
         )
     return _BY_SUFFIX[suffix]
+
+
+@contextmanager
+def read(
+    path: Path,
+    kind: Format,
+    columns: Columns,
+    wanted: str,
+    warn: Warn,
+    calendar: Calendar | None = None,
+) -> Iterator["Table | Iterator[can.Message]"]:
+    """`wanted` tells the user which columns are needed. Logs in a row share a `calendar`."""
+    with open_log(path) as stream:
+        if kind == "csv":
+            wanted += ". Give other names with --column"
+            yield CsvLog(path, decode_stream(stream), columns, wanted, warn, calendar)
+        elif kind == "mf4":
+            from emsd.tools.logs.mf4_log import read_mf4
+
+            with read_mf4(path, stream, columns, warn) as log:
+                yield log
+        else:
+            if columns.chosen:
+                warn(f"{path} is a CAN log, so --column does not apply. The config maps it.")
+            yield read_frames(path, stream, kind, warn)

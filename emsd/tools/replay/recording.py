@@ -2,7 +2,7 @@
 
 import json
 import struct
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain
 from math import inf
@@ -12,23 +12,20 @@ from typing import Any
 from emsd._core import Core, Mode, Pace, RecordPlayer
 from emsd.common.buses.binding import core_source
 from emsd.common.errors import UserError, cannot_read
-from emsd.common.recording.config import recorded_vehicle
 from emsd.common.recording.format import (
-    DamagedError,
     Head,
-    NewerError,
     names_now,
     read_blocks,
+    recorded_vehicle,
     split_records,
 )
 from emsd.common.recording.rotating_directory import numbered_files
 from emsd.common.schema.inputs import INPUTS
-from emsd.common.storage.format import UnreadableError, decode
+from emsd.common.storage.format import NewerError, UnreadableError, decode
 from emsd.common.storage.identity import BATTERY_KEYS, MODEL_KEYS, values
 from emsd.common.vehicle import Vehicle
 from emsd.tools.logs.log_file import open_log
-from emsd.tools.replay.summary import WatchedCore
-from emsd.tools.replay.trace import ROW_PERIOD_S
+from emsd.tools.replay.trace import ROW_PERIOD_S, WatchedCore
 
 # Less than this is the jitter of reading two clocks, or NTP's slewing.
 MIN_CLOCK_STEP_S = 2.0
@@ -56,11 +53,21 @@ def recording_files(paths: Sequence[Path]) -> Iterator[Path]:
 def first_recorded_vehicle(paths: Sequence[Path]) -> Vehicle | None:
     """None if no file can be read that far. Playing it gives the reason."""
     for path in recording_files(paths):
-        with open_log(path) as stream, suppress(NewerError, DamagedError, *_MALFORMED):
+        with open_log(path) as stream, suppress(UnreadableError, *_MALFORMED):
             for kind, content in read_blocks(stream):
                 if kind == b"CONF":
                     return recorded_vehicle(content)
     return None
+
+
+def agreement(recording: Mapping[str, Any]) -> str:
+    steps, differing = recording["steps"], recording["differing_steps"]
+    text = f"{differing:,} of {steps:,} steps differ from the vehicle's decisions."
+    if recording["what_if"]:
+        return (
+            f"What if, with other settings in {', '.join(recording['differing_sections'])}: {text}"
+        )
+    return text if differing else f"All {steps:,} steps match the vehicle's decisions."
 
 
 def _same(first: Any, second: Any) -> bool:
@@ -118,7 +125,7 @@ class RecordingPlayer:
                 self._play_blocks(path, read_blocks(stream))
             except NewerError as error:
                 raise UserError(f"cannot read {path}: {error}. Upgrade emsd.") from None
-            except (DamagedError, *_MALFORMED):
+            except (UnreadableError, *_MALFORMED):
                 self._expected = None
                 self._warn(
                     "cut logs",
@@ -133,7 +140,7 @@ class RecordingPlayer:
                 break
             header[kind] = content
         else:
-            raise DamagedError
+            raise UnreadableError
         head = Head.model_validate_json(header[b"HEAD"])
         watched, player = self._begin_file(path, head, header)
         modes = [-1] * 256

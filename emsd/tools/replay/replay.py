@@ -14,16 +14,14 @@ from emsd.common.buses.binding import core_source
 from emsd.common.buses.can_inputs import CanReceiver
 from emsd.common.errors import UserError, suggest
 from emsd.common.limits import MAX_WARNINGS_OF_A_KIND
-from emsd.common.schema.fields import FIELDS, to_record
+from emsd.common.schema.fields import FIELDS
 from emsd.common.schema.inputs import INPUTS, INPUTS_BY_COLUMN, Input
 from emsd.common.vehicle import Vehicle
 from emsd.tools.logs.columns import Columns
-from emsd.tools.logs.log_file import log_format
-from emsd.tools.logs.log_reader import Table, read
+from emsd.tools.logs.log_file import Table, log_format, read
 from emsd.tools.logs.timestamps import Calendar
 from emsd.tools.replay.recording import RecordingPlayer
-from emsd.tools.replay.summary import WatchedCore
-from emsd.tools.replay.trace import WriteRow
+from emsd.tools.replay.trace import WatchedCore, WriteRow
 
 LONG_ROW_S = 60.0
 # Between two frames, a step back or a gap beyond these is the logger's clock being set.
@@ -72,7 +70,8 @@ def replay(
         for path, kind in zip(paths, formats, strict=True):
             if kind != "recording":
                 raise UserError(f"{path} is no recording. Replay logs and recordings apart.")
-        warnings, on_row = WarningList(), partial(_write, write_row) if write_row else None
+        warnings = WarningList()
+        on_row = (lambda watched: write_row(watched.record())) if write_row else None
         summary = RecordingPlayer(vehicle, on_row, warnings.add).play(paths)
         return summary | {"warnings": warnings.messages()}
     if vehicle is None:
@@ -88,10 +87,6 @@ def replay(
     return player.summary()
 
 
-def _write(write_row: WriteRow, watched: WatchedCore) -> None:
-    write_row(to_record(watched.outputs()))
-
-
 class _Replay:
     def __init__(self, vehicle: Vehicle, write_row: WriteRow | None) -> None:
         self.warnings = WarningList()
@@ -99,7 +94,7 @@ class _Replay:
         self._core = vehicle.new_core()
         self._core.open_the_loop()
         self._watched = WatchedCore(self._core)
-        self._on_row = partial(_write, write_row, self._watched) if write_row else None
+        self._on_row = (lambda: write_row(self._watched.record())) if write_row else None
         self._frame_player: FramePlayer | None = None
         self._csv_slots: dict[Input, int] = {}
         self._rows = 0
@@ -123,9 +118,8 @@ class _Replay:
             self._rows += len(block) // width
         if shift_s is None:
             raise UserError(f"{path} has no rows under its header.")
-        for item, before, after in zip(
-            INPUTS.values(), rejected, self._core.rejected(), strict=True
-        ):
+        counts = zip(INPUTS.values(), rejected, self._core.rejected(), strict=True)
+        for item, before, after in counts:
             if after - before > (self._rows - rows) / 2:
                 self.warnings.add(
                     "invalid values",

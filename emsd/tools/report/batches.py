@@ -32,7 +32,8 @@ CODES = {
 }
 
 
-def is_parked(power_mode: Floats) -> Flags:
+def is_key_out(power_mode: Floats) -> Flags:
+    """As in ext/base/power.pxi. The rows hold the core's power mode, but not its `is_parked`."""
     return power_mode <= KEY_RECENTLY_OUT
 
 

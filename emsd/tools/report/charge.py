@@ -2,21 +2,29 @@
 
 from dataclasses import dataclass
 from math import nan
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emsd._core import CRANK, RUNNING
 from emsd.tools.arrays import Flags, Floats
-from emsd.tools.report.batches import Batch, is_parked
+from emsd.tools.report.batches import Batch, is_key_out
+
+
+class Activity(NamedTuple):
+    heading: str  # in the table
+    tick: str  # on the plot's axis
+    loss: str  # completes "The battery lost charge ..."
+
 
 ACTIVITIES = {
-    "parked": "Parked, key out",
-    "accessory": "Key in, engine off",
-    "cranking": "Cranking",
-    "running": "Running",
-    "economy": "Running, in fuel economy",
-    "unknown": "In an unknown state",
+    "parked": Activity("Parked, key out", "parked", "while parked"),
+    "accessory": Activity("Key in, engine off", "key in", "to loads with the engine off"),
+    "cranking": Activity("Cranking", "crank", "while cranking"),
+    "running": Activity("Running", "running", "with the engine running"),
+    "economy": Activity("Running, in fuel economy", "economy", "to save fuel, as intended"),
+    "unknown": Activity("In an unknown state", "unknown", "while the vehicle's state was unknown"),
 }
 
 
@@ -32,7 +40,7 @@ def activities(batch: Batch) -> NDArray[np.intp]:
     power_mode, runs = batch.during("power_mode"), engine_runs(batch)
     first_that_applies = {
         "unknown": np.isnan(power_mode) | (batch.known_s < batch.dt_s),
-        "parked": is_parked(power_mode),
+        "parked": is_key_out(power_mode),
         "cranking": power_mode == CRANK,
         "economy": runs & batch.is_one_of("mode", "fuel_economy"),
         "running": runs,

@@ -9,13 +9,9 @@ import numpy as np
 
 from emsd.tools.arrays import Floats
 from emsd.tools.report.charge import ACTIVITIES
-from emsd.tools.report.control import BIN_V, BINS_EACH_SIDE
 from emsd.tools.report.run import Run
-from emsd.tools.report.series import BANDS, Series
-
-ACTIVITY_TICKS = dict(
-    zip(ACTIVITIES, ("parked", "key in", "crank", "running", "economy", "unknown"), strict=True)
-)
+from emsd.tools.report.series import BANDS
+from emsd.tools.report.statistics import BIN_V, BINS_EACH_SIDE
 
 
 @dataclass(frozen=True)
@@ -84,16 +80,7 @@ def lines_with_data(chart: Chart, runs: Sequence[Run]) -> list[Line]:
 
 
 def has_data(run: Run, line: Line) -> bool:
-    return bool(_series(run, line.series).known.size)
-
-
-def _series(run: Run, name: str) -> Series:
-    if name != _CRANKS.series:
-        return run.series[name]
-    series = Series()
-    points = [(crank["time_s"], crank["min_voltage_v"]) for crank in run.cranks]
-    series.add(*np.array(points, dtype=float).reshape(-1, 2).T)
-    return series
+    return bool(run.series[line.series].known.size)
 
 
 def _listed(values: Floats) -> list[float | None]:
@@ -101,7 +88,7 @@ def _listed(values: Floats) -> list[float | None]:
 
 
 def _points(run: Run, name: str) -> dict[str, Any]:
-    series = _series(run, name)
+    series = run.series[name]
     time_s, values = series.time_s, series.values
     # Inside a level segment or a gap, points draw nothing.
     level = (values[1:] == values[:-1]) | (np.isnan(values[1:]) & np.isnan(values[:-1]))
@@ -121,7 +108,7 @@ def chart_data(runs: Sequence[Run]) -> dict[str, Any]:
             vars(chart) | {"lines": list(map(vars, lines_with_data(chart, runs)))}
             for chart in CHARTS
         ],
-        "activities": list(ACTIVITY_TICKS.values()),
+        "activities": [activity.tick for activity in ACTIVITIES.values()],
         "bin_v": BIN_V,
         "outermost_v": BIN_V * BINS_EACH_SIDE,
         "runs": [

@@ -51,7 +51,7 @@ def figures(run: Run) -> dict[str, Any]:
             }
             for name, history in run.faults.seen.items()
         },
-        "time_in_mode_s": {mode: rounded(time_s, 3) for mode, time_s in run.modes.times_s.items()},
+        "time_in_mode_s": {mode: rounded(time_s, 3) for mode, time_s in run.time_in_mode_s.items()},
         "mean_error_v": rounded(run.error.mean_v, 4),
         "error_histogram_pct": {
             f"{error_v:+.2f}": rounded(share_pct, 3)

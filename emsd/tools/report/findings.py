@@ -9,10 +9,10 @@ import numpy as np
 
 from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.fields import BAND_SIGMAS
-from emsd.tools.report.charge import Period
-from emsd.tools.report.control import FAR_OFF_SHARE
+from emsd.tools.report.charge import ACTIVITIES, Period
 from emsd.tools.report.formatting import DAY_S, HOUR_S, count, duration, estimate, figure, percent
 from emsd.tools.report.run import Run
+from emsd.tools.report.statistics import FAR_OFF_SHARE
 
 MIN_JUDGED_S = 30.0
 MAX_FAR_OFF_SHARE = 0.2  # of the time
@@ -25,15 +25,6 @@ MIN_HALF_DISCHARGE_S = 14 * DAY_S
 MIN_PARKING_S = 0.5 * HOUR_S  # ECUs and fans run on at first
 MIN_COUNTED_SHARE = 0.95
 CURRENT_SENSOR_FAULTS = ("current_frozen", "current_reversed", "voltage_frozen")
-
-_CAUSES = {
-    "parked": "while parked",
-    "accessory": "to loads with the engine off",
-    "cranking": "while cranking",
-    "running": "with the engine running",
-    "economy": "to save fuel, as intended",
-    "unknown": "at times when the vehicle's state is not known",
-}
 
 Level = Literal["problem", "note", "ok"]
 
@@ -100,7 +91,7 @@ def _fall(run: Run, fall: Period) -> Finding:
     if regained_ah >= NOTABLE_LOSS * run.capacity_ah:
         text += f" By the end it had regained {figure(regained_ah, 'Ah')}."
     verb = "may have lost" if run.charge.bridged_ah > lost_ah / 2 or _bad_sensor(run) else "lost"
-    title = f"The battery {verb} {figure(lost_ah, 'Ah')}, {most} {_CAUSES[cause]}"
+    title = f"The battery {verb} {figure(lost_ah, 'Ah')}, {most} {ACTIVITIES[cause].loss}"
     level: Level = "note" if cause == "economy" else "problem"
     return Finding("balance", level, title, text + _caveats(run))
 

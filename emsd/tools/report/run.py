@@ -9,15 +9,20 @@ import numpy as np
 
 from emsd.common.config.battery_settings import Sensor
 from emsd.common.errors import UserError
-from emsd.common.schema.drive_summary import DRIVE_SUMMARY_KEYS
+from emsd.common.schema.drive_summary import DRIVE_FIELDS
+from emsd.common.schema.states import MODES
 from emsd.common.vehicle import Vehicle
 from emsd.tools.report.batches import Batch, Batcher, Spacing
 from emsd.tools.report.charge import ChargeBalance
-from emsd.tools.report.control import ModeTimes, VoltageError
-from emsd.tools.report.drive_summary import RowDriveSummary
-from emsd.tools.report.events import FaultHistory, FaultLog, RowCranks
 from emsd.tools.report.formatting import FIRST_DATE_S, Clock
 from emsd.tools.report.series import PlotSeries
+from emsd.tools.report.statistics import (
+    FaultHistory,
+    FaultLog,
+    RowCranks,
+    RowDriveSummary,
+    VoltageError,
+)
 
 Window = tuple[float, float]
 EVERYTHING: Window = (-inf, inf)
@@ -66,7 +71,7 @@ class Run:
         self.lines = PlotSeries()
         self.series = self.lines.series
         self.charge = ChargeBalance()
-        self.modes = ModeTimes()
+        self._mode_s = dict.fromkeys(MODES, 0.0)
         self.error = VoltageError()
         self.faults = FaultLog()
         self.last: Mapping[str, Any] = {}
@@ -83,6 +88,10 @@ class Run:
     @property
     def clock(self) -> Clock:
         return Clock(self.charge.whole.start.time_s, self.charge.whole.end.time_s)
+
+    @property
+    def time_in_mode_s(self) -> dict[str, float]:
+        return {mode: time_s for mode, time_s in self._mode_s.items() if time_s}
 
     @property
     def true_soc(self) -> bool:
@@ -114,12 +123,14 @@ class Run:
         from_s, to_s = self._window
         cranks = summary.get("cranks", self._row_cranks.cranks)
         self.cranks = [crank for crank in cranks if from_s <= crank["time_s"] <= to_s]
+        dips = [(crank["time_s"], crank["min_voltage_v"]) for crank in self.cranks]
+        self.series["crank_min_v"].add(*np.array(dips, dtype=float).reshape(-1, 2).T)
         if self._window == EVERYTHING:
-            self.has_simulator_totals = DRIVE_SUMMARY_KEYS.keys() <= summary.keys()
+            self.has_simulator_totals = DRIVE_FIELDS.keys() <= summary.keys()
             for name in summary.get("faults_seen", ()):
                 self.faults.seen.setdefault(name, FaultHistory())
         if self.has_simulator_totals:
-            self.drive_summary = {key: summary[key] for key in DRIVE_SUMMARY_KEYS}
+            self.drive_summary = {key: summary[key] for key in DRIVE_FIELDS}
         else:
             soc_pct = self.series["true_soc_pct" if self.true_soc else "soc_pct"].known
             change_pct = float(soc_pct[-1] - soc_pct[0]) if soc_pct.size else nan
@@ -137,13 +148,9 @@ class Run:
         )
 
     def _on_batch(self, batch: Batch) -> None:
-        for part in (
-            self.modes,
-            self.error,
-            self.faults,
-            self._row_cranks,
-            self._row_drive_summary,
-        ):
+        for part in (self.error, self.faults, self._row_cranks, self._row_drive_summary):
             part.add(batch)
+        for mode in MODES:
+            self._mode_s[mode] += float(batch.known_s[batch.is_one_of("mode", mode)].sum())
         self.gap_s += float(batch.dt_s[batch.gap].sum())
         self.lines.add(batch, self.charge.add(batch))

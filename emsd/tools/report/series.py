@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from emsd.common.schema.fields import BAND_SIGMAS
 from emsd.tools.arrays import Flags, Floats
-from emsd.tools.report.batches import CODES, Batch, is_parked
+from emsd.tools.report.batches import CODES, Batch, is_key_out
 from emsd.tools.report.charge import activities
 
 MAX_BUCKETS = 1500
@@ -93,7 +93,7 @@ class PlotSeries:
 
     def _settled(self, batch: Batch) -> Flags:
         time_s, power_mode = batch.rows["time_s"], batch.rows["power_mode"]
-        parked = is_parked(power_mode)
+        parked = is_key_out(power_mode)
         key_in_s = np.where(parked | np.isnan(power_mode), self._key_in_s, time_s)
         key_in_s = np.maximum.accumulate(key_in_s)
         self._key_in_s = float(key_in_s[-1])

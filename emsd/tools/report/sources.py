@@ -1,23 +1,29 @@
-"""A run from each kind of source."""
+"""A run from each kind of source: a log, a recording, a simulation, or the CSV of --out."""
 
-from collections.abc import Mapping, Sequence
+import csv
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import inf
 from pathlib import Path
 from typing import Any
 
-from emsd.common.errors import UserError
+from emsd.common.errors import UserError, Warn
+from emsd.common.schema.faults import FAULTS
+from emsd.common.schema.states import VERDICTS
+from emsd.common.textfile import bounded_lines, decode_stream
 from emsd.common.vehicle import Vehicle
 from emsd.tools.logs.columns import Columns
-from emsd.tools.logs.log_file import log_format
+from emsd.tools.logs.log_file import log_format, open_log
 from emsd.tools.logs.timestamps import Calendar
-from emsd.tools.replay.recording import first_recorded_vehicle
+from emsd.tools.replay.recording import agreement, first_recorded_vehicle
 from emsd.tools.replay.replay import replay
-from emsd.tools.report.batches import Spacing
-from emsd.tools.report.output_file import output_columns, output_rows
+from emsd.tools.report.batches import CODES, NUMBERS, Spacing
 from emsd.tools.report.run import Battery, Origin, Run, Window
 from emsd.tools.simulator.runs import simulate
 from emsd.tools.simulator.scenarios import Scenario
+
+_REQUIRED_COLUMNS = {"time_s", "faults", "target_v", "charge_out_ah", *CODES}
+MAX_NUMBER = 1e15
 
 
 def _origin(kind: str, paths: Sequence[Path], config: str | None) -> Origin:
@@ -35,7 +41,7 @@ def from_output(
     warnings: list[str] = []
     last_time_s = -inf
     for path in paths:
-        for row in output_rows(path, warnings.append):
+        for row in _output_rows(path, warnings.append):
             if row["time_s"] < last_time_s:
                 raise UserError(
                     f"{path} starts before the previous file ends. "
@@ -64,18 +70,8 @@ def from_replay(
     origin.open_loop = not recorded or summary["recording"]["what_if"]
     if recorded:
         origin.name = summary["recording"]["vehicle_id"] or origin.name
-        origin.details["Replay"] = _agreement(summary["recording"])
+        origin.details["Replay"] = agreement(summary["recording"])
     return run.finish(summary)
-
-
-def _agreement(recording: Mapping[str, Any]) -> str:
-    steps, differing = recording["steps"], recording["differing_steps"]
-    text = f"{differing:,} of {steps:,} steps differ from the vehicle's decisions."
-    if recording["what_if"]:
-        return (
-            f"What if, with other settings in {', '.join(recording['differing_sections'])}: {text}"
-        )
-    return text if differing else f"All {steps:,} steps match the vehicle's decisions."
 
 
 def from_simulation(
@@ -96,3 +92,61 @@ def from_simulation(
     # The report does not show the scenario's own baselines, so they are not run.
     summary = simulate(vehicle, replace(scenario, comparison=None), run.write_row)
     return run.finish({**about, **summary})
+
+
+def output_columns(path: Path) -> list[str]:
+    """Empty for any other kind of file."""
+    if log_format(path) != "csv":
+        return []
+    with open_log(path) as stream:
+        names = next(bounded_lines(path, decode_stream(stream)), "").strip().split(",")
+    return names if set(names) >= _REQUIRED_COLUMNS else []
+
+
+def _output_rows(path: Path, warn: Warn) -> Iterator[dict[str, Any]]:
+    with open_log(path) as stream:
+        lines = enumerate(bounded_lines(path, decode_stream(stream)), start=1)
+        names = next(lines)[1].strip().split(",")
+        last_time_s = -inf
+        for number, line in lines:
+            if not line.strip(", \n"):
+                continue
+            try:
+                cells = next(csv.reader([line]))
+                if len(cells) < len(names) and not line.endswith("\n"):
+                    warn(f"{path}, line {number}: cut short, and left out.")
+                    return
+                row = _parse(names, cells, last_time_s)
+            except (ValueError, csv.Error) as error:
+                raise UserError(
+                    f"{path}, line {number}: {error}. Write the file again with --out."
+                ) from None
+            last_time_s = row["time_s"]
+            yield row
+
+
+def _parse(names: list[str], cells: list[str], last_time_s: float) -> dict[str, Any]:
+    if len(cells) != len(names):
+        raise ValueError(f"{len(cells)} cells under {len(names)} columns")
+    text = dict(zip(names, cells, strict=True))
+    row: dict[str, Any] = {name: _number(name, text[name]) for name in NUMBERS if text.get(name)}
+    if "time_s" not in row or row["time_s"] < last_time_s:
+        raise ValueError("time_s is missing or goes back")
+    row |= {name: text[name] for name in CODES} | {"faults": text["faults"].split()}
+    # A file of the first release has no verdict.
+    row |= {name: text.get(name) or None for name in ("battery_verdict", "battery_verdict_reason")}
+    for name, known in (("mode", CODES["mode"]), ("faults", FAULTS), ("battery_verdict", VERDICTS)):
+        for word in row["faults"] if name == "faults" else filter(None, [row[name]]):
+            if word not in known:
+                raise ValueError(f"{name} has {word[:40]!r}, which this emsd does not know")
+    return row
+
+
+def _number(name: str, cell: str) -> float:
+    try:
+        value = float(cell)
+    except ValueError:
+        value = inf
+    if not abs(value) < MAX_NUMBER:
+        raise ValueError(f"{name} is {cell[:40]!r}, not a plausible number")
+    return value

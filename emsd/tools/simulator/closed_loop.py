@@ -9,8 +9,7 @@ from emsd.common.buses.binding import core_source
 from emsd.common.schema.fields import FIELDS, Record, rounded, to_record
 from emsd.common.schema.inputs import INPUTS
 from emsd.common.vehicle import Vehicle
-from emsd.tools.replay.summary import WatchedCore
-from emsd.tools.replay.trace import ROW_PERIOD_S, WriteRow
+from emsd.tools.replay.trace import ROW_PERIOD_S, WatchedCore, WriteRow
 from emsd.tools.simulator._plant import (
     BODY_PERIOD_S,
     CRANK,

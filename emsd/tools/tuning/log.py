@@ -17,14 +17,14 @@ from emsd.common.buses.can_inputs import CanReceiver
 from emsd.common.config.battery_settings import Engine
 from emsd.common.errors import UserError, Warn
 from emsd.common.schema.inputs import INPUTS
+from emsd.common.schema.states import MODE_TRAITS
 from emsd.common.vehicle import PwmCode, Vehicle
 from emsd.tools.arrays import Flags, Floats
 from emsd.tools.logs.columns import Columns
-from emsd.tools.logs.log_file import log_format
-from emsd.tools.logs.log_reader import Table, read
+from emsd.tools.logs.log_file import Table, log_format, read
 from emsd.tools.replay.recording import RecordingPlayer
 from emsd.tools.replay.replay import MAX_STEP_BACK_S
-from emsd.tools.replay.summary import WatchedCore
+from emsd.tools.replay.trace import WatchedCore
 
 # An engine ECU returns to its own default when the request frames stop.
 REQUEST_TIMEOUT_S = 0.5
@@ -32,7 +32,8 @@ REQUEST_TIMEOUT_S = 0.5
 _REQUESTS = ("request_v", "pwm_raw")
 _VOLTAGES = ("voltage_v", "supply_voltage_v")
 _STATES = ("engine_rpm", "generator_charging", "mode")
-_IDLE_MODES = ("monitor", "off", "waiting", "auto_stop", "fallback", "warm_up", "fuel_economy")
+# In these the request does not decide the battery's voltage.
+_IDLE_MODES = [name for name, mode in MODE_TRAITS.items() if mode.may_unload or not mode.regulates]
 _WANTED = "request_v (or pwm_raw) and voltage_v (or supply_voltage_v)"
 _VALID = INPUTS["supply_voltage"]
 
@@ -100,14 +101,9 @@ def _pwm_code(path: Path, vehicle: Vehicle | None) -> PwmCode:
     return vehicle.pwm
 
 
-def _is_active(mode: str) -> float:
-    """0 where the request does not reach the battery, else 1."""
-    return float(mode not in _IDLE_MODES)
-
-
 def _from_table(path: Path, table: Table, vehicle: Vehicle | None) -> LoggedSignals:
     names = [name for name in (*_REQUESTS, *_VOLTAGES, *_STATES) if name in table.names]
-    blocks = table.blocks(names, words={"mode": _is_active})
+    blocks = table.blocks(names, words={"mode": lambda mode: float(mode not in _IDLE_MODES)})
     rows_s, *cells = np.concatenate([[], *blocks]).reshape(-1, 1 + len(names)).T
     columns = {
         name: (rows_s[known], values[known])

@@ -8,7 +8,7 @@ from scipy.signal import freqz
 
 from emsd._core import imc_gains
 from emsd.tools.arrays import Floats
-from emsd.tools.tuning.plant_models import Arx, FirstOrder
+from emsd.tools.tuning.identify import Arx, FirstOrder
 
 # As in ext/control/regulator.pxi. A test holds the two to the same behaviour.
 MEASUREMENT_FILTER_S = 0.05

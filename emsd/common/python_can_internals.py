@@ -1,9 +1,15 @@
-"""The undocumented parts of python-can's drivers. tests/buses/test_internals.py checks each."""
+"""Every use of an undocumented part of python-can. tests/buses/test_internals.py checks each."""
 
+import logging
 import select
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from typing import Any
 
 import can
+
+# TRCReader warns of a line that it cannot parse, which is harmless or is reported with its number.
+logging.getLogger("can.io.trc").setLevel(logging.ERROR)
 
 
 def descriptor(bus: can.BusABC) -> int:
@@ -17,3 +23,10 @@ def close_slcan_port_if_full(bus: can.BusABC, fd: int) -> None:
     """`shutdown` writes a last command, and would wait for ever on a full port."""
     if not select.select([], [fd], [], 0)[1]:
         bus.serialPortOrig.close()  # type: ignore[attr-defined]
+
+
+def read_lines(
+    reader: Callable[[Any], Iterable[can.Message]], lines: Iterator[str]
+) -> Iterator[can.Message]:
+    """A text log's reader takes a generator for a file, and does not read ahead."""
+    return iter(reader(lines))
