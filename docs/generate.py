@@ -129,7 +129,7 @@ def page() -> str:
         table("Reasons for a verdict", "Name, Code, `battery_verdict_reason`", coded(FINDINGS)),
         table(
             "Faults",
-            "Fault, Bit, After, Clears after, Meaning, Effect, Remedy",
+            "Fault, Bit, After, Clears after, Meaning, Effect, Remedy, In the config",
             (
                 (
                     f.name,
@@ -139,6 +139,7 @@ def page() -> str:
                     f.meaning,
                     f.effect,
                     f.check,
+                    f.config_advice,
                 )
                 for bit, f in enumerate(FAULTS.values())
             ),

@@ -39,7 +39,7 @@ for command in (
 @duration_option("Stop after this many seconds. Default: at Ctrl-C.")
 def demo(duration: float | None) -> None:
     """Run the daemon against a live simulated bus."""
-    from emsd.tools.demo.show import run_demo
+    from emsd.tools.demo.terminal import run_demo
 
     run_demo(duration, with_dashboard=not missing_modules("web"))
 

@@ -9,7 +9,7 @@ from emsd.common.schema.fields import FIELDS
 
 
 def test_no_explanation_names_a_setting():
-    texts = [text for fault in FAULTS.values() for text in (fault.meaning, fault.effect)]
+    texts = [text for one in FAULTS.values() for text in (one.meaning, one.effect, one.check)]
     texts += [field.meaning for field in FIELDS.values()]
     keys = [key for key, _ in declared() if "." in key]
     assert [text for text in texts if any(key in text for key in keys)] == []
@@ -22,4 +22,4 @@ def test_a_faults_message_fits_the_dashboard(fault):
 
 def test_a_collapsed_battery_is_suspected_before_the_config():
     check = FAULTS["voltage_implausible"].check
-    assert check.index("collapsed") < check.index("battery.cells")
+    assert check.index("collapsed") < check.index("set up for")

@@ -31,7 +31,7 @@ def test_a_fault_is_an_event_and_is_listed_in_the_state(stage, mqtt_port, subscr
     mode, event = dashboard.events
     assert (mode["mode"], mode["previous"], mode["reason"]) == ("monitor", None, "listen_only")
     assert (event["event"], event["fault"], event["active"]) == ("fault", "can_down", True)
-    assert "can.channel" in event["message"]
+    assert "Check the CAN adapter" in event["message"]
     assert dashboard.state["voltage_v"] is None
 
 

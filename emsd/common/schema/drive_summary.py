@@ -25,8 +25,8 @@ _DECLARED = (
     Field("soc_change_pct", "%", 2, "Change of SOC. A simulation gives the true change."),
     Field("wltp_window_pct", "%", 2, "Fall of SOC that WLTP allows: 0.5 % of the fuel's energy."),
     Field("inside_wltp_window", "", None, "Whether SOC fell by no more than WLTP allows."),
-    Field("electricity_fuel_g", "g", 2, "Fuel used to drive the generator."),
-    Field("corrected_fuel_g", "g", 2, "Fuel for the generator, corrected for the change of SOC."),
+    Field("electricity_fuel_g", "g", 2, "Fuel used to drive the alternator."),
+    Field("corrected_fuel_g", "g", 2, "Fuel for the alternator, corrected for the change of SOC."),
     Field("corrected_co2_g_per_km", "g/km", 3, "CO2 from that corrected fuel."),
 )
 DRIVE_FIELDS = {field.name: field for field in _DECLARED}

@@ -8,10 +8,11 @@ class Fault:
     name: str
     debounce_s: float
     clear_s: float  # it ends once its condition has been gone for this long
-    # These three are for a workshop. Only `check` may name a setting, as the thing to change.
+    # These three are for a workshop, so they name no setting.
     meaning: str
     effect: str
     check: str
+    config_advice: str = ""  # for the fitter, in the reference and in emsd doctor
 
 
 _DECLARED = (
@@ -19,41 +20,47 @@ _DECLARED = (
         "battery_sensor_lost", 2, 1,
         "The ignition is on, but the battery sensor gives no valid voltage.",
         "emsd regulates on an ECU's supply voltage, if it receives one.",
-        "Check the sensor's supply and wiring, and that the profile names the right sensor.",
+        "Check the sensor's supply and wiring, and that it is of the type emsd is set up for.",
+        "Check that the profile names the right sensor.",
     ),
     Fault(
         "voltage_lost", 3, 1,
         "The ignition is on, but no input gives a valid voltage.",
-        "emsd requests the generator's default voltage.",
-        "Check the wiring, and the battery_voltage and supply_voltage entries in [inputs].",
+        "emsd requests the alternator's default voltage.",
+        "Check the wiring of the battery sensor and of the CAN bus.",
+        "Check the battery_voltage and supply_voltage entries in [inputs].",
     ),
     Fault(
         "voltage_implausible", 5, 1,
         "The measured voltage is far too low or too high for this battery: outside 1.4 to 3.0 V "
         "per cell.",
         "emsd regulates on an ECU's supply voltage if that is plausible. Otherwise it requests "
-        "the generator's default voltage.",
+        "the alternator's default voltage.",
         "Measure the battery with a meter. If its voltage has collapsed, as after a failed start, "
-        "charge and test it. If it is normal, check battery.cells: a 12 V profile on a 24 V "
-        "vehicle, or the reverse, causes this.",
+        "charge and test it. If it is normal, emsd may be set up for 12 V on a 24 V vehicle, or "
+        "the reverse.",
+        "Check battery.cells.",
     ),
     Fault(
         "can_down", 1, 1,
         "The CAN interface is not open, or does not accept frames.",
         "emsd keeps trying. The engine ECU returns to its own default voltage.",
-        "Check the CAN adapter, the bit rate, the termination and the setting can.channel.",
+        "Check the CAN adapter, the bit rate and the termination.",
+        "Check can.channel.",
     ),
     Fault(
         "lin_down", 1, 1,
         "The LIN port is not open, or what emsd sends does not appear on the bus.",
         "emsd keeps trying.",
-        "Check the LIN transceiver's supply, the setting lin.port, and the port's permissions.",
+        "Check the LIN transceiver, its supply and its cable to the gateway.",
+        "Check lin.port, and the port's permissions.",
     ),
     Fault(
         "start_at_risk_soon", 10, 0,
         "At the present load, the battery may soon be unable to start the engine.",
         "emsd requests load shedding.",
-        "Switch loads off, or start the engine. To be warned earlier, raise start.warning_s.",
+        "Switch loads off, or start the engine.",
+        "To be warned earlier, raise start.warning_s.",
     ),
     Fault(
         "start_at_risk", 10, 0,
@@ -74,15 +81,17 @@ _DECLARED = (
     Fault(
         "voltages_disagree", 0, 1,
         "The battery sensor and an ECU report voltages that are too far apart.",
-        "emsd requests the generator's default voltage until they have agreed for 10 s.",
-        "Compare both with a meter. Check the ground straps and sensor.supply_offset_v. If the "
-        "ECU is wired near the generator, raise sensor.max_disagreement_v.",
+        "emsd requests the alternator's default voltage until they have agreed for 10 s.",
+        "Compare both with a meter. Check the ground straps.",
+        "Check sensor.supply_offset_v. If the ECU is wired near the alternator, raise "
+        "sensor.max_disagreement_v.",
     ),
     Fault(
         "current_lost", 2, 1,
         "The ignition is on, but the battery current is no longer valid.",
         "emsd charges normally, with no current limit. SOC becomes less certain.",
-        "Check the sensor, and the battery_current entry in [inputs].",
+        "Check the battery sensor and its wiring.",
+        "Check the battery_current entry in [inputs].",
     ),
     Fault(
         "current_frozen", 2, 1,
@@ -94,7 +103,8 @@ _DECLARED = (
         "current_reversed", 0, 0,
         "The current has the wrong sign for the voltage. The sensor is probably fitted backwards.",
         "emsd ignores the current until a start or a charge shows the right sign.",
-        "Turn the sensor round, or add invert = true to the battery_current entry.",
+        "Turn the sensor round.",
+        "If it cannot be turned, add invert = true to the battery_current entry.",
     ),
     Fault(
         "temperature_lost", 15, 1,
@@ -120,34 +130,35 @@ _DECLARED = (
         "The battery voltage is more than 0.1 V per cell above both its target and its normal "
         "charging voltage.",
         "emsd lowers its request to the minimum.",
-        "Stop the engine if this continues. Check the generator's regulator and any other charger.",
+        "Stop the engine if this continues. Check the alternator's regulator and other chargers.",
     ),
     Fault(
         "under_voltage", 10, 5,
         "The battery voltage is too low for its chemistry, and the engine is not cranking.",
         "emsd charges normally, and may request a faster idle and load shedding.",
-        "Charge the battery. Check the belt, the generator and the loads.",
+        "Charge the battery. Check the belt, the alternator and the loads.",
     ),
     Fault(
         "over_temperature", 10, 10,
         "The battery is too hot for normal charging.",
         "emsd uses the float voltage and a low current limit until the battery is 3 °C cooler.",
-        "Check the battery's ventilation, and test for a shorted cell. The limit is "
-        "charging.hot_c.",
+        "Check the battery's ventilation, and test for a shorted cell.",
+        "The limit is charging.hot_c.",
     ),
     Fault(
         "no_charge", 15, 3,
-        "The engine is running, but the generator reports that it is not charging.",
+        "The engine is running, but the alternator reports that it is not charging.",
         "emsd requests the default voltage, or less for a hot or failed battery. It may request a "
         "faster idle and load shedding.",
-        "Check the belt and the generator.",
+        "Check the belt and the alternator.",
     ),
     Fault(
         "generator_not_following", 30, 10,
         "The battery voltage stays below or above its target. An overload, a flat battery or "
         "another charger does not explain this.",
         "emsd removes the correction that had no effect.",
-        "Check the belt, and that the engine ECU accepts the request. Check generator.pwm_points.",
+        "Check the belt, and that the engine ECU accepts the request.",
+        "Check generator.pwm_points.",
     ),
     Fault(
         "can_errors", 3, 10,
@@ -159,8 +170,8 @@ _DECLARED = (
         "lin_errors", 3, 10,
         "More than a tenth of the LIN responses are incomplete or corrupt.",
         "emsd ignores those responses.",
-        "Check the wiring, and that the bus has only one master. Check the frame lengths and the "
-        "LIN version in the LDF file.",
+        "Check the wiring, and that the bus has only one master.",
+        "Check the frame lengths and the LIN version in the LDF file.",
     ),
     Fault(
         "tick_overrun", 3, 10,
@@ -172,14 +183,15 @@ _DECLARED = (
         "parked_drain", 300, 60,
         "Too much current leaves the battery while the vehicle is parked with the key out.",
         "This is only a warning.",
-        "Look for a lamp left on, or an ECU that does not sleep. If this current is normal for "
-        "the vehicle, raise parking.max_drain_a.",
+        "Look for a lamp left on, or an ECU that does not sleep.",
+        "If this current is normal for the vehicle, raise parking.max_drain_a.",
     ),
     Fault(
         "storage_failed", 0, 0,
         "emsd cannot save what it has learned about the battery.",
         "Control continues, and emsd tries to save again.",
-        "Check that the folder in state.directory is writable and has free space.",
+        "Check that the gateway's disk has free space and can be written to.",
+        "The folder is state.directory.",
     ),
     Fault(
         "config_rejected", 0, 0,
@@ -191,11 +203,12 @@ _DECLARED = (
         "recorder_failed", 0, 0,
         "emsd cannot write the recording, or cannot write it fast enough.",
         "Control continues. The recording has a gap, and emsd tries again.",
-        "Check that the folder in recorder.directory is writable and has free space.",
+        "Check that the gateway's disk has free space and can be written to.",
+        "The folder is recorder.directory.",
     ),
     Fault(
         "battery_disconnected", 15, 10,
-        "The generator is running, but the battery is disconnected or has a loose connection.",
+        "The alternator is running, but the battery is disconnected or has a loose connection.",
         "emsd holds a steady charging voltage and asks stop/start to keep the engine running. It "
         "does not treat the battery as full.",
         "Do not stop the engine until it is safe if it does not restart. Clean and tighten the "
@@ -231,35 +244,38 @@ _DECLARED = (
         "The charging voltage oscillated, and no load explains this.",
         "emsd regulates 8 times more slowly and stops saving fuel. If the oscillation returns, it "
         "requests the target with no correction. Each step is undone after 10 h.",
-        "Measure the generator with emsd tune. Correct regulator.dead_time_s and regulator.lag_s.",
+        "Have the fitter measure the alternator and tune the regulator for it.",
+        "Run emsd tune, and correct regulator.dead_time_s and regulator.lag_s.",
     ),
     Fault(
         "generator_overloaded", 14, 15,
-        "At low engine speed, the loads take more current than the generator gives.",
-        "emsd may request a faster idle and load shedding. It does not report that the generator "
+        "At low engine speed, the loads take more current than the alternator gives.",
+        "emsd may request a faster idle and load shedding. It does not report that the alternator "
         "fails to follow the request.",
         "Switch loads off, or raise the idle speed. If the loads are small, check the belt.",
     ),
     Fault(
         "generator_ripple", 20, 60,
-        "The generator's ripple is more than 4 % of the voltage. An open diode can cause this.",
+        "The alternator's ripple is more than 4 % of the voltage. An open diode can cause this.",
         "This is only a warning.",
-        "Test the generator's diodes and stator, and check the battery's connections.",
+        "Test the alternator's diodes and stator, and check the battery's connections.",
     ),
     Fault(
         "current_implausible", 0, 1,
         "The measured current is impossible at this voltage. The sensor probably has a large "
         "offset.",
         "emsd ignores the current and controls only the voltage. SOC becomes less certain.",
-        "Compare the current with a clamp meter. Check the offset of the battery_current entry, "
-        "and look for a large load wired directly to the battery's posts.",
+        "Compare the current with a clamp meter. Look for a large load wired directly to the "
+        "battery's posts.",
+        "Check the offset of the battery_current entry.",
     ),
     Fault(
         "sensor_soc_disagrees", 3600, 600,
         "The battery sensor's own state of charge differs from emsd's by more than 15 points, "
         "after allowing for emsd's uncertainty.",
         "This is only a warning. emsd uses its own SOC.",
-        "Check the capacity and battery type set in the sensor and in [battery]. Charge it fully.",
+        "Check that the sensor and emsd are both set up for this battery. Charge it fully.",
+        "The capacity and the battery type are in [battery].",
     ),
 )  # fmt: skip
 

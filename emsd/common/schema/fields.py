@@ -34,9 +34,9 @@ _DECLARED = (
     Field("soc_sigma_pct", "%", 3, "Uncertainty of SOC, as one standard deviation."),
     Field("soh_pct", "%", 2, "State of health (SOH): the learned capacity over the nameplate's."),
     Field("target_v", "V", 3, "The voltage wanted at the battery."),
-    Field("request_v", "V", 3, "The voltage requested from the generator."),
+    Field("request_v", "V", 3, "The voltage requested from the alternator."),
     Field("pwm_raw", "", 0, "The request's PWM code. All ones (63 as shipped) is no request."),
-    Field("mode", "", None, "What the generator control is doing."),
+    Field("mode", "", None, "What the alternator control is doing."),
     Field("faults", "", None, "The active faults: a list in JSON, separated by spaces in CSV."),
     Field("mode_reason", "", None, "Why it is in that mode."),
     Field("missing_input", "", None, "The missing input, if that is the reason for the mode."),
@@ -44,8 +44,8 @@ _DECLARED = (
     Field("charge_stage", "", None, "The stage of normal charging."),
     Field("soc_region", "", None, "The range of SOC that decides how fuel is saved."),
     Field("target_a", "A", 1, "The current wanted while saving fuel, or else the current limit."),
-    Field("generator_a", "A", 1, "Estimated generator current: battery current plus usual load."),
-    Field("generator_temp_c", "°C", 0, "Generator temperature, estimated from running time."),
+    Field("generator_a", "A", 1, "Estimated alternator current: battery current plus usual load."),
+    Field("generator_temp_c", "°C", 0, "Alternator temperature, estimated from running time."),
     Field("fuel_g_per_kwh", "g/kWh", 0, "The fuel that charging would use now, by the engine map."),
     Field("net_loss_ah", "Ah", 3, "Charge lost by the battery while charging was requested."),
     Field("idle_boost", "", 0, "The requested level of faster idle, 0 to 3."),
@@ -88,7 +88,9 @@ _DECLARED = (
         Field(f"soc_{low}_{low + 20}_s", "s", 0, f"Time with SOC from {low} to {low + 20} %.")
         for low in range(0, 100, 20)
     ),
-    Field("ripple_v", "V", 3, "The generator's ripple, peak to peak. It needs 8 samples a second."),
+    Field(
+        "ripple_v", "V", 3, "The alternator's ripple, peak to peak. It needs 8 samples a second."
+    ),
     Field("battery_verdict", "", None, "What a workshop should do with the battery."),
     Field("battery_verdict_reason", "", None, "The reason for the verdict, as a sentence."),
     Field("start_limit_c", "°C", 1, "The lowest temperature for a cold start, at this SOC."),

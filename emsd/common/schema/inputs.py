@@ -47,7 +47,7 @@ _DECLARED = (
     ),
     Input(
         "generator_charging", "generator_charging", "", 0, 1, 3,
-        "1 while the generator reports that it charges. Without it, a running engine is enough.",
+        "1 while the alternator reports that it charges. Without it, a running engine is enough.",
         is_state=True,
     ),
     Input("sensor_soc", "sensor_soc_pct", "%", 0, 100, 10, "A sensor's own SOC, to compare."),

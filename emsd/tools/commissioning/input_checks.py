@@ -40,7 +40,7 @@ _REJECTIONS = {
 
 
 def _fault_text(fault: str) -> str:
-    return f"{FAULTS[fault].meaning} {FAULTS[fault].check}"
+    return f"{FAULTS[fault].meaning} {FAULTS[fault].check} {FAULTS[fault].config_advice}".rstrip()
 
 
 def _voltage(name: str, volts: float, cells: int) -> Finding | None:

@@ -104,9 +104,9 @@ def _battery_parameters(battery: Mapping[str, float]) -> list[Parameter]:
 
 def _curve_parameters(battery: Mapping[str, float]) -> list[Parameter]:
     """They are never given up: a capacity that rests on an assumed curve is not identified."""
-    farthest_v = 0.1 * battery["cells"]
+    max_shift_v = 0.1 * battery["cells"]
     return [
-        Parameter(name, 0, errors * battery["ocv_error_v"], -farthest_v, farthest_v)
+        Parameter(name, 0, errors * battery["ocv_error_v"], -max_shift_v, max_shift_v)
         for name, errors in CURVE_PRIORS.items()
     ]
 
@@ -126,8 +126,8 @@ def _shaped_curve(table: Table, values: Mapping[str, float]) -> Table:
 def _noise_v(errors_v: Floats) -> float:
     """Their size, enlarged by how far neighbours go together: those are not separate evidence."""
     blocks = np.array_split(errors_v, max(int(sqrt(errors_v.size) / 2), 1))
-    together_v = sqrt(np.mean([block.sum() ** 2 / block.size for block in blocks]))
-    return max(together_v, sqrt(np.mean(errors_v**2)), MIN_NOISE_V)
+    correlated_v = sqrt(np.mean([block.sum() ** 2 / block.size for block in blocks]))
+    return max(correlated_v, sqrt(np.mean(errors_v**2)), MIN_NOISE_V)
 
 
 class _Problem:
@@ -144,7 +144,7 @@ class _Problem:
         self.nuisance = [
             Parameter("offset_on_a", 0, on_a, -10 * on_a, 10 * on_a),
             Parameter("offset_off_a", 0, off_a, -10 * off_a, 10 * off_a),
-            Parameter("charge_kept", 1, 0.01, 0.7, 1.05),
+            Parameter("coulombic_efficiency", 1, 0.01, 0.7, 1.05),
             *(
                 Parameter(f"soc_{index}", 1, FULL_ERROR, 0, 1)
                 if one.begins_full
@@ -168,7 +168,7 @@ class _Problem:
         for index, series in enumerate(self._logs):
             offset_a = np.where(series.ignition_on, values["offset_on_a"], values["offset_off_a"])
             current_a = series.current_a - offset_a
-            current_a[current_a > 0] *= values["charge_kept"]
+            current_a[current_a > 0] *= values["coulombic_efficiency"]
             model_v, soc = np.empty((2, series.time_s.size))
             model_voltages(
                 battery,
@@ -267,8 +267,10 @@ def _curve_error_v(
 ) -> float:
     """No better than the model follows the log, and as before where the log did not go."""
     soc = problem.run(values)[1][problem.weight > 0]
-    unseen_v = (1 - np.ptp(np.clip(soc, 0, 1))) * config_error_v
-    return min(hypot(problem.discharge_rms_v(values) / 2, level_error_v, unseen_v), config_error_v)
+    uncovered_v = (1 - np.ptp(np.clip(soc, 0, 1))) * config_error_v
+    return min(
+        hypot(problem.discharge_rms_v(values) / 2, level_error_v, uncovered_v), config_error_v
+    )
 
 
 def _best_start(problem: _Problem, guesses: Iterable[Mapping[str, float]]) -> dict[str, float]:

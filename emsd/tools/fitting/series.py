@@ -20,9 +20,9 @@ MIN_ROWS = 30
 # A row stands for the time since the last, up to this, so dense stretches do not outvote sparse.
 FULL_WEIGHT_S = 60.0
 # The model is one of slow polarisation, and says nothing of a crank.
-HIGHEST_C_RATE = 0.5
+MAX_C_RATE = 0.5
 CHARGING_C_RATE = 0.01
-CHARGING_LINGERS_S = 150.0
+CHARGE_RELAXATION_S = 150.0
 # The held-out rows are spread over the whole log, so that both parts have every SOC.
 BLOCKS = 12
 
@@ -70,7 +70,7 @@ def read_series(vehicle: Vehicle, path: Path, held_out_share: float, columns: Co
         np.array(values).reshape(-1, len(_COLUMNS)).T.copy()
     )
     battery = vehicle.settings.battery
-    usable = np.isfinite(voltage_v) & (np.abs(current_a) <= HIGHEST_C_RATE * battery.capacity_ah)
+    usable = np.isfinite(voltage_v) & (np.abs(current_a) <= MAX_C_RATE * battery.capacity_ah)
     weight = np.minimum(np.diff(time_s, prepend=time_s[0]), FULL_WEIGHT_S) / FULL_WEIGHT_S * usable
     in_block = BLOCKS * np.cumsum(weight) / max(weight.sum(), 1) % 1
     held_out = np.abs(in_block - 0.5) < held_out_share / 2
@@ -100,7 +100,7 @@ def read_series(vehicle: Vehicle, path: Path, held_out_share: float, columns: Co
         current_a=np.nan_to_num(current_a),
         temp_c=np.nan_to_num(temp_c, nan=battery.assumed_temp_c),
         ignition_on=mode == SensorMode.ENGINE_ON,
-        charging=over_full | (time_s - np.maximum.accumulate(charge_times_s) < CHARGING_LINGERS_S),
+        charging=over_full | (time_s - np.maximum.accumulate(charge_times_s) < CHARGE_RELAXATION_S),
         weight=weight,
         held_out=held_out,
         cut_off=_last_between_charges(emptied, np.isfinite(charge_times_s)),

@@ -12,10 +12,10 @@ from emsd.common.schema.fields import BAND_SIGMAS
 from emsd.tools.report.charge import ACTIVITIES, Period
 from emsd.tools.report.formatting import DAY_S, HOUR_S, count, duration, estimate, figure, percent
 from emsd.tools.report.run import Run
-from emsd.tools.report.statistics import FAR_OFF_SHARE
+from emsd.tools.report.statistics import BAND_SHARE
 
 MIN_JUDGED_S = 30.0
-MAX_FAR_OFF_SHARE = 0.2  # of the time
+MAX_OUTSIDE_BAND_SHARE = 0.2  # of the time
 WEAK_CRANK_FACTOR = 1.1  # on start.min_v
 WORN_SOH_PCT = 80
 # Shares of the nameplate capacity.
@@ -187,10 +187,10 @@ def _charging(run: Run, period: Period, discharged: bool) -> Iterator[Finding]:
         yield Finding(
             "charging",
             "problem",
-            "The generator did not cover the loads",
+            "The alternator did not cover the loads",
             f"In {time} with the engine running, and not saving fuel, the battery gave "
             f"{figure(running.lost_ah, 'Ah')} more than it took.",
-            "Check the belt and the generator. Compare the loads with its output at idle.",
+            "Check the belt and the alternator. Compare the loads with its output at idle.",
         )
     elif discharged and running.in_ah >= NOTABLE_LOSS * run.capacity_ah:
         needed_ah = period.total.lost_ah - running.lost_ah
@@ -206,27 +206,29 @@ def _charging(run: Run, period: Period, discharged: bool) -> Iterator[Finding]:
 
 def _voltage(run: Run) -> Iterator[Finding]:
     error, origin = run.error, run.origin
-    if error.held_s < MIN_JUDGED_S:
+    if error.regulated_s < MIN_JUDGED_S:
         return
-    far_s, side = max((error.far_under_s, "under"), (error.far_over_s, "over"))
-    band = figure(100 * FAR_OFF_SHARE, "%", 0)
+    outside_s, side = max((error.under_band_s, "under"), (error.over_band_s, "over"))
+    band = figure(100 * BAND_SHARE, "%", 0)
     held = (
-        f"of the {duration(error.held_s)} of voltage regulation. "
+        f"of the {duration(error.regulated_s)} of voltage regulation. "
         f"The mean error was {figure(error.mean_v, 'V', 2, '+')}."
     )
-    text = f"It was more than {band} {side} the target for {percent(far_s, error.held_s)} {held}"
+    text = f"It was more than {band} {side} the target for {percent(outside_s, error.regulated_s)} {held}"
     if "generator_not_following" in run.faults.seen:
         check = FAULTS["generator_not_following"].check
         yield Finding("voltage", "problem", "The voltage did not follow the request", text, check)
-    elif far_s <= MAX_FAR_OFF_SHARE * error.held_s:
-        near = percent(error.held_s - error.far_under_s - error.far_over_s, error.held_s)
+    elif outside_s <= MAX_OUTSIDE_BAND_SHARE * error.regulated_s:
+        near = percent(
+            error.regulated_s - error.under_band_s - error.over_band_s, error.regulated_s
+        )
         text = f"It was within {band} for {near} {held}"
         yield Finding("voltage", "ok", "The voltage was mostly near its target", text)
     else:
         if origin.open_loop or (origin.kind == "output" and not origin.simulated):
-            text += " This target may never have been sent to the generator."
+            text += " This target may never have been sent to the alternator."
         elif side == "under":
-            text += " Heavy loads or a flat battery can cause this, even with a good generator."
+            text += " Heavy loads or a flat battery can cause this, even with a good alternator."
         yield Finding("voltage", "note", f"The voltage was often {side} its target", text)
 
 
@@ -302,7 +304,7 @@ def _wear(run: Run) -> Iterator[Finding]:
         level,
         f"The battery {'is probably' if level == 'problem' else 'may be'} worn",
         _capacity(soh_pct, sigma_pct),
-        "Test its capacity. Check that battery.capacity_ah matches its label.",
+        "Test its capacity. Check that emsd is set up for the capacity on its label.",
     )
 
 

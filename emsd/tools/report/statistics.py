@@ -17,14 +17,14 @@ from emsd.tools.report.charge import Period, engine_runs
 from emsd.tools.simulator._plant import RAISED_V_PER_CELL
 
 # In the others nothing is regulated, or the voltage is meant to differ from the target.
-HOLDING_MODES = [
+CONSTANT_VOLTAGE_MODES = [
     name
     for name, mode in MODE_TRAITS.items()
     if mode.regulates and not (mode.may_unload or mode.saves_fuel)
 ]
 BIN_V = 0.05
 BINS_EACH_SIDE = 40  # the outermost also take all that is beyond them
-FAR_OFF_SHARE = 0.01  # of the target
+BAND_SHARE = 0.01  # of the target
 
 MAX_PERIODS_KEPT = 200
 MIN_IDLE_RPM = 300
@@ -40,36 +40,36 @@ class VoltageError:
     """The voltage minus its target, weighted by time."""
 
     def __init__(self) -> None:
-        self.held_s = 0.0
-        self.far_under_s = 0.0
-        self.far_over_s = 0.0
+        self.regulated_s = 0.0
+        self.under_band_s = 0.0
+        self.over_band_s = 0.0
         self._sum_vs = 0.0
         self._bins_s = np.zeros(2 * BINS_EACH_SIDE + 1)
 
     def add(self, batch: Batch) -> None:
         target_v = batch.rows["target_v"][:-1]
         error_v = batch.rows["voltage_v"][:-1] - target_v
-        # A generator that cannot reach the target is an error. A current limit is not.
-        held = batch.is_one_of("mode", *HOLDING_MODES)
+        # An alternator that cannot reach the target is an error. A current limit is not.
+        held = batch.is_one_of("mode", *CONSTANT_VOLTAGE_MODES)
         held &= batch.is_one_of("limited_by", "voltage", "generator")
         held &= engine_runs(batch) & ~batch.gap & ~np.isnan(error_v)
-        error_v, far_v, dt_s = error_v[held], FAR_OFF_SHARE * target_v[held], batch.dt_s[held]
-        self.held_s += float(dt_s.sum())
-        self.far_under_s += float(dt_s[error_v < -far_v].sum())
-        self.far_over_s += float(dt_s[error_v > far_v].sum())
+        error_v, band_v, dt_s = error_v[held], BAND_SHARE * target_v[held], batch.dt_s[held]
+        self.regulated_s += float(dt_s.sum())
+        self.under_band_s += float(dt_s[error_v < -band_v].sum())
+        self.over_band_s += float(dt_s[error_v > band_v].sum())
         self._sum_vs += float((error_v * dt_s).sum())
         bins = np.clip(np.round(error_v / BIN_V), -BINS_EACH_SIDE, BINS_EACH_SIDE).astype(int)
         self._bins_s += np.bincount(bins + BINS_EACH_SIDE, dt_s, self._bins_s.size)
 
     @property
     def mean_v(self) -> float:
-        return self._sum_vs / self.held_s if self.held_s else np.nan
+        return self._sum_vs / self.regulated_s if self.regulated_s else np.nan
 
     @property
     def histogram_pct(self) -> dict[float, float]:
         """The share of the time, by the middle of each bin."""
         return {
-            round((index - BINS_EACH_SIDE) * BIN_V, 2): 100 * time_s / self.held_s
+            round((index - BINS_EACH_SIDE) * BIN_V, 2): 100 * time_s / self.regulated_s
             for index, time_s in enumerate(self._bins_s.tolist())
             if time_s
         }

@@ -1,1 +1,1 @@
-"""Identifying the generator from a test, and tuning the regulator for it."""
+"""Identifying the alternator from a test, and tuning the regulator for it."""

@@ -25,7 +25,7 @@ STARTING_LAGS_S = (0.1, 0.5, 2.5)
 STARTING_DEAD_TIMES_S = (-0.4, 0.03, 0.2, 0.45, 0.9, 1.5, 2.3, 3.2, 4.4, 5.6, 7, 9)
 MIN_NOISE_V = 1e-3
 
-DRIFT_KNOT_S = 30.0  # far slower than a generator, so the drift cannot stand in for one
+DRIFT_KNOT_S = 30.0  # far slower than an alternator, so the drift cannot stand in for one
 # A load step's dip or peak, which no model of the request explains.
 BEFORE_LOAD_STEP_S = 0.3
 AFTER_LOAD_STEP_S = 1.2
@@ -34,7 +34,7 @@ MAX_LOAD_STEPS = 8
 LOAD_STEP_SHARE = 0.2
 SPIKE_SHARE = 0.5
 MAX_SPIKES_SHARE = 0.03
-MIN_SPARE_SAMPLES = 5
+MIN_DEGREES_OF_FREEDOM = 5
 
 ARX_PERIODS_S = (0.01, 0.02, 0.05, 0.1)
 ARX_SAMPLES_PER_LAG = 8
@@ -104,8 +104,8 @@ class Disturbances:
             self._basis = orth(np.column_stack([*drifts, *steps]))
 
     @property
-    def spare_samples(self) -> int:
-        """How many are left to identify the generator."""
+    def degrees_of_freedom(self) -> int:
+        """How many are left to identify the alternator."""
         return self.time_s.size - self._basis.shape[1]
 
     def removed(self, voltage_v: Floats) -> Floats:
@@ -126,7 +126,7 @@ class SampleSet:
     def __init__(self, segment: Segment, chosen: Flags, load_steps_s: list[float]) -> None:
         self.disturbances = Disturbances(segment.time_s, chosen, load_steps_s)
         self.time_s = self.disturbances.time_s
-        self.usable = self.disturbances.spare_samples >= MIN_SPARE_SAMPLES
+        self.usable = self.disturbances.degrees_of_freedom >= MIN_DEGREES_OF_FREEDOM
         self._segment = segment
         self._request_v = segment.mean_request_v(GRID_S)
         self._voltage_v = self.disturbances.removed(segment.voltage_v[self.disturbances.chosen])

@@ -66,14 +66,14 @@ class Loop:
 
         size, phase = np.abs(loop), np.unwrap(np.angle(loop))
         # At half the sample rate the loop is real, which is a phase crossover if it is negative.
-        opposed = np.append(_at_zeros(loop.imag, -loop.real), -loop.real[-1])
-        spare_rad = _at_zeros(np.log(size), pi + phase)
-        if not spare_rad.size or loop.imag[0] > 0:  # no crossover, or positive feedback
+        crossover_gains = np.append(_at_zeros(loop.imag, -loop.real), -loop.real[-1])
+        margin_rad = _at_zeros(np.log(size), pi + phase)
+        if not margin_rad.size or loop.imag[0] > 0:  # no crossover, or positive feedback
             return Margins(0, 0, 0, float(1 / np.abs(1 + loop).min()))
         return Margins(
-            gain_margin=float(1 / max(opposed.max(), 1e-6)),
-            phase_margin_deg=float(np.degrees(spare_rad.min())),
-            delay_margin_s=float(np.min(spare_rad / _at_zeros(np.log(size), self._rad_per_s))),
+            gain_margin=float(1 / max(crossover_gains.max(), 1e-6)),
+            phase_margin_deg=float(np.degrees(margin_rad.min())),
+            delay_margin_s=float(np.min(margin_rad / _at_zeros(np.log(size), self._rad_per_s))),
             peak_sensitivity=float(1 / np.abs(1 + loop).min()),
         )
 

@@ -1,4 +1,4 @@
-"""The part of a log that is a test of the generator, split for fitting and validation."""
+"""The part of a log that is a test of the alternator, split for fitting and validation."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ MIN_HELD_OUT = 8
 MIN_STEP_V = 0.05
 RAMP_S = 0.3  # the slew limit spreads one step over several codes
 MAX_GAP_S = 5.0
-# The generator is still coming up after a start, and fades before the engine has stopped.
+# The alternator is still coming up after a start, and fades before the engine has stopped.
 EDGE_S = 2.0
 BEFORE_FIRST_STEP_S = 10.0
 AFTER_LAST_STEP_S = 30.0
@@ -133,7 +133,7 @@ def _new_samples(time_s: Floats, voltage_v: Floats, charging: Flags) -> Flags:
 
 
 def _segments(log: LoggedSignals, time_s: Floats, charging: Flags) -> list[tuple[float, float]]:
-    """From when to when the generator charged, was sent a request and was measured."""
+    """From when to when the alternator charged, was sent a request and was measured."""
     usable = charging & np.isfinite(zero_order_hold(log.request_time_s, log.request_v, time_s))
     dropouts = np.searchsorted(log.request_time_s[np.isnan(log.request_v)], time_s, side="right")
     breaks = np.diff(usable) | (np.diff(time_s) > MAX_GAP_S) | (np.diff(dropouts) > 0)

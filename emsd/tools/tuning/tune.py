@@ -22,7 +22,7 @@ MAX_PEAK_SENSITIVITY = 1.6
 RESPONSES_TRIED = 110  # about 5 % apart
 CORE_PERIOD_S = 0.005
 
-# A generator that reaches its limit during the test shows a gain that is too low.
+# An alternator that reaches its limit during the test shows a gain that is too low.
 SUSPECT_GAIN = 0.7
 
 # Standard errors, as shares of the gain and of the lag.
@@ -101,7 +101,7 @@ def _tune(segment: Segment, warnings: list[str]) -> Tuning:
         plants.append(replace(tuned, gain=1))
         warnings.append(
             f"a gain of {tuned.gain:.2f} is low, so response_s also allows for a gain of 1. If the "
-            "generator was at its limit, repeat the test with less load or more engine speed."
+            "alternator was at its limit, repeat the test with less load or more engine speed."
         )
     if load_steps_s:
         times = ", ".join(f"{segment.start_s + time_s:.1f}" for time_s in load_steps_s)
@@ -160,7 +160,7 @@ def _check_identified(
 ) -> None:
     if model.gain <= 0 or errors.gain > MAX_GAIN_ERROR * model.gain:
         raise UserError(
-            "the voltage does not clearly follow the request. Check that the generator accepts it "
+            "the voltage does not clearly follow the request. Check that the alternator accepts it "
             f"and is not at its limit: switch loads off, or raise the engine speed. {_OPEN_LOOP}"
         )
     if early_s > segment.request_late_s + TIMING_SLACK_S + 2 * errors.dead_time_s:
@@ -197,7 +197,7 @@ def _check_scores(scores: dict[str, dict[str, Score | None]], warn: Warn) -> Non
             raise UserError(
                 f"the ARX model fits the {part.replace('_', '-')} samples to only "
                 f"{max(score.fit_pct, 0):.0f} %. Keep the loads and the engine speed steady, and "
-                f"the generator under its limit. {_OPEN_LOOP}"
+                f"the alternator under its limit. {_OPEN_LOOP}"
             )
     worst_pct = max(s.unexplained_pct for parts in scores.values() for s in parts.values() if s)
     if worst_pct > WARN_UNEXPLAINED_PCT:
@@ -214,5 +214,5 @@ def _check_ranges(tuned: FirstOrder) -> None:
             raise UserError(
                 f"it gives {name} = {value:g}, and regulator.{name} must be from {low:g} to "
                 f"{high:g}. Check the log's units and generator.pwm_points, and that the "
-                "generator was not at its limit."
+                "alternator was not at its limit."
             )

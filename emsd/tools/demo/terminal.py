@@ -2,15 +2,15 @@
 
 import json
 import signal
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from math import inf
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from threading import Thread
 from typing import Any
 
-from paho.mqtt.client import Client
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt import subscribe
+from paho.mqtt.client import MQTTMessage
 from rich.console import Console
 
 from emsd.tools.demo import broker
@@ -23,9 +23,9 @@ GAUGE_WIDTH = 20
 TARGET_V = 28.33
 NEAR_TARGET_V = 0.2
 # Rows arrive ten a second. Show more of them just after something has happened.
-BUSY_S = 2.5
-BUSY_EVERY = 2
-CALM_EVERY = 10
+TRANSIENT_S = 2.5
+TRANSIENT_EVERY = 2
+STEADY_EVERY = 10
 
 
 def run_demo(duration_s: float | None, with_dashboard: bool) -> None:
@@ -43,9 +43,9 @@ def run_demo(duration_s: float | None, with_dashboard: bool) -> None:
         # Before the daemon, so that it receives the crank.
         address = stage.start_dashboard(mqtt_port) if mqtt_port and with_dashboard else None
         stage.start_daemon(["bus-24v"], ports, mqtt_port)
-        _introduce(console, ports, mqtt_port, address)
-        states = stack.enter_context(_subscribed(mqtt_port)) if mqtt_port else []
-        _follow(console, stage, states, duration_s or inf)
+        _print_header(console, ports, mqtt_port, address)
+        states = _subscribe(mqtt_port) if mqtt_port else []
+        _print_rows(console, stage, states, duration_s or inf)
     console.print("Stopped. Nothing is left running.")
 
 
@@ -56,26 +56,20 @@ def _interrupt_once(*_: object) -> None:
     raise KeyboardInterrupt
 
 
-@contextmanager
-def _subscribed(port: int) -> Iterator[list[dict[str, Any]]]:
+def _subscribe(port: int) -> list[dict[str, Any]]:
+    """The states are appended as they arrive, until the process ends."""
     states: list[dict[str, Any]] = []
-    client = Client(CallbackAPIVersion.VERSION2)
 
-    def subscribe(*_: object) -> None:
-        client.subscribe(f"emsd/{VEHICLE_ID}/state")
+    def on_message(_client: object, _data: object, message: MQTTMessage) -> None:
+        states.append(json.loads(message.payload))
 
-    client.on_connect = subscribe
-    client.on_message = lambda _client, _data, message: states.append(json.loads(message.payload))
-    client.connect_async(broker.LOOPBACK, port)
-    client.loop_start()
-    try:
-        yield states
-    finally:
-        client.disconnect()
-        client.loop_stop()
+    arguments = (on_message, f"emsd/{VEHICLE_ID}/state")
+    address = {"hostname": broker.LOOPBACK, "port": port}
+    Thread(target=subscribe.callback, args=arguments, kwargs=address, daemon=True).start()
+    return states
 
 
-def _introduce(
+def _print_header(
     console: Console, ports: dict[str, str], mqtt_port: int | None, address: str | None
 ) -> None:
     console.print("[bold]emsd against a simulated 24 V bus.[/] Ctrl-C stops it.")
@@ -112,7 +106,7 @@ def _telemetry(states: list[dict[str, Any]]) -> str:
     return " ".join([f"{state['mode']}{soc}", *state["faults"]])
 
 
-def _follow(
+def _print_rows(
     console: Console, stage: Stage, states: list[dict[str, Any]], duration_s: float
 ) -> None:
     phase, phase_start_s, rows_in_phase = "", 0.0, 0
@@ -121,7 +115,7 @@ def _follow(
         if row["phase"] != phase:
             phase, phase_start_s, rows_in_phase = row["phase"], time_s, 0
             console.print(f"[bold cyan]{phase}")
-        every = BUSY_EVERY if time_s - phase_start_s < BUSY_S else CALM_EVERY
+        every = TRANSIENT_EVERY if time_s - phase_start_s < TRANSIENT_S else STEADY_EVERY
         if rows_in_phase % every == 0 or time_s >= duration_s:
             request = f"{float(row['request_v']):5.2f} V" if row["request_v"] else "   none"
             console.print(
