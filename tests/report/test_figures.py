@@ -51,10 +51,10 @@ def test_short_drives_that_do_not_put_the_charge_back(of_log):
     assert "gained 16.0 Ah then, and lost 60.0 Ah" in found["charging"]
 
 
-def test_a_generator_that_does_not_cover_the_loads(of_log):
+def test_an_alternator_that_does_not_cover_the_loads(of_log):
     found = findings(of_log(log((2, 7, 650, 24.5, -30), step_s=10)))
     assert "lost 60.0 Ah, mostly with the engine running" in found["balance"]
-    assert found["charging"].startswith("problem: The generator did not cover the loads")
+    assert found["charging"].startswith("problem: The alternator did not cover the loads")
     assert "may never have been sent" in found["voltage"]
 
 

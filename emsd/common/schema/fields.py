@@ -88,9 +88,7 @@ _DECLARED = (
         Field(f"soc_{low}_{low + 20}_s", "s", 0, f"Time with SOC from {low} to {low + 20} %.")
         for low in range(0, 100, 20)
     ),
-    Field(
-        "ripple_v", "V", 3, "The alternator's ripple, peak to peak. It needs 8 samples a second."
-    ),
+    Field("ripple_v", "V", 3, "Alternator ripple, peak to peak. It needs 8 samples a second."),
     Field("battery_verdict", "", None, "What a workshop should do with the battery."),
     Field("battery_verdict_reason", "", None, "The reason for the verdict, as a sentence."),
     Field("start_limit_c", "°C", 1, "The lowest temperature for a cold start, at this SOC."),

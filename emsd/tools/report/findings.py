@@ -214,7 +214,8 @@ def _voltage(run: Run) -> Iterator[Finding]:
         f"of the {duration(error.regulated_s)} of voltage regulation. "
         f"The mean error was {figure(error.mean_v, 'V', 2, '+')}."
     )
-    text = f"It was more than {band} {side} the target for {percent(outside_s, error.regulated_s)} {held}"
+    share = percent(outside_s, error.regulated_s)
+    text = f"It was more than {band} {side} the target for {share} {held}"
     if "generator_not_following" in run.faults.seen:
         check = FAULTS["generator_not_following"].check
         yield Finding("voltage", "problem", "The voltage did not follow the request", text, check)
