@@ -12,7 +12,7 @@ from emsd.common.config.chemistry import CHEMISTRIES, THRESHOLD_GROUPS
 from emsd.common.config.describe import allowed, declared
 from emsd.common.config.problems import as_toml
 from emsd.common.schema.cranks import CRANK_KEYS
-from emsd.common.schema.drive_summary import DRIVE_SUMMARY_KEYS
+from emsd.common.schema.drive_summary import DRIVE_FIELDS
 from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.fields import FIELDS
 from emsd.common.schema.inputs import INPUTS
@@ -129,7 +129,7 @@ def page() -> str:
         table("Reasons for a verdict", "Name, Code, `battery_verdict_reason`", coded(FINDINGS)),
         table(
             "Faults",
-            "Fault, Bit, After, Clears after, Meaning, Effect, Remedy",
+            "Fault, Bit, After, Clears after, Meaning, Effect, Remedy, In the config",
             (
                 (
                     f.name,
@@ -139,13 +139,14 @@ def page() -> str:
                     f.meaning,
                     f.effect,
                     f.check,
+                    f.config_advice,
                 )
                 for bit, f in enumerate(FAULTS.values())
             ),
         ),
         table("Scenarios", "Scenario, Content", ((n, s.description) for n, s in SCENARIOS.items())),
         table("Injected failures", "Name, Failure", INJECTED_FAULTS.items()),
-        table("Drive summary", "Key, Meaning", DRIVE_SUMMARY_KEYS.items()),
+        table("Drive summary", "Key, Meaning", ((n, f.meaning) for n, f in DRIVE_FIELDS.items())),
     ]
     return "\n".join(sections)
 

@@ -1,4 +1,4 @@
-"""Fitting the two models to a test.
+"""Two models of how the battery's voltage follows the request, and their fit to a test.
 
 Both minimise the error of a free run. One-step least squares, the usual way to an ARX model,
 takes the voltage's noise for dynamics, and finds far too short a lag at 50 mV of resolution.
@@ -12,9 +12,9 @@ from math import atanh, ceil, exp, inf, log, sqrt
 import numpy as np
 from scipy.linalg import orth
 from scipy.optimize import least_squares
+from scipy.signal import lfilter
 
 from emsd.tools.arrays import Flags, Floats
-from emsd.tools.tuning.plant_models import Arx, FirstOrder
 from emsd.tools.tuning.segment import Segment
 
 GRID_S = 0.005
@@ -25,7 +25,7 @@ STARTING_LAGS_S = (0.1, 0.5, 2.5)
 STARTING_DEAD_TIMES_S = (-0.4, 0.03, 0.2, 0.45, 0.9, 1.5, 2.3, 3.2, 4.4, 5.6, 7, 9)
 MIN_NOISE_V = 1e-3
 
-DRIFT_KNOT_S = 30.0  # far slower than a generator, so the drift cannot stand in for one
+DRIFT_KNOT_S = 30.0  # far slower than an alternator, so the drift cannot stand in for one
 # A load step's dip or peak, which no model of the request explains.
 BEFORE_LOAD_STEP_S = 0.3
 AFTER_LOAD_STEP_S = 1.2
@@ -34,13 +34,49 @@ MAX_LOAD_STEPS = 8
 LOAD_STEP_SHARE = 0.2
 SPIKE_SHARE = 0.5
 MAX_SPIKES_SHARE = 0.03
-MIN_SPARE_SAMPLES = 5
+MIN_DEGREES_OF_FREEDOM = 5
 
 ARX_PERIODS_S = (0.01, 0.02, 0.05, 0.1)
 ARX_SAMPLES_PER_LAG = 8
 # (order, delay as a share of the first-order dead time, which includes any further lags)
 ARX_SHAPES = ((1, 1), *product((2, 3), (1, 0.7, 0.4)))
 MAX_EVALUATIONS = 30
+
+
+@dataclass(frozen=True)
+class Arx:
+    """y(k) + a1 y(k-1) + ... = b0 u(k - delay) + b1 u(k - delay - 1) + ..., with a[0] = 1."""
+
+    period_s: float
+    a: tuple[float, ...]
+    b: tuple[float, ...]
+    delay_samples: int
+
+    def simulate(self, request_v: Floats, time_s: Floats) -> Floats:
+        """A free run from rest: one request for each period, and no measured voltage."""
+        voltage_v = lfilter(self.b, self.a, request_v)
+        grid_s = self.period_s * (np.arange(request_v.size) + self.delay_samples)
+        return np.asarray(
+            np.interp(time_s, np.append(grid_s[0] - self.period_s, grid_s), np.append(0, voltage_v))
+        )
+
+    def step_response(self, time_s: Floats) -> Floats:
+        return self.simulate(np.ones(int(time_s[-1] / self.period_s) + 2), time_s)
+
+
+@dataclass(frozen=True)
+class FirstOrder:
+    gain: float
+    lag_s: float
+    dead_time_s: float
+
+    def simulate(self, request_v: Floats, period_s: float, time_s: Floats) -> Floats:
+        kept = exp(-period_s / self.lag_s)
+        undelayed = Arx(period_s, (1, -kept), (self.gain * (1 - kept),), delay_samples=1)
+        return undelayed.simulate(request_v, time_s - self.dead_time_s)
+
+    def step_response(self, time_s: Floats) -> Floats:
+        return -self.gain * np.expm1(-np.maximum(time_s - self.dead_time_s, 0) / self.lag_s)
 
 
 @dataclass(frozen=True)
@@ -68,8 +104,8 @@ class Disturbances:
             self._basis = orth(np.column_stack([*drifts, *steps]))
 
     @property
-    def spare_samples(self) -> int:
-        """How many are left to identify the generator."""
+    def degrees_of_freedom(self) -> int:
+        """How many are left to identify the alternator."""
         return self.time_s.size - self._basis.shape[1]
 
     def removed(self, voltage_v: Floats) -> Floats:
@@ -90,7 +126,7 @@ class SampleSet:
     def __init__(self, segment: Segment, chosen: Flags, load_steps_s: list[float]) -> None:
         self.disturbances = Disturbances(segment.time_s, chosen, load_steps_s)
         self.time_s = self.disturbances.time_s
-        self.usable = self.disturbances.spare_samples >= MIN_SPARE_SAMPLES
+        self.usable = self.disturbances.degrees_of_freedom >= MIN_DEGREES_OF_FREEDOM
         self._segment = segment
         self._request_v = segment.mean_request_v(GRID_S)
         self._voltage_v = self.disturbances.removed(segment.voltage_v[self.disturbances.chosen])
