@@ -6,7 +6,7 @@ VENV := .venv
 unexport PYTHONDONTWRITEBYTECODE
 BIN := $(VENV)/bin
 CYTHON := $(wildcard ext/*.pyx ext/*/*.pxi)
-DECLARED := ext/declare.py emsd/common/limits.py emsd/common/config/core_types.py \
+DECLARED := ext/declare.py ext/stubs.py emsd/common/limits.py emsd/common/config/core_types.py \
 	emsd/common/config/chemistry.py emsd/common/storage/format.py \
 	$(wildcard emsd/common/schema/*.py emsd/common/config/*settings.py)
 ARCH := $(shell uname -m)
@@ -74,6 +74,7 @@ arm-test: dist/wheels-aarch64 dist/wheels-x86_64
 clean:
 	rm -rf $(VENV) build dist *.egg-info
 	find emsd -name '*.so' -delete
+	rm -f emsd/_core.pyi emsd/tools/simulator/_plant.pyi
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

@@ -9,6 +9,7 @@ from setuptools import Extension, find_packages, setup
 
 sys.path.insert(0, str(Path(__file__).parent))
 from ext.declare import write_declarations
+from ext.stubs import write_stubs
 
 GENERATED = "build/cython"
 MODULES = {
@@ -55,6 +56,7 @@ extensions = [
 ]
 
 write_declarations(Path(GENERATED))
+write_stubs(Path(GENERATED))
 setup(
     packages=[*find_packages(include=["emsd", "emsd.*"]), *DATA],
     package_dir=DATA,

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """The control core: samples and time in, decisions out. No I/O, no clock, no allocation.
 
 NaN means unknown throughout. A plain comparison holds only between known values. Where an unknown
@@ -5,6 +6,7 @@ must pass a test, the code says so: with isnan, or with a helper such as at_leas
 """
 
 cimport cython
+from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport (
     INFINITY, NAN, asinh, ceil, exp, fabs, floor, hypot, isfinite, isnan, log, pow, sqrt,
 )
@@ -96,7 +98,5 @@ include "api/record_buffer.pxi"
 include "api/checkpoint.pxi"
 include "api/core.pxi"
 include "api/watch.pxi"
-include "api/record_player.pxi"
-include "api/row_player.pxi"
-include "api/frame_player.pxi"
+include "api/players.pxi"
 include "api/open_loop.pxi"

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """The simulated vehicle, and the loop that joins it to a core.
 
 The vehicle shares no code or constants with the core.
@@ -11,7 +12,8 @@ from libc.math cimport (
 )
 from libc.string cimport memset
 
-from emsd._core import Mode, Reason, SensorMode
+from emsd._core import Core, Mode, Reason, SensorMode
+from emsd.tools.simulator.injected_faults import InjectedFault
 
 
 # C's own are library calls on x86, and a step makes dozens.

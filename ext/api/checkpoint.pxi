@@ -1,17 +1,16 @@
-# The whole working state by name, so that a recording can begin at any step.
-# Offers: checkpoint_of, resume_from
+# The whole working state by name, so that a recording can begin at any step. A copy is cheap
+# enough to make on a tick.
+# Offers: Checkpoint, checkpoint_of, resume_from
 
 @cython.final
 cdef class Checkpoint:
     cdef State state
     cdef bytes crank_samples
 
-    def stored(self):
-        cdef Stored stored
-        store(&self.state, &stored)
-        return stored
+    def stored(self) -> dict[str, Any]:
+        return store(&self.state)
 
-    def working(self):
+    def working(self) -> dict[str, Any]:
         cdef const CrankSample* samples = <const CrankSample*><const char*>self.crank_samples
         cdef size_t i, count = len(self.crank_samples) // sizeof(CrankSample)
         return {"state": self.state, "crank_samples": [samples[i] for i in range(count)]}

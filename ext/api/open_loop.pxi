@@ -1,12 +1,16 @@
 # The battery model alone, driven by a recorded current: what `emsd fit` fits.
 
-KNEE_SOC, OWN_CURVE_V_PER_CELL = KNEE_WIDTH_SOC, KNOWN_CURVE_V_PER_CELL
+KNEE_SOC = KNEE_WIDTH_SOC  # the width of the curve's bend near empty
+# With a smaller battery.ocv_error_v, partial cycles show the capacity.
+OWN_CURVE_V_PER_CELL = KNOWN_CURVE_V_PER_CELL
 
 
 def model_voltages(
-    battery_params, double soc, const double[:] time_s, const double[:] current_a,
-    const double[:] temp_c, const double[:] measured_v, double[:] model_v, double[:] model_soc
+    battery_params: Mapping[str, Any], double soc, const double[:] time_s,
+    const double[:] current_a, const double[:] temp_c, const double[:] measured_v,
+    double[:] model_v, double[:] model_soc
 ):
+    """Fills the last two arrays. The measured voltage drives the gassing."""
     cdef BatteryParams battery = battery_params
     cdef Polarisation lagged = Polarisation(0.0, 0.0)
     cdef double dt_s, c_rate, stored, ocv_v, cell_v, settled_v, v_per_c

@@ -55,10 +55,11 @@ cdef class RecordBuffer:
         self.faults = state.faults.active
 
     @property
-    def half_full(self):
+    def half_full(self) -> bool:
         return self.count >= BUFFER_RECORDS // 2
 
-    def take(self):
+    def take(self) -> bytes:
+        """The records since the last call. Clears `faults_raised` and `overflowed` too."""
         cdef int count = self.count
         self.count = self.last_time.pattern = self.faults_raised = self.overflowed = 0
         return b"".join((

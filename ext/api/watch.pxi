@@ -4,9 +4,10 @@
 
 cdef class Watch:
     cdef readonly Core core
-    cdef public double offset_s
-    cdef readonly dict choice_s
-    cdef readonly list cranks
+    cdef public double offset_s  # added to the core's times, wherever they are reported
+    # The time in each mode and reason.
+    cdef readonly dict choice_s  # type: dict[tuple[int, int], float]
+    cdef readonly list cranks  # type: list[dict[str, float]]
     cdef readonly unsigned long long faults_seen
     cdef Outputs out
     cdef Outputs lowest
@@ -24,11 +25,12 @@ cdef class Watch:
         self.core, self.selected_s, self.crank_count = core, NAN, core.state.crank_count
 
     def follow(self, Core core not None):
+        """Go on with another core. The time until its first step is in no mode."""
         self.finish()
         self.rejected_before = self.rejected()
         self.core, self.selected_s, self.crank_count = core, NAN, core.state.crank_count
 
-    cpdef int step(self, double time_s) except -1:
+    cpdef void step(self, double time_s):
         self.core.step(time_s)
         self.collect()
         cdef ModeSelection selected = self.core.state.control.modes.selected
@@ -37,7 +39,6 @@ cdef class Watch:
         elif selected.mode != self.selected.mode or selected.reason != self.selected.reason:
             self.count_selection()
         self.selected = selected
-        return 0
 
     def finish(self):
         if not isnan(self.selected_s):
@@ -45,22 +46,21 @@ cdef class Watch:
             self.core.finish()
             self.collect()
 
-    def outputs(self):
+    def outputs(self) -> dict[str, float]:
         return self.out
 
-    def extremes(self):
+    def extremes(self) -> tuple[dict[str, float], dict[str, float]]:
         return self.lowest, self.highest
 
-    def rejected(self):
+    def rejected(self) -> list[int]:
         return [self.rejected_before[i] + count for i, count in enumerate(self.core.rejected())]
 
-    cdef int count_selection(self) except -1:
+    cdef void count_selection(self):
         key = <int>self.selected.mode, <int>self.selected.reason
         self.choice_s[key] = self.choice_s.get(key, 0.0) + self.core.state.time_s - self.selected_s
         self.selected_s = self.core.state.time_s
-        return 0
 
-    cdef int collect(self) except -1:
+    cdef void collect(self):
         cdef const State* state = &self.core.state
         cdef const double* out = <double*>&self.out
         cdef double* lowest = <double*>&self.lowest
@@ -77,4 +77,3 @@ cdef class Watch:
             self.crank_count, crank = state.crank_count, state.last_crank
             crank.time_s += self.offset_s
             self.cranks.append(crank)
-        return 0

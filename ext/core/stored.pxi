@@ -3,16 +3,18 @@
 # Offers: store, restore, pass_outage
 
 
-cdef void store(const State* state, Stored* stored) noexcept nogil:
+cdef Stored store(const State* state) noexcept nogil:
+    cdef Stored stored
     battery_state_store(&state.battery, &stored.estimates)
     charging_store(&state.control.charging, &stored.charging)
     diagnosis_store(&state.diagnosis, &stored.diagnosis)
-    checks_store(&state.checks, stored)
+    checks_store(&state.checks, &stored)
     stored.loads = loads_store(&state.control.loads)
     stored.cranks.count, stored.cranks.health = state.crank_count, state.forecast.health
     stored.diagnosis.excess_trips = state.generator.excess_trips
     stored.counters, stored.history = state.counters, state.history
     stored.supply_offset, stored.parked_wh = state.supply_offset, state.parking.used_wh
+    return stored
 
 
 cdef void restore(

@@ -186,7 +186,9 @@ cdef double shaft_w(
     return (voltage_v + DIODES_V) * current_a + losses * machine.rated_a * machine.default_v
 
 
-def generator_efficiency_pct(machine, double engine_rpm, double current_a, double temp_c):
+def generator_efficiency_pct(
+    machine: Mapping[str, float], double engine_rpm, double current_a, double temp_c
+) -> float:
     cdef Machine m = machine
     cdef double friction_w = FRICTION_LOSS * m.rated_a * m.default_v * engine_rpm / m.rated_rpm
     cdef double taken_w = shaft_w(&m, engine_rpm, m.default_v, current_a, temp_c) + friction_w

@@ -41,7 +41,11 @@ cdef class Drive:
     cdef readonly bint clutch
     cdef int gear  # 0: the engine is not locked to the wheels
 
-    def __init__(self, Plant plant, powertrain, times_s, speeds_kmh, grades_pct):
+    def __init__(
+        self, Plant plant not None, powertrain: Mapping[str, Any], times_s: Sequence[float],
+        speeds_kmh: Sequence[float], grades_pct: Sequence[float],
+    ):
+        """The engine is running at first."""
         self.plant = plant
         self.train = powertrain
         self.times_s, self.speeds_kmh, self.grades_pct = times_s, speeds_kmh, grades_pct

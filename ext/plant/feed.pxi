@@ -23,11 +23,13 @@ cdef class Feed:
     cdef SteppedRig rig
     cdef object core
     cdef object core_post
-    cdef dict slots
+    cdef dict slots  # the core's source for each input that is mapped
     cdef double sensor_period_s
     cdef double sensor_due_s, thermal_due_s, engine_due_s, pedal_due_s, body_due_s, slow_due_s
 
-    def __init__(self, SteppedRig rig not None, core, dict slots, double sensor_period_s):
+    def __init__(
+        self, SteppedRig rig not None, core: Core, slots: dict[str, int], double sensor_period_s
+    ):
         self.rig, self.core, self.core_post, self.slots = rig, core, core.post, slots
         self.sensor_period_s = sensor_period_s
         self.sensor_due_s = self.thermal_due_s = self.engine_due_s = -INFINITY

@@ -54,7 +54,7 @@ cdef class FaultSchedule:
     cdef unsigned long long active
     cdef double next_change_s
 
-    def __init__(self, faults):
+    def __init__(self, faults: Iterable[InjectedFault]):
         self.faults = [(self.code(one.name), one.start_s, one.end_s) for one in faults]
         self.next_change_s = -INFINITY
 
@@ -80,7 +80,7 @@ cdef class FaultSchedule:
     cdef inline bint has(self, Injected fault) noexcept:
         return self.active >> <int>fault & 1
 
-    def is_active(self, str name):
+    def is_active(self, str name not None) -> bool:
         return self.has(<Injected>self.code(name))
 
 

@@ -7,12 +7,15 @@ HISTOGRAM_BIN_V = BIN_V
 
 @cython.final
 cdef class PhaseErrors:
+    """Voltage less target, measured and true, over the scored steps of a phase."""
+
     cdef readonly long steps
-    cdef readonly long unsettled_steps
+    cdef readonly long unsettled_steps  # up to the last with an unknown error, or over SETTLED_V
     cdef readonly double period_s
     cdef readonly double true_sum_v
     cdef readonly double measured_sum_v
-    cdef readonly dict histogram
+    # The steps that had a measured error, by its nearest multiple of BIN_V.
+    cdef readonly dict histogram  # type: dict[int, int]
 
     def __init__(self):
         self.histogram = {}
@@ -39,15 +42,20 @@ cdef class Loop:
     cdef object on_fault_change
     cdef unsigned long long faults
 
-    def __init__(self, Feed feed not None, double request_period_s, on_fault_change=None):
+    def __init__(
+        self, Feed feed not None, double request_period_s,
+        on_fault_change: Callable[[], None] | None = None,
+    ):
         self.on_fault_change = on_fault_change
         self.rig, self.feed, self.core = feed.rig, feed, feed.core
         self.request_period_s, self.request_due_s = request_period_s, -INFINITY
 
     def run_phase(
-        self, step_core, double step_s, *, bint scored=False, report=None,
-        double report_period_s=0.0,
-    ):
+        self, step_core: Callable[[float], object], double step_s, *, bint scored=False,
+        report: Callable[[], None] | None = None, double report_period_s=0.0,
+    ) -> PhaseErrors:
+        """Step to the end of the rig's phase, at the core's period or `step_s` if that is longer.
+        If `scored`, each step of plain charging is. In stand-by, every step is reported."""
         cdef int fuel_economy = Mode.FUEL_ECONOMY, recuperation = Mode.RECUPERATION, mode
         cdef int standby = SensorMode.STANDBY, warm_up = Mode.WARM_UP
         cdef int spare_charge = Reason.SPARE_CHARGE, efficient_charge = Mode.EFFICIENT_CHARGE

@@ -8,16 +8,16 @@ cdef const double LITHIUM_FULL_V_PER_CELL = 2.21
 cdef class Observer:
     cdef bint discharge_intended
     cdef double unintended_discharge_s
-    cdef double crank_s
-    cdef public double crank_min_v
-    cdef public double current_at_break_a
+    cdef double crank_s  # the length of the present crank
+    cdef public double crank_min_v  # of the last crank
+    cdef public double current_at_break_a  # the battery's, when a terminal failed
     cdef public bint generator_turned_at_break
     cdef public double hottest_c
     cdef public double lowest_soc_pct
     cdef public double longest_unintended_discharge_s
     cdef public double longest_unintended_discharge_end_s
     cdef public double intended_discharge_ah
-    cdef public double overloaded_time_s
+    cdef public double overloaded_time_s  # when the battery last helped a generator at its limit
 
     def __init__(self):
         self.hottest_c = self.overloaded_time_s = -INFINITY

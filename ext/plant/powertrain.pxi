@@ -91,8 +91,9 @@ cdef double extra_fuel_g_per_s(
 
 
 def fuel_g_per_electric_kwh(
-    powertrain, machine, double engine_rpm, double torque_pct, double current_a
-):
+    powertrain: Mapping[str, Any], machine: Mapping[str, float], double engine_rpm,
+    double torque_pct, double current_a
+) -> float:
     cdef Powertrain train = powertrain
     cdef Machine m = machine
     cdef double extra_g_per_s = extra_fuel_g_per_s(

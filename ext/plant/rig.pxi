@@ -46,11 +46,14 @@ cdef class SteppedRig:
     cdef readonly Sensor sensor
     cdef readonly FaultSchedule faults
     cdef readonly Observer observer
-    cdef readonly Drive drive
+    cdef readonly Drive drive  # type: Drive | None
     cdef Conditions conditions
     cdef double idle_rpm
 
-    def __init__(self, Plant plant not None, sensor, injected_faults, double idle_rpm):
+    def __init__(
+        self, Plant plant not None, sensor: Mapping[str, float],
+        injected_faults: Iterable[InjectedFault], double idle_rpm,
+    ):
         self.plant, self.faults, self.idle_rpm = plant, FaultSchedule(injected_faults), idle_rpm
         self.observer = Observer()
         self.follow_faults()
@@ -58,7 +61,7 @@ cdef class SteppedRig:
             plant.advance(TIME_SLACK_S / 10.0)
         self.sensor = Sensor(plant, self.faults, sensor)
 
-    def begin(self, conditions, Drive drive):
+    def begin(self, conditions: Mapping[str, float], Drive drive):
         self.conditions, self.drive = conditions, drive
         self.set_engine_and_loads(0.0, 0.0)
         self.plant.set_starter(self.conditions.power_mode == CRANK)
@@ -66,6 +69,7 @@ cdef class SteppedRig:
     cpdef void apply_load_requests(
         self, double idle_boost, double load_shed, double engine_needed
     ) noexcept:
+        """Act on load management's requests. NaN is no request."""
         idle_boost, load_shed = fmax(idle_boost, 0.0), fmax(load_shed, 0.0)
         if self.drive is not None:
             self.drive.idle_rpm = self.idle_rpm + IDLE_BOOST_RPM * idle_boost
@@ -102,6 +106,7 @@ cdef class SteppedRig:
             dt_s -= part_s
 
     def run_uncontrolled(self, double step_s):
+        """Step to the end of the phase, with no controller."""
         while not self.phase_is_over():
             self.step(fmin(step_s, self.conditions.end_s - self.plant.time_s))
 

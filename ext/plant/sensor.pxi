@@ -47,7 +47,9 @@ cdef class Sensor:
     cdef double last_v
     cdef double last_a
 
-    def __init__(self, Plant plant not None, FaultSchedule faults not None, model):
+    def __init__(
+        self, Plant plant not None, FaultSchedule faults not None, model: Mapping[str, float]
+    ):
         self.plant, self.faults, self.model = plant, faults, model
         self.random, self.ripple_time_s = 2 * self.model.seed + 1, plant.time_s
         self.last_v, self.last_a = self.sensed_v(False), self.sensed_a(False)
@@ -100,6 +102,7 @@ cdef class Sensor:
         return quantised(reading_a, 0.001 if fine else 0.050)
 
     cpdef double voltage_v(self, bint fine) noexcept:
+        """The reading, in the fine (ignition off) or the coarse range."""
         cdef FaultSchedule faults = self.faults
         cdef double gain = (
             LOW_GAIN if faults.has(VOLTAGE_LOW) else HIGH_GAIN if faults.has(VOLTAGE_HIGH) else 1.0

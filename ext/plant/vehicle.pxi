@@ -1,5 +1,4 @@
 # The circuit: alternator, cable, starter, and the loads across the battery.
-# The methods are described in emsd/tools/simulator/_plant.pyi.
 
 cdef const double WARM_OIL_C = 90.0
 cdef const double OIL_WARMING_S = 600.0
@@ -36,8 +35,10 @@ cdef class Plant:
     cdef readonly double source_a
 
     def __init__(
-        self, *, cells, capacity_ah, soh_pct, soc_pct, temp_c, battery, machine, loads, source,
-        cable_ohm, starter_model, voltage_scale, current_scale, time_s,
+        self, *, int cells, double capacity_ah, double soh_pct, double soc_pct, double temp_c,
+        battery: Mapping[str, float], machine: Mapping[str, float], loads: Mapping[str, float],
+        source: Mapping[str, float], double cable_ohm, int starter_model, double voltage_scale,
+        double current_scale, double time_s,
     ):
         battery_init(
             &self.battery, battery, cells, capacity_ah, soh_pct / 100.0, soc_pct / 100.0, temp_c
@@ -57,6 +58,7 @@ cdef class Plant:
         self.voltage_v = self.battery.block_count * ocv_v(&self.battery.blocks[0])
 
     cpdef void request(self, double request_v) noexcept:
+        """A request reaches the engine ECU. NaN is "no request"."""
         alternator_request(&self.alternator, request_v, self.time_s)
 
     cdef void set_starter(self, bint on) noexcept:
@@ -130,12 +132,14 @@ cdef class Plant:
     cpdef bint reports_charging(self) noexcept:
         return self.generator_turns() and not self.alternator.belt_broken
 
-    def ocv_v_at(self, double soc_pct):
+    def ocv_v_at(self, double soc_pct) -> float:
+        """At 25 °C, as a data sheet would give it."""
         cdef Block at_25_c = self.battery.blocks[0]
         at_25_c.soc, at_25_c.temp_c = soc_pct / 100.0, 25.0
         return self.battery.block_count * straight_ocv_v(&at_25_c)
 
-    def trial_crank_min_v(self, double soaked_c=NAN):
+    def trial_crank_min_v(self, double soaked_c=NAN) -> float:
+        """The minimum of a crank on a copy of the plant: now, or cooled to `soaked_c`."""
         cdef Plant trial = Plant.__new__(Plant)
         trial.battery, trial.engine, trial.ambient_c = self.battery, self.engine, self.ambient_c
         trial.alternator.machine, trial.cable_ohm = self.alternator.machine, self.cable_ohm
@@ -154,22 +158,23 @@ cdef class Plant:
         return lowest_v
 
     @property
-    def soc_pct(self):
+    def soc_pct(self) -> float:
         return 100.0 * emptiest_block(&self.battery).soc
 
     @property
-    def usable_pct(self):
+    def usable_pct(self) -> float:
+        """The charge left, over what the present current and temperature allow."""
         return 100.0 * depth_of_charge(emptiest_block(&self.battery))
 
     @property
-    def temp_c(self):
+    def temp_c(self) -> float:
         return hottest_c(&self.battery)
 
     @property
-    def resistance_ohm(self):
+    def resistance_ohm(self) -> float:
         cdef const Block* block = &self.battery.blocks[0]
         return self.battery.block_count * (ohmic_ohm(block) + ohm(block, DISCHARGE_TRANSFER_OHM_AH))
 
     @property
-    def generator_a(self):
+    def generator_a(self) -> float:
         return self.alternator.current_a
