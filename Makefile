@@ -8,6 +8,7 @@ BIN := $(VENV)/bin
 CYTHON := $(wildcard ext/*.pyx ext/*/*.pxi)
 DECLARED := ext/declare.py ext/stubs.py emsd/common/limits.py emsd/common/config/core_types.py \
 	emsd/common/config/chemistry.py emsd/common/storage/format.py \
+	emsd/tools/simulator/chassis.py emsd/tools/simulator/injected_faults.py \
 	$(wildcard emsd/common/schema/*.py emsd/common/config/*settings.py)
 ARCH := $(shell uname -m)
 PACKAGED := pyproject.toml setup.py $(CYTHON) \

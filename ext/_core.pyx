@@ -40,8 +40,9 @@ include "estimation/crank_capture.pxi"
 include "estimation/crank_analysis.pxi"
 include "estimation/crank_model.pxi"
 include "estimation/crank_health.pxi"
-include "estimation/start_forecast.pxi"
 include "estimation/history.pxi"
+include "declared_stored.pxi"  # written by ext/declare.py, with the sizes of the files above
+include "estimation/start_forecast.pxi"
 include "estimation/control_inputs.pxi"
 
 include "diagnosis/ripple.pxi"
@@ -89,7 +90,6 @@ include "safety/generator_checks.pxi"
 include "safety/conditions.pxi"
 include "safety/parking.pxi"
 
-include "declared_stored.pxi"  # written by ext/declare.py
 include "core/step.pxi"
 include "core/stored.pxi"
 include "core/report.pxi"

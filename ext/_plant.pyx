@@ -25,6 +25,7 @@ cdef inline double fmax(double a, double b) noexcept nogil:
     return b if b > a or isnan(a) else a
 
 
+include "declared_plant.pxi"  # written by ext/declare.py
 include "plant/block.pxi"
 include "plant/battery.pxi"
 include "plant/alternator.pxi"

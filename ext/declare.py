@@ -1,8 +1,9 @@
-"""The core's enums and structs, written from the declarations in emsd/common.
+"""The enums and structs of the core and the plant, written from their declarations in Python.
 
 setup.py runs this before Cython. The results are build/cython/declared_*.pxi.
 """
 
+import ast
 from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from pathlib import Path
@@ -15,10 +16,11 @@ from emsd.common.schema import states
 from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.fields import FIELDS
 from emsd.common.schema.inputs import INPUTS
-from emsd.common.storage.format import CoreState, Part
+from emsd.common.storage.format import CoreState, Part, WorkingPart
+from emsd.tools.simulator.injected_faults import INJECTED_FAULTS
 
-# The core keeps these in their stored form, and declares them where it uses them.
-_STORED_WHOLE = ("Counters", "CrankHealth", "History", "SupplyOffset")
+_CHASSIS = Path(__file__).parents[1] / "emsd/tools/simulator/chassis.py"
+_PLANT_MODELS = ("Machine", "BatteryModel", "LoadModel", "ExternalSource", "SensorModel")
 _SIZES = {
     "INPUT_COUNT": len(INPUTS),
     "FAULT_COUNT": len(FAULTS),
@@ -95,21 +97,40 @@ def _settings() -> Iterator[str]:
     yield _block("cdef struct Params", [*sections, "Debounce faults", "PwmCode pwm"])
 
 
-def _stored(model: type[Part] = CoreState, name: str = "Stored") -> Iterator[str]:
+def _stored(model: type[Part]) -> Iterator[str]:
+    """Its struct, after those of its members."""
     lines = []
     for key, field in model.model_fields.items():
         kind: Any = field.annotation
         c_type = {bool: "bint", int: "long"}.get(kind, "double")
-        if kind in Part.__subclasses__() and (c_type := kind.__name__) not in _STORED_WHOLE:
-            yield from _stored(kind, c_type := f"Stored{c_type}")
+        if isinstance(kind, type) and issubclass(kind, Part):
+            yield from _stored(kind)
+            c_type = _struct_name(kind)
         lines.append(f"{c_type} {key}" + "".join(m for m in field.metadata if isinstance(m, str)))
-    yield _block(f"cdef struct {name}", lines)
+    yield _block(f"cdef struct {_struct_name(model)}", lines)
+
+
+def _struct_name(model: type[Part]) -> str:
+    return model.__name__ if issubclass(model, WorkingPart) else f"Stored{model.__name__}"
+
+
+def _plant() -> Iterator[str]:
+    yield _enum("Injected", INJECTED_FAULTS)
+    c_types = {"float": "double", "bool": "bint", "int": "unsigned long long"}
+    # That module imports the compiled plant, so it cannot be imported here.
+    for node in ast.parse(_CHASSIS.read_text()).body:
+        if isinstance(node, ast.ClassDef) and node.name in _PLANT_MODELS:
+            declared = (line for line in node.body if isinstance(line, ast.AnnAssign))
+            lines = (f"{c_types[line.annotation.id]} {line.target.id}" for line in declared)
+            yield _block(f"cdef struct {node.name}", lines)
 
 
 def write_declarations(folder: Path) -> None:
     """An unchanged file keeps its time, so that nothing is compiled again."""
     folder.mkdir(parents=True, exist_ok=True)
-    for name, blocks in (("names", _names()), ("settings", _settings()), ("stored", _stored())):
+    stored = dict.fromkeys(_stored(CoreState))  # a struct that is used twice is declared once
+    files = {"names": _names(), "settings": _settings(), "stored": stored, "plant": _plant()}
+    for name, blocks in files.items():
         path, text = folder / f"declared_{name}.pxi", "\n".join(blocks)
         if not path.exists() or path.read_text() != text:
             path.write_text(text)

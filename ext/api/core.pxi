@@ -30,7 +30,7 @@ cdef class Core:
 
     def restore(self, stored: Mapping[str, Any], bint estimates):
         """Before the first step. `stored` must have been validated."""
-        cdef Stored restored = stored
+        cdef StoredCoreState restored = stored
         restore(&self.state, &self.params, &restored, estimates)
 
     def checkpoint(self) -> Checkpoint:

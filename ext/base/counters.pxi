@@ -1,16 +1,9 @@
 # The charge that has flowed, and the Ah counters (Jonsson and Sundström 2006, section 5.3).
-# Offers: Flow(current_a, duration_s), Counters(started, in_ah, out_ah, accessory_in_ah,
-#   accessory_out_ah), flow_since, charge_ah, counters_step
+# Offers: Flow(current_a, duration_s), flow_since, charge_ah, counters_step
 
 cdef struct Flow:
     double current_a
     double duration_s  # 0 where no current is known
-
-
-cdef struct Counters:
-    bint started  # a current has been measured
-    double in_ah, out_ah
-    double accessory_in_ah, accessory_out_ah  # in the accessory power mode
 
 
 cdef Flow flow_since(const Channel* current, double last_step_s, double dt_s) noexcept nogil:

@@ -1,14 +1,9 @@
 # The best battery voltage that the inputs offer.
-# Offers: SupplyOffset, Feedback(voltage_v, span_s, fresh, plausible, disputed), is_plausible,
+# Offers: Feedback(voltage_v, span_s, fresh, plausible, disputed), is_plausible,
 #   learn_supply_offset, learned_offset_v, best_voltage
 
 cdef const double SUPPLY_OFFSET_KNOWN_S = 60.0
 cdef const double SUPPLY_OFFSET_LAG_S = 10.0 * 3600.0  # a drifting sensor has little effect
-
-
-cdef struct SupplyOffset:  # the sensor's voltage less the ECU's (Kjelldal 2011, future work)
-    double mean_v
-    double learned_s  # the time that the mean covers
 
 
 cdef struct Feedback:

@@ -3,8 +3,8 @@
 # Offers: store, restore, pass_outage
 
 
-cdef Stored store(const State* state) noexcept nogil:
-    cdef Stored stored
+cdef StoredCoreState store(const State* state) noexcept nogil:
+    cdef StoredCoreState stored
     battery_state_store(&state.battery, &stored.estimates)
     charging_store(&state.control.charging, &stored.charging)
     diagnosis_store(&state.diagnosis, &stored.diagnosis)
@@ -18,7 +18,7 @@ cdef Stored store(const State* state) noexcept nogil:
 
 
 cdef void restore(
-    State* state, const Params* params, const Stored* stored, bint estimates
+    State* state, const Params* params, const StoredCoreState* stored, bint estimates
 ) noexcept nogil:
     if estimates:
         battery_state_restore(&state.battery, &params.battery, &stored.estimates)

@@ -2,11 +2,9 @@
 # the starter's: (E - V) / V at the crank's minimum.
 #
 # The dependences here are assumptions, typical of starter batteries. Each model learns the rest.
-# Offers: RESISTANCE_PER_K, USUAL_SOC, MISSED_ERROR_SHARE, BASELINE_CRANKS, CrankHealth(resistance,
-#   dip, weakness, first_weakness, first_starter, best_resistance, best_dip, missed_dip,
-#   temp_assumed, starter_dead, engine_warmth), crank_health_init, crank_health_age,
-#   update_engine_warmth, expected_log_dip, log_dip_error, starter_level, learn_from_crank,
-#   crank_health_pass_outage
+# Offers: RESISTANCE_PER_K, USUAL_SOC, MISSED_ERROR_SHARE, BASELINE_CRANKS, crank_health_init,
+#   crank_health_age, update_engine_warmth, expected_log_dip, log_dip_error, starter_level,
+#   learn_from_crank, crank_health_pass_outage
 
 cdef const double RESISTANCE_PER_K = 0.013  # of the logarithm; the acid conducts worse in the cold
 cdef const double RESISTANCE_AT_EMPTY = 0.9  # more than when full, growing with depth squared
@@ -46,22 +44,6 @@ cdef const double STALLED_DIP = 0.1
 cdef const double ENGINE_WARMING_S = 900.0
 cdef const double ENGINE_COOLING_S = 14400.0
 cdef const int BASELINE_CRANKS = 3
-
-
-cdef struct CrankHealth:
-    CrankModel resistance  # the battery's
-    CrankModel dip  # beyond what the resistance's own dependences explain
-    CrankModel weakness  # where there is no resistance: a deep dip, and a slow crank
-    int weakness_kind  # which of those two it is made from
-    double first_weakness  # its level after the first cranks
-    double first_starter  # the resistance of the starter and its cables
-    # The lowest levels that were known well. NaN until then.
-    double best_resistance, best_dip
-    double missed_dip  # what was added to the last dip, for a slow input
-    bint temp_assumed  # at the last crank
-    bint starter_dead  # at the last crank, it hardly loaded the battery and did not turn the engine
-    double heaviest_a  # the largest peak current of any crank
-    double engine_warmth  # now, as in CrankConditions
 
 
 cdef void crank_health_init(CrankHealth* health) noexcept nogil:

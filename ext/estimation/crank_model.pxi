@@ -1,8 +1,8 @@
 # How one logarithm of a crank, such as the battery's resistance, depends on the conditions: a
 # linear model that is learned by recursive least squares. For each of them, higher is worse.
 # Offers: LEVEL, PER_COLD, PER_DEPTH, PER_WARMTH, TERMS, CrankConditions(temp_c),
-#   CrankQuality(variance, share), CrankModel(x, p, count), crank_model_init, level_error,
-#   crank_terms, crank_model_at, crank_model_variance, crank_model_age, crank_model_learn
+#   CrankQuality(variance, share), crank_model_init, crank_terms, crank_model_at,
+#   crank_model_variance, level_error, crank_model_age, crank_model_learn
 
 cdef enum:
     LEVEL      # at 25 °C and full charge
@@ -27,13 +27,6 @@ cdef struct CrankQuality:
     double variance  # of its logarithm
     double share  # of one independent crank
     bint assisted  # another source may have carried part of it, as in a jump start
-
-
-cdef struct CrankModel:
-    double x[TERMS]  # the coefficients
-    double p[TERMS][TERMS]  # their covariance
-    int count  # of the cranks that it has learned from
-    int better_count  # in a row
 
 
 cdef void crank_model_init(

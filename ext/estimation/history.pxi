@@ -1,18 +1,10 @@
 # The battery's history.
-# Offers: History(lowest_soc, lowest_v, highest_v, since_full_s, band_s, parked_drain_a),
-#   history_init, history_step
+# Offers: history_init, history_step
 
 cdef enum:
     SOC_BANDS = 5
 
 cdef const double PARKED_DRAIN_LAG_S = 4.0 * 3600.0
-
-
-cdef struct History:
-    double lowest_soc, lowest_v, highest_v  # ever
-    double since_full_s
-    double band_s[SOC_BANDS]  # the time in each fifth of SOC
-    double parked_s, parked_drain_a  # the mean drain, and the time that it covers
 
 
 cdef void history_init(History* history) noexcept nogil:

@@ -30,22 +30,6 @@ cdef enum:
     MAX_IN_FLIGHT = 256
 
 
-cdef struct Machine:
-    double rated_a
-    double default_v
-    double dead_time_s
-    double lag_s
-    double cut_in_rpm        # of the engine
-    double current_rise_rpm
-    double rated_rpm
-    double ramp_s
-    double lowest_v
-    double highest_v
-    double line_gain
-    double line_offset_v
-    double ripple_share
-
-
 cdef struct AlternatorLags:  # each low-pass filter's gain for one step
     double setpoint
     double field_decay

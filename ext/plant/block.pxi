@@ -53,26 +53,6 @@ cdef const double LITHIUM_TOP_LAG_S = 10.0
 cdef const double LITHIUM_RELAXES_S = 1200.0
 
 
-cdef struct BatteryModel:
-    bint lithium
-    double full_v_per_cell
-    double ocv_v_per_k
-    double resistance_factor
-    double resistance_at_empty
-    double activation_k
-    double branch_lag_s
-    double acceptance_factor
-    double acceptance_after_use
-    double layer_f_per_ah
-    double surface_v_per_cell
-    double gassing_factor
-    double recombination
-    double thermal_lag_s
-    double engine_bay_rise_k
-    double self_discharge_per_day
-    double block_mismatch
-
-
 cdef struct Thevenin:
     double voltage_v
     double resistance_ohm

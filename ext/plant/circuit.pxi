@@ -4,21 +4,6 @@
 cdef const double MAX_CONSTANT_POWER_FACTOR = 1.6
 
 
-cdef struct LoadModel:  # what is neither resistive nor constant-power draws a constant current
-    double resistive_share
-    double constant_power_share
-    double pulse_a
-    double pulse_period_s
-    double pulse_share
-
-
-cdef struct ExternalSource:  # a charger, solar panels or jump leads
-    double limit_a
-    double voltage_v
-    bint on_posts  # its current passes the sensor by
-    bint follows_daylight
-
-
 cdef struct Load:  # fixed_a + siemens V
     double fixed_a
     double siemens

@@ -1,43 +1,5 @@
 # The faults that a vehicle can be given. emsd/tools/simulator/injected_faults.py describes each.
 
-cpdef enum Injected:
-    SENSOR_SILENT
-    SENSOR_FROZEN
-    VOLTAGE_LOW
-    VOLTAGE_HIGH
-    CURRENT_FROZEN
-    CURRENT_REVERSED
-    CURRENT_OFFSET
-    PROBE_OPEN
-    CAN_SILENT
-    LIN_FROZEN
-    LIN_CORRUPT
-    CAN_FLOOD
-    GENERATOR_DEAF
-    ECU_OVERRIDE
-    ECU_STUCK_LOW
-    ECU_SLOW
-    PWM_LINE_WRONG
-    LOAD_RAMP
-    BELT_BROKEN
-    BELT_SLIPPING
-    DIODE_OPEN
-    TERMINAL_OPEN
-    TERMINAL_LOOSE
-    CELL_SHORTED
-    THERMAL_RUNAWAY
-    SULPHATED
-    BLOCK_WEAK
-    LIFEPO4
-    DRAIN
-    PULSING_LOAD
-    CHARGER
-    CHARGER_ON_POSTS
-    SOLAR
-    SOLAR_ON_POSTS
-    JUMP_LEADS
-    JUMP_LEADS_ON_POSTS
-
 cdef const double OVERRIDE_V_PER_CELL = 2.47
 cdef const double STUCK_LOW_V_PER_CELL = 2.15
 cdef const double SLOW_ECU_S = 2.0

@@ -15,18 +15,6 @@ cdef const double OPEN_DIODE_RIPPLE = 0.1  # of the voltage, from peak to peak
 cdef const double CURRENT_RIPPLE_OVER_VOLTAGE = 5.0  # each as a share of the generator's own
 
 
-cdef struct SensorModel:  # the offsets are those of the coarse range
-    double current_gain
-    double current_offset_a
-    double voltage_gain
-    double voltage_offset_v
-    double temp_offset_k
-    double noise_a
-    double noise_v
-    double ecu_drop_v
-    unsigned long long seed
-
-
 cdef inline double quantised(double value, double resolution) noexcept nogil:
     return round(value / resolution) * resolution
 
@@ -39,7 +27,7 @@ cdef inline double through_sensor_a(Plant plant) noexcept:
 cdef class Sensor:
     cdef Plant plant
     cdef FaultSchedule faults
-    cdef SensorModel model
+    cdef SensorModel model  # its offsets are those of the coarse range
     cdef unsigned long long random
     cdef double ripple_cycles
     cdef double ripple_time_s

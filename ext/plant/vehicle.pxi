@@ -11,7 +11,7 @@ cdef class Plant:
     cdef Alternator alternator
     cdef Engine engine
     cdef LoadModel loads
-    cdef ExternalSource source
+    cdef ExternalSource source  # a charger, solar panels or jump leads
     # As they are with no injected fault.
     cdef Machine fitted_machine
     cdef LoadModel fitted_loads

@@ -65,13 +65,13 @@ cdef void check_voltage(
     cross_check_step(&checks.cross_check, params, inputs, context)
 
 
-cdef void checks_store(const SensorChecks* checks, Stored* stored) noexcept nogil:
+cdef void checks_store(const SensorChecks* checks, StoredCoreState* stored) noexcept nogil:
     stored.charging.good_temp_c = checks.probe.good_c
     stored.charging.refused_temp_c = checks.probe.jumped_c
     stored.diagnosis.polarity_proven_s = checks.current.polarity.proven_s
 
 
-cdef void checks_restore(SensorChecks* checks, const Stored* stored) noexcept nogil:
+cdef void checks_restore(SensorChecks* checks, const StoredCoreState* stored) noexcept nogil:
     checks.probe = Probe(stored.charging.good_temp_c, 0.0, stored.charging.refused_temp_c, 0.0)
     checks.current.polarity.proven_s = stored.diagnosis.polarity_proven_s
 

@@ -1,8 +1,8 @@
 """The state file: JSON in gzip, whose CRC-32 and length are its checksum.
 
 A change to these models needs a new VERSION, an entry in migrations.py, and a fixture in
-tests/storage/formats. The build writes the core's Stored structs from CoreState, and there a list's
-annotation names its size.
+tests/storage/formats. The build writes the core's structs from CoreState. There None is NaN, and a
+list's annotation names its size.
 """
 
 import gzip
@@ -45,6 +45,10 @@ class Part(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
 
 
+class WorkingPart(Part):
+    """The core works on it in this form. It copies the other parts from its own structs."""
+
+
 def _check_covariance(x: list[float], p: list[list[float]], size: int) -> None:
     if {len(x), len(p), *map(len, p)} != {size} or min(p[i][i] for i in range(size)) < -1e-6:
         raise ValueError(f"not a covariance of {size} states")
@@ -74,11 +78,11 @@ class Estimates(Part):
         return self
 
 
-class CrankModel(Part):
-    x: list[Small]
-    p: list[list[Small]]
-    count: Count
-    better_count: Count = 0
+class CrankModel(WorkingPart):
+    x: Annotated[list[Small], "[TERMS]"]  # the coefficients
+    p: Annotated[list[list[Small]], "[TERMS][TERMS]"]  # their covariance
+    count: Count  # of the cranks that it has learned from
+    better_count: Count = 0  # cranks in a row that were much better than it expected
 
     @model_validator(mode="after")
     def _is_a_filter(self) -> Self:
@@ -86,20 +90,20 @@ class CrankModel(Part):
         return self
 
 
-class CrankHealth(Part):
-    resistance: CrankModel
-    dip: CrankModel
-    weakness: CrankModel
-    weakness_kind: Count
-    first_weakness: Small | None
-    best_resistance: Small | None = None
-    first_starter: Small | None = None
-    best_dip: Small | None = None
-    missed_dip: Amount = 0
-    temp_assumed: bool = False
-    starter_dead: bool = False
-    heaviest_a: Amount
-    engine_warmth: Small
+class CrankHealth(WorkingPart):
+    resistance: CrankModel  # the battery's
+    dip: CrankModel  # beyond what the resistance's own dependences explain
+    weakness: CrankModel  # where there is no resistance: a deep dip, and a slow crank
+    weakness_kind: Count  # which of those two it is made from
+    first_weakness: Small | None  # its level after the first cranks
+    best_resistance: Small | None = None  # the lowest level that was known well
+    first_starter: Small | None = None  # the resistance of the starter and its cables
+    best_dip: Small | None = None  # as best_resistance
+    missed_dip: Amount = 0  # what was added to the last dip, for a slow input
+    temp_assumed: bool = False  # at the last crank
+    starter_dead: bool = False  # the last crank hardly loaded the battery, and turned no engine
+    heaviest_a: Amount  # the largest peak current of any crank
+    engine_warmth: Small  # from 0, as cold as the battery, to 1, hot
 
 
 class Cranks(Part):
@@ -144,27 +148,28 @@ class Loads(Part):
     full_charge_s: Amount = 0
 
 
-class SupplyOffset(Part):
-    mean_v: Small = 0
-    learned_s: Amount = 0
+class SupplyOffset(WorkingPart):
+    mean_v: Small = 0  # the sensor's voltage less the ECU's (Kjelldal 2011, future work)
+    learned_s: Amount = 0  # the time that the mean covers
 
 
-class Counters(Part):
-    started: bool
+class Counters(WorkingPart):
+    started: bool  # a current has been measured
     in_ah: Amount
     out_ah: Amount
-    accessory_in_ah: Amount
+    accessory_in_ah: Amount  # these two count only in the accessory power mode
     accessory_out_ah: Amount
 
 
-class History(Part):
-    lowest_soc: Small | None
+class History(WorkingPart):
+    lowest_soc: Small | None  # ever, as are the voltages
     lowest_v: Small | None
     highest_v: Small | None
     since_full_s: Amount | None
-    band_s: Annotated[list[Amount], Field(min_length=5, max_length=5)]
-    parked_s: Amount
-    parked_drain_a: Small | None
+    # The time in each fifth of SOC.
+    band_s: Annotated[list[Amount], Field(min_length=5, max_length=5), "[SOC_BANDS]"]
+    parked_s: Amount  # the time that the mean drain covers
+    parked_drain_a: Small | None  # the mean
 
 
 class CoreState(Part):

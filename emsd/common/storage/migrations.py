@@ -10,7 +10,7 @@ INVERSE_SOH, DRAWN = 1, 15
 # Only a discharge from full to empty gave format 3 a smaller standard deviation of SOH.
 MEASURED_SOH_SIGMA = 0.03
 # What format 4 knows of a crank's level and dependences beforehand, as standard deviations.
-UNKNOWN_LEVEL, PER_COLD, PER_DEPTH, PER_WARMTH = 10, 0.004, 0.3, 0.25
+UNKNOWN_LEVEL_SIGMA, COLD_SIGMA, DEPTH_SIGMA, WARMTH_SIGMA = 10, 0.004, 0.3, 0.25
 MISSED_DIP = 1.05  # of a slow input
 WARM_SLOWNESS = -0.2  # the weakness's dependence on a warm engine
 
@@ -19,13 +19,13 @@ def _add_diagnosis_and_loads(document: Document) -> None:
     document["core"] |= {"diagnosis": {}, "loads": {}}
 
 
-def _crank_model(level: float | None, variance: float, count: int, per_warmth: float) -> Document:
-    """From a mean that had no learned dependences."""
-    variances = [
-        UNKNOWN_LEVEL**2 if level is None else variance, PER_COLD**2, PER_DEPTH**2, per_warmth**2,
-    ]  # fmt: skip
+def _crank_model(level: float | None, variance: float, count: int, of_engine: bool) -> Document:
+    """From a mean that had no learned dependences. Only one `of_engine` depends on its warmth."""
+    per_warmth, warmth_sigma = (WARM_SLOWNESS, WARMTH_SIGMA) if of_engine else (0, 0)
+    level_variance = UNKNOWN_LEVEL_SIGMA**2 if level is None else variance
+    variances = [level_variance, COLD_SIGMA**2, DEPTH_SIGMA**2, warmth_sigma**2]
     return {
-        "x": [level or 0, 0, 0, WARM_SLOWNESS if per_warmth else 0],
+        "x": [level or 0, 0, 0, per_warmth],
         "p": [[v if i == j else 0 for j in range(4)] for i, v in enumerate(variances)],
         "count": 0 if level is None else max(count, 1),
     }
@@ -36,9 +36,11 @@ def _cranks_as_models(old: Document) -> Document:
     weakness = None if vigour["mean"] is None else -vigour["mean"]
     fast = resistance["mean"] is not None or old["trend_kind"] >= 2  # nothing else gave those
     health = {
-        "resistance": _crank_model(resistance["mean"], resistance["variance"], count, 0),
+        "resistance": _crank_model(
+            resistance["mean"], resistance["variance"], count, of_engine=False
+        ),
         "dip": {"x": old["dip_x"], "p": old["dip_p"], "count": count},
-        "weakness": _crank_model(weakness, vigour["variance"], old["trend_count"], PER_WARMTH),
+        "weakness": _crank_model(weakness, vigour["variance"], old["trend_count"], of_engine=True),
         "weakness_kind": old["trend_kind"],
         "first_weakness": None if weakness is None else -old["baseline_vigour"],
         "missed_dip": MISSED_DIP if count and not fast else 0,
