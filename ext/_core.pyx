@@ -22,7 +22,6 @@ include "declared_settings.pxi"  # this too
 include "base/inputs.pxi"
 include "base/feedback.pxi"
 include "base/power.pxi"
-include "base/counters.pxi"
 include "base/faults.pxi"
 
 include "estimation/temperatures.pxi"

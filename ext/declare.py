@@ -24,6 +24,7 @@ _PLANT_MODELS = ("Machine", "BatteryModel", "LoadModel", "ExternalSource", "Sens
 _SIZES = {
     "INPUT_COUNT": len(INPUTS),
     "FAULT_COUNT": len(FAULTS),
+    "OUTPUT_COUNT": len(FIELDS),
     "MODE_COUNT": 1 + max(states.WORDS["mode"]),
     "LOAD_STEPS": limits.LOAD_STEPS,
     "MAX_AXIS_POINTS": limits.MAX_AXIS_POINTS,
@@ -73,6 +74,10 @@ def _names() -> Iterator[str]:
     yield _block("cdef enum", (f"{name} = {size}" for name, size in _SIZES.items()))
     yield from (_enum(name, words) for name, words in _ENUMS.items())
     yield _block("cdef struct Outputs", (f"double {name}" for name in FIELDS))
+    published = (item for item in INPUTS.values() if item.column in FIELDS)
+    copies = (f"out.{item.column} = inputs[<int>{item.name.upper()}].value" for item in published)
+    head = "cdef void report_inputs(const Channel* inputs, Outputs* out) noexcept nogil"
+    yield _block(head, copies)
     for trait in fields(states.ModeTraits):
         if trait.type is bool or trait.name == "caution":  # such as mode_regulates(mode)
             c_type = "bint" if trait.type is bool else "int"

@@ -15,7 +15,7 @@ cdef class Watch:
     cdef ModeSelection selected
     cdef double selected_s  # NaN before the core's first step
     cdef long crank_count
-    cdef long rejected_before[INPUT_COUNT]
+    cdef long rejected_before[INPUT_COUNT]  # by the earlier cores
 
     def __init__(self, Core core not None):
         self.choice_s, self.cranks = {}, []
@@ -69,7 +69,7 @@ cdef class Watch:
         cdef int i
         report(state, &self.core.params, &self.out)
         self.out.time_s += self.offset_s
-        for i in range(output_count()):
+        for i in range(<int>OUTPUT_COUNT):
             lowest[i] = fmin(lowest[i], out[i])
             highest[i] = fmax(highest[i], out[i])
         self.faults_seen |= state.faults.active

@@ -1,6 +1,6 @@
-# The mean and the standard deviation of a signal over a period.
-# Offers: OperatingPoint(voltage_v, current_a), Moments(span_s), moments_add, moments_joined,
-#   mean_of, deviation_of
+# Averages of a signal: low-passed, or the mean and the standard deviation over a period.
+# Offers: OperatingPoint(voltage_v, current_a), Moments(span_s), low_pass_point, moments_add,
+#   moments_joined, mean_of, deviation_of
 
 cdef struct OperatingPoint:
     double voltage_v, current_a  # in the diagnosis, per cell and as a C-rate
@@ -10,6 +10,14 @@ cdef struct Moments:  # integrals over time. All zero is the start of a period.
     double span_s
     double values  # of the value
     double squares  # of its square
+
+
+cdef inline void low_pass_point(
+    OperatingPoint* point, double voltage_v, double current_a, double dt_s, double lag_s
+) noexcept nogil:
+    cdef double share = lag_share(dt_s, lag_s)
+    point.voltage_v = lag_towards(point.voltage_v, voltage_v, share)
+    point.current_a = lag_towards(point.current_a, current_a, share)
 
 
 cdef inline void moments_add(Moments* moments, double value, double dt_s) noexcept nogil:

@@ -1,7 +1,8 @@
-# Input validity: which samples are valid, and for how long.
+# Input validity: which samples are valid and for how long, and so which current has flowed.
 # Offers: Pace, Source(input), Channel(pace, sample, mapped, fresh, value, value_time_s, span_s,
-#   last_valid, held, held_until_s, rejected), channel_init, validated, value_at, is_logged,
-#   channel_post, channel_step, invalidate, channel_hold, channel_pass_outage
+#   last_valid, held, rejected), Flow(current_a, duration_s), channel_init, validated, value_at,
+#   is_logged, channel_post, channel_step, invalidate, channel_hold, channel_pass_outage,
+#   flow_since, charge_ah
 
 cpdef enum Pace:
     BROADCAST    # sent at its sender's rate
@@ -17,7 +18,7 @@ cdef const double UNUSED_POWER_MODE = 8.0
 
 
 cdef struct Source:
-    Input input
+    Input input  # that it supplies
     Pace pace  # how its samples arrive
     double scale, offset  # from the raw value to the input's unit
     double low, high  # the valid range
@@ -39,13 +40,18 @@ cdef struct Channel:
     bint mapped  # the config gives this input a source
     bint fresh  # the value is new in this step
     double value  # NaN if invalid or too old
-    double value_time_s
+    double value_time_s  # when it was sampled
     double span_s  # from the valid value before this one
     double last_valid  # however old
     double held  # the value at the step before
-    double held_until_s
+    double held_until_s  # the last moment for which that value stood
     double expiry_s  # when the value becomes too old
     long rejected  # the count of invalid samples
+
+
+cdef struct Flow:
+    double current_a
+    double duration_s  # 0 where no current is known
 
 
 cdef void channel_init(Channel* channel) noexcept nogil:
@@ -142,3 +148,18 @@ cdef inline void channel_hold(Channel* channel, double period_s) noexcept nogil:
 
 cdef inline void channel_pass_outage(Channel* channel) noexcept nogil:
     channel.sample, channel.pending = NAN, False  # after a suspend it would look new
+
+
+cdef Flow flow_since(const Channel* current, double last_step_s, double dt_s) noexcept nogil:
+    """A log's row describes the interval that it ends; a live sample holds until the next."""
+    if is_logged(current):
+        # It reaches back over rows with no current, but not over one where it was unknown.
+        if current.fresh:
+            return Flow(current.value, dt_s if isnan(current.held) else current.span_s)
+    elif not isnan(current.held):
+        return Flow(current.held, fmax(current.held_until_s - last_step_s, 0.0))
+    return Flow(0.0, 0.0)
+
+
+cdef inline double charge_ah(Flow flow) noexcept nogil:
+    return flow.current_a * flow.duration_s / SECONDS_PER_HOUR

@@ -1,7 +1,7 @@
 # Small numerical helpers.
 # Offers: SECONDS_PER_HOUR, SECONDS_PER_DAY, Table(count, x), fmin, fmax, clamp, slew_limit,
 #   on_delay_s, square, known_or, at_least_or_nan, at_most_or_nan, above_or_nan, below_or_nan,
-#   differs_or_nan, lag_share, low_pass, y_at, x_at, step_at
+#   differs_or_nan, lag_share, lag_towards, low_pass, y_at, x_at, step_at
 
 # Cython cannot derive one const from another, so a const of hours is written as `4.0 * 3600.0`.
 cdef const double SECONDS_PER_HOUR = 3600.0
@@ -70,10 +70,14 @@ cdef inline double lag_share(double dt_s, double lag_s) noexcept nogil:
     return 1.0 - exp(-dt_s / lag_s)
 
 
-cdef inline double low_pass(double last, double value, double dt_s, double lag_s) noexcept nogil:
+cdef inline double lag_towards(double last, double value, double share) noexcept nogil:
     """A first-order lag that begins at its first value."""
     last = known_or(last, value)
-    return last + (value - last) * lag_share(dt_s, lag_s)
+    return last + (value - last) * share
+
+
+cdef inline double low_pass(double last, double value, double dt_s, double lag_s) noexcept nogil:
+    return lag_towards(last, value, lag_share(dt_s, lag_s))
 
 
 cdef double interpolate(const double* xs, const double* ys, int count, double x) noexcept nogil:

@@ -36,7 +36,7 @@ cdef struct Power:
     double period_s  # the sensor's, in that mode
     double unconfirmed_s  # at 0 rpm, waiting for the first power mode
     double at_rest_s  # with nothing but 0 rpm to show that the ignition is on
-    double engine_off_s
+    double engine_off_s  # since the engine last ran or cranked
     double quiet_s  # with the key out and next to no current
     double standby_s  # the part of that after the run-on time
 

@@ -13,8 +13,8 @@ cdef const double PAPER_DEADBAND_V = 0.05
 cdef struct BusPaper:
     double filtered_v  # the battery's
     double integral_v, correction_v  # the integral term, and the whole output
-    double since_sample_s
-    double last_error_v
+    double since_sample_s  # since the controller last took a sample
+    double last_error_v  # at that sample
 
 
 cdef void bus_paper_reset(BusPaper* regulator) noexcept nogil:

@@ -31,7 +31,7 @@ cdef struct Charging:
     bint no_float  # a full battery stays on the curve
     double curve_v  # the charge curve's, at this temperature
     double offset_v  # the stage's, on top of the curve
-    double target_v
+    double target_v  # the curve and the offset, or the configured one
     double limit_a  # of the charge current
     double stage_s  # of charging, towards the stage's time limit
     double reached_s  # at the target
@@ -39,7 +39,7 @@ cdef struct Charging:
     double high_current_s  # taking more than a full battery would
     double leak_a  # more than it still took when the float began
     double drawn_ah  # since the float began
-    double since_refresh_s
+    double since_refresh_s  # since the last refresh charge ended
 
 
 cdef void enter_stage(Charging* charging, Stage stage) noexcept nogil:

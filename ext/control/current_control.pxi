@@ -45,8 +45,8 @@ cdef struct CurrentControl:
     double ocv_v  # the estimated voltage at no current
     double accepted_s  # since `accepted` was found
     double over_limit_s  # with the current over its limit
-    double discharging_s
-    double setpoint_v
+    double discharging_s  # without a break, under current control
+    double setpoint_v  # the result: the voltage to hold at the battery
     bint limiting  # the current limit sets the voltage
     double soft_rise_left_s  # until the voltage may step again
     Limit limit  # what decides the setpoint
@@ -120,8 +120,7 @@ cdef double current_control_step(
 ) noexcept nogil:
     """The voltage to hold at the battery."""
     cdef OperatingPoint* point = &control.smooth
-    point.voltage_v = low_pass(point.voltage_v, now.voltage_v, now.dt_s, MEASURE_LAG_S)
-    point.current_a = low_pass(point.current_a, now.current_a, now.dt_s, MEASURE_LAG_S)
+    low_pass_point(point, now.voltage_v, now.current_a, now.dt_s, MEASURE_LAG_S)
     measure_battery(control, params, now.dt_s)
     cdef bint pushing = demand.by_current and demand.current_a > 0.0
     detect_acceptance_limit(control, params, now.dt_s)

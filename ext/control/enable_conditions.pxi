@@ -17,12 +17,8 @@ cdef struct EnableConditions:
     double high_load_s, low_voltage_s  # for how long
 
 
-cdef inline bint lost(const Channel* inputs, Input name, bint needed) noexcept nogil:
-    """A switch that the config leaves out counts as off. One that has gone silent does not."""
-    return isnan(inputs[<int>name].value) and (needed or inputs[<int>name].mapped)
-
-
 cdef int first_missing_input(const Params* params, const Channel* inputs) noexcept nogil:
+    """A switch that the config leaves out counts as off. One that has gone silent does not."""
     cdef int name
     cdef bint needed
     for name in range(<int>INPUT_COUNT):
@@ -33,7 +29,7 @@ cdef int first_missing_input(const Params* params, const Channel* inputs) noexce
             or name == ENGINE_TORQUE and params.economy.enabled
         )
         if needed or name in (BRAKE_SWITCH, CLUTCH_SWITCH, HEADLAMP_SWITCH):
-            if lost(inputs, <Input>name, needed):
+            if isnan(inputs[name].value) and (needed or inputs[name].mapped):
                 return name
     return -1
 

@@ -48,23 +48,21 @@ cdef void load_request_step(
 cdef void running_loads_step(
     Loads* loads, const Params* params, const ControlInputs* now, bint unloaded
 ) noexcept nogil:
+    cdef const Chemistry* chemistry = &params.battery.chemistry
     cdef const LoadsParams* limits = &params.loads
     cdef double cell_v = now.voltage_v / params.battery.cells
     cdef bint uncounted = isnan(now.current_a)
     # At a charging voltage, a discharge is another source's current that bypasses the sensor.
     if (
-        not unloaded and at_most_or_nan(cell_v, params.battery.chemistry.charging_v)
+        not unloaded and at_most_or_nan(cell_v, chemistry.charging_v)
         or at_least_or_nan(now.current_a, 0.0)
     ):
         loads.lost_ah = fmax(loads.lost_ah - charged_ah(now), 0.0)
     loads.low_s = on_delay_s(loads.low_s, now.voltage_v < limits.low_v, now.dt_s)
     loads.sagging_s = on_delay_s(
-        loads.sagging_s, uncounted and not unloaded and cell_v < params.battery.chemistry.sagging_v,
-        now.dt_s
+        loads.sagging_s, uncounted and not unloaded and cell_v < chemistry.sagging_v, now.dt_s
     )
-    loads.charging_s = on_delay_s(
-        loads.charging_s, cell_v > params.battery.chemistry.charging_v, now.dt_s
-    )
+    loads.charging_s = on_delay_s(loads.charging_s, cell_v > chemistry.charging_v, now.dt_s)
     if now.full or uncounted and loads.charging_s > CHARGING_AGAIN_S:
         loads.lost_ah = 0.0
 

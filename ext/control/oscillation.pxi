@@ -52,12 +52,11 @@ cdef const double CHANGED_SPEED_RATIO = 1.15
 cdef struct Reference:  # a change of reference moves the request too, and is no oscillation
     double target_v
     double setpoint_v  # under the target, where the current is controlled
-    bint by_current
-    double current_a
+    bint by_current  # as in Demand
+    double current_a  # the target then, and otherwise the limit
 
 
 cdef struct HalfCycle:
-    double duration_s
     double low_v, high_v  # the battery's extremes
     double overshoot_v  # the most over the setpoint
     double jump_v  # the largest between two samples
@@ -102,7 +101,7 @@ cdef struct Oscillation:
 
 cdef inline HalfCycle new_half_cycle() noexcept nogil:
     cdef Moments empty = Moments(0.0, 0.0, 0.0)
-    return HalfCycle(0.0, NAN, NAN, NAN, 0.0, 0.0, 0.0, 0.0, empty, empty)
+    return HalfCycle(NAN, NAN, NAN, 0.0, 0.0, 0.0, 0.0, empty, empty)
 
 
 cdef void oscillation_reset(Oscillation* loop, Reference reference) noexcept nogil:
@@ -232,7 +231,6 @@ cdef bint oscillates(
         voltage_v > reference.target_v + HELD_OVER_V_PER_CELL * cells + ripple_v / 2.0
     )
     half.error_vs += span_s * fabs(loop.voltage_v - reference.setpoint_v)
-    half.duration_s += span_s
     moments_add(&half.engine_rpm, engine_rpm, span_s)
     moments_add(&half.voltage_v, loop.voltage_v, span_s)
     loop.hold.wait_s -= span_s
@@ -249,8 +247,8 @@ cdef bint oscillates(
         loop.peak_v = loop.request_v
     if at_most_or_nan(back_v, turn_v):
         return False
-    cdef double period_s = half.duration_s + loop.last_half.duration_s
-    if half.duration_s > MAX_PERIOD_S * (1 + loop.slowed):  # it has been at rest
+    cdef double period_s = half.voltage_v.span_s + loop.last_half.voltage_v.span_s
+    if half.voltage_v.span_s > MAX_PERIOD_S * (1 + loop.slowed):  # it has been at rest
         loop.score = 0
     cdef bint sustained = fabs(loop.peak_v - loop.from_v) > SUSTAINED_SHARE * loop.swing_v
     if not isnan(loop.from_v):

@@ -58,13 +58,6 @@ cdef bint keep_holds(
     )
 
 
-cdef bint may_enter(
-    Recuperation* recuperation, bint entry, bint no_fuel, double dt_s
-) noexcept nogil:
-    recuperation.ready_s = on_delay_s(recuperation.ready_s, entry and no_fuel, dt_s)
-    return entry and (recuperation.paused_left_s <= 0.0 or recuperation.ready_s >= SURE_CUT_S)
-
-
 cdef void note_exit(Recuperation* recuperation) noexcept nogil:
     recuperation.pause_s = clamp(2.0 * recuperation.pause_s, FIRST_PAUSE_S, MAX_PAUSE_S)
     if recuperation.cut_s >= WORTHWHILE_CUT_S:
@@ -98,6 +91,8 @@ cdef void recuperation_step(
         if not recuperation.wanted:
             note_exit(recuperation)
     else:
-        recuperation.wanted = may_enter(
-            recuperation, allowed and entry_holds(limits, driving, inputs), driving.no_fuel, dt_s
+        allowed = allowed and entry_holds(limits, driving, inputs)
+        recuperation.ready_s = on_delay_s(recuperation.ready_s, allowed and driving.no_fuel, dt_s)
+        recuperation.wanted = allowed and (
+            recuperation.paused_left_s <= 0.0 or recuperation.ready_s >= SURE_CUT_S
         )

@@ -1,14 +1,10 @@
 # The output fields, from the core's state.
-# Offers: output_count, fill, report, report_loads
-
-
-cdef inline int output_count() noexcept nogil:
-    return sizeof(Outputs) // sizeof(double)
+# Offers: fill, report, report_loads
 
 
 cdef void fill(Outputs* outputs, double value) noexcept nogil:
     cdef int i
-    for i in range(output_count()):
+    for i in range(<int>OUTPUT_COUNT):
         (<double*>outputs)[i] = value
 
 
@@ -16,27 +12,14 @@ cdef void report(const State* state, const Params* params, Outputs* out) noexcep
     fill(out, NAN)
     if isnan(state.time_s):
         return
+    report_inputs(state.inputs, out)  # some are replaced below
     out.time_s = state.time_s
     out.voltage_v = state.feedback.voltage_v
-    out.current_a = state.inputs[<int>BATTERY_CURRENT].value
-    out.temp_c = state.inputs[<int>BATTERY_TEMPERATURE].value
-    out.engine_rpm = state.inputs[<int>ENGINE_SPEED].value
-    out.speed_kmh = state.inputs[<int>VEHICLE_SPEED].value
-    out.sensor_soc_pct = state.inputs[<int>SENSOR_SOC].value
-    out.sensor_soh_pct = state.inputs[<int>SENSOR_SOH].value
     out.power_mode = state.power.mode
     out.sensor_mode = <int>state.power.sensor_mode
     out.faults = state.faults.active
     out.may_power_down = state.parking.may_power_down
     out.parked_wh = state.parking.used_wh
-    out.pedal_pct = state.inputs[<int>ACCELERATOR_PEDAL].value
-    out.brake = state.inputs[<int>BRAKE_SWITCH].value
-    out.clutch = state.inputs[<int>CLUTCH_SWITCH].value
-    out.fuel_l_per_h = state.inputs[<int>FUEL_RATE].value
-    out.torque_pct = state.inputs[<int>ENGINE_TORQUE].value
-    out.headlamps = state.inputs[<int>HEADLAMP_SWITCH].value
-    out.wipers = state.inputs[<int>WIPER_SWITCH].value
-    out.ambient_c = state.inputs[<int>AMBIENT_TEMPERATURE].value
     out.engine_temp_c = state.temperatures.engine_c
     out.estimated_temp_c = state.temperatures.battery_c
     out.supply_offset_v = learned_offset_v(&state.supply_offset)
@@ -116,7 +99,7 @@ cdef void report_forecast(const State* state, const Params* params, Outputs* out
     out.crank_trend_pct = 100.0 * exp(health.first_weakness - health.weakness.x[LEVEL])
     if not isnan(forecast.next_min_v):
         out.next_crank_sigma_v = next_crank_sigma_v(
-            forecast, &state.battery, &params.battery, state.sample.temp_c, temp_error_k(state)
+            forecast, &state.battery, state.sample.temp_c, temp_error_k(state)
         )
         # Without a crank, or the temperature at which it was made, this would be a mere guess.
         # And behind a bad cable the voltage holds, but the engine does not turn.

@@ -7,7 +7,7 @@
 cdef struct State:
     double time_s  # of the last step
     Channel inputs[INPUT_COUNT]
-    Feedback feedback
+    Feedback feedback  # the best battery voltage
     SupplyOffset supply_offset
     Temperatures temperatures
     BatterySample sample
@@ -20,7 +20,7 @@ cdef struct State:
     StartForecast forecast
     History history
     Diagnosis diagnosis
-    Assessment assessment
+    Assessment assessment  # the verdict on the battery
     Control control
     SensorChecks checks
     GeneratorChecks generator  # the checks of the generator
@@ -157,9 +157,8 @@ cdef void find_faults(State* state, const Params* params, Flow flow, double dt_s
     input_conditions(faults, state.inputs, &state.checks, &state.power, &state.feedback, now)
     battery_conditions(
         faults, params, state.inputs, &state.control, &state.diagnosis, &state.forecast,
-        is_cranking(state),
+        &state.battery, is_cranking(state),
     )
-    compare_sensor_soc(faults, &state.inputs[<int>SENSOR_SOC], &state.battery)
     if not state.open_loop:
         generator_checks_step(&state.generator, params, &state.control, &state.diagnosis)
     generator_conditions(faults, state.inputs, &state.control, &state.diagnosis, &state.generator)

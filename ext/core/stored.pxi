@@ -10,10 +10,11 @@ cdef StoredCoreState store(const State* state) noexcept nogil:
     diagnosis_store(&state.diagnosis, &stored.diagnosis)
     checks_store(&state.checks, &stored)
     stored.loads = loads_store(&state.control.loads)
-    stored.cranks.count, stored.cranks.health = state.crank_count, state.forecast.health
-    stored.diagnosis.excess_trips = state.generator.excess_trips
+    forecast_store(&state.forecast, &stored.cranks)
+    generator_store(&state.generator, &stored.diagnosis)
+    parking_store(&state.parking, &stored)
     stored.counters, stored.history = state.counters, state.history
-    stored.supply_offset, stored.parked_wh = state.supply_offset, state.parking.used_wh
+    stored.supply_offset, stored.cranks.count = state.supply_offset, state.crank_count
     return stored
 
 
@@ -26,10 +27,11 @@ cdef void restore(
     diagnosis_restore(&state.diagnosis, &stored.diagnosis)
     checks_restore(&state.checks, stored)
     loads_restore(&state.control.loads, &stored.loads, state.control.charging.stage)
-    state.crank_count, state.forecast.health = stored.cranks.count, stored.cranks.health
-    state.generator.excess_trips = stored.diagnosis.excess_trips
+    forecast_restore(&state.forecast, &stored.cranks)
+    generator_restore(&state.generator, &stored.diagnosis)
+    parking_restore(&state.parking, stored)
     state.counters, state.history = stored.counters, stored.history
-    state.supply_offset, state.parking.used_wh = stored.supply_offset, stored.parked_wh
+    state.supply_offset, state.crank_count = stored.supply_offset, stored.cranks.count
 
 
 cdef void pass_outage(State* state, const Params* params, double outage_s) noexcept nogil:
@@ -45,7 +47,7 @@ cdef void pass_outage(State* state, const Params* params, double outage_s) noexc
     )
     if isnan(outage_s):
         return
-    crank_health_pass_outage(&state.forecast.health, outage_s)
+    forecast_pass_outage(&state.forecast, outage_s)
     charging_pass_outage(&state.control.charging, drained_ah, outage_s)
     loads_pass_outage(&state.control.loads, outage_s)
     state.outage_s = outage_s

@@ -175,13 +175,14 @@ cdef void connection_step(
     Connection* connection, const Params* params, const ControlInputs* now,
     const Feedback* feedback, double soc, bint starter_turns, bint other_sources
 ) noexcept nogil:
+    cdef const Chemistry* chemistry = &params.battery.chemistry
     cdef double cell_v = feedback.voltage_v / params.battery.cells  # an implausible one too
     cdef double c_rate = now.current_a / params.battery.capacity_ah
     cdef bint on_charger = not now.running and c_rate > CONNECTED_C_RATE
     cdef bint feeds_load = c_rate < -CONNECTED_LOAD_C_RATE and (
-        params.battery.chemistry.terminal_ocv_v - cell_v < -c_rate * CONNECTED_V_PER_C
+        chemistry.terminal_ocv_v - cell_v < -c_rate * CONNECTED_V_PER_C
         # A source on the posts shifts the current's level, and not its swings.
-        and (cell_v < params.battery.chemistry.on_charge_v or connection.expected_v_per_c == 0.0)
+        and (cell_v < chemistry.on_charge_v or connection.expected_v_per_c == 0.0)
     )
     # A loose terminal passes as much in the dip of a pulsing load, from a battery just on charge.
     if starter_turns or on_charger or feeds_load and (
@@ -195,24 +196,23 @@ cdef void connection_step(
     connection.unknown_s = on_delay_s(connection.unknown_s, isnan(cell_v + c_rate), now.dt_s)
     connection.since_charge_voltage_s = on_delay_s(
         connection.since_charge_voltage_s,
-        not now.running or below_or_nan(cell_v, params.battery.chemistry.generating_v), now.dt_s,
+        not now.running or below_or_nan(cell_v, chemistry.generating_v), now.dt_s,
     )
     connection.since_sound_s = on_delay_s(
         connection.since_sound_s,
         connection.since_charge_voltage_s > 0.0
-        and (not feeds_load or at_most_or_nan(cell_v, params.battery.chemistry.terminal_sound_v)),
-        now.dt_s
+        and (not feeds_load or at_most_or_nan(cell_v, chemistry.terminal_sound_v)), now.dt_s,
     )
     if (
         not isnan(now.trip_s) and connection.since_sound_s < COLLAPSE_WITHIN_S
-        and cell_v < params.battery.chemistry.terminal_collapsed_v
-        and params.battery.chemistry.terminal_ocv_v - cell_v > -c_rate * WEAK_V_PER_C
+        and cell_v < chemistry.terminal_collapsed_v
+        and chemistry.terminal_ocv_v - cell_v > -c_rate * WEAK_V_PER_C
     ):
         set_disconnected(connection, OperatingPoint(INFINITY, CONNECTED_C_RATE))
     if now.running or other_sources:
         connection.unloaded_v = 0.0
     else:
-        check_load_step(connection, &params.battery.chemistry, cell_v, c_rate, now.dt_s)
+        check_load_step(connection, chemistry, cell_v, c_rate, now.dt_s)
     # A loose terminal shows best just after the engine has stopped, when the battery has the loads.
     if connection.unknown_s > PERIOD_S or (
         not now.running and connection.since_charge_voltage_s >= WEAK_WITHIN_S
@@ -226,7 +226,7 @@ cdef void connection_step(
     connection.open_s = on_delay_s(connection.open_s, connection.open, dt_s)
     if not periods_step(&connection.periods, cell_v, c_rate, dt_s):
         return
-    if current_is_back(connection, &params.battery.chemistry):
+    if current_is_back(connection, chemistry):
         connection.open = False
     check_low_voltage(connection, &params.battery, now)
     if not now.running:
@@ -245,8 +245,7 @@ cdef void connection_step(
             connection, check_current_collapse(periods, no_c_rate, no_current, other_sources)
         )
         set_disconnected(
-            connection,
-            check_peak_current(periods, &params.battery.chemistry, no_current, other_sources)
+            connection, check_peak_current(periods, chemistry, no_current, other_sources)
         )
     cdef double back_at_v_per_c = check_impedance(&connection.impedance, periods, no_c_rate)
     if not (connection.open or isnan(back_at_v_per_c)):
@@ -254,8 +253,7 @@ cdef void connection_step(
         connection.expected_v_per_c = back_at_v_per_c
     # Another source may have filled the battery unseen.
     check_no_current(
-        connection, &params.battery.chemistry, no_c_rate, no_current, now,
-        NAN if other_sources else soc
+        connection, chemistry, no_c_rate, no_current, now, NAN if other_sources else soc
     )
     # Behind a loose terminal the current creeps up, and in one period the voltage may rise too.
     if follows_voltage(newest, no_c_rate) and (

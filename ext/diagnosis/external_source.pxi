@@ -20,7 +20,7 @@ cdef const double SOURCE_REMEMBERED_S = 3.0 * 86400.0
 
 cdef struct ExternalSource:
     double from_cell_v  # the voltage that has been held for held_s
-    double held_s
+    double held_s  # with no charging current to explain it
     double drawn  # net, at such a voltage, however unsteady
     double smooth_cell_v, smooth_c_rate  # low-passed
     double lowest_ocv_v  # per cell, since the last charging current

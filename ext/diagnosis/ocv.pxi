@@ -10,8 +10,8 @@ cdef const double BEFORE_START_S = 20.0    # the longest crank, and a little mor
 
 cdef struct Ocv:
     bint fresh  # measured in this step
-    double cell_v
-    double age_s
+    double cell_v  # the last that was measured, less the ohmic drop
+    double age_s  # of that measurement
     double charged_left_s  # until the surface charge has gone
     bint settled  # neither the engine nor another source had charged it for a while
 

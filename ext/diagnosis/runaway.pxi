@@ -33,7 +33,7 @@ cdef const int SOUND_PERIODS = 60
 cdef struct HeatingTrend:  # since the current last fell
     OperatingPoint start  # the means at its start
     double from_conductance  # NaN: it begins with the next period
-    double from_temp_c
+    double from_temp_c  # the lowest since its start
     double room  # the charge that was missing at its start, by the SOC
     bint room_trusted  # that SOC was trusted
     double charged  # net, in nameplate capacities

@@ -75,9 +75,8 @@ cdef bint changed_in_outage(
     """However uncertain SOC is, the filter knows at what voltage it left the battery."""
     cdef const SocFilter* estimate = &state.filter
     cdef ExpectedVoltage expected
-    cdef double ph[STATES]
     expect_voltage(&estimate.kalman, battery, &estimate.lagged, sample, &expected)
-    cdef double error_v = sqrt(kalman_variance(&estimate.kalman, expected.h, ph)) + expected.error_v
+    cdef double error_v = sqrt(expected.variance) + expected.error_v
     return estimate.started and fabs(sample.cell_v - expected.cell_v) > (
         SOC_CHECK_MARGIN * expected.h[SOC] + error_v + estimate.layer_v
     )

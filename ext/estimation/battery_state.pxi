@@ -143,8 +143,9 @@ cdef void soc_filter_step(
         elif sample.span_s > 0.0:
             expect_voltage(kalman, battery, &soc.lagged, sample, &expected)
             expected.error_v += soc.layer_v
-            if has_diverged(kalman, &expected, sample, &soc.diverged_s):
+            if has_diverged(&expected, sample, &soc.diverged_s):
                 inflate_covariance(soc, &expected, sample)
+                expected.variance = kalman_variance(kalman, expected.h, expected.ph)
             correct_from_voltage(kalman, &expected, sample)
             if not sample.ignition_on:
                 # With no charger, no offset can turn a discharge into a charge.

@@ -24,13 +24,13 @@ cdef enum:
 
 
 cdef struct Crank:
-    double time_s
+    double time_s  # of its start
     double duration_s
     double started  # 1, 0, or NaN where the inputs cannot tell
-    double before_v, min_v
+    double before_v, min_v  # the highest voltage before it, and the lowest in it
     double peak_a  # positive
     double speed_rpm  # the median
-    double resistance_ohm
+    double resistance_ohm  # the battery's. NaN if there is a refusal.
     double resistance_error  # as a share of it
     Refusal refusal
     bint reported  # by the power mode or the engine, and not by the current alone

@@ -4,7 +4,7 @@
 # The dependences here are assumptions, typical of starter batteries. Each model learns the rest.
 # Offers: RESISTANCE_PER_K, USUAL_SOC, MISSED_ERROR_SHARE, BASELINE_CRANKS, crank_health_init,
 #   crank_health_age, update_engine_warmth, expected_log_dip, log_dip_error, starter_level,
-#   learn_from_crank, crank_health_pass_outage
+#   learn_from_crank
 
 cdef const double RESISTANCE_PER_K = 0.013  # of the logarithm; the acid conducts worse in the cold
 cdef const double RESISTANCE_AT_EMPTY = 0.9  # more than when full, growing with depth squared
@@ -13,8 +13,6 @@ cdef const double SLOWNESS_PER_K = 0.01     # the oil is thicker
 cdef const double HOT_ENGINE_K = 65.0       # over the battery
 cdef const double WARM_SLOWNESS = -0.2
 
-cdef const double PER_COLD_ERROR = 0.004
-cdef const double PER_DEPTH_ERROR = 0.3
 cdef const double PER_WARMTH_ERROR = 0.25
 cdef const double CRANK_ERROR = 0.02
 cdef const double SHARED_ERROR_S = 3600.0  # so the restarts of one trip count as about one crank
@@ -47,17 +45,9 @@ cdef const int BASELINE_CRANKS = 3
 
 
 cdef void crank_health_init(CrankHealth* health) noexcept nogil:
-    crank_model_init(
-        &health.resistance, 0.0, UNKNOWN_LEVEL_ERROR, PER_COLD_ERROR, PER_DEPTH_ERROR, 0.0
-    )
-    crank_model_init(
-        &health.dip, log(USUAL_DIP), USUAL_DIP_ERROR, PER_COLD_ERROR, PER_DEPTH_ERROR,
-        PER_WARMTH_ERROR,
-    )
-    crank_model_init(
-        &health.weakness, 0.0, UNKNOWN_LEVEL_ERROR, PER_COLD_ERROR, PER_DEPTH_ERROR,
-        PER_WARMTH_ERROR,
-    )
+    crank_model_init(&health.resistance, 0.0, UNKNOWN_LEVEL_ERROR, 0.0)
+    crank_model_init(&health.dip, log(USUAL_DIP), USUAL_DIP_ERROR, PER_WARMTH_ERROR)
+    crank_model_init(&health.weakness, 0.0, UNKNOWN_LEVEL_ERROR, PER_WARMTH_ERROR)
     health.dip.x[PER_WARMTH] = -STARTER_PER_K * HOT_ENGINE_K
     health.weakness.x[PER_WARMTH] = WARM_SLOWNESS
     health.first_weakness = health.first_starter = health.best_resistance = health.best_dip = NAN
@@ -94,8 +84,7 @@ cdef inline double assumed_dip(const double* terms, double temp_c) noexcept nogi
 
 
 cdef double expected_log_dip(const CrankHealth* health, CrankConditions conditions) noexcept nogil:
-    cdef double terms[TERMS]
-    crank_terms(conditions, terms)
+    cdef const double* terms = conditions.terms
     return (
         assumed_dip(terms, conditions.temp_c) + crank_model_at(&health.dip, terms)
         + crank_model_at(&health.resistance, terms) - health.resistance.x[LEVEL]
@@ -105,13 +94,11 @@ cdef double expected_log_dip(const CrankHealth* health, CrankConditions conditio
 cdef double log_dip_error(
     const CrankHealth* health, CrankConditions conditions, double temp_error_k
 ) noexcept nogil:
-    cdef double terms[TERMS]
     cdef double ph[TERMS]
-    crank_terms(conditions, terms)
     cdef const CrankModel* model = &health.dip
     if health.resistance.count > 0:
         model = &health.resistance
-    cdef double variance = crank_model_variance(model, terms, ph)
+    cdef double variance = crank_model_variance(model, conditions.terms, ph)
     return sqrt(
         variance + square(2.0 * CRANK_ERROR) + square(MISSED_ERROR_SHARE * health.missed_dip)
         + square((RESISTANCE_PER_K + STARTER_PER_K) * temp_error_k)
@@ -142,9 +129,8 @@ cdef void learn_dip(
     CrankHealth* health, const Crank* crank, CrankConditions conditions, double log_dip,
     CrankQuality quality
 ) noexcept nogil:
-    cdef double terms[TERMS]
+    cdef double* terms = conditions.terms  # of this function's own copy
     cdef CrankModel* model = &health.dip
-    crank_terms(conditions, terms)
     cdef double deeper = log_dip - expected_log_dip(health, conditions)
     if health.resistance.count > 0:  # that shows this dependence better
         terms[PER_DEPTH] = 0.0
@@ -172,9 +158,8 @@ cdef void learn_weakness(
     CrankHealth* health, const Crank* crank, CrankConditions conditions, CrankQuality quality
 ) noexcept nogil:
     """Only its change over time means anything."""
-    cdef double terms[TERMS]
+    cdef const double* terms = conditions.terms
     cdef CrankModel* model = &health.weakness
-    crank_terms(conditions, terms)
     cdef double dip = NAN
     if crank.span_s <= SLOWEST_SAMPLING_S:
         dip = log(crank.before_v / crank.min_v - 1.0) - assumed_dip(terms, conditions.temp_c)
@@ -206,8 +191,6 @@ cdef void learn_from_crank(
     CrankHealth* health, const Crank* crank, CrankConditions conditions, double source_v,
     double conditions_error, double since_last_s, bint assisted, bint on_charge
 ) noexcept nogil:
-    cdef double terms[TERMS]
-    crank_terms(conditions, terms)
     cdef CrankQuality quality = CrankQuality(
         square(CRANK_ERROR) + square(conditions_error),
         clamp(since_last_s / SHARED_ERROR_S, 0.01, 1.0), assisted,
@@ -223,7 +206,7 @@ cdef void learn_from_crank(
     if on_charge:  # that voltage may collapse in the first instant, and pass for resistance
         ohm = fmin(ohm, (source_v - crank.min_v) / crank.peak_a)
     if crank.refusal == NONE and ohm > 0.0:
-        excess = learn_resistance(health, ohm, crank.resistance_error, terms, quality)
+        excess = learn_resistance(health, ohm, crank.resistance_error, conditions.terms, quality)
     # Known by its current alone, one much lighter than the others was some other load.
     health.heaviest_a = fmax(health.heaviest_a, crank.peak_a)
     if not crank.reported and crank.peak_a < LIGHTEST_CRANK_SHARE * health.heaviest_a:
@@ -238,8 +221,3 @@ cdef void learn_from_crank(
     learn_dip(health, crank, conditions, log_dip, quality)
     if not on_charge:
         keep_best_levels(health)
-
-
-cdef void crank_health_pass_outage(CrankHealth* health, double outage_s) noexcept nogil:
-    update_engine_warmth(health, NAN, False, outage_s)
-    crank_health_age(health, outage_s)

@@ -1,7 +1,7 @@
 # How one logarithm of a crank, such as the battery's resistance, depends on the conditions: a
 # linear model that is learned by recursive least squares. For each of them, higher is worse.
-# Offers: LEVEL, PER_COLD, PER_DEPTH, PER_WARMTH, TERMS, CrankConditions(temp_c),
-#   CrankQuality(variance, share), crank_model_init, crank_terms, crank_model_at,
+# Offers: LEVEL, PER_COLD, PER_DEPTH, PER_WARMTH, TERMS, CrankConditions(temp_c, terms),
+#   CrankQuality(variance, share), crank_model_init, crank_conditions, crank_model_at,
 #   crank_model_variance, level_error, crank_model_age, crank_model_learn
 
 cdef enum:
@@ -11,6 +11,10 @@ cdef enum:
     PER_WARMTH  # of the engine, from 0 when it is as cold as the battery to 1 when it is hot
     TERMS
 
+# The standard deviations of the dependences, before any crank.
+cdef const double PER_COLD_ERROR = 0.004
+cdef const double PER_DEPTH_ERROR = 0.3
+
 cdef const double AGEING_PER_DAY = 0.007
 # A battery fails suddenly, and does not recover suddenly. So a much better crank had help, unless
 # this many in a row are as good.
@@ -19,8 +23,7 @@ cdef const int BETTER_CRANKS = 4
 
 cdef struct CrankConditions:
     double temp_c  # the battery's
-    double soc  # 0 to 1
-    double engine_warmth  # from 0, as cold as the battery, to 1, hot
+    double terms[TERMS]  # what each coefficient is multiplied by
 
 
 cdef struct CrankQuality:
@@ -30,25 +33,24 @@ cdef struct CrankQuality:
 
 
 cdef void crank_model_init(
-    CrankModel* model, double level, double level_error, double cold_error, double depth_error,
-    double warmth_error
+    CrankModel* model, double level, double level_error, double warmth_error
 ) noexcept nogil:
     memset(model, 0, sizeof(CrankModel))
     model.x[LEVEL] = level
     model.p[LEVEL][LEVEL] = square(level_error)
-    model.p[PER_COLD][PER_COLD] = square(cold_error)
-    model.p[PER_DEPTH][PER_DEPTH] = square(depth_error)
+    model.p[PER_COLD][PER_COLD] = square(PER_COLD_ERROR)
+    model.p[PER_DEPTH][PER_DEPTH] = square(PER_DEPTH_ERROR)
     model.p[PER_WARMTH][PER_WARMTH] = square(warmth_error)
 
 
-cdef inline double colder_k(double temp_c) noexcept nogil:
-    """Than 25 °C, on Arrhenius' scale: a kelvin counts for more in the cold."""
-    return (REFERENCE_TEMP_C - temp_c) * (REFERENCE_TEMP_C + 273.15) / (temp_c + 273.15)
-
-
-cdef inline void crank_terms(CrankConditions conditions, double* terms) noexcept nogil:
-    terms[LEVEL], terms[PER_COLD] = 1.0, colder_k(conditions.temp_c)
-    terms[PER_DEPTH], terms[PER_WARMTH] = 1.0 - conditions.soc, conditions.engine_warmth
+cdef inline CrankConditions crank_conditions(
+    double temp_c, double soc, double engine_warmth
+) noexcept nogil:
+    # On Arrhenius' scale: a kelvin counts for more in the cold.
+    cdef double cold = (REFERENCE_TEMP_C - temp_c) * (REFERENCE_TEMP_C + 273.15) / (temp_c + 273.15)
+    cdef CrankConditions conditions
+    conditions.temp_c, conditions.terms = temp_c, [1.0, cold, 1.0 - soc, engine_warmth]
+    return conditions
 
 
 cdef inline double crank_model_at(const CrankModel* model, const double* terms) noexcept nogil:

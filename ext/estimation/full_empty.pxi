@@ -72,15 +72,15 @@ cdef inline bint has_tapered(const FullEmpty* full_empty) noexcept nogil:
 cdef void update_charge_means(
     FullEmpty* full_empty, const Chemistry* chemistry, const BatterySample* sample
 ) noexcept nogil:
+    cdef double share
     full_empty.settled = False
     if isnan(sample.c_rate):
         full_empty.tail_c_rate = full_empty.tail_v = NAN
         full_empty.mean_s = 0.0
     elif sample.cell_v > chemistry.max_ocv_v:
-        full_empty.tail_c_rate = low_pass(
-            full_empty.tail_c_rate, sample.c_rate, sample.span_s, TAIL_LAG_S
-        )
-        full_empty.tail_v = low_pass(full_empty.tail_v, sample.cell_v, sample.span_s, TAIL_LAG_S)
+        share = lag_share(sample.span_s, TAIL_LAG_S)
+        full_empty.tail_c_rate = lag_towards(full_empty.tail_c_rate, sample.c_rate, share)
+        full_empty.tail_v = lag_towards(full_empty.tail_v, sample.cell_v, share)
         full_empty.smooth_v = low_pass(
             full_empty.smooth_v, sample.cell_v, sample.span_s, SMOOTH_V_LAG_S
         )
@@ -155,10 +155,8 @@ cdef void full_empty_step(
     detect_tail(full_empty, battery, sample, cold)
     estimate_taper(full_empty, &battery.chemistry, sample, cold)
 
-    if -LINEAR_C_RATE < sample.c_rate < -IN_USE_C_RATE:
-        full_empty.load_s += sample.span_s
-    else:
-        full_empty.load_s = 0.0
+    cdef bint moderate_load = -LINEAR_C_RATE < sample.c_rate < -IN_USE_C_RATE
+    full_empty.load_s = on_delay_s(full_empty.load_s, moderate_load, sample.span_s)
     full_empty.empty = (
         full_empty.load_s >= STEADY_LOAD_S
         and fabs(sample.cell_v - battery.chemistry.cut_off_v) <= NEAR_CUT_OFF_V

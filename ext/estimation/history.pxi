@@ -1,5 +1,5 @@
-# The battery's history.
-# Offers: history_init, history_step
+# The battery's history, and the Ah counters (Jonsson and Sundström 2006, section 5.3).
+# Offers: history_init, history_step, counters_step
 
 cdef enum:
     SOC_BANDS = 5
@@ -30,3 +30,13 @@ cdef void history_step(
         history.parked_drain_a += (
             (-flow.current_a - history.parked_drain_a) * flow.duration_s / history.parked_s
         )
+
+
+cdef void counters_step(Counters* counters, Flow flow, bint accessory) noexcept nogil:
+    cdef double in_ah = fmax(charge_ah(flow), 0.0)
+    cdef double out_ah = fmax(-charge_ah(flow), 0.0)
+    counters.in_ah += in_ah
+    counters.out_ah += out_ah
+    if accessory:
+        counters.accessory_in_ah += in_ah
+        counters.accessory_out_ah += out_ah

@@ -50,7 +50,7 @@ cdef const double LAYER_FADE_SOC = 0.0005
 
 cdef struct SocFilter:
     Kalman kalman
-    Polarisation lagged
+    Polarisation lagged  # the battery model's own state
     bint started  # there is a first estimate
     bint held_full  # it has been full, and has stayed near that
     bint was_emptied  # it has reached the cut-off, which shows the capacity
@@ -185,7 +185,6 @@ cdef void start_from_voltage(
     """The curve is too bent for a linear correction from a guess, so begin near the answer."""
     cdef ExpectedVoltage expected
     cdef double load_v
-    cdef double ph[STATES]
     cdef Kalman* kalman = &soc.kalman
     # The load may have been on for a second or an hour.
     soc.lagged = Polarisation(sample.c_rate, sample.c_rate / 2.0)
@@ -194,16 +193,14 @@ cdef void start_from_voltage(
         load_v = expected.cell_v - ocv_cell_v(battery, kalman.x[SOC], sample.temp_c)
         kalman.x[SOC] = soc_from_ocv(battery, sample.cell_v - load_v, sample.temp_c)
         align_drawn(kalman, 1.0)
+    kalman_decay(kalman, SOC, 0.0, square(SOC_PRIOR))
     expect_voltage(kalman, battery, &soc.lagged, sample, &expected)
     cdef double over_full_v = sample.cell_v - expected.cell_v
     if kalman.x[SOC] >= 1.0 and over_full_v > 0.0:  # it has probably just been charged
         kalman_reset(kalman, SURFACE, kalman.x[SURFACE] + over_full_v, over_full_v)
         expect_voltage(kalman, battery, &soc.lagged, sample, &expected)
-    kalman_decay(kalman, SOC, 0.0, square(SOC_PRIOR))
-    cdef double variance = (
-        kalman_variance(kalman, expected.h, ph) + square(expected.error_v + soc.layer_v)
-    )
-    kalman_correct(kalman, ph, sample.cell_v - expected.cell_v, variance)
+    cdef double variance = expected.variance + square(expected.error_v + soc.layer_v)
+    kalman_correct(kalman, expected.ph, sample.cell_v - expected.cell_v, variance)
     soc.started = True
 
 

@@ -1,7 +1,8 @@
 # What the voltage says about SOC: the filter's measurement, at rest and on discharge.
 # On charge it says little. It then depends more on the battery's recent past than on its SOC.
-# Offers: KNEE_V, DIVERGED_AFTER_S, ExpectedVoltage(cell_v, error_v, h), volts_per_soc, curve_v,
-#   knee_share, learned_ocv_v, learned_load_v, expect_voltage, has_diverged, correct_from_voltage
+# Offers: KNEE_V, DIVERGED_AFTER_S, ExpectedVoltage(cell_v, error_v, h, ph, variance),
+#   volts_per_soc, curve_v, knee_share, learned_ocv_v, learned_load_v, expect_voltage, has_diverged,
+#   correct_from_voltage
 
 cdef const double SLOPE_HALF_WIDTH = 0.05
 # A measured curve's last upturn is surface charge, which the filter tracks apart.
@@ -29,6 +30,8 @@ cdef const double DIVERGED_AFTER_S = 1200.0
 cdef struct ExpectedVoltage:
     double cell_v, error_v  # the model's voltage and its standard deviation
     double h[STATES]  # its derivative by each state
+    double ph[STATES]  # the covariance times h
+    double variance  # of cell_v, from the states' errors alone
 
 
 cdef double volts_per_soc(const BatteryParams* battery, double soc) noexcept nogil:
@@ -142,14 +145,13 @@ cdef void expect_voltage(
         + SURFACE_ERROR_SHARE * fabs(kalman.x[SURFACE])
         + KNEE_ERROR_V * knee
     )
+    expected.variance = kalman_variance(kalman, h, expected.ph)
 
 
 cdef bint has_diverged(
-    const Kalman* kalman, const ExpectedVoltage* expected, const BatterySample* sample,
-    double* diverged_s
+    const ExpectedVoltage* expected, const BatterySample* sample, double* diverged_s
 ) noexcept nogil:
-    cdef double ph[STATES]
-    cdef double variance = kalman_variance(kalman, expected.h, ph) + square(expected.error_v)
+    cdef double variance = expected.variance + square(expected.error_v)
     diverged_s[0] = on_delay_s(
         diverged_s[0],
         square(sample.cell_v - expected.cell_v) >= square(DIVERGED_SIGMAS) * variance,
@@ -161,12 +163,10 @@ cdef bint has_diverged(
 cdef void correct_from_voltage(
     Kalman* kalman, const ExpectedVoltage* expected, const BatterySample* sample
 ) noexcept nogil:
-    cdef double ph[STATES]
     cdef double innovation_v = sample.cell_v - expected.cell_v
-    cdef double spread = kalman_variance(kalman, expected.h, ph)
-    cdef double sigmas = fabs(innovation_v) / sqrt(spread + square(expected.error_v))
+    cdef double sigmas = fabs(innovation_v) / sqrt(expected.variance + square(expected.error_v))
     cdef double variance = (
         square(expected.error_v) * fmax(ERROR_LASTS_S / sample.span_s, 1.0)
         * square(square(fmax(sigmas / OUTLIER_SIGMAS, 1.0)))
     )
-    kalman_correct(kalman, ph, innovation_v, spread + variance)
+    kalman_correct(kalman, expected.ph, innovation_v, expected.variance + variance)

@@ -1,7 +1,8 @@
 # State of function: the next crank's minimum, and the time left until a start is at risk.
 # Offers: StartForecast(health, next_min_v, time_left_s, safe_left_s, period_s, margin_soc,
 #   emptying_s, weak), forecast_init, forecast_after_crank, cold_crank_min_v, crank_min_v,
-#   next_crank_sigma_v, start_limit_c, forecast_step
+#   next_crank_sigma_v, start_limit_c, forecast_step, forecast_store, forecast_restore,
+#   forecast_pass_outage
 
 cdef const double LOAD_LAG_S = 30.0
 cdef const double MIN_LOAD_C_RATE = 0.0001
@@ -83,7 +84,7 @@ cdef void forecast_after_crank(
     )
     learn_from_crank(
         &forecast.health, crank,
-        CrankConditions(temp_c, known_or(state.soc, USUAL_SOC), forecast.health.engine_warmth),
+        crank_conditions(temp_c, known_or(state.soc, USUAL_SOC), forecast.health.engine_warmth),
         from_v, conditions_error, crank.time_s - forecast.last_crank_s, assisted,
         on_charge=crank.before_v > from_v + JUST_CHARGED_V_PER_CELL * battery.cells,
     )
@@ -97,7 +98,7 @@ cdef double cold_crank_min_v(
     double soc, double temp_c
 ) noexcept nogil:
     """After a night at this temperature."""
-    cdef double dip = exp(expected_log_dip(&forecast.health, CrankConditions(temp_c, soc, 0.0)))
+    cdef double dip = exp(expected_log_dip(&forecast.health, crank_conditions(temp_c, soc, 0.0)))
     return source_v(state, battery, soc, temp_c, OHMIC_SHARE * IGNITION_LOAD_C_RATE) / (1.0 + dip)
 
 
@@ -108,18 +109,17 @@ cdef double crank_min_v(
     """With the present load and engine."""
     cdef const CrankHealth* health = &forecast.health
     cdef double dip = exp(
-        expected_log_dip(health, CrankConditions(temp_c, soc, health.engine_warmth))
+        expected_log_dip(health, crank_conditions(temp_c, soc, health.engine_warmth))
     )
     cdef double c_rate = fmin(forecast.load_c_rate, OHMIC_SHARE * IGNITION_LOAD_C_RATE)
     return source_v(state, battery, soc, temp_c, c_rate) / (1.0 + dip)
 
 
 cdef double next_crank_sigma_v(
-    const StartForecast* forecast, const BatteryState* state, const BatteryParams* battery,
-    double temp_c, double temp_error_k
+    const StartForecast* forecast, const BatteryState* state, double temp_c, double temp_error_k
 ) noexcept nogil:
     cdef const CrankHealth* health = &forecast.health
-    cdef CrankConditions conditions = CrankConditions(
+    cdef CrankConditions conditions = crank_conditions(
         temp_c, state.likely_soc, health.engine_warmth
     )
     cdef double dip = exp(expected_log_dip(health, conditions))
@@ -214,3 +214,16 @@ cdef bint forecast_step(
     forecast.time_left_s = fmax(forecast.margin_soc, 0.0) * forecast.emptying_s
     forecast.safe_left_s = fmax(forecast.margin_soc - untrusted, 0.0) * forecast.emptying_s
     return True
+
+
+cdef void forecast_store(const StartForecast* forecast, StoredCranks* stored) noexcept nogil:
+    stored.health = forecast.health
+
+
+cdef void forecast_restore(StartForecast* forecast, const StoredCranks* stored) noexcept nogil:
+    forecast.health = stored.health
+
+
+cdef void forecast_pass_outage(StartForecast* forecast, double outage_s) noexcept nogil:
+    update_engine_warmth(&forecast.health, NAN, False, outage_s)
+    crank_health_age(&forecast.health, outage_s)

@@ -1,5 +1,5 @@
 # When each fault is present. The daemon reports those of the ports, the tick and the disk itself.
-# Offers: input_conditions, battery_conditions, compare_sensor_soc, generator_conditions
+# Offers: input_conditions, battery_conditions, generator_conditions
 
 cdef const double WARNING_HYSTERESIS = 1.2
 cdef const double ALARM_V_PER_CELL = 0.1
@@ -48,7 +48,8 @@ cdef void input_conditions(
 
 cdef void battery_conditions(
     Faults* faults, const Params* params, const Channel* inputs, const Control* control,
-    const Diagnosis* diagnosis, const StartForecast* forecast, bint cranking
+    const Diagnosis* diagnosis, const StartForecast* forecast, const BatteryState* battery,
+    bint cranking
 ) noexcept nogil:
     cdef const ControlInputs* now = &control.now
     cdef double cells = params.battery.cells
@@ -79,12 +80,8 @@ cdef void battery_conditions(
     faults.present[<int>BATTERY_FAILED] = battery_has_failed(diagnosis)
     faults.present[<int>BATTERY_MISMATCH] = diagnosis.mismatch.found
     faults.present[<int>BATTERY_IMBALANCE] = diagnosis.imbalance.found
-
-
-cdef void compare_sensor_soc(
-    Faults* faults, const Channel* sensor_soc, const BatteryState* battery
-) noexcept nogil:
-    cdef double apart = fabs(sensor_soc.value / 100.0 - battery.soc) - 2.0 * battery.soc_sigma
+    cdef double sensor_soc = inputs[<int>SENSOR_SOC].value / 100.0
+    cdef double apart = fabs(sensor_soc - battery.soc) - 2.0 * battery.soc_sigma
     set_condition(faults, SENSOR_SOC_DISAGREES, apart > SENSOR_SOC_MARGIN, isnan(apart))
 
 

@@ -172,8 +172,7 @@ cdef void check_current_offset(
 ) noexcept nogil:
     cdef OperatingPoint* point = &offset.point
     cdef double low_v
-    point.voltage_v = low_pass(point.voltage_v, cell_v, context.dt_s, OFFSET_LAG_S)
-    point.current_a = low_pass(point.current_a, c_rate, context.dt_s, OFFSET_LAG_S)
+    low_pass_point(point, cell_v, c_rate, context.dt_s, OFFSET_LAG_S)
     if not isnan(offset.found_c_rate):
         # At a lower voltage, a real discharge may hide the offset.
         offset.contrary_s = on_delay_s(
@@ -228,6 +227,7 @@ cdef void check_current(
     CurrentChecks* checks, const Params* params, Channel* inputs, const CheckContext* context,
     bint voltages_disagree
 ) noexcept nogil:
+    cdef const Chemistry* chemistry = &params.battery.chemistry
     cdef Channel* current = &inputs[<int>BATTERY_CURRENT]
     cdef Feedback best = best_voltage(params, inputs, NAN)
     cdef double cell_v = best.voltage_v / params.battery.cells
@@ -237,16 +237,15 @@ cdef void check_current(
     )
     if best.plausible and not (voltages_disagree or isnan(c_rate)):
         check_current_freeze(
-            &checks.freeze, &params.battery.chemistry, cell_v, c_rate,
+            &checks.freeze, chemistry, cell_v, c_rate,
             context.cranking and 0.0 < inputs[<int>ENGINE_SPEED].value < params.engine.running_rpm,
             context,
         )
         if not checks.polarity.reversed:
-            check_current_offset(&checks.offset, &params.battery.chemistry, cell_v, c_rate, context)
+            check_current_offset(&checks.offset, chemistry, cell_v, c_rate, context)
         if current.fresh and not checks.freeze.frozen:
             check_polarity(
-                &checks.polarity, &params.battery.chemistry, cell_v, c_rate, current.span_s,
-                asked_for, context
+                &checks.polarity, chemistry, cell_v, c_rate, current.span_s, asked_for, context
             )
     if current_is_wrong(checks):
         invalidate(current)

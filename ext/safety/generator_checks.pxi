@@ -1,7 +1,7 @@
 # Why the battery is not at its target: an overload, a generator or ECU that does not follow, or
 # nothing to worry about, such as a flat battery that takes all there is.
-# Offers: GeneratorChecks(excess_trips, overloaded, not_following), generator_checks_init,
-#   generator_checks_step
+# Offers: GeneratorChecks(overloaded, not_following), generator_checks_init, generator_checks_step,
+#   generator_store, generator_restore
 
 cdef const double GENERATOR_LAG_S = 1.0
 # How far under the target is too far: when more request had no effect, the same with a pulsing
@@ -194,10 +194,8 @@ cdef void generator_checks_step(
         generator_checks_init(checks)
         return
     cdef OperatingPoint* point = &checks.point
-    point.voltage_v = low_pass(point.voltage_v, now.voltage_v / cells, dt_s, GENERATOR_LAG_S)
-    point.current_a = low_pass(
-        point.current_a, now.current_a / params.battery.capacity_ah, dt_s, GENERATOR_LAG_S
-    )
+    cdef double c_rate = now.current_a / params.battery.capacity_ah
+    low_pass_point(point, now.voltage_v / cells, c_rate, dt_s, GENERATOR_LAG_S)
 
     # A current limit keeps the target near the voltage, and so would hide a shortfall.
     cdef double target_v = control.target_v
@@ -252,3 +250,11 @@ cdef void generator_checks_step(
     else:
         checks.overloaded = False
     checks.not_following = stays_over_target(checks, diagnosis, excess, dt_s) or under
+
+
+cdef void generator_store(const GeneratorChecks* checks, StoredDiagnosis* stored) noexcept nogil:
+    stored.excess_trips = checks.excess_trips
+
+
+cdef void generator_restore(GeneratorChecks* checks, const StoredDiagnosis* stored) noexcept nogil:
+    checks.excess_trips = stored.excess_trips

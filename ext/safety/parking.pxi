@@ -1,11 +1,11 @@
 # The parked vehicle: its drain, and when the gateway should take itself off the battery.
-# Offers: Parking(used_wh, may_power_down), parking_step
+# Offers: Parking(used_wh, may_power_down), parking_step, parking_store, parking_restore
 
 cdef const double PARKED_LOW_S = 60.0
 
 
 cdef struct Parking:
-    double parked_s
+    double parked_s  # without a charger
     double used_wh  # since it was parked
     double low_s  # under parking.min_v
     bint may_power_down  # the gateway may switch itself off
@@ -41,3 +41,11 @@ cdef void parking_step(
         or is_active(faults, START_AT_RISK)
     ):
         parking.may_power_down = True
+
+
+cdef void parking_store(const Parking* parking, StoredCoreState* stored) noexcept nogil:
+    stored.parked_wh = parking.used_wh
+
+
+cdef void parking_restore(Parking* parking, const StoredCoreState* stored) noexcept nogil:
+    parking.used_wh = stored.parked_wh

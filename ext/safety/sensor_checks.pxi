@@ -8,12 +8,12 @@ cdef const int MAX_PLACEHOLDERS = 3
 
 cdef struct SensorChecks:
     VoltageFreeze freeze
-    CrossCheck cross_check
+    CrossCheck cross_check  # of the sensor's voltage against the ECU's
     double implausible_s  # of the voltage
     int implausible_count  # of its samples, in a row
     bint seen_plausible  # ever
     CurrentChecks current
-    Probe probe
+    Probe probe  # the battery's temperature probe
 
 
 cdef void checks_init(SensorChecks* checks) noexcept nogil:
