@@ -11,7 +11,7 @@ DECLARED := ext/declare.py ext/stubs.py emsd/common/limits.py emsd/common/config
 	emsd/tools/simulator/chassis.py emsd/tools/simulator/injected_faults.py \
 	$(wildcard emsd/common/schema/*.py emsd/common/config/*settings.py)
 ARCH := $(shell uname -m)
-PACKAGED := pyproject.toml setup.py $(CYTHON) \
+PACKAGED := pyproject.toml setup.py $(wildcard ext/*.py) $(CYTHON) \
 	$(shell find emsd config dbc -type f -not -name '*.so' -not -name '*.pyc')
 
 .PHONY: demo test mutants coverage home-assistant-test lint docs screenshots clean

@@ -7,7 +7,7 @@ cdef Py_ssize_t RECORD_BYTES = sizeof(Tag) + sizeof(uint64_t) + sizeof(double)
 
 
 cdef class Player:
-    cdef Watch watch
+    cdef CoreRunner runner
     cdef object on_row  # called for each row of the output, unless it is None
     cdef readonly long long rows
 
@@ -27,9 +27,9 @@ cdef class RecordPlayer(Player):
     cdef readonly long long differing_steps  # in their request, mode or faults, from the recording
 
     def __init__(
-        self, Watch watch not None, double row_period_s, on_row: Callable[[], None] | None
+        self, CoreRunner runner not None, double row_period_s, on_row: Callable[[], None] | None
     ):
-        self.watch, self.row_period_s, self.on_row = watch, row_period_s, on_row
+        self.runner, self.row_period_s, self.on_row = runner, row_period_s, on_row
         self.next_row_s = -INFINITY
 
     def play(self, bytes records not None, modes: list[int]):
@@ -38,7 +38,7 @@ cdef class RecordPlayer(Player):
         cdef const char* tags = records
         cdef const char* time_steps = tags + count * sizeof(Tag)
         cdef const char* values = time_steps + count * sizeof(uint64_t)
-        cdef Core core = self.watch.core
+        cdef Core core = self.runner.core
         cdef Tag tag
         cdef Bits time
         cdef uint64_t time_step = 0
@@ -64,15 +64,15 @@ cdef class RecordPlayer(Player):
                 raise ValueError("an unknown record")
 
     cdef void step(self, double time_s, int mode, uint16_t pwm_raw, double faults):
-        cdef const State* state = &self.watch.core.state
-        self.watch.step(time_s)
+        cdef const State* state = &self.runner.core.state
+        self.runner.step(time_s)
         self.steps += 1
         self.differing_steps += (
             <int>state.control.modes.selected.mode != mode
             or <uint16_t>state.control.limiter.pwm_raw != pwm_raw
             or state.faults.active != faults
         )
-        time_s += self.watch.offset_s
+        time_s += self.runner.offset_s
         if time_s >= self.next_row_s:
             if self.row_period_s > 0.0:
                 self.next_row_s = (floor(time_s / self.row_period_s) + 1.0) * self.row_period_s
@@ -88,20 +88,20 @@ cdef class RowPlayer(Player):
     cdef object on_long_row
 
     def __init__(
-        self, Watch watch not None, slots: list[int], double long_row_s,
+        self, CoreRunner runner not None, slots: list[int], double long_row_s,
         on_long_row: Callable[[float, float, float], None], on_row: Callable[[], None] | None,
     ):
         if len(slots) > INPUT_COUNT:
             raise ValueError("more columns than inputs")
-        self.watch, self.slot_count = watch, len(slots)
+        self.runner, self.slot_count = runner, len(slots)
         self.long_row_s, self.on_long_row, self.on_row = long_row_s, on_long_row, on_row
         for i, slot in enumerate(slots):
-            watch.core.source_at(slot)
+            runner.core.source_at(slot)
             self.slots[i] = slot
 
     def play(self, const double[::1] rows not None, double shift_s):
         """The rows lie end to end: a time, then a value for each slot. NaN is no sample."""
-        cdef Core core = self.watch.core
+        cdef Core core = self.runner.core
         cdef Py_ssize_t i, width = 1 + self.slot_count
         cdef const double* row
         cdef double time_s, gap_s
@@ -117,7 +117,7 @@ cdef class RowPlayer(Player):
                 if gap_s > self.long_row_s and core.sources[slot].input == BATTERY_CURRENT:
                     self.on_long_row(row[0], gap_s, row[1 + column])
                 core.take(slot, validated(&core.sources[slot], row[1 + column], False), time_s, 0)
-            self.watch.step(time_s)
+            self.runner.step(time_s)
             self.end_row()
 
 
@@ -139,10 +139,10 @@ cdef class FramePlayer(Player):
     cdef readonly set channels  # type: set[object]
 
     def __init__(
-        self, Watch watch not None, receive: Callable[[Any, float], bool],
+        self, CoreRunner runner not None, receive: Callable[[Any, float], bool],
         on_row: Callable[[], None] | None, double longest_step_back_s, double longest_gap_s,
     ):
-        self.watch, self.receive, self.on_row = watch, receive, on_row
+        self.runner, self.receive, self.on_row = runner, receive, on_row
         self.longest_step_back_s, self.longest_gap_s = longest_step_back_s, longest_gap_s
         self.zero_s = NAN
 
@@ -150,25 +150,25 @@ cdef class FramePlayer(Player):
         cdef double start_s = NAN
         self.frames = self.rows = self.clock_steps = self.out_of_order = 0
         self.channels = set()
-        self.time_s = fmax(self.watch.core.state.time_s, 0.0)
+        self.time_s = fmax(self.runner.core.state.time_s, 0.0)
         for frame in frames:
             self.advance_clock(frame.timestamp)
             self.frames += 1
             start_s = known_or(start_s, self.time_s)
             while start_s + self.rows / CAN_ROWS_PER_S < self.time_s:
-                self.watch.step(start_s + self.rows / CAN_ROWS_PER_S)
+                self.runner.step(start_s + self.rows / CAN_ROWS_PER_S)
                 self.end_row()
             if channel is not None and channel != str(frame.channel):
                 continue
             if self.receive(frame, self.time_s):
                 if len(self.channels) < MAX_CHANNELS_NAMED:
                     self.channels.add(frame.channel)
-                self.watch.step(self.time_s)
+                self.runner.step(self.time_s)
         if start_s + self.rows / CAN_ROWS_PER_S <= self.time_s:
-            self.watch.step(self.time_s)
+            self.runner.step(self.time_s)
             self.end_row()
         if self.frames:
-            self.watch.step(self.time_s)
+            self.runner.step(self.time_s)
 
     cdef void advance_clock(self, double timestamp_s) noexcept:
         cdef double gap_s = timestamp_s - self.zero_s - self.time_s

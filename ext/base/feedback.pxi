@@ -1,5 +1,5 @@
 # The best battery voltage that the inputs offer.
-# Offers: Feedback(voltage_v, span_s, fresh, plausible, disputed), is_plausible,
+# Offers: Feedback(voltage_v, span_s, fresh, plausible, sources_disagree), is_plausible,
 #   learn_supply_offset, learned_offset_v, best_voltage
 
 cdef const double SUPPLY_OFFSET_KNOWN_S = 60.0
@@ -10,8 +10,8 @@ cdef struct Feedback:
     double voltage_v
     double span_s  # since the sample before
     bint fresh  # new in this step
-    bint plausible  # for this battery, and not disputed
-    bint disputed  # the sensor and the ECU disagree
+    bint plausible  # for this battery, and no other voltage disagrees
+    bint sources_disagree  # the sensor and the ECU disagree
 
 
 cdef inline bint is_plausible(const Params* params, double voltage_v) noexcept nogil:

@@ -1,7 +1,7 @@
-# Small numerical helpers.
+# Small numerical helpers, and looking values up in tables and maps.
 # Offers: SECONDS_PER_HOUR, SECONDS_PER_DAY, Table(count, x), fmin, fmax, clamp, slew_limit,
 #   on_delay_s, square, known_or, at_least_or_nan, at_most_or_nan, above_or_nan, below_or_nan,
-#   differs_or_nan, lag_share, lag_towards, low_pass, y_at, x_at, step_at
+#   differs_or_nan, lag_share, lag_towards, low_pass, y_at, x_at, step_at, grid_at
 
 # Cython cannot derive one const from another, so a const of hours is written as `4.0 * 3600.0`.
 cdef const double SECONDS_PER_HOUR = 3600.0
@@ -12,6 +12,12 @@ cdef struct Table:
     int count  # of points
     double x[MAX_TABLE_POINTS]  # rising
     double y[MAX_TABLE_POINTS]
+
+
+cdef struct Grid:  # a map over three axes
+    int counts[3]  # 0: there is no map
+    double axes[3][MAX_AXIS_POINTS]  # the points of each axis, rising
+    double values[MAX_GRID_POINTS]  # the last axis runs fastest
 
 
 # As C's own, which pass over a NaN. Those are library calls on x86, and a step makes hundreds.
@@ -108,3 +114,34 @@ cdef double step_at(const Table* table, double x) noexcept nogil:
     while point + 1 < table.count and x >= table.x[point + 1]:
         point += 1
     return table.y[point]
+
+
+cdef double grid_at(const Grid* grid, double x, double y, double z) noexcept nogil:
+    """Linear between its points, level beyond its edges."""
+    cdef double point[3]
+    cdef double share[3]
+    cdef int low[3]
+    cdef int axis, corner, upper, index
+    cdef double weight, value = 0.0
+    if grid.counts[0] == 0 or isnan(x + y + z):
+        return NAN
+    point[0], point[1], point[2] = x, y, z
+    for axis in range(3):
+        index = 0
+        while index < grid.counts[axis] - 2 and point[axis] > grid.axes[axis][index + 1]:
+            index += 1
+        low[axis], share[axis] = index, 0.0
+        if grid.counts[axis] > 1:
+            share[axis] = clamp(
+                (point[axis] - grid.axes[axis][index])
+                / (grid.axes[axis][index + 1] - grid.axes[axis][index]), 0.0, 1.0,
+            )
+    for corner in range(8):
+        weight, index = 1.0, 0
+        for axis in range(3):
+            upper = corner >> axis & 1
+            weight *= share[axis] if upper else 1.0 - share[axis]
+            index = index * grid.counts[axis] + low[axis] + upper
+        if weight > 0.0:
+            value += weight * grid.values[index]
+    return value

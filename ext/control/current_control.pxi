@@ -29,16 +29,16 @@ cdef const double SLOPE_GROWTH = 1.5
 cdef const double HIGHEST_SLOPE = 10.0  # over regulator.battery_mohm
 
 # The battery accepts no more when this rise brings less than that current (Liberatti 2013, 7.3).
-cdef const double PUSH_V_PER_CELL = 0.05
+cdef const double ACCEPTANCE_RISE_V_PER_CELL = 0.05
 cdef const double ACCEPTED_C_RATE = 0.01
 cdef const double SHORT_SHARE = 0.8
-cdef const double PUSH_AGAIN_S = 60.0
+cdef const double ACCEPTANCE_RETRY_S = 60.0
 
 
 cdef struct CurrentControl:
     OperatingPoint smooth  # low-passed
     OperatingPoint slope_from  # where the slope's measurement began
-    OperatingPoint push_from  # where the voltage's last rise began
+    OperatingPoint rise_from  # where the voltage's last rise began
     OperatingPoint accepted  # beyond which the battery took no more
     double slope_s  # since slope_from
     double charge_ohm  # the measured slope
@@ -53,7 +53,7 @@ cdef struct CurrentControl:
 
 
 cdef void current_control_reset(CurrentControl* control, double setpoint_v) noexcept nogil:
-    control.smooth = control.slope_from = control.push_from = OperatingPoint(NAN, NAN)
+    control.smooth = control.slope_from = control.rise_from = OperatingPoint(NAN, NAN)
     control.accepted = OperatingPoint(NAN, NAN)
     control.ocv_v, control.setpoint_v = NAN, setpoint_v
     control.charge_ohm = control.over_limit_s = 0.0
@@ -86,18 +86,18 @@ cdef void detect_acceptance_limit(
     CurrentControl* control, const Params* params, double dt_s
 ) noexcept nogil:
     cdef OperatingPoint point = control.smooth
-    cdef double rise_v = point.voltage_v - control.push_from.voltage_v
-    cdef double rise_a = point.current_a - control.push_from.current_a
+    cdef double rise_v = point.voltage_v - control.rise_from.voltage_v
+    cdef double rise_a = point.current_a - control.rise_from.current_a
     control.accepted_s += dt_s
-    if control.accepted_s > PUSH_AGAIN_S:
+    if control.accepted_s > ACCEPTANCE_RETRY_S:
         control.accepted.voltage_v = NAN
     if point.voltage_v > params.battery.chemistry.acceptance_limit_v * params.battery.cells:
-        if 0.0 <= rise_v < PUSH_V_PER_CELL * params.battery.cells:
+        if 0.0 <= rise_v < ACCEPTANCE_RISE_V_PER_CELL * params.battery.cells:
             return
         if rise_v > 0.0 and rise_a < ACCEPTED_C_RATE * params.battery.capacity_ah:
-            if at_least_or_nan(control.accepted.voltage_v, control.push_from.voltage_v):
-                control.accepted, control.accepted_s = control.push_from, 0.0
-    control.push_from = point
+            if at_least_or_nan(control.accepted.voltage_v, control.rise_from.voltage_v):
+                control.accepted, control.accepted_s = control.rise_from, 0.0
+    control.rise_from = point
 
 
 cdef double soft_rise_v(
@@ -122,7 +122,7 @@ cdef double current_control_step(
     cdef OperatingPoint* point = &control.smooth
     low_pass_point(point, now.voltage_v, now.current_a, now.dt_s, MEASURE_LAG_S)
     measure_battery(control, params, now.dt_s)
-    cdef bint pushing = demand.by_current and demand.current_a > 0.0
+    cdef bint to_charge = demand.by_current and demand.current_a > 0.0
     detect_acceptance_limit(control, params, now.dt_s)
     control.over_limit_s = on_delay_s(
         control.over_limit_s, not demand.by_current and point.current_a > demand.current_a, now.dt_s
@@ -150,7 +150,7 @@ cdef double current_control_step(
     cdef double highest_v = demand.target_v
     if demand.current_a == 0.0:
         highest_v = fmin(highest_v, control.ocv_v + ABOVE_OCV_V_PER_CELL * params.battery.cells)
-    if point.current_a > (-SMALL_C_RATE * params.battery.capacity_ah if pushing else 0.0):
+    if point.current_a > (-SMALL_C_RATE * params.battery.capacity_ah if to_charge else 0.0):
         ohm = control.charge_ohm
     cdef double wanted_v = point.voltage_v + ohm * (demand.current_a - point.current_a)
     wanted_v += params.battery.cells * fmin(
@@ -165,7 +165,7 @@ cdef double current_control_step(
     control.limit = BY_VOLTAGE if wanted_v >= demand.target_v else BY_CURRENT
     # Under a current that is being held, a filling battery's voltage rises too.
     if (
-        pushing and control.accepted.voltage_v < fmin(wanted_v, highest_v)
+        to_charge and control.accepted.voltage_v < fmin(wanted_v, highest_v)
         and control.accepted.current_a < SHORT_SHARE * demand.current_a
     ):
         highest_v, control.limit = control.accepted.voltage_v, BY_ACCEPTANCE

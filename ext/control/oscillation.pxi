@@ -29,7 +29,7 @@ cdef const double TARGET_MOVED_V_PER_CELL = 0.03
 cdef const double OSCILLATION_LAG_S = 0.2  # against ripple
 # A half cycle adds 1 to the score, or 2 if it is large. One that does not fit takes 1.
 cdef const int OSCILLATION_SCORE = 5
-cdef const int UNMISTAKABLE_HALF_CYCLES = 4  # one excursion can show in three
+cdef const int CONCLUSIVE_HALF_CYCLES = 4  # one excursion can show in three
 cdef const double SUSTAINED_SHARE = 0.5  # of the swing before; a sound loop's ringing dies faster
 
 cdef const double HOLD_SETTLES_PERIODS = 0.7  # the generator's delay is at most half a period
@@ -91,7 +91,7 @@ cdef struct Oscillation:
     double deviations_v[2]  # of the voltage, in the cycles that ended one and two halves ago
     int score  # see OSCILLATION_SCORE
     int late_halves  # counts up and down
-    int unmistakable_halves  # in a row
+    int conclusive_halves  # in a row
     RequestHold hold
     int failed_holds  # in a row
     int evidence  # see HOLD_EVIDENCE
@@ -110,7 +110,7 @@ cdef void oscillation_reset(Oscillation* loop, Reference reference) noexcept nog
     loop.deviations_v[0] = loop.deviations_v[1] = NAN
     loop.half = loop.last_half = new_half_cycle()
     loop.reference, loop.direction = reference, 1
-    loop.score = loop.late_halves = loop.unmistakable_halves = 0
+    loop.score = loop.late_halves = loop.conclusive_halves = 0
 
 
 cdef void score_cycle(
@@ -143,7 +143,7 @@ cdef void score_cycle(
     loop.late_halves = min(max(loop.late_halves + (1 if late else -1), 0), 2 * LATE_HALF_CYCLES)
     cdef bint doubled = large and not isnan(loop.period_s)
     loop.score = max(loop.score + (1 + doubled if fits else -1), 0)
-    loop.unmistakable_halves = (loop.unmistakable_halves + 1) * (
+    loop.conclusive_halves = (loop.conclusive_halves + 1) * (
         fits and large and follows_request and crosses_target
     )
 
@@ -256,11 +256,11 @@ cdef bint oscillates(
         loop.period_s, loop.swing_v = period_s, fabs(loop.peak_v - loop.from_v)
     cdef bint suspected = loop.score >= OSCILLATION_SCORE and sustained
     cdef double deviation_v = deviation_of(moments_joined(half.voltage_v, loop.last_half.voltage_v))
-    cdef int unmistakable_halves = loop.unmistakable_halves * was_late(loop)
-    if suspected and unmistakable_halves >= UNMISTAKABLE_HALF_CYCLES:
+    cdef int conclusive_halves = loop.conclusive_halves * was_late(loop)
+    if suspected and conclusive_halves >= CONCLUSIVE_HALF_CYCLES:
         oscillation_reset(loop, reference)
         return True
-    if suspected and loop.hold.wait_s <= 0.0 and unmistakable_halves < 2:
+    if suspected and loop.hold.wait_s <= 0.0 and conclusive_halves < 2:
         # The lesser of two cycles, since one disturbance ends with or without a hold.
         begin_hold(loop, cells, fmin(deviation_v, loop.deviations_v[1]))
         loop.hold.request_v += moved_v

@@ -41,7 +41,7 @@ cdef struct PidGains:
 cdef struct Regulator:
     Prediction prediction
     AntiWindup windup
-    BusPaper paper
+    FixedPid fixed  # the baseline, for the tuning "bus-paper"
     BinaryTest test
     bint saturated  # the generator cannot bring the battery to the target
     double active_s  # with the engine running
@@ -72,7 +72,7 @@ cdef void regulator_reset(
     regulator.error_v = NAN
     anti_windup_reset(&regulator.windup)
     prediction_reset(&regulator.prediction, at_battery_v(params, request_v))
-    bus_paper_reset(&regulator.paper)
+    fixed_pid_reset(&regulator.fixed)
 
 
 cdef void regulator_take_over(
@@ -82,7 +82,7 @@ cdef void regulator_take_over(
     regulator_reset(regulator, params, as_request_v(params, target_v))
     regulator.active_s = active_s
     regulator.correction_v = regulator.integral_v = at_battery_v(params, request_v) - target_v
-    regulator.paper.correction_v = regulator.paper.integral_v = request_v - target_v
+    regulator.fixed.correction_v = regulator.fixed.integral_v = request_v - target_v
     if params.regulator.tuning == SMITH:
         prediction_assume(&regulator.prediction, regulator.correction_v)
 
@@ -183,8 +183,8 @@ cdef double regulator_step(
         return target_v + binary_test_v(&regulator.test, params, now.dt_s)
     if tuning == BUS_PAPER:
         if now.running:
-            bus_paper_step(&regulator.paper, params, target_v, now.voltage_v, now.dt_s / slowdown)
-        return target_v + regulator.paper.correction_v
+            fixed_pid_step(&regulator.fixed, params, target_v, now.voltage_v, now.dt_s / slowdown)
+        return target_v + regulator.fixed.correction_v
 
     prediction_step(
         &regulator.prediction, params, target_v, regulator.correction_v,
@@ -209,6 +209,6 @@ cdef void regulator_track(
     regulator.windup.effective_integral_v = clamp(
         regulator.windup.effective_integral_v, lowest_v, highest_v
     )
-    regulator.paper.integral_v = clamp(
-        regulator.paper.integral_v, low_v - target_v, high_v - target_v
+    regulator.fixed.integral_v = clamp(
+        regulator.fixed.integral_v, low_v - target_v, high_v - target_v
     )

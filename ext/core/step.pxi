@@ -126,7 +126,7 @@ cdef void validate_inputs(State* state, const Params* params, double dt_s) noexc
         learn_supply_offset(&state.supply_offset, state.inputs)
     state.feedback = best_voltage(params, state.inputs, learned_offset_v(&state.supply_offset))
     if not voltages_agree:
-        state.feedback.plausible, state.feedback.disputed = False, True
+        state.feedback.plausible, state.feedback.sources_disagree = False, True
 
 
 cdef void diagnose(State* state, const Params* params) noexcept nogil:

@@ -18,11 +18,11 @@ cdef const double RATED_RESISTANCE_ERROR = 0.15
 cdef const double TYPICAL_OHM_AH = 0.1125
 cdef const double TYPICAL_RESISTANCE_ERROR = 0.22
 
-# Over the battery's own best.
-cdef const double RISEN_SOON = 1.5
-cdef const double RISEN_NOW = 2.0
-cdef const double STARTER_CHANGED = 1.3
-cdef const double WEAKNESS_RISEN = 1.35
+# Factors over the battery's own best resistance, or over the starter's and the cranks' first level.
+cdef const double REPLACE_SOON_RESISTANCE_FACTOR = 1.5
+cdef const double REPLACE_RESISTANCE_FACTOR = 2.0
+cdef const double STARTER_FAULT_FACTOR = 1.3
+cdef const double SLOW_CRANK_FACTOR = 1.35
 
 cdef const double SELF_DISCHARGE_C_RATE = 0.0008  # 2 % a day
 cdef const double ACCEPTANCE_VALID_FROM_C = 15.0
@@ -92,7 +92,7 @@ cdef inline double battery_rise(
 cdef inline bint starter_is_faulty(const CrankHealth* health) noexcept nogil:
     """A bad contact raises its resistance, and a shorted winding lowers it."""
     cdef double change = fabs(starter_level(health) - health.first_starter)
-    return health.starter_dead or change - level_error(&health.dip) > log(STARTER_CHANGED)
+    return health.starter_dead or change - level_error(&health.dip) > log(STARTER_FAULT_FACTOR)
 
 
 cdef double full_crank_margin(
@@ -113,7 +113,7 @@ cdef Finding reason_to_replace_now(
         return FINDING_FAILED
     if assessment.wear - assessment.wear_error > -log(REPLACE_SOH):
         return FINDING_WORN if isnan(state.soh) else FINDING_SMALL_CAPACITY
-    if battery_rise(assessment, health) > RISEN_NOW:
+    if battery_rise(assessment, health) > REPLACE_RESISTANCE_FACTOR:
         return FINDING_RESISTANCE_RISEN
     return FINDING_SOUND
 
@@ -136,7 +136,7 @@ cdef Finding reason_to_replace_soon(
         and assessment.wear_error < MAX_WEAR_ERROR
     ):
         return FINDING_WORN if isnan(state.soh) else FINDING_SMALL_CAPACITY
-    if battery_rise(assessment, health) + hysteresis > RISEN_SOON:
+    if battery_rise(assessment, health) + hysteresis > REPLACE_SOON_RESISTANCE_FACTOR:
         return FINDING_RESISTANCE_RISEN
     if not starter_is_faulty(health) and hysteresis / 2.0 > full_crank_margin(
         forecast, state, params, FULL_MUST_START_AT_C + assessment.unseen_cold_k
@@ -145,12 +145,6 @@ cdef Finding reason_to_replace_soon(
     if accepts_too_little(&diagnosis.soc) and diagnosis.soc.acceptance_c > ACCEPTANCE_VALID_FROM_C:
         return FINDING_LOW_ACCEPTANCE
     return FINDING_SOUND
-
-
-cdef inline void set_verdict(
-    Assessment* assessment, Verdict verdict, Finding finding
-) noexcept nogil:
-    assessment.verdict, assessment.finding = verdict, finding
 
 
 cdef void verdict_step(
@@ -173,28 +167,28 @@ cdef void verdict_step(
     if now != FINDING_FAILED and (
         is_active(faults, BATTERY_DISCONNECTED) or diagnosis.mismatch.found
     ):
-        set_verdict(assessment, VERDICT_UNKNOWN, FINDING_OTHER_FAULT)
+        assessment.verdict, assessment.finding = VERDICT_UNKNOWN, FINDING_OTHER_FAULT
     elif now != FINDING_SOUND:
-        set_verdict(assessment, VERDICT_REPLACE, now)
+        assessment.verdict, assessment.finding = VERDICT_REPLACE, now
     elif soon != FINDING_SOUND:
-        set_verdict(assessment, VERDICT_REPLACE_SOON, soon)
+        assessment.verdict, assessment.finding = VERDICT_REPLACE_SOON, soon
     elif state.soc < low_soc or diagnosis.start.ocv_is_flat and at_least_or_nan(
         state.soc_sigma, UNCERTAIN_SIGMA
     ):
-        set_verdict(assessment, VERDICT_CHARGE, FINDING_LOW_CHARGE)
+        assessment.verdict, assessment.finding = VERDICT_CHARGE, FINDING_LOW_CHARGE
     elif starter_is_faulty(health):
-        set_verdict(assessment, VERDICT_GOOD, FINDING_STARTER)
-    elif rise(&health.weakness, health.first_weakness) > WEAKNESS_RISEN:
-        set_verdict(assessment, VERDICT_UNKNOWN, FINDING_SLOW_CRANKS)
+        assessment.verdict, assessment.finding = VERDICT_GOOD, FINDING_STARTER
+    elif rise(&health.weakness, health.first_weakness) > SLOW_CRANK_FACTOR:
+        assessment.verdict, assessment.finding = VERDICT_UNKNOWN, FINDING_SLOW_CRANKS
     elif diagnosis.start.alarming:
-        set_verdict(assessment, VERDICT_UNKNOWN, FINDING_LITTLE_RESERVE)
+        assessment.verdict, assessment.finding = VERDICT_UNKNOWN, FINDING_LITTLE_RESERVE
     elif health.resistance.count >= BASELINE_CRANKS or not (
         isnan(state.soh) or state.filter.capacity_unproven
     ):
-        set_verdict(assessment, VERDICT_GOOD, FINDING_SOUND)
+        assessment.verdict, assessment.finding = VERDICT_GOOD, FINDING_SOUND
     elif full_crank_margin(forecast, state, params, CRANKS_WELL_AT_C) > 0.0:
-        set_verdict(assessment, VERDICT_GOOD, FINDING_CRANKS_WELL)
+        assessment.verdict, assessment.finding = VERDICT_GOOD, FINDING_CRANKS_WELL
     elif health.dip.count >= BASELINE_CRANKS:
-        set_verdict(assessment, VERDICT_UNKNOWN, FINDING_LITTLE_RESERVE)
+        assessment.verdict, assessment.finding = VERDICT_UNKNOWN, FINDING_LITTLE_RESERVE
     else:
-        set_verdict(assessment, VERDICT_UNKNOWN, FINDING_TOO_LITTLE_KNOWN)
+        assessment.verdict, assessment.finding = VERDICT_UNKNOWN, FINDING_TOO_LITTLE_KNOWN

@@ -6,10 +6,10 @@
 #   gassing_c_rate, settled_surface_v, surface_kept
 
 # The paper's 6TAGM. It does not state the capacity; 120 Ah is that type's rating.
-cdef const double PAPER_CELLS = 6.0
-cdef const double PAPER_CAPACITY_AH = 120.0
-cdef const double PAPER_COLDEST_C = -30.0
-cdef const double PAPER_HOTTEST_C = 60.0
+cdef const double REFERENCE_CELLS = 6.0
+cdef const double REFERENCE_CAPACITY_AH = 120.0
+cdef const double MODEL_MIN_C = -30.0
+cdef const double MODEL_MAX_C = 60.0
 
 cdef const double REFERENCE_TEMP_C = 25.0
 cdef const double OCV_V_PER_K = 0.0002
@@ -41,10 +41,10 @@ cdef struct Polarisation:  # the currents that the lagging parts have seen, as C
 
 
 cdef inline double theta(double temp_c) noexcept nogil:
-    return (clamp(temp_c, PAPER_COLDEST_C, PAPER_HOTTEST_C) + 40.0) / 65.0
+    return (clamp(temp_c, MODEL_MIN_C, MODEL_MAX_C) + 40.0) / 65.0
 
 
-cpdef double paper_charge_ohm(double soc, double temp_c) noexcept nogil:
+cpdef double reference_charge_ohm(double soc, double temp_c) noexcept nogil:
     cdef double t = theta(temp_c)
     return (
         (-1.113 * t + 1.753) * exp(-(0.129 * t + 0.602) * soc)
@@ -54,7 +54,7 @@ cpdef double paper_charge_ohm(double soc, double temp_c) noexcept nogil:
     )
 
 
-cpdef double paper_discharge_ohm(double soc, double temp_c) noexcept nogil:
+cpdef double reference_discharge_ohm(double soc, double temp_c) noexcept nogil:
     cdef double t = theta(temp_c)
     return (
         (5.698e-3 * t + 4.647e-3) * exp(-(0.3133 * t + 62.82) * soc)
@@ -88,16 +88,16 @@ cdef double locked_soc(const BatteryParams* battery, double c_rate, double temp_
 cdef inline double discharge_v_per_c(
     const BatteryParams* battery, double soc, double temp_c
 ) noexcept nogil:
-    cdef double paper_ohm = paper_discharge_ohm(clamp(soc, 0.0, 1.0), temp_c)
-    return battery.discharge_resistance_factor * paper_ohm * PAPER_CAPACITY_AH / PAPER_CELLS
+    cdef double ohm = reference_discharge_ohm(clamp(soc, 0.0, 1.0), temp_c)
+    return battery.discharge_resistance_factor * ohm * REFERENCE_CAPACITY_AH / REFERENCE_CELLS
 
 
 cdef inline double charge_v_per_c(
     const BatteryParams* battery, double soc, double temp_c
 ) noexcept nogil:
     """It rises twentyfold over the last fifth: the battery accepts ever less."""
-    cdef double paper_ohm = paper_charge_ohm(clamp(soc, 0.0, 1.0), temp_c)
-    return battery.charge_resistance_factor * paper_ohm * PAPER_CAPACITY_AH / PAPER_CELLS
+    cdef double ohm = reference_charge_ohm(clamp(soc, 0.0, 1.0), temp_c)
+    return battery.charge_resistance_factor * ohm * REFERENCE_CAPACITY_AH / REFERENCE_CELLS
 
 
 cdef inline double ocv_cell_v(

@@ -3,8 +3,10 @@
 # A change of SOC is priced as plain charging would make it up while driving.
 cdef const double PRICED_V_PER_CELL = 2.4
 cdef const double PRICED_C_RATE = 0.25
-cdef const double RAISED_V = 14.0 / 6.0
-RAISED_V_PER_CELL = RAISED_V
+# The summary gives the share of the fuel cut over 14 V per 12 V. The car's plain alternator stays
+# under that, so it shows how much of the free energy went into a faster charge.
+cdef const double FAST_CHARGE_V = 14.0 / 6.0
+FAST_CHARGE_V_PER_CELL = FAST_CHARGE_V
 
 
 cdef struct DriveSample:
@@ -39,7 +41,7 @@ cdef void add_time_and_charge(
     if now.fuel_cut:
         totals.fuel_cut_s += dt_s
         totals.recuperation_without_fuel_s += now.recuperating * dt_s
-        totals.fuel_cut_raised_s += (plant.voltage_v > RAISED_V * plant.battery.cells) * dt_s
+        totals.fuel_cut_raised_s += (plant.voltage_v > FAST_CHARGE_V * plant.battery.cells) * dt_s
         totals.generator_without_fuel_ah += plant.alternator.current_a * dt_h
         totals.battery_in_without_fuel_ah += in_ah
     else:

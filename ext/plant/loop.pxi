@@ -35,7 +35,7 @@ cdef class PhaseErrors:
 @cython.final
 cdef class Loop:
     cdef SteppedRig rig
-    cdef Feed feed
+    cdef Sampler sampler
     cdef object core
     cdef double request_period_s
     cdef double request_due_s
@@ -43,11 +43,11 @@ cdef class Loop:
     cdef unsigned long long faults
 
     def __init__(
-        self, Feed feed not None, double request_period_s,
+        self, Sampler sampler not None, double request_period_s,
         on_fault_change: Callable[[], None] | None = None,
     ):
         self.on_fault_change = on_fault_change
-        self.rig, self.feed, self.core = feed.rig, feed, feed.core
+        self.rig, self.sampler, self.core = sampler.rig, sampler, sampler.core
         self.request_period_s, self.request_due_s = request_period_s, -INFINITY
 
     def run_phase(
@@ -65,11 +65,11 @@ cdef class Loop:
         cdef Plant plant = self.rig.plant
         cdef PhaseErrors errors = PhaseErrors()
         core = self.core
-        self.feed.body_due_s = -INFINITY  # the daemon steps at once on a new power mode
+        self.sampler.body_due_s = -INFINITY  # the daemon steps at once on a new power mode
         while not self.rig.phase_is_over():
             PyErr_CheckSignals()
             time_s = plant.time_s
-            self.feed.sample(time_s)
+            self.sampler.sample(time_s)
             step_core(time_s)
             if take_if_due(&self.request_due_s, time_s, self.request_period_s):
                 plant.request(core.request_v)

@@ -24,7 +24,7 @@ cdef void input_conditions(
     set_condition(faults, VOLTAGE_LOST, ignition_on and not voltage_known, power.mode == CRANK)
     present[<int>VOLTAGE_IMPLAUSIBLE] = power.mode != CRANK and (
         checks.implausible_s > 0.0
-        or voltage_known and not (feedback.plausible or feedback.disputed)
+        or voltage_known and not (feedback.plausible or feedback.sources_disagree)
     )
     present[<int>VOLTAGE_FROZEN] = checks.freeze.frozen
     present[<int>VOLTAGES_DISAGREE] = checks.cross_check.state == DISAGREEING

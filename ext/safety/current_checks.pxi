@@ -155,7 +155,7 @@ cdef void check_current_freeze(
     freeze.frozen = freeze.frozen or freeze.moved_s > (CRANKING_S if cranks else NO_EFFECT_S)
 
 
-cdef bint never_fills(CurrentOffset* offset, bint limited, double dt_s) noexcept nogil:
+cdef bint charge_has_no_effect(CurrentOffset* offset, bint limited, double dt_s) noexcept nogil:
     cdef OperatingPoint point = offset.point, start = offset.filling_from
     offset.filled += point.current_a * dt_s / SECONDS_PER_HOUR
     if (
@@ -211,7 +211,7 @@ cdef void check_current_offset(
         context.running and context.current_limited and point.current_a > OFFSET_MIN_C_RATE
         and point.voltage_v < chemistry.sensor_offset_v
     )
-    cdef bint no_effect = never_fills(offset, limited, context.dt_s)
+    cdef bint no_effect = charge_has_no_effect(offset, limited, context.dt_s)
     cdef bint too_high = limited and (stayed or rose or needs_no_generator or no_effect)
     cdef bint too_low = (
         context.running and not context.on_source and point.voltage_v > chemistry.sensor_float_v

@@ -58,8 +58,8 @@ cdef void check_voltage(
         not (isnan(voltage.value) or is_plausible(params, voltage.value) or context.cranking),
         context.dt_s,
     )
-    cdef bint has_stand_in = is_plausible(params, inputs[<int>SUPPLY_VOLTAGE].value)
-    if checks.freeze.frozen or checks.implausible_s > IMPLAUSIBLE_S and has_stand_in:
+    cdef bint has_backup = is_plausible(params, inputs[<int>SUPPLY_VOLTAGE].value)
+    if checks.freeze.frozen or checks.implausible_s > IMPLAUSIBLE_S and has_backup:
         invalidate(voltage)
         invalidate(&inputs[<int>BATTERY_CURRENT])
     cross_check_step(&checks.cross_check, params, inputs, context)

@@ -3,18 +3,18 @@
 import pytest
 from pytest import approx
 
-from emsd._core import CapacityLaw, capacity_share, paper_charge_ohm, paper_discharge_ohm
+from emsd._core import CapacityLaw, capacity_share, reference_charge_ohm, reference_discharge_ohm
 from tests.rigs.harness import Bench
 
 
 @pytest.mark.parametrize(
     ("resistance", "soc", "temp_c", "ohms"),
     [
-        (paper_charge_ohm, 0.5, 25, 0.0311),
-        (paper_charge_ohm, 0.5, -30, 0.1587),
-        (paper_charge_ohm, 1.0, 25, 0.750),
-        (paper_discharge_ohm, 0.5, 25, 0.0140),
-        (paper_discharge_ohm, 0.5, -30, 0.0341),
+        (reference_charge_ohm, 0.5, 25, 0.0311),
+        (reference_charge_ohm, 0.5, -30, 0.1587),
+        (reference_charge_ohm, 1.0, 25, 0.750),
+        (reference_discharge_ohm, 0.5, 25, 0.0140),
+        (reference_discharge_ohm, 0.5, -30, 0.0341),
     ],
 )
 def test_the_resistances(resistance, soc, temp_c, ohms):
@@ -22,12 +22,11 @@ def test_the_resistances(resistance, soc, temp_c, ohms):
 
 
 def test_the_resistances_are_not_extrapolated_and_stay_positive():
-    assert paper_charge_ohm(0.5, -50) == paper_charge_ohm(0.5, -30)
+    assert reference_charge_ohm(0.5, -50) == reference_charge_ohm(0.5, -30)
     for temp_c in range(-30, 61, 5):
         for pct in range(101):
-            assert (
-                min(paper_charge_ohm(pct / 100, temp_c), paper_discharge_ohm(pct / 100, temp_c)) > 0
-            )
+            assert reference_charge_ohm(pct / 100, temp_c) > 0
+            assert reference_discharge_ohm(pct / 100, temp_c) > 0
 
 
 @pytest.mark.parametrize(

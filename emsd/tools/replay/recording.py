@@ -27,7 +27,7 @@ from emsd.common.storage.format import UnreadableError, decode
 from emsd.common.storage.identity import BATTERY_KEYS, MODEL_KEYS, values
 from emsd.common.vehicle import Vehicle
 from emsd.tools.logs.log_file import open_log
-from emsd.tools.replay.summary import WatchedCore
+from emsd.tools.replay.summary import OfflineRun
 from emsd.tools.replay.trace import ROW_PERIOD_S
 
 # Less than this is the jitter of reading two clocks, or NTP's slewing.
@@ -78,7 +78,7 @@ class RecordingPlayer:
     def __init__(
         self,
         vehicle: Vehicle | None,
-        on_row: Callable[[WatchedCore], None] | None,
+        on_row: Callable[[OfflineRun], None] | None,
         warn: Warn,
         row_period_s: float | None = None,
     ) -> None:
@@ -87,7 +87,7 @@ class RecordingPlayer:
         self._on_row = on_row
         self._warn = warn
         self._row_period_s = row_period_s
-        self._playing: tuple[WatchedCore, RecordPlayer] | None = None
+        self._playing: tuple[OfflineRun, RecordPlayer] | None = None
         self._expected: tuple[str, int] | None = None  # the run and the block that would come next
         self._config = b""
         self._vehicle_id: str | None = None
@@ -152,7 +152,7 @@ class RecordingPlayer:
 
     def _begin_file(
         self, path: Path, head: Head, header: dict[bytes, bytes]
-    ) -> tuple[WatchedCore, RecordPlayer]:
+    ) -> tuple[OfflineRun, RecordPlayer]:
         follows_on = self._expected == (head.run, head.first_tape)
         if self._playing and follows_on and header[b"CONF"] == self._config:
             return self._playing
@@ -209,7 +209,7 @@ class RecordingPlayer:
         if self._playing:
             self._playing[0].follow(core)
         else:
-            watched, on_row = WatchedCore(core), self._on_row
+            watched, on_row = OfflineRun(core), self._on_row
             period_s = self._row_period_s
             if period_s is None:
                 period_s = 0 if head.snapshot_of else ROW_PERIOD_S

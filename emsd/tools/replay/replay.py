@@ -22,7 +22,7 @@ from emsd.tools.logs.log_file import log_format
 from emsd.tools.logs.log_reader import Table, read
 from emsd.tools.logs.timestamps import Calendar
 from emsd.tools.replay.recording import RecordingPlayer
-from emsd.tools.replay.summary import WatchedCore
+from emsd.tools.replay.summary import OfflineRun
 from emsd.tools.replay.trace import WriteRow
 
 LONG_ROW_S = 60.0
@@ -88,7 +88,7 @@ def replay(
     return player.summary()
 
 
-def _write(write_row: WriteRow, watched: WatchedCore) -> None:
+def _write(write_row: WriteRow, watched: OfflineRun) -> None:
     write_row(to_record(watched.outputs()))
 
 
@@ -98,7 +98,7 @@ class _Replay:
         self._vehicle = vehicle
         self._core = vehicle.new_core()
         self._core.open_the_loop()
-        self._watched = WatchedCore(self._core)
+        self._watched = OfflineRun(self._core)
         self._on_row = partial(_write, write_row, self._watched) if write_row else None
         self._frame_player: FramePlayer | None = None
         self._csv_slots: dict[Input, int] = {}

@@ -3,14 +3,14 @@
 from collections import defaultdict
 from typing import Any
 
-from emsd._core import Input, Watch
+from emsd._core import CoreRunner, Input
 from emsd.common.schema.cranks import crank_record
 from emsd.common.schema.faults import active_faults
 from emsd.common.schema.fields import NUMERIC_FIELDS, numbers, rounded, to_record
 from emsd.common.schema.states import WORDS
 
 
-class WatchedCore(Watch):
+class OfflineRun(CoreRunner):
     def summary(self) -> dict[str, Any]:
         """The last step's fields, and each one's extremes over every step."""
         self.finish()
@@ -33,6 +33,6 @@ class WatchedCore(Watch):
 
     def _time_by(self, field: str, part: int) -> dict[str, float]:
         times_s: dict[str, float] = defaultdict(float)
-        for choice, time_s in sorted(self.choice_s.items()):
+        for choice, time_s in sorted(self.selection_s.items()):
             times_s[WORDS[field][choice[part]]] += time_s
         return {word: round(time_s, 2) for word, time_s in times_s.items()}

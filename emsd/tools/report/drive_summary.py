@@ -9,7 +9,7 @@ from emsd.common.schema.drive_summary import drive_summary
 from emsd.common.schema.fields import Record
 from emsd.tools.report.batches import Batch
 from emsd.tools.report.charge import Period, engine_runs
-from emsd.tools.simulator._plant import RAISED_V_PER_CELL
+from emsd.tools.simulator._plant import FAST_CHARGE_V_PER_CELL
 
 # A total is unknown unless its inputs are known for this share of the engine's running time.
 MIN_COVERAGE = 0.95
@@ -20,7 +20,7 @@ _INPUTS = (SPEED, FUEL, CLUTCH, VOLTAGE, GENERATOR, LOAD) = (
 
 class RowDriveSummary:
     def __init__(self, cells: float) -> None:
-        self._raised_v = RAISED_V_PER_CELL * cells
+        self._raised_v = FAST_CHARGE_V_PER_CELL * cells
         self._totals: dict[str, float] = defaultdict(float)
         self._needs: dict[str, list[str]] = {}
         self._known_s = dict.fromkeys(_INPUTS, 0.0)

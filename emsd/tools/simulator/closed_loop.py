@@ -9,15 +9,15 @@ from emsd.common.buses.binding import core_source
 from emsd.common.schema.fields import FIELDS, Record, rounded, to_record
 from emsd.common.schema.inputs import INPUTS
 from emsd.common.vehicle import Vehicle
-from emsd.tools.replay.summary import WatchedCore
+from emsd.tools.replay.summary import OfflineRun
 from emsd.tools.replay.trace import ROW_PERIOD_S, WriteRow
 from emsd.tools.simulator._plant import (
     BODY_PERIOD_S,
     CRANK,
     HISTOGRAM_BIN_V,
-    Feed,
     Loop,
     PhaseErrors,
+    Sampler,
 )
 from emsd.tools.simulator.drive_summary import summarise_drive
 from emsd.tools.simulator.phases import Phase
@@ -45,9 +45,9 @@ def connect(
         )
         for name, mapping in vehicle.settings.mapped_inputs.items()
     }
-    feed = Feed(rig, core, slots, _sensor_period_s(vehicle))
+    sampler = Sampler(rig, core, slots, _sensor_period_s(vehicle))
     request = vehicle.output or vehicle.settings.can.request
-    return Loop(feed, request.period_s, on_fault_change)
+    return Loop(sampler, request.period_s, on_fault_change)
 
 
 def restarted(vehicle: Vehicle, core: Core, outage_s: float) -> Core:
@@ -103,7 +103,7 @@ class ClosedLoop:
         for phase in scenario.prelude:
             self.rig.enter(phase)
             self._loop.run_phase(self.core.step, phase.step_s)
-        self._watched = WatchedCore(self.core)
+        self._offline_run = OfflineRun(self.core)
         self._write_row, self._raw_rows = write_row, raw_rows
 
     def run(self, phases: tuple[Phase, ...]) -> "ClosedLoop":
@@ -114,10 +114,10 @@ class ClosedLoop:
     def restart(self, outage_s: float) -> None:
         self.core = restarted(self._vehicle, self.core, outage_s)
         self._loop = connect(self._vehicle, self.rig, self.core)
-        self._watched.follow(self.core)
+        self._offline_run.follow(self.core)
 
     def summary(self) -> dict[str, Any]:
-        summary = self._watched.summary()
+        summary = self._offline_run.summary()
         for crank, truth in zip(summary["cranks"], self._true_cranks, strict=False):
             crank |= truth
         return summary
@@ -134,7 +134,7 @@ class ClosedLoop:
         start_s = plant.time_s
         usual_row_s = LONG_PHASE_ROW_PERIOD_S if phase.duration_s > LONG_PHASE_S else ROW_PERIOD_S
         errors = self._loop.run_phase(
-            self._watched.step,
+            self._offline_run.step,
             phase.step_s,
             scored=phase.scored,
             report=self._report if self._write_row else None,

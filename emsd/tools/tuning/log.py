@@ -24,7 +24,7 @@ from emsd.tools.logs.log_file import log_format
 from emsd.tools.logs.log_reader import Table, read
 from emsd.tools.replay.recording import RecordingPlayer
 from emsd.tools.replay.replay import MAX_STEP_BACK_S
-from emsd.tools.replay.summary import WatchedCore
+from emsd.tools.replay.summary import OfflineRun
 
 # An engine ECU returns to its own default when the request frames stop.
 REQUEST_TIMEOUT_S = 0.5
@@ -61,7 +61,7 @@ def _from_recording(path: Path, warn: Warn) -> LoggedSignals:
     requests, samples = array("d"), array("d")
     driven = {mode for mode in Mode if mode.name.lower() not in _IDLE_MODES}
 
-    def on_step(watched: WatchedCore) -> None:
+    def on_step(watched: OfflineRun) -> None:
         core = watched.core
         time_s, testing = core.time_s + watched.offset_s, core.testing and core.mode in driven
         request_v = core.request_v if testing else nan

@@ -1,12 +1,12 @@
 # A core, stepped offline: its extremes, modes, faults and cranks over every step.
-# Offers: Watch
+# Offers: CoreRunner
 
 
-cdef class Watch:
+cdef class CoreRunner:
     cdef readonly Core core
     cdef public double offset_s  # added to the core's times, wherever they are reported
     # The time in each mode and reason.
-    cdef readonly dict choice_s  # type: dict[tuple[int, int], float]
+    cdef readonly dict selection_s  # type: dict[tuple[int, int], float]
     cdef readonly list cranks  # type: list[dict[str, float]]
     cdef readonly unsigned long long faults_seen
     cdef Outputs out
@@ -18,7 +18,7 @@ cdef class Watch:
     cdef long rejected_before[INPUT_COUNT]  # by the earlier cores
 
     def __init__(self, Core core not None):
-        self.choice_s, self.cranks = {}, []
+        self.selection_s, self.cranks = {}, []
         fill(&self.out, NAN)
         fill(&self.lowest, NAN)
         fill(&self.highest, NAN)
@@ -57,8 +57,9 @@ cdef class Watch:
 
     cdef void count_selection(self):
         key = <int>self.selected.mode, <int>self.selected.reason
-        self.choice_s[key] = self.choice_s.get(key, 0.0) + self.core.state.time_s - self.selected_s
-        self.selected_s = self.core.state.time_s
+        cdef double time_s = self.core.state.time_s
+        self.selection_s[key] = self.selection_s.get(key, 0.0) + time_s - self.selected_s
+        self.selected_s = time_s
 
     cdef void collect(self):
         cdef const State* state = &self.core.state

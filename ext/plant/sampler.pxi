@@ -19,7 +19,7 @@ cdef inline bint take_if_due(double* due_s, double time_s, double period_s) noex
 
 
 @cython.final
-cdef class Feed:
+cdef class Sampler:
     cdef SteppedRig rig
     cdef object core
     cdef object core_post
