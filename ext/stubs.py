@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+_EXT = Path(__file__).parent
 _STUBS = {"_core.pyx": "emsd/_core.pyi", "_plant.pyx": "emsd/tools/simulator/_plant.pyi"}
 _HEAD = """# Written by ext/stubs.py. The Cython source describes each member.
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -22,9 +23,9 @@ _ATTRIBUTE = r"    cdef (readonly|public) (?:\w+ )*?(\w+) (\w+)(?: +# type: (.+)
 
 def _source(name: str, generated: Path) -> str:
     """With its included files, and with each signature on one line."""
-    text = Path("ext", name).read_text()
+    text = (_EXT / name).read_text()
     for part in re.findall(r'include "(.+?)"', text):
-        text += ((Path("ext") if "/" in part else generated) / part).read_text()
+        text += ((_EXT if "/" in part else generated) / part).read_text()
     return re.sub(r"def [\w ]+\([^)]*\)", lambda signature: " ".join(signature[0].split()), text)
 
 
@@ -57,7 +58,7 @@ def _declarations(source: str) -> Iterator[str]:
             yield f"{indent}def {name}({arguments}) -> {annotation or types[c_type or 'void']}: ..."
 
 
-def write_stubs(generated: Path) -> None:
+def write_stubs(generated: Path, root: Path = _EXT.parent) -> None:
     """`generated` is the folder of ext/declare.py's results."""
     for name, stub in _STUBS.items():
-        Path(stub).write_text(_HEAD + "\n".join(_declarations(_source(name, generated))) + "\n")
+        (root / stub).write_text(_HEAD + "\n".join(_declarations(_source(name, generated))) + "\n")

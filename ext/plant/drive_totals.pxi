@@ -3,8 +3,8 @@
 # A change of SOC is priced as plain charging would make it up while driving.
 cdef const double PRICED_V_PER_CELL = 2.4
 cdef const double PRICED_C_RATE = 0.25
-# The summary gives the share of the fuel cut over 14 V per 12 V. The car's plain alternator stays
-# under that, so it shows how much of the free energy went into a faster charge.
+# The summary gives the share of the fuel cut with the battery over 14 V per 12 V. The car's plain
+# alternator stays under that, so this is the time in which recuperation sped up the charge.
 cdef const double FAST_CHARGE_V = 14.0 / 6.0
 FAST_CHARGE_V_PER_CELL = FAST_CHARGE_V
 
