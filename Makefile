@@ -6,11 +6,12 @@ VENV := .venv
 unexport PYTHONDONTWRITEBYTECODE
 BIN := $(VENV)/bin
 CYTHON := $(wildcard ext/*.pyx ext/*/*.pxi)
-DECLARED := ext/declare.py emsd/common/limits.py emsd/common/config/core_types.py \
+DECLARED := ext/declare.py ext/stubs.py emsd/common/limits.py emsd/common/config/core_types.py \
 	emsd/common/config/chemistry.py emsd/common/storage/format.py \
+	emsd/tools/simulator/chassis.py emsd/tools/simulator/injected_faults.py \
 	$(wildcard emsd/common/schema/*.py emsd/common/config/*settings.py)
 ARCH := $(shell uname -m)
-PACKAGED := pyproject.toml setup.py $(CYTHON) \
+PACKAGED := pyproject.toml setup.py $(wildcard ext/*.py) $(CYTHON) \
 	$(shell find emsd config dbc -type f -not -name '*.so' -not -name '*.pyc')
 
 .PHONY: demo test mutants coverage home-assistant-test lint docs screenshots clean
@@ -74,6 +75,7 @@ arm-test: dist/wheels-aarch64 dist/wheels-x86_64
 clean:
 	rm -rf $(VENV) build dist *.egg-info
 	find emsd -name '*.so' -delete
+	rm -f emsd/_core.pyi emsd/tools/simulator/_plant.pyi
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """The control core: samples and time in, decisions out. No I/O, no clock, no allocation.
 
 NaN means unknown throughout. A plain comparison holds only between known values. Where an unknown
@@ -5,6 +6,7 @@ must pass a test, the code says so: with isnan, or with a helper such as at_leas
 """
 
 cimport cython
+from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport (
     INFINITY, NAN, asinh, ceil, exp, fabs, floor, hypot, isfinite, isnan, log, pow, sqrt,
 )
@@ -14,13 +16,11 @@ from libc.string cimport memcpy, memset
 include "declared_names.pxi"  # written by ext/declare.py
 include "base/numeric.pxi"
 include "base/averages.pxi"
-include "base/grid.pxi"
 include "declared_settings.pxi"  # this too
 
 include "base/inputs.pxi"
 include "base/feedback.pxi"
 include "base/power.pxi"
-include "base/counters.pxi"
 include "base/faults.pxi"
 
 include "estimation/temperatures.pxi"
@@ -38,8 +38,9 @@ include "estimation/crank_capture.pxi"
 include "estimation/crank_analysis.pxi"
 include "estimation/crank_model.pxi"
 include "estimation/crank_health.pxi"
-include "estimation/start_forecast.pxi"
 include "estimation/history.pxi"
+include "declared_stored.pxi"  # written by ext/declare.py, with the sizes of the files above
+include "estimation/start_forecast.pxi"
 include "estimation/control_inputs.pxi"
 
 include "diagnosis/ripple.pxi"
@@ -69,7 +70,7 @@ include "control/modes.pxi"
 include "control/demand.pxi"
 include "control/current_control.pxi"
 include "control/prediction.pxi"
-include "control/bus_paper.pxi"
+include "control/fixed_pid.pxi"
 include "control/anti_windup.pxi"
 include "control/regulator.pxi"
 include "control/oscillation.pxi"
@@ -87,7 +88,6 @@ include "safety/generator_checks.pxi"
 include "safety/conditions.pxi"
 include "safety/parking.pxi"
 
-include "declared_stored.pxi"  # written by ext/declare.py
 include "core/step.pxi"
 include "core/stored.pxi"
 include "core/report.pxi"
@@ -95,8 +95,6 @@ include "core/report.pxi"
 include "api/record_buffer.pxi"
 include "api/checkpoint.pxi"
 include "api/core.pxi"
-include "api/watch.pxi"
-include "api/record_player.pxi"
-include "api/row_player.pxi"
-include "api/frame_player.pxi"
+include "api/runner.pxi"
+include "api/players.pxi"
 include "api/open_loop.pxi"

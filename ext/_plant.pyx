@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """The simulated vehicle, and the loop that joins it to a core.
 
 The vehicle shares no code or constants with the core.
@@ -11,7 +12,8 @@ from libc.math cimport (
 )
 from libc.string cimport memset
 
-from emsd._core import Mode, Reason, SensorMode
+from emsd._core import Core, Mode, Reason, SensorMode
+from emsd.tools.simulator.injected_faults import InjectedFault
 
 
 # C's own are library calls on x86, and a step makes dozens.
@@ -23,6 +25,7 @@ cdef inline double fmax(double a, double b) noexcept nogil:
     return b if b > a or isnan(a) else a
 
 
+include "declared_plant.pxi"  # written by ext/declare.py
 include "plant/block.pxi"
 include "plant/battery.pxi"
 include "plant/alternator.pxi"
@@ -37,5 +40,5 @@ include "plant/injected_faults.pxi"
 include "plant/sensor.pxi"
 include "plant/observer.pxi"
 include "plant/rig.pxi"
-include "plant/feed.pxi"
+include "plant/sampler.pxi"
 include "plant/loop.pxi"

@@ -29,7 +29,7 @@ cdef const double TARGET_MOVED_V_PER_CELL = 0.03
 cdef const double OSCILLATION_LAG_S = 0.2  # against ripple
 # A half cycle adds 1 to the score, or 2 if it is large. One that does not fit takes 1.
 cdef const int OSCILLATION_SCORE = 5
-cdef const int UNMISTAKABLE_HALF_CYCLES = 4  # one excursion can show in three
+cdef const int CONCLUSIVE_HALF_CYCLES = 4  # one excursion can show in three
 cdef const double SUSTAINED_SHARE = 0.5  # of the swing before; a sound loop's ringing dies faster
 
 cdef const double HOLD_SETTLES_PERIODS = 0.7  # the generator's delay is at most half a period
@@ -52,12 +52,11 @@ cdef const double CHANGED_SPEED_RATIO = 1.15
 cdef struct Reference:  # a change of reference moves the request too, and is no oscillation
     double target_v
     double setpoint_v  # under the target, where the current is controlled
-    bint by_current
-    double current_a
+    bint by_current  # as in Demand
+    double current_a  # the target then, and otherwise the limit
 
 
 cdef struct HalfCycle:
-    double duration_s
     double low_v, high_v  # the battery's extremes
     double overshoot_v  # the most over the setpoint
     double jump_v  # the largest between two samples
@@ -92,7 +91,7 @@ cdef struct Oscillation:
     double deviations_v[2]  # of the voltage, in the cycles that ended one and two halves ago
     int score  # see OSCILLATION_SCORE
     int late_halves  # counts up and down
-    int unmistakable_halves  # in a row
+    int conclusive_halves  # in a row
     RequestHold hold
     int failed_holds  # in a row
     int evidence  # see HOLD_EVIDENCE
@@ -102,7 +101,7 @@ cdef struct Oscillation:
 
 cdef inline HalfCycle new_half_cycle() noexcept nogil:
     cdef Moments empty = Moments(0.0, 0.0, 0.0)
-    return HalfCycle(0.0, NAN, NAN, NAN, 0.0, 0.0, 0.0, 0.0, empty, empty)
+    return HalfCycle(NAN, NAN, NAN, 0.0, 0.0, 0.0, 0.0, empty, empty)
 
 
 cdef void oscillation_reset(Oscillation* loop, Reference reference) noexcept nogil:
@@ -111,7 +110,7 @@ cdef void oscillation_reset(Oscillation* loop, Reference reference) noexcept nog
     loop.deviations_v[0] = loop.deviations_v[1] = NAN
     loop.half = loop.last_half = new_half_cycle()
     loop.reference, loop.direction = reference, 1
-    loop.score = loop.late_halves = loop.unmistakable_halves = 0
+    loop.score = loop.late_halves = loop.conclusive_halves = 0
 
 
 cdef void score_cycle(
@@ -144,7 +143,7 @@ cdef void score_cycle(
     loop.late_halves = min(max(loop.late_halves + (1 if late else -1), 0), 2 * LATE_HALF_CYCLES)
     cdef bint doubled = large and not isnan(loop.period_s)
     loop.score = max(loop.score + (1 + doubled if fits else -1), 0)
-    loop.unmistakable_halves = (loop.unmistakable_halves + 1) * (
+    loop.conclusive_halves = (loop.conclusive_halves + 1) * (
         fits and large and follows_request and crosses_target
     )
 
@@ -232,7 +231,6 @@ cdef bint oscillates(
         voltage_v > reference.target_v + HELD_OVER_V_PER_CELL * cells + ripple_v / 2.0
     )
     half.error_vs += span_s * fabs(loop.voltage_v - reference.setpoint_v)
-    half.duration_s += span_s
     moments_add(&half.engine_rpm, engine_rpm, span_s)
     moments_add(&half.voltage_v, loop.voltage_v, span_s)
     loop.hold.wait_s -= span_s
@@ -249,8 +247,8 @@ cdef bint oscillates(
         loop.peak_v = loop.request_v
     if at_most_or_nan(back_v, turn_v):
         return False
-    cdef double period_s = half.duration_s + loop.last_half.duration_s
-    if half.duration_s > MAX_PERIOD_S * (1 + loop.slowed):  # it has been at rest
+    cdef double period_s = half.voltage_v.span_s + loop.last_half.voltage_v.span_s
+    if half.voltage_v.span_s > MAX_PERIOD_S * (1 + loop.slowed):  # it has been at rest
         loop.score = 0
     cdef bint sustained = fabs(loop.peak_v - loop.from_v) > SUSTAINED_SHARE * loop.swing_v
     if not isnan(loop.from_v):
@@ -258,11 +256,11 @@ cdef bint oscillates(
         loop.period_s, loop.swing_v = period_s, fabs(loop.peak_v - loop.from_v)
     cdef bint suspected = loop.score >= OSCILLATION_SCORE and sustained
     cdef double deviation_v = deviation_of(moments_joined(half.voltage_v, loop.last_half.voltage_v))
-    cdef int unmistakable_halves = loop.unmistakable_halves * was_late(loop)
-    if suspected and unmistakable_halves >= UNMISTAKABLE_HALF_CYCLES:
+    cdef int conclusive_halves = loop.conclusive_halves * was_late(loop)
+    if suspected and conclusive_halves >= CONCLUSIVE_HALF_CYCLES:
         oscillation_reset(loop, reference)
         return True
-    if suspected and loop.hold.wait_s <= 0.0 and unmistakable_halves < 2:
+    if suspected and loop.hold.wait_s <= 0.0 and conclusive_halves < 2:
         # The lesser of two cycles, since one disturbance ends with or without a hold.
         begin_hold(loop, cells, fmin(deviation_v, loop.deviations_v[1]))
         loop.hold.request_v += moved_v

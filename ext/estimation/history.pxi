@@ -1,18 +1,10 @@
-# The battery's history.
-# Offers: History(lowest_soc, lowest_v, highest_v, since_full_s, band_s, parked_drain_a),
-#   history_init, history_step
+# The battery's history, and the Ah counters (Jonsson and Sundström 2006, section 5.3).
+# Offers: history_init, history_step, counters_step
 
 cdef enum:
     SOC_BANDS = 5
 
 cdef const double PARKED_DRAIN_LAG_S = 4.0 * 3600.0
-
-
-cdef struct History:
-    double lowest_soc, lowest_v, highest_v  # ever
-    double since_full_s
-    double band_s[SOC_BANDS]  # the time in each fifth of SOC
-    double parked_s, parked_drain_a  # the mean drain, and the time that it covers
 
 
 cdef void history_init(History* history) noexcept nogil:
@@ -38,3 +30,13 @@ cdef void history_step(
         history.parked_drain_a += (
             (-flow.current_a - history.parked_drain_a) * flow.duration_s / history.parked_s
         )
+
+
+cdef void counters_step(Counters* counters, Flow flow, bint accessory) noexcept nogil:
+    cdef double in_ah = fmax(charge_ah(flow), 0.0)
+    cdef double out_ah = fmax(-charge_ah(flow), 0.0)
+    counters.in_ah += in_ah
+    counters.out_ah += out_ah
+    if accessory:
+        counters.accessory_in_ah += in_ah
+        counters.accessory_out_ah += out_ah

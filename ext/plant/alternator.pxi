@@ -30,22 +30,6 @@ cdef enum:
     MAX_IN_FLIGHT = 256
 
 
-cdef struct Machine:
-    double rated_a
-    double default_v
-    double dead_time_s
-    double lag_s
-    double cut_in_rpm        # of the engine
-    double current_rise_rpm
-    double rated_rpm
-    double ramp_s
-    double lowest_v
-    double highest_v
-    double line_gain
-    double line_offset_v
-    double ripple_share
-
-
 cdef struct AlternatorLags:  # each low-pass filter's gain for one step
     double setpoint
     double field_decay
@@ -186,7 +170,9 @@ cdef double shaft_w(
     return (voltage_v + DIODES_V) * current_a + losses * machine.rated_a * machine.default_v
 
 
-def generator_efficiency_pct(machine, double engine_rpm, double current_a, double temp_c):
+def generator_efficiency_pct(
+    machine: Mapping[str, float], double engine_rpm, double current_a, double temp_c
+) -> float:
     cdef Machine m = machine
     cdef double friction_w = FRICTION_LOSS * m.rated_a * m.default_v * engine_rpm / m.rated_rpm
     cdef double taken_w = shaft_w(&m, engine_rpm, m.default_v, current_a, temp_c) + friction_w

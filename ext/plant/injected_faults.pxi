@@ -1,43 +1,5 @@
 # The faults that a vehicle can be given. emsd/tools/simulator/injected_faults.py describes each.
 
-cpdef enum Injected:
-    SENSOR_SILENT
-    SENSOR_FROZEN
-    VOLTAGE_LOW
-    VOLTAGE_HIGH
-    CURRENT_FROZEN
-    CURRENT_REVERSED
-    CURRENT_OFFSET
-    PROBE_OPEN
-    CAN_SILENT
-    LIN_FROZEN
-    LIN_CORRUPT
-    CAN_FLOOD
-    GENERATOR_DEAF
-    ECU_OVERRIDE
-    ECU_STUCK_LOW
-    ECU_SLOW
-    PWM_LINE_WRONG
-    LOAD_RAMP
-    BELT_BROKEN
-    BELT_SLIPPING
-    DIODE_OPEN
-    TERMINAL_OPEN
-    TERMINAL_LOOSE
-    CELL_SHORTED
-    THERMAL_RUNAWAY
-    SULPHATED
-    BLOCK_WEAK
-    LIFEPO4
-    DRAIN
-    PULSING_LOAD
-    CHARGER
-    CHARGER_ON_POSTS
-    SOLAR
-    SOLAR_ON_POSTS
-    JUMP_LEADS
-    JUMP_LEADS_ON_POSTS
-
 cdef const double OVERRIDE_V_PER_CELL = 2.47
 cdef const double STUCK_LOW_V_PER_CELL = 2.15
 cdef const double SLOW_ECU_S = 2.0
@@ -54,7 +16,7 @@ cdef class FaultSchedule:
     cdef unsigned long long active
     cdef double next_change_s
 
-    def __init__(self, faults):
+    def __init__(self, faults: Iterable[InjectedFault]):
         self.faults = [(self.code(one.name), one.start_s, one.end_s) for one in faults]
         self.next_change_s = -INFINITY
 
@@ -80,7 +42,7 @@ cdef class FaultSchedule:
     cdef inline bint has(self, Injected fault) noexcept:
         return self.active >> <int>fault & 1
 
-    def is_active(self, str name):
+    def is_active(self, str name not None) -> bool:
         return self.has(<Injected>self.code(name))
 
 

@@ -15,18 +15,6 @@ cdef const double OPEN_DIODE_RIPPLE = 0.1  # of the voltage, from peak to peak
 cdef const double CURRENT_RIPPLE_OVER_VOLTAGE = 5.0  # each as a share of the generator's own
 
 
-cdef struct SensorModel:  # the offsets are those of the coarse range
-    double current_gain
-    double current_offset_a
-    double voltage_gain
-    double voltage_offset_v
-    double temp_offset_k
-    double noise_a
-    double noise_v
-    double ecu_drop_v
-    unsigned long long seed
-
-
 cdef inline double quantised(double value, double resolution) noexcept nogil:
     return round(value / resolution) * resolution
 
@@ -39,7 +27,7 @@ cdef inline double through_sensor_a(Plant plant) noexcept:
 cdef class Sensor:
     cdef Plant plant
     cdef FaultSchedule faults
-    cdef SensorModel model
+    cdef SensorModel model  # its offsets are those of the coarse range
     cdef unsigned long long random
     cdef double ripple_cycles
     cdef double ripple_time_s
@@ -47,7 +35,9 @@ cdef class Sensor:
     cdef double last_v
     cdef double last_a
 
-    def __init__(self, Plant plant not None, FaultSchedule faults not None, model):
+    def __init__(
+        self, Plant plant not None, FaultSchedule faults not None, model: Mapping[str, float]
+    ):
         self.plant, self.faults, self.model = plant, faults, model
         self.random, self.ripple_time_s = 2 * self.model.seed + 1, plant.time_s
         self.last_v, self.last_a = self.sensed_v(False), self.sensed_a(False)
@@ -100,6 +90,7 @@ cdef class Sensor:
         return quantised(reading_a, 0.001 if fine else 0.050)
 
     cpdef double voltage_v(self, bint fine) noexcept:
+        """The reading, in the fine (ignition off) or the coarse range."""
         cdef FaultSchedule faults = self.faults
         cdef double gain = (
             LOW_GAIN if faults.has(VOLTAGE_LOW) else HIGH_GAIN if faults.has(VOLTAGE_HIGH) else 1.0

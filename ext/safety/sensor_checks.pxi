@@ -8,12 +8,12 @@ cdef const int MAX_PLACEHOLDERS = 3
 
 cdef struct SensorChecks:
     VoltageFreeze freeze
-    CrossCheck cross_check
+    CrossCheck cross_check  # of the sensor's voltage against the ECU's
     double implausible_s  # of the voltage
     int implausible_count  # of its samples, in a row
     bint seen_plausible  # ever
     CurrentChecks current
-    Probe probe
+    Probe probe  # the battery's temperature probe
 
 
 cdef void checks_init(SensorChecks* checks) noexcept nogil:
@@ -58,20 +58,20 @@ cdef void check_voltage(
         not (isnan(voltage.value) or is_plausible(params, voltage.value) or context.cranking),
         context.dt_s,
     )
-    cdef bint has_stand_in = is_plausible(params, inputs[<int>SUPPLY_VOLTAGE].value)
-    if checks.freeze.frozen or checks.implausible_s > IMPLAUSIBLE_S and has_stand_in:
+    cdef bint has_backup = is_plausible(params, inputs[<int>SUPPLY_VOLTAGE].value)
+    if checks.freeze.frozen or checks.implausible_s > IMPLAUSIBLE_S and has_backup:
         invalidate(voltage)
         invalidate(&inputs[<int>BATTERY_CURRENT])
     cross_check_step(&checks.cross_check, params, inputs, context)
 
 
-cdef void checks_store(const SensorChecks* checks, Stored* stored) noexcept nogil:
+cdef void checks_store(const SensorChecks* checks, StoredCoreState* stored) noexcept nogil:
     stored.charging.good_temp_c = checks.probe.good_c
     stored.charging.refused_temp_c = checks.probe.jumped_c
     stored.diagnosis.polarity_proven_s = checks.current.polarity.proven_s
 
 
-cdef void checks_restore(SensorChecks* checks, const Stored* stored) noexcept nogil:
+cdef void checks_restore(SensorChecks* checks, const StoredCoreState* stored) noexcept nogil:
     checks.probe = Probe(stored.charging.good_temp_c, 0.0, stored.charging.refused_temp_c, 0.0)
     checks.current.polarity.proven_s = stored.diagnosis.polarity_proven_s
 

@@ -25,7 +25,7 @@ from emsd.common.storage.format import NewerError, UnreadableError, decode
 from emsd.common.storage.identity import BATTERY_KEYS, MODEL_KEYS, values
 from emsd.common.vehicle import Vehicle
 from emsd.tools.logs.log_file import open_log
-from emsd.tools.replay.trace import ROW_PERIOD_S, WatchedCore
+from emsd.tools.replay.trace import ROW_PERIOD_S, OfflineRun
 
 # Less than this is the jitter of reading two clocks, or NTP's slewing.
 MIN_CLOCK_STEP_S = 2.0
@@ -85,7 +85,7 @@ class RecordingPlayer:
     def __init__(
         self,
         vehicle: Vehicle | None,
-        on_row: Callable[[WatchedCore], None] | None,
+        on_row: Callable[[OfflineRun], None] | None,
         warn: Warn,
         row_period_s: float | None = None,
     ) -> None:
@@ -94,7 +94,7 @@ class RecordingPlayer:
         self._on_row = on_row
         self._warn = warn
         self._row_period_s = row_period_s
-        self._playing: tuple[WatchedCore, RecordPlayer] | None = None
+        self._playing: tuple[OfflineRun, RecordPlayer] | None = None
         self._expected: tuple[str, int] | None = None  # the run and the block that would come next
         self._config = b""
         self._vehicle_id: str | None = None
@@ -106,7 +106,7 @@ class RecordingPlayer:
             self._play_file(path)
         if self._playing is None or not self._playing[1].steps:
             raise UserError(f"{paths[0]} is cut short or damaged before its first step.")
-        watched, player = self._playing
+        run, player = self._playing
         recording = {
             "vehicle_id": self._vehicle_id,
             "what_if": bool(self._what_if),
@@ -114,7 +114,7 @@ class RecordingPlayer:
             "steps": player.steps,
             "differing_steps": player.differing_steps,
         }
-        return watched.summary() | {"rows": player.rows, "frames": 0, "recording": recording}
+        return run.summary() | {"rows": player.rows, "frames": 0, "recording": recording}
 
     def _play_file(self, path: Path) -> None:
         if path.is_file() and not path.stat().st_size:  # begun just before a power cut
@@ -142,7 +142,7 @@ class RecordingPlayer:
         else:
             raise UnreadableError
         head = Head.model_validate_json(header[b"HEAD"])
-        watched, player = self._begin_file(path, head, header)
+        run, player = self._begin_file(path, head, header)
         modes = [-1] * 256
         for name, number in head.names["Mode"].items():
             modes[number] = Mode.__members__.get(name, -1)
@@ -151,15 +151,15 @@ class RecordingPlayer:
         for number, chunk in enumerate(chunks, start=head.first_tape):
             unix_offset_s, records = split_records(chunk)
             # Time follows the gateway's clock, but never back.
-            if unix_offset_s > watched.offset_s + MIN_CLOCK_STEP_S:
-                watched.offset_s = unix_offset_s
+            if unix_offset_s > run.offset_s + MIN_CLOCK_STEP_S:
+                run.offset_s = unix_offset_s
             player.play(records, modes)
-            self._last_s = max(self._last_s, watched.outputs()["time_s"])
+            self._last_s = max(self._last_s, run.outputs()["time_s"])
             self._expected = head.run, number + 1
 
     def _begin_file(
         self, path: Path, head: Head, header: dict[bytes, bytes]
-    ) -> tuple[WatchedCore, RecordPlayer]:
+    ) -> tuple[OfflineRun, RecordPlayer]:
         follows_on = self._expected == (head.run, head.first_tape)
         if self._playing and follows_on and header[b"CONF"] == self._config:
             return self._playing
@@ -216,13 +216,13 @@ class RecordingPlayer:
         if self._playing:
             self._playing[0].follow(core)
         else:
-            watched, on_row = WatchedCore(core), self._on_row
+            run, on_row = OfflineRun(core), self._on_row
             period_s = self._row_period_s
             if period_s is None:
                 period_s = 0 if head.snapshot_of else ROW_PERIOD_S
             self._playing = (
-                watched,
-                RecordPlayer(watched, period_s, on_row and (lambda: on_row(watched))),
+                run,
+                RecordPlayer(run, period_s, on_row and (lambda: on_row(run))),
             )
         self._playing[0].offset_s = self._last_s - head.start_s
 

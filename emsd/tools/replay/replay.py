@@ -21,7 +21,7 @@ from emsd.tools.logs.columns import Columns
 from emsd.tools.logs.log_file import Table, log_format, read
 from emsd.tools.logs.timestamps import Calendar
 from emsd.tools.replay.recording import RecordingPlayer
-from emsd.tools.replay.trace import WatchedCore, WriteRow
+from emsd.tools.replay.trace import OfflineRun, WriteRow
 
 LONG_ROW_S = 60.0
 # Between two frames, a step back or a gap beyond these is the logger's clock being set.
@@ -71,7 +71,7 @@ def replay(
             if kind != "recording":
                 raise UserError(f"{path} is no recording. Replay logs and recordings apart.")
         warnings = WarningList()
-        on_row = (lambda watched: write_row(watched.record())) if write_row else None
+        on_row = (lambda run: write_row(run.record())) if write_row else None
         summary = RecordingPlayer(vehicle, on_row, warnings.add).play(paths)
         return summary | {"warnings": warnings.messages()}
     if vehicle is None:
@@ -93,8 +93,8 @@ class _Replay:
         self._vehicle = vehicle
         self._core = vehicle.new_core()
         self._core.open_the_loop()
-        self._watched = WatchedCore(self._core)
-        self._on_row = (lambda: write_row(self._watched.record())) if write_row else None
+        self._run = OfflineRun(self._core)
+        self._on_row = (lambda: write_row(self._run.record())) if write_row else None
         self._frame_player: FramePlayer | None = None
         self._csv_slots: dict[Input, int] = {}
         self._rows = 0
@@ -102,13 +102,13 @@ class _Replay:
 
     def summary(self) -> dict[str, Any]:
         counts = {"rows": self._rows, "frames": self._frames, "warnings": self.warnings.messages()}
-        return self._watched.summary() | counts
+        return self._run.summary() | counts
 
     def play_table(self, path: Path, log: Table) -> None:
         names = self._input_columns(path, log)
         slots = [self._csv_slot(INPUTS_BY_COLUMN[name]) for name in names]
         check = partial(self._check_long_row, path)
-        player = RowPlayer(self._watched, slots, LONG_ROW_S, check, self._on_row)
+        player = RowPlayer(self._run, slots, LONG_ROW_S, check, self._on_row)
         shift_s, rows, rejected = None, self._rows, self._core.rejected()
         width = 1 + len(names)
         for block in log.blocks(names):
@@ -146,7 +146,7 @@ class _Replay:
             return 0
         shift_s = max(self._core.time_s - first_s, 0.0)
         # What is overdue from the last log does not bridge the gap.
-        self._watched.step(first_s + shift_s)
+        self._run.step(first_s + shift_s)
         if shift_s:
             self.warnings.add(
                 "overlapping logs", f"{path} starts before the last log ends: moved later."
@@ -163,7 +163,7 @@ class _Replay:
 
     def play_can(self, path: Path, frames: Iterator[can.Message], channel: str | None) -> None:
         player = self._frame_player = self._frame_player or FramePlayer(
-            self._watched,
+            self._run,
             CanReceiver(self._vehicle.can.inputs, self._core).receive,
             self._on_row,
             MAX_STEP_BACK_S,

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from emsd._core import Input, Watch
+from emsd._core import CoreRunner, Input
 from emsd.common.replacing import replacing
 from emsd.common.schema.cranks import crank_record
 from emsd.common.schema.faults import active_faults
@@ -22,7 +22,7 @@ WriteRow = Callable[[Mapping[str, Value]], None]
 _FORMULA = re.compile(r'(?:^|(?<=[;\t\r\n]))(?=[ "]*[-=+@])')
 
 
-class WatchedCore(Watch):
+class OfflineRun(CoreRunner):
     def record(self) -> Record:
         return to_record(self.outputs())
 
@@ -48,7 +48,7 @@ class WatchedCore(Watch):
 
     def _time_by(self, field: str, part: int) -> dict[str, float]:
         times_s: dict[str, float] = defaultdict(float)
-        for choice, time_s in sorted(self.choice_s.items()):
+        for choice, time_s in sorted(self.selection_s.items()):
             times_s[WORDS[field][choice[part]]] += time_s
         return {word: round(time_s, 2) for word, time_s in times_s.items()}
 

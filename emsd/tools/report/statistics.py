@@ -14,7 +14,7 @@ from emsd.common.schema.fields import Record, rounded
 from emsd.common.schema.states import MODE_TRAITS
 from emsd.tools.report.batches import Batch, is_key_out
 from emsd.tools.report.charge import Period, engine_runs
-from emsd.tools.simulator._plant import RAISED_V_PER_CELL
+from emsd.tools.simulator._plant import FAST_CHARGE_V_PER_CELL
 
 # In the others nothing is regulated, or the voltage is meant to differ from the target.
 CONSTANT_VOLTAGE_MODES = [
@@ -147,7 +147,7 @@ def _started(batch: Batch, row: int) -> bool | None:
 
 class RowDriveSummary:
     def __init__(self, cells: float) -> None:
-        self._raised_v = RAISED_V_PER_CELL * cells
+        self._raised_v = FAST_CHARGE_V_PER_CELL * cells
         self._totals: dict[str, float] = defaultdict(float)
         self._needs: dict[str, list[str]] = {}
         self._known_s = dict.fromkeys(_INPUTS, 0.0)

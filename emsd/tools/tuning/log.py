@@ -24,7 +24,7 @@ from emsd.tools.logs.columns import Columns
 from emsd.tools.logs.log_file import Table, log_format, read
 from emsd.tools.replay.recording import RecordingPlayer
 from emsd.tools.replay.replay import MAX_STEP_BACK_S
-from emsd.tools.replay.trace import WatchedCore
+from emsd.tools.replay.trace import OfflineRun
 
 # An engine ECU returns to its own default when the request frames stop.
 REQUEST_TIMEOUT_S = 0.5
@@ -62,9 +62,9 @@ def _from_recording(path: Path, warn: Warn) -> LoggedSignals:
     requests, samples = array("d"), array("d")
     driven = {mode for mode in Mode if mode.name.lower() not in _IDLE_MODES}
 
-    def on_step(watched: WatchedCore) -> None:
-        core = watched.core
-        time_s, testing = core.time_s + watched.offset_s, core.testing and core.mode in driven
+    def on_step(run: OfflineRun) -> None:
+        core = run.core
+        time_s, testing = core.time_s + run.offset_s, core.testing and core.mode in driven
         request_v = core.request_v if testing else nan
         if not requests or testing or isfinite(requests[-1]):
             requests.extend((time_s, request_v))

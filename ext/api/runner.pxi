@@ -1,12 +1,13 @@
 # A core, stepped offline: its extremes, modes, faults and cranks over every step.
-# Offers: Watch
+# Offers: CoreRunner
 
 
-cdef class Watch:
+cdef class CoreRunner:
     cdef readonly Core core
-    cdef public double offset_s
-    cdef readonly dict choice_s
-    cdef readonly list cranks
+    cdef public double offset_s  # added to the core's times, wherever they are reported
+    # The time in each mode and reason.
+    cdef readonly dict selection_s  # type: dict[tuple[int, int], float]
+    cdef readonly list cranks  # type: list[dict[str, float]]
     cdef readonly unsigned long long faults_seen
     cdef Outputs out
     cdef Outputs lowest
@@ -14,21 +15,22 @@ cdef class Watch:
     cdef ModeSelection selected
     cdef double selected_s  # NaN before the core's first step
     cdef long crank_count
-    cdef long rejected_before[INPUT_COUNT]
+    cdef long rejected_before[INPUT_COUNT]  # by the earlier cores
 
     def __init__(self, Core core not None):
-        self.choice_s, self.cranks = {}, []
+        self.selection_s, self.cranks = {}, []
         fill(&self.out, NAN)
         fill(&self.lowest, NAN)
         fill(&self.highest, NAN)
         self.core, self.selected_s, self.crank_count = core, NAN, core.state.crank_count
 
     def follow(self, Core core not None):
+        """Go on with another core. The time until its first step is in no mode."""
         self.finish()
         self.rejected_before = self.rejected()
         self.core, self.selected_s, self.crank_count = core, NAN, core.state.crank_count
 
-    cpdef int step(self, double time_s) except -1:
+    cpdef void step(self, double time_s):
         self.core.step(time_s)
         self.collect()
         cdef ModeSelection selected = self.core.state.control.modes.selected
@@ -37,7 +39,6 @@ cdef class Watch:
         elif selected.mode != self.selected.mode or selected.reason != self.selected.reason:
             self.count_selection()
         self.selected = selected
-        return 0
 
     def finish(self):
         if not isnan(self.selected_s):
@@ -45,22 +46,22 @@ cdef class Watch:
             self.core.finish()
             self.collect()
 
-    def outputs(self):
+    def outputs(self) -> dict[str, float]:
         return self.out
 
-    def extremes(self):
+    def extremes(self) -> tuple[dict[str, float], dict[str, float]]:
         return self.lowest, self.highest
 
-    def rejected(self):
+    def rejected(self) -> list[int]:
         return [self.rejected_before[i] + count for i, count in enumerate(self.core.rejected())]
 
-    cdef int count_selection(self) except -1:
+    cdef void count_selection(self):
         key = <int>self.selected.mode, <int>self.selected.reason
-        self.choice_s[key] = self.choice_s.get(key, 0.0) + self.core.state.time_s - self.selected_s
-        self.selected_s = self.core.state.time_s
-        return 0
+        cdef double time_s = self.core.state.time_s
+        self.selection_s[key] = self.selection_s.get(key, 0.0) + time_s - self.selected_s
+        self.selected_s = time_s
 
-    cdef int collect(self) except -1:
+    cdef void collect(self):
         cdef const State* state = &self.core.state
         cdef const double* out = <double*>&self.out
         cdef double* lowest = <double*>&self.lowest
@@ -69,7 +70,7 @@ cdef class Watch:
         cdef int i
         report(state, &self.core.params, &self.out)
         self.out.time_s += self.offset_s
-        for i in range(output_count()):
+        for i in range(<int>OUTPUT_COUNT):
             lowest[i] = fmin(lowest[i], out[i])
             highest[i] = fmax(highest[i], out[i])
         self.faults_seen |= state.faults.active
@@ -77,4 +78,3 @@ cdef class Watch:
             self.crank_count, crank = state.crank_count, state.last_crank
             crank.time_s += self.offset_s
             self.cranks.append(crank)
-        return 0
