@@ -74,8 +74,7 @@ arm-test: dist/wheels-aarch64 dist/wheels-x86_64
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info
-	find emsd -name '*.so' -delete
-	rm -f emsd/_core.pyi emsd/tools/simulator/_plant.pyi
+	find emsd \( -name '*.so' -o -name '*.pyi' \) -delete
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

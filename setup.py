@@ -9,17 +9,9 @@ from setuptools import Extension, find_packages, setup
 
 sys.path.insert(0, str(Path(__file__).parent))
 from ext.declare import write_declarations
-from ext.stubs import write_stubs
+from ext.stubs import MODULES, write_stubs
 
 GENERATED = "build/cython"
-MODULES = {
-    "emsd._core": "core",
-    "emsd.tools.logs._rows": "rows",
-    "emsd.common.buses._lin": "lin",
-    "emsd.common.buses._wire": "wire",
-    "emsd.daemon._timer": "timer",
-    "emsd.tools.simulator._plant": "plant",
-}
 DATA = {
     "emsd.data.config": "config",
     "emsd.data.config.cycles": "config/cycles",

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """A LIN master on a UART. Its slots run on a thread of their own, without the GIL."""
 
 from cpython.exc cimport PyErr_SetFromErrno

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """Plain CSV rows, parsed in bulk. Whatever needs judgement or a message is left to CsvLog."""
 
 from cpython cimport array
@@ -108,7 +109,15 @@ cdef int take_row(
             return filled if column > last_used or is_blank else -1
 
 
-def parse_plain_rows(str text, str marks, int width, layout, double last_time_s):
+def parse_plain_rows(
+    str text not None, str marks not None, int width, layout: Sequence[tuple[int, float, float]],
+    double last_time_s,
+) -> tuple[array[float], int, float] | None:
+    """The rows end to end, the number of lines, and the last time. None if anything is odd.
+
+    `marks` are the delimiter and the decimal mark, and `width` is the number of columns. `layout`
+    gives the column, scale and offset of each value wanted, the time first.
+    """
     cdef Py_ssize_t size
     cdef Cursor cursor = Cursor(PyUnicode_AsUTF8AndSize(text, &size), ord(marks[0]), ord(marks[1]))
     cdef const char* end = cursor.at + size

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """A Linux timerfd. It wakes the event loop several times more punctually than asyncio's timers."""
 
 from cpython.exc cimport PyErr_CheckSignals, PyErr_SetFromErrno
@@ -21,7 +22,8 @@ cdef enum:
     KEPT_DELAYS = 4096  # 20 s of ticks
 
 
-def suspended_s():
+def suspended_s() -> float:
+    """The time spent suspended since the boot, which the monotonic clock leaves out."""
     return seconds_on(CLOCK_BOOTTIME) - seconds_on(CLOCK_MONOTONIC)
 
 
@@ -33,7 +35,7 @@ cdef class Delays:
         self.delays_s[self.count % KEPT_DELAYS] = delay_s
         self.count += 1
 
-    def quantile_s(self, double share):
+    def quantile_s(self, double share) -> float | None:
         """By bisection, to a microsecond. A sort would hold up the tick ten times as long."""
         cdef int i, under, kept = min(self.count, <unsigned long long>KEPT_DELAYS)
         cdef float middle_s, low_s = 0.0, high_s = 0.0
@@ -48,10 +50,11 @@ cdef class Delays:
 
 
 cdef class Ticker:
+    """Absolute deadlines. Missed ticks are counted and skipped."""
     cdef int fd
     cdef readonly unsigned long long ticks
     cdef readonly unsigned long long missed
-    cdef readonly Delays lateness
+    cdef readonly Delays lateness  # from the first deadline that a tick serves
     cdef double deadline_s
     cdef double period_s
 
@@ -69,7 +72,8 @@ cdef class Ticker:
         if timerfd_settime(self.fd, TFD_TIMER_ABSTIME, &spec, NULL) < 0:
             PyErr_SetFromErrno(OSError)
 
-    def serve(self, on_tick, int other_fd, timeout_s):
+    def serve(self, on_tick: Callable[[], None], int other_fd, timeout_s: float | None) -> bool:
+        """Wait for a deadline and call `on_tick`, or for `other_fd`. True if that is ready."""
         cdef pollfd[2] watched = [pollfd(self.fd, POLLIN, 0), pollfd(other_fd, POLLIN, 0)]
         cdef timespec timeout
         cdef const timespec* limit = NULL

@@ -1,7 +1,8 @@
+# cython: annotation_typing=False
 """From a bus's bytes to the core's inputs, and from a frame to the bus, at every tick.
 
 The libraries read the DBC and LDF files and open the ports. Their own decoding and I/O would be
-most of the daemon's CPU. The classes are described in emsd/common/buses/_wire.pyi.
+most of the daemon's CPU.
 """
 
 cimport cython

@@ -1,4 +1,4 @@
-"""The type stubs of the core and the plant, written from their Cython source.
+"""The compiled modules, and their type stubs, which are written from their Cython source.
 
 An argument has a C type or a Python annotation. A `def` with no annotation returns None. A comment
 `# type: ...` replaces an attribute's C type.
@@ -9,14 +9,24 @@ from collections.abc import Iterator
 from pathlib import Path
 
 _EXT = Path(__file__).parent
-_STUBS = {"_core.pyx": "emsd/_core.pyi", "_plant.pyx": "emsd/tools/simulator/_plant.pyi"}
+MODULES = {
+    "emsd._core": "core",
+    "emsd.tools.logs._rows": "rows",
+    "emsd.common.buses._lin": "lin",
+    "emsd.common.buses._wire": "wire",
+    "emsd.daemon._timer": "timer",
+    "emsd.tools.simulator._plant": "plant",
+}
 _HEAD = """# Written by ext/stubs.py. The Cython source describes each member.
+from array import array
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from enum import IntEnum
 from typing import Any, Final
+import can
 """
 _C_TYPES = {"double": "float", "bint": "bool", "int": "int", "long": "int", "void": "None"}
-_FUNCTION = r"( *)(?:def|cpdef(?: (\w+))?) (\w+)\((.*)\)(?: -> (.+)|.*):"
+_C_TYPES |= dict.fromkeys(("uint8_t", "uint32_t"), "int")
+_FUNCTION = r"( *)(?:def|cpdef(?: (\w+))?) (?!__cinit|__dealloc)(\w+)\((.*)\)(?: -> (.+)|.*):"
 _C_ARGUMENT = r"(?:const )?(\w+)(\[:+1?\])? (\w+)( not None)?"
 _ATTRIBUTE = r"    cdef (readonly|public) (?:\w+ )*?(\w+) (\w+)(?: +# type: (.+)| +#.*)?"
 
@@ -26,7 +36,9 @@ def _source(name: str, generated: Path) -> str:
     text = (_EXT / name).read_text()
     for part in re.findall(r'include "(.+?)"', text):
         text += ((_EXT if "/" in part else generated) / part).read_text()
-    return re.sub(r"def [\w ]+\([^)]*\)", lambda signature: " ".join(signature[0].split()), text)
+    return re.sub(
+        r"def [\w ]+\((?:[^()]|\(\))*\)", lambda signature: " ".join(signature[0].split()), text
+    )
 
 
 def _declarations(source: str) -> Iterator[str]:
@@ -54,11 +66,14 @@ def _declarations(source: str) -> Iterator[str]:
             yield f"    {found[3]}: {kind if found[1] == 'public' else f'Final[{kind}]'}"
         elif found := re.fullmatch(_FUNCTION, line):
             indent, c_type, name, arguments, annotation = found.groups()
-            arguments = re.sub(r" ?= ?[\w.]+", " = ...", re.sub(_C_ARGUMENT, argument, arguments))
+            arguments = re.sub(
+                r" ?= ?(-?[\w.]+|\(\))", " = ...", re.sub(_C_ARGUMENT, argument, arguments)
+            )
             yield f"{indent}def {name}({arguments}) -> {annotation or types[c_type or 'void']}: ..."
 
 
 def write_stubs(generated: Path, root: Path = _EXT.parent) -> None:
     """`generated` is the folder of ext/declare.py's results."""
-    for name, stub in _STUBS.items():
-        (root / stub).write_text(_HEAD + "\n".join(_declarations(_source(name, generated))) + "\n")
+    for module, name in MODULES.items():
+        lines = _declarations(_source(f"_{name}.pyx", generated))
+        (root / f"{module.replace('.', '/')}.pyi").write_text(_HEAD + "\n".join(lines) + "\n")

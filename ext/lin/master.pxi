@@ -1,4 +1,4 @@
-# The schedule runner. The methods are described in emsd/common/buses/_lin.pyi.
+# The schedule runner.
 
 cdef extern from "pthread.h" nogil:
     ctypedef struct pthread_mutex_t:
@@ -58,7 +58,7 @@ cdef class Master:
     cdef double last_traffic_s
     cdef Schedule schedule
     cdef int command_fd
-    cdef readonly int done_fd
+    cdef readonly int done_fd  # an eventfd that becomes readable when a single pass has ended
     # Shared with the event loop's thread, under the mutex.
     cdef pthread_mutex_t mutex
     cdef Schedule next_schedule
@@ -85,7 +85,11 @@ cdef class Master:
         close(self.command_fd)
         close(self.done_fd)
 
-    def start(self, slots, bint repeat, bint then_sleep, double tick_at_s=0.0, double tick_s=0.0):
+    def start(
+        self, slots: Sequence[Any], bint repeat, bint then_sleep, double tick_at_s=0.0,
+        double tick_s=0.0,
+    ):
+        """Switch to this table when the present slot ends, waking the bus first if it sleeps."""
         if not 0 < len(slots) <= MAX_SLOTS:
             raise ValueError("a schedule table needs 1 to MAX_SLOTS slots")
         cdef Schedule schedule
@@ -106,7 +110,8 @@ cdef class Master:
         eventfd_write(self.command_fd, 1)
         pthread_mutex_unlock(&self.mutex)
 
-    def take(self, double until_s=INFINITY):
+    def take(self, double until_s=INFINITY) -> list[tuple[int, bytes, float]]:
+        """Id, data and monotonic time of each new good response. Later ones stay queued."""
         cdef Received frames[MAX_WAITING]
         cdef int count = 0
         pthread_mutex_lock(&self.mutex)
@@ -124,14 +129,15 @@ cdef class Master:
             for i in range(count)
         ]
 
-    def outcomes(self):
+    def outcomes(self) -> dict[Outcome, int]:
         cdef unsigned long long counts[OUTCOME_COUNT]
         pthread_mutex_lock(&self.mutex)
         memcpy(counts, self.outcome_counts, sizeof(counts))
         pthread_mutex_unlock(&self.mutex)
         return {Outcome(i): counts[i] for i in range(<int>OUTCOME_COUNT)}
 
-    def run(self):
+    def run(self) -> int:
+        """Serve until stopped, then put the bus to sleep. Returns 0 or a failed port's errno."""
         cdef int error = 0
         with nogil:
             while error == 0 and self.await_schedule():

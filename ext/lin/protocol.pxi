@@ -83,7 +83,7 @@ cdef Slot to_slot(slot) except *:
     return converted
 
 
-def interpret(slot, bytes received):
+def interpret(slot: Any, bytes received not None) -> tuple[Outcome, bytes]:
     cdef Slot converted = to_slot(slot)
     cdef const uint8_t* data = NULL
     cdef Outcome outcome = classify_response(&converted, received, len(received), &data)

@@ -6,6 +6,7 @@ cdef enum:
 
 @cython.final
 cdef class SignalReader:
+    """One signal of the frames whose id, under `mask`, is `frame_id`, for a slot of the core."""
     cdef uint32_t frame_id
     cdef uint32_t mask
     cdef bint extended
@@ -18,7 +19,7 @@ cdef class SignalReader:
 
     def __init__(
         self, uint32_t frame_id, uint32_t mask, bint extended, int slot, Field signal not None,
-        flags, Field counter, dict values,
+        flags: Iterable[Field], Field counter, values: dict[float, int] | None,
     ):
         self.frame_id, self.mask, self.extended, self.slot = frame_id, mask, extended, slot
         self.signal, self.flags, self.counter, self.values = signal, tuple(flags), counter, values
@@ -50,7 +51,7 @@ cdef class Decoder:
     cdef tuple readers
     cdef object post
 
-    def __init__(self, readers, post):
+    def __init__(self, readers: Iterable[SignalReader], post: Callable[..., None]):
         self.readers, self.post = tuple(readers), post
 
     cdef bint decode(
@@ -67,7 +68,8 @@ cdef class Decoder:
 
 
 cdef class CanDecoder(Decoder):
-    def receive(self, frame, double time_s):
+    def receive(self, frame: can.Message, double time_s) -> bool:
+        """Post the frame's samples. False if no input comes from it."""
         if frame.is_error_frame or frame.is_remote_frame:
             return False
         data = frame.data
@@ -77,7 +79,9 @@ cdef class CanDecoder(Decoder):
 
 
 cdef class CanMonitor(CanDecoder):
-    def __init__(self, on_frame):
+    """Decodes nothing, and passes on every data frame: id, extended, data and time."""
+
+    def __init__(self, on_frame: Callable[[int, bool, bytes, float], None]):
         super().__init__((), on_frame)
 
     cdef bint decode(

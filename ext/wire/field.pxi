@@ -18,6 +18,9 @@ cdef union ShortBits:
 
 @cython.final
 cdef class Field:
+    """A `reserved` raw value reads as NaN. With a `selector`, the signal is there only while that
+    has one of the `selected` values.
+    """
     cdef int first_bit
     cdef int width
     cdef Order order
@@ -29,7 +32,7 @@ cdef class Field:
 
     def __init__(
         self, int start, int width, Order order=LITTLE, bint is_signed=False, bint is_float=False,
-        reserved=(), Field selector=None, selected=(),
+        reserved: Iterable[int] = (), Field selector=None, selected: Iterable[int] = (),
     ):
         if not (0 <= start < 1 << 16 and 0 < width <= 64) or is_float and width not in (32, 64):
             raise ValueError("no such field")
@@ -38,7 +41,7 @@ cdef class Field:
         self.reserved = frozenset(reserved)
         self.selector, self.selected = selector, frozenset(selected)
 
-    def read(self, data):
+    def read(self, data: bytes | bytearray) -> float | None:
         return self.value(data) if self.is_in(data, len(data)) else None
 
     cdef bint is_in(self, const uint8_t* data, int length) except -1:

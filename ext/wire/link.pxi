@@ -10,22 +10,23 @@ cdef enum:
 
 
 cdef class Link:
+    """Neither method waits. Both may raise OSError or can.CanError."""
     cdef object bus
     cdef CanDecoder decoder
-    cdef int fd
+    cdef int fd  # -1 for an interface that has none
     cdef readonly long long error_frames
     cdef readonly bint bus_off
-    cdef readonly bint received_input
+    cdef readonly bint received_input  # in the last read
     cdef readonly bint more_waiting
 
-    def __init__(self, bus, int fd, CanDecoder decoder not None):
+    def __init__(self, bus: can.BusABC, int fd, CanDecoder decoder not None):
         self.bus, self.fd, self.decoder = bus, fd, decoder
 
     def read(self, double time_s):
         self.received_input = False
         self.more_waiting = self.read_some(time_s)
 
-    def send(self, frame):
+    def send(self, frame: can.Message) -> bool:
         # Even with no timeout, pyserial spins for as long as its port is full.
         if self.fd >= 0 and not is_ready(self.fd, POLLOUT):
             return False

@@ -34,7 +34,7 @@ cdef class SlcanLink(Link):
     cdef int unsent_bytes
     cdef int queued_lines
 
-    def send(self, frame):
+    def send(self, frame: can.Message) -> bool:
         if self.is_stalled():
             return False
         cdef char line[MAX_LINE]

@@ -20,7 +20,7 @@ cdef extern from "sys/socket.h" nogil:
 
 
 cdef class SocketLink(Link):
-    def send(self, frame):
+    def send(self, frame: can.Message) -> bool:
         cdef canfd_frame raw
         cdef bytearray data = frame.data
         cdef ssize_t size = CANFD_MTU if frame.is_fd else CAN_MTU

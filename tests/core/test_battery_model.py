@@ -1,9 +1,9 @@
 """Expected values: Jones et al. 2012, worked from its equations."""
 
 import pytest
-from emsd._core import CapacityLaw, capacity_share, reference_charge_ohm, reference_discharge_ohm
 from pytest import approx
 
+from emsd._core import CapacityLaw, capacity_share, reference_charge_ohm, reference_discharge_ohm
 from tests.rigs.harness import Bench
 
 

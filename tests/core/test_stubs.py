@@ -2,13 +2,12 @@
 
 import ast
 import inspect
+from importlib import import_module
 
 import pytest
 
-from emsd import _core
-from emsd.tools.simulator import _plant
 from ext.declare import write_declarations
-from ext.stubs import write_stubs
+from ext.stubs import MODULES, write_stubs
 
 
 def members(body):
@@ -36,9 +35,10 @@ def check(body, compiled, public):
             assert arguments == [*inspect.signature(member).parameters], name
 
 
-@pytest.mark.parametrize("module", [_core, _plant])
+@pytest.mark.parametrize("module", [*map(import_module, MODULES)])
 def test_a_stub_has_each_public_name_and_argument(tmp_path, module):
-    (tmp_path / "emsd/tools/simulator").mkdir(parents=True)
+    for name in MODULES:
+        tmp_path.joinpath(*name.split(".")[:-1]).mkdir(parents=True, exist_ok=True)
     write_declarations(tmp_path)
     write_stubs(tmp_path, tmp_path)
     stub = ast.parse((tmp_path / f"{module.__name__.replace('.', '/')}.pyi").read_text())

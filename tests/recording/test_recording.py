@@ -7,8 +7,8 @@ from pathlib import Path
 from unittest.mock import patch
 
 import pytest
-from emsd._core import Fault
 
+from emsd._core import Fault
 from emsd.common.recording import format as file_format
 from emsd.common.recording.format import config_block
 from emsd.common.recording.rotating_directory import RotatingDirectory
