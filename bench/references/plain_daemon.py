@@ -29,7 +29,8 @@ STATES = 16
 
 async def main(config: str) -> None:
     vehicle = load_vehicle(config)
-    settings, plan, request = vehicle.settings, vehicle.lin.plan, vehicle.can.request
+    settings, plan, request = vehicle.settings, vehicle.lin["lin"].plan, vehicle.output.layout
+    message = request.frames[0].message
     database = cantools.database.Database()
     for name in settings.can.dbc:
         database.add_dbc_file(name)
@@ -59,10 +60,10 @@ async def main(config: str) -> None:
             kalman.predict()
             kalman.update(signals.get("CoarseVoltage", 0.0))
             if tick % 2:
-                raws = {request.pwm.name: 45, request.counter.name: tick // 2 % 16}
-                data = request.message.encode(raws | {request.crc.name: 0}, False, True)[:7]
+                raws = {request.setpoint.name: 45, request.counter.name: tick // 2 % 16}
+                data = message.encode(raws | {request.checksum.signal.name: 0}, False, True)[:7]
                 data += bytes([Crc8SaeJ1850.calc(data)])
-                bus.send(can.Message(arbitration_id=request.message.frame_id, data=data))
+                bus.send(can.Message(arbitration_id=message.frame_id, data=data))
             if tick % 200 == 0:
                 await client.publish("plain/state", json.dumps(signals))
             deadline_s = max(deadline_s + PERIOD_S, loop.time())

@@ -19,8 +19,8 @@ DEFAULT_DURATION_S = 15
 def doctor(config: str, duration: float | None, as_json: bool) -> None:
     """Listen to the buses, and say what is missing or wrong.
 
-    Sends no CAN frame, and polls a LIN sensor. Also checks the permissions, the broker and the
-    state directory. Exits with 1 if something needs fixing.
+    Sends no CAN frame and no command, but polls the LIN devices. Also checks the permissions, the
+    broker and the state directory. Exits with 1 if something needs fixing.
     """
     from emsd.common.vehicle import load_vehicle
     from emsd.tools.commissioning.doctor import doctor_text, examine

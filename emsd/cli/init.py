@@ -11,6 +11,7 @@ from emsd.cli.check import describe
 from emsd.cli.options import Decorator
 from emsd.common.config.chemistry import CHEMISTRIES
 from emsd.common.errors import UserError
+from emsd.common.shipped import OUTPUT_OVERLAYS
 
 # Each flag's setting, its value's name and type, and its help.
 _ANSWERS: dict[str, tuple[str, str, type, str]] = {
@@ -22,10 +23,15 @@ _ANSWERS: dict[str, tuple[str, str, type, str]] = {
     "--can-channel": ("can.channel", "NAME", str, "Such as can0. A path implies slcan."),
     "--can-bitrate": ("can.bitrate", "BIT/S", int, "For an adapter that is not SocketCAN."),
     "--lin-port": ("lin.port", "PATH", str, "The UART with the LIN transceiver."),
+    "--alternator-port": ("lin.ports.alternator.port", "PATH", str, "A LIN regulator's UART."),
+    "--pwm-chip": ("pwm_pin.chip", "PATH", str, "The PWM pin's controller in sysfs."),
     "--mqtt-host": ("mqtt.host", "NAME", str, "The broker."),
     "--mqtt-port": ("mqtt.port", "N", int, "Its port."),
     "--state-directory": ("state.directory", "PATH", str, "Where the daemon keeps its state."),
 }
+_OWN_FRAME = f"""Its output is emsd's own CAN frame, which the engine ECU must be set up to obey.
+For an alternator that takes commands itself, give --output with one of
+{", ".join(OUTPUT_OVERLAYS)}."""
 _NEXT = """
 Next:
   1. Read it, and correct what differs on your vehicle.
@@ -60,6 +66,11 @@ def _answer_options() -> Decorator:
     help="bus-24v, bus-24v-no-sensor, car-12v, monitor, or a file. Repeat it to add an overlay, "
     "such as hella-ibs.",
 )
+@click.option(
+    "--output",
+    type=click.Choice(OUTPUT_OVERLAYS),
+    help="How the alternator is commanded. Default: the 6-bit CAN frame for the engine ECU.",
+)
 @_answer_options()
 @click.option("--dbc", multiple=True, metavar="FILE", help="A further DBC. May be repeated.")
 @click.option("--no-mqtt", is_flag=True, help="There is no broker.")
@@ -67,6 +78,7 @@ def _answer_options() -> Decorator:
 def init(
     file: Path,
     profiles: tuple[str, ...],
+    output: str | None,
     dbc: tuple[str, ...],
     no_mqtt: bool,
     force: bool,
@@ -97,6 +109,8 @@ def init(
         answers["can.channel"] = int(channel)
     if answers.get("state.directory"):
         answers["state.directory"] = relative_to_config(file, answers["state.directory"])
+    if output and output not in profiles:
+        profiles = (*profiles, output)
     if dbc:
         answers["can.dbc"] = [relative_if_file(file, name) for name in dbc]
     if no_mqtt:
@@ -120,4 +134,9 @@ def init(
     for warning in vehicle.warnings:
         click.echo(f"warning: {on_one_line(str(warning))}", err=True)
     click.echo(f"Wrote {on_one_line(str(file))}: {describe(vehicle)}.")
+    if (
+        vehicle.settings.can.request.message == "GeneratorRequest"
+        and not vehicle.settings.enabled_outputs
+    ):
+        click.echo(_OWN_FRAME)
     click.echo(_NEXT.format(file=on_one_line(shlex.quote(str(file)))))

@@ -5,8 +5,10 @@ import signal
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from math import inf, isnan
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -21,10 +23,13 @@ from emsd.cli.options import (
 from emsd.common.errors import UserError, suggest
 
 if TYPE_CHECKING:
+    from emsd.common.config.settings import Settings
     from emsd.common.vehicle import Vehicle
+    from emsd.tools.simulator.live import LiveVehicle
     from emsd.tools.simulator.scenarios import Scenario
 
 SIMULATED_CONFIG = "bus-24v"
+REHEARSAL_NAME = "rehearsal"
 STRATEGIES = click.Choice(["configured", "stock", "constant", "uncontrolled"])
 _OPTIONS = (
     click.option(
@@ -70,14 +75,17 @@ def prepare(
     live: bool = False,
 ) -> tuple["Vehicle", "Scenario", dict[str, Any]]:
     """What to simulate, and what the summary says about it."""
+    from emsd.common.config.problems import ConfigError
     from emsd.common.vehicle import load_vehicle
     from emsd.tools.simulator.chassis import chassis_for
     from emsd.tools.simulator.cycle import load_cycle
     from emsd.tools.simulator.injected_faults import parse_injected_fault
+    from emsd.tools.simulator.rehearsal import REHEARSAL
     from emsd.tools.simulator.runs import changed, with_strategy
     from emsd.tools.simulator.scenarios import DRIVE_SOC_PCT, SCENARIOS, drive
 
-    if scenario not in SCENARIOS:
+    known = SCENARIOS | ({REHEARSAL_NAME: REHEARSAL} if live else {})
+    if scenario not in known:
         raise click.UsageError(f"no scenario {scenario}. {suggest(scenario, SCENARIOS)}")
     if cycle and scenario != "drive":
         raise click.UsageError("--cycle goes with the scenario drive.")
@@ -87,8 +95,12 @@ def prepare(
         injected_faults = tuple(map(parse_injected_fault, inject))
     except UserError as error:
         raise click.UsageError(f"--inject: {error}") from None
-    chosen = replace(SCENARIOS[scenario], injected_faults=injected_faults)
-    vehicle = with_strategy(changed(load_vehicle(config), chosen.changes or {}), strategy)
+    chosen = replace(known[scenario], injected_faults=injected_faults)
+    vehicle = load_vehicle(config)
+    if live and vehicle.settings.can.listen_only:
+        with suppress(ConfigError):  # the vehicle must obey once the user lets emsd send
+            vehicle = load_vehicle(config, controlling=True)
+    vehicle = with_strategy(changed(vehicle, chosen.changes or {}), strategy)
 
     settings = vehicle.settings
     if strategy == "stock" and not (settings.economy.enabled or settings.recuperation.enabled):
@@ -105,12 +117,12 @@ def prepare(
 
 
 @click.command()
-@click.argument("scenario")
+@click.argument("scenario", required=False)
 @config_option(SIMULATED_CONFIG)
 @simulation_options
 @out_option
 @json_option
-@click.option("--live", is_flag=True, help="Run in real time on two ptys, for `emsd run` to use.")
+@click.option("--live", is_flag=True, help="Run in real time on ptys, for `emsd run` to use.")
 @click.option(
     "--starter-model",
     type=click.IntRange(1, 2),
@@ -120,7 +132,7 @@ def prepare(
 )
 @duration_option("With --live, stop after this many seconds. Default: at Ctrl-C.")
 def sim(
-    scenario: str,
+    scenario: str | None,
     config: str,
     cycle: str | None,
     soc: float | None,
@@ -138,12 +150,18 @@ def sim(
     SCENARIO is drive, start, load-step, hot-climate, recharge,
     overload, errand, binary-test, sensor-modes, silent-watch,
     cold-starts, cold-starts-aged or seasons.
+
+    With --live and no SCENARIO, you rehearse the config's own vehicle: type commands to turn its
+    key and to switch its loads.
     """
     from emsd.cli.printing import print_summary
     from emsd.tools.replay.trace import open_trace
     from emsd.tools.simulator.closed_loop import COLUMNS
     from emsd.tools.simulator.runs import simulate
 
+    if scenario is None and not live:
+        raise click.UsageError("name a SCENARIO, or rehearse your vehicle with --live -c FILE.")
+    scenario = scenario or REHEARSAL_NAME
     if duration and not live:
         raise click.UsageError("--duration goes with --live.")
     if live and strategy != "configured":
@@ -169,22 +187,48 @@ def _run_live(
 ) -> None:
     from emsd.tools.replay.trace import open_trace
     from emsd.tools.simulator.live import COLUMNS, LiveVehicle
+    from emsd.tools.simulator.rehearsal import HELP, REHEARSAL
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), open_trace(out, COLUMNS, live=True) as write_row:
-        live_vehicle = LiveVehicle(vehicle, scenario)
-        _print_ports(config, live_vehicle.can.path, live_vehicle.lin.path, as_json)
+    signal.signal(signal.SIGTTIN, signal.SIG_IGN)  # in the background, it takes no commands
+    say, rehearsing = partial(click.echo, err=True), scenario.phases is REHEARSAL.phases
+    with (
+        suppress(KeyboardInterrupt),
+        TemporaryDirectory(prefix="emsd-sim-") as folder,
+        open_trace(out, COLUMNS, live=True) as write_row,
+    ):
+        live_vehicle = LiveVehicle(vehicle, scenario, Path(folder), say)
+        keys = _port_settings(vehicle.settings, live_vehicle)
+        if rehearsing:  # the real vehicle's state and topics must not get the simulated battery's
+            keys |= {"state.directory": f"{folder}/state", "vehicle_id": REHEARSAL_NAME}
+        _print_ports(config, keys, as_json)
+        if rehearsing and not as_json:
+            say(HELP)
         live_vehicle.run(write_row, duration_s)
 
 
-def _print_ports(config: str, can_channel: str, lin_port: str, as_json: bool) -> None:
+def _port_settings(settings: "Settings", live_vehicle: "LiveVehicle") -> dict[str, str]:
+    keys: dict[str, str] = {}
+    for bus, path in live_vehicle.ports.items():
+        table = settings.bus_key(bus)
+        if bus in settings.can_buses:
+            keys |= {f"{table}.interface": "slcan", f"{table}.channel": path}
+        else:
+            keys[f"{table}.port"] = path
+    return keys | ({"pwm_pin.chip": str(live_vehicle.pwm_chip)} if settings.pwm_pin.enabled else {})
+
+
+def _print_ports(config: str, keys: dict[str, str], as_json: bool) -> None:
     if as_json:
-        click.echo(json.dumps({"can_channel": can_channel, "lin_port": lin_port}))
+        ports = {"can_channel": keys["can.channel"], "lin_port": keys["lin.port"]}
+        click.echo(json.dumps(ports | {"settings": keys}))
         return
-    extends = str(Path(config).resolve()) if Path(config).is_file() else config
-    click.echo(
-        "# The vehicle is waiting. Save this to a file and give it to `emsd run -c`.\n"
-        f"extends = {json.dumps(extends, ensure_ascii=False)}\n\n"
-        f'[can]\ninterface = "slcan"\nchannel = "{can_channel}"\n\n'
-        f'[lin]\nport = "{lin_port}"'
-    )
+    tables = {"": {"extends": str(Path(config).resolve()) if Path(config).is_file() else config}}
+    for key, value in keys.items():
+        table, _, name = key.rpartition(".")
+        tables.setdefault(table, {})[name] = value
+    lines = ["# The vehicle is waiting. Save this to a file and give it to `emsd run -c`."]
+    for table, values in tables.items():
+        lines += [f"\n[{table}]"] if table else []
+        lines += (f"{name} = {json.dumps(v, ensure_ascii=False)}" for name, v in values.items())
+    click.echo("\n".join(lines))

@@ -12,6 +12,8 @@ MAX_EXTENDS_DEPTH = 16
 MAX_LAYERS = 64
 MAX_CONFIG_VALUES = 3000
 MAX_INPUT_SIGNALS = 96  # the rest of MAX_SOURCES are for a CSV log's columns
+MAX_NAMED_BUSES = 4  # of CAN, and of LIN
+MAX_MORE_FRAMES = 8  # beside the request
 
 # The sizes of the core's arrays.
 MAX_SOURCES = 128

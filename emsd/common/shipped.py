@@ -10,6 +10,7 @@ PROFILE_DIR = _ROOT / "config"
 MAP_DIR = PROFILE_DIR / "maps"
 CYCLE_DIR = PROFILE_DIR / "cycles"
 DBC_DIR = _ROOT / "dbc"
+OUTPUT_OVERLAYS = ("j1939-alternator", "lin-alternator", "gm-pwm-pin")
 
 
 def profile_names() -> list[str]:

@@ -6,7 +6,7 @@ from math import nan
 from typing import Any
 
 from emsd import _core
-from emsd.common.buses.can_wiring import CanWiring, wire_can
+from emsd.common.buses.can_wiring import CanWiring, load_messages, wire_can
 from emsd.common.buses.lin_wiring import LinWiring, wire_lin
 from emsd.common.config.core_params import core_params
 from emsd.common.config.load import load_settings
@@ -14,7 +14,7 @@ from emsd.common.config.maps import Grid, load_maps
 from emsd.common.config.problems import Problem, Report
 from emsd.common.config.settings import Settings
 from emsd.common.mqtt.access import BrokerAccess, broker_access
-from emsd.common.outputs.interface import OutputWiring
+from emsd.common.outputs.interface import Buses, OutputWiring
 from emsd.common.outputs.interface import PwmCode as PwmCode
 
 
@@ -22,7 +22,7 @@ from emsd.common.outputs.interface import PwmCode as PwmCode
 class Vehicle:
     settings: Settings
     can: CanWiring
-    lin: LinWiring | None
+    lin: dict[str, LinWiring]  # the ports in use, by name
     pwm: PwmCode | None  # None when listening only
     maps: dict[tuple[str, str], Grid]
     broker: BrokerAccess | None
@@ -35,8 +35,9 @@ class Vehicle:
         return self.broker.vehicle_id if self.broker else self.settings.vehicle_id
 
     def core_params(self) -> dict[str, Any]:
-        pwm = vars(self.pwm or PwmCode(nan, nan, no_request_raw=63)) | {"enabled": bool(self.pwm)}
-        params = core_params(self.settings) | {"pwm": pwm}
+        pwm = self.pwm or PwmCode(nan, nan, no_request_raw=63)
+        params = core_params(self.settings, pwm.hold_s)
+        params["pwm"] = vars(pwm) | {"enabled": bool(self.pwm)}
         for (section, key), grid in self.maps.items():
             params[section][key] = grid
         return params
@@ -45,12 +46,16 @@ class Vehicle:
         return _core.Core(self.core_params())
 
 
-def load_vehicle(name: str, *, online: bool = False) -> Vehicle:
-    """Raises ConfigError with every error found. Offline work needs no broker's secrets."""
-    settings, report = load_settings(name)
-    can_wiring = wire_can(settings, report)
+def load_vehicle(name: str, *, online: bool = False, controlling: bool = False) -> Vehicle:
+    """Raises ConfigError with every error found. Offline work needs no broker's secrets.
+
+    With `controlling`, it is the vehicle as it will be once can.listen_only is false.
+    """
+    settings, report = load_settings(name, controlling)
+    messages = load_messages(settings, report)
+    can_wiring = wire_can(settings, messages, report)
     lin_wiring = wire_lin(settings, report)
-    output = _wire_output(settings, can_wiring, report)
+    output = _wire_output(settings, Buses(messages, can_wiring, lin_wiring), report)
     pwm = output.code if output else None
     maps = load_maps(settings, report)
     broker = broker_access(settings, report) if online else None
@@ -58,7 +63,7 @@ def load_vehicle(name: str, *, online: bool = False) -> Vehicle:
     return Vehicle(settings, can_wiring, lin_wiring, pwm, maps, broker, report.warnings, output)
 
 
-def _wire_output(settings: Settings, can: CanWiring, report: Report) -> OutputWiring | None:
+def _wire_output(settings: Settings, buses: Buses, report: Report) -> OutputWiring | None:
     """An output's module has the name of its settings' section."""
     if settings.can.listen_only:
         return None
@@ -67,5 +72,5 @@ def _wire_output(settings: Settings, can: CanWiring, report: Report) -> OutputWi
         keys = [f"{name}.enabled" for name in names]
         report.error(keys, f"only one output can be enabled, of {' and '.join(names)}.")
     module = import_module(f"emsd.common.outputs.{names[0]}")
-    wiring: OutputWiring | None = module.wire(settings, can, report)
+    wiring: OutputWiring | None = module.wire(settings, buses, report)
     return wiring

@@ -14,7 +14,8 @@ from can.typechecking import CanFilter
 
 from emsd._core import SensorMode
 from emsd.common.buses._wire import CanDecoder, Link, SlcanLink, SocketLink
-from emsd.common.config.bus_settings import Can
+from emsd.common.buses.can_inputs import can_filter
+from emsd.common.config.bus_settings import CanBus
 from emsd.common.config.secrets import without_options
 from emsd.common.errors import reason
 from emsd.common.python_can_internals import close_slcan_port_if_full, descriptor
@@ -32,16 +33,20 @@ Result = TypeVar("Result")
 _FAST_LINKS: dict[str, type[Link]] = {"socketcan": SocketLink, "slcan": SlcanLink}
 
 
-def bus_arguments(config: Can, filters: list[CanFilter]) -> dict[str, Any]:
+def bus_arguments(config: CanBus, filters: list[CanFilter], listen_only: bool) -> dict[str, Any]:
     arguments: dict[str, Any] = {"interface": config.interface, "channel": config.channel}
     if config.bitrate:
         arguments["bitrate"] = config.bitrate
+    if config.interface == "slcan":
+        arguments |= {"sleep_after_open": 0, "timeout": 0}
+    arguments |= config.options | {"ignore_config": True}
     if config.interface == "socketcan":
         # Elsewhere python-can would filter in Python, which is slower than our own look-up.
-        arguments["can_filters"] = filters
-    if config.interface == "slcan":
-        arguments |= {"sleep_after_open": 0, "timeout": 0, "listen_only": config.listen_only}
-    return arguments | config.options | {"ignore_config": True}
+        # Our own frames would look like those of another sender.
+        arguments |= {"can_filters": filters, "receive_own_messages": False}
+    if config.interface == "slcan" and listen_only:  # it then does not even acknowledge
+        arguments["listen_only"] = True
+    return arguments
 
 
 async def _in_daemon_thread(call: Callable[[], Result]) -> Result:
@@ -64,16 +69,19 @@ class CanPort(Bus):
 
     def __init__(
         self,
-        config: Can,
+        config: CanBus,
         filters: list[CanFilter],
         decoder: CanDecoder,
         on_input: Callable[[float], None],
         on_health: HealthReporter = ignore,
         on_quality: HealthReporter = ignore,
+        *,
+        listen_only: bool = False,
     ) -> None:
         super().__init__(f"CAN {config.channel}", on_health, on_quality)
         self._config = config
         self._filters = filters
+        self._listen_only = listen_only
         self._decoder = decoder
         self._on_input = on_input
         self._link: Link | None = None
@@ -89,7 +97,7 @@ class CanPort(Bus):
         return self._earlier_error_frames + (self._link.error_frames if self._link else 0)
 
     async def serve(self, on_open: Callable[[], None]) -> BaseException:
-        arguments = bus_arguments(self._config, self._filters)
+        arguments = bus_arguments(self._config, self._filters, self._listen_only)
         overdue = asyncio.get_running_loop().call_later(SLOW_OPEN_S, self._on_health, False)
         try:
             bus = await _in_daemon_thread(lambda: can.Bus(**arguments))
@@ -142,7 +150,7 @@ class CanPort(Bus):
 
     def send(self, frame: can.Message) -> None:
         """Send now or not at all: a request that waited in a queue would be stale."""
-        if self._link is None or self._config.listen_only:
+        if self._link is None or self._listen_only:
             return
         try:
             accepted = self._link.send(frame)
@@ -154,6 +162,13 @@ class CanPort(Bus):
                 with suppress(termios.error):  # what waits in the port would reach the ECU late
                     termios.tcflush(self._fd, termios.TCOFLUSH)
             self._report_health()
+
+    def watch(
+        self, frames: tuple[int, int, bool], on_frame: Callable[[int, bytes, float], None]
+    ) -> None:
+        """Call it before the port is opened."""
+        self._filters = [*self._filters, can_filter(frames)]
+        self._decoder.watch(frames, on_frame)
 
     def _report_health(self) -> None:
         self._on_health(self._accepting and not self._bus_off)

@@ -61,24 +61,10 @@ class Daemon:
         if settings.state.enabled:
             self._state_store = StateStore(settings, core, health(Fault.STORAGE_FAILED))
             self._state_store.restore()
-        can = CanPort(
-            settings.can,
-            can_filters(vehicle.can.inputs),
-            CanReceiver(vehicle.can.inputs, core),
-            self._on_can_input,
-            health(Fault.CAN_DOWN),
-            health(Fault.CAN_ERRORS),
-        )
-        self._lin = vehicle.lin and LinPort(
-            settings.lin,
-            vehicle.lin.plan,
-            LinReceiver(vehicle.lin.inputs, core).receive,
-            self._on_lin_sample,
-            health(Fault.LIN_DOWN),
-            health(Fault.LIN_ERRORS),
-        )
-        self._buses: list[Bus] = [bus for bus in (self._lin, can) if bus]
-        connections = Connections({"can": can.send}, health)
+        can = {name: self._can_port(vehicle, name) for name in settings.can_buses}
+        self._lin = {name: self._lin_port(vehicle, name) for name in vehicle.lin}
+        self._buses: list[Bus] = [*self._lin.values(), *can.values()]
+        connections = Connections(can, self._lin, health)
         self._transmitter = Transmitter(vehicle, connections) if vehicle.output else None
         self._on_config_health = health(Fault.CONFIG_REJECTED)
         self._recorder = None
@@ -90,6 +76,29 @@ class Daemon:
         self._power_down = PowerDown(settings.parking.flag_file, publish)
         self._status_server = StatusServer(vehicle, config_name, core, self.timing)
         self.reloader = Reloader(config_name, vehicle, core, self._on_reload)
+
+    def _can_port(self, vehicle: Vehicle, name: str) -> CanPort:
+        inputs, health = vehicle.can.inputs_on(name), self._conditions.reporter
+        return CanPort(
+            vehicle.settings.can_buses[name],
+            can_filters(inputs),
+            CanReceiver(inputs, self._core),
+            self._on_can_input,
+            health(Fault.CAN_DOWN),
+            health(Fault.CAN_ERRORS),
+            listen_only=vehicle.settings.can.listen_only,
+        )
+
+    def _lin_port(self, vehicle: Vehicle, name: str) -> LinPort:
+        wiring, health = vehicle.lin[name], self._conditions.reporter
+        return LinPort(
+            vehicle.settings.lin_buses[name],
+            wiring.plan,
+            LinReceiver(wiring.inputs, self._core).receive,
+            self._on_lin_sample,
+            health(Fault.LIN_DOWN),
+            health(Fault.LIN_ERRORS),
+        )
 
     async def run(self, stop: asyncio.Future[None], systemd: Systemd) -> None:
         """Run until `stop` is done, and raise its exception if it has one."""
@@ -117,7 +126,7 @@ class Daemon:
                 loop.stop_ticking()
                 self._ticker.close()
                 if self._transmitter:
-                    self._transmitter.release()
+                    self._transmitter.release(self._core)
                 for task in tasks:
                     task.cancel()
                 systemd.notify("STOPPING=1")
@@ -129,9 +138,10 @@ class Daemon:
                 if self._publisher:
                     await self._publisher.close()
         log.info("stopped after %d ticks, %d missed", self._ticker.ticks, self._ticker.missed)
-        if self._lin:
-            counts = (f"{count} {how.name.lower()}" for how, count in self._lin.outcomes.items())
-            log.info("LIN slots: %s", ", ".join(counts) or "none")
+        for name, port in self._lin.items():
+            counts = (f"{count} {how.name.lower()}" for how, count in port.outcomes.items())
+            label = "LIN slots" if name == "lin" else f"LIN slots of {name}"
+            log.info("%s: %s", label, ", ".join(counts) or "none")
 
     def timing(self) -> dict[str, float | None]:
         """The delays are those of the last 4096 ticks and requests."""

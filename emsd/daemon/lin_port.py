@@ -12,7 +12,7 @@ import serial
 from emsd._core import SensorMode
 from emsd.common.buses._lin import Master, Outcome
 from emsd.common.buses.lin_schedule import LinPlan
-from emsd.common.config.bus_settings import Lin
+from emsd.common.config.bus_settings import LinBus
 from emsd.common.schema.fields import in_standby
 from emsd.daemon.bus import Bus, HealthReporter, ignore
 
@@ -22,7 +22,7 @@ MAX_BAD_SLOT_SHARE = 0.1
 class LinPort(Bus):
     def __init__(
         self,
-        config: Lin,
+        config: LinBus,
         plan: LinPlan,
         on_frame: Callable[[int, bytes, float], None],
         on_sample: Callable[[], None],
@@ -36,9 +36,10 @@ class LinPort(Bus):
         self._on_sample = on_sample
         self._master: Master | None = None
         self._tick_at_s = self._tick_s = 0.0
-        self._sampling = False
+        self._sampling = self._answered = False
         self._counted: Counter[Outcome] = Counter()
         self.outcomes: Counter[Outcome] = Counter()
+        self.on_answers: HealthReporter = ignore
 
     async def serve(self, on_open: Callable[[], None]) -> BaseException:
         try:
@@ -50,11 +51,16 @@ class LinPort(Bus):
 
     def set_sensor_mode(self, mode: int, tick_at_s: float, tick_s: float) -> None:
         self._sensor_mode, self._tick_at_s, self._tick_s = mode, tick_at_s, tick_s
-        self._run_table()
+        if self._plan.command_id is None:
+            self._run_table()
+
+    def command(self, data: bytes, expires_s: float) -> None:
+        if self._master:
+            self._master.command(data, expires_s)
 
     def begin_sample(self) -> bool:
         """Read the sensor once. False if no `on_sample` will follow."""
-        if self._master is None or self._sampling:
+        if self._master is None or self._sampling or self._plan.command_id is not None:
             return False
         self._run_table()
         return True
@@ -62,6 +68,7 @@ class LinPort(Bus):
     def poll(self, now_s: float) -> None:
         if self._master:
             for frame in self._master.take(now_s):
+                self._answered = True
                 self._on_frame(*frame)
 
     def check_health(self) -> None:
@@ -74,10 +81,14 @@ class LinPort(Bus):
                 self._on_health(recent[Outcome.NO_ECHO] < recent.total())
                 bad = recent[Outcome.INCOMPLETE] + recent[Outcome.CORRUPT]
                 self._on_quality(bad <= MAX_BAD_SLOT_SHARE * recent.total())
+                self.on_answers(not recent[Outcome.NO_RESPONSE] or self._answered)
+                self._answered = False
 
     def _run_table(self) -> None:
-        """Repeatedly with the ignition on, otherwise once."""
-        if self._master:
+        """Repeatedly with the ignition on, otherwise once. A regulator's runs while commanded."""
+        if self._master and self._plan.command_id is not None:
+            self._master.start(self._plan.tables[SensorMode.ENGINE_ON], True, then_sleep=False)
+        elif self._master:
             self._sampling = self._sensor_mode != SensorMode.ENGINE_ON
             self._master.start(
                 self._plan.tables[self._sensor_mode],
@@ -101,6 +112,8 @@ class LinPort(Bus):
             break_by_baud=self._config.break_method == "baud",
             margin_s=self._config.response_margin_s,
             wake_up_s=self._plan.wake_up_s,
+            command_id=-1 if self._plan.command_id is None else self._plan.command_id,
+            sends_sleep=self._plan.sends_sleep,
         )
         self._master, self._counted = master, Counter()
         self._run_table()

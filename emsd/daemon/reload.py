@@ -30,7 +30,7 @@ RESULT_FD = 3  # not the standard output, where a library may print
 # changed, nothing is applied.
 BASE_KEYS = (
     "battery.cells", "battery.capacity_ah", "battery.chemistry", "generator.pwm_points",
-    "can.listen_only", "can.request",
+    "generator.remote_sense", "can.listen_only", "can.request", "lin.ports",
 )  # fmt: skip
 RESTART_KEYS = (
     "vehicle_id", "battery", "estimator.method", "generator.pwm_points", "parking.run_on_s",

@@ -84,7 +84,9 @@ class StatusServer:
             "config": config_path(config_name),
             "vehicle_id": vehicle.vehicle_id,
             "can_channel": settings.can.channel,
-            "lin_port": settings.lin.port if vehicle.lin else None,
+            "lin_port": settings.lin.port if "lin" in vehicle.lin else None,
+            "ports": {name: str(bus.channel) for name, bus in settings.can_buses.items()}
+            | {name: settings.lin_buses[name].port for name in vehicle.lin},
         }
 
     async def run(self) -> None:

@@ -20,14 +20,14 @@ class Transmitter:
         self._requesting = False
         self.sample_ages = Delays()  # of the voltage that each request is based on
         self._status = vehicle.can.status
-        self._send_status = connections.send_can["can"]
+        self._send_status = connections.can[vehicle.settings.can.status.bus].send
         self._status_pacer = Pacer(vehicle.settings.can.status.period_s)
         self._run_on_s = vehicle.settings.parking.run_on_s
         self._silent_from_s = -inf
 
     def tick(self, core: Core, now_s: float) -> None:
         if not core.requesting:
-            self.release()
+            self.release(core)
         elif self._request_pacer.due(now_s, core.period_s):
             self._requesting = True
             self.output.send(core, now_s + self._lifetime_s)
@@ -40,7 +40,8 @@ class Transmitter:
             for frame in status_frames(self._status, core.outputs()):
                 self._send_status(frame)
 
-    def release(self) -> None:
+    def release(self, core: Core) -> None:
         if self._requesting:
             self._requesting = False
-            self.output.release()
+            self._request_pacer.make_due()
+            self.output.release(core)

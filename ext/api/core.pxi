@@ -113,6 +113,10 @@ cdef class Core:
             raise ValueError("no such input")
         return self.state.inputs[<int>input].sample
 
+    def nearest_code(self, double volts) -> int:
+        """The code for this request, within the limits. NaN is the default request."""
+        return nearest_code(&self.params, known_or(volts, self.params.generator.default_request_v))
+
     def last_crank(self) -> dict[str, float]:
         return self.state.last_crank
 
@@ -167,6 +171,10 @@ cdef class Core:
     @property
     def pwm_raw(self) -> int:
         return self.state.control.limiter.pwm_raw
+
+    @property
+    def request_limits_v(self) -> tuple[float, float]:
+        return self.params.generator.min_request_v, self.params.generator.max_request_v
 
     @property
     def request_v(self) -> float:

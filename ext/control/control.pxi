@@ -44,18 +44,23 @@ cdef inline bint unloads_generator(const Control* control) noexcept nogil:
 
 cdef void gather_requests(
     Control* control, const Params* params, const Channel* inputs, const Diagnosis* diagnosis,
-    const StartForecast* forecast, bint cranking
+    const StartForecast* forecast, const Faults* faults, bint cranking
 ) noexcept nogil:
     cdef const ControlInputs* now = &control.now
     cdef ModeRequests* requests = &control.requests
     cdef Reason inhibit = control.supervisor.inhibit
-    requests.inhibit = inhibit
+    requests.inhibit, requests.other_sender = inhibit, faults.present[<int>REQUEST_CONFLICT]
+    cdef bint generator_fault = (
+        is_active(faults, GENERATOR_HOT) or is_active(faults, GENERATOR_MECHANICAL)
+        or is_active(faults, GENERATOR_ELECTRICAL)
+    )
     # The trip's own crank is the newest evidence, so the first discharge waits for its analysis.
     requests.weakness = (
         AFTER_CRANK if cranking and now.trip_s < AFTER_CRANK_S + 1.0
         else WEAK_START if forecast.weak or isnan(forecast.next_min_v)
         else SOC_UNCONFIRMED if diagnosis.soc.unseen_loss_s > 0.0
         else LOW_ACCEPTANCE if accepts_too_little(&diagnosis.soc)
+        else GENERATOR_FAULT if generator_fault
         else SLOW_GENERATOR if control.supervisor.loop != AS_TUNED else ALLOWED
     )
     cdef bint overloaded = control.loads.idle.level > 0 or control.loads.shed.level > 0
@@ -182,7 +187,7 @@ cdef void request_step(
 cdef void control_step(
     Control* control, const Params* params, const Channel* inputs, const Power* power,
     const Feedback* feedback, const Diagnosis* diagnosis, const StartForecast* forecast,
-    bint cranking
+    const Faults* faults, bint cranking
 ) noexcept nogil:
     cdef const ControlInputs* now = &control.now
     supervisor_step(&control.supervisor, params, inputs, diagnosis)
@@ -190,7 +195,7 @@ cdef void control_step(
         &control.charging, params, now, diagnosis, control.supervisor.inhibit, forecast.weak
     )
     generator_step(&control.generator, params, now, &inputs[<int>GENERATOR_DUTY])
-    gather_requests(control, params, inputs, diagnosis, forecast, cranking)
+    gather_requests(control, params, inputs, diagnosis, forecast, faults, cranking)
     modes_step(&control.modes, params, now, inputs, power, &control.requests)
     request_step(control, params, feedback, diagnosis)
 

@@ -1,6 +1,6 @@
 # Which mode is active, and why. The modes are Liberatti 2013's; the rules against chatter are ours.
 # Offers: ModeSelection(mode, reason), Modes(selected, headlamps_left_s), ModeRequests(enable,
-#   economy, charge, recuperation, inhibit, weakness), modes_init, modes_step
+#   economy, charge, recuperation, inhibit, other_sender, weakness), modes_init, modes_step
 
 # A more cautious mode is entered at once. Any other only this long after it was last left, so
 # no input can make the modes chatter.
@@ -29,6 +29,7 @@ cdef struct ModeRequests:  # of the parts that ask for a mode
     EfficientCharge charge
     Recuperation recuperation
     Reason inhibit  # the supervisor's, of deliberate discharge
+    bint other_sender  # another node commands the generator
     Reason weakness   # of a battery that may recuperate, but not be kept part-charged
 
 
@@ -38,11 +39,13 @@ cdef void modes_init(Modes* modes) noexcept nogil:
 
 cdef ModeSelection without_generator(
     const Modes* modes, const Params* params, const ControlInputs* now, const Channel* inputs,
-    const Power* power
+    const Power* power, bint other_sender
 ) noexcept nogil:
     """The modes in which nothing can be regulated. NORMAL if none of them applies."""
     if not params.pwm.enabled:
         return ModeSelection(MONITOR, LISTEN_ONLY)
+    if other_sender:
+        return ModeSelection(OFF, OTHER_SENDER)
     if now.bus_silent and not is_key_out(power.reported_mode):
         return ModeSelection(OFF, BUS_SILENT)
     if power.sensor_mode != ENGINE_ON:
@@ -121,7 +124,9 @@ cdef void modes_step(
     const Power* power, const ModeRequests* requests
 ) noexcept nogil:
     run_timers(modes, params, now, inputs)
-    cdef ModeSelection wanted = without_generator(modes, params, now, inputs, power)
+    cdef ModeSelection wanted = without_generator(
+        modes, params, now, inputs, power, requests.other_sender
+    )
     if wanted.mode == NORMAL:
         wanted = by_priority(modes, params, now, requests)
 

@@ -79,7 +79,7 @@ cdef void step(State* state, CrankRing* ring, const Params* params, double time_
     )
     control_step(
         control, params, inputs, &state.power, &state.feedback, &state.diagnosis, &state.forecast,
-        is_cranking(state),
+        &state.faults, is_cranking(state),
     )
     find_faults(state, params, flow, dt_s)
     full_charge_step(&control.loads, params, &control.now, &control.charging)

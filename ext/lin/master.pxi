@@ -55,14 +55,19 @@ cdef class Master:
     cdef Uart uart
     cdef double margin_s
     cdef double wake_up_s
+    cdef int command_id  # negative: the bus commands nothing
+    cdef bint sends_sleep
     cdef double last_traffic_s
     cdef Schedule schedule
-    cdef int command_fd
+    cdef int control_fd
     cdef readonly int done_fd  # an eventfd that becomes readable when a single pass has ended
     # Shared with the event loop's thread, under the mutex.
     cdef pthread_mutex_t mutex
     cdef Schedule next_schedule
     cdef bint stopping
+    cdef uint8_t command_data[MAX_DATA]
+    cdef double command_expires_s
+    cdef bint awaits_command
     cdef Received waiting[MAX_WAITING]
     cdef unsigned long long received_count
     cdef unsigned long long taken_count
@@ -70,19 +75,24 @@ cdef class Master:
 
     def __cinit__(self):
         pthread_mutex_init(&self.mutex, NULL)
-        self.command_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)
+        self.control_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)
         self.done_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)
-        if self.command_fd < 0 or self.done_fd < 0:
+        if self.control_fd < 0 or self.done_fd < 0:
             PyErr_SetFromErrno(OSError)
 
-    def __init__(self, int fd, int baud, bint break_by_baud, double margin_s, double wake_up_s):
+    def __init__(
+        self, int fd, int baud, bint break_by_baud, double margin_s, double wake_up_s,
+        int command_id=-1, bint sends_sleep=True,
+    ):
+        self.command_id, self.sends_sleep = command_id, sends_sleep
+        self.command_expires_s = -INFINITY
         self.uart = Uart(fd, baud, break_by_baud)
         self.margin_s = margin_s
         self.wake_up_s = wake_up_s
         self.last_traffic_s = -INFINITY
 
     def __dealloc__(self):
-        close(self.command_fd)
+        close(self.control_fd)
         close(self.done_fd)
 
     def start(
@@ -101,13 +111,23 @@ cdef class Master:
         schedule.tick_at_s, schedule.tick_s = tick_at_s, tick_s
         pthread_mutex_lock(&self.mutex)
         self.next_schedule = schedule
-        eventfd_write(self.command_fd, 1)
+        eventfd_write(self.control_fd, 1)
+        pthread_mutex_unlock(&self.mutex)
+
+    def command(self, bytes data not None, double expires_s):
+        """The data of the frame `command_id`. With no fresh one, the whole bus is silent."""
+        pthread_mutex_lock(&self.mutex)
+        memcpy(self.command_data, <char*>data, min(len(data), MAX_DATA))
+        self.command_expires_s = expires_s
+        if self.awaits_command:
+            self.awaits_command = False
+            eventfd_write(self.control_fd, 1)
         pthread_mutex_unlock(&self.mutex)
 
     def stop(self):
         pthread_mutex_lock(&self.mutex)
         self.stopping = True
-        eventfd_write(self.command_fd, 1)
+        eventfd_write(self.control_fd, 1)
         pthread_mutex_unlock(&self.mutex)
 
     def take(self, double until_s=INFINITY) -> list[tuple[int, bytes, float]]:
@@ -147,37 +167,53 @@ cdef class Master:
         return error
 
     cdef bint await_schedule(self) noexcept nogil:
-        cdef uint64_t commands
-        while not readable_by(self.command_fd, INFINITY):
+        cdef uint64_t signals
+        while not readable_by(self.control_fd, INFINITY):
             pass
         pthread_mutex_lock(&self.mutex)
-        eventfd_read(self.command_fd, &commands)
+        eventfd_read(self.control_fd, &signals)
         self.schedule = self.next_schedule
         cdef bint stopping = self.stopping
         pthread_mutex_unlock(&self.mutex)
         return not stopping
 
     cdef int run_schedule(self) noexcept nogil:
+        if not self.take_command(&self.schedule.slots[0]):
+            return 0
         cdef int error = self.wake_slaves() if self.slaves_asleep() else 0
         cdef double lost_slots, slot_start_s = first_slot_s(&self.schedule)
-        cdef const Slot* slot
+        cdef Slot* slot
         cdef int index = 0
         pause_until(slot_start_s)
         while error == 0 and index < self.schedule.count:
             slot = &self.schedule.slots[index]
+            if not self.take_command(slot):
+                return 0
             if slot.frame_id >= 0:
                 error = self.transfer(slot)
             # Deadlines are absolute. A late slot is made up for; a lost one is not.
             slot_start_s += slot.duration_s
             lost_slots = fmax(floor((now_s() - slot_start_s) / slot.duration_s), 0.0)
             slot_start_s += lost_slots * slot.duration_s
-            if readable_by(self.command_fd, slot_start_s):
+            if readable_by(self.control_fd, slot_start_s):
                 return error
             index = (index + 1) % self.schedule.count if self.schedule.repeat else index + 1
         if error == 0 and self.schedule.then_sleep:
             error = self.send_sleep()
         eventfd_write(self.done_fd, 1)
         return error
+
+    cdef bint take_command(self, Slot* slot) noexcept nogil:
+        """False once it has expired. Even a header would keep the regulator from timing out."""
+        if self.command_id < 0:
+            return True
+        pthread_mutex_lock(&self.mutex)
+        cdef bint fresh = now_s() < self.command_expires_s
+        self.awaits_command = not fresh
+        if slot.frame_id == self.command_id:
+            memcpy(slot.data, self.command_data, MAX_DATA)
+        pthread_mutex_unlock(&self.mutex)
+        return fresh
 
     cdef inline bint slaves_asleep(self) noexcept nogil:
         return now_s() - self.last_traffic_s >= SLAVES_SLEEP_AFTER_S
@@ -190,6 +226,8 @@ cdef class Master:
         return error
 
     cdef int send_sleep(self) noexcept nogil:
+        if not self.sends_sleep:
+            return 0
         cdef Slot slot = Slot(
             MASTER_REQUEST_ID, MAX_DATA, False, True,
             [0x00, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF], 0.0,

@@ -83,6 +83,13 @@ cdef Slot to_slot(slot) except *:
     return converted
 
 
+def frame_bytes(slot: Any) -> bytes:
+    """What the master sends after the sync byte: the PID, the data and the checksum."""
+    cdef Slot converted = to_slot(slot)
+    checksum = frame_checksum(&converted, converted.data)
+    return bytes([protected_id(converted.frame_id), *slot.data, checksum])
+
+
 def interpret(slot: Any, bytes received not None) -> tuple[Outcome, bytes]:
     cdef Slot converted = to_slot(slot)
     cdef const uint8_t* data = NULL

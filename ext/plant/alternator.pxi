@@ -1,8 +1,6 @@
 # An alternator and the engine ECU that passes requests on to it.
 # The size of the load-dump peak is from Kjelldal 2011. The losses are assumptions.
 
-cdef const double REQUEST_TIMEOUT_S = 0.5
-
 # The field cannot collapse at once, so a dropped load's current goes into the battery.
 cdef const double FIELD_DECAY_S = 0.03
 cdef const double AVALANCHE_OVER_DEFAULT = 1.3  # the diodes clamp the voltage here
@@ -91,7 +89,9 @@ cdef void alternator_request(
     alternator.sent += 1
 
 
-cdef void follow_requests(Alternator* alternator, double time_s) noexcept nogil:
+cdef void follow_requests(
+    Alternator* alternator, double cable_drop_v, double time_s
+) noexcept nogil:
     cdef int oldest
     while alternator.arrived < alternator.sent:
         oldest = alternator.arrived % MAX_IN_FLIGHT
@@ -100,11 +100,12 @@ cdef void follow_requests(Alternator* alternator, double time_s) noexcept nogil:
         alternator.command_v = alternator.in_flight_v[oldest]
         alternator.command_time_s = alternator.in_flight_time_s[oldest]
         alternator.arrived += 1
-    if isnan(alternator.command_v) or time_s - alternator.command_time_s > REQUEST_TIMEOUT_S:
-        alternator.command_v = alternator.machine.default_v
-    cdef double wanted_v = (
-        alternator.command_v if isnan(alternator.override_v) else alternator.override_v
-    )
+    if time_s - alternator.command_time_s > alternator.machine.timeout_s:
+        alternator.command_v = NAN
+    cdef double command_v = alternator.command_v + alternator.machine.remote_sense * cable_drop_v
+    if isnan(command_v):
+        command_v = alternator.machine.default_v
+    cdef double wanted_v = command_v if isnan(alternator.override_v) else alternator.override_v
     alternator.setpoint_v += (wanted_v - alternator.setpoint_v) * alternator.lags.setpoint
 
 

@@ -48,9 +48,9 @@ cdef class Plant:
         self.fitted_machine, self.fitted_loads, self.fitted_source = machine, loads, source
         self.loads, self.source = self.fitted_loads, self.fitted_source
         self.alternator.machine = self.fitted_machine
-        self.alternator.setpoint_v = self.alternator.command_v = self.fitted_machine.default_v
+        self.alternator.setpoint_v = self.fitted_machine.default_v
         self.alternator.avalanche_v = AVALANCHE_OVER_DEFAULT * self.fitted_machine.default_v
-        self.alternator.override_v = NAN
+        self.alternator.override_v = self.alternator.command_v = NAN
         self.time_s = time_s
         self.cable_ohm = cable_ohm
         self.voltage_scale = voltage_scale
@@ -84,7 +84,7 @@ cdef class Plant:
             self.set_step(dt_s)
         cdef Alternator* alternator = &self.alternator
         cdef bint running = self.engine_rpm > 0.0 and not self.cranking
-        follow_requests(alternator, self.time_s)
+        follow_requests(alternator, self.cable_ohm * alternator.current_a, self.time_s)
         set_limits(alternator, running * self.engine_rpm, self.time_s, dt_s)
 
         # Behind a bad terminal, a load that ignores the voltage could drive it below zero.
@@ -178,3 +178,7 @@ cdef class Plant:
     @property
     def generator_a(self) -> float:
         return self.alternator.current_a
+
+    @property
+    def field_duty_pct(self) -> float:
+        return 100.0 * field_duty(&self.alternator.machine, self.engine_rpm, self.generator_a)

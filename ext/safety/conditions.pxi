@@ -85,6 +85,13 @@ cdef void battery_conditions(
     set_condition(faults, SENSOR_SOC_DISAGREES, apart > SENSOR_SOC_MARGIN, isnan(apart))
 
 
+cdef void set_flagged(
+    Faults* faults, Fault fault, const Channel* flag, bint running
+) noexcept nogil:
+    """A regulator also sets its flags because the engine is off."""
+    set_condition(faults, fault, flag.value == 1.0, isnan(flag.value) or not running)
+
+
 cdef void generator_conditions(
     Faults* faults, const Channel* inputs, const Control* control, const Diagnosis* diagnosis,
     const GeneratorChecks* checks
@@ -104,3 +111,6 @@ cdef void generator_conditions(
     )
     faults.present[<int>REGULATION_UNSTABLE] = control.supervisor.loop != AS_TUNED
     faults.present[<int>GENERATOR_RIPPLE] = diagnosis.ripple.too_high
+    set_flagged(faults, GENERATOR_HOT, &inputs[<int>GENERATOR_HOT_FLAG], now.running)
+    set_flagged(faults, GENERATOR_MECHANICAL, &inputs[<int>GENERATOR_MECHANICAL_FLAG], now.running)
+    set_flagged(faults, GENERATOR_ELECTRICAL, &inputs[<int>GENERATOR_ELECTRICAL_FLAG], now.running)

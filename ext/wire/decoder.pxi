@@ -47,23 +47,43 @@ cdef class SignalReader:
         return 0
 
 
+@cython.final
+cdef class FrameWatch:
+    cdef uint32_t frame_id
+    cdef uint32_t mask
+    cdef bint extended
+    cdef object on_frame
+
+
 cdef class Decoder:
     cdef tuple readers
+    cdef tuple watches
     cdef object post
 
     def __init__(self, readers: Iterable[SignalReader], post: Callable[..., None]):
-        self.readers, self.post = tuple(readers), post
+        self.readers, self.watches, self.post = tuple(readers), (), post
+
+    def watch(self, frames: tuple[int, int, bool], on_frame: Callable[[int, bytes, float], None]):
+        """Also pass on the id, data and time of these frames: an id, a mask and "extended"."""
+        cdef FrameWatch added = FrameWatch()
+        added.frame_id, added.mask, added.extended = frames
+        added.on_frame = on_frame
+        self.watches += (added,)
 
     cdef bint decode(
         self, uint32_t frame_id, bint extended, const uint8_t* data, int length, double time_s
     ) except -1:
         cdef SignalReader reader
+        cdef FrameWatch watch
         cdef bint wanted = False
         cdef int sender = frame_id % SENDERS if extended else 0
         for reader in self.readers:
             if frame_id & reader.mask == reader.frame_id and extended == reader.extended:
                 reader.read(self.post, data, length, time_s, sender)
                 wanted = True
+        for watch in self.watches:
+            if frame_id & watch.mask == watch.frame_id and extended == watch.extended:
+                watch.on_frame(frame_id, data[:length], time_s)
         return wanted
 
 

@@ -44,6 +44,31 @@ cdef class Field:
     def read(self, data: bytes | bytearray) -> float | None:
         return self.value(data) if self.is_in(data, len(data)) else None
 
+    def write(self, bytearray data not None, raw: float):
+        """Its selector is set too. For the simulator, which plays the senders."""
+        cdef Bits bits
+        cdef ShortBits short_bits
+        cdef int i, at
+        if self.selector is not None and not self.is_in(data, len(data)):
+            self.selector.write(data, min(self.selected, default=0))
+        if self.is_float:
+            short_bits.number = bits.number = raw
+            bits.whole = short_bits.whole if self.width == 32 else bits.whole
+        else:
+            bits.whole = round(raw) % (<object>1 << self.width)
+        for i in range(min(self.width, 8 * len(data) - self.first_bit)):
+            at = self.position(i)
+            data[at >> 3] &= ~(1 << (at & 7))
+            data[at >> 3] |= (bits.whole >> self.weight(i) & 1) << (at & 7)
+
+    cdef inline int position(self, int i) noexcept:
+        """Of the signal's bit `i` in the frame."""
+        return (self.first_bit + i) ^ (7 if self.order == MOTOROLA else 0)
+
+    cdef inline int weight(self, int i) noexcept:
+        """The power of two that it stands for."""
+        return i if self.order == LITTLE else (self.width - 1 - i) ^ 7 * (self.order == SWAPPED)
+
     cdef bint is_in(self, const uint8_t* data, int length) except -1:
         """Not in a short frame, or under another value of its multiplexer."""
         if self.first_bit + self.width > 8 * length:
@@ -54,16 +79,10 @@ cdef class Field:
 
     cdef uint64_t bits(self, const uint8_t* data) noexcept:
         cdef uint64_t bits = 0
-        cdef int i, at, place
+        cdef int i, at
         for i in range(self.width):
-            at = self.first_bit + i
-            if self.order == MOTOROLA:
-                at, place = at ^ 7, self.width - 1 - i
-            elif self.order == SWAPPED:
-                place = (self.width - 1 - i) ^ 7
-            else:
-                place = i
-            bits |= <uint64_t>(data[at >> 3] >> (at & 7) & 1) << place
+            at = self.position(i)
+            bits |= <uint64_t>(data[at >> 3] >> (at & 7) & 1) << self.weight(i)
         return bits
 
     cdef double value(self, const uint8_t* data) except? -1.0:

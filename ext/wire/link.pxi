@@ -45,7 +45,8 @@ cdef class Link:
                     raise ConnectionError("the other end has closed it")
                 return False
             self.track_errors(frame.is_error_frame, frame.arbitration_id & 0x1FFFFFFF)
-            self.received_input |= self.decoder.receive(frame, time_s)
+            if frame.is_rx:  # and not the echo of our own
+                self.received_input |= self.decoder.receive(frame, time_s)
         return True
 
     cdef void track_errors(self, bint is_error, uint32_t frame_id) noexcept:

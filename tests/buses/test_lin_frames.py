@@ -31,7 +31,7 @@ sensor_soh = { lin = "Health2.Soh2" }
 
 def decoded(loaded, *frames):
     core = loaded.new_core()
-    receiver = LinReceiver(loaded.lin.inputs, core)
+    receiver = LinReceiver(loaded.lin["lin"].inputs, core)
     for frame_id, data in frames:
         receiver.receive(frame_id, bytes.fromhex(data), 0)
     record = outputs(core, 0)
@@ -125,7 +125,7 @@ def test_the_reference_sensors_fine_range_wins_unless_it_is_exceeded():
 
 
 def test_the_reference_sensors_tables():
-    tables = vehicle("bus-24v").lin.plan.tables
+    tables = vehicle("bus-24v").lin["lin"].plan.tables
     assert {slot.duration_s for slot in tables[3]} == {0.005}
     assert sum(slot.frame_id == 0x20 for slot in tables[3]) == 98
     for mode, slots in tables.items():
@@ -134,7 +134,7 @@ def test_the_reference_sensors_tables():
 
 
 def test_the_hellas_table_is_100_hz_with_no_mode_command():
-    assert Counter(vehicle(HELLA).lin.plan.tables[3]) == {
+    assert Counter(vehicle(HELLA).lin["lin"].plan.tables[3]) == {
         Slot(0x22, 7, True, None, 0.01): 99,
         Slot(0x25, 6, True, None, 0.01): 1,
     }

@@ -125,7 +125,7 @@ def test_a_sender_with_no_value_does_not_hide_one_with_a_value():
 
 
 def test_a_running_daemons_own_frames_are_no_clash():
-    assert causes(examined(traffic() | {0x18FF5027: (1, NOTHING)}, daemon_sends=True)) == {}
+    assert causes(examined(traffic() | {0x18FF5027: (1, NOTHING)}, daemon_sends_on=["can"])) == {}
 
 
 def test_a_brief_listen_is_only_a_warning_for_a_slow_input():
@@ -145,7 +145,7 @@ def test_a_pause_is_a_warning():
 @pytest.mark.parametrize(("frames", "cause"), [({}, "wrong_bitrate"), (traffic(), "error_frames")])
 def test_error_frames(frames, cause):
     def error(capture, step):
-        capture.error_frames += 1
+        capture.traffic["can"].error_frames += 1
 
     found = examined(frames, each_step=error)["can"]
     assert (found.status, found.cause) == ("problem", cause)
@@ -193,7 +193,7 @@ def test_a_charge_with_the_engine_off_is_a_reversed_current_once_the_voltage_fal
 )
 def test_lin_failures_explain_the_sensors_inputs(outcome, cause):
     def slots(capture, _):
-        capture.lin_outcomes += Counter({outcome: 4})
+        capture.lin_outcomes["lin"] += Counter({outcome: 4})
 
     found = causes(examined(traffic(), "bus-24v", each_step=slots))
     names = ("lin", "battery_voltage", "battery_current", "battery_temperature")
@@ -206,7 +206,7 @@ def test_a_slow_adapter_an_open_probe_and_a_sensor_that_reads_low():
         coarse = (voltage | step % 8 << 13 | current << 16).to_bytes(4, "little")
         capture.receive_lin(0x20, coarse, step * STEP_S)
         capture.receive_lin(0x11, bytes([60 - 35, 0xFF]), step * STEP_S)
-        capture.lin_outcomes[Outcome.GOOD] += 2
+        capture.lin_outcomes["lin"][Outcome.GOOD] += 2
 
     assert causes(examined(traffic(), "bus-24v", each_step=sensor, steps=300)) == {
         "lin": "lin_slow",

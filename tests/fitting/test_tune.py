@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 from scipy.signal import lfilter
 
-from emsd.common.buses.can_outputs import RequestEncoder
+from emsd.common.outputs.can_encoder import RequestEncoder
 from emsd.tools.tuning.identify import Arx, FirstOrder
 from emsd.tools.tuning.margins import Loop, imc_pid
 from tests.rigs import plants
@@ -177,10 +177,10 @@ def test_a_logger_that_repeats_a_slow_sensor_adds_no_dead_time(tune):
 def test_a_can_log_with_a_slow_ecu_that_is_not_in_step_with_the_test(tmp_path):
     codes = binary_codes(120)
     voltage_v = sensed(answer(plants.FirstOrder(), volts(codes)), resolution_v=0.05)
-    encoder, log = RequestEncoder(vehicle("bus-24v").can.request), tmp_path / "test.log"
+    encoder, log = RequestEncoder(vehicle("bus-24v").output.layout), tmp_path / "test.log"
     with can.CanutilsLogWriter(log) as writer:
         for tick in range(0, codes.size, 4):
-            frames = [encoder.next_frame(int(codes[tick]))]
+            frames = list(encoder.running(None, int(codes[tick]), {}))
             if tick % 188 == 0:
                 data = (
                     b"\xff" * 4 + round(voltage_v[tick] / 0.05).to_bytes(2, "little") + b"\xff" * 2

@@ -10,13 +10,14 @@ import pytest
 from emsd.common import shipped
 from emsd.common.buses._lin import Master
 from emsd.common.buses.can_inputs import CanReceiver
-from emsd.common.buses.can_outputs import RequestEncoder, all_ones, status_frames
+from emsd.common.buses.can_outputs import status_frames
 from emsd.common.buses.lin_inputs import LinReceiver
 from emsd.common.config.bus_settings import InputMapping
 from emsd.common.config.describe import declared, limits
 from emsd.common.config.problems import ConfigError, as_toml
 from emsd.common.schema.fields import to_record
 from emsd.common.vehicle import load_vehicle
+from emsd.tools.commissioning.request_preview import request_previews
 from tests.fuzz.mutation import SCALE, examples, mutated
 
 VALUES = [
@@ -60,10 +61,11 @@ def runs(config):
         return False
     random, core = Random(0), vehicle.new_core()
     can_receiver = CanReceiver(vehicle.can.inputs, core)
-    lin_inputs = vehicle.lin.inputs if vehicle.lin else []
+    lin_inputs = [item for lin in vehicle.lin.values() for item in lin.inputs]
     lin_receiver = LinReceiver(lin_inputs, core)
-    for slots in vehicle.lin.plan.tables.values() if vehicle.lin else ():
-        Master(-1, vehicle.lin.plan.baud, True, 0, vehicle.lin.plan.wake_up_s).start(slots, 0, 0)
+    for plan in (lin.plan for lin in vehicle.lin.values()):
+        for slots in plan.tables.values():
+            Master(-1, plan.baud, True, 0, plan.wake_up_s).start(slots, 0, 0)
     for time_s in (0, 0.01, 0.02, 1, 60):
         for item in vehicle.can.inputs:
             frame = can.Message(
@@ -77,9 +79,7 @@ def runs(config):
         core.step(time_s)
         to_record(core.outputs())
         status_frames(vehicle.can.status, core.outputs())
-    if request := vehicle.can.request:
-        for raw in (core.pwm_raw, all_ones(request.pwm)):
-            RequestEncoder(request).next_frame(raw)
+    request_previews(vehicle)
     return True
 
 

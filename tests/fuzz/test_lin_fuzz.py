@@ -100,10 +100,10 @@ def test_the_master_outlasts_noise_on_its_port(break_by_baud):
 @pytest.mark.parametrize("extends", ['"car-12v"', '["bus-24v", "hella-ibs"]'])
 def test_random_frames_leave_every_output_finite_or_unknown(write, extends):
     vehicle = load_vehicle(write(f"extends = {extends}"))
-    frame_ids = [item.frame_id for item in vehicle.lin.inputs]
+    frame_ids = [item.frame_id for item in vehicle.lin["lin"].inputs]
     for random in examples(extends, 20):
         core, time_s = vehicle.new_core(), 0.0
-        receiver = LinReceiver(vehicle.lin.inputs, core)
+        receiver = LinReceiver(vehicle.lin["lin"].inputs, core)
         for _ in range(200):
             time_s += random.choice([0, 0.005, 0.005, 1, 5000])
             frame_id = random.choice([*frame_ids, random.randrange(64)])

@@ -28,11 +28,11 @@ def package(tmp_path_factory):
         shutil.copytree(REPOSITORY / name, root / name)
     common = root / "emsd/common"
     (common / "outputs/bench_supply.py").write_text(MODULE)
-    with (common / "config/bus_settings.py").open("a") as file:
+    with (common / "config/output_settings.py").open("a") as file:
         file.write(SECTION)
     settings = common / "config/settings.py"
     head, line, rest = settings.read_text().partition("class Settings(Section):\n")
-    imported = "from emsd.common.config.bus_settings import BenchSupply\n"
+    imported = "from emsd.common.config.output_settings import BenchSupply\n"
     fields = FIELD + FIELD.replace("bench_supply", "second")
     settings.write_text(head + imported + line + fields + rest)
     return root

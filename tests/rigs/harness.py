@@ -20,7 +20,7 @@ _NOISY = ("voltage_v", "current_a")
 
 
 @cache
-def vehicle(profile: str, toml: str = "") -> Vehicle:
+def vehicle(profile: str | tuple[str, ...], toml: str = "") -> Vehicle:
     with TemporaryDirectory() as folder:
         path = Path(folder, "vehicle.toml")
         path.write_text(f"extends = {json.dumps(profile)}\n{toml}")

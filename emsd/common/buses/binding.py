@@ -45,6 +45,7 @@ class Encoding:
 @dataclass(frozen=True)
 class Binding:
     input_name: str
+    bus: str
     signal: str
     source: Mapping[str, float]  # as the core takes it
     flags: tuple[str, ...]
@@ -149,6 +150,7 @@ def bind(
         raise SignalError(f"name one counter for {frame}.", "counter")
     return Binding(
         input_name=name,
+        bus=mapping.bus_name,
         signal=signal,
         source=source,
         flags=own(mapping.invalid_flag, "invalid_flag"),

@@ -18,9 +18,13 @@ EXTENDED_MASK = 0x1FFFFFFF
 SOURCE_ADDRESS_MASK = 0xFF
 
 
+def is_addressed(frame_id: int) -> bool:
+    """Below PDU format 240, a J1939 id's next byte is a destination and not part of the PGN."""
+    return frame_id >> 16 & 0xFF < 240
+
+
 def pgn_mask(frame_id: int) -> int:
-    """The PGN's bits. Below PDU format 240 the next byte is a destination, and no part of it."""
-    return 0x03FF0000 if frame_id >> 16 & 0xFF < 240 else 0x03FFFF00
+    return 0x03FF0000 if is_addressed(frame_id) else 0x03FFFF00
 
 
 @dataclass(frozen=True)
@@ -94,11 +98,12 @@ def map_can_input(
     return CanInput(binding, message, frame_id & mask, mask, fields)
 
 
+def can_filter(frames: tuple[int, int, bool]) -> CanFilter:
+    return {"can_id": frames[0], "can_mask": frames[1], "extended": frames[2]}
+
+
 def can_filters(inputs: Sequence[CanInput]) -> list[CanFilter]:
-    return [
-        {"can_id": frame_id, "can_mask": mask, "extended": extended}
-        for frame_id, mask, extended in sorted({item.frames for item in inputs})
-    ]
+    return [*map(can_filter, sorted({item.frames for item in inputs}))]
 
 
 class CanReceiver(CanDecoder):

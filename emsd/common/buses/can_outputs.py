@@ -1,21 +1,27 @@
 """The frames that emsd sends, laid out by the DBC."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
-from math import isnan
+from math import inf, isnan
 
 import can
 from cantools.database.can import Message, Signal
 from cantools.database.errors import Error as DbcError
-from crccheck.crc import Crc8SaeJ1850
 
 from emsd.common.buses.binding import SignalError
 from emsd.common.buses.dbc import is_j1939
+from emsd.common.buses.sent_signals import SignalFormat, raw_range
+from emsd.common.buses.units import conversion
+from emsd.common.schema.fields import FIELDS
 
 # A signal this wide once held every fault. It keeps showing those that it has room for.
 MIN_FAULT_BITS = 27
-CACHED_REQUESTS = 1024  # six bits of PWM by four of counter
+J1939_HIGHEST_TOP_BYTE = 0xFA
+LARGEST_FLOAT = 3e38
+_NOT_AVAILABLE = re.compile(
+    r"(signal)?(not?available|unavailable|sna|na|norequest|nodata(exists)?|invalid|unknown)"
+)
 
 
 def all_ones(signal: Signal) -> int:
@@ -23,8 +29,6 @@ def all_ones(signal: Signal) -> int:
 
 
 def check_sendable(message: Message) -> None:
-    if message.is_multiplexed() or any(signal.is_float for signal in message.signals):
-        raise SignalError(f"emsd cannot send {message.name}: it is multiplexed or holds a float.")
     if message.length > 64:
         raise SignalError(f"emsd cannot send {message.name}: it is over 64 bytes long.")
     try:
@@ -33,21 +37,49 @@ def check_sendable(message: Message) -> None:
         raise SignalError(f"emsd cannot send {message.name}: {error} Correct the DBC.") from error
 
 
-def crc_byte(signal: Signal) -> int:
-    if signal.length != 8 or signal.start % 8 != (7 if signal.byte_order == "big_endian" else 0):
-        raise SignalError("the CRC must fill exactly one byte of the frame.")
-    return signal.start // 8
+def _not_available_raw(signal: Signal, j1939: bool) -> int | None:
+    """In J1939 a single bit has no such code, and a signed value has none that is standard."""
+    for raw, name in (signal.choices or {}).items():
+        if _NOT_AVAILABLE.fullmatch(re.sub(r"[^a-z]", "", str(name).lower())):
+            return raw
+    standard = j1939 and signal.length > 1 and not (signal.is_signed or signal.is_float)
+    return all_ones(signal) if standard else None
 
 
-def _encode(message: Message, raws: Mapping[str, int]) -> bytearray:
-    """Signals and bits that are not given are all ones: "not available"."""
-    signals = {signal.name: raws.get(signal.name, all_ones(signal)) for signal in message.signals}
-    return bytearray(message.encode(signals, scaling=False, padding=True, strict=False))
+def signal_format(signal: Signal, j1939: bool) -> SignalFormat:
+    codes: tuple[float, float] = 0, (1 << signal.length) - 1
+    if signal.is_float:
+        codes = -LARGEST_FLOAT, LARGEST_FLOAT
+    elif signal.is_signed:
+        codes = -(1 << signal.length - 1), (1 << signal.length - 1) - 1
+    not_available = _not_available_raw(signal, j1939)
+    if not_available is not None and not codes[0] <= not_available <= codes[1]:
+        not_available = None
+    low, high = codes[0] + (not_available == codes[0]), codes[1] - (not_available == codes[1])
+    if j1939 and not_available == codes[1] and signal.length >= 8:
+        high = (J1939_HIGHEST_TOP_BYTE + 1 << signal.length - 8) - 1
+    ends = (
+        -inf if signal.minimum is None else signal.minimum,
+        inf if signal.maximum is None else signal.maximum,
+    )
+    first, last = raw_range(signal.scale, signal.offset, *ends, whole=not signal.is_float)
+    if max(low, first) <= min(high, last):  # or else the declared range is a placeholder
+        low, high = max(low, first), min(high, last)
+    return SignalFormat(
+        signal.name, signal.unit or "", signal.scale, signal.offset, codes, (low, high),
+        not_available, signal.is_float,
+    )  # fmt: skip
 
 
-def _frame(message: Message, data: bytearray) -> can.Message:
+def encode(message: Message, raws: Mapping[str, float], fill: int = 0xFF) -> bytearray:
+    """`raws` has every signal. The bits that none of them uses are those of `fill`."""
+    message.unused_bit_pattern = fill
+    return bytearray(message.encode(raws, scaling=False, padding=True, strict=False))
+
+
+def can_frame(message: Message, data: bytearray, frame_id: int | None = None) -> can.Message:
     return can.Message(
-        arbitration_id=message.frame_id,
+        arbitration_id=message.frame_id if frame_id is None else frame_id,
         is_extended_id=message.is_extended_frame,
         is_fd=message.is_fd or len(data) > 8,
         data=data,
@@ -55,39 +87,10 @@ def _frame(message: Message, data: bytearray) -> can.Message:
 
 
 @dataclass(frozen=True)
-class RequestLayout:
+class StatusFrame:
     message: Message
-    pwm: Signal
-    counter: Signal | None
-    crc: Signal | None
-
-
-class RequestEncoder:
-    def __init__(self, layout: RequestLayout) -> None:
-        self._layout = layout
-        self._count = 0
-        self._counts = 1 << layout.counter.length if layout.counter else 1
-        self._cached_build = lru_cache(CACHED_REQUESTS)(self._build)
-
-    def next_frame(self, pwm_raw: int) -> can.Message:
-        frame = self._cached_build(pwm_raw, self._count)
-        self._count = (self._count + 1) % self._counts
-        return frame
-
-    def _build(self, pwm_raw: int, count: int) -> can.Message:
-        layout = self._layout
-        raws = {layout.pwm.name: pwm_raw}
-        if layout.counter:
-            raws[layout.counter.name] = count
-        data = _encode(layout.message, raws)
-        if layout.crc:
-            index = crc_byte(layout.crc)
-            data[index] = Crc8SaeJ1850.calc(data[:index] + data[index + 1 :])
-        return _frame(layout.message, data)
-
-
-# For each message, the signal that carries each output field.
-StatusLayout = Mapping[Message, Mapping[str, Signal]]
+    frame_id: int
+    signals: dict[str, Signal]  # by output field
 
 
 def _status_raw(message: Message, signal: Signal, value: float) -> int:
@@ -109,15 +112,17 @@ def _status_raw(message: Message, signal: Signal, value: float) -> int:
 def _status_value(field: str, signal: Signal, outputs: Mapping[str, float]) -> float:
     if field == "faults" and signal.length >= MIN_FAULT_BITS:
         return outputs[field] % (1 << signal.length)
-    return outputs[field]
+    scale, offset = conversion(signal.unit or "", FIELDS[field].unit) or (1, 0)
+    return (outputs[field] - offset) / scale
 
 
-def status_frames(layout: StatusLayout, outputs: Mapping[str, float]) -> list[can.Message]:
+def status_frames(layout: list[StatusFrame], outputs: Mapping[str, float]) -> list[can.Message]:
+    """A signal that carries no field is all ones: "not available"."""
     frames = []
-    for message, signals in layout.items():
-        raws = {
-            signal.name: _status_raw(message, signal, _status_value(field, signal, outputs))
-            for field, signal in signals.items()
-        }
-        frames.append(_frame(message, _encode(message, raws)))
+    for item in layout:
+        raws = {signal.name: all_ones(signal) for signal in item.message.signals}
+        for field, signal in item.signals.items():
+            value = _status_value(field, signal, outputs)
+            raws[signal.name] = _status_raw(item.message, signal, value)
+        frames.append(can_frame(item.message, encode(item.message, raws), item.frame_id))
     return frames

@@ -29,7 +29,7 @@ class LinInput:
     fields: dict[str, Field]
 
 
-def _encoding(signal: LinSignal, signed: bool) -> tuple[Encoding, frozenset[int]]:
+def signal_encoding(signal: LinSignal, signed: bool) -> tuple[Encoding, frozenset[int]]:
     converters = signal.encoding_type.get_converters() if signal.encoding_type else []
     ranges = [converter for converter in converters if isinstance(converter, PhysicalValue)]
     if not ranges:
@@ -53,7 +53,7 @@ def map_lin_input(name: str, mapping: InputMapping, reference: str, ldf: Ldf) ->
         raise SignalError(f"the master sends {frame.name}. Name a frame that the sensor sends.")
     if mapping.byte_order == "big" and signal.width % 8:
         raise SignalError(f"{signal.name} is not a whole number of bytes.", "byte_order")
-    encoding, reserved = _encoding(signal, mapping.signed)
+    encoding, reserved = signal_encoding(signal, mapping.signed)
     signals = signals_of(frame)
     binding = bind(name, mapping, (frame.name, signal.name), signals, encoding)
     try:

@@ -33,13 +33,19 @@ class LinPlan:
     baud: int
     wake_up_s: float
     tables: Mapping[int, list[Slot]]  # by sensor mode
+    command_id: int | None = None  # of the frame that carries the generator's request
+    sends_sleep: bool = True
+
+
+def empty_slot(duration_s: float) -> Slot:
+    return Slot(EMPTY_SLOT_ID, 0, False, None, duration_s)
 
 
 def wake_up_s(ldf: Ldf) -> float:
     return float(max([MIN_WAKE_UP_S, *(node.wakeup_time or 0 for node in ldf.get_slaves())]))
 
 
-def _enhanced(ldf: Ldf, frame: LinFrame) -> bool:
+def is_enhanced(ldf: Ldf, frame: LinFrame) -> bool:
     """A frame that a LIN 1.x node sends or reads has the classic checksum, on any bus."""
     if ldf.get_protocol_version() < LIN_VERSION_2_0:
         return False
@@ -58,6 +64,19 @@ def _as_bytes(values: list[int], owner: str) -> bytes:
     return bytes(values)
 
 
+def pack(frame: LinFrame, values: Mapping[str, float], fill: int = 0xFF) -> bytes:
+    """Its signals carry `values`, or else their initial values. Unused bits are `fill`'s."""
+    bits = int.from_bytes(bytes([fill]) * frame.length)
+    for start, signal in frame.signal_map:
+        raw = values.get(signal.name, signal.init_value)
+        if isinstance(raw, list):
+            raw = int.from_bytes(_as_bytes(raw, signal.name), "little")
+        if not 0 <= raw < 1 << signal.width:
+            raise SignalError(f"{signal.name}'s initial value does not fit it. Correct the LDF.")
+        bits = bits & ~((1 << signal.width) - 1 << start) | int(raw) << start
+    return bits.to_bytes(frame.length, "little")
+
+
 def _frame_slot(ldf: Ldf, frame: LinFrame, duration_s: float, values: Mapping[str, int]) -> Slot:
     if not (0 <= frame.frame_id <= 0x3F and 1 <= frame.length <= 8):
         raise SignalError(f"{frame.name} needs an id up to 0x3F and 1 to 8 bytes. Correct the LDF.")
@@ -67,20 +86,8 @@ def _frame_slot(ldf: Ldf, frame: LinFrame, duration_s: float, values: Mapping[st
             f"{frame.name} takes {nominal_s * 1e3:.2f} ms, and its slot in this table has "
             f"{duration_s * 1e3:g} ms. Lengthen the slot in the LDF."
         )
-    data = None
-    if master_publishes(ldf, frame):
-        bits = (1 << 8 * frame.length) - 1  # unused bits are recessive
-        for start, signal in frame.signal_map:
-            raw = values.get(signal.name, signal.init_value)
-            if isinstance(raw, list):
-                raw = int.from_bytes(_as_bytes(raw, signal.name), "little")
-            if not 0 <= raw < 1 << signal.width:
-                raise SignalError(
-                    f"{signal.name}'s initial value does not fit it. Correct the LDF."
-                )
-            bits = bits & ~((1 << signal.width) - 1 << start) | raw << start
-        data = bits.to_bytes(frame.length, "little")
-    return Slot(frame.frame_id, frame.length, _enhanced(ldf, frame), data, duration_s)
+    data = pack(frame, values) if master_publishes(ldf, frame) else None
+    return Slot(frame.frame_id, frame.length, is_enhanced(ldf, frame), data, duration_s)
 
 
 def table_slots(ldf: Ldf, name: str, values: Mapping[str, int]) -> list[Slot]:
@@ -107,7 +114,7 @@ def table_slots(ldf: Ldf, name: str, values: Mapping[str, int]) -> list[Slot]:
             entry, schedule.MasterRequestEntry | schedule.SlaveResponseEntry
         ):
             # These slots are silent unless the master has something pending, and it never has.
-            slots.append(Slot(EMPTY_SLOT_ID, 0, False, None, entry.delay))
+            slots.append(empty_slot(entry.delay))
         else:
             raise SignalError(
                 f"slot {number} of this table is an event-triggered frame or a node "

@@ -1,9 +1,10 @@
-"""The settings of CAN and LIN, of the generator's output, and of each input's source."""
+"""The settings of CAN and LIN, and of each input's source."""
 
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
+from emsd.common.config.output_settings import RequestFrame
 from emsd.common.config.section import (
     Allowed,
     AnyCase,
@@ -17,29 +18,16 @@ from emsd.common.config.section import (
 )
 
 
-class OutputSection(Section):
-    """The base of each output's settings. With none enabled, the output is can.request."""
-
-    enabled: bool = setting(False, "Command the generator through this output.")
-
-
-class RequestFrame(Section):
-    message: Text | None = setting(None, "The DBC message that carries the request.")
-    pwm: Text | None = setting(None, "Its PWM signal, in %. All ones means no request.")
-    counter: Text | None = setting(None, "Its rolling counter, if it has one.")
-    crc: Text | None = setting(None, "Its CRC-8/SAE-J1850 of all other bytes, if it has one.")
-    period_s: float = setting(0.01, "Time between requests.", 0.005, 0.1)
-
-
 class StatusFrames(Section):
     enabled: bool = setting(True, "Send the battery status frames.")
+    bus: Text = setting("can", "The bus that they are sent on: can, or a name in can.buses.")
     period_s: float = setting(1, "Time between them.", 0.1, 60)
     signals: Annotated[dict[str, Text | None], BeforeValidator(false_as_none)] = setting(
         {}, 'For each output field to send, its "Message.Signal".'
     )
 
 
-class Can(Section):
+class CanBus(Section):
     interface: Text = setting("socketcan", "Any python-can interface.")
     channel: Annotated[Text | int, Allowed("text in quotes, or a channel's number")] = setting(
         "can0", "The interface's channel: a network device, a serial port or a number."
@@ -51,6 +39,12 @@ class Can(Section):
     options: Annotated[dict[str, Any], Field(repr=False)] = setting(
         {}, "Further arguments for the python-can interface."
     )
+
+
+class Can(CanBus):
+    buses: Annotated[dict[str, CanBus | None], BeforeValidator(false_as_none)] = setting(
+        {}, "Further CAN buses, by name. Each has the keys from can.interface to can.options."
+    )
     listen_only: bool = setting(False, "Never transmit on CAN, and control nothing.")
     dbc: Annotated[Names, IsPath] = setting(
         [], "DBC files. They add to the profile's; where names clash, the later file wins."
@@ -59,7 +53,7 @@ class Can(Section):
     status: StatusFrames = Field(default_factory=StatusFrames)
 
 
-class Lin(Section):
+class LinBus(Section):
     port: Text | None = setting(None, "The UART with the LIN transceiver.")
     ldf: OptionalPath = setting(None, "The LDF that describes the bus.")
     schedule: Text | None = setting(None, "The table that repeats while the ignition is on.")
@@ -77,9 +71,16 @@ class Lin(Section):
     )
 
 
+class Lin(LinBus):
+    ports: Annotated[dict[str, LinBus | None], BeforeValidator(false_as_none)] = setting(
+        {}, "Further LIN ports, by name. Each has the other keys of [lin]."
+    )
+
+
 class InputMapping(Section):
     can: Names = setting([], 'The "Message.Signal" in a DBC. With several, the newest sample wins.')
     lin: Names = setting([], 'The "Frame.Signal" in the LDF, or several.')
+    bus: Text | None = setting(None, "A name in can.buses or lin.ports. Default: [can] or [lin].")
     unit: str | None = setting(None, "The signal's unit, where its file gives none or a wrong one.")
     scale: float = setting(1, "Multiplies the value, after unit conversion.", -1e6, 1e6)
     offset: float = setting(0, "Is then added, in the input's unit.", -1e6, 1e6)
@@ -104,3 +105,7 @@ class InputMapping(Section):
         "little", "LIN: the order of a byte-array signal."
     )
     signed: bool = setting(False, "LIN: the raw value is two's complement.")
+
+    @property
+    def bus_name(self) -> str:
+        return self.bus or ("can" if self.can else "lin")

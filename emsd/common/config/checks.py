@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
+from emsd.common.config.bus_checks import check_buses
 from emsd.common.config.bus_settings import InputMapping
 from emsd.common.config.chemistry import CHEMISTRIES
 from emsd.common.config.control_checks import check_control_settings
 from emsd.common.config.problems import Report
-from emsd.common.config.secrets import holds_login
 from emsd.common.config.section import rises
 from emsd.common.config.settings import Settings
 from emsd.common.errors import suggest
@@ -41,8 +41,7 @@ def check_across_keys(settings: Settings, report: Report) -> None:
             report.error(f"can.status.signals.{name}", message)
     for name in settings.faults.debounce_s.keys() - FAULTS.keys():
         report.error(f"faults.debounce_s.{name}", f"unknown fault. {suggest(name, FAULTS)}")
-    if holds_login(str(settings.can.channel)):
-        report.error("can.channel", "is logged, so it must hold no login. Use can.options.")
+    check_buses(settings, report)
     _check_mqtt(settings, report)
 
 
@@ -105,9 +104,9 @@ def _check_control(settings: Settings, report: Report) -> None:
             report.error(key, "needed to control a generator. Set it, or set can.listen_only.")
     if generator.pwm_points:
         (first_pct, first_v), (second_pct, second_v) = generator.pwm_points
-        if not (0 <= first_pct < second_pct <= 100 and first_v < second_v):
-            report.unusable("generator.pwm_points", "PWM (0 to 100) and voltage must both rise.")
-        elif second_pct - first_pct < 0.1 or not 0.01 <= second_v - first_v <= 100:
+        if not 0 <= first_pct < second_pct <= 100:
+            report.unusable("generator.pwm_points", "the PWM must rise, within 0 to 100.")
+        elif second_pct - first_pct < 0.1 or not 0.01 <= abs(second_v - first_v) <= 100:
             report.unusable("generator.pwm_points", "must be 0.1 % and 0.01 to 100 V apart.")
     _check_request_limits(settings, report)
 

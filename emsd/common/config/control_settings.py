@@ -33,7 +33,10 @@ class Generator(Section):
     )
     pwm_points: Annotated[
         Points | None, Field(max_length=2), Allowed("two [PWM in %, V] pairs")
-    ] = setting(None, "Two points of the generator's line from PWM to voltage.")
+    ] = setting(None, "Two points of the line from PWM to voltage. Not used for a signal in volts.")
+    remote_sense: bool = setting(
+        False, "Its regulator holds the request at the battery, so emsd requests the target itself."
+    )
     min_request_v: float | None = setting(None, "No request is ever lower.", 1, 40)
     max_request_v: float | None = setting(None, "No request is ever higher.", 1, 40)
     default_request_v: float | None = setting(

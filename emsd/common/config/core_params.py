@@ -19,6 +19,7 @@ BATTERY_MOHM_AH_PER_CELL = 160
 # GM's first steps, 0.6 and 4 Ah, for an 80 Ah battery.
 IDLE_BOOST_SHARES = (0.0075, 0.015, 0.03)
 SHED_SHARES = (0.05, 0.1, 0.15)
+TUNED_HOLD_S = 0.1  # the regulator's settings allow for requests that are this far apart
 
 _BOOSTS = (("charging", "boost_v"), ("charging", "refresh_boost_v"), ("recuperation", "boost_v"))
 
@@ -57,7 +58,17 @@ def _for_core(member: Member, value: Any) -> Any:
     return nan if value is None else value
 
 
-def core_params(settings: Settings) -> dict[str, Any]:
+def _fit_regulator_to_output(regulator: dict[str, Any], settings: Settings, hold_s: float) -> None:
+    if settings.generator.remote_sense and settings.regulator.tuning != "binary-test":
+        tuning = next(member for member in members("regulator") if member.key == "tuning")
+        regulator["tuning"] = _for_core(tuning, "open-loop")
+    # The generator acts on a request that is up to one period old.
+    regulator["dead_time_s"] += max(hold_s - TUNED_HOLD_S, 0)
+    regulator["response_s"] += max(hold_s - TUNED_HOLD_S, 0)
+
+
+def core_params(settings: Settings, hold_s: float = 0) -> dict[str, Any]:
+    """`hold_s` is the time between two requests on the wire."""
     chemistry = CHEMISTRIES[settings.battery.chemistry]
     keys = [*dict(scaled_settings()), *chemistry.ranges]
     defaults = {tuple(key.split(".")): settings.effective(key) for key in keys}
@@ -72,6 +83,7 @@ def core_params(settings: Settings) -> dict[str, Any]:
     if not chemistry.tolerates_boost:
         for name, key in _BOOSTS:
             params[name][key] = 0
+    _fit_regulator_to_output(params["regulator"], settings, hold_s)
     params["faults"] = {
         "debounce_s": [settings.debounce_s(name) for name in FAULTS],
         "clear_s": [fault.clear_s for fault in FAULTS.values()],

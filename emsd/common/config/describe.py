@@ -1,14 +1,14 @@
 """The declared settings, looked up by key and put into words."""
 
 from collections.abc import Iterator
-from typing import Any, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from emsd.common.config.bus_settings import InputMapping
-from emsd.common.config.section import Allowed, IsPath, Scaled, Section
+from emsd.common.config.section import Allowed, Scaled, Section
 from emsd.common.config.settings import Settings
 
+NAMED_BUSES = ("can.buses", "lin.ports")
 _KINDS: dict[Any, str] = {
     bool: "true or false",
     int: "a whole number",
@@ -18,7 +18,9 @@ _KINDS: dict[Any, str] = {
 
 
 def is_section(annotation: Any) -> bool:
-    return get_origin(annotation) is None and issubclass(annotation, Section)
+    return (
+        get_origin(annotation) is None and annotation is not Any and issubclass(annotation, Section)
+    )
 
 
 def declared(
@@ -33,8 +35,27 @@ def declared(
             yield prefix + name, field
 
 
-def path_keys() -> list[str]:
-    return [key for key, field in declared() if IsPath in field.metadata]
+def entry_type(annotation: Any) -> Any:
+    """What each name in a table takes, apart from false. None if this is not a table of names."""
+
+    def bare(kind: Any) -> Any:
+        optional = type(None) in get_args(kind)
+        return bare(get_args(kind)[0]) if optional or get_origin(kind) is Annotated else kind
+
+    return bare(get_args(bare(annotation))[1]) if get_origin(bare(annotation)) is dict else None
+
+
+def written_values(section: Section, prefix: str = "") -> Iterator[tuple[str, FieldInfo, Any]]:
+    """As `declared`, with each value, and with the keys of each named bus in place of its table."""
+    for name, field in type(section).model_fields.items():
+        key, value = prefix + name, getattr(section, name)
+        if isinstance(value, Section):
+            yield from written_values(value, f"{key}.")
+        elif key in NAMED_BUSES and any(value.values()):
+            for bus in filter(value.get, value):
+                yield from written_values(value[bus], f"{key}.{bus}.")
+        else:
+            yield key, field, value
 
 
 def scaled_settings() -> list[tuple[str, Scaled]]:
@@ -44,20 +65,19 @@ def scaled_settings() -> list[tuple[str, Scaled]]:
 def locate(location: tuple[int | str, ...]) -> tuple[tuple[str, ...], FieldInfo | None, list[str]]:
     """For a place in the config: the key it belongs to, its declaration, and its table's keys."""
     parts = tuple(map(str, location))
-    section: type[Section] = Settings
-    depth = 0
-    if parts[0] == "inputs" and len(parts) > 2:
-        section, depth = InputMapping, 2
-    while True:
-        field = section.model_fields.get(parts[depth])
-        depth += 1
-        inner: Any = field and field.annotation
-        if depth == len(parts) or not (inner and is_section(inner)):
-            break
-        section = inner
-    if get_origin(inner) is dict:
-        depth += 1
-    return parts[:depth], field, list(section.model_fields)
+    kind: Any = Settings
+    field, siblings = None, []
+    for depth, part in enumerate(parts):
+        if entry := entry_type(kind):
+            kind = entry
+        elif is_section(kind):
+            field, siblings = kind.model_fields.get(part), list(kind.model_fields)
+            if field is None:
+                return parts[: depth + 1], None, siblings
+            kind = field.annotation
+        else:
+            return parts[:depth], field, siblings
+    return parts, field, siblings
 
 
 def limits(field: FieldInfo) -> list[float]:

@@ -1,12 +1,15 @@
 """A config file and all that it extends, merged into one table."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from emsd.common import shipped
-from emsd.common.config.describe import path_keys
+from emsd.common.config.describe import entry_type, is_section
 from emsd.common.config.problems import Origin, Report
+from emsd.common.config.section import IsPath
+from emsd.common.config.settings import Settings
 from emsd.common.config.toml_file import TOO_DEEP, read_toml, refuse
 from emsd.common.errors import suggest
 from emsd.common.limits import (
@@ -18,6 +21,8 @@ from emsd.common.limits import (
 )
 
 Table = dict[str, Any]
+# An entry of these tables replaces the profile's whole, and is not merged with it.
+_ENTRY = re.compile(r"(inputs|.*\.signals|.*\.more_frames\.[^.]+)\.")
 
 
 def find_config(name: str, folder: Path) -> Path | None:
@@ -44,7 +49,7 @@ def not_found(name: str) -> str:
 def merge_layers(path: Path, report: Report) -> Table:
     merged: Table = {}
     for rank, (file, table) in enumerate(_layers(path, _Reader(report), report, ())):
-        _resolve_paths(table, file.parent)
+        _resolve_paths(table, Settings, file.parent)
         _merge(merged, table, "", Origin(file, rank, None), report)
     return merged
 
@@ -121,19 +126,19 @@ def _is_shipped_overlay(layers: list[tuple[Path, Table]]) -> bool:
     )
 
 
-def _resolve_paths(table: Table, folder: Path) -> None:
+def _resolve_paths(table: Table, kind: Any, folder: Path) -> None:
     def resolved(name: object) -> object:
         if not isinstance(name, str) or not name or "\0" in name:
             return name
         own = folder / name
         return str(own if _exists(own) else shipped.data_file(name) or own)
 
-    for key in path_keys():
-        section_name, name = key.split(".")
-        section = table.get(section_name)
-        if isinstance(section, dict) and name in section:
-            value = section[name]
-            section[name] = [*map(resolved, value)] if isinstance(value, list) else resolved(value)
+    for name, value in table.items():
+        field = kind.model_fields.get(name) if is_section(kind) else None
+        if field and IsPath in field.metadata:
+            table[name] = [*map(resolved, value)] if isinstance(value, list) else resolved(value)
+        elif isinstance(value, dict) and (inner := field.annotation if field else entry_type(kind)):
+            _resolve_paths(value, inner, folder)
 
 
 def _merge(merged: Table, table: Table, prefix: str, origin: Origin, report: Report) -> None:
@@ -146,7 +151,7 @@ def _merge(merged: Table, table: Table, prefix: str, origin: Origin, report: Rep
             report.origins.update({f"{key}:{dbc}": report.origins[key] for dbc in added})
             merged[name] = [*(earlier if isinstance(earlier, list) else []), *added]
         elif isinstance(value, dict):
-            if prefix == "inputs." or not isinstance(merged.get(name), dict):
+            if _ENTRY.fullmatch(prefix) or not isinstance(merged.get(name), dict):
                 merged[name] = {}
                 for stale in [known for known in report.origins if known.startswith(f"{key}.")]:
                     del report.origins[stale]

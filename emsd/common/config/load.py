@@ -17,8 +17,11 @@ from emsd.common.errors import suggest
 _PLACEHOLDER_BATTERY = {"cells": 6, "capacity_ah": 80}
 
 
-def load_settings(name: str) -> tuple[Settings, Report]:
-    """The settings are fit for use only if the report has no errors."""
+def load_settings(name: str, controlling: bool = False) -> tuple[Settings, Report]:
+    """The settings are fit for use only if the report has no errors.
+
+    With `controlling`, they are as they will be once can.listen_only is false.
+    """
     path = find_config(name, Path())
     if path is None:
         raise ConfigError([Problem(name, None, None, not_found(name))])
@@ -32,6 +35,9 @@ def load_settings(name: str) -> tuple[Settings, Report]:
         )
         report.incomplete = True
     settings = _validate(table, report)
+    if controlling:
+        can = settings.can.model_copy(update={"listen_only": False})
+        settings = settings.model_copy(update={"can": can})
     check_across_keys(settings, report)
     return settings, report
 
@@ -42,11 +48,10 @@ def _validate(table: dict[str, Any], report: Report) -> Settings:
         return Settings.model_validate(table)
     except ValidationError as failure:
         for error in failure.errors():
-            key = _report_error(error, report)
-            holder = table
-            for part in key[:-1]:
-                holder = holder.get(part, {})
-            holder.pop(key[-1], None)
+            key, holder = _report_error(error, report), table
+            while len(key) > 1 and isinstance(holder.get(key[0]), dict):
+                key, holder = key[1:], holder[key[0]]
+            holder.pop(key[0], None)
     table["battery"] = _PLACEHOLDER_BATTERY | table.get("battery", {})
     return Settings.model_validate(table)
 
@@ -63,6 +68,9 @@ def _report_error(error: ErrorDetails, report: Report) -> tuple[str, ...]:
         report.unusable(dotted, 'must be a table such as { can = "Message.Signal" }, or false.')
     elif key[:3] == ("can", "status", "signals") and len(key) == 4:
         report.unusable(dotted, 'must be "Message.Signal", or false.')
+    elif "value" in siblings and dotted not in report.origins:  # a signal's short form
+        message = 'must be a number, a field\'s name, "not available", a table, or false.'
+        report.unusable(dotted.rpartition(".")[0], message)
     else:
         report.unusable(dotted, f"must be {allowed(field)}.")
     return key
@@ -72,7 +80,7 @@ def _suggest_key(key: tuple[str, ...], siblings: list[str]) -> str:
     if key[-1] == "extends":
         return "extends belongs at the top of the file, before any [section]."
     elsewhere = [known for known, _ in declared() if known.rpartition(".")[2] == key[-1]]
-    if len(elsewhere) == 1 and key[0] != "inputs":
+    if len(elsewhere) == 1 and key[0] != "inputs" and len(key) < 4:
         section = elsewhere[0].rpartition(".")[0]
         return f"It belongs {f'under [{section}]' if section else 'before any [section]'}."
     return suggest(key[-1], [*siblings, "extends"] if len(key) == 1 else siblings)

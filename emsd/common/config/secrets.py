@@ -7,6 +7,7 @@ from functools import cache
 
 from emsd.common.config.bus_settings import InputMapping
 from emsd.common.config.describe import declared
+from emsd.common.config.output_settings import SignalValue
 from emsd.common.schema.fields import NUMERIC_FIELDS
 from emsd.common.schema.inputs import INPUTS
 
@@ -25,7 +26,14 @@ _LOGIN_IN_CHANNEL = re.compile(r"@(?!\d+$)|[?&][\w-]*(pass|pw|secret|token|key|a
 @cache
 def _public_names() -> set[str]:
     names = {key.rpartition(".")[2] for key, _ in declared()} - _PRIVATE_NAMES
-    return {*names, *InputMapping.model_fields, *INPUTS, *NUMERIC_FIELDS, "extends"}
+    return {
+        *names,
+        *InputMapping.model_fields,
+        *SignalValue.model_fields,
+        *INPUTS,
+        *NUMERIC_FIELDS,
+        "extends",
+    }
 
 
 def is_public(key: str) -> bool:

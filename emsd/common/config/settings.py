@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from emsd.common.config.battery_settings import Battery, Engine, Estimator, Sensor, Start
-from emsd.common.config.bus_settings import Can, InputMapping, Lin, OutputSection
+from emsd.common.config.bus_settings import Can, CanBus, InputMapping, Lin, LinBus
 from emsd.common.config.chemistry import CHEMISTRIES, Table, jones_ocv_v
 from emsd.common.config.control_settings import (
     Charging,
@@ -19,6 +19,7 @@ from emsd.common.config.control_settings import (
     Recuperation,
     Regulator,
 )
+from emsd.common.config.output_settings import LinRequest, OutputSection, PwmPin
 from emsd.common.config.section import Allowed, Scaled, Section, false_as_none, setting
 from emsd.common.config.service_settings import Faults, Mqtt, Parking, Recorder, State, Status
 from emsd.common.schema.faults import FAULTS
@@ -49,6 +50,8 @@ class Settings(Section):
     faults: Faults = Field(default_factory=Faults)
     can: Can = Field(default_factory=Can)
     lin: Lin = Field(default_factory=Lin)
+    lin_request: LinRequest = Field(default_factory=LinRequest)
+    pwm_pin: PwmPin = Field(default_factory=PwmPin)
     mqtt: Mqtt = Field(default_factory=Mqtt)
     state: State = Field(default_factory=State)
     recorder: Recorder = Field(default_factory=Recorder)
@@ -79,6 +82,20 @@ class Settings(Section):
     @property
     def mapped_inputs(self) -> dict[str, InputMapping]:
         return {name: entry for name, entry in self.inputs.items() if entry and name in INPUTS}
+
+    @property
+    def can_buses(self) -> dict[str, CanBus]:
+        return {"can": self.can} | {name: bus for name, bus in self.can.buses.items() if bus}
+
+    @property
+    def lin_buses(self) -> dict[str, LinBus]:
+        return {"lin": self.lin} | {name: bus for name, bus in self.lin.ports.items() if bus}
+
+    def bus_key(self, name: str) -> str:
+        """The table that holds this bus's settings."""
+        if name in ("can", "lin"):
+            return name
+        return f"can.buses.{name}" if self.can.buses.get(name) else f"lin.ports.{name}"
 
     @property
     def output_sections(self) -> list[str]:

@@ -1,36 +1,123 @@
-"""The default output: a PWM code in a CAN frame, for the engine ECU."""
+"""The default output: a setpoint in a CAN frame, for the engine ECU or the regulator."""
 
+import asyncio
+import logging
+import time
+from collections.abc import Mapping
 from functools import partial
+from math import inf
+from typing import Any
 
-from emsd._core import Core
-from emsd.common.buses.can_outputs import RequestEncoder, RequestLayout, all_ones
-from emsd.common.buses.can_wiring import CanWiring
+import can
+
+from emsd._core import Core, Fault
+from emsd.common.buses.can_inputs import (
+    EXTENDED_MASK,
+    SOURCE_ADDRESS_MASK,
+    STANDARD_MASK,
+    is_addressed,
+)
 from emsd.common.config.problems import Report
 from emsd.common.config.settings import Settings
-from emsd.common.outputs.interface import Connections, Output, OutputWiring, pwm_code
+from emsd.common.outputs.can_encoder import RequestEncoder, RequestLayout, SentFrame
+from emsd.common.outputs.can_layout import request_layout
+from emsd.common.outputs.interface import Buses, Connections, Output, OutputWiring, WireExample
+
+# Several of the longest periods, so that emsd does not speak between the other sender's frames.
+CONFLICT_CLEAR_S = 30.0
+J1939_WITHOUT_PRIORITY = 0x03FFFFFF
+PROPRIETARY_PDU_FORMAT = 0xEF
+
+log = logging.getLogger(__name__)
+
+
+def rival_frames(frame: SentFrame) -> tuple[int, int, bool]:
+    """The frames that the receiver would take for this one: an id, a mask and "extended"."""
+    extended = frame.message.is_extended_frame
+    mask = J1939_WITHOUT_PRIORITY if frame.j1939 else EXTENDED_MASK if extended else STANDARD_MASK
+    standard = frame.frame_id >> 16 & 0xFF != PROPRIETARY_PDU_FORMAT
+    if frame.j1939 and is_addressed(frame.frame_id) and standard:
+        mask &= ~SOURCE_ADDRESS_MASK  # a standard command means the same from any sender
+    return frame.frame_id & mask, mask, extended
 
 
 class CanFrameOutput(Output):
-    """Nothing repeats a frame, so none outlives its tick. The ECU times out when they stop."""
+    """Nothing repeats a frame, so none outlives its tick. The receiver times out when they stop."""
 
     def __init__(self, layout: RequestLayout, connections: Connections) -> None:
         self._encoder = RequestEncoder(layout)
-        self._no_request_raw = all_ones(layout.pwm)
-        self._send = connections.send_can["can"]
+        self._bus = connections.can[layout.bus]
+        self._on_sole_sender = connections.health_reporter(Fault.REQUEST_CONFLICT)
+        self._conflict = asyncio.Event()
+        self._rival_heard_s = -inf
+        for frame in layout.frames:
+            self._bus.watch(rival_frames(frame), self._on_rival)
 
     def send(self, core: Core, expires_s: float) -> None:
-        self._send(self._encoder.next_frame(core.pwm_raw))
+        outputs = core.outputs() if self._encoder.needs_outputs else {}
+        for frame in self._encoder.running(core, core.pwm_raw, outputs):
+            self._bus.send(frame)
 
-    def release(self) -> None:
-        self._send(self._encoder.next_frame(self._no_request_raw))
+    def release(self, core: Core) -> None:
+        if not self._conflict.is_set():
+            for frame in self._encoder.stopping(core, core.outputs()):
+                self._bus.send(frame)
+
+    async def run(self) -> None:
+        while True:
+            await self._conflict.wait()
+            while (left_s := self._rival_heard_s + CONFLICT_CLEAR_S - time.monotonic()) > 0:
+                await asyncio.sleep(left_s)
+            self._conflict.clear()
+            self._on_sole_sender(True)
+
+    def _on_rival(self, frame_id: int, data: bytes, time_s: float) -> None:
+        self._rival_heard_s = time_s
+        if not self._conflict.is_set():
+            log.error("another node sends 0x%X, so emsd sends no request", frame_id)
+            self._conflict.set()
+            self._on_sole_sender(False)  # the core then stops requesting
 
 
-def wire(settings: Settings, can: CanWiring, report: Report) -> OutputWiring | None:
-    for key in ("generator.pwm_points", "can.request.message", "can.request.pwm"):
+def _example(sent: SentFrame, frame: can.Message) -> WireExample:
+    message, data = sent.message, bytes(frame.data)
+    raws: Any = message.decode_simple(data, decode_choices=False, scaling=False)
+    decoded = {}
+    for name, raw in raws.items():
+        signal = message.get_signal_by_name(name)
+        decoded[name] = f"{raw * signal.scale + signal.offset:.6g} {signal.unit or ''}".strip()
+        if signal.choices and raw in signal.choices:
+            decoded[name] = str(signal.choices[raw])
+        elif sent.j1939 and signal.length > 1 and raw == (1 << signal.length) - 1:
+            decoded[name] = "not available"
+    frame_id = f"{frame.arbitration_id:0{8 if frame.is_extended_id else 3}X}"
+    return WireExample(f"{message.name} 0x{frame_id}: {data.hex(' ').upper()}", decoded)
+
+
+def _examples(
+    layout: RequestLayout, core: Core, code: int | None, outputs: Mapping[str, float]
+) -> list[WireExample]:
+    encoder = RequestEncoder(layout)
+    frames = (
+        encoder.stopping(core, outputs) if code is None else encoder.running(core, code, outputs)
+    )
+    return [*map(_example, layout.frames, frames)]
+
+
+def wire(settings: Settings, buses: Buses, report: Report) -> OutputWiring | None:
+    for key in ("can.request.message", "can.request.pwm"):
         if settings.written(key) is None and report.usable("can.listen_only"):
             report.error(key, "needed to control a generator. Set it, or set can.listen_only.")
-    if can.request is None:
+    layout = buses.messages and request_layout(settings, buses.messages, report)
+    if not layout:
         return None
-    signal, period_s = can.request.pwm, settings.can.request.period_s
-    code = pwm_code(settings.generator, signal.offset, signal.scale, all_ones(signal), report)
-    return OutputWiring(code, period_s, partial(CanFrameOutput, can.request)) if code else None
+    request_ids = {frame.message.frame_id for frame in layout.frames}
+    for status in buses.can.status:
+        if status.message.frame_id in request_ids and settings.can.status.bus == layout.bus:
+            report.error(
+                f"can.status.signals.{next(iter(status.signals))}",
+                "the request frame cannot carry status as well. Use can.request.signals.",
+            )
+    period_s = settings.can.request.period_s
+    new_output, examples = partial(CanFrameOutput, layout), partial(_examples, layout)
+    return OutputWiring(layout.code, period_s, new_output, examples, layout)

@@ -2,19 +2,21 @@
 
 An output's module has one entry point, which opens nothing, because `emsd check` calls it too:
 
-    def wire(settings: Settings, can: CanWiring, report: Report) -> OutputWiring | None
+    def wire(settings: Settings, buses: Buses, report: Report) -> OutputWiring | None
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from math import ceil, floor, nan
+from dataclasses import dataclass, field
+from math import nan
+from typing import Protocol
 
 import can
+from cantools.database.can import Message
 
 from emsd._core import Core, Fault
-from emsd.common.config.control_settings import Generator
-from emsd.common.config.problems import Report
+from emsd.common.buses.can_wiring import CanWiring
+from emsd.common.buses.lin_wiring import LinWiring
 
 # A request expires this long after the next one was due.
 EXPIRY_MARGIN_S = 0.4
@@ -32,31 +34,66 @@ class Output(ABC):
         """
 
     @abstractmethod
-    def release(self) -> None:
+    def release(self, core: Core) -> None:
         """Return the generator to its own regulation. Called once when the requests end."""
 
     async def run(self) -> None:  # noqa: B027 - optional
         """Work beside the tick, such as keeping a device open. Cancelled after the last release."""
 
 
+class CanConnection(Protocol):
+    def send(self, frame: can.Message) -> None: ...
+
+    def watch(
+        self, frames: tuple[int, int, bool], on_frame: Callable[[int, bytes, float], None]
+    ) -> None:
+        """Report the id, data and time of other nodes' frames: an id, a mask and "extended"."""
+
+
+class LinConnection(Protocol):
+    on_answers: Callable[[bool], None]  # is told whether a slave responds
+
+    def command(self, data: bytes, expires_s: float) -> None:
+        """Run the port's table with this in its command frame. At the expiry it falls silent."""
+
+
 @dataclass(frozen=True)
 class Connections:
-    """What the daemon offers an output."""
+    """What the daemon offers an output. The buses go by their names."""
 
-    send_can: Mapping[str, Callable[[can.Message], None]]  # by the bus's name
+    can: Mapping[str, CanConnection]
+    lin: Mapping[str, LinConnection]
     health_reporter: Callable[[Fault], Callable[[bool], None]]
 
 
 @dataclass(frozen=True)
+class Buses:
+    """The buses' descriptions, which an output's settings may refer to."""
+
+    messages: list[Message] | None  # None if a DBC could not be read
+    can: CanWiring
+    lin: Mapping[str, LinWiring]
+
+
+@dataclass(frozen=True)
 class PwmCode:
-    """The line from the request's raw code to the generator's voltage."""
+    """The line from the request's raw code to the generator's voltage. It may rise or fall."""
 
     zero_v: float
     step_v: float
     no_request_raw: int
+    hold_s: float = 0  # how long the generator has to act on one request
 
     def volts(self, raw: int) -> float:
         return nan if raw == self.no_request_raw else self.zero_v + raw * self.step_v
+
+
+@dataclass(frozen=True)
+class WireExample:
+    """What goes out for one request, and how the receiver's description decodes it."""
+
+    wire: str
+    decoded: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -64,35 +101,6 @@ class OutputWiring:
     code: PwmCode
     period_s: float  # between requests
     new_output: Callable[[Connections], Output]
-
-
-def pwm_code(
-    generator: Generator, zero_pct: float, step_pct: float, no_request_raw: int, report: Report
-) -> PwmCode | None:
-    """For codes that stand for a duty cycle. Reports a request limit that they cannot reach."""
-    if not (generator.pwm_points and report.usable("generator.pwm_points")):
-        return None
-    (first_pct, first_v), (second_pct, second_v) = generator.pwm_points
-    v_per_pct = (second_v - first_v) / (second_pct - first_pct)
-    code = PwmCode(
-        zero_v=first_v + (zero_pct - first_pct) * v_per_pct,
-        step_v=step_pct * v_per_pct,
-        no_request_raw=no_request_raw,
-    )
-    low_v, high_v = generator.min_request_v, generator.max_request_v
-    if low_v is None or high_v is None or low_v >= high_v:
-        return code
-    top_v = min(first_v + (100 - first_pct) * v_per_pct, code.volts(code.no_request_raw - 1))
-    for key, limit_v in (("generator.min_request_v", low_v), ("generator.max_request_v", high_v)):
-        if not code.zero_v - 1e-6 <= limit_v <= top_v + 1e-6:
-            report.error(
-                [key, "generator.pwm_points"],
-                f"the PWM can ask only for {code.zero_v:.2f} to {top_v:.2f} V, "
-                f"and {key} is {limit_v:g} V.",
-            )
-    if ceil((low_v - code.zero_v) / code.step_v) > floor((high_v - code.zero_v) / code.step_v):
-        report.error(
-            ["generator.min_request_v", "generator.max_request_v"],
-            f"no PWM code lies between the limits. One step is {code.step_v:.3f} V.",
-        )
-    return code
+    # For `emsd check --show`: from a code, or None for stopping, and the output fields.
+    examples: Callable[[Core, int | None, Mapping[str, float]], list[WireExample]] | None = None
+    layout: object = None  # the output's own description, for the tools that play its receiver

@@ -127,8 +127,8 @@ def recorded_vehicle(content: bytes) -> Vehicle:
     document = json.loads(content)
     return Vehicle(
         settings=Settings.model_validate(document["settings"]),
-        can=CanWiring([], None, {}),
-        lin=None,
+        can=CanWiring(),
+        lin={},
         pwm=document["pwm"] and PwmCode(**document["pwm"]),
         maps={tuple(key.split(".")): grid for key, grid in document["maps"].items()},
         broker=None,

@@ -277,6 +277,39 @@ _DECLARED = (
         "Check that the sensor and emsd are both set up for this battery. Charge it fully.",
         "The capacity and the battery type are in [battery].",
     ),
+    Fault(
+        "request_conflict", 0, 0,
+        "Another device on the CAN bus sends the same frame as emsd's request.",
+        "emsd sends no request until the other device has been silent for 30 s.",
+        "Find the other device, such as a body controller or a second gateway. Only one of them "
+        "may command the alternator.",
+        "The frame is can.request.message.",
+    ),
+    Fault(
+        "output_failed", 3, 1,
+        "emsd cannot drive its PWM pin, or the alternator does not answer on LIN.",
+        "emsd keeps trying. The alternator uses its own default voltage.",
+        "Check the alternator's control wire and its connector. For a PWM pin, read emsd's log.",
+        "Run emsd doctor. Check [pwm_pin], or the LDF of the regulator's port.",
+    ),
+    Fault(
+        "generator_hot", 10, 10,
+        "The alternator reports that it is too hot.",
+        "The alternator may reduce its output. emsd does not discharge the battery to save fuel.",
+        "Check the alternator's cooling and the electrical load.",
+    ),
+    Fault(
+        "generator_mechanical", 10, 10,
+        "The engine is running, but the alternator reports that it does not turn.",
+        "emsd does not discharge the battery to save fuel.",
+        "Check the belt and the pulley.",
+    ),
+    Fault(
+        "generator_electrical", 10, 10,
+        "The engine is running, and the alternator reports an electrical failure.",
+        "emsd does not discharge the battery to save fuel.",
+        "Test the alternator: its brushes, its regulator and its output cable.",
+    ),
 )  # fmt: skip
 
 FAULTS = {declared.name: declared for declared in _DECLARED}

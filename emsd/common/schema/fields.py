@@ -97,6 +97,7 @@ _DECLARED = (
     Field("engine_temp_c", "°C", 1, "Oil temperature, or else coolant temperature."),
     Field("estimated_temp_c", "°C", 1, "Battery temperature, estimated from the air and engine."),
     Field("supply_offset_v", "V", 3, "The learned offset: the sensor's voltage minus the ECU's."),
+    Field("generator_duty_pct", "%", 1, "The alternator's field duty, if it reports that."),
 )
 
 FIELDS = {declared.name: declared for declared in _DECLARED}

@@ -93,6 +93,21 @@ _DECLARED = (
         "Coolant temperature. It is used when the oil temperature is missing.",
         lowest_is_placeholder=True, optional=True,
     ),
+    Input(
+        "generator_hot_flag", "generator_hot_flag", "", 0, 1, 3,
+        "1 while the alternator reports that it is too hot.",
+        is_state=True,
+    ),
+    Input(
+        "generator_mechanical_flag", "generator_mechanical_flag", "", 0, 1, 3,
+        "1 while the alternator reports that it does not turn.",
+        is_state=True,
+    ),
+    Input(
+        "generator_electrical_flag", "generator_electrical_flag", "", 0, 1, 3,
+        "1 while the alternator reports an electrical failure.",
+        is_state=True,
+    ),
 )  # fmt: skip
 
 INPUTS = {declared.name: declared for declared in _DECLARED}

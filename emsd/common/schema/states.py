@@ -24,7 +24,7 @@ _saving = partial(ModeTraits, saves_fuel=True)
 
 MODE_TRAITS = {
     "monitor": _stopped(0, 130, "emsd only listens. It sends no request.", sends_request=False),
-    "off": _stopped(1, 120, "The ignition is off or unknown. No request.", sends_request=False),
+    "off": _stopped(1, 120, "No request, usually as the ignition is off.", sends_request=False),
     "waiting": _stopped(2, 110, "The ignition is on, but the alternator is not charging yet."),
     "auto_stop": _stopped(3, 100, "Stop/start has stopped the engine.", may_unload=True),
     "fallback": ModeTraits(4, 90, "Charging safely with no voltage measurement.", regulates=False),
@@ -76,6 +76,8 @@ REASONS = {
     "keep_charging_set": "The vehicle asks for constant charging, or that signal is missing.",
     "low_acceptance": "The battery takes charge too slowly for fuel saving.",
     "slow_generator": "The voltage was unstable, so the regulator is too slow for fuel saving.",
+    "other_sender": "Another device commands the alternator.",
+    "generator_fault": "The alternator reports a fault, so fuel saving is paused.",
 }
 
 LIMITS = {

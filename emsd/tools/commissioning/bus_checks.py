@@ -8,7 +8,8 @@ from emsd._core import SensorMode
 from emsd.common.buses._lin import Outcome
 from emsd.common.buses.can_inputs import SOURCE_ADDRESS_MASK
 from emsd.common.buses.dbc import load_dbc
-from emsd.common.config.bus_settings import Can
+from emsd.common.config.bus_settings import Can, CanBus
+from emsd.common.config.settings import Settings
 from emsd.daemon.can_port import MAX_ERROR_FRAMES_PER_S
 from emsd.daemon.lin_port import MAX_BAD_SLOT_SHARE
 from emsd.tools.commissioning.capture import BusCapture
@@ -23,7 +24,7 @@ _LIN_CAUSES = {
     ),
     Outcome.NO_RESPONSE: (
         "lin_no_response",
-        "had an echo and no response. The sensor is not connected, or is another type or variant "
+        "had an echo and no response. The device is not connected, or is another type or variant "
         "than the LDF's.",
     ),
     Outcome.INCOMPLETE: (
@@ -39,56 +40,68 @@ _LIN_CAUSES = {
 }
 
 
-def _bit_rate_advice(config: Can) -> str:
+def _bit_rate_advice(key: str, config: CanBus) -> str:
     if config.interface == "socketcan":
         return f"the bit rate (ip -details link show {config.channel})"
-    return f"can.bitrate, which is {config.bitrate or 'not set'}"
+    return f"{key}.bitrate, which is {config.bitrate or 'not set'}"
 
 
-def failure_finding(bus: str, why: str, config: Can) -> Finding:
-    message = f"{config.channel}: {why}. Check can.interface, can.channel and the adapter."
-    if bus == "lin":
-        message = f"{why}. Check lin.port and the adapter."
+def failure_finding(bus: str, why: str, settings: Settings) -> Finding:
+    key, config = settings.bus_key(bus), settings.can_buses.get(bus)
+    if config is None:
+        message = f"{why}. Check {key}.port and the adapter."
     elif config.interface == "socketcan":
         message = (
             f"{config.channel}: {why}. If it is down: "
             f"sudo ip link set {config.channel} up type can bitrate 250000 restart-ms 100"
         )
+    else:
+        message = f"{config.channel}: {why}. Check {key}.interface, {key}.channel and the adapter."
     return problem(bus, "port_failed", message)
 
 
-def can_finding(capture: BusCapture) -> Finding:
-    config = capture.vehicle.settings.can
-    wiring = f"{_bit_rate_advice(config)}, the termination, and the polarity of CAN-H and CAN-L"
-    errors = f"{capture.error_frames} error frames and {capture.frames} good ones"
-    if capture.error_frames and not capture.frames:
+def can_finding(capture: BusCapture, bus: str) -> Finding:
+    settings, traffic = capture.vehicle.settings, capture.traffic[bus]
+    config = settings.can_buses[bus]
+    bit_rate = _bit_rate_advice(settings.bus_key(bus), config)
+    wiring = f"{bit_rate}, the termination, and the polarity of CAN-H and CAN-L"
+    errors = f"{traffic.error_frames} error frames and {traffic.frames} good ones"
+    if traffic.error_frames and not traffic.frames:
         message = f"{errors}: the bit rate is probably wrong. Check {wiring}."
-        return problem("can", "wrong_bitrate", message)
-    if not capture.frames:
+        return problem(bus, "wrong_bitrate", message)
+    if not traffic.frames:
         message = f"No frame on {config.channel}. Switch the ignition on. Then check {wiring}."
-        return problem("can", "bus_silent", message)
-    if capture.error_frames:
-        many = capture.error_frames > MAX_ERROR_FRAMES_PER_S * capture.duration_s
-        return (problem if many else warning)("can", "error_frames", f"{errors}. Check {wiring}.")
-    senders = {frame_id & SOURCE_ADDRESS_MASK for frame_id, extended in capture.ids if extended}
-    summary = f"{config.channel}: {capture.frames} frames with {len(capture.ids)} identifiers"
-    return fine("can", f"{summary}, from {in_hex(senders)}." if senders else f"{summary}.")
+        # A regulator may send nothing of its own.
+        return (problem if capture.vehicle.can.inputs_on(bus) else warning)(
+            bus, "bus_silent", message
+        )
+    if traffic.error_frames:
+        many = traffic.error_frames > MAX_ERROR_FRAMES_PER_S * capture.duration_s
+        return (problem if many else warning)(bus, "error_frames", f"{errors}. Check {wiring}.")
+    senders = {frame_id & SOURCE_ADDRESS_MASK for frame_id, extended in traffic.ids if extended}
+    summary = f"{config.channel}: {traffic.frames} frames with {len(traffic.ids)} identifiers"
+    return fine(bus, f"{summary}, from {in_hex(senders)}." if senders else f"{summary}.")
 
 
-def _own_messages(config: Can) -> list[Message]:
+def _own_messages(config: Can, bus: str, sends_request: bool) -> list[Message]:
     """From the DBCs, because a listen-only vehicle has no layout of what it will send later."""
-    references = config.status.signals.values() if config.status.enabled else []
-    names = {config.request.message, *(one.partition(".")[0] for one in references if one)}
+    names: set[str | None] = set()
+    if config.status.enabled and config.status.bus == bus:
+        names |= {one.partition(".")[0] for one in config.status.signals.values() if one}
+    if sends_request and config.request.bus == bus:
+        names |= {config.request.message, *config.request.more_frames}
     messages = {m.name: m for name in dict.fromkeys(config.dbc) for m in load_dbc(Path(name))}
     return [message for name, message in messages.items() if name in names]
 
 
-def address_finding(capture: BusCapture, daemon_sends: bool) -> Finding | None:
-    own = {(m.frame_id, m.is_extended_frame) for m in _own_messages(capture.vehicle.settings.can)}
+def address_finding(capture: BusCapture, bus: str, daemon_sends: bool) -> Finding | None:
+    settings, seen = capture.vehicle.settings, capture.traffic[bus].ids
+    messages = _own_messages(settings.can, bus, not settings.enabled_outputs)
+    own = {(message.frame_id, message.is_extended_frame) for message in messages}
     addresses = {frame_id & SOURCE_ADDRESS_MASK for frame_id, extended in own if extended}
     clashes = sorted(
         frame_id
-        for frame_id, extended in (capture.ids - own if daemon_sends else capture.ids)
+        for frame_id, extended in (seen - own if daemon_sends else seen)
         if (frame_id, extended) in own or (extended and frame_id & SOURCE_ADDRESS_MASK in addresses)
     )
     ours = f"emsd's source address, {in_hex(addresses)}" if addresses else "emsd's identifiers"
@@ -99,26 +112,27 @@ def address_finding(capture: BusCapture, daemon_sends: bool) -> Finding | None:
             f"Another node, or another emsd, sends 0x{clashes[0]:X}, and so uses {ours}. emsd does "
             "not claim its address. Give its frames free identifiers in a DBC of your own.",
         )
-    return fine("address", f"No other node was seen to use {ours}.") if own else None
+    return fine("address", f"No other node was seen to use {ours}.") if own and seen else None
 
 
-def lin_finding(capture: BusCapture) -> Finding:
-    lin, outcomes = capture.vehicle.lin, capture.lin_outcomes
-    assert lin
-    port, total = capture.vehicle.settings.lin.port, outcomes.total()
+def lin_finding(capture: BusCapture, bus: str) -> Finding:
+    plan, outcomes = capture.vehicle.lin[bus].listening_plan, capture.lin_outcomes[bus]
+    port, total = capture.vehicle.settings.lin_buses[bus].port, outcomes.total()
+    table = plan.tables[SensorMode.ENGINE_ON]
+    planned_hz = sum(slot.frame_id >= 0 for slot in table) / sum(slot.duration_s for slot in table)
+    if not planned_hz:
+        return warning(bus, "not_tested", f"{port} carries only commands, so nothing was sent.")
     if not total:
-        return problem("lin", "too_brief", f"No slot ended on {port}. Give a longer --duration.")
+        return problem(bus, "too_brief", f"No slot ended on {port}. Give a longer --duration.")
     if total - outcomes[Outcome.GOOD] > MAX_BAD_SLOT_SHARE * total:
         worst = max(_LIN_CAUSES, key=outcomes.__getitem__)
         cause, text = _LIN_CAUSES[worst]
-        return problem("lin", cause, f"{outcomes[worst]} of {total} slots on {port} {text}")
-    table = lin.plan.tables[SensorMode.ENGINE_ON]
-    planned_hz = sum(slot.frame_id >= 0 for slot in table) / sum(slot.duration_s for slot in table)
-    if total < MIN_SLOT_SHARE * planned_hz * (capture.duration_s - lin.plan.wake_up_s):
+        return problem(bus, cause, f"{outcomes[worst]} of {total} slots on {port} {text}")
+    if total < MIN_SLOT_SHARE * planned_hz * (capture.duration_s - plan.wake_up_s):
         return warning(
-            "lin",
+            bus,
             "lin_slow",
             f"{total / capture.duration_s:.0f} slots a second on {port}, of the schedule's "
             f"{planned_hz:.0f}. A USB adapter needs a latency of 1 ms, or a slower lin.schedule.",
         )
-    return fine("lin", f"{port}: {outcomes[Outcome.GOOD]} of {total} slots were good.")
+    return fine(bus, f"{port}: {outcomes[Outcome.GOOD]} of {total} slots were good.")

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from math import inf, isnan, nan
 
@@ -11,11 +11,11 @@ import can
 from emsd import _core
 from emsd.common.buses._lin import Outcome
 from emsd.common.buses.can_inputs import SOURCE_ADDRESS_MASK, CanInput, CanReceiver, pgn_mask
+from emsd.common.buses.can_outputs import J1939_HIGHEST_TOP_BYTE
 from emsd.common.buses.lin_inputs import LinInput, LinReceiver
 from emsd.common.schema.faults import active_faults
 from emsd.common.vehicle import Vehicle
 
-J1939_HIGHEST_TOP_BYTE = 0xFA
 # These bound the memory that a bus full of ever new identifiers can take.
 MAX_IDS = 4096
 MAX_SENDERS = 32
@@ -87,14 +87,22 @@ class Stream:
         self.lowest, self.highest = min(self.lowest, value), max(self.highest, value)
 
 
+@dataclass
+class CanTraffic:
+    frames: int = 0
+    error_frames: int = 0
+    ids: set[tuple[int, bool]] = field(default_factory=set)
+
+
 class BusCapture:
+    """The buses go by their names."""
+
     def __init__(self, vehicle: Vehicle) -> None:
         self.vehicle = vehicle
         self.start_s: float | None = None
         self.end_s = 0.0
-        self.frames = self.error_frames = 0
-        self.ids: set[tuple[int, bool]] = set()
-        self.lin_outcomes: Counter[Outcome] = Counter()
+        self.traffic = {name: CanTraffic() for name in vehicle.settings.can_buses}
+        self.lin_outcomes = {name: Counter[Outcome]() for name in vehicle.lin}
         self.streams: dict[str, list[Stream]] = defaultdict(list)
         self.near_ids: dict[str, set[int]] = defaultdict(set)  # the right PGN, and no match
         self.faults: set[str] = set()
@@ -102,34 +110,39 @@ class BusCapture:
         self._listener = replace(vehicle, pwm=None)
         self.core = self._listener.new_core()
         self.core.open_the_loop()
-        self._can = CanReceiver(vehicle.can.inputs, self.core)
+        self._can = {
+            bus: CanReceiver(vehicle.can.inputs_on(bus), self.core) for bus in self.traffic
+        }
         self._can_probes: dict[int, dict[int | None, tuple[CanReceiver, Stream]]] = {}
         self._matching = lru_cache(MAX_IDS)(self._find_matching)
-        lin_inputs = vehicle.lin.inputs if vehicle.lin else []
-        self._lin = LinReceiver(lin_inputs, self.core)
-        self._lin_probes: dict[int, list[tuple[LinReceiver, Stream]]] = defaultdict(list)
-        for item in lin_inputs:
+        self._lin = {bus: LinReceiver(lin.inputs, self.core) for bus, lin in vehicle.lin.items()}
+        self._lin_probes: dict[tuple[str, int], list[tuple[LinReceiver, Stream]]] = defaultdict(
+            list
+        )
+        for item in (item for lin in vehicle.lin.values() for item in lin.inputs):
             core = self._listener.new_core()
             stream = Stream(item, None, core)
             self.streams[item.binding.input_name].append(stream)
-            self._lin_probes[item.frame_id].append((LinReceiver([item], core), stream))
+            probe = LinReceiver([item], core), stream
+            self._lin_probes[item.binding.bus, item.frame_id].append(probe)
 
     @property
     def duration_s(self) -> float:
         return 0 if self.start_s is None else self.end_s - self.start_s
 
-    def receive_can(self, frame: can.Message, time_s: float) -> None:
-        self.frames += 1
-        if len(self.ids) < MAX_IDS:
-            self.ids.add((frame.arbitration_id, frame.is_extended_id))
-        self._can.receive(frame, time_s)
-        for receiver, stream in self._matching(frame.arbitration_id, frame.is_extended_id):
+    def receive_can(self, frame: can.Message, time_s: float, bus: str = "can") -> None:
+        traffic = self.traffic[bus]
+        traffic.frames += 1
+        if len(traffic.ids) < MAX_IDS:
+            traffic.ids.add((frame.arbitration_id, frame.is_extended_id))
+        self._can[bus].receive(frame, time_s)
+        for receiver, stream in self._matching(bus, frame.arbitration_id, frame.is_extended_id):
             receiver.receive(frame, time_s)
             stream.add(frame.data, time_s)
 
-    def receive_lin(self, frame_id: int, data: bytes, time_s: float) -> None:
-        self._lin.receive(frame_id, data, time_s)
-        for receiver, stream in self._lin_probes.get(frame_id, ()):
+    def receive_lin(self, frame_id: int, data: bytes, time_s: float, bus: str = "lin") -> None:
+        self._lin[bus].receive(frame_id, data, time_s)
+        for receiver, stream in self._lin_probes.get((bus, frame_id), ()):
             receiver.receive(frame_id, data, time_s)
             stream.add(data, time_s)
 
@@ -140,10 +153,14 @@ class BusCapture:
         self.faults.update(active_faults(self.core.faults))
         self.end_s = time_s
 
-    def _find_matching(self, frame_id: int, extended: bool) -> list[tuple[CanReceiver, Stream]]:
+    def _find_matching(
+        self, bus: str, frame_id: int, extended: bool
+    ) -> list[tuple[CanReceiver, Stream]]:
         found = []
         for index, item in enumerate(self.vehicle.can.inputs):
             name, own_id = item.binding.input_name, item.message.frame_id
+            if item.binding.bus != bus:
+                continue
             if item.matches(frame_id, extended):
                 sender = frame_id & SOURCE_ADDRESS_MASK if extended else None
                 probes = self._can_probes.setdefault(index, {})

@@ -1,6 +1,7 @@
 """The doctor: it runs every check of a vehicle and its gateway, and prints the result."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,12 +25,12 @@ from emsd.tools.commissioning.gateway_checks import (
 )
 from emsd.tools.commissioning.input_checks import InputReport, input_reports, vehicle_findings
 from emsd.tools.commissioning.listening import listen
-from emsd.tools.commissioning.port_checks import port_problems, same_port
+from emsd.tools.commissioning.port_checks import held_ports, pin_findings, port_problems, same_port
 from emsd.tools.commissioning.status import Status, ask_by_config, ask_unit
 from emsd.tools.commissioning.terminal import wrapped
 
 _MARKS: dict[Grade, str] = {"ok": "ok", "warning": "warning", "problem": "PROBLEM"}
-_ROW = "{:<20}{:<9}{:>9} {:>9} {:<5}{}"
+_ROW = "{:<26}{:<11}{:>9} {:>9} {:<5}{}"
 
 
 @dataclass(frozen=True)
@@ -50,30 +51,33 @@ def _daemons(config_name: str) -> list[Status]:
 
 
 def diagnose(
-    capture: BusCapture, unopened: dict[str, Finding], daemon_sends: bool = False
+    capture: BusCapture, unopened: dict[str, Finding], daemon_sends_on: Collection[str] = ()
 ) -> tuple[list[InputReport], list[Finding]]:
     """`unopened` has the buses that could not be opened, or failed."""
-    buses = {"can": unopened.get("can") or can_finding(capture)}
-    if capture.vehicle.lin:
-        buses["lin"] = unopened.get("lin") or lin_finding(capture)
-    address = address_finding(capture, daemon_sends) if capture.frames else None
-    checks = [*buses.values(), *([address] if address else []), *vehicle_findings(capture)]
+    buses = {bus: unopened.get(bus) or can_finding(capture, bus) for bus in capture.traffic}
+    buses |= {bus: unopened.get(bus) or lin_finding(capture, bus) for bus in capture.vehicle.lin}
+    addresses = (address_finding(capture, bus, bus in daemon_sends_on) for bus in capture.traffic)
+    checks = [*buses.values(), *filter(None, addresses), *vehicle_findings(capture)]
     return input_reports(capture, buses), checks
 
 
 def examine(vehicle: Vehicle, config_name: str, duration_s: float) -> Diagnosis:
     settings, config = vehicle.settings, config_path(config_name)
     daemons = _daemons(config_name)
-    unopened = port_problems(settings, bool(vehicle.lin), daemons)
+    unopened = port_problems(vehicle, daemons)
     capture = BusCapture(vehicle)
-    for bus, why in listen(capture, {"can", "lin"} - unopened.keys(), duration_s).items():
-        unopened[bus] = failure_finding(bus, why, settings.can)
-    daemon_sends = any(
-        same_port(one["daemon"]["can_channel"], settings.can.channel) and one["mode"] != "monitor"
-        for one in daemons
-    )
-    inputs, checks = diagnose(capture, unopened, daemon_sends)
+    names = {*settings.can_buses, *vehicle.lin} - unopened.keys()
+    for bus, why in listen(capture, names, duration_s).items():
+        unopened[bus] = failure_finding(bus, why, settings)
+    sent_on = [port for one in daemons if one["mode"] != "monitor" for port in held_ports(one)]
+    daemon_sends_on = [
+        name
+        for name, bus in settings.can_buses.items()
+        if any(same_port(port, bus.channel) for port in sent_on)
+    ]
+    inputs, checks = diagnose(capture, unopened, daemon_sends_on)
     checks += [
+        *pin_findings(settings.pwm_pin),
         broker_finding(vehicle.broker),
         state_finding(settings, any(one["daemon"]["config"] == config for one in daemons)),
         *recorder_findings(settings),

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from emsd.common import shipped
-from emsd.common.config.describe import declared
+from emsd.common.config.describe import declared, written_values
 from emsd.common.config.problems import Report, as_toml
 from emsd.common.config.secrets import MASK, is_public, without_logins
+from emsd.common.config.section import Section
 from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.inputs import INPUTS
 from emsd.common.vehicle import Vehicle
@@ -57,11 +58,16 @@ def _tidied(value: Any) -> Any:
     return without_logins(value) if isinstance(value, str) else value
 
 
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items() if item is not None}
+    return value.model_dump(exclude_unset=True) if isinstance(value, Section) else value
+
+
 def _values(vehicle: Vehicle) -> Iterator[tuple[str, Any, bool]]:
     """Key, value, and whether that is not what the files say. A table gives each of its keys."""
     filled_in = _filled_in(vehicle)
-    for key, _ in declared():
-        value: Any = vehicle.settings.written(key)
+    for key, _, value in written_values(vehicle.settings):
         # A host has been checked to be a bare name, and the daemon logs it.
         if not (is_public(key) or key == "mqtt.host"):
             yield key, MASK if value else None, False
@@ -77,7 +83,7 @@ def _values(vehicle: Vehicle) -> Iterator[tuple[str, Any, bool]]:
             for name, fault in FAULTS.items():
                 yield f"{key}.{name}", value.get(name, fault.debounce_s), False
         elif isinstance(value, dict) and value:
-            yield from ((f"{key}.{name}", item, False) for name, item in value.items())
+            yield from ((f"{key}.{name}", _plain(item), False) for name, item in value.items())
         elif key == "can.dbc" and value:
             yield from ((f"{key}:{name}", name, False) for name in dict.fromkeys(value))
         else:

@@ -11,8 +11,10 @@ from tempfile import NamedTemporaryFile
 from typing import Any
 
 from emsd.common.config.chemistry import CHEMISTRIES
+from emsd.common.config.describe import written_values
 from emsd.common.config.problems import ConfigError, Problem
 from emsd.common.errors import UserError, reason
+from emsd.common.shipped import OUTPUT_OVERLAYS
 from emsd.common.vehicle import Vehicle, load_vehicle
 from emsd.tools.commissioning.json_schema import SCHEMA_NAME
 
@@ -36,6 +38,10 @@ _LINES: tuple[tuple[str, str, Any], ...] = (
     ("can.bitrate", "not for SocketCAN, which ip link sets", 250000),
     ("can.dbc", "adds to the profile's", ["vehicle.dbc"]),
     ("lin.port", "the UART with the LIN transceiver", None),
+    ("lin.ports.alternator.port", "the regulator's own UART", None),
+    ("pwm_pin.chip", "the PWM controller", None),
+    ("pwm_pin.channel", "its channel", None),
+    ("pwm_pin.inverted", "true if the driver stage inverts", None),
     ("mqtt.enabled", "emsd status needs no broker", None),
     ("mqtt.host", "the broker", None),
     ("mqtt.port", "8883 with tls = true", 1883),
@@ -74,14 +80,16 @@ def _extends(path: Path, profiles: Sequence[str]) -> str:
 
 
 def _commented(answers: Mapping[str, Any], vehicle: Vehicle) -> str:
-    text = ""
+    text, present = "", {key: value for key, _, value in written_values(vehicle.settings)}
+    if not vehicle.settings.pwm_pin.enabled:
+        present = {key: value for key, value in present.items() if not key.startswith("pwm_pin.")}
     for section, entries in groupby(_LINES, lambda entry: entry[0].rpartition(".")[0]):
         lines = []
         for key, comment, example in entries:
             if key in answers:
                 prefix, value = "", answers[key]
             elif example is None:
-                prefix, value = "# ", vehicle.settings.written(key)
+                prefix, value = "# ", present.get(key)
             else:
                 prefix, value = "# ", example
             if value is not None:
@@ -91,7 +99,7 @@ def _commented(answers: Mapping[str, Any], vehicle: Vehicle) -> str:
     return text
 
 
-def _loaded(text: str, path: Path) -> Vehicle:
+def _loaded(text: str, path: Path, check_output: bool) -> Vehicle:
     """From a file beside `path`, so that relative paths mean the same."""
     with NamedTemporaryFile("w", encoding="utf-8", dir=path.parent, prefix=".emsd-") as draft:
         draft.write(text)
@@ -103,6 +111,8 @@ def _loaded(text: str, path: Path) -> Vehicle:
 
         try:
             vehicle = load_vehicle(draft.name)
+            if check_output:  # such as a 12 V part on a 24 V vehicle
+                load_vehicle(draft.name, controlling=True)
         except ConfigError as error:
             raise ConfigError(renamed(error.problems)) from None
         return replace(vehicle, warnings=renamed(vehicle.warnings))
@@ -116,7 +126,7 @@ def draft_config(
     extends = _extends(path, profiles)
     bare = "".join(f"{key} = {_toml(value)}\n" for key, value in answers.items())
     try:
-        vehicle = _loaded(extends + bare, path)
+        vehicle = _loaded(extends + bare, path, any(name in OUTPUT_OVERLAYS for name in profiles))
     except OSError as error:
         raise UserError(f"cannot write in {path.parent}: {reason(error)}.") from error
     return _HEAD + extends + _commented(answers, vehicle), vehicle

@@ -11,9 +11,10 @@ from pathlib import Path
 
 import aiomqtt
 
-from emsd.common.config.describe import path_keys
+from emsd.common.config.describe import written_values
 from emsd.common.config.load import load_settings
 from emsd.common.config.problems import Report
+from emsd.common.config.section import IsPath
 from emsd.common.config.settings import Settings
 from emsd.common.errors import reason
 from emsd.common.mqtt.access import BrokerAccess
@@ -23,7 +24,7 @@ from emsd.common.storage.format import MAX_JSON_BYTES, UnreadableError, decode
 from emsd.common.storage.identity import BATTERY_KEYS, changed_keys, values
 from emsd.common.textfile import read_bytes
 from emsd.tools.commissioning.findings import Finding, fine, problem, warning
-from emsd.tools.commissioning.port_checks import holder, serial_path
+from emsd.tools.commissioning.port_checks import holder, pin_entry, serial_path
 
 MB = 1_000_000
 MIN_FREE_MB = 1
@@ -122,14 +123,15 @@ def _needs(settings: Settings, report: Report) -> Iterator[tuple[str, str, int]]
     """What to call it, its path, and the access wanted. A secret's file goes by its key alone."""
     for file in dict.fromkeys([report.file, *(origin.file for origin in report.origins.values())]):
         yield str(file), str(file), os.R_OK
-    for key in path_keys():
-        value: object = settings.written(key)
-        for name in value if isinstance(value, list) else [value]:
-            if isinstance(name, str) and not key.endswith(".directory"):
-                yield key, name, os.R_OK
-    for key, port in (("can.channel", settings.can.channel), ("lin.port", settings.lin.port)):
-        if path := serial_path(port):
+    for key, field, value in written_values(settings):
+        if key.endswith((".channel", ".port")) and (path := serial_path(value)):
             yield key, path, os.R_OK | os.W_OK
+        elif key == "pwm_pin.chip":
+            if settings.pwm_pin.enabled:
+                yield key, str(pin_entry(settings.pwm_pin)), os.W_OK
+        elif IsPath in field.metadata and not key.endswith(".directory"):
+            names = value if isinstance(value, list) else [value]
+            yield from ((key, name, os.R_OK) for name in names if name)
 
 
 def _permits(path: Path, wanted: int, uid: int, gids: list[int]) -> bool:

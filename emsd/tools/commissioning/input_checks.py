@@ -150,7 +150,7 @@ def _missing(name: str, capture: BusCapture, streams: list[Stream], bus: Finding
         return bus.about(name)
     if not streams and capture.near_ids[name]:
         return _other_identifier(name, capture)
-    if bus.subject == "can" and max(power_modes, default=inf) < IGNITION_ON:
+    if bus.subject in capture.traffic and max(power_modes, default=inf) < IGNITION_ON:
         message = "The ignition is off, so its ECU may be asleep. Switch it on, and run this again."
         return problem(name, "ignition_off", message)
     if streams:
@@ -208,7 +208,7 @@ def _several_senders(name: str, streams: list[Stream]) -> Finding | None:
 
 def _report(name: str, capture: BusCapture, buses: Mapping[str, Finding]) -> InputReport:
     mapping = capture.vehicle.settings.mapped_inputs[name]
-    bus = "can" if mapping.can else "lin"
+    bus = mapping.bus_name
     streams = [
         stream for stream in capture.streams[name] if stream.valid_count or stream.rejections
     ]
@@ -245,6 +245,6 @@ def _report(name: str, capture: BusCapture, buses: Mapping[str, Finding]) -> Inp
 
 
 def input_reports(capture: BusCapture, buses: Mapping[str, Finding]) -> list[InputReport]:
-    """`buses` has the finding on "can" and, if it is used, on "lin"."""
+    """`buses` has the finding on each bus, by its name."""
     mapped = capture.vehicle.settings.mapped_inputs
     return [_report(name, capture, buses) for name in INPUTS if name in mapped]

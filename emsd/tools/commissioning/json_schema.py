@@ -10,8 +10,8 @@ from pydantic import TypeAdapter
 from pydantic.fields import FieldInfo
 
 from emsd.common import shipped
-from emsd.common.config.bus_settings import InputMapping
-from emsd.common.config.describe import allowed, declared, is_section
+from emsd.common.config.describe import allowed, declared, entry_type, is_section
+from emsd.common.config.output_settings import SignalValue
 from emsd.common.config.section import AnyCase, Section
 from emsd.common.config.settings import Settings
 from emsd.common.schema.faults import FAULTS
@@ -52,11 +52,24 @@ def _as_written(schema: Schema) -> Schema:
     return schema
 
 
+def _entries(key: str, kind: Any) -> Schema | None:
+    """For a table whose names each take a table."""
+    entry = entry_type(kind)
+    if entry is None:
+        return None
+    table = _section(entry, f"{key}.") if is_section(entry) else _entries(key, entry)
+    short_form = [{"type": ["number", "string"]}] if entry is SignalValue else []
+    return table and {
+        "type": "object",
+        "additionalProperties": {"anyOf": [table, *short_form, _UNSET]},
+    }
+
+
 def _value(key: str, field: FieldInfo) -> Schema:
     if AnyCase in field.metadata:
         return _in_any_case(list(get_args(field.annotation)))
-    if key == "inputs":
-        return {"additionalProperties": {"anyOf": [_section(InputMapping, "inputs."), _UNSET]}}
+    if entries := _entries(key, field.annotation):
+        return entries
     declaration: Any = (field.annotation, Ellipsis, *field.metadata)
     return _as_written(TypeAdapter(Annotated[declaration]).json_schema())
 

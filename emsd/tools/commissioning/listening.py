@@ -1,15 +1,15 @@
-"""Capturing the buses through the daemon's own drivers. Nothing here can send a CAN frame."""
+"""Capturing the buses through the daemon's own drivers. Nothing here sends a command."""
 
 import asyncio
 import time
 from collections.abc import Collection
 from contextlib import suppress
+from functools import partial
 
 import can
 
 from emsd._core import SensorMode
 from emsd.common.buses._wire import CanMonitor
-from emsd.common.config.bus_settings import Can
 from emsd.common.config.secrets import without_options
 from emsd.common.errors import reason
 from emsd.daemon.bus import Bus, ignore
@@ -21,21 +21,27 @@ MAX_OPEN_S = 10.0
 MAX_CLOSE_S = 3.0
 
 
-def _listen_only(config: Can) -> Can:
-    """The port then refuses to send. An slcan adapter does not even acknowledge."""
-    options = config.options | ({"listen_only": True} if config.interface == "slcan" else {})
-    return config.model_copy(update={"listen_only": True, "options": options})
-
-
 class _Listener:
     def __init__(self, capture: BusCapture, names: Collection[str]) -> None:
         self.failures: dict[str, str] = {}
         self._capture = capture
-        settings, lin = capture.vehicle.settings, capture.vehicle.lin
-        self._can = CanPort(_listen_only(settings.can), [], CanMonitor(self._on_can), ignore)
-        self._lin = lin and LinPort(settings.lin, lin.plan, capture.receive_lin, ignore)
-        buses = {"can": self._can, "lin": self._lin}
-        self._buses = {name: bus for name, bus in buses.items() if bus and name in names}
+        settings = capture.vehicle.settings
+        self._can = {
+            name: CanPort(
+                bus, [], CanMonitor(partial(self._on_can, name)), ignore, listen_only=True
+            )
+            for name, bus in settings.can_buses.items()
+        }
+        self._lin = {
+            name: LinPort(
+                settings.lin_buses[name],
+                lin.listening_plan,
+                partial(capture.receive_lin, bus=name),
+                ignore,
+            )
+            for name, lin in capture.vehicle.lin.items()
+        }
+        self._buses = {name: bus for name, bus in (self._can | self._lin).items() if name in names}
         self._tasks: list[asyncio.Task[None]] = []
 
     async def run(self, duration_s: float) -> None:
@@ -73,17 +79,18 @@ class _Listener:
             except Exception as error:  # each interface's driver has exceptions of its own
                 self._fail(name, error)
             bus.check_health()
-        self._capture.error_frames = self._can.error_frames
-        if self._lin:
-            self._capture.lin_outcomes = self._lin.outcomes.copy()
+        for name, can_port in self._can.items():
+            self._capture.traffic[name].error_frames = can_port.error_frames
+        for name, lin_port in self._lin.items():
+            self._capture.lin_outcomes[name] = lin_port.outcomes.copy()
         self._capture.step(now_s)
 
-    def _on_can(self, frame_id: int, extended: bool, data: bytes, time_s: float) -> None:
+    def _on_can(self, bus: str, frame_id: int, extended: bool, data: bytes, time_s: float) -> None:
         frame = can.Message(arbitration_id=frame_id, is_extended_id=extended, data=data)
-        self._capture.receive_can(frame, time_s)
+        self._capture.receive_can(frame, time_s, bus)
 
     def _fail(self, name: str, error: BaseException) -> None:
-        options = self._capture.vehicle.settings.can.options
+        options = [bus.options for bus in self._capture.vehicle.settings.can_buses.values()]
         self.failures[name] = without_options(reason(error), options)
 
 

@@ -8,9 +8,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from emsd.common.config.bus_settings import Can
-from emsd.common.config.settings import Settings
-from emsd.tools.commissioning.findings import Finding, problem
+from emsd.common.config.bus_settings import CanBus
+from emsd.common.config.output_settings import PwmPin
+from emsd.common.outputs.pwm_pin import channel_folder
+from emsd.common.vehicle import Vehicle
+from emsd.tools.commissioning.findings import Finding, fine, problem
 from emsd.tools.commissioning.status import Status
 
 
@@ -71,36 +73,66 @@ def _serial_problem(bus: str, key: str, path: str) -> Finding | None:
     return None
 
 
-def _device_problem(config: Can) -> Finding | None:
+def _device_problem(bus: str, key: str, config: CanBus) -> Finding | None:
     try:
         socket.if_nametoindex(str(config.channel))
     except (OSError, ValueError):
         return problem(
-            "can",
+            bus,
             "no_port",
-            f"There is no network device {config.channel}. Check can.channel against "
+            f"There is no network device {config.channel}. Check {key} against "
             "ip link show type can, and that the controller's driver is loaded.",
         )
     return None
 
 
-def port_problems(settings: Settings, has_lin: bool, daemons: list[Status]) -> dict[str, Finding]:
+def held_ports(status: Status) -> list[object]:
+    daemon = status["daemon"]  # one of an older release names only its two ports
+    return [daemon["can_channel"], daemon["lin_port"], *daemon.get("ports", {}).values()]
+
+
+def port_problems(vehicle: Vehicle, daemons: list[Status]) -> dict[str, Finding]:
     """For each bus that cannot or must not be opened, why."""
+    settings = vehicle.settings
     found: dict[str, Finding | None] = {}
-    ports = {"can": ("can.channel", "can_channel", settings.can.channel)}
-    if has_lin:
-        ports["lin"] = ("lin.port", "lin_port", settings.lin.port or "")
-    for bus, (key, status_key, port) in ports.items():
-        users = [one["daemon"] for one in daemons if same_port(one["daemon"][status_key], port)]
-        if bus == "can" and settings.can.interface == "socketcan":  # any number may listen
-            found[bus] = _device_problem(settings.can)
+    ports = {name: ("channel", bus.channel) for name, bus in settings.can_buses.items()}
+    ports |= {name: ("port", settings.lin_buses[name].port or "") for name in vehicle.lin}
+    for bus, (setting, port) in ports.items():
+        key, can_bus = f"{settings.bus_key(bus)}.{setting}", settings.can_buses.get(bus)
+        users = [one for one in daemons if any(same_port(held, port) for held in held_ports(one))]
+        if can_bus and can_bus.interface == "socketcan":  # any number may listen
+            found[bus] = _device_problem(bus, key, can_bus)
         elif users:
             found[bus] = problem(
                 bus,
                 "port_busy",
-                f"The daemon (pid {users[0]['pid']}) holds {port}, so it was left alone. "
+                f"The daemon (pid {users[0]['daemon']['pid']}) holds {port}, so it was left alone. "
                 "Stop the daemon first, or look at it with emsd status.",
             )
         elif path := serial_path(port):
             found[bus] = _serial_problem(bus, key, path)
     return {bus: finding for bus, finding in found.items() if finding}
+
+
+def pin_entry(config: PwmPin) -> Path:
+    """The first file that the daemon has to write."""
+    folder = channel_folder(config)
+    return folder / "enable" if os.path.lexists(folder) else folder.with_name("export")
+
+
+def pin_findings(config: PwmPin) -> list[Finding]:
+    """It writes nothing."""
+    if not config.enabled:
+        return []
+    entry = pin_entry(config)
+    if not os.path.lexists(entry):
+        fix = "Check pwm_pin.chip against ls /sys/class/pwm, and the gateway's device tree."
+        return [problem("pwm_pin", "no_port", f"{config.chip} is not a PWM controller. {fix}")]
+    with suppress(OSError, ValueError):
+        if config.channel >= (count := int(Path(config.chip, "npwm").read_text())):
+            message = f"{config.chip} has {count} channels, from 0. Check pwm_pin.channel."
+            return [problem("pwm_pin", "no_port", message)]
+    if not os.access(entry, os.W_OK):
+        fix = "Use sudo, or install deploy/examples/80-emsd-pwm.rules."
+        return [problem("pwm_pin", "no_permission", f"This user may not write {entry}. {fix}")]
+    return [fine("pwm_pin", f"{channel_folder(config)} can be driven. It was not switched on.")]

@@ -26,6 +26,8 @@ class Machine:
     line_gain: float = 1  # the real line from PWM to voltage, against the config's
     line_offset_v: float = 0
     ripple_share: float = 0  # of the voltage, from peak to peak
+    timeout_s: float = 0.5  # with no request for this long, it returns to its default
+    remote_sense: bool = False  # it holds the request at the battery, and not at its own terminal
 
 
 @dataclass(frozen=True)

@@ -29,9 +29,10 @@ LONG_PHASE_S = 1000.0
 
 
 def _sensor_period_s(vehicle: Vehicle) -> float:
-    if vehicle.lin:
-        return min(slot.duration_s for slot in vehicle.lin.plan.tables[SensorMode.ENGINE_ON])
-    return BODY_PERIOD_S
+    mapping = vehicle.settings.mapped_inputs.get("battery_voltage")
+    lin = vehicle.lin.get(mapping.bus_name if mapping and mapping.lin else "lin")
+    table = lin.plan.tables[SensorMode.ENGINE_ON] if lin else []
+    return min((slot.duration_s for slot in table), default=BODY_PERIOD_S)
 
 
 def connect(

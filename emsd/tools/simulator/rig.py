@@ -9,6 +9,7 @@ from emsd.tools.simulator.chassis import BUS, chassis_for
 from emsd.tools.simulator.phases import Phase
 from emsd.tools.simulator.scenarios import Scenario
 
+TIMEOUT_PERIODS = 3
 # Each column's attribute of the plant, and its decimals.
 TRUTH_COLUMNS = {
     "true_voltage_v": ("voltage_v", 4),
@@ -25,6 +26,13 @@ class Rig(SteppedRig):
         battery = settings.battery
         self.chassis = chassis = scenario.chassis or chassis_for(battery.cells, battery.capacity_ah)
         self._current_scale = chassis.capacity_ah / BUS.capacity_ah
+        machine = replace(
+            chassis.machine,
+            remote_sense=settings.generator.remote_sense,
+            timeout_s=max(
+                chassis.machine.timeout_s, TIMEOUT_PERIODS * settings.can.request.period_s
+            ),
+        )
         plant = Plant(
             cells=chassis.cells,
             capacity_ah=chassis.capacity_ah,
@@ -32,7 +40,7 @@ class Rig(SteppedRig):
             soc_pct=scenario.soc_pct,
             temp_c=scenario.temp_c,
             battery=asdict(chassis.battery),
-            machine=asdict(chassis.machine),
+            machine=asdict(machine),
             loads=asdict(chassis.loads),
             source=asdict(chassis.source),
             cable_ohm=chassis.cable_ohm,

@@ -16,6 +16,7 @@ from emsd._core import Mode
 from emsd.common.buses.can_inputs import CanReceiver
 from emsd.common.config.battery_settings import Engine
 from emsd.common.errors import UserError, Warn
+from emsd.common.outputs.can_encoder import RequestLayout
 from emsd.common.schema.inputs import INPUTS
 from emsd.common.schema.states import MODE_TRAITS
 from emsd.common.vehicle import PwmCode, Vehicle
@@ -161,9 +162,10 @@ def _timed(path: Path, frames: Iterator[can.Message]) -> Iterator[tuple[float, c
 
 def _from_can(path: Path, frames: Iterator[can.Message], vehicle: Vehicle | None) -> LoggedSignals:
     code = _pwm_code(path, vehicle)
-    if not (vehicle and vehicle.can.request):
+    layout = vehicle.output.layout if vehicle and vehicle.output else None
+    if not (vehicle and isinstance(layout, RequestLayout)):
         raise UserError(f"{path} cannot show a request that is not sent on CAN. Use a recording.")
-    message, pwm = vehicle.can.request.message, vehicle.can.request.pwm
+    message, pwm = layout.frames[0].message, layout.setpoint
     core = vehicle.new_core()
     receiver = CanReceiver(vehicle.can.inputs, core)
     sources = [item for item in vehicle.can.inputs if item.binding.input_name.endswith("_voltage")]
@@ -173,12 +175,15 @@ def _from_can(path: Path, frames: Iterator[can.Message], vehicle: Vehicle | None
     last_v = nan
     for time_s, frame in _timed(path, frames):
         frame_id, extended = frame.arbitration_id, frame.is_extended_id
-        if (frame_id, extended) == (message.frame_id, message.is_extended_frame):
+        if (frame_id, extended) == (layout.frames[0].frame_id, message.is_extended_frame):
             try:
                 signals: Any = message.decode_simple(bytes(frame.data), False, scaling=False)
             except DecodeError:  # too short to be a request
                 continue
-            requests.extend((time_s, code.volts(signals[pwm.name])))
+            if pwm.name in signals:
+                requests.extend(
+                    (time_s, code.volts(round(signals[pwm.name] / layout.raw_per_code)))
+                )
         elif receiver.receive(frame, time_s):
             core.step(time_s)
             if any(item.matches(frame_id, extended) for item in sources) and core.voltage_v > 0:

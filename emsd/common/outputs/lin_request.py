@@ -1,0 +1,182 @@
+"""A setpoint in a LIN frame, for an alternator's regulator on a port of its own."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from math import inf
+
+from emsd._core import Core, Fault, SensorMode
+from emsd.common.buses._lin import frame_bytes
+from emsd.common.buses._wire import Field
+from emsd.common.buses.binding import SignalError, reported, signal_in
+from emsd.common.buses.ldf import LinFrame, LinSignal, find_lin_signal, master_publishes, signals_of
+from emsd.common.buses.lin_inputs import signal_encoding
+from emsd.common.buses.lin_schedule import Slot, pack
+from emsd.common.buses.lin_wiring import LinWiring
+from emsd.common.buses.sent_signals import (
+    FieldSignal,
+    SentSignals,
+    SignalFormat,
+    is_stated,
+    raw_range,
+    sent_signal,
+)
+from emsd.common.config.problems import Report
+from emsd.common.config.settings import Settings
+from emsd.common.outputs.interface import (
+    Buses,
+    Connections,
+    Output,
+    OutputWiring,
+    PwmCode,
+    WireExample,
+)
+from emsd.common.outputs.setpoint import MAX_CODE, check_reach, duty_line
+
+PERIOD_S = 0.02  # between the updates of what the LIN thread repeats
+MAX_HOLD_S = 5.0
+# LIN leaves unused bits at one. A regulator with a wider setpoint would take those for volts.
+UNUSED_BITS = 0x00
+_BATTERY_INPUTS = ("battery_voltage", "battery_current", "battery_temperature")
+
+
+@dataclass(frozen=True)
+class CommandLayout:
+    bus: str
+    frame: LinFrame
+    slot: Slot
+    setpoint: str
+    code: PwmCode
+    signals: SentSignals
+
+    def data(self, core: Core, code: int, outputs: Mapping[str, float]) -> bytes | None:
+        outputs = {**outputs, "request_v": self.code.volts(code)}
+        raws = self.signals.raws(outputs, core.request_limits_v)
+        return None if raws is None else pack(self.frame, raws | {self.setpoint: code}, UNUSED_BITS)
+
+
+class LinRequestOutput(Output):
+    """No code means "no request". The bus falls silent instead, and the regulator times out."""
+
+    def __init__(self, layout: CommandLayout, connections: Connections) -> None:
+        self._layout = layout
+        self._port = connections.lin[layout.bus]
+        self._port.on_answers = connections.health_reporter(Fault.OUTPUT_FAILED)
+
+    def send(self, core: Core, expires_s: float) -> None:
+        outputs = core.outputs() if self._layout.signals.fields else {}
+        data = self._layout.data(core, core.pwm_raw, outputs)
+        self._port.command(data or b"", expires_s if data else -inf)
+
+    def release(self, core: Core) -> None:
+        self._port.command(b"", -inf)
+
+
+def _format(signal: LinSignal) -> SignalFormat:
+    encoding, _ = signal_encoding(signal, signed=False)
+    codes = 0, (1 << signal.width) - 1
+    low, high = raw_range(encoding.scale, encoding.offset, encoding.low, encoding.high)
+    valid = max(low, codes[0]), min(high, codes[1])
+    return SignalFormat(signal.name, encoding.unit, encoding.scale, encoding.offset, codes, valid)
+
+
+def _code(
+    setpoint: SignalFormat, hold_s: float, settings: Settings, report: Report
+) -> PwmCode | None:
+    keys, usable = ["lin_request.setpoint"], setpoint.valid
+    line = setpoint.line_to("V")
+    if not (is_stated(setpoint.unit) and (line or setpoint.line_to("%"))):
+        raise SignalError(f'{setpoint.name} needs a physical_value in "V" or "%" in the LDF.')
+    if line is None:
+        keys.append("generator.pwm_points")
+        line = duty_line(settings.generator, setpoint.scale, setpoint.offset, report)
+    if line is None:
+        return None
+    code = PwmCode(line[1], line[0], int(min(setpoint.codes[1], MAX_CODE)), hold_s)
+    # Code 0 may leave the regulator unexcited.
+    usable = max(usable[0], 1), min(usable[1], code.no_request_raw - 1)
+    check_reach(code, usable, settings.generator, keys, report)
+    return code
+
+
+def _hold_s(table: list[Slot], frame_id: int) -> float:
+    """The longest time from one command to the next."""
+    longest_s = since_s = 0.0
+    for slot in table * 2:
+        since_s = slot.duration_s + (0 if slot.frame_id == frame_id else since_s)
+        longest_s = max(longest_s, since_s)
+    return longest_s
+
+
+def _other_signals(
+    frame: LinFrame, setpoint: str, settings: Settings, report: Report
+) -> SentSignals:
+    signals = signals_of(frame)
+    constants: dict[str, float] = {}
+    fields: list[FieldSignal] = []
+    for name, entry in settings.lin_request.signals.items():
+        with reported(report, f"lin_request.signals.{name}"):
+            if entry is None:
+                continue
+            signal = signals[signal_in(frame.name, name, signals)][1]
+            if signal.name == setpoint:
+                raise SignalError("emsd fills this: it is the setpoint.")
+            carried = sent_signal(_format(signal), entry, settings.generator.max_request_v or inf)
+            if isinstance(carried, FieldSignal):
+                fields.append(carried)
+            else:
+                constants[signal.name] = carried
+    return SentSignals(constants, tuple(fields))
+
+
+def _layout(settings: Settings, lin: LinWiring, report: Report) -> CommandLayout | None:
+    config = settings.lin_request
+    frame, signal = find_lin_signal(lin.ldf, config.setpoint or "")
+    if not master_publishes(lin.ldf, frame):
+        raise SignalError(f"the regulator sends {frame.name}. Name a frame that the master sends.")
+    table = lin.plan.tables.get(SensorMode.ENGINE_ON)
+    if table is None:
+        return None
+    slot = next((slot for slot in table if slot.frame_id == frame.frame_id), None)
+    hold_s = _hold_s(table, frame.frame_id)
+    if slot is None or hold_s > MAX_HOLD_S:
+        raise SignalError(
+            f"the port's schedule must send {frame.name} every {MAX_HOLD_S:g} s or less."
+        )
+    signals = _other_signals(frame, signal.name, settings, report)
+    code = _code(_format(signal), hold_s, settings, report)
+    return CommandLayout(config.bus, frame, slot, signal.name, code, signals) if code else None
+
+
+def _examples(
+    layout: CommandLayout, core: Core, code: int | None, outputs: Mapping[str, float]
+) -> list[WireExample]:
+    data = None if code is None else layout.data(core, code, outputs)
+    if data is None:
+        return []
+    decoded = {}
+    for name, (start, signal) in signals_of(layout.frame).items():
+        raw, signal_format = Field(start, signal.width).read(data) or 0, _format(signal)
+        value = raw * signal_format.scale + signal_format.offset
+        decoded[name] = f"{value:.6g} {signal_format.unit}".strip()
+    sent = frame_bytes(replace(layout.slot, data=data)).hex(" ").upper()
+    wire = f"{layout.frame.name} 0x{layout.slot.frame_id:02X}: PID {sent[:2]}, {sent[3:-3]}"
+    return [WireExample(f"{wire}, checksum {sent[-2:]}", decoded)]
+
+
+def wire(settings: Settings, buses: Buses, report: Report) -> OutputWiring | None:
+    lin = buses.lin.get(settings.lin_request.bus)
+    if lin is None:
+        return None
+    for item in lin.inputs:
+        if item.binding.input_name in _BATTERY_INPUTS:
+            report.error(
+                ["lin_request.bus", f"inputs.{item.binding.input_name}"],
+                "the regulator's port falls silent when emsd sends no request, so it cannot have "
+                "the battery sensor too. Give the regulator its own port in [lin.ports].",
+            )
+    with reported(report, "lin_request.setpoint"):
+        if layout := _layout(settings, lin, report):
+            new_output, examples = partial(LinRequestOutput, layout), partial(_examples, layout)
+            return OutputWiring(layout.code, PERIOD_S, new_output, examples, layout)
+    return None
