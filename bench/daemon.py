@@ -43,25 +43,27 @@ def memory_mib(pid: int) -> float:
 
 def ignition_on(bus: Running) -> float:
     """Returns the daemon's CPU."""
-    stage = bus.stage
-    stage.start("bare loop", reference("bare_loop"))
-    stage.start("libraries", [sys.executable, "-c", f"{IMPORT_LIBRARIES}, signal; signal.pause()"])
+    testbed = bus.testbed
+    testbed.start("bare loop", reference("bare_loop"))
+    testbed.start(
+        "libraries", [sys.executable, "-c", f"{IMPORT_LIBRARIES}, signal; signal.pause()"]
+    )
     bus.until(time_s=10)
-    pids = [stage.processes[name].pid for name in ("daemon", "bare loop", "libraries")]
+    pids = [testbed.processes[name].pid for name in ("daemon", "bare loop", "libraries")]
     with_bare = [cpu_pct(pids[:2], WINDOW_S) for _ in range(REPEATS)]
     print_ratio("CPU, ignition on, to a bare loop", with_bare, "% of a core", 4)
     print_ratio(
         "Memory, to the libraries'", [(memory_mib(pids[0]), memory_mib(pids[2]))], "MiB", 60 / 48
     )
 
-    stage.stop("daemon")
-    recorded = sum(path.stat().st_size for path in stage.folder.glob("state/recordings/*.emsrec"))
+    testbed.stop("daemon")
+    recorded = sum(path.stat().st_size for path in testbed.folder.glob("state/recordings/*.emsrec"))
     print(f"Recording: {recorded / 1e6 * 3600 / (10 + REPEATS * WINDOW_S):.0f} MB an hour")
-    stage.start("plain", reference("plain_daemon", str(bus.config)))
+    testbed.start("plain", reference("plain_daemon", str(bus.config)))
     requests = int(bus.until()["good_requests"])
     while int(bus.until()["good_requests"]) < requests + 200:
         pass
-    plain = [cpu_pct([stage.processes["plain"].pid], WINDOW_S)[0] for _ in range(REPEATS)]
+    plain = [cpu_pct([testbed.processes["plain"].pid], WINDOW_S)[0] for _ in range(REPEATS)]
     pairs = [(ours, theirs) for (ours, _), theirs in zip(with_bare, plain, strict=True)]
     print_ratio("CPU, ignition on, to a plain version", pairs, "% of a core", 1 / 3)
     return min(ours for ours, _ in with_bare)
@@ -69,7 +71,7 @@ def ignition_on(bus: Running) -> float:
 
 def parked(bus: Running, ignition_on_pct: float) -> None:
     bus.until(time_s=15)
-    pid = bus.stage.processes["daemon"].pid
+    pid = bus.testbed.processes["daemon"].pid
     pairs = [(cpu_pct([pid], PARKED_WINDOW_S / 2)[0], ignition_on_pct) for _ in range(2)]
     print_ratio("CPU, parked, to ignition on", pairs, "% of a core", 0.01)
 
@@ -108,7 +110,7 @@ def main() -> None:
         parked(bus, ignition_on_pct)
     with running("start") as bus:
         bus.until(time_s=3)
-        bus.stage.stop("daemon")
+        bus.testbed.stop("daemon")
         pairs = in_turns(lambda: first_request_s(bus), import_s, 9)
         print_ratio("Start to first request, to importing the libraries", pairs, "s", 2)
 

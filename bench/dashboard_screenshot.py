@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from emsd.tools.demo.broker import free_port
-from emsd.tools.demo.stage import Stage
+from emsd.tools.demo.testbed import Testbed
 from tests.rigs import chromium
 from tests.rigs.mosquitto import start_broker
 
@@ -15,11 +15,11 @@ DRIVE_S = 70
 
 def main() -> None:
     with TemporaryDirectory() as folder, ExitStack() as stack:
-        stage, port = Stage(Path(folder), stack), free_port()
-        start_broker(stage, port)
-        address = stage.start_dashboard(port)
-        stage.start_daemon(["bus-24v"], stage.start_vehicle("start"), port)
-        next(row for row in stage.truth() if float(row["time_s"]) >= DRIVE_S)
+        testbed, port = Testbed(Path(folder), stack), free_port()
+        start_broker(testbed, port)
+        address = testbed.start_dashboard(port)
+        testbed.start_daemon(["bus-24v"], testbed.start_vehicle("start"), port)
+        next(row for row in testbed.truth() if float(row["time_s"]) >= DRIVE_S)
         page = stack.enter_context(chromium.headless()).new_page(viewport=chromium.LAPTOP)
         page.goto(address)
         page.wait_for_selector("[data-link=live] #soc-chart .js-line", state="attached")

@@ -24,7 +24,7 @@ from playwright.sync_api import Page
 from emsd.common.limits import MIB
 from emsd.common.schema.fields import Record
 from emsd.tools.demo.broker import LOOPBACK, free_port
-from emsd.tools.demo.stage import Stage
+from emsd.tools.demo.testbed import Testbed
 from tests.rigs import chromium
 from tests.rigs.harness import RUNNING, Bench
 from tests.rigs.mosquitto import MOSQUITTO, start_broker
@@ -89,16 +89,16 @@ def watch(page: Page, count: int, until_s: float) -> tuple[list[float], list[flo
     return ages_s, sorts_ms
 
 
-def measure(stage: Stage, stack: ExitStack, count: int, duration_s: int) -> None:
+def measure(testbed: Testbed, stack: ExitStack, count: int, duration_s: int) -> None:
     port, states = free_port(), dict(example_states(count))
-    start_broker(stage, port)
-    address = stage.start_dashboard(port)
-    stage.start("bare", [sys.executable, "-m", "bench.bare_subscriber", str(port)])
-    stage.wait_for(lambda: stage.output("bare") and "connected" in stage.output("dashboard"))
+    start_broker(testbed, port)
+    address = testbed.start_dashboard(port)
+    testbed.start("bare", [sys.executable, "-m", "bench.bare_subscriber", str(port)])
+    testbed.wait_for(lambda: testbed.output("bare") and "connected" in testbed.output("dashboard"))
     page = stack.enter_context(chromium.headless()).new_page(viewport=chromium.LAPTOP)
     page.goto(f"{address}#fleet")
 
-    processes = [psutil.Process(stage.processes[name].pid) for name in ("dashboard", "bare")]
+    processes = [psutil.Process(testbed.processes[name].pid) for name in ("dashboard", "bare")]
     before_s = [cpu_s(process) for process in processes]
     with ThreadPoolExecutor() as pool:
         publishing = pool.submit(publish, port, states, duration_s)
@@ -109,10 +109,10 @@ def measure(stage: Stage, stack: ExitStack, count: int, duration_s: int) -> None
         f"| {process.memory_info().rss / MIB:.0f} MiB"
         for process, start_s in zip(processes, before_s, strict=True)
     ]
-    stage.stop("bare")
+    testbed.stop("bare")
     received = {
         "Dashboard": page.request.get(f"{address}api/fleet").json()["states"],
-        "Bare subscriber": int(stage.output("bare").split()[-1]),
+        "Bare subscriber": int(testbed.output("bare").split()[-1]),
     }
 
     size = median(len(json.dumps(state)) for state in states.values())
@@ -143,7 +143,7 @@ def main() -> None:
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     with TemporaryDirectory() as folder, ExitStack() as stack:
-        measure(Stage(Path(folder), stack), stack, arguments.vehicles, arguments.duration)
+        measure(Testbed(Path(folder), stack), stack, arguments.vehicles, arguments.duration)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import fmean
 from tempfile import TemporaryDirectory
 
-from emsd.tools.demo.stage import Stage
+from emsd.tools.demo.testbed import Testbed
 
 PROFILES = (["bus-24v"], ["bus-24v", "hella-ibs"], ["bus-24v-no-sensor"])
 DURATION_S = 45
@@ -19,9 +19,9 @@ Row = dict[str, str]
 
 def run(profiles: list[str]) -> list[Row]:
     with TemporaryDirectory() as folder, ExitStack() as stack:
-        stage = Stage(Path(folder), stack)
-        stage.start_daemon(profiles, stage.start_vehicle("start"), None)
-        return list(takewhile(lambda row: float(row["time_s"]) < DURATION_S, stage.truth()))
+        testbed = Testbed(Path(folder), stack)
+        testbed.start_daemon(profiles, testbed.start_vehicle("start"), None)
+        return list(takewhile(lambda row: float(row["time_s"]) < DURATION_S, testbed.truth()))
 
 
 def rate_hz(rows: list[Row], counter: str) -> float:

@@ -15,7 +15,7 @@ from emsd.common.schema.states import REASONS
 from emsd.daemon.telemetry import link, spool
 from emsd.daemon.telemetry.publisher import Publisher
 from emsd.tools.demo.broker import LOOPBACK, free_port
-from emsd.tools.demo.stage import Stage
+from emsd.tools.demo.testbed import Testbed
 from tests.rigs.harness import RUNNING, Bench, vehicle
 from tests.rigs.mosquitto import start_broker
 
@@ -87,7 +87,7 @@ async def measure(folder: Path, port: int) -> None:
 
 def main() -> None:
     with TemporaryDirectory() as folder, ExitStack() as stack:
-        start_broker(Stage(Path(folder), stack), port := free_port())
+        start_broker(Testbed(Path(folder), stack), port := free_port())
         asyncio.run(measure(Path(folder), port))
 
 

@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 
 from emsd.tools.demo.broker import free_port
 from emsd.tools.demo.processes import python_module
-from emsd.tools.demo.stage import Stage
+from emsd.tools.demo.testbed import Testbed
 
 DURATION_S = 1200
 FAULT_EVERY_S, FAULT_FOR_S = 40, 15
@@ -40,39 +40,39 @@ def _status(path: Path, key: str) -> int:
     return int(path.read_text().partition(f"\n{key}:")[2].split()[0])
 
 
-def _turn_broker(stage: Stage, port: int, turn: int) -> None:
+def _turn_broker(testbed: Testbed, port: int, turn: int) -> None:
     if turn % 4 == 0:
-        stage.start("broker", python_module("emsd.tools.demo.broker", port))
+        testbed.start("broker", python_module("emsd.tools.demo.broker", port))
     elif turn % 4 == 3:
-        stage.stop("broker")
+        testbed.stop("broker")
     else:
-        stage.processes["broker"].send_signal(signal.SIGSTOP if turn % 4 == 1 else signal.SIGCONT)
+        testbed.processes["broker"].send_signal(signal.SIGSTOP if turn % 4 == 1 else signal.SIGCONT)
 
 
-def soak(stage: Stage, duration_s: int) -> bool:
+def soak(testbed: Testbed, duration_s: int) -> bool:
     port = free_port()
-    ports = stage.start_vehicle("start", *_injections(duration_s))
-    stage.start_daemon(["bus-24v"], ports, port, "recorder = { enabled = true, max_mb = 5 }")
-    daemon = stage.processes["daemon"]
+    ports = testbed.start_vehicle("start", *_injections(duration_s))
+    testbed.start_daemon(["bus-24v"], ports, port, "recorder = { enabled = true, max_mb = 5 }")
+    daemon = testbed.processes["daemon"]
     process = Path(f"/proc/{daemon.pid}")
     rss_kib: list[int] = []
     descriptors: list[int] = []
-    for row in stage.truth():
+    for row in testbed.truth():
         second = len(rss_kib)
         if float(row["time_s"]) < second:
             continue
         rss_kib.append(_status(process / "status", "VmRSS"))
         descriptors.append(len([*(process / "fd").iterdir()]))
         if second % BROKER_TURN_S == 0:
-            _turn_broker(stage, port, second // BROKER_TURN_S)
+            _turn_broker(testbed, port, second // BROKER_TURN_S)
         if second % RELOAD_EVERY_S == RELOAD_EVERY_S - 1:
             daemon.send_signal(signal.SIGHUP)
         if second == duration_s:
             break
-    if "broker" in stage.processes:
-        stage.processes["broker"].send_signal(signal.SIGCONT)
+    if "broker" in testbed.processes:
+        testbed.processes["broker"].send_signal(signal.SIGCONT)
     cpu_ticks = sum(map(int, (process / "stat").read_text().rpartition(")")[2].split()[11:13]))
-    status, log = stage.stop("daemon"), stage.output("daemon").splitlines()
+    status, log = testbed.stop("daemon"), testbed.output("daemon").splitlines()
 
     quarter = duration_s // 4
     rss, fds = (
@@ -89,13 +89,13 @@ def soak(stage: Stage, duration_s: int) -> bool:
     return status == 0 and rss[3] - rss[1] <= MAX_GROWTH_KIB and fds[3] <= fds[1] + 1
 
 
-def parked_wakes_per_s(stage: Stage) -> float:
+def parked_wakes_per_s(testbed: Testbed) -> float:
     """In stand-by, with a broker: how often any of the daemon's threads went to sleep."""
     port = free_port()
-    _turn_broker(stage, port, 0)
-    stage.start_daemon(["bus-24v"], stage.start_vehicle("sensor-modes"), port)
-    threads = Path(f"/proc/{stage.processes['daemon'].pid}/task")
-    truth, counts = stage.truth(), []
+    _turn_broker(testbed, port, 0)
+    testbed.start_daemon(["bus-24v"], testbed.start_vehicle("sensor-modes"), port)
+    threads = Path(f"/proc/{testbed.processes['daemon'].pid}/task")
+    truth, counts = testbed.truth(), []
     for time_s in (15, PARKED_FOR_S - 5):
         next(row for row in truth if float(row["time_s"]) >= time_s)
         counts.append(
@@ -106,10 +106,10 @@ def parked_wakes_per_s(stage: Stage) -> float:
 
 def main() -> None:
     with TemporaryDirectory() as folder, ExitStack() as stack:
-        wakes_per_s = parked_wakes_per_s(Stage(Path(folder), stack))
+        wakes_per_s = parked_wakes_per_s(Testbed(Path(folder), stack))
     print(f"Parked: {wakes_per_s:.2f} wake-ups a second")
     with TemporaryDirectory() as folder, ExitStack() as stack:
-        flat = soak(Stage(Path(folder), stack), int(sys.argv[1]) if sys.argv[1:] else DURATION_S)
+        flat = soak(Testbed(Path(folder), stack), int(sys.argv[1]) if sys.argv[1:] else DURATION_S)
     sys.exit(
         None if flat and wakes_per_s <= 1 else "Memory or descriptors grew, or it woke too often."
     )

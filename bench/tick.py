@@ -40,9 +40,9 @@ def real_time(more_toml: str = "", *, loaded: bool) -> Iterator[Running]:
     command = [*(CHRT if REAL_TIME else []), sys.executable, "-P", "-c", COLLECTING]
     with running("start", more_toml, command) as bus:
         for core in range(os.cpu_count() or 1) if loaded else ():
-            bus.stage.start(f"load {core}", [sys.executable, "-c", "while True: pass"])
+            bus.testbed.start(f"load {core}", [sys.executable, "-c", "while True: pass"])
         if REAL_TIME:
-            vehicle = bus.stage.processes["vehicle"].pid
+            vehicle = bus.testbed.processes["vehicle"].pid
             os.sched_setscheduler(vehicle, os.SCHED_FIFO, os.sched_param(PRIORITY - 10))
         bus.until(time_s=SETTLE_S)
         yield bus
@@ -96,15 +96,15 @@ def missed(bus: Running, name: str, upset: Callable[[], object]) -> None:
 
 
 def reconnect(bus: Running) -> None:
-    bus.stage.stop("broker")
+    bus.testbed.stop("broker")
     bus.start_broker()
-    bus.stage.wait_for(lambda: "emsd-" in bus.stage.output("broker"))
+    bus.testbed.wait_for(lambda: "emsd-" in bus.testbed.output("broker"))
 
 
 def upsets() -> None:
     """With every core loaded: an idle virtual core may take longer than a tick to wake."""
     with real_time(loaded=True) as bus:
-        daemon = bus.stage.processes["daemon"]
+        daemon = bus.testbed.processes["daemon"]
         missed(bus, "Left alone", lambda: None)
         missed(bus, f"{UPSETS} reloads", lambda: daemon.send_signal(signal.SIGHUP))
         missed(bus, f"{UPSETS} full collections", lambda: daemon.send_signal(signal.SIGUSR1))

@@ -80,12 +80,12 @@ def prepare(
     from emsd.tools.simulator.chassis import chassis_for
     from emsd.tools.simulator.cycle import load_cycle
     from emsd.tools.simulator.injected_faults import parse_injected_fault
-    from emsd.tools.simulator.rehearsal import REHEARSAL
+    from emsd.tools.simulator.rehearsal import rehearsal_scenario
     from emsd.tools.simulator.runs import changed, with_strategy
     from emsd.tools.simulator.scenarios import DRIVE_SOC_PCT, SCENARIOS, drive
 
-    known = SCENARIOS | ({REHEARSAL_NAME: REHEARSAL} if live else {})
-    if scenario not in known:
+    rehearsing = live and scenario == REHEARSAL_NAME
+    if scenario not in SCENARIOS and not rehearsing:
         raise click.UsageError(f"no scenario {scenario}. {suggest(scenario, SCENARIOS)}")
     if cycle and scenario != "drive":
         raise click.UsageError("--cycle goes with the scenario drive.")
@@ -95,11 +95,12 @@ def prepare(
         injected_faults = tuple(map(parse_injected_fault, inject))
     except UserError as error:
         raise click.UsageError(f"--inject: {error}") from None
-    chosen = replace(known[scenario], injected_faults=injected_faults)
     vehicle = load_vehicle(config)
     if live and vehicle.settings.can.listen_only:
         with suppress(ConfigError):  # the vehicle must obey once the user lets emsd send
             vehicle = load_vehicle(config, controlling=True)
+    chosen = rehearsal_scenario(vehicle.settings.battery) if rehearsing else SCENARIOS[scenario]
+    chosen = replace(chosen, injected_faults=injected_faults)
     vehicle = with_strategy(changed(vehicle, chosen.changes or {}), strategy)
 
     settings = vehicle.settings
@@ -187,11 +188,11 @@ def _run_live(
 ) -> None:
     from emsd.tools.replay.trace import open_trace
     from emsd.tools.simulator.live import COLUMNS, LiveVehicle
-    from emsd.tools.simulator.rehearsal import HELP, REHEARSAL
+    from emsd.tools.simulator.rehearsal import HELP
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     signal.signal(signal.SIGTTIN, signal.SIG_IGN)  # in the background, it takes no commands
-    say, rehearsing = partial(click.echo, err=True), scenario.phases is REHEARSAL.phases
+    say = partial(click.echo, err=True)
     with (
         suppress(KeyboardInterrupt),
         TemporaryDirectory(prefix="emsd-sim-") as folder,
@@ -199,10 +200,10 @@ def _run_live(
     ):
         live_vehicle = LiveVehicle(vehicle, scenario, Path(folder), say)
         keys = _port_settings(vehicle.settings, live_vehicle)
-        if rehearsing:  # the real vehicle's state and topics must not get the simulated battery's
+        if scenario.interactive:  # the real vehicle's state and topics must stay its own
             keys |= {"state.directory": f"{folder}/state", "vehicle_id": REHEARSAL_NAME}
         _print_ports(config, keys, as_json)
-        if rehearsing and not as_json:
+        if scenario.interactive and not as_json:
             say(HELP)
         live_vehicle.run(write_row, duration_s)
 

@@ -54,6 +54,10 @@ cdef class FrameWatch:
     cdef bint extended
     cdef object on_frame
 
+    def __init__(self, frames: tuple[int, int, bool], on_frame: Any):
+        self.frame_id, self.mask, self.extended = frames
+        self.on_frame = on_frame
+
 
 cdef class Decoder:
     cdef tuple readers
@@ -65,10 +69,7 @@ cdef class Decoder:
 
     def watch(self, frames: tuple[int, int, bool], on_frame: Callable[[int, bytes, float], None]):
         """Also pass on the id, data and time of these frames: an id, a mask and "extended"."""
-        cdef FrameWatch added = FrameWatch()
-        added.frame_id, added.mask, added.extended = frames
-        added.on_frame = on_frame
-        self.watches += (added,)
+        self.watches += (FrameWatch(frames, on_frame),)
 
     cdef bint decode(
         self, uint32_t frame_id, bint extended, const uint8_t* data, int length, double time_s

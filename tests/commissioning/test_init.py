@@ -114,3 +114,25 @@ def test_a_bad_answer_is_named_and_nothing_is_written(arguments, status, message
     assert message in result.stderr
     assert "hunter2" not in result.stderr
     assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize(
+    ("output", "flag", "line"),
+    [
+        ("j1939-alternator", (), 'extends = ["car-12v", "j1939-alternator"]'),
+        ("lin-alternator", ("--alternator-port", "/dev/ttyS4"), '\nport = "/dev/ttyS4"'),
+        ("gm-pwm-pin", ("--pwm-chip", "/sys/class/pwm/pwmchip2"), "# inverted = false"),
+    ],
+)
+def test_it_offers_the_outputs(tmp_path, output, flag, line):
+    file = tmp_path / "emsd.toml"
+    assert output in emsd("init", file, "-p", "car-12v").stdout
+    assert emsd("init", file, "--force", "-p", "car-12v", "--output", output, *flag).status == 0
+    assert line in file.read_text()
+    assert emsd("check", "-c", file, "--show", "--json").json["requests"]
+
+
+def test_an_output_that_does_not_suit_the_vehicle_is_refused(tmp_path):
+    result = emsd("init", tmp_path / "emsd.toml", "--output", "lin-alternator")
+    assert "can ask only for 10.70 to 16.00 V" in result.stderr
+    assert not (tmp_path / "emsd.toml").exists()

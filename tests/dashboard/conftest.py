@@ -7,13 +7,13 @@ from paho.mqtt.enums import CallbackAPIVersion
 from playwright.sync_api import expect
 
 from emsd.tools.demo.broker import LOOPBACK, free_port
-from emsd.tools.demo.stage import PATIENCE_S, Stage
-from tests.live.conftest import mqtt_port, stack, stage
+from emsd.tools.demo.testbed import PATIENCE_S, Testbed
+from tests.live.conftest import mqtt_port, stack, testbed
 from tests.live.test_mqtt import secured_port
 from tests.rigs import chromium
 from tests.rigs.mosquitto import start_broker
 
-__all__ = ["mqtt_port", "secured_port", "stack", "stage"]
+__all__ = ["mqtt_port", "secured_port", "stack", "testbed"]
 
 expect.set_options(timeout=1000 * PATIENCE_S)
 
@@ -39,11 +39,11 @@ HEALTHY = {
 class FleetRig:
     """A broker, a dashboard, and a client that publishes for any vehicle."""
 
-    def __init__(self, stage, stack):
-        self.stage, self.port = stage, free_port()
-        start_broker(stage, self.port)
-        self.address = stage.start_dashboard(self.port)
-        stage.wait_for(lambda: "connected" in stage.output("dashboard"))
+    def __init__(self, testbed, stack):
+        self.testbed, self.port = testbed, free_port()
+        start_broker(testbed, self.port)
+        self.address = testbed.start_dashboard(self.port)
+        testbed.wait_for(lambda: "connected" in testbed.output("dashboard"))
         self._client = Client(CallbackAPIVersion.VERSION2)
         self._client.connect(LOOPBACK, self.port)
         self._client.loop_start()
@@ -51,7 +51,7 @@ class FleetRig:
         stack.callback(self._client.disconnect)
 
     def publish(self, topic, payload, retain=False):
-        self.stage.wait_for(self._client.is_connected)
+        self.testbed.wait_for(self._client.is_connected)
         payload = json.dumps(payload) if isinstance(payload, dict) else payload
         self._client.publish(f"emsd/{topic}", payload, retain=retain)
 
@@ -62,7 +62,7 @@ class FleetRig:
 @pytest.fixture(scope="module")
 def shared_rig(tmp_path_factory):
     with ExitStack() as exits:
-        yield FleetRig(Stage(tmp_path_factory.mktemp("rig"), exits), exits)
+        yield FleetRig(Testbed(tmp_path_factory.mktemp("rig"), exits), exits)
 
 
 @pytest.fixture

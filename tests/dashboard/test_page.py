@@ -24,10 +24,10 @@ def assert_fits_a_phone(page):
     assert page.evaluate("document.documentElement.scrollWidth") <= chromium.PHONE["width"]
 
 
-def test_the_live_daemon_is_shown_and_goes_offline_when_killed(stage, mqtt_port, page):
-    address = stage.start_dashboard(mqtt_port)
-    stage.start_daemon(["bus-24v"], stage.start_vehicle("start"), mqtt_port)
-    stage.wait_for(lambda: "crank:" in stage.output("daemon"))
+def test_the_live_daemon_is_shown_and_goes_offline_when_killed(testbed, mqtt_port, page):
+    address = testbed.start_dashboard(mqtt_port)
+    testbed.start_daemon(["bus-24v"], testbed.start_vehicle("start"), mqtt_port)
+    testbed.wait_for(lambda: "crank:" in testbed.output("daemon"))
     page.goto(address)
     expect(page.locator("h1")).to_have_text("demo-bus")
     expect(page.locator("#link")).to_have_text("Live")
@@ -37,7 +37,7 @@ def test_the_live_daemon_is_shown_and_goes_offline_when_killed(stage, mqtt_port,
     expect(page.locator("#start-limit")).to_contain_text("°C or warmer")
     expect(page.locator("#events")).to_contain_text(REASONS["after_crank"])
     assert plotted(page, "#voltage-chart")["Target"][-1] == pytest.approx(28.33, abs=0.3)
-    stage.processes.pop("daemon").kill()
+    testbed.processes.pop("daemon").kill()
     expect(page.locator("#link")).to_have_text("Offline")
     expect(page.locator("#not-live")).to_contain_text(re.compile(r"These values are \d+\ss old"))
     expect(page.locator("#voltage-chart")).to_have_css("filter", re.compile("grayscale"))
@@ -88,7 +88,7 @@ def test_a_thousand_vehicles_can_be_scrolled_sorted_and_filtered(shared_rig, pag
         shared_rig.state(f"bus-{index}", soc_pct=soc_pct, sensor_mode=1)
         if index % 100 == 0:  # a broker drops what a slow subscriber leaves waiting
             url = f"{shared_rig.address}api/vehicle?id=bus-{index}"
-            shared_rig.stage.wait_for(lambda url=url: page.request.get(url).json()["vehicle"])
+            shared_rig.testbed.wait_for(lambda url=url: page.request.get(url).json()["vehicle"])
     page.goto(f"{shared_rig.address}#fleet")
     expect(page.locator("[data-tag=parked]")).to_have_text("Parked 1000")
     names = page.locator("#rows a")
@@ -109,8 +109,8 @@ def test_a_thousand_vehicles_can_be_scrolled_sorted_and_filtered(shared_rig, pag
     assert_fits_a_phone(page)
 
 
-def test_each_way_of_not_being_live_looks_different(stage, stack, page):
-    rig = FleetRig(stage, stack)
+def test_each_way_of_not_being_live_looks_different(testbed, stack, page):
+    rig = FleetRig(testbed, stack)
     rig.state("a-silent")
     rig.state("b-parked", sensor_mode=1)
     rig.state("c-gone")
@@ -126,12 +126,12 @@ def test_each_way_of_not_being_live_looks_different(stage, stack, page):
 
     see("Stale", "Parked", "Offline", "No data")
     expect(page.locator("#outage")).to_be_hidden()
-    stage.stop("broker")
+    testbed.stop("broker")
     see(*["No broker"] * 4)
     expect(page.locator("#outage")).to_contain_text(f"No broker at 127.0.0.1:{rig.port}")
-    start_broker(stage, rig.port)
+    start_broker(testbed, rig.port)
     see("Stale", "Stale", "Offline", "No data")
-    assert stage.stop("dashboard") == 0
+    assert testbed.stop("dashboard") == 0
     see(*["No server"] * 4)
     expect(page.locator("#outage")).to_contain_text("The dashboard server has not answered")
     assert len(colours) == 6

@@ -30,7 +30,7 @@ def fleet(address):
 
 
 def test_it_listens_on_loopback_and_answers_only_to_its_names(shared_rig):
-    sockets = psutil.Process(shared_rig.stage.processes["dashboard"].pid).net_connections()
+    sockets = psutil.Process(shared_rig.testbed.processes["dashboard"].pid).net_connections()
     assert [one.laddr.ip for one in sockets if one.status == "LISTEN"] == [LOOPBACK]
     hosts = {"localhost:9": 200, "[::1]:9": 200, "example.org": 403, "localhost.example.org": 403}
     for host, status in hosts.items():
@@ -53,7 +53,7 @@ def test_plotly_comes_from_its_package_compressed_and_only_once(shared_rig):
 
 
 def test_a_huge_payload_is_never_held_and_the_next_message_is_read(shared_rig):
-    status = Path(f"/proc/{shared_rig.stage.processes['dashboard'].pid}/status")
+    status = Path(f"/proc/{shared_rig.testbed.processes['dashboard'].pid}/status")
 
     def peak_bytes():
         return KIB * int(status.read_text().partition("VmHWM:")[2].split()[0])
@@ -61,23 +61,23 @@ def test_a_huge_payload_is_never_held_and_the_next_message_is_read(shared_rig):
     before = peak_bytes()
     shared_rig.publish("huge/state", b'{"voltage_v": 12}' + b" " * 24 * MIB)
     shared_rig.state("next")
-    shared_rig.stage.wait_for(lambda: fleet(shared_rig.address)["vehicles"])
+    shared_rig.testbed.wait_for(lambda: fleet(shared_rig.address)["vehicles"])
     answer = fleet(shared_rig.address)
     assert ([row["id"] for row in answer["vehicles"]], answer["unreadable"]) == (["next"], 1)
     assert peak_bytes() - before < 8 * MIB
 
 
-def test_it_shares_the_daemons_config_with_tls_and_a_password(stage, secured_port):
-    stage.start_daemon(["monitor"], NO_PORTS, secured_port, secured("ca.pem", "right"))
-    address = stage.start_dashboard(secured_port, "-c", stage.folder / "emsd.toml")
-    stage.wait_for(lambda: fleet(address)["states"] >= 2)
-    assert stage.output("daemon").count("MQTT") == 1  # it was never thrown off
-    assert stage.stop("dashboard") == 0
-    assert PASSWORD not in stage.output("dashboard")
+def test_it_shares_the_daemons_config_with_tls_and_a_password(testbed, secured_port):
+    testbed.start_daemon(["monitor"], NO_PORTS, secured_port, secured("ca.pem", "right"))
+    address = testbed.start_dashboard(secured_port, "-c", testbed.folder / "emsd.toml")
+    testbed.wait_for(lambda: fleet(address)["states"] >= 2)
+    assert testbed.output("daemon").count("MQTT") == 1  # it was never thrown off
+    assert testbed.stop("dashboard") == 0
+    assert PASSWORD not in testbed.output("dashboard")
 
-    wrong = ("--mqtt-password-file", stage.folder / "wrong")
-    address = stage.start_dashboard(secured_port, "-c", stage.folder / "emsd.toml", *wrong)
-    stage.wait_for(lambda: "Not authorized" in fleet(address)["broker_problem"])
+    wrong = ("--mqtt-password-file", testbed.folder / "wrong")
+    address = testbed.start_dashboard(secured_port, "-c", testbed.folder / "emsd.toml", *wrong)
+    testbed.wait_for(lambda: "Not authorized" in fleet(address)["broker_problem"])
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ from emsd.daemon.telemetry import discovery
 from emsd.daemon.telemetry.payloads import state_json
 from emsd.daemon.timing import Pacer
 from emsd.tools.demo.broker import LOOPBACK, free_port
-from emsd.tools.demo.stage import VEHICLE_ID, Stage
+from emsd.tools.demo.testbed import VEHICLE_ID, Testbed
 from tests.rigs.harness import RUNNING, Bench
 from tests.rigs.mosquitto import start_broker
 from tests.support import REPOSITORY
@@ -28,18 +28,18 @@ UNKNOWN = dict.fromkeys(FIELDS, nan) | {"faults": 0}
 
 
 class Home:
-    def __init__(self, stage):
-        self.stage, self.port = stage, free_port()
-        start_broker(stage, self.port)
+    def __init__(self, testbed):
+        self.testbed, self.port = testbed, free_port()
+        start_broker(testbed, self.port)
         self.client = Client(CallbackAPIVersion.VERSION2)
         self.client.connect(LOOPBACK, self.port)
         self.client.loop_start()
         program = Path(__file__).with_name("instance.py")
-        stage.start("home", [VENV / "bin/python", program, stage.folder, str(self.port)])
-        stage.wait_for((stage.folder / "entities.json").exists)
+        testbed.start("home", [VENV / "bin/python", program, testbed.folder, str(self.port)])
+        testbed.wait_for((testbed.folder / "entities.json").exists)
 
     def entities(self, vehicle_id, key="state"):
-        everything = json.loads((self.stage.folder / "entities.json").read_text())
+        everything = json.loads((self.testbed.folder / "entities.json").read_text())
         prefix = f"emsd/{vehicle_id}/"
         return {
             unique_id.removeprefix(prefix): entity[key]
@@ -56,7 +56,7 @@ class Home:
             payload = payload.replace('"enabled_by_default":false', '"enabled_by_default":true')
         self.send(f"emsd/{vehicle_id}/status", "online")
         self.send(discovery.discovery_topic("homeassistant", vehicle_id), payload)
-        self.stage.wait_for(lambda: len(self.entities(vehicle_id)) == len(FIELDS))
+        self.testbed.wait_for(lambda: len(self.entities(vehicle_id)) == len(FIELDS))
 
     def show(self, vehicle_id, outputs, shown):
         """Sent again and again, as by the daemon: the entities may not be listening yet."""
@@ -67,14 +67,14 @@ class Home:
                 self.send(f"emsd/{vehicle_id}/state", state_json(outputs, 0), retain=False)
             return shown(self.entities(vehicle_id))
 
-        self.stage.wait_for(arrived)
+        self.testbed.wait_for(arrived)
         return self.entities(vehicle_id)
 
 
 @pytest.fixture(scope="module")
 def running_home(tmp_path_factory):
     with ExitStack() as stack:
-        home = Home(Stage(tmp_path_factory.mktemp("home"), stack))
+        home = Home(Testbed(tmp_path_factory.mktemp("home"), stack))
         yield home
         home.client.disconnect()
 
@@ -82,25 +82,25 @@ def running_home(tmp_path_factory):
 @pytest.fixture
 def home(running_home):
     yield running_home
-    problems = (running_home.stage.folder / "problems.log").read_text().splitlines()
+    problems = (running_home.testbed.folder / "problems.log").read_text().splitlines()
     # These are about its own speed.
     assert not [line for line in problems if "took" not in line and "taking over" not in line]
 
 
 def test_the_daemon_becomes_a_device_and_is_unavailable_when_killed(home):
-    stage = home.stage
-    ports = stage.start_vehicle("hot-climate")
-    stage.start_daemon(["bus-24v"], ports, home.port, "mqtt.home_assistant = true")
+    testbed = home.testbed
+    ports = testbed.start_vehicle("hot-climate")
+    testbed.start_daemon(["bus-24v"], ports, home.port, "mqtt.home_assistant = true")
 
     def enabled():
         return {name: state for name, state in home.entities(VEHICLE_ID).items() if state}
 
-    stage.wait_for(lambda: enabled().get("voltage_v", "")[:1] == "2")
+    testbed.wait_for(lambda: enabled().get("voltage_v", "")[:1] == "2")
     assert set(enabled()) == discovery.ENABLED | {"problem"}
     assert len(set(home.entities(VEHICLE_ID, "device").values())) == 1
-    stage.processes.pop("daemon").kill()
-    stage.wait_for(lambda: set(enabled().values()) == {"unavailable"})
-    stage.stop("vehicle")
+    testbed.processes.pop("daemon").kill()
+    testbed.wait_for(lambda: set(enabled().values()) == {"unavailable"})
+    testbed.stop("vehicle")
 
 
 def test_every_field_shows_its_value_and_null_is_unknown(home):
@@ -136,7 +136,7 @@ def test_a_value_expires_although_the_vehicle_is_online(home, monkeypatch):
     monkeypatch.setattr(discovery, "EXPIRY_MARGIN_S", 0)
     home.announce("silent", standby_period_s=3)
     home.show("silent", UNKNOWN | {"voltage_v": 12.125}, lambda now: now["voltage_v"] == "12.125")
-    home.stage.wait_for(lambda: home.entities("silent")["voltage_v"] == "unavailable")
+    home.testbed.wait_for(lambda: home.entities("silent")["voltage_v"] == "unavailable")
 
 
 def test_vehicles_with_like_ids_are_separate_devices(home):

@@ -6,7 +6,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from emsd.tools.demo import broker
-from emsd.tools.demo.stage import VEHICLE_ID, Stage
+from emsd.tools.demo.testbed import VEHICLE_ID, Testbed
 from tests.rigs.mosquitto import start_broker
 
 NO_PORTS = {"can_channel": "/nonexistent/can", "lin_port": "/nonexistent/lin"}
@@ -19,14 +19,14 @@ def stack():
 
 
 @pytest.fixture
-def stage(tmp_path, stack):
-    return Stage(tmp_path, stack)
+def testbed(tmp_path, stack):
+    return Testbed(tmp_path, stack)
 
 
 @pytest.fixture
-def mqtt_port(stage):
+def mqtt_port(testbed):
     port = broker.free_port()
-    start_broker(stage, port)
+    start_broker(testbed, port)
     return port
 
 

@@ -14,7 +14,7 @@ from emsd.common.buses.can_inputs import CanReceiver
 from emsd.common.config.bus_settings import Can
 from emsd.daemon.can_port import CanPort
 from emsd.tools.demo.broker import LOOPBACK
-from emsd.tools.demo.stage import PATIENCE_S
+from emsd.tools.demo.testbed import PATIENCE_S
 from emsd.tools.simulator.live import Pty
 from tests.rigs.harness import vehicle
 
@@ -37,44 +37,46 @@ class Adapter:
 
 
 @pytest.fixture
-def adapter(stage):
-    link = stage.folder / "adapter"
+def adapter(testbed):
+    link = testbed.folder / "adapter"
     plugged = Adapter(link)
-    stage.start_daemon(["bus-24v-no-sensor"], {"can_channel": link, "lin_port": "unused"}, None)
-    stage.wait_for(lambda: plugged.receives(b"O\r"))
+    testbed.start_daemon(["bus-24v-no-sensor"], {"can_channel": link, "lin_port": "unused"}, None)
+    testbed.wait_for(lambda: plugged.receives(b"O\r"))
     return plugged
 
 
-def test_ignition_ends_standby_without_waiting_for_its_tick(stage, adapter):
-    stage.wait_for(lambda: adapter.receives(b"", KEY_OUT) and "mode 1" in stage.output("daemon"))
+def test_ignition_ends_standby_without_waiting_for_its_tick(testbed, adapter):
+    testbed.wait_for(
+        lambda: adapter.receives(b"", KEY_OUT) and "mode 1" in testbed.output("daemon")
+    )
     assert not adapter.receives(b"T")
-    stage.wait_for(lambda: adapter.receives(REQUEST, IGNITION_ON))
+    testbed.wait_for(lambda: adapter.receives(REQUEST, IGNITION_ON))
 
 
-def test_garbage_from_the_adapter_is_ignored(stage, adapter):
+def test_garbage_from_the_adapter_is_ignored(testbed, adapter):
     adapter.pty.write(b"Tzz\rt1\r\a\xff\xfe\r")
-    stage.wait_for(lambda: adapter.receives(REQUEST, IGNITION_ON))
+    testbed.wait_for(lambda: adapter.receives(REQUEST, IGNITION_ON))
     assert adapter.received.count(b"O\r") == 1
 
 
-def test_an_unplugged_adapter_is_a_fault_until_it_returns(stage, adapter):
+def test_an_unplugged_adapter_is_a_fault_until_it_returns(testbed, adapter):
     adapter.pty.close()
-    (stage.folder / "adapter").unlink()
-    stage.wait_for(lambda: "fault can_down: The" in stage.output("daemon"))
-    returned = Adapter(stage.folder / "adapter")
-    stage.wait_for(lambda: returned.receives(REQUEST, IGNITION_ON))
-    stage.wait_for(lambda: "fault can_down: Cleared" in stage.output("daemon"))
+    (testbed.folder / "adapter").unlink()
+    testbed.wait_for(lambda: "fault can_down: The" in testbed.output("daemon"))
+    returned = Adapter(testbed.folder / "adapter")
+    testbed.wait_for(lambda: returned.receives(REQUEST, IGNITION_ON))
+    testbed.wait_for(lambda: "fault can_down: Cleared" in testbed.output("daemon"))
 
 
-def test_an_adapter_that_takes_no_frames_does_not_block_the_tick(stage, adapter):
+def test_an_adapter_that_takes_no_frames_does_not_block_the_tick(testbed, adapter):
     with os.fdopen(os.open(adapter.pty.path, os.O_WRONLY | os.O_NOCTTY), "wb") as port:
         termios.tcflow(port, termios.TCOOFF)
-        stage.wait_for(
+        testbed.wait_for(
             lambda: (
-                adapter.receives(b"", IGNITION_ON) and "fault can_down" in stage.output("daemon")
+                adapter.receives(b"", IGNITION_ON) and "fault can_down" in testbed.output("daemon")
             )
         )
-        assert stage.stop("daemon") == 0
+        assert testbed.stop("daemon") == 0
 
 
 def test_an_interface_with_no_descriptor_is_polled():
@@ -99,25 +101,25 @@ def test_an_interface_with_no_descriptor_is_polled():
     assert asyncio.run(exchange()) == (6, 2)
 
 
-def test_eec1_from_another_address_and_not_available(stage, mqtt_port, subscribe):
-    dashboard, link = subscribe(mqtt_port), stage.folder / "adapter"
+def test_eec1_from_another_address_and_not_available(testbed, mqtt_port, subscribe):
+    dashboard, link = subscribe(mqtt_port), testbed.folder / "adapter"
     adapter = Adapter(link)
-    stage.start_daemon(["monitor"], {"can_channel": link, "lin_port": "unused"}, mqtt_port)
+    testbed.start_daemon(["monitor"], {"can_channel": link, "lin_port": "unused"}, mqtt_port)
     for data, engine_rpm in ((b"F07D859B0FFFFF85", 499.375), (b"F07D85FFFFFFFF85", None)):
         frames = IGNITION_ON + b"T0CF004008%s\r" % data
-        stage.wait_for(
+        testbed.wait_for(
             lambda frames=frames, wanted=engine_rpm: (
                 adapter.receives(b"", frames) and dashboard.state.get("engine_rpm", 0) == wanted
             )
         )
 
 
-def test_a_frame_behind_a_burst_is_read_though_nothing_follows_it(stage, adapter):
+def test_a_frame_behind_a_burst_is_read_though_nothing_follows_it(testbed, adapter):
     adapter.pty.write(b"t1230\rZ\r" * 300 + IGNITION_ON)
-    stage.wait_for(lambda: adapter.receives(REQUEST))
+    testbed.wait_for(lambda: adapter.receives(REQUEST))
 
 
-def test_a_socketcand_server_that_restarts_while_parked_is_found_again(stage, stack):
+def test_a_socketcand_server_that_restarts_while_parked_is_found_again(testbed, stack):
     server = stack.enter_context(socket.create_server((LOOPBACK, 0)))
     server.settimeout(PATIENCE_S)
 
@@ -134,7 +136,7 @@ def test_a_socketcand_server_that_restarts_while_parked_is_found_again(stage, st
         connection.sendall(b"< frame 18FF5121 1.0 06FFFFFFFFFFFFFF >")
         return select.select([connection], [], [], 0)[0] and b"18FF5027" in connection.recv(4096)
 
-    config = stage.folder / "emsd.toml"
+    config = testbed.folder / "emsd.toml"
     config.write_text(
         f"""extends = "bus-24v-no-sensor"
         mqtt.enabled = false
@@ -142,8 +144,8 @@ def test_a_socketcand_server_that_restarts_while_parked_is_found_again(stage, st
         can.interface = "socketcand"
         can.options = {{host = "{LOOPBACK}", port = {server.getsockname()[1]}}}"""
     )
-    stage.start("daemon", [*stage.daemon_command, "run", "-c", str(config)])
+    testbed.start("daemon", [*testbed.daemon_command, "run", "-c", str(config)])
     accept().close()
     with accept() as connection:
-        stage.wait_for(lambda: "connected" in stage.output("daemon"))
-        stage.wait_for(lambda: receives_a_request(connection))
+        testbed.wait_for(lambda: "connected" in testbed.output("daemon"))
+        testbed.wait_for(lambda: receives_a_request(connection))

@@ -43,13 +43,13 @@ def with_the_copy(package, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(package))
 
 
-def test_the_daemon_drives_a_new_output_with_an_expiry_and_releases_it(stage, stack, monkeypatch):
-    monkeypatch.chdir(stage.folder)
+def test_the_daemon_drives_a_new_output_with_an_expiry_and_releases_it(testbed, stack, monkeypatch):
+    monkeypatch.chdir(testbed.folder)
     supply = stack.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
     supply.bind("supply.sock")
-    adapter, lines = Adapter(link := stage.folder / "adapter"), []
+    adapter, lines = Adapter(link := testbed.folder / "adapter"), []
     Path("guide.toml").write_text(CONFIG)
-    stage.start_daemon(["guide.toml"], {"can_channel": link, "lin_port": "unused"}, None)
+    testbed.start_daemon(["guide.toml"], {"can_channel": link, "lin_port": "unused"}, None)
 
     def last_line(frame=b""):
         adapter.receives(b"", frame)
@@ -57,22 +57,24 @@ def test_the_daemon_drives_a_new_output_with_an_expiry_and_releases_it(stage, st
             lines.append(supply.recv(100).decode())
         return lines[-1] if lines else ""
 
-    stage.wait_for(lambda: adapter.receives(b"O\r"))
+    testbed.wait_for(lambda: adapter.receives(b"O\r"))
     began_s = time.monotonic()
-    stage.wait_for(lambda: last_line(IGNITION_ON) and STATUS_FRAME in adapter.received)
+    testbed.wait_for(lambda: last_line(IGNITION_ON) and STATUS_FRAME in adapter.received)
     volts, expires_s = lines[0].split(" V until ")
     assert float(volts) == pytest.approx(28.325, abs=0.01)
     assert began_s + 0.449 < float(expires_s) < time.monotonic() + 0.451
-    stage.wait_for(lambda: last_line(KEY_OUT) == "off")
+    testbed.wait_for(lambda: last_line(KEY_OUT) == "off")
 
     Path("guide.toml").write_text(f"{CONFIG}period_s = 0.1")
-    stage.processes["daemon"].send_signal(signal.SIGHUP)
-    stage.wait_for(lambda: "restart is needed for bench_supply.period_s" in stage.output("daemon"))
+    testbed.processes["daemon"].send_signal(signal.SIGHUP)
+    testbed.wait_for(
+        lambda: "restart is needed for bench_supply.period_s" in testbed.output("daemon")
+    )
 
-    stage.wait_for(lambda: "until" in last_line(IGNITION_ON))
-    daemon = stage.processes.pop("daemon")
+    testbed.wait_for(lambda: "until" in last_line(IGNITION_ON))
+    daemon = testbed.processes.pop("daemon")
     daemon.terminate()
-    stage.wait_for(lambda: last_line() == "off")
+    testbed.wait_for(lambda: last_line() == "off")
     assert daemon.wait(60) == 0
     assert not adapter.receives(REQUEST)
 

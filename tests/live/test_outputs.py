@@ -30,8 +30,8 @@ CONFIGS = {
 class Rehearsal:
     """`emsd sim --live -c FILE`, with its commands on a pipe."""
 
-    def __init__(self, stage, stack, toml):
-        self.stage, folder = stage, stage.folder
+    def __init__(self, testbed, stack, toml):
+        self.testbed, folder = testbed, testbed.folder
         (folder / "own.toml").write_text(toml)
         self.config = folder / "rehearsal.toml"
         command = python_module("emsd", "sim", "--live", "-c", folder / "own.toml")
@@ -42,18 +42,18 @@ class Rehearsal:
             stderr=stack.enter_context((folder / "vehicle").open("w")),
         )
         stack.callback(self._vehicle.communicate, b"quit\n", 60)
-        stage.processes["vehicle"] = self._vehicle
-        stage.wait_for(lambda: "Type a command" in stage.output("vehicle"))
+        testbed.processes["vehicle"] = self._vehicle
+        testbed.wait_for(lambda: "Type a command" in testbed.output("vehicle"))
         self.config.write_text(self.config.read_text() + "[mqtt]\nenabled = false\n")
-        self.truth = stage.truth()
+        self.truth = testbed.truth()
 
     def type(self, *commands):
         self._vehicle.stdin.write("".join(f"{line}\n" for line in commands).encode())
         self._vehicle.stdin.flush()
 
     def start_daemon(self):
-        self.stage.start("daemon", python_module("emsd", "run", "-c", self.config))
-        return self.stage.processes["daemon"]
+        self.testbed.start("daemon", python_module("emsd", "run", "-c", self.config))
+        return self.testbed.processes["daemon"]
 
     def doctor(self):
         command = python_module("emsd", "doctor", "-c", self.config, "--duration", "3", "--json")
@@ -76,13 +76,13 @@ class Rehearsal:
 
 
 @pytest.fixture
-def rehearse(stage, stack):
-    return lambda toml: Rehearsal(stage, stack, toml)
+def rehearse(testbed, stack):
+    return lambda toml: Rehearsal(testbed, stack, toml)
 
 
 @pytest.mark.timeout(400)
 @pytest.mark.parametrize("name", CONFIGS)
-def test_an_output_cancels_the_drop_and_falls_back_however_the_daemon_ends(stage, rehearse, name):
+def test_an_output_cancels_the_drop_and_falls_back_however_the_daemon_ends(testbed, rehearse, name):
     rehearsal = rehearse(CONFIGS[name])
     target_v, default_v = (29, 28.325) if "= 29" in CONFIGS[name] else (14.6, 13.8125)
     rehearsal.type("on", "start", "load on")
@@ -96,20 +96,20 @@ def test_an_output_cancels_the_drop_and_falls_back_however_the_daemon_ends(stage
             assert float(row["request_v"]) == target_v
         else:
             assert float(row["request_v"]) > float(row["true_voltage_v"]) + 0.45
-        del stage.processes["daemon"]
+        del testbed.processes["daemon"]
         daemon.send_signal(ending)
         rehearsal.await_fallback(default_v)
         if ending == signal.SIGSTOP:
             daemon.send_signal(signal.SIGCONT)
-            stage.processes["daemon"] = daemon
+            testbed.processes["daemon"] = daemon
     assert daemon.wait(60) == 0
-    assert "fault" not in re.sub(r"fault (tick_overrun|\w+_lost).*", "", stage.output("daemon"))
+    assert "fault" not in re.sub(r"fault (tick_overrun|\w+_lost).*", "", testbed.output("daemon"))
 
 
-def test_the_doctor_and_listen_only_command_no_regulator(stage, rehearse):
+def test_the_doctor_and_listen_only_command_no_regulator(testbed, rehearse):
     rehearsal = rehearse(CONFIGS["lin"] + "can.listen_only = true")
     rehearsal.type("on", "start", "load on")
-    stage.wait_for(lambda: "The engine runs" in stage.output("vehicle"))
+    testbed.wait_for(lambda: "The engine runs" in testbed.output("vehicle"))
     inputs = {one["input"]: one for one in rehearsal.doctor()["inputs"]}
     assert all(one["seen"] for one in inputs.values())
     assert inputs["generator_duty"]["bus"] == "alternator"
@@ -120,8 +120,8 @@ def test_the_doctor_and_listen_only_command_no_regulator(stage, rehearse):
         result = emsd("status", "-c", rehearsal.config, "--json")
         return result.status == 0 and result.json["generator_duty_pct"]
 
-    stage.wait_for(duty_pct)
-    assert stage.stop("daemon") == 0
+    testbed.wait_for(duty_pct)
+    assert testbed.stop("daemon") == 0
     rehearsal.type("off")
     assert (
         first(rehearsal.truth, lambda row: row["phase"] == "key out" and float(row["time_s"]) > 3)[
@@ -131,8 +131,8 @@ def test_the_doctor_and_listen_only_command_no_regulator(stage, rehearse):
     )
 
 
-def test_a_vehicles_own_dbc_is_played_from_the_key_out(stage, rehearse):
-    (stage.folder / "van.dbc").write_text(
+def test_a_vehicles_own_dbc_is_played_from_the_key_out(testbed, rehearse):
+    (testbed.folder / "van.dbc").write_text(
         'VERSION ""\nNS_ :\nBS_:\nBU_: A\nBO_ 257 Motor: 8 A\n'
         ' SG_ Speed : 7|16@0+ (0.25,0) [0|0] "rpm" A\n SG_ Key : 16|2@1+ (1,0) [0|0] "" A\n'
         'BO_ 258 Battery: 4 A\n SG_ Page M : 0|8@1+ (1,0) [0|0] "" A\n'
@@ -156,15 +156,15 @@ def test_a_vehicles_own_dbc_is_played_from_the_key_out(stage, rehearse):
 
 
 @pytest.fixture
-def pin(stage, rehearse, monkeypatch):
+def pin(testbed, rehearse, monkeypatch):
     """The pin's enable file, once it pulses, and the process that drives it."""
-    monkeypatch.setenv("RUNTIME_DIRECTORY", str(stage.folder))
+    monkeypatch.setenv("RUNTIME_DIRECTORY", str(testbed.folder))
     rehearsal = rehearse(CONFIGS["pin"])
     rehearsal.type("on")
     daemon = psutil.Process(rehearsal.start_daemon().pid)
     # 60 % at 128 Hz is GM's 13.8 V.
     first(rehearsal.truth, lambda row: row["pwm_raw"] == "600")
-    enable = (stage.folder / "pwm-enable").resolve()
+    enable = (testbed.folder / "pwm-enable").resolve()
     assert [int(enable.with_name(n).read_text()) for n in ("period", "duty_cycle")] == [
         7812500,
         4687500,
@@ -172,9 +172,9 @@ def pin(stage, rehearse, monkeypatch):
     return enable, daemon, daemon.children()[0]
 
 
-def test_the_unit_switches_the_pin_off_when_every_process_was_killed(stage, pin):
+def test_the_unit_switches_the_pin_off_when_every_process_was_killed(testbed, pin):
     enable, daemon, driver = pin
-    del stage.processes["daemon"]
+    del testbed.processes["daemon"]
     for number in (signal.SIGSTOP, signal.SIGKILL):
         for process in (driver, daemon):
             process.send_signal(number)
@@ -186,41 +186,43 @@ def test_the_unit_switches_the_pin_off_when_every_process_was_killed(stage, pin)
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
-def test_the_daemon_replaces_a_pin_driver_that_has_ended_or_hung(stage, pin, number):
+def test_the_daemon_replaces_a_pin_driver_that_has_ended_or_hung(testbed, pin, number):
     enable, daemon, driver = pin
     driver.send_signal(number)
-    stage.wait_for(lambda: "connected again" in stage.output("daemon"))
-    stage.wait_for(lambda: enable.read_text() == "1\n")
+    testbed.wait_for(lambda: "connected again" in testbed.output("daemon"))
+    testbed.wait_for(lambda: enable.read_text() == "1\n")
     assert not driver.is_running()
     assert len(daemon.children()) == 1
 
 
-def test_a_missing_pin_is_a_fault_and_the_doctor_names_it(stage):
-    toml = f'pwm_pin.chip = "{stage.folder}/absent"'
-    stage.start_daemon(
+def test_a_missing_pin_is_a_fault_and_the_doctor_names_it(testbed):
+    toml = f'pwm_pin.chip = "{testbed.folder}/absent"'
+    testbed.start_daemon(
         ["car-12v", "gm-pwm-pin"],
         {"can_channel": "/nonexistent/a", "lin_port": "/nonexistent/b"},
         None,
         toml,
     )
-    stage.wait_for(lambda: "fault output_failed" in stage.output("daemon"))
-    assert "absent/export: No such file" in stage.output("daemon")
-    checks = json.loads(emsd("doctor", "-c", stage.folder / "emsd.toml", "--json").stdout)["checks"]
+    testbed.wait_for(lambda: "fault output_failed" in testbed.output("daemon"))
+    assert "absent/export: No such file" in testbed.output("daemon")
+    checks = json.loads(emsd("doctor", "-c", testbed.folder / "emsd.toml", "--json").stdout)[
+        "checks"
+    ]
     assert [one["cause"] for one in checks if one["subject"] == "pwm_pin"] == ["no_port"]
 
 
-def test_another_sender_of_the_request_silences_emsd(stage):
-    adapter = Adapter(link := stage.folder / "adapter")
-    stage.start_daemon(["bus-24v-no-sensor"], {"can_channel": link, "lin_port": "unused"}, None)
-    stage.wait_for(lambda: adapter.receives(b"O\r"))
-    stage.wait_for(lambda: adapter.receives(REQUEST, IGNITION_ON))
+def test_another_sender_of_the_request_silences_emsd(testbed):
+    adapter = Adapter(link := testbed.folder / "adapter")
+    testbed.start_daemon(["bus-24v-no-sensor"], {"can_channel": link, "lin_port": "unused"}, None)
+    testbed.wait_for(lambda: adapter.receives(b"O\r"))
+    testbed.wait_for(lambda: adapter.receives(REQUEST, IGNITION_ON))
     rival = IGNITION_ON + REQUEST + b"8E0FFFFFFFFFFF000\r"
-    stage.wait_for(
-        lambda: adapter.receives(b"", rival) and "request_conflict" in stage.output("daemon")
+    testbed.wait_for(
+        lambda: adapter.receives(b"", rival) and "request_conflict" in testbed.output("daemon")
     )
     adapter.receives(b"")
     adapter.received = b""
-    stage.wait_for(
+    testbed.wait_for(
         lambda: adapter.receives(b"", IGNITION_ON) and adapter.received.count(b"T18FF5227") > 1
     )
     assert REQUEST not in adapter.received

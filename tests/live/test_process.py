@@ -78,16 +78,16 @@ def children(pid):
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 0), (signal.SIGKILL, -9)])
-def test_the_demo_leaves_nothing_running(stage, monkeypatch, number, status):
-    monkeypatch.setenv("TMPDIR", str(stage.folder))
-    stage.start("demo", python_module("emsd", "demo"))
-    stage.wait_for(lambda: "ignition on" in stage.output("demo"))
-    demo = stage.processes.pop("demo")
+def test_the_demo_leaves_nothing_running(testbed, monkeypatch, number, status):
+    monkeypatch.setenv("TMPDIR", str(testbed.folder))
+    testbed.start("demo", python_module("emsd", "demo"))
+    testbed.wait_for(lambda: "ignition on" in testbed.output("demo"))
+    demo = testbed.processes.pop("demo")
     started = children(demo.pid)
     assert len(started) == 4
     demo.send_signal(number)
     assert demo.wait(60) == status
-    stage.wait_for(lambda: not any(map(is_running, started)))
+    testbed.wait_for(lambda: not any(map(is_running, started)))
 
 
 def test_the_demo_shows_the_start_the_drop_and_the_recovery():

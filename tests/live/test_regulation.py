@@ -41,10 +41,12 @@ def await_drop_cancelled(truth):
 @pytest.mark.parametrize(
     "profiles", [["bus-24v"], ["bus-24v", "hella-ibs"], ["bus-24v-no-sensor"]], ids="+".join
 )
-def test_the_cable_drop_is_cancelled_and_a_dashboard_sees_it(stage, mqtt_port, subscribe, profiles):
+def test_the_cable_drop_is_cancelled_and_a_dashboard_sees_it(
+    testbed, mqtt_port, subscribe, profiles
+):
     dashboard = subscribe(mqtt_port)
-    stage.start_daemon(profiles, stage.start_vehicle("start"), mqtt_port)
-    truth = stage.truth()
+    testbed.start_daemon(profiles, testbed.start_vehicle("start"), mqtt_port)
+    truth = testbed.truth()
     row = await_drop_cancelled(truth)
     assert float(row["request_v"]) > TARGET_V + 0.4
     assert int(row["good_requests"]) > 0
@@ -60,7 +62,7 @@ def test_the_cable_drop_is_cancelled_and_a_dashboard_sees_it(stage, mqtt_port, s
             and state["limited_by"] == "voltage"
         ]
 
-    stage.wait_for(regulated)
+    testbed.wait_for(regulated)
     state = regulated()[-1]
     assert state.keys() == {*FIELDS, *STATE_KEYS}
     assert (state["engine_rpm"], state["sensor_mode"], state["target_v"]) == (650, 3, TARGET_V)
@@ -75,53 +77,55 @@ def test_the_cable_drop_is_cancelled_and_a_dashboard_sees_it(stage, mqtt_port, s
     assert crank["success"]
     assert abs(crank["time_s"] - time.time()) < 600
 
-    assert stage.stop("daemon") == 0
+    assert testbed.stop("daemon") == 0
     first(truth, lambda row: row["pwm_raw"] == "63" and row["sensor_asleep"] == "1")
-    stage.wait_for(lambda: dashboard.status == ["online", "offline"])
+    testbed.wait_for(lambda: dashboard.status == ["online", "offline"])
 
 
-def test_it_regulates_with_no_broker_and_no_lin_port(stage):
-    ports = stage.start_vehicle("start") | {"lin_port": "/nonexistent/lin"}
-    stage.start_daemon(["bus-24v"], ports, free_port())
-    assert int(await_drop_cancelled(stage.truth())["bad_requests"]) == 0
-    log = stage.output("daemon")
+def test_it_regulates_with_no_broker_and_no_lin_port(testbed):
+    ports = testbed.start_vehicle("start") | {"lin_port": "/nonexistent/lin"}
+    testbed.start_daemon(["bus-24v"], ports, free_port())
+    assert int(await_drop_cancelled(testbed.truth())["bad_requests"]) == 0
+    log = testbed.output("daemon")
     assert "fault battery_sensor_lost" in log
     assert "fault lin_down" in log
     assert log.count("Connection refused") == 1
-    assert stage.stop("daemon") == 0
+    assert testbed.stop("daemon") == 0
 
 
 @pytest.mark.parametrize(
     ("profiles", "toml"), [(["monitor"], ""), (["bus-24v"], "can.listen_only = true")]
 )
-def test_listening_only_never_transmits(stage, mqtt_port, subscribe, profiles, toml):
+def test_listening_only_never_transmits(testbed, mqtt_port, subscribe, profiles, toml):
     dashboard = subscribe(mqtt_port)
-    stage.start_daemon(profiles, stage.start_vehicle("start"), mqtt_port, toml)
-    stage.wait_for(lambda: dashboard.state.get("engine_rpm") == 650)
+    testbed.start_daemon(profiles, testbed.start_vehicle("start"), mqtt_port, toml)
+    testbed.wait_for(lambda: dashboard.state.get("engine_rpm") == 650)
     assert dashboard.state["mode"] == "monitor"
-    assert stage.stop("daemon") == 0
-    stopped_s = float(read_csv(stage.folder / "truth.csv")[-1]["time_s"])
-    counts = first(stage.truth(), lambda row: float(row["time_s"]) > stopped_s)
+    assert testbed.stop("daemon") == 0
+    stopped_s = float(read_csv(testbed.folder / "truth.csv")[-1]["time_s"])
+    counts = first(testbed.truth(), lambda row: float(row["time_s"]) > stopped_s)
     assert (counts["good_requests"], counts["bad_requests"], counts["other_frames"]) == ("0",) * 3
 
 
-def test_the_first_sample_in_standby_is_published(stage, mqtt_port, subscribe):
+def test_the_first_sample_in_standby_is_published(testbed, mqtt_port, subscribe):
     dashboard = subscribe(mqtt_port)
-    stage.start_daemon(["bus-24v"], stage.start_vehicle("sensor-modes"), mqtt_port)
-    stage.wait_for(lambda: dashboard.state.get("sensor_mode") == 1 and dashboard.state["voltage_v"])
+    testbed.start_daemon(["bus-24v"], testbed.start_vehicle("sensor-modes"), mqtt_port)
+    testbed.wait_for(
+        lambda: dashboard.state.get("sensor_mode") == 1 and dashboard.state["voltage_v"]
+    )
     assert dashboard.state["current_a"] == -0.015
 
 
 def test_parked_the_sensor_is_woken_for_each_sample_and_can_stays_silent(
-    stage, mqtt_port, subscribe
+    testbed, mqtt_port, subscribe
 ):
     dashboard = subscribe(mqtt_port)
-    ports = stage.start_vehicle("sensor-modes")
-    stage.start_daemon(["bus-24v"], ports, mqtt_port, "sensor.standby_period_s = 2")
-    truth = stage.truth()
+    ports = testbed.start_vehicle("sensor-modes")
+    testbed.start_daemon(["bus-24v"], ports, mqtt_port, "sensor.standby_period_s = 2")
+    truth = testbed.truth()
     asleep = first(truth, lambda row: (row["sensor_mode"], row["sensor_asleep"]) == ("1", "1"))
     sampled = first(truth, lambda row: int(row["lin_responses"]) > int(asleep["lin_responses"]))
     assert (sampled["good_requests"], sampled["other_frames"]) == ("0", "0")
     # 20 mA through the fine range, with its 5 mA offset.
-    stage.wait_for(lambda: dashboard.state.get("current_a") == -0.015)
+    testbed.wait_for(lambda: dashboard.state.get("current_a") == -0.015)
     assert dashboard.state["sensor_mode"] == 1

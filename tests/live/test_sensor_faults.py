@@ -13,8 +13,8 @@ def rows_until(truth, time_s):
     return list(takewhile(lambda row: float(row["time_s"]) < time_s, truth))
 
 
-def await_fault(stage, name):
-    stage.wait_for(lambda: f"fault {name}: " in stage.output("daemon"))
+def await_fault(testbed, name):
+    testbed.wait_for(lambda: f"fault {name}: " in testbed.output("daemon"))
 
 
 @pytest.mark.parametrize(
@@ -26,82 +26,82 @@ def await_fault(stage, name):
         (["bus-24v"], "voltage-low", "voltages_disagree"),
     ],
 )
-def test_a_voltage_that_fails_during_a_high_request(stage, profiles, injected, fault):
-    ports = stage.start_vehicle("start", "--inject", f"{injected}@{FAILS_AT_S}")
-    stage.start_daemon(profiles, ports, None)
-    truth = stage.truth()
+def test_a_voltage_that_fails_during_a_high_request(testbed, profiles, injected, fault):
+    ports = testbed.start_vehicle("start", "--inject", f"{injected}@{FAILS_AT_S}")
+    testbed.start_daemon(profiles, ports, None)
+    truth = testbed.truth()
     rows_until(truth, FAILS_AT_S)
     rows = rows_until(truth, FAILS_AT_S + 10)
-    await_fault(stage, fault)
+    await_fault(testbed, fault)
     assert max(float(row["request_v"] or 0) for row in rows) < 30.4
     # The load has just gone, which takes the ECU's slow voltage a few reports to undo.
     assert float(rows[-1]["true_voltage_v"]) < TARGET_V + 0.3
     assert float(rows[-1]["request_v"]) > 28
 
 
-def test_an_open_probe_is_rejected(stage, mqtt_port, subscribe):
+def test_an_open_probe_is_rejected(testbed, mqtt_port, subscribe):
     dashboard = subscribe(mqtt_port)
-    stage.start_daemon(
-        ["bus-24v"], stage.start_vehicle("start", "--inject", "probe-open@5"), mqtt_port
+    testbed.start_daemon(
+        ["bus-24v"], testbed.start_vehicle("start", "--inject", "probe-open@5"), mqtt_port
     )
-    stage.wait_for(lambda: "temperature_implausible" in dashboard.state.get("faults", ()))
+    testbed.wait_for(lambda: "temperature_implausible" in dashboard.state.get("faults", ()))
     assert dashboard.state["temp_c"] is None
     assert max(state["target_v"] for state in dashboard.states) == TARGET_V
 
 
-def test_a_current_sensor_fitted_backwards(stage, mqtt_port, subscribe):
+def test_a_current_sensor_fitted_backwards(testbed, mqtt_port, subscribe):
     dashboard = subscribe(mqtt_port)
-    ports = stage.start_vehicle("start", "--inject", "current-reversed")
-    stage.start_daemon(["bus-24v"], ports, mqtt_port)
-    stage.wait_for(lambda: "current_reversed" in dashboard.state.get("faults", ()))
+    ports = testbed.start_vehicle("start", "--inject", "current-reversed")
+    testbed.start_daemon(["bus-24v"], ports, mqtt_port)
+    testbed.wait_for(lambda: "current_reversed" in dashboard.state.get("faults", ()))
     assert (dashboard.state["current_a"], dashboard.state["target_a"]) == (None, None)
-    assert "fitted backwards" in stage.output("daemon")
+    assert "fitted backwards" in testbed.output("daemon")
 
 
-def test_a_12_v_profile_on_a_24_v_vehicle(stage):
-    stage.start_daemon(["car-12v"], stage.start_vehicle("start"), None)
-    await_fault(stage, "voltage_implausible")
-    assert "a 12 V profile on a 24 V vehicle" in stage.output("daemon")
-    assert {row["pwm_raw"] for row in rows_until(stage.truth(), 6)} <= {"", "36"}
+def test_a_12_v_profile_on_a_24_v_vehicle(testbed):
+    testbed.start_daemon(["car-12v"], testbed.start_vehicle("start"), None)
+    await_fault(testbed, "voltage_implausible")
+    assert "a 12 V profile on a 24 V vehicle" in testbed.output("daemon")
+    assert {row["pwm_raw"] for row in rows_until(testbed.truth(), 6)} <= {"", "36"}
 
 
-def test_corrupt_responses_are_a_fault_and_the_good_ones_are_used(stage, mqtt_port, subscribe):
+def test_corrupt_responses_are_a_fault_and_the_good_ones_are_used(testbed, mqtt_port, subscribe):
     dashboard = subscribe(mqtt_port)
-    stage.start_daemon(
-        ["bus-24v"], stage.start_vehicle("start", "--inject", "lin-corrupt"), mqtt_port
+    testbed.start_daemon(
+        ["bus-24v"], testbed.start_vehicle("start", "--inject", "lin-corrupt"), mqtt_port
     )
-    stage.wait_for(lambda: "lin_errors" in dashboard.state.get("faults", ()))
-    stage.wait_for(lambda: dashboard.state["current_a"] is not None)
+    testbed.wait_for(lambda: "lin_errors" in dashboard.state.get("faults", ()))
+    testbed.wait_for(lambda: dashboard.state["current_a"] is not None)
 
 
-def test_a_late_dashboard_sees_no_old_value_of_a_lost_sensor(stage, mqtt_port, subscribe):
-    ports = stage.start_vehicle("start", "--inject", "sensor-silent@3")
-    stage.start_daemon(["bus-24v"], ports, mqtt_port)
-    await_fault(stage, "battery_sensor_lost")
+def test_a_late_dashboard_sees_no_old_value_of_a_lost_sensor(testbed, mqtt_port, subscribe):
+    ports = testbed.start_vehicle("start", "--inject", "sensor-silent@3")
+    testbed.start_daemon(["bus-24v"], ports, mqtt_port)
+    await_fault(testbed, "battery_sensor_lost")
     late = subscribe(mqtt_port)
-    stage.wait_for(lambda: late.states)
+    testbed.wait_for(lambda: late.states)
     assert {state["current_a"] for state in late.states} == {None}
     assert "state" not in late.retained
 
 
-def test_a_parked_drain_is_an_alarm_that_keeps_can_silent(stage, mqtt_port, subscribe):
+def test_a_parked_drain_is_an_alarm_that_keeps_can_silent(testbed, mqtt_port, subscribe):
     dashboard = subscribe(mqtt_port)
-    ports = stage.start_vehicle("sensor-modes", "--inject", "drain")
+    ports = testbed.start_vehicle("sensor-modes", "--inject", "drain")
     toml = "faults.debounce_s.parked_drain = 2"
-    stage.start_daemon(["bus-24v", "hella-ibs"], ports, mqtt_port, toml)
-    stage.wait_for(lambda: "parked_drain" in dashboard.state.get("faults", ()))
+    testbed.start_daemon(["bus-24v", "hella-ibs"], ports, mqtt_port, toml)
+    testbed.wait_for(lambda: "parked_drain" in dashboard.state.get("faults", ()))
     assert dashboard.state["current_a"] == pytest.approx(-2.02 * 1.005 + 0.005, abs=0.001)
-    assert first(stage.truth(), lambda row: float(row["time_s"]) > 3)["other_frames"] == "0"
+    assert first(testbed.truth(), lambda row: float(row["time_s"]) > 3)["other_frames"] == "0"
 
 
-def test_a_lin_port_may_come_late_go_and_return(stage, mqtt_port, subscribe):
-    dashboard, link = subscribe(mqtt_port), stage.folder / "lin"
+def test_a_lin_port_may_come_late_go_and_return(testbed, mqtt_port, subscribe):
+    dashboard, link = subscribe(mqtt_port), testbed.folder / "lin"
     ports = {"can_channel": "/nonexistent", "lin_port": link}
-    stage.start_daemon(["bus-24v"], ports, mqtt_port, "sensor.standby_period_s = 2")
+    testbed.start_daemon(["bus-24v"], ports, mqtt_port, "sensor.standby_period_s = 2")
     for _ in range(2):
-        stage.wait_for(lambda: "lin_down" in dashboard.state.get("faults", ()))
-        link.symlink_to(stage.start_vehicle("sensor-modes")["lin_port"])
-        stage.wait_for(lambda: "lin_down" not in dashboard.state["faults"])
+        testbed.wait_for(lambda: "lin_down" in dashboard.state.get("faults", ()))
+        link.symlink_to(testbed.start_vehicle("sensor-modes")["lin_port"])
+        testbed.wait_for(lambda: "lin_down" not in dashboard.state["faults"])
         assert dashboard.state["voltage_v"] > 24
         link.unlink()
-        stage.stop("vehicle")
+        testbed.stop("vehicle")

@@ -13,18 +13,18 @@ from emsd.common.schema.messages import EVENTS
 from emsd.daemon.telemetry.payloads import new_event
 from emsd.daemon.telemetry.spool_folder import SpoolFolder
 from emsd.tools.demo.broker import LOOPBACK, free_port
-from emsd.tools.demo.stage import VEHICLE_ID
+from emsd.tools.demo.testbed import VEHICLE_ID
 from tests.live.conftest import NO_PORTS
 from tests.rigs.mosquitto import start_broker
 
 
-def listening(stage, subscribe, port):
+def listening(testbed, subscribe, port):
     """Events are not retained, so the subscription must be there first."""
     acknowledged = []
     dashboard = subscribe(
         port, lambda client: setattr(client, "on_subscribe", lambda *_: acknowledged.append(1))
     )
-    stage.wait_for(lambda: acknowledged)
+    testbed.wait_for(lambda: acknowledged)
     return dashboard
 
 
@@ -32,28 +32,28 @@ def of_kind(dashboard, kind):
     return [event for event in dashboard.events if event["event"] == kind]
 
 
-def spooled(stage, pattern):
-    return b"".join(path.read_bytes() for path in stage.folder.glob(f"state/spool/{pattern}.v1"))
+def spooled(testbed, pattern):
+    return b"".join(path.read_bytes() for path in testbed.folder.glob(f"state/spool/{pattern}.v1"))
 
 
 @pytest.mark.parametrize(
     ("number", "ended_by"), [(signal.SIGKILL, "interrupted"), (signal.SIGTERM, "shutdown")]
 )
-def test_a_trip_without_a_broker_arrives_after_a_restart(stage, subscribe, number, ended_by):
+def test_a_trip_without_a_broker_arrives_after_a_restart(testbed, subscribe, number, ended_by):
     port, began_s = free_port(), time.time()
-    stage.start_daemon(["bus-24v"], stage.start_vehicle("start"), port)
-    stage.wait_for(lambda: b" crank " in spooled(stage, "events-*"))
-    stage.wait_for(lambda: b'"crank_count":1' in spooled(stage, "trip").replace(b" ", b""))
-    daemon = stage.processes.pop("daemon")
+    testbed.start_daemon(["bus-24v"], testbed.start_vehicle("start"), port)
+    testbed.wait_for(lambda: b" crank " in spooled(testbed, "events-*"))
+    testbed.wait_for(lambda: b'"crank_count":1' in spooled(testbed, "trip").replace(b" ", b""))
+    daemon = testbed.processes.pop("daemon")
     daemon.send_signal(number)
     daemon.wait(60)
-    stage.stop("vehicle")
+    testbed.stop("vehicle")
     ended_s = time.time()
 
-    start_broker(stage, port)
-    dashboard = listening(stage, subscribe, port)
-    stage.start_daemon(["monitor"], NO_PORTS, port)
-    stage.wait_for(lambda: dashboard.events and dashboard.events[-1]["time_s"] > ended_s)
+    start_broker(testbed, port)
+    dashboard = listening(testbed, subscribe, port)
+    testbed.start_daemon(["monitor"], NO_PORTS, port)
+    testbed.wait_for(lambda: dashboard.events and dashboard.events[-1]["time_s"] > ended_s)
     old = [event for event in dashboard.events if event["time_s"] < ended_s]
     assert old == dashboard.events[: len(old)]
     assert len({event["id"] for event in old}) == len(old)
@@ -63,37 +63,39 @@ def test_a_trip_without_a_broker_arrives_after_a_restart(stage, subscribe, numbe
     assert began_s < trip["start_time_s"] < trip["end_time_s"]
     assert trip["min_voltage_v"] <= crank["min_voltage_v"]
 
-    stage.wait_for(lambda: dashboard.last_cranks)
+    testbed.wait_for(lambda: dashboard.last_cranks)
     late = subscribe(port)
-    stage.wait_for(lambda: late.last_cranks)
+    testbed.wait_for(lambda: late.last_cranks)
     assert (late.last_cranks[0], "last_crank" in late.retained) == (crank, True)
 
 
-def test_a_stop_in_mid_trip_publishes_the_trip_before_it_goes_offline(stage, mqtt_port, subscribe):
-    dashboard = listening(stage, subscribe, mqtt_port)
-    stage.start_daemon(["bus-24v"], stage.start_vehicle("hot-climate"), mqtt_port)
-    stage.wait_for(lambda: dashboard.states and spooled(stage, "trip"))
-    assert stage.stop("daemon") == 0
-    stage.wait_for(lambda: dashboard.status[-1] == "offline")
+def test_a_stop_in_mid_trip_publishes_the_trip_before_it_goes_offline(
+    testbed, mqtt_port, subscribe
+):
+    dashboard = listening(testbed, subscribe, mqtt_port)
+    testbed.start_daemon(["bus-24v"], testbed.start_vehicle("hot-climate"), mqtt_port)
+    testbed.wait_for(lambda: dashboard.states and spooled(testbed, "trip"))
+    assert testbed.stop("daemon") == 0
+    testbed.wait_for(lambda: dashboard.status[-1] == "offline")
     # On a machine too busy for a clean disconnect, it waits for the next start.
     reported = [trip["ended_by"] for trip in of_kind(dashboard, "trip")]
-    assert reported == ["shutdown"] or b'"shutdown"' in spooled(stage, "events-*")
-    assert not spooled(stage, "trip")
+    assert reported == ["shutdown"] or b'"shutdown"' in spooled(testbed, "events-*")
+    assert not spooled(testbed, "trip")
 
 
-def test_a_backlog_of_several_files_arrives_whole_and_in_order(stage, mqtt_port, subscribe):
+def test_a_backlog_of_several_files_arrives_whole_and_in_order(testbed, mqtt_port, subscribe):
     events = [new_event("mode", {"time_s": n, "message": "x" * 200}) for n in range(300)]
-    folder = SpoolFolder(stage.folder / "state/spool")
+    folder = SpoolFolder(testbed.folder / "state/spool")
     folder.append(events)
     folder.close()
-    dashboard = listening(stage, subscribe, mqtt_port)
-    stage.start_daemon(["monitor"], NO_PORTS, mqtt_port)
-    stage.wait_for(lambda: dashboard.events[300:] and not list(folder.path.iterdir()))
+    dashboard = listening(testbed, subscribe, mqtt_port)
+    testbed.start_daemon(["monitor"], NO_PORTS, mqtt_port)
+    testbed.wait_for(lambda: dashboard.events[300:] and not list(folder.path.iterdir()))
     assert dashboard.events[:300] == [json.loads(event.payload) for event in events]
 
 
-def test_the_discovery_follows_a_reloaded_standby_period(stage, mqtt_port, subscribe):
-    dashboard, expiries_s = listening(stage, subscribe, mqtt_port), []
+def test_the_discovery_follows_a_reloaded_standby_period(testbed, mqtt_port, subscribe):
+    dashboard, expiries_s = listening(testbed, subscribe, mqtt_port), []
 
     def receive(_client, _data, message):
         assert message.topic == f"my/ha/device/emsd-{VEHICLE_ID}/config"
@@ -102,17 +104,17 @@ def test_the_discovery_follows_a_reloaded_standby_period(stage, mqtt_port, subsc
     dashboard.client.message_callback_add("my/#", receive)
     dashboard.client.subscribe("my/#")
     toml = 'mqtt.home_assistant = true\nmqtt.home_assistant_prefix = "my/ha"\n'
-    stage.start_daemon(["bus-24v"], stage.start_vehicle("sensor-modes"), mqtt_port, toml)
-    stage.wait_for(lambda: expiries_s and dashboard.state.get("sensor_mode") == 1)
-    with (stage.folder / "emsd.toml").open("a") as config:
+    testbed.start_daemon(["bus-24v"], testbed.start_vehicle("sensor-modes"), mqtt_port, toml)
+    testbed.wait_for(lambda: expiries_s and dashboard.state.get("sensor_mode") == 1)
+    with (testbed.folder / "emsd.toml").open("a") as config:
         config.write("sensor.standby_period_s = 10000")
-    stage.processes["daemon"].send_signal(signal.SIGHUP)
-    stage.wait_for(lambda: expiries_s[-1] == 10060)
+    testbed.processes["daemon"].send_signal(signal.SIGHUP)
+    testbed.wait_for(lambda: expiries_s[-1] == 10060)
     assert expiries_s[0] == 4096 + 60
 
 
-def test_states_for_a_frozen_broker_are_dropped_and_flow_again_after(stage, mqtt_port, subscribe):
-    dashboard, broker = listening(stage, subscribe, mqtt_port), stage.processes["broker"]
+def test_states_for_a_frozen_broker_are_dropped_and_flow_again_after(testbed, mqtt_port, subscribe):
+    dashboard, broker = listening(testbed, subscribe, mqtt_port), testbed.processes["broker"]
 
     async def main():
         access = BrokerAccess(LOOPBACK, mqtt_port, VEHICLE_ID, "frozen", None, None, None)
@@ -130,4 +132,4 @@ def test_states_for_a_frozen_broker_are_dropped_and_flow_again_after(stage, mqtt
             client.publish_now(f"emsd/{VEHICLE_ID}/state", '{"time_s":1}')
 
     asyncio.run(main())
-    stage.wait_for(lambda: dashboard.state == {"time_s": 1})
+    testbed.wait_for(lambda: dashboard.state == {"time_s": 1})

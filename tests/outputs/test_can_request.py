@@ -279,16 +279,15 @@ def test_an_rv_c_status_frame_is_as_captured(write):
     signals = (
         'Instance = 1, Rank = 20, Volts = { field = "voltage_v", raw = 0xFFFF }, Amps = { raw = 0 }'
     )
-    path = write(
-        f'extends = "car-12v"\ncan.dbc = "rvc.dbc"\ncan.request.more_frames.Status1 = {{ {signals} }}'
-    )
+    frame = f"can.request.more_frames.Status1 = {{ {signals} }}"
+    path = write(f'extends = "car-12v"\ncan.dbc = "rvc.dbc"\n{frame}')
     assert data_for(path, 14, voltage_v=14.4)[1].hex() == "0114200100000000"
 
 
 def test_a_regulator_with_its_own_loop_is_sent_the_target(config):
     for remote_sense, is_target in (("true", True), ("false", False)):
-        sender = Sender(config(VOLTS, f"generator.remote_sense = {remote_sense}"))
-        frame = sender.run(1200, voltage_v=27.9, temp_c=20, **RUNNING)[-1]
+        sender = Sender(config(VOLTS), f"generator.remote_sense = {remote_sense}")
+        frame = sender.run(600, voltage_v=27.9, temp_c=20, **RUNNING)[-1]
         sent_v = int.from_bytes(frame.data[:2], "little") * 0.05
         assert (abs(sent_v - sender.bench.core.target_v) <= 0.025) == is_target
 

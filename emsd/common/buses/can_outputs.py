@@ -1,6 +1,5 @@
 """The frames that emsd sends, laid out by the DBC."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf, isnan
@@ -19,9 +18,6 @@ from emsd.common.schema.fields import FIELDS
 MIN_FAULT_BITS = 27
 J1939_HIGHEST_TOP_BYTE = 0xFA
 LARGEST_FLOAT = 3e38
-_NOT_AVAILABLE = re.compile(
-    r"(signal)?(not?available|unavailable|sna|na|norequest|nodata(exists)?|invalid|unknown)"
-)
 
 
 def all_ones(signal: Signal) -> int:
@@ -39,9 +35,8 @@ def check_sendable(message: Message) -> None:
 
 def _not_available_raw(signal: Signal, j1939: bool) -> int | None:
     """In J1939 a single bit has no such code, and a signed value has none that is standard."""
-    for raw, name in (signal.choices or {}).items():
-        if _NOT_AVAILABLE.fullmatch(re.sub(r"[^a-z]", "", str(name).lower())):
-            return raw
+    if signal.choices:  # loading keeps only that entry of a value table
+        return next(iter(signal.choices))
     standard = j1939 and signal.length > 1 and not (signal.is_signed or signal.is_float)
     return all_ones(signal) if standard else None
 

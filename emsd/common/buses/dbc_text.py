@@ -19,7 +19,13 @@ _START = re.compile(
     re.MULTILINE,
 )
 _MESSAGE = re.compile(rf"\s*(?:BO_\b|(?!{_KEYWORD})\S+(?=\s))\s*([^\s:]*)\s*([^\s:]*)")
-# Comments, value tables and other attributes make no difference to emsd, and hold most flaws.
+# Comments, other attributes and the rest of value tables mean nothing to emsd, and hold most flaws.
+_VALUE_TABLE = re.compile(r"\s*VAL_\s+(\d{1,10})\s+([A-Za-z_]\w*)", re.ASCII)
+_NOT_AVAILABLE = re.compile(
+    r'\s(-?[0-9]{1,20})\s*"(?:signal.?)?'
+    r'(?:not.?available|unavailable|sna|n.?a|no.?request|no.?data(?:.?exists)?|invalid|unknown)"',
+    re.IGNORECASE,
+)
 _ATTRIBUTE = r'"(?:VFrameFormat|GenMsgCycleTime|System(?:Message|Signal)LongSymbol)"'
 _DEFINITION = re.compile(rf"\s*BA_DEF_(?:DEF_)?\s+(?:\w+\s+)?{_ATTRIBUTE}")
 _ABOUT_MESSAGE = re.compile(
@@ -66,6 +72,11 @@ def split_by_message(text: str) -> tuple[list[Line], list[MessageText]]:
         elif subject := _ABOUT_MESSAGE.match(first):
             lines[0] = number, _flagged(first, subject[1])
             about[_flagged(subject[1], subject[1])] += lines
+        elif table := _VALUE_TABLE.match(first):
+            frame_id = _flagged(table[1], table[1])
+            if codes := _NOT_AVAILABLE.findall(" ".join(line for _, line in lines)):
+                entry = f'VAL_ {frame_id} {table[2]} {max(map(int, codes))} "not available" ;'
+                about[frame_id].append((number, entry))
     texts = []
     for frame_id, name, lines in messages:
         more = about.get(_flagged(frame_id, frame_id), [])

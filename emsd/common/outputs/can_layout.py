@@ -62,7 +62,7 @@ def request_layout(
         unit = _setpoint_unit(setpoint, settings, report)
         if coding := _coding(setpoint, unit, settings, report):
             code, raw_per_code = coding
-            stop = _stop(roles["pwm"], setpoint, unit, settings, report)
+            stop = _stop(roles["pwm"], setpoint, unit, code.step_v > 0, settings, report)
             return RequestLayout(
                 config.bus, tuple(frames), roles["pwm"], raw_per_code, code, roles.get("counter"),
                 counts, checksum, config.fill, stop,
@@ -249,11 +249,17 @@ def _is_within_limits(volts: float, settings: Settings) -> bool:
 
 
 def _stop(
-    signal: Signal, setpoint: SignalFormat, unit: str, settings: Settings, report: Report
+    signal: Signal,
+    setpoint: SignalFormat,
+    unit: str,
+    rises: bool,
+    settings: Settings,
+    report: Report,
 ) -> float | Literal["silence", "all-ones", "default"]:
     stop, ones = settings.can.request.stop, all_ones(signal)
     value = ones * setpoint.scale + setpoint.offset
-    is_no_duty = setpoint.line_to("V", unit) is None and not -1e-6 <= value <= 100 + 1e-6
+    # As in emsd's own frame, whose receivers are documented to take it so.
+    is_no_duty = setpoint.line_to("V", unit) is None and value > 100 + 1e-6 and rises and ones > 0
     means_no_request = not signal.is_float and (ones == setpoint.not_available or is_no_duty)
     if stop is None:
         return "all-ones" if means_no_request else "silence"

@@ -15,7 +15,7 @@ from rich.console import Console
 
 from emsd.tools.demo import broker
 from emsd.tools.demo.processes import python_module
-from emsd.tools.demo.stage import VEHICLE_ID, Stage
+from emsd.tools.demo.testbed import VEHICLE_ID, Testbed
 
 GAUGE_LOW_V = 27.0
 GAUGE_STEP_V = 0.1
@@ -33,19 +33,19 @@ def run_demo(duration_s: float | None, with_dashboard: bool) -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, _interrupt_once)
     with suppress(KeyboardInterrupt), TemporaryDirectory() as folder, ExitStack() as stack:
-        stage = Stage(Path(folder), stack)
+        testbed = Testbed(Path(folder), stack)
         mqtt_port = broker.free_port() if broker.is_available() else None
         if mqtt_port:
-            stage.start("broker", python_module("emsd.tools.demo.broker", str(mqtt_port)))
-        ports = stage.start_vehicle("start")
+            testbed.start("broker", python_module("emsd.tools.demo.broker", str(mqtt_port)))
+        ports = testbed.start_vehicle("start")
         if mqtt_port:
-            stage.wait_for(lambda: broker.is_listening(mqtt_port))
+            testbed.wait_for(lambda: broker.is_listening(mqtt_port))
         # Before the daemon, so that it receives the crank.
-        address = stage.start_dashboard(mqtt_port) if mqtt_port and with_dashboard else None
-        stage.start_daemon(["bus-24v"], ports, mqtt_port)
+        address = testbed.start_dashboard(mqtt_port) if mqtt_port and with_dashboard else None
+        testbed.start_daemon(["bus-24v"], ports, mqtt_port)
         _print_header(console, ports, mqtt_port, address)
         states = _subscribe(mqtt_port) if mqtt_port else []
-        _print_rows(console, stage, states, duration_s or inf)
+        _print_rows(console, testbed, states, duration_s or inf)
     console.print("Stopped. Nothing is left running.")
 
 
@@ -107,10 +107,10 @@ def _telemetry(states: list[dict[str, Any]]) -> str:
 
 
 def _print_rows(
-    console: Console, stage: Stage, states: list[dict[str, Any]], duration_s: float
+    console: Console, testbed: Testbed, states: list[dict[str, Any]], duration_s: float
 ) -> None:
     phase, phase_start_s, rows_in_phase = "", 0.0, 0
-    for row in stage.truth():
+    for row in testbed.truth():
         time_s, voltage_v = float(row["time_s"]), float(row["true_voltage_v"])
         if row["phase"] != phase:
             phase, phase_start_s, rows_in_phase = row["phase"], time_s, 0

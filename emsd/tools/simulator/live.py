@@ -20,7 +20,7 @@ from emsd.tools.simulator.lin_sensor import LinSensor
 from emsd.tools.simulator.phases import Phase
 from emsd.tools.simulator.played_inputs import PlayedEcus, PlayedSlave, is_as_shipped
 from emsd.tools.simulator.receivers import receiver_for
-from emsd.tools.simulator.rehearsal import REHEARSAL, Rehearsal
+from emsd.tools.simulator.rehearsal import Rehearsal
 from emsd.tools.simulator.rig import TRUTH_COLUMNS, Rig
 from emsd.tools.simulator.scenarios import Scenario
 from emsd.tools.simulator.slcan_adapter import Frame, SlcanAdapter
@@ -100,7 +100,7 @@ class LiveVehicle:
         rig = self._rig = Rig(settings, scenario)
         self.pwm_chip = folder / "pwmchip0"
         self._receiver = receiver_for(vehicle, rig, self.pwm_chip)
-        self._rehearsal = Rehearsal(rig, say) if scenario.phases is REHEARSAL.phases else None
+        self._rehearsal = Rehearsal(rig, say) if scenario.interactive else None
         self._phases = _phases(scenario)
         rig.enter(next(self._phases))
         self._row_s = self._key_in_s = 0.0

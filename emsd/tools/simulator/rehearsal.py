@@ -4,19 +4,32 @@ from collections.abc import Callable
 from dataclasses import replace
 from math import inf
 
+from emsd.common.config.battery_settings import Battery
 from emsd.tools.simulator._plant import CRANK, IGNITION_ON, KEY_OUT, RUNNING
+from emsd.tools.simulator.chassis import BUS, chassis_for
 from emsd.tools.simulator.phases import BASE_LOAD_A, Phase, parked, running, starting
 from emsd.tools.simulator.rig import Rig
 from emsd.tools.simulator.scenarios import Scenario
 
-REHEARSAL = Scenario("The user turns the key and switches the loads.", (parked(inf),), soc_pct=92)
 HELP = """The key is out. Type a command, and press Enter:
   on, start, off        turn the key
   load on, load off     switch the largest load
   lamps on, lamps off   switch the headlamps
   quit
 An empty line reads the voltmeter on the battery."""
-LARGE_LOADS = 2  # air conditioners, which make the cable drop 0.5 V on the bus
+LARGE_LOADS = 2  # air conditioners
+
+
+def rehearsal_scenario(battery: Battery) -> Scenario:
+    """The largest load makes the cable drop 0.5 V, at 12 V too."""
+    chassis = chassis_for(battery.cells, battery.capacity_ah)
+    return Scenario(
+        "The user turns the key and switches the loads.",
+        (parked(inf),),
+        soc_pct=92,
+        interactive=True,
+        chassis=replace(chassis, cable_ohm=chassis.cable_ohm * BUS.cells / battery.cells),
+    )
 
 
 class Rehearsal:

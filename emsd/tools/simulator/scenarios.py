@@ -40,6 +40,7 @@ class Scenario:
     starter_model: int = 2
     temp_c: float = 17  # the sensor reads 3 K high, so the bus's target is the paper's 28.33 V
     repeats_last: int = 0  # run live, this many phases at the end repeat for ever
+    interactive: bool = False  # the user's commands take the place of the phases
     comparison: Comparison | None = None
     prelude: tuple[Phase, ...] = ()  # before time 0, and in no result
     prelude_s: float = 0

@@ -18,7 +18,9 @@ PATIENCE_S = 60.0
 POLL_PERIOD_S = 0.02
 
 
-class Stage:
+class Testbed:
+    __test__ = False  # pytest goes by the name
+
     def __init__(self, folder: Path, stack: ExitStack) -> None:
         self.folder = folder
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
