@@ -7,9 +7,9 @@ from pathlib import Path
 
 from pydantic.fields import FieldInfo
 
-from emsd.common.config.bus_settings import InputMapping
 from emsd.common.config.chemistry import CHEMISTRIES, THRESHOLD_GROUPS
 from emsd.common.config.describe import allowed, declared
+from emsd.common.config.input_settings import InputMapping
 from emsd.common.config.problems import as_toml
 from emsd.common.schema.cranks import CRANK_KEYS
 from emsd.common.schema.drive_summary import DRIVE_FIELDS

@@ -29,7 +29,7 @@ _ANSWERS: dict[str, tuple[str, str, type, str]] = {
     "--mqtt-port": ("mqtt.port", "N", int, "Its port."),
     "--state-directory": ("state.directory", "PATH", str, "Where the daemon keeps its state."),
 }
-_OWN_FRAME = f"""Its output is emsd's own CAN frame, which the engine ECU must be set up to obey.
+_OWN_FRAME = f"""Its output is emsd's own CAN frame. The engine ECU must be set up to obey it.
 For an alternator that takes commands itself, give --output with one of
 {", ".join(OUTPUT_OVERLAYS)}."""
 _NEXT = """

@@ -15,7 +15,7 @@ from can.typechecking import CanFilter
 from emsd._core import SensorMode
 from emsd.common.buses._wire import CanDecoder, Link, SlcanLink, SocketLink
 from emsd.common.buses.can_inputs import can_filter
-from emsd.common.config.bus_settings import CanBus
+from emsd.common.config.can_settings import CanBus
 from emsd.common.config.secrets import without_options
 from emsd.common.errors import reason
 from emsd.common.python_can_internals import close_slcan_port_if_full, descriptor

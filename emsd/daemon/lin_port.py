@@ -12,7 +12,7 @@ import serial
 from emsd._core import SensorMode
 from emsd.common.buses._lin import Master, Outcome
 from emsd.common.buses.lin_schedule import LinPlan
-from emsd.common.config.bus_settings import LinBus
+from emsd.common.config.lin_settings import LinBus
 from emsd.common.schema.fields import in_standby
 from emsd.daemon.bus import Bus, HealthReporter, ignore
 

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emsd.common import shipped
-from emsd.common.config.bus_settings import InputMapping
 from emsd.common.config.describe import declared
+from emsd.common.config.input_settings import InputMapping
 from emsd.common.config.problems import as_toml
 from tests.support import emsd
 
@@ -79,14 +79,14 @@ def test_every_error_is_reported_at_once_with_file_key_value_and_fix(write):
         ("[generator]\nmax_request_v = 32", "generator.max_request_v", "24.75 to 31.25"),
         ("[generator]\ndefault_request_v = 25", "generator.default_request_v", "outside"),
         ("[generator]\ncharge_curve = [[0, 28], [30, 29]]", "generator.charge_curve", "boils"),
-        ("[generator]\npwm_points = [[10, 25], [10, 30]]", "generator.pwm_points", "both rise"),
+        ("[generator]\npwm_points = [[10, 25], [10, 30]]", "generator.pwm_points", "PWM must rise"),
         ("[generator]\npwm_points = false", "generator.pwm_points", "needed"),
         ("[can]\nlisten_only = True", "can.listen_only", "lower case"),
         ('[can]\nchannel = "/dev/ttyACM0"', "can.channel", "slcan"),
         ('[can]\ninterface = "sockcan"', "can.interface", "Did you mean socketcan?"),
         ('[can]\ndbc = ["missing.dbc"]', "can.dbc", "No such file"),
         ('[can]\ndbc = ["vehicle.toml"]', "can.dbc", "not a valid DBC"),
-        ("[can.request]\nperiod_s = 10", "can.request.period_s", "0.005 to 0.1"),
+        ("[can.request]\nperiod_s = 10", "can.request.period_s", "0.005 to 5"),
         ('[can.request]\ncounter = "Pwm"', "can.request.counter", "different"),
         ('[can.request]\ncounter = false\ncrc = "Counter"', "can.request.crc", "one byte"),
         ('[can.status.signals]\nsoc = "EEC1.EngineSpeed"', "can.status.signals.soc", "soc_pct?"),

@@ -39,9 +39,9 @@ def test_each_vehicle_profile_is_valid_alone_and_with_the_overlay(write, profile
     assert emsd("check", "-c", write(f'extends = ["{profile}", "hella-ibs"]')).status == 0
 
 
-def test_the_five_profiles():
+def test_the_shipped_profiles():
     names = ["bus-24v", "bus-24v-no-sensor", "car-12v", "hella-ibs", "monitor"]
-    assert shipped.profile_names() == names
+    assert shipped.profile_names() == sorted([*names, *shipped.OUTPUT_OVERLAYS])
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16"])

@@ -6,7 +6,7 @@ import can
 import pytest
 from pydantic import ValidationError
 
-from emsd.common.config.bus_settings import Can
+from emsd.common.config.can_settings import Can
 from emsd.common.config.settings import Settings
 from emsd.common.vehicle import load_vehicle
 from emsd.daemon.can_port import CanPort

@@ -11,7 +11,7 @@ import pytest
 
 from emsd._core import Input
 from emsd.common.buses.can_inputs import CanReceiver
-from emsd.common.config.bus_settings import Can
+from emsd.common.config.can_settings import Can
 from emsd.daemon.can_port import CanPort
 from emsd.tools.demo.broker import LOOPBACK
 from emsd.tools.demo.testbed import PATIENCE_S

@@ -8,7 +8,7 @@ from math import inf
 from emsd import _core
 from emsd.common.buses._wire import Field, SignalReader
 from emsd.common.buses.units import conversion, known_units
-from emsd.common.config.bus_settings import InputMapping
+from emsd.common.config.input_settings import InputMapping
 from emsd.common.config.problems import Report
 from emsd.common.errors import suggest
 from emsd.common.schema.inputs import INPUTS, Input

@@ -11,7 +11,7 @@ from emsd import _core
 from emsd.common.buses._wire import CanDecoder, Field, Order
 from emsd.common.buses.binding import Binding, Encoding, SignalError, bind, signal_reader
 from emsd.common.buses.dbc import find_signal, is_j1939
-from emsd.common.config.bus_settings import InputMapping
+from emsd.common.config.input_settings import InputMapping
 
 STANDARD_MASK = 0x7FF
 EXTENDED_MASK = 0x1FFFFFFF

@@ -10,7 +10,7 @@ from emsd.common.buses.binding import SignalError, reported
 from emsd.common.buses.can_inputs import CanInput, map_can_input
 from emsd.common.buses.can_outputs import StatusFrame, check_sendable
 from emsd.common.buses.dbc import find_signal, is_j1939, load_dbc, total_bytes
-from emsd.common.config.bus_settings import CanBus
+from emsd.common.config.can_settings import CanBus
 from emsd.common.config.problems import Report
 from emsd.common.config.settings import Settings
 from emsd.common.errors import UserError, suggest

@@ -16,7 +16,7 @@ from emsd.common.buses.binding import (
     signal_reader,
 )
 from emsd.common.buses.ldf import Ldf, LinSignal, find_lin_signal, master_publishes, signals_of
-from emsd.common.config.bus_settings import InputMapping
+from emsd.common.config.input_settings import InputMapping
 
 ID_MASK = 0x3F
 

@@ -25,7 +25,7 @@ from emsd.common.buses.lin_schedule import (
 )
 from emsd.common.buses.sent_signals import is_stated
 from emsd.common.buses.units import conversion
-from emsd.common.config.bus_settings import LinBus
+from emsd.common.config.lin_settings import LinBus
 from emsd.common.config.problems import Report
 from emsd.common.config.settings import Settings
 from emsd.common.errors import UserError

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from emsd.common.config.bus_checks import check_buses
-from emsd.common.config.bus_settings import InputMapping
 from emsd.common.config.chemistry import CHEMISTRIES
 from emsd.common.config.control_checks import check_control_settings
+from emsd.common.config.input_settings import InputMapping
 from emsd.common.config.problems import Report
 from emsd.common.config.section import rises
 from emsd.common.config.settings import Settings

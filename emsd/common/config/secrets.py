@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from difflib import get_close_matches
 from functools import cache
 
-from emsd.common.config.bus_settings import InputMapping
 from emsd.common.config.describe import declared
+from emsd.common.config.input_settings import InputMapping
 from emsd.common.config.output_settings import SignalValue
 from emsd.common.schema.fields import NUMERIC_FIELDS
 from emsd.common.schema.inputs import INPUTS

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from emsd.common.config.battery_settings import Battery, Engine, Estimator, Sensor, Start
-from emsd.common.config.bus_settings import Can, CanBus, InputMapping, Lin, LinBus
+from emsd.common.config.can_settings import Can, CanBus
 from emsd.common.config.chemistry import CHEMISTRIES, Table, jones_ocv_v
 from emsd.common.config.control_settings import (
     Charging,
@@ -19,6 +19,8 @@ from emsd.common.config.control_settings import (
     Recuperation,
     Regulator,
 )
+from emsd.common.config.input_settings import InputMapping
+from emsd.common.config.lin_settings import Lin, LinBus
 from emsd.common.config.output_settings import LinRequest, OutputSection, PwmPin
 from emsd.common.config.section import Allowed, Scaled, Section, false_as_none, setting
 from emsd.common.config.service_settings import Faults, Mqtt, Parking, Recorder, State, Status

@@ -1,7 +1,6 @@
 """The [can.request] settings, resolved against the DBC files."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from math import inf
 from typing import Literal
 
@@ -82,7 +81,7 @@ def _sendable(name: str, messages: list[Message], key: str, report: Report) -> M
 
 def _role_signal(role: str, signal: Signal, taken: dict[str, Signal]) -> Signal:
     if signal in taken.values():
-        raise SignalError("the setpoint, the counter and the checksum must be three signals.")
+        raise SignalError("the setpoint, the counter and the checksum must be different signals.")
     if signal.is_multiplexer:
         raise SignalError("this is the frame's multiplexer. Give its value in can.request.signals.")
     if role != "pwm" and (signal.is_signed or signal.is_float or signal.length > 16):
@@ -233,8 +232,11 @@ def _coding(
     code = PwmCode(line[1], line[0] * raw_per_code, no_request, settings.can.request.period_s)
     usable = low / raw_per_code, min(high / raw_per_code, no_request - 1)
     check_reach(code, usable, generator, keys, report)
-    if setpoint.not_available is not None and _is_within_limits(
-        replace(code, no_request_raw=MAX_CODE).volts(setpoint.not_available), settings
+    reserved = setpoint.not_available
+    if (
+        reserved is not None
+        and usable[0] <= reserved <= usable[1]
+        and _is_within_limits(code.volts(reserved), settings)
     ):
         raise SignalError(
             f'the DBC says that code {setpoint.not_available} is "not available", and it lies '

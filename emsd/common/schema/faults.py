@@ -310,6 +310,21 @@ _DECLARED = (
         "emsd does not discharge the battery to save fuel.",
         "Test the alternator: its brushes, its regulator and its output cable.",
     ),
+    Fault(
+        "address_lost", 0, 0,
+        "Another device on the J1939 bus has claimed emsd's address, and has priority.",
+        "emsd sends no J1939 frame on that bus, so a request in such a frame stops too.",
+        "Have the fitter give emsd an address that is free on this vehicle.",
+        "The address is can.j1939.source_address.",
+    ),
+    Fault(
+        "key_signal_wrong", 5, 10,
+        "The engine is running, but the vehicle's key signal says that the ignition is off.",
+        "emsd believes the engine speed, and goes on controlling the alternator.",
+        "Check the ignition switch and the body controller. Another maker's frame may have the "
+        "same identifier as the key signal's.",
+        "Check the power_mode entry in [inputs], or set it to false.",
+    ),
 )  # fmt: skip
 
 FAULTS = {declared.name: declared for declared in _DECLARED}

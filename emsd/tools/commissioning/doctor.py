@@ -9,12 +9,7 @@ from pathlib import Path
 from emsd.common.errors import UserError
 from emsd.common.vehicle import Vehicle
 from emsd.daemon.status_address import config_path
-from emsd.tools.commissioning.bus_checks import (
-    address_finding,
-    can_finding,
-    failure_finding,
-    lin_finding,
-)
+from emsd.tools.commissioning.can_checks import address_finding, can_finding
 from emsd.tools.commissioning.capture import BusCapture
 from emsd.tools.commissioning.findings import Finding, Grade, in_hex, warning
 from emsd.tools.commissioning.gateway_checks import (
@@ -24,13 +19,20 @@ from emsd.tools.commissioning.gateway_checks import (
     unit_findings,
 )
 from emsd.tools.commissioning.input_checks import InputReport, input_reports, vehicle_findings
+from emsd.tools.commissioning.lin_checks import lin_finding
 from emsd.tools.commissioning.listening import listen
-from emsd.tools.commissioning.port_checks import held_ports, pin_findings, port_problems, same_port
+from emsd.tools.commissioning.port_checks import (
+    failure_finding,
+    held_ports,
+    pin_findings,
+    port_problems,
+    same_port,
+)
 from emsd.tools.commissioning.status import Status, ask_by_config, ask_unit
 from emsd.tools.commissioning.terminal import wrapped
 
 _MARKS: dict[Grade, str] = {"ok": "ok", "warning": "warning", "problem": "PROBLEM"}
-_ROW = "{:<26}{:<11}{:>9} {:>9} {:<5}{}"
+_ROW = "{}{:>9} {:>9} {:<5}{}"
 
 
 @dataclass(frozen=True)
@@ -88,16 +90,25 @@ def examine(vehicle: Vehicle, config_name: str, duration_s: float) -> Diagnosis:
     return Diagnosis("problem" not in grades, round(capture.duration_s, 2), inputs, checks)
 
 
-def _row(one: InputReport) -> str:
+def _row(one: InputReport) -> tuple[str, ...]:
     sender = "" if one.source_address is None else f" {in_hex([one.source_address])}"
-    return _ROW.format(
+    return (
         one.input,
-        one.bus.upper() + sender,
+        (one.bus.upper() if one.bus in ("can", "lin") else one.bus) + sender,
         "-" if one.rate_hz is None else f"{one.rate_hz:.1f} Hz",
         "-" if one.value is None else f"{one.value:.5g}",
         "" if one.value is None else one.unit,
         one.cause or "ok",
     )
+
+
+def _table(inputs: list[InputReport]) -> list[str]:
+    rows = [("input", "from", "rate", "value", "", "verdict"), *map(_row, inputs)]
+    name_width, bus_width = (max(len(row[column]) for row in rows) + 1 for column in (0, 1))
+    return [
+        _ROW.format(name.ljust(name_width) + bus.ljust(bus_width), *rest)
+        for name, bus, *rest in rows
+    ]
 
 
 def _count(grades: list[Grade], grade: Grade) -> str:
@@ -106,8 +117,7 @@ def _count(grades: list[Grade], grade: Grade) -> str:
 
 
 def doctor_text(diagnosis: Diagnosis) -> str:
-    lines = [_ROW.format("input", "from", "rate", "value", "", "verdict")]
-    lines += [*map(_row, diagnosis.inputs), ""]
+    lines = [*_table(diagnosis.inputs), ""]
     shown = {check.message for check in diagnosis.checks}
     alike: dict[tuple[Grade, str], list[str]] = defaultdict(list)
     for one in diagnosis.inputs:

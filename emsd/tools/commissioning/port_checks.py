@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from emsd.common.config.bus_settings import CanBus
+from emsd.common.config.can_settings import CanBus
 from emsd.common.config.output_settings import PwmPin
+from emsd.common.config.settings import Settings
 from emsd.common.outputs.pwm_pin import channel_folder
 from emsd.common.vehicle import Vehicle
 from emsd.tools.commissioning.findings import Finding, fine, problem
@@ -136,3 +137,17 @@ def pin_findings(config: PwmPin) -> list[Finding]:
         fix = "Use sudo, or install deploy/examples/80-emsd-pwm.rules."
         return [problem("pwm_pin", "no_permission", f"This user may not write {entry}. {fix}")]
     return [fine("pwm_pin", f"{channel_folder(config)} can be driven. It was not switched on.")]
+
+
+def failure_finding(bus: str, why: str, settings: Settings) -> Finding:
+    key, config = settings.bus_key(bus), settings.can_buses.get(bus)
+    if config is None:
+        message = f"{why}. Check {key}.port and the adapter."
+    elif config.interface == "socketcan":
+        message = (
+            f"{config.channel}: {why}. If it is down: "
+            f"sudo ip link set {config.channel} up type can bitrate 250000 restart-ms 100"
+        )
+    else:
+        message = f"{config.channel}: {why}. Check {key}.interface, {key}.channel and the adapter."
+    return problem(bus, "port_failed", message)

@@ -13,7 +13,8 @@ from emsd.common.buses.ldf import find_lin_signal, master_publishes, signals_of
 from emsd.common.buses.lin_inputs import LinInput
 from emsd.common.buses.lin_schedule import is_enhanced
 from emsd.common.buses.lin_wiring import LinWiring
-from emsd.common.config.bus_settings import InputMapping, LinBus
+from emsd.common.config.input_settings import InputMapping
+from emsd.common.config.lin_settings import LinBus
 from emsd.common.config.load import load_settings
 from emsd.common.config.settings import Settings
 from emsd.common.shipped import DBC_DIR, PROFILE_DIR
