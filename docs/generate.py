@@ -18,6 +18,7 @@ from emsd.common.schema.fields import FIELDS
 from emsd.common.schema.inputs import INPUTS
 from emsd.common.schema.messages import EVENTS, LOST_KEYS, STATE_KEYS, TRIP_KEYS
 from emsd.common.schema.states import FINDINGS, LIMITS, MODES, REASONS, REGIONS, STAGES, VERDICTS
+from emsd.common.schema.trouble_codes import TROUBLE_CODES
 from emsd.tools.commissioning.json_schema import SCHEMA_NAME, schema_text
 from emsd.tools.simulator.injected_faults import INJECTED_FAULTS
 from emsd.tools.simulator.scenarios import SCENARIOS
@@ -129,11 +130,12 @@ def page() -> str:
         table("Reasons for a verdict", "Name, Code, `battery_verdict_reason`", coded(FINDINGS)),
         table(
             "Faults",
-            "Fault, Bit, After, Clears after, Meaning, Effect, Remedy, In the config",
+            "Fault, Bit, DM1 SPN, FMI, After, Clears after, Meaning, Effect, Remedy, In the config",
             (
                 (
                     f.name,
                     bit,
+                    *TROUBLE_CODES[f.name],
                     f"{f.debounce_s:g} s",
                     f"{f.clear_s:g} s",
                     f.meaning,

@@ -2,11 +2,15 @@
 
 import logging
 import select
+import socket
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
 import can
+import serial
+
+SOCKETCAND_CONNECT_S = 10.0
 
 # TRCReader warns of a line that it cannot parse, which is harmless or is reported with its number.
 logging.getLogger("can.io.trc").setLevel(logging.ERROR)
@@ -19,10 +23,31 @@ def descriptor(bus: can.BusABC) -> int:
     return -1
 
 
+def make_socketcand_connect_once() -> None:
+    """While its server is down, the driver would try again without a pause for 10 s."""
+    from can.interfaces.socketcand import socketcand
+
+    def connect(link: socket.socket, host: str, port: int) -> None:
+        link.settimeout(SOCKETCAND_CONNECT_S)
+        try:
+            link.connect((host, port))
+        except OSError:
+            link.close()
+            raise
+        link.settimeout(None)
+
+    socketcand.connect_to_server = connect  # type: ignore[assignment]
+
+
+def slcan_port(bus: can.BusABC) -> serial.Serial:
+    port: serial.Serial = bus.serialPortOrig  # type: ignore[attr-defined]
+    return port
+
+
 def close_slcan_port_if_full(bus: can.BusABC, fd: int) -> None:
     """`shutdown` writes a last command, and would wait for ever on a full port."""
     if not select.select([], [fd], [], 0)[1]:
-        bus.serialPortOrig.close()  # type: ignore[attr-defined]
+        slcan_port(bus).close()
 
 
 def read_lines(

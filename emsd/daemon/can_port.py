@@ -1,13 +1,11 @@
 """The CAN interface, kept open, read on the event loop and written without waiting."""
 
 import asyncio
+import logging
 import termios
 import time
-from collections.abc import Callable
-from concurrent.futures import Future
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from threading import Thread
-from typing import Any, TypeVar
 
 import can
 from can.typechecking import CanFilter
@@ -21,6 +19,8 @@ from emsd.common.errors import reason
 from emsd.common.python_can_internals import close_slcan_port_if_full, descriptor
 from emsd.common.schema.fields import in_standby
 from emsd.daemon.bus import Bus, HealthReporter, ignore
+from emsd.daemon.can_driver import bus_arguments, fd_obstacle, in_driver_thread, open_bus
+from emsd.daemon.slcan_bus import SlcanBus
 from emsd.daemon.timing import MIN_RATE_WINDOW_S
 
 POLL_PERIOD_S = 0.005
@@ -28,44 +28,16 @@ PARKED_POLL_PERIOD_S = 1.0
 SLOW_OPEN_S = 3.0
 MAX_ERROR_FRAMES_PER_S = 10
 
-Result = TypeVar("Result")
-
 _FAST_LINKS: dict[str, type[Link]] = {"socketcan": SocketLink, "slcan": SlcanLink}
 
-
-def bus_arguments(config: CanBus, filters: list[CanFilter], listen_only: bool) -> dict[str, Any]:
-    arguments: dict[str, Any] = {"interface": config.interface, "channel": config.channel}
-    if config.bitrate:
-        arguments["bitrate"] = config.bitrate
-    if config.interface == "slcan":
-        arguments |= {"sleep_after_open": 0, "timeout": 0}
-    arguments |= config.options | {"ignore_config": True}
-    if config.interface == "socketcan":
-        # Elsewhere python-can would filter in Python, which is slower than our own look-up.
-        # Our own frames would look like those of another sender.
-        arguments |= {"can_filters": filters, "receive_own_messages": False}
-    if config.interface == "slcan" and listen_only:  # it then does not even acknowledge
-        arguments["listen_only"] = True
-    return arguments
-
-
-async def _in_daemon_thread(call: Callable[[], Result]) -> Result:
-    """An adapter that takes no bytes hangs its driver, and that must not hold up an exit."""
-    done: Future[Result] = Future()
-    done.set_running_or_notify_cancel()
-
-    def work() -> None:
-        try:
-            done.set_result(call())
-        except Exception as error:
-            done.set_exception(error)
-
-    Thread(target=work, name="can-driver", daemon=True).start()
-    return await asyncio.wrap_future(done)
+log = logging.getLogger(__name__)
 
 
 class CanPort(Bus):
-    """With the ignition on, the tick polls for frames. Otherwise they wake the process."""
+    """With the ignition on, the tick polls for frames. Otherwise they wake the process.
+
+    It is healthy while the frames of `vital_ids` leave. Others that leave must not hide those.
+    """
 
     def __init__(
         self,
@@ -77,9 +49,16 @@ class CanPort(Bus):
         on_quality: HealthReporter = ignore,
         *,
         listen_only: bool = False,
+        fd_messages: Sequence[str] = (),
+        vital_ids: frozenset[int] = frozenset(),
     ) -> None:
         super().__init__(f"CAN {config.channel}", on_health, on_quality)
+        self.on_opened: Callable[[], None] = ignore
+        self.fd_problem: str | None = None
+        self.dialect: str | None = None  # of an slcan adapter
         self._config = config
+        self._fd_messages = fd_messages
+        self._vital_ids = vital_ids
         self._filters = filters
         self._listen_only = listen_only
         self._decoder = decoder
@@ -88,41 +67,57 @@ class CanPort(Bus):
         self._fd = -1
         self._failure: BaseException | None = None
         self._changed = asyncio.Event()
-        self._accepting, self._bus_off = True, False
+        self._accepting = self._link_healthy = True
         self._earlier_error_frames = self._checked_error_frames = 0
+        self._earlier_refused_frames = 0
         self._checked_s = 0.0
 
     @property
     def error_frames(self) -> int:
         return self._earlier_error_frames + (self._link.error_frames if self._link else 0)
 
+    def status(self) -> dict[str, object]:
+        refused = self._earlier_refused_frames + (self._link.refused_frames if self._link else 0)
+        return {
+            "open": self._link is not None,
+            "dialect": self.dialect,
+            "refused_frames": refused,
+            "error_frames": self.error_frames,
+            "fd_problem": self.fd_problem,
+        }
+
     async def serve(self, on_open: Callable[[], None]) -> BaseException:
-        arguments = bus_arguments(self._config, self._filters, self._listen_only)
+        interface, needs_fd = self._config.interface, bool(self._fd_messages)
+        arguments = bus_arguments(self._config, self._filters, self._listen_only, needs_fd)
         overdue = asyncio.get_running_loop().call_later(SLOW_OPEN_S, self._on_health, False)
         try:
-            bus = await _in_daemon_thread(lambda: can.Bus(**arguments))
+            bus = await in_driver_thread(interface, lambda: open_bus(arguments))
         except Exception as error:  # each interface's driver has exceptions of its own
             return can.CanError(without_options(reason(error), self._config.options))
         finally:
             overdue.cancel()
         fd = self._fd = descriptor(bus)
-        kind = _FAST_LINKS.get(self._config.interface, Link) if fd >= 0 else Link
-        link = self._link = kind(bus, fd, self._decoder)
-        self._failure, self._accepting, self._bus_off = None, True, False
+        kind = _FAST_LINKS.get(interface, Link) if fd >= 0 else Link
+        link = self._link = kind(bus, fd, self._decoder, self._vital_ids)
+        self._failure, self._accepting = None, True
+        self.dialect = bus.dialect if isinstance(bus, SlcanBus) else None
         try:
             on_open()
-            self._on_health(True)
+            self._check_fd(bus)
+            self._report_health(link)
+            self.on_opened()
             while self._failure is None:
                 self._changed.clear()
                 await self._listen(link, fd)
             return self._failure
         finally:
             self._earlier_error_frames += link.error_frames
+            self._earlier_refused_frames += link.refused_frames
             self._link = None
             with suppress(Exception):  # an unplugged adapter takes no close command
                 if kind is SlcanLink:
                     close_slcan_port_if_full(bus, fd)
-                await _in_daemon_thread(bus.shutdown)
+                await in_driver_thread(interface, bus.shutdown)
 
     def set_sensor_mode(self, mode: int, tick_at_s: float, tick_s: float) -> None:
         self._sensor_mode = mode
@@ -137,9 +132,8 @@ class CanPort(Bus):
         except (can.CanError, OSError) as error:
             self._failure = error
             self._changed.set()
-        if link.bus_off != self._bus_off:
-            self._bus_off = link.bus_off
-            self._report_health()
+        if link.healthy != self._link_healthy:
+            self._report_health(link)
 
     def check_health(self) -> None:
         now_s = time.monotonic()
@@ -148,20 +142,30 @@ class CanPort(Bus):
             self._on_quality(errors <= MAX_ERROR_FRAMES_PER_S * window_s)
             self._checked_error_frames, self._checked_s = self.error_frames, now_s
 
-    def send(self, frame: can.Message) -> None:
+    def send(self, frame: can.Message) -> bool:
         """Send now or not at all: a request that waited in a queue would be stale."""
-        if self._link is None or self._listen_only:
-            return
+        link = self._link
+        if link is None or self._listen_only:
+            return False
         try:
-            accepted = self._link.send(frame)
+            accepted = link.send(frame)
         except (can.CanError, OSError):
             accepted = False
-        if accepted != self._accepting:
-            self._accepting = accepted
-            if not accepted and isinstance(self._link, SlcanLink):
+        if not accepted:
+            link.refuse(frame.arbitration_id)
+            if self._accepting and isinstance(link, SlcanLink):
                 with suppress(termios.error):  # what waits in the port would reach the ECU late
                     termios.tcflush(self._fd, termios.TCOFLUSH)
-            self._report_health()
+        self._accepting = accepted
+        if link.healthy != self._link_healthy:
+            self._report_health(link)
+        return accepted
+
+    def judge_as_refused(self, frame: can.Message) -> None:
+        """For a frame that is held back because the one that must go first was refused."""
+        if link := self._link:
+            link.judge(frame.arbitration_id, False)
+            self._report_health(link)
 
     def watch(
         self, frames: tuple[int, int, bool], on_frame: Callable[[int, bytes, float], None]
@@ -170,8 +174,18 @@ class CanPort(Bus):
         self._filters = [*self._filters, can_filter(frames)]
         self._decoder.watch(frames, on_frame)
 
-    def _report_health(self) -> None:
-        self._on_health(self._accepting and not self._bus_off)
+    def _check_fd(self, bus: can.BusABC) -> None:
+        """The port stays open, since its classic frames are still of use."""
+        problem = None
+        if self._fd_messages and (obstacle := fd_obstacle(self._config, bus)):
+            problem = f"CAN FD is needed for {', '.join(self._fd_messages)}. {obstacle}"
+        if problem and problem != self.fd_problem:
+            log.error("%s: %s", self._label, problem)
+        self.fd_problem = problem
+
+    def _report_health(self, link: Link) -> None:
+        self._link_healthy = link.healthy
+        self._on_health(link.healthy and not self.fd_problem)
 
     async def _listen(self, link: Link, fd: int) -> None:
         """Until the mode changes, the link fails, or it is time to poll again."""

@@ -8,6 +8,7 @@ from math import inf
 
 from emsd._core import Fault, SensorMode
 from emsd.common.buses.can_inputs import CanReceiver, can_filters
+from emsd.common.buses.j1939 import source_addresses
 from emsd.common.buses.lin_inputs import LinReceiver
 from emsd.common.outputs.interface import Connections
 from emsd.common.schema.fields import in_standby, to_record
@@ -16,8 +17,10 @@ from emsd.common.vehicle import Vehicle
 from emsd.daemon._timer import Delays, Ticker, suspended_s
 from emsd.daemon.bus import Bus
 from emsd.daemon.can_port import CanPort
+from emsd.daemon.can_usage import CanUsage, can_usage
 from emsd.daemon.conditions import Conditions
 from emsd.daemon.event_reporter import EventReporter
+from emsd.daemon.j1939_node import J1939Node
 from emsd.daemon.lin_port import LinPort
 from emsd.daemon.power_down import PowerDown
 from emsd.daemon.recorder import Recorder
@@ -61,11 +64,18 @@ class Daemon:
         if settings.state.enabled:
             self._state_store = StateStore(settings, core, health(Fault.STORAGE_FAILED))
             self._state_store.restore()
-        can = {name: self._can_port(vehicle, name) for name in settings.can_buses}
+        usages = {name: can_usage(vehicle, name) for name in settings.can_buses}
+        can = self._can = {name: self._can_port(vehicle, name, usages[name]) for name in usages}
+        self._j1939 = {
+            name: J1939Node(can[name], usage, settings.can.j1939, core, health)
+            for name, usage in usages.items()
+            if source_addresses(usage.j1939_ids)
+        }
         self._lin = {name: self._lin_port(vehicle, name) for name in vehicle.lin}
         self._buses: list[Bus] = [*self._lin.values(), *can.values()]
-        connections = Connections(can, self._lin, health)
-        self._transmitter = Transmitter(vehicle, connections) if vehicle.output else None
+        connections = Connections({**can, **self._j1939}, self._lin, health)
+        followers = [node.set_silent_from for node in self._j1939.values()]
+        self._transmitter = Transmitter(vehicle, connections, followers) if vehicle.output else None
         self._on_config_health = health(Fault.CONFIG_REJECTED)
         self._recorder = None
         if settings.recorder.enabled:
@@ -74,10 +84,10 @@ class Daemon:
         publish = self._publisher.event if self._publisher else lambda *_, **__: None
         self._event_reporter = EventReporter(core, publish)
         self._power_down = PowerDown(settings.parking.flag_file, publish)
-        self._status_server = StatusServer(vehicle, config_name, core, self.timing)
+        self._status_server = StatusServer(vehicle, config_name, core, self.timing, self.can_status)
         self.reloader = Reloader(config_name, vehicle, core, self._on_reload)
 
-    def _can_port(self, vehicle: Vehicle, name: str) -> CanPort:
+    def _can_port(self, vehicle: Vehicle, name: str, usage: CanUsage) -> CanPort:
         inputs, health = vehicle.can.inputs_on(name), self._conditions.reporter
         return CanPort(
             vehicle.settings.can_buses[name],
@@ -87,6 +97,8 @@ class Daemon:
             health(Fault.CAN_DOWN),
             health(Fault.CAN_ERRORS),
             listen_only=vehicle.settings.can.listen_only,
+            fd_messages=usage.fd_messages,
+            vital_ids=usage.vital_ids,
         )
 
     def _lin_port(self, vehicle: Vehicle, name: str) -> LinPort:
@@ -126,7 +138,7 @@ class Daemon:
                 loop.stop_ticking()
                 self._ticker.close()
                 if self._transmitter:
-                    self._transmitter.release(self._core)
+                    self._transmitter.stop(self._core)
                 for task in tasks:
                     task.cancel()
                 systemd.notify("STOPPING=1")
@@ -149,6 +161,13 @@ class Daemon:
         timing = {"ticks": ticker.ticks, "missed": ticker.missed}
         ages = self._transmitter.sample_ages if self._transmitter else Delays()
         return timing | summary_ms("lateness", ticker.lateness) | summary_ms("sample_age", ages)
+
+    def can_status(self) -> dict[str, dict[str, object]]:
+        claims = {name: node.status() for name, node in self._j1939.items()}
+        return {
+            name: port.status() | {"j1939": claims.get(name, [])}
+            for name, port in self._can.items()
+        }
 
     def _on_tick(self) -> None:
         # With the ignition off, the step follows the sample that the tick asks for.

@@ -71,12 +71,14 @@ class StatusServer:
         config_name: str,
         core: Core,
         timing: Callable[[], Mapping[str, float | None]],
+        can_status: Callable[[], Mapping[str, object]] = dict,
     ) -> None:
         settings = vehicle.settings
         self._enabled = settings.status.enabled
         self._address = settings.status.socket or default_address(config_name)
         self._core = core
         self._timing = timing
+        self._can_status = can_status
         self._started_s = time.monotonic()
         self._about = {
             "version": __version__,
@@ -130,6 +132,7 @@ class StatusServer:
                 for f in faults
             ],
             "timing": {"period_s": self._core.period_s, **self._timing()},
+            "can": self._can_status(),
             "daemon": {**self._about, "uptime_s": round(now_s - self._started_s, 1)},
         }
         return f"{json.dumps(status)}\n".encode()

@@ -1,6 +1,7 @@
 """When the tick sends the generator's request and the status frames."""
 
 import time
+from collections.abc import Callable, Sequence
 from math import inf
 
 from emsd._core import Core
@@ -12,7 +13,14 @@ from emsd.daemon.timing import Pacer
 
 
 class Transmitter:
-    def __init__(self, vehicle: Vehicle, connections: Connections) -> None:
+    """`followers` are told from when the buses must be silent: infinity while in use."""
+
+    def __init__(
+        self,
+        vehicle: Vehicle,
+        connections: Connections,
+        followers: Sequence[Callable[[float], None]] = (),
+    ) -> None:
         assert vehicle.output
         self.output = vehicle.output.new_output(connections)
         self._request_pacer = Pacer(vehicle.output.period_s)
@@ -24,17 +32,23 @@ class Transmitter:
         self._status_pacer = Pacer(vehicle.settings.can.status.period_s)
         self._run_on_s = vehicle.settings.parking.run_on_s
         self._silent_from_s = -inf
+        self._in_use = False
+        self._followers = followers
 
     def tick(self, core: Core, now_s: float) -> None:
-        if not core.requesting:
+        requesting = core.requesting
+        if in_use := requesting or core.vehicle_awake:
+            self._silent_from_s = now_s + self._run_on_s
+        if in_use != self._in_use:
+            self._in_use = in_use
+            self._tell_followers(inf if in_use else self._silent_from_s)
+        if not requesting:
             self.release(core)
         elif self._request_pacer.due(now_s, core.period_s):
             self._requesting = True
             self.output.send(core, now_s + self._lifetime_s)
             if (age_s := time.monotonic() - core.voltage_time_s) >= 0:
                 self.sample_ages.add(age_s)
-        if self._requesting or core.vehicle_awake:
-            self._silent_from_s = now_s + self._run_on_s
         # Any frame keeps the ECUs awake, so the status frames stop when the vehicle sleeps.
         if now_s <= self._silent_from_s and self._status_pacer.due(now_s, core.period_s):
             for frame in status_frames(self._status, core.outputs()):
@@ -45,3 +59,11 @@ class Transmitter:
             self._requesting = False
             self._request_pacer.make_due()
             self.output.release(core)
+
+    def stop(self, core: Core) -> None:
+        self.release(core)
+        self._tell_followers(-inf)
+
+    def _tell_followers(self, silent_from_s: float) -> None:
+        for follower in self._followers:
+            follower(silent_from_s)

@@ -10,17 +10,27 @@ cdef enum:
 
 
 cdef class Link:
-    """Neither method waits. Both may raise OSError or can.CanError."""
+    """Neither `read` nor `send` waits. Both may raise OSError or can.CanError."""
     cdef object bus
     cdef CanDecoder decoder
     cdef int fd  # -1 for an interface that has none
     cdef readonly long long error_frames
+    cdef readonly long long refused_frames
     cdef readonly bint bus_off
+    cdef frozenset vital_ids
+    cdef set refused_ids  # the vital frames that were refused the last time
     cdef readonly bint received_input  # in the last read
     cdef readonly bint more_waiting
 
-    def __init__(self, bus: can.BusABC, int fd, CanDecoder decoder not None):
+    def __init__(
+        self, bus: can.BusABC, int fd, CanDecoder decoder not None, vital_ids: Iterable[int] = ()
+    ):
         self.bus, self.fd, self.decoder = bus, fd, decoder
+        self.vital_ids, self.refused_ids = frozenset(vital_ids), set()
+
+    @property
+    def healthy(self) -> bool:
+        return not (self.bus_off or self.refused_ids)
 
     def read(self, double time_s):
         self.received_input = False
@@ -31,13 +41,27 @@ cdef class Link:
         if self.fd >= 0 and not is_ready(self.fd, POLLOUT):
             return False
         self.bus.send(frame, timeout=0)
+        self.judge(frame.arbitration_id, True)
         return True
 
+    cpdef refuse(self, uint32_t frame_id):
+        """Call it when `send` was false or has raised."""
+        self.refused_frames += 1
+        self.judge(frame_id, False)
+
+    cpdef judge(self, uint32_t frame_id, bint accepted):
+        if accepted and self.refused_ids:
+            self.refused_ids.discard(frame_id)
+        elif not accepted and frame_id in self.vital_ids:
+            self.refused_ids.add(frame_id)
+
     cdef bint read_some(self, double time_s) except -1:
+        cdef int garbled = 0
         for _ in range(<int>MAX_FRAMES_AT_ONCE):
             try:
                 frame = self.bus.recv(timeout=0)
             except (ValueError, IndexError):  # a garbled line from a serial adapter
+                garbled += 1
                 continue
             if frame is None:
                 # socketcand's driver takes a closed connection for a quiet one.
@@ -47,6 +71,8 @@ cdef class Link:
             self.track_errors(frame.is_error_frame, frame.arbitration_id & 0x1FFFFFFF)
             if frame.is_rx:  # and not the echo of our own
                 self.received_input |= self.decoder.receive(frame, time_s)
+        if garbled == MAX_FRAMES_AT_ONCE:  # a closed driver, which would be read for ever
+            raise ConnectionError("its driver gives nothing but errors")
         return True
 
     cdef void track_errors(self, bint is_error, uint32_t frame_id) noexcept:

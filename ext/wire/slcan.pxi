@@ -4,6 +4,14 @@ cdef enum:
     CHUNK_BYTES = 4096
     MAX_LINE = 160  # a CAN FD frame's, with its time stamp
     MAX_QUEUED_LINES = 10
+    MAX_UNANSWERED = 256
+
+# Many adapters answer no transmit. A frame that is not refused in this time is taken as sent.
+cdef double MAX_ANSWER_S = 0.25
+
+cdef struct Unanswered:
+    uint32_t frame_id
+    double sent_s
 
 cdef extern from "sys/ioctl.h":
     enum:
@@ -33,10 +41,45 @@ cdef class SlcanLink(Link):
     cdef int line_length
     cdef int unsent_bytes
     cdef int queued_lines
+    # An adapter answers in order, so each answer belongs to the oldest frame of this ring.
+    cdef Unanswered unanswered[MAX_UNANSWERED]
+    cdef int oldest
+    cdef int unanswered_count
+    cdef double read_s
 
     def send(self, frame: can.Message) -> bool:
-        if self.is_stalled():
+        if self.is_stalled() or not self.write_line(frame):
+            self.unanswered_count = 0  # the caller discards what waits in the port
             return False
+        while self.unanswered_count == MAX_UNANSWERED or (
+            self.unanswered_count
+            and self.read_s - self.unanswered[self.oldest].sent_s > MAX_ANSWER_S
+        ):
+            frame_id = self.pop_unanswered()
+            if self.queued_lines == 0:  # or it may still be in the port
+                self.judge(frame_id, True)
+        cdef int newest = (self.oldest + self.unanswered_count) % MAX_UNANSWERED
+        self.unanswered[newest] = Unanswered(frame.arbitration_id, self.read_s)
+        self.unanswered_count += 1
+        return True
+
+    cdef uint32_t pop_unanswered(self) noexcept:
+        cdef uint32_t frame_id = self.unanswered[self.oldest].frame_id
+        self.oldest = (self.oldest + 1) % MAX_UNANSWERED
+        self.unanswered_count -= 1
+        return frame_id
+
+    cdef int take_answer(self, char ending) except -1:
+        """BEL is a refusal. An empty line, z or Z is an acceptance."""
+        if self.unanswered_count == 0:
+            return 0
+        if ending == b"\a":
+            self.refuse(self.pop_unanswered())
+        elif self.line_length == 0 or self.line_length == 1 and self.line[0] in b"zZ":
+            self.judge(self.pop_unanswered(), True)
+        return 0
+
+    cdef bint write_line(self, frame) except -1:
         cdef char line[MAX_LINE]
         cdef bytearray data = frame.data
         cdef bint extended = frame.is_extended_id
@@ -67,6 +110,7 @@ cdef class SlcanLink(Link):
         cdef char chunk[CHUNK_BYTES]
         cdef char letter
         cdef ssize_t i
+        self.read_s = time_s
         if not is_ready(self.fd, POLLIN):
             return False
         cdef ssize_t size = read(self.fd, chunk, CHUNK_BYTES)
@@ -77,6 +121,7 @@ cdef class SlcanLink(Link):
         for i in range(size):
             letter = chunk[i]
             if letter == b"\r" or letter == b"\a":
+                self.take_answer(letter)
                 if self.line_length < MAX_LINE:
                     self.parse_line(time_s)
                 self.line_length = 0

@@ -28,7 +28,10 @@ cdef class SocketLink(Link):
         raw.can_id = frame.arbitration_id | (CAN_EFF_FLAG if frame.is_extended_id else 0)
         raw.len = min(len(data), MAX_DATA)
         memcpy(raw.data, <char*>data, raw.len)
-        return socket_send(self.fd, &raw, size, MSG_DONTWAIT) == size
+        if socket_send(self.fd, &raw, size, MSG_DONTWAIT) != size:
+            return False
+        self.judge(raw.can_id & CAN_EFF_MASK, True)
+        return True
 
     cdef bint read_some(self, double time_s) except -1:
         cdef canfd_frame raw

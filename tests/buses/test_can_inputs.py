@@ -4,7 +4,7 @@ from pytest import approx
 
 from emsd.common.buses.can_inputs import CanReceiver, can_filters
 from emsd.common.vehicle import load_vehicle
-from emsd.daemon.can_port import bus_arguments
+from emsd.daemon.can_driver import bus_arguments
 from tests.rigs.harness import vehicle
 from tests.support import outputs
 

@@ -10,6 +10,7 @@ from emsd.common.buses.binding import SignalError, reported
 from emsd.common.buses.can_inputs import CanInput, map_can_input
 from emsd.common.buses.can_outputs import StatusFrame, check_sendable
 from emsd.common.buses.dbc import find_signal, is_j1939, load_dbc, total_bytes
+from emsd.common.buses.j1939 import sent_id
 from emsd.common.config.can_settings import CanBus
 from emsd.common.config.problems import Report
 from emsd.common.config.settings import Settings
@@ -86,7 +87,10 @@ def _status_layout(
                 if message.is_multiplexed() or any(other.is_float for other in message.signals):
                     raise SignalError(f"{message.name} is multiplexed or holds a float.")
                 check_sendable(message)
-                frame = layout.setdefault(message, StatusFrame(message, message.frame_id, {}))
+                frame_id = message.frame_id
+                if is_j1939(message):
+                    frame_id = sent_id(frame_id, settings.can.j1939)
+                frame = layout.setdefault(message, StatusFrame(message, frame_id, {}))
                 frame.signals[name] = signal
     for message, frame in layout.items():
         unset = [one.name for one in message.signals if one not in frame.signals.values()]

@@ -25,6 +25,29 @@ class StatusFrames(Section):
     )
 
 
+class J1939(Section):
+    """The NAME's leading fields default to their highest values, so that an ECU wins a contest."""
+
+    source_address: int | None = setting(
+        None, "The address of every J1939 frame that emsd sends. Default: that of the frame in its "
+        "DBC, which is 0x27 in the shipped ones.", 0, 253,
+    )  # fmt: skip
+    claim_address: bool = setting(True, "Claim the address, defend it, and answer requests.")
+    dm1: bool = setting(True, "Send the active faults as DM1, for a workshop's tester.")
+    amber_lamp: bool = setting(False, "In DM1, ask for the amber warning lamp during any fault.")
+    industry_group: int = setting(7, "In the NAME. 1 is for road vehicles.", 0, 7)
+    vehicle_system_instance: int = setting(15, "In the NAME.", 0, 15)
+    vehicle_system: int = setting(127, "In the NAME.", 0, 127)
+    function: int = setting(255, "In the NAME.", 0, 255)
+    function_instance: int = setting(0, "In the NAME.", 0, 31)
+    ecu_instance: int = setting(0, "In the NAME.", 0, 7)
+    manufacturer_code: int = setting(0, "In the NAME. SAE assigns these.", 0, 2047)
+    identity_number: int | None = setting(
+        None, "In the NAME. Default: calculated from the gateway's machine id and host name.",
+        0, 2_097_151,
+    )  # fmt: skip
+
+
 class CanBus(Section):
     interface: Text = setting("socketcan", "Any python-can interface.")
     channel: Annotated[Text | int, Allowed("text in quotes, or a channel's number")] = setting(
@@ -49,3 +72,4 @@ class Can(CanBus):
     )
     request: RequestFrame = Field(default_factory=RequestFrame)
     status: StatusFrames = Field(default_factory=StatusFrames)
+    j1939: J1939 = Field(default_factory=J1939)

@@ -111,9 +111,9 @@ def wire(settings: Settings, buses: Buses, report: Report) -> OutputWiring | Non
     layout = buses.messages and request_layout(settings, buses.messages, report)
     if not layout:
         return None
-    request_ids = {frame.message.frame_id for frame in layout.frames}
+    request_ids = {frame.frame_id for frame in layout.frames}
     for status in buses.can.status:
-        if status.message.frame_id in request_ids and settings.can.status.bus == layout.bus:
+        if status.frame_id in request_ids and settings.can.status.bus == layout.bus:
             report.error(
                 f"can.status.signals.{next(iter(status.signals))}",
                 "the request frame cannot carry status as well. Use can.request.signals.",

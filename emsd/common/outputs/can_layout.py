@@ -12,6 +12,7 @@ from emsd.common.buses.binding import SignalError, reported
 from emsd.common.buses.can_inputs import is_addressed
 from emsd.common.buses.can_outputs import all_ones, check_sendable, signal_format
 from emsd.common.buses.dbc import find_message, is_j1939, signal_of
+from emsd.common.buses.j1939 import sent_id
 from emsd.common.buses.sent_signals import (
     FieldSignal,
     SentSignals,
@@ -122,6 +123,14 @@ def _frame(
     j1939 = is_j1939(message) if config.j1939 is None else config.j1939
     if j1939 and not message.is_extended_frame:
         report.error(f"{KEY}.j1939", f"{message.name} has an 11-bit id, so it is not J1939.")
+    moves_address = settings.can.j1939.source_address is not None
+    if j1939:
+        frame_id = sent_id(frame_id, settings.can.j1939)
+    elif config.j1939 is None and message.is_extended_frame and moves_address:
+        advice = f"To send it from this address, set {KEY}.j1939 = true."
+        report.warning(
+            "can.j1939.source_address", f"the DBC does not mark {message.name} as J1939. {advice}"
+        )
     if config.destination_address is not None:
         if j1939 and is_addressed(frame_id):
             frame_id = frame_id & ~0xFF00 | config.destination_address << 8

@@ -42,7 +42,7 @@ class Output(ABC):
 
 
 class CanConnection(Protocol):
-    def send(self, frame: can.Message) -> None: ...
+    def send(self, frame: can.Message) -> object: ...
 
     def watch(
         self, frames: tuple[int, int, bool], on_frame: Callable[[int, bytes, float], None]

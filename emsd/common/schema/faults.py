@@ -43,9 +43,10 @@ _DECLARED = (
     ),
     Fault(
         "can_down", 1, 1,
-        "The CAN interface is not open, or does not accept frames.",
+        "A CAN interface is not open, does not send emsd's request, or lacks the CAN FD that "
+        "emsd needs.",
         "emsd keeps trying. The engine ECU returns to its own default voltage.",
-        "Check the CAN adapter, the bit rate and the termination.",
+        "Check the CAN adapter, the bit rate and the termination. emsd status names the bus.",
         "Check can.channel.",
     ),
     Fault(
@@ -279,8 +280,10 @@ _DECLARED = (
     ),
     Fault(
         "request_conflict", 0, 0,
-        "Another device on the CAN bus sends the same frame as emsd's request.",
-        "emsd sends no request until the other device has been silent for 30 s.",
+        "Another device on the CAN bus sends the same frame as emsd's request, or has taken the "
+        "request's J1939 address.",
+        "emsd sends no request until the other device has been silent for 30 s, or until it has "
+        "its address again.",
         "Find the other device, such as a body controller or a second gateway. Only one of them "
         "may command the alternator.",
         "The frame is can.request.message.",
@@ -313,7 +316,8 @@ _DECLARED = (
     Fault(
         "address_lost", 0, 0,
         "Another device on the J1939 bus has claimed emsd's address, and has priority.",
-        "emsd sends no J1939 frame on that bus, so a request in such a frame stops too.",
+        "emsd sends no frame from that address, so a request in such a frame stops too. It claims "
+        "the address again when the vehicle is next switched on.",
         "Have the fitter give emsd an address that is free on this vehicle.",
         "The address is can.j1939.source_address.",
     ),

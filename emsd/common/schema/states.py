@@ -76,7 +76,7 @@ REASONS = {
     "keep_charging_set": "The vehicle asks for constant charging, or that signal is missing.",
     "low_acceptance": "The battery takes charge too slowly for fuel saving.",
     "slow_generator": "The voltage was unstable, so the regulator is too slow for fuel saving.",
-    "other_sender": "Another device commands the alternator.",
+    "other_sender": "Another device commands the alternator, or has taken emsd's J1939 address.",
     "generator_fault": "The alternator reports a fault, so fuel saving is paused.",
 }
 

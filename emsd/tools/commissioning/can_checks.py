@@ -5,11 +5,19 @@ from pathlib import Path
 from cantools.database.can import Message
 
 from emsd.common.buses.can_inputs import SOURCE_ADDRESS_MASK
-from emsd.common.buses.dbc import load_dbc
-from emsd.common.config.can_settings import Can, CanBus
+from emsd.common.buses.dbc import is_j1939, load_dbc
+from emsd.common.buses.j1939 import PROTOCOL_PGNS, node_name, pgn_of, sent_id, source_addresses
+from emsd.common.config.can_settings import CanBus
+from emsd.common.config.settings import Settings
+from emsd.common.vehicle import Vehicle
 from emsd.daemon.can_port import MAX_ERROR_FRAMES_PER_S
+from emsd.daemon.can_usage import fd_messages
 from emsd.tools.commissioning.capture import BusCapture
 from emsd.tools.commissioning.findings import Finding, fine, in_hex, problem, warning
+from emsd.tools.commissioning.status import Status
+
+ARBITRARY_ADDRESS_CAPABLE = 1 << 63
+MOVE_ADDRESS = "Set can.j1939.source_address to a free address that the receiver accepts."
 
 
 def _bit_rate_advice(key: str, config: CanBus) -> str:
@@ -24,6 +32,8 @@ def can_finding(capture: BusCapture, bus: str) -> Finding:
     bit_rate = _bit_rate_advice(settings.bus_key(bus), config)
     wiring = f"{bit_rate}, the termination, and the polarity of CAN-H and CAN-L"
     errors = f"{traffic.error_frames} error frames and {traffic.frames} good ones"
+    if traffic.fd_problem:
+        return problem(bus, "no_can_fd", f"{config.channel}: {traffic.fd_problem}")
     if traffic.error_frames and not traffic.frames:
         message = f"{errors}: the bit rate is probably wrong. Check {wiring}."
         return problem(bus, "wrong_bitrate", message)
@@ -41,33 +51,79 @@ def can_finding(capture: BusCapture, bus: str) -> Finding:
     return fine(bus, f"{summary}, from {in_hex(senders)}." if senders else f"{summary}.")
 
 
-def _own_messages(config: Can, bus: str, sends_request: bool) -> list[Message]:
-    """From the DBCs, because a listen-only vehicle has no layout of what it will send later."""
-    names: set[str | None] = set()
+def _own_messages(settings: Settings, bus: str) -> dict[Message, bool]:
+    """Whether each is J1939. The request comes first.
+
+    From the DBCs, because a listen-only vehicle has no layout of what it will send later.
+    """
+    config = settings.can
+    marked: dict[str | None, bool | None] = {}
+    if not settings.enabled_outputs and config.request.bus == bus:
+        more = (name for name, one in config.request.more_frames.items() if one is not None)
+        marked |= dict.fromkeys([config.request.message, *more], config.request.j1939)
     if config.status.enabled and config.status.bus == bus:
-        names |= {one.partition(".")[0] for one in config.status.signals.values() if one}
-    if sends_request and config.request.bus == bus:
-        names |= {config.request.message, *config.request.more_frames}
+        marked |= {one.partition(".")[0]: None for one in config.status.signals.values() if one}
     messages = {m.name: m for name in dict.fromkeys(config.dbc) for m in load_dbc(Path(name))}
-    return [message for name, message in messages.items() if name in names]
+    return {
+        messages[name]: is_j1939(messages[name]) if j1939 is None else j1939
+        for name, j1939 in marked.items()
+        if name in messages
+    }
+
+
+def needed_fd_messages(vehicle: Vehicle, bus: str) -> list[str]:
+    return fd_messages(vehicle, bus, _own_messages(vehicle.settings, bus))
+
+
+def note_lost_addresses(capture: BusCapture, bus: str, daemon_bus: Status) -> None:
+    """The winner claimed before the doctor listened, so only the daemon knows of it."""
+    for claim in daemon_bus.get("j1939", ()):
+        if claim["lost_to"]:
+            capture.traffic[bus].claims.add((claim["address"], int(claim["lost_to"], 16)))
+
+
+def _claim_problem(address: int, other_name: int, own_name: int) -> Finding:
+    if other_name <= own_name:
+        outcome = "It has priority, so emsd raises address_lost and sends no frame from there."
+    elif other_name & ARBITRARY_ADDRESS_CAPABLE:
+        outcome = "emsd has priority, so that node must move to another address."
+    else:
+        outcome = "emsd has priority, and would silence that node."
+    claims = f"The node with the NAME 0x{other_name:016X} claims emsd's address, 0x{address:02X}."
+    return problem("address", "address_in_use", f"{claims} {outcome} {MOVE_ADDRESS}")
 
 
 def address_finding(capture: BusCapture, bus: str, daemon_sends: bool) -> Finding | None:
-    settings, seen = capture.vehicle.settings, capture.traffic[bus].ids
-    messages = _own_messages(settings.can, bus, not settings.enabled_outputs)
-    own = {(message.frame_id, message.is_extended_frame) for message in messages}
+    settings, traffic = capture.vehicle.settings, capture.traffic[bus]
+    config, sent = settings.can.j1939, _own_messages(settings, bus)
+    j1939_ids = [sent_id(message.frame_id, config) for message, j1939 in sent.items() if j1939]
+    claimed = source_addresses(j1939_ids)
+    names = {address: node_name(config, index) for index, address in enumerate(claimed)}
+    for address, name in sorted(traffic.claims) if config.claim_address else ():
+        if address in names and not (daemon_sends and name == names[address]):
+            return _claim_problem(address, name, names[address])
+
+    own = {(frame_id, True) for frame_id in j1939_ids}
+    own |= {(one.frame_id, one.is_extended_frame) for one, j1939 in sent.items() if not j1939}
     addresses = {frame_id & SOURCE_ADDRESS_MASK for frame_id, extended in own if extended}
+
+    def is_the_daemons(frame_id: int, extended: bool) -> bool:
+        protocol = frame_id & SOURCE_ADDRESS_MASK in claimed and pgn_of(frame_id) in PROTOCOL_PGNS
+        return daemon_sends and ((frame_id, extended) in own or protocol)
+
     clashes = sorted(
         frame_id
-        for frame_id, extended in (seen - own if daemon_sends else seen)
+        for frame_id, extended in traffic.ids
         if (frame_id, extended) in own or (extended and frame_id & SOURCE_ADDRESS_MASK in addresses)
+        if not is_the_daemons(frame_id, extended)
     )
     ours = f"emsd's source address, {in_hex(addresses)}" if addresses else "emsd's identifiers"
     if clashes:
-        return problem(
-            "address",
-            "address_in_use",
-            f"Another node, or another emsd, sends 0x{clashes[0]:X}, and so uses {ours}. emsd does "
-            "not claim its address. Give its frames free identifiers in a DBC of your own.",
+        fix = (
+            MOVE_ADDRESS if j1939_ids else "Give its frames free identifiers in a DBC of your own."
         )
-    return fine("address", f"No other node was seen to use {ours}.") if own and seen else None
+        message = f"Another node, or another emsd, sends 0x{clashes[0]:X}, and so uses {ours}."
+        return problem("address", "address_in_use", f"{message} {fix}")
+    claim = " emsd claims it before it sends." if claimed and config.claim_address else ""
+    message = f"No other node was seen to use {ours}.{claim}"
+    return fine("address", message) if own and traffic.ids else None

@@ -12,6 +12,7 @@ from emsd import _core
 from emsd.common.buses._lin import Outcome
 from emsd.common.buses.can_inputs import SOURCE_ADDRESS_MASK, CanInput, CanReceiver, pgn_mask
 from emsd.common.buses.can_outputs import J1939_HIGHEST_TOP_BYTE
+from emsd.common.buses.j1939 import claim_in
 from emsd.common.buses.lin_inputs import LinInput, LinReceiver
 from emsd.common.schema.faults import active_faults
 from emsd.common.vehicle import Vehicle
@@ -92,6 +93,8 @@ class CanTraffic:
     frames: int = 0
     error_frames: int = 0
     ids: set[tuple[int, bool]] = field(default_factory=set)
+    claims: set[tuple[int, int]] = field(default_factory=set)  # J1939 addresses and NAMEs
+    fd_problem: str | None = None
 
 
 class BusCapture:
@@ -135,6 +138,8 @@ class BusCapture:
         traffic.frames += 1
         if len(traffic.ids) < MAX_IDS:
             traffic.ids.add((frame.arbitration_id, frame.is_extended_id))
+        if (claim := claim_in(frame)) and len(traffic.claims) < MAX_IDS:
+            traffic.claims.add(claim)
         self._can[bus].receive(frame, time_s)
         for receiver, stream in self._matching(bus, frame.arbitration_id, frame.is_extended_id):
             receiver.receive(frame, time_s)

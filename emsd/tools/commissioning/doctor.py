@@ -9,7 +9,7 @@ from pathlib import Path
 from emsd.common.errors import UserError
 from emsd.common.vehicle import Vehicle
 from emsd.daemon.status_address import config_path
-from emsd.tools.commissioning.can_checks import address_finding, can_finding
+from emsd.tools.commissioning.can_checks import address_finding, can_finding, note_lost_addresses
 from emsd.tools.commissioning.capture import BusCapture
 from emsd.tools.commissioning.findings import Finding, Grade, in_hex, warning
 from emsd.tools.commissioning.gateway_checks import (
@@ -77,6 +77,9 @@ def examine(vehicle: Vehicle, config_name: str, duration_s: float) -> Diagnosis:
         for name, bus in settings.can_buses.items()
         if any(same_port(port, bus.channel) for port in sent_on)
     ]
+    for name in daemon_sends_on:
+        for daemon in daemons:
+            note_lost_addresses(capture, name, daemon.get("can", {}).get(name, {}))
     inputs, checks = diagnose(capture, unopened, daemon_sends_on)
     checks += [
         *pin_findings(settings.pwm_pin),

@@ -15,6 +15,7 @@ from emsd.common.errors import reason
 from emsd.daemon.bus import Bus, ignore
 from emsd.daemon.can_port import POLL_PERIOD_S, CanPort
 from emsd.daemon.lin_port import LinPort
+from emsd.tools.commissioning.can_checks import needed_fd_messages
 from emsd.tools.commissioning.capture import BusCapture
 
 MAX_OPEN_S = 10.0
@@ -28,7 +29,12 @@ class _Listener:
         settings = capture.vehicle.settings
         self._can = {
             name: CanPort(
-                bus, [], CanMonitor(partial(self._on_can, name)), ignore, listen_only=True
+                bus,
+                [],
+                CanMonitor(partial(self._on_can, name)),
+                ignore,
+                listen_only=True,
+                fd_messages=needed_fd_messages(capture.vehicle, name),
             )
             for name, bus in settings.can_buses.items()
         }
@@ -81,6 +87,7 @@ class _Listener:
             bus.check_health()
         for name, can_port in self._can.items():
             self._capture.traffic[name].error_frames = can_port.error_frames
+            self._capture.traffic[name].fd_problem = can_port.fd_problem
         for name, lin_port in self._lin.items():
             self._capture.lin_outcomes[name] = lin_port.outcomes.copy()
         self._capture.step(now_s)

@@ -144,6 +144,17 @@ def _loop(status: Status) -> list[str]:
     return lines
 
 
+def _can_bus(name: str, bus: Status) -> list[str]:
+    dialect = f", {bus['dialect']} dialect" if bus["dialect"] else ""
+    parts = [
+        f"{name}: {'open' if bus['open'] else 'not open'}{dialect}, "
+        f"{bus['refused_frames']} frames refused, {bus['error_frames']} error frames.",
+        *(f"Address 0x{claim['address']:02X}: {claim['state']}." for claim in bus["j1939"]),
+        bus["fd_problem"],
+    ]
+    return _labelled("CAN", " ".join(filter(None, parts)))
+
+
 def status_text(status: Status) -> str:
     daemon = status["daemon"]
     name = f", as {daemon['vehicle_id']}" if daemon["vehicle_id"] else ""
@@ -157,6 +168,8 @@ def status_text(status: Status) -> str:
         lines += _labelled("FAULT", "{fault}: {meaning} {check}".format(**fault))
     if not status["fault_details"]:
         lines += _labelled("Faults", "none")
+    for bus_name, bus in status.get("can", {}).items():  # an older daemon has none
+        lines += _can_bus(bus_name, bus)
     lines += [*_loop(status), ""]
     for left, right in zip_longest(*_COLUMNS):
         lines.append(on_one_line(f"{_cell(status, left):<40}{_cell(status, right)}").rstrip())

@@ -1,10 +1,11 @@
-"""A serial CAN adapter, between the daemon's port and the simulated bus."""
+"""A serial CAN adapter of the Lawicel dialect, between the daemon's port and the simulated bus."""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
 MAX_LINE = 160
+VERSION = b"V1013\r"
 FD_LENGTHS = (0, 1, 2, 3, 4, 5, 6, 7, 8, 12, 16, 20, 24, 32, 48, 64)
 
 
@@ -23,7 +24,7 @@ def _line(frame: Frame) -> bytes:
 
 class SlcanAdapter:
     def __init__(self, on_frame: Callable[[Frame], None], on_reopen: Callable[[], None]) -> None:
-        self.opened = False
+        self.opened = self._may_send = False
         self._on_frame = on_frame
         self._on_reopen = on_reopen
         self._received = b""
@@ -39,13 +40,15 @@ class SlcanAdapter:
 
     def _command(self, line: bytes) -> bytes:
         if line in (b"O", b"L", b"C"):
-            self.opened = line != b"C"
+            self.opened, self._may_send = line != b"C", line == b"O"
             self._on_reopen()
         if line[:1] not in (b"T", b"t", b"D", b"d", b"B", b"b"):
-            return b"\r"
+            return VERSION if line == b"V" else b"\r"
         extended = line[:1].isupper()
         data_at = 10 if extended else 5
         with suppress(ValueError):
-            data = bytes.fromhex(line[data_at:].decode())
-            self._on_frame(Frame(int(line[1 : data_at - 1], 16), extended, data))
-        return b""
+            frame_id, data = int(line[1 : data_at - 1], 16), bytes.fromhex(line[data_at:].decode())
+            if self._may_send:
+                self._on_frame(Frame(frame_id, extended, data))
+                return b"Z\r" if extended else b"z\r"
+        return b"\a"

@@ -195,7 +195,7 @@ def _from_can(path: Path, frames: Iterator[can.Message], vehicle: Vehicle | None
                 last_v = core.voltage_v
     if not requests:
         raise UserError(
-            f"{path} holds no {message.name} frame (id 0x{message.frame_id:X}). "
+            f"{path} holds no {message.name} frame (id 0x{layout.frames[0].frame_id:X}). "
             "Record on the bus that carries the requests, with sent frames included."
         )
     if not by_sender:
