@@ -8,6 +8,7 @@ it gets `M0` or loses power.
 import re
 import time
 from collections.abc import Iterator
+from contextlib import closing, suppress
 from typing import Any
 
 import can
@@ -54,7 +55,8 @@ class SlcanBus(slcanBus):
                 self._open_sending(version)
             self._port.timeout = timeout_s
         except Exception:
-            self._port.close()
+            with closing(self._port), suppress(can.CanError, OSError):
+                self.shutdown()
             raise
 
     def open(self) -> None:

@@ -14,13 +14,48 @@ from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
 
-from vehicle import NO_REQUEST, REQUEST, RUNNING, Dump, Vehicle, charge_out_mah, pwm, requested_pwm
+from vehicle import (
+    BATTERY_CHARGE,
+    NO_REQUEST,
+    REQUEST,
+    RUNNING,
+    Dump,
+    FdBattery,
+    Vehicle,
+    charge_out_mah,
+    pwm,
+    requested_pwm,
+)
 
 CONFIG = Path("/etc/emsd/emsd.toml")
 CURRENT = Path("/opt/emsd/current")
 INSTALL = "/mnt/deploy/install --wheels"
 EXAMPLES = "/mnt/deploy/examples"
 SAVE_PERIOD_S = 2
+PIN = Path("/var/lib/emsd/pwmchip0/pwm0")
+FD_REQUEST = "2A1"
+FD_DBC = """VERSION ""
+NS_ :
+BS_:
+BU_:
+BO_ 672 Power: 48 Vector__XXX
+ SG_ Volts : 352|16@1+ (0.001,0) [0|65] "V" Vector__XXX
+ SG_ Amps : 368|16@1- (0.1,0) [-3000|3000] "A" Vector__XXX
+BO_ 673 FdRequest: 16 Vector__XXX
+ SG_ Setpoint : 112|16@1+ (0.001,0) [0|65] "V" Vector__XXX
+"""
+TWO_BUSES = """extends = "bus-24v-no-sensor"
+regulator.tuning = "open-loop"
+[can]
+channel = "vcan0"
+dbc = ["fd.dbc"]
+buses.battery.channel = "vcan1"
+request = { bus = "battery", message = "FdRequest", pwm = "Setpoint", counter = false, crc = false }
+[inputs]
+battery_voltage = { can = "Power.Volts", bus = "battery", timeout_s = 3 }
+battery_current = { can = "Power.Amps", bus = "battery", timeout_s = 3 }
+supply_voltage = false
+"""
 
 vehicle = Vehicle()
 
@@ -55,6 +90,10 @@ def journal(match: str = "") -> list[dict[str, str]]:
 
 def logged(text: str) -> int:
     return sum(text in entry["MESSAGE"] for entry in journal())
+
+
+def status() -> dict:
+    return json.loads(sh("emsd status --json"))
 
 
 def configure(
@@ -127,7 +166,7 @@ def becomes_ready() -> str:
     wait_for("a status line", lambda: unit("StatusText"))
     pid = int(unit("MainPID"))
     assert Path(f"/proc/{pid}").stat().st_uid == pwd.getpwnam("emsd").pw_uid != 0
-    assert os.sched_getscheduler(pid) == os.SCHED_FIFO
+    assert (os.sched_getscheduler(pid), os.sched_getparam(pid)[0]) == (os.SCHED_FIFO, 49)
     return unit("StatusText")
 
 
@@ -140,15 +179,16 @@ def sends_requests() -> str:
 
 
 def status_needs_no_flags() -> str:
-    status = json.loads(sh("emsd status --json"))
-    assert (status["mode"], status["daemon"]["pid"]) == ("fixed", int(unit("MainPID"))), status
-    return f"{status['voltage_v']} V after {status['timing']['ticks']} ticks"
+    now = status()
+    assert (now["mode"], now["daemon"]["pid"]) == ("fixed", int(unit("MainPID"))), now
+    return f"{now['voltage_v']} V after {now['timing']['ticks']} ticks"
 
 
 def the_doctor_reads_socketcan_beside_the_daemon() -> str:
     report = subprocess.run(["emsd", "doctor", "-c", CONFIG], capture_output=True, text=True).stdout
     line = next(line for line in report.splitlines() if line.startswith("engine_speed"))
     assert "rpm" in line, report
+    assert "No other node" in report, report
     return " ".join(line.split())
 
 
@@ -340,6 +380,118 @@ def opens_a_lin_adapter_that_comes_late() -> None:
     wait_for("the port to open", lambda: "/dev/ttyUSB0" in sh(descriptors))
 
 
+def answer_to(frame: str, identifier: str) -> bytes:
+    dump = Dump(identifier, 1)
+    # Repeated, since candump may not be listening yet.
+    wait_for(f"an answer to {frame}", lambda: sh(f"cansend vcan0 {frame}") or not dump.running())
+    [answer] = dump.frames()
+    return answer
+
+
+def defends_its_address() -> str:
+    configure()
+    sh("systemctl restart emsd")
+    wait_for_target(27.5)
+    name = answer_to("18EAFFF9#00EE00", "18EEFF27")
+    assert answer_to("18EEFF27#FFFFFFFFFFFFFFFF", "18EEFF27") == name
+    assert Dump("18FECA27", 1).frames(), "no DM1"
+    wait_for_target(27.5)
+    return f"NAME {name[::-1].hex()}"
+
+
+def loses_its_address_until_the_next_start() -> None:
+    answer_to("18EEFF27#0100000000000000", "18EEFFFE")
+    assert Dump("00000027", 1, quiet_s=3, mask="000000FF").frames() == []
+    now = status()
+    assert "address_lost" in now["faults"], now
+    assert (now["mode"], now["request_v"]) == ("off", None), now
+    vehicle.power_mode = 0
+    wait_for("the key to be out", lambda: status()["power_mode"] == 0)
+    vehicle.power_mode = RUNNING
+    wait_for_target(27.5)
+    assert "address_lost" not in status()["faults"]
+
+
+def fd_request_v() -> float:
+    [request] = Dump(FD_REQUEST, 1, device="vcan1", mask="7FF").frames()
+    assert len(request) == 16, request
+    return int.from_bytes(request[14:], "little") / 1000
+
+
+def uses_two_buses_and_can_fd_both_ways() -> str:
+    sh("ip link add vcan1 mtu 72 type vcan && ip link set vcan1 up")
+    FdBattery().start()
+    CONFIG.with_name("fd.dbc").write_text(FD_DBC)
+    CONFIG.write_text(TWO_BUSES)
+    sh("systemctl restart emsd")
+    request_v = fd_request_v()
+    assert 25.4 <= request_v <= 30.5, request_v
+    now = status()
+    found = round(now["voltage_v"], 1), now["current_a"], round(now["engine_rpm"], -1)
+    assert found == (25.0, -12.5, 800), now
+    assert Dump(FD_REQUEST, 1, quiet_s=2, mask="7FF").frames() == []
+    assert Dump(BATTERY_CHARGE, 1, quiet_s=2, device="vcan1").frames() == []
+    report = subprocess.run(["emsd", "doctor", "-c", CONFIG], capture_output=True, text=True).stdout
+    assert re.search(r"^battery_current .* -12.5 A", report, re.MULTILINE), report
+    return "{} V, {} A and {} rpm in, {} V out".format(*found, request_v)
+
+
+def a_classic_interface_is_a_fault_for_fd_frames() -> str:
+    sh("ip link set vcan1 down && ip link set vcan1 mtu 16 up")
+    wait_for("the cause", lambda: logged("CAN FD is needed for FdRequest, Power"))
+    wait_for("refusals", lambda: status()["can"]["battery"]["refused_frames"] > 200)
+    now = status()
+    assert "can_down" in now["faults"], now
+    assert now["can"]["can"]["refused_frames"] == 0, now
+    charge_out_mah()  # the other bus goes on
+    sh("ip link set vcan1 down && ip link set vcan1 mtu 72 up")
+    fd_request_v()
+    wait_for("it to clear", lambda: "can_down" not in status()["faults"])
+    return f"{now['can']['battery']['refused_frames']} frames refused"
+
+
+def may_write_only_the_devices_in_sysfs() -> None:
+    in_sandbox = f"nsenter --target {unit('MainPID')} --mount tee"
+    sh(f"echo written | {in_sandbox} /sys/class/net/vcan0/ifalias")  # a link into /sys/devices
+    assert Path("/sys/class/net/vcan0/ifalias").read_text() == "written\n"
+    assert "Read-only" in sh(
+        f"echo Y | {in_sandbox} /sys/module/printk/parameters/time", fails=True
+    )
+
+
+def pin_after(command: str) -> str:
+    """The next start fails on its config, so only the unit can have switched the pin off."""
+    PIN.mkdir(parents=True, exist_ok=True)
+    for name in ("enable", "period", "duty_cycle"):
+        (PIN / name).write_text("0\n")
+    sh(f"chown --recursive emsd {PIN.parent}")
+    CONFIG.write_text(
+        f"""extends = "bus-24v-no-sensor"
+        can.channel = "vcan0"
+        pwm_pin = {{ enabled = true, chip = "{PIN.parent}" }}"""
+    )
+    sh("systemctl restart emsd")
+    wait_for("pulses", lambda: (PIN / "enable").read_text() == "1\n")
+    configure(target_v=99)
+    sh(command)
+    wait_for("the end", lambda: (unit("ActiveState"), unit("ExecMainStatus")) == ("failed", "78"))
+    return (PIN / "enable").read_text().strip()
+
+
+def the_unit_switches_a_pwm_pin_off_after_a_kill() -> None:
+    # Stopped first, or one process could act on the other's death.
+    kill = "systemctl kill --signal STOP emsd && systemctl kill --signal KILL emsd"
+    assert pin_after(f"rm /run/emsd/pwm-enable && {kill}") == "1", "something else switched it off"
+    assert pin_after(kill) == "0"
+
+
+def the_unit_switches_a_pwm_pin_off_after_the_watchdog() -> None:
+    assert pin_after("systemctl kill --signal STOP emsd") == "0"
+    assert "result 'watchdog'" in sh("journalctl --boot --unit emsd")
+    configure()
+    sh("systemctl start emsd")
+
+
 def second_boot() -> None:
     run(
         keeps_its_state_over_a_killed_vm,
@@ -347,6 +499,13 @@ def second_boot() -> None:
         networkd_sets_up_a_can_controller,
         udev_sets_up_an_ftdi_adapter,
         opens_a_lin_adapter_that_comes_late,
+        defends_its_address,
+        loses_its_address_until_the_next_start,
+        uses_two_buses_and_can_fd_both_ways,
+        a_classic_interface_is_a_fault_for_fd_frames,
+        may_write_only_the_devices_in_sysfs,
+        the_unit_switches_a_pwm_pin_off_after_a_kill,
+        the_unit_switches_a_pwm_pin_off_after_the_watchdog,
     )
     say("DONE once the flag file has powered the guest off")
     sh("runuser --user emsd -- touch /run/emsd/may-power-down")

@@ -1,11 +1,13 @@
 """The guest's vehicle: what the ECUs send on vcan0, and what candump receives from emsd."""
 
+import re
 import socket
 import struct
 import subprocess
 import threading
 import time
 from contextlib import suppress
+from itertools import cycle
 
 REQUEST = "18FF5027"
 BATTERY_CHARGE = "18FF5327"
@@ -45,16 +47,44 @@ class Vehicle(threading.Thread):
         }
 
 
+class FdBattery(threading.Thread):
+    """25.0 V and -12.5 A, in the last bytes of a CAN FD frame on vcan1."""
+
+    def __init__(self) -> None:
+        super().__init__(daemon=True)
+
+    def run(self) -> None:
+        with socket.socket(socket.AF_CAN, socket.SOCK_RAW, 1) as bus:
+            bus.setsockopt(socket.SOL_CAN_RAW, socket.CAN_RAW_FD_FRAMES, 1)
+            bus.bind(("vcan1",))
+            for ripple in cycle((0, 1)):
+                data = struct.pack("<44xHh", 25_000 + ripple, -125)
+                with suppress(OSError):  # the interface is down, or classic
+                    bus.send(struct.pack("=IB3x64s", 0x2A0, len(data), data))
+                time.sleep(0.1)
+
+
 class Dump:
     """candump, listening for one identifier. It ends after `count` frames or `quiet_s` of none."""
 
-    def __init__(self, identifier: str, count: int = 100_000, quiet_s: int = 30) -> None:
-        command = f"candump -L -n {count} -T {1000 * quiet_s} vcan0,{identifier}:1FFFFFFF"
+    def __init__(
+        self,
+        identifier: str,
+        count: int = 100_000,
+        quiet_s: int = 30,
+        device: str = "vcan0",
+        mask: str = "1FFFFFFF",
+    ) -> None:
+        command = f"candump -L -n {count} -T {1000 * quiet_s} {device},{identifier}:{mask}"
         self._process = subprocess.Popen(command.split(), stdout=subprocess.PIPE, text=True)
+
+    def running(self) -> bool:
+        return self._process.poll() is None
 
     def frames(self) -> list[bytes]:
         lines = self._process.communicate(timeout=120)[0].splitlines()
-        return [bytes.fromhex(line.split("#")[1][:16]) for line in lines]
+        # An FD frame has a second # and a digit of flags.
+        return [bytes.fromhex(re.split("##.|#", line.split()[2])[1]) for line in lines]
 
 
 def pwm(request: bytes) -> int:

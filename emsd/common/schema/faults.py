@@ -43,7 +43,7 @@ _DECLARED = (
     ),
     Fault(
         "can_down", 1, 1,
-        "A CAN interface is not open, does not send emsd's request, or lacks the CAN FD that "
+        "The CAN interface is not open, does not send emsd's request, or lacks the CAN FD that "
         "emsd needs.",
         "emsd keeps trying. The engine ECU returns to its own default voltage.",
         "Check the CAN adapter, the bit rate and the termination. emsd status names the bus.",
