@@ -2,7 +2,7 @@
 
 import gc
 import json
-import signal
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -19,14 +19,27 @@ WATCH_PERIOD_S = 1.0
 
 @click.command()
 @config_option()
-def run(config: str) -> None:
+@click.option(
+    "--priority",
+    type=click.IntRange(0, 99),
+    default=0,
+    envvar="EMSD_PRIORITY",
+    metavar="N",
+    help="Ask for this real-time priority (SCHED_FIFO). If it is refused, emsd runs without.",
+)
+def run(config: str, priority: int) -> None:
     """Run the daemon, until SIGTERM or Ctrl-C. SIGHUP reloads the config."""
-    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])  # until there is something to reload
+    refusal = None
+    try:
+        if priority:  # before any thread starts, since each inherits it
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
+    except OSError as error:
+        refusal = f"real-time priority {priority} was refused: {reason(error)}"
     gc.disable()  # the start makes little garbage, and many objects to search it in
     from emsd.common.vehicle import load_vehicle
     from emsd.daemon import process
 
-    process.run(load_vehicle(config, online=True), config)
+    process.run(load_vehicle(config, online=True), config, refusal)
 
 
 @click.command()

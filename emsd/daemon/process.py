@@ -24,12 +24,16 @@ WORKER_THREADS = 16
 log = logging.getLogger(__name__)
 
 
-def run(vehicle: Vehicle, config_name: str) -> None:
+def run(vehicle: Vehicle, config_name: str, priority_refusal: str | None = None) -> None:
     systemd = Systemd()
     with queued_logging():
         role = "controlling the generator" if vehicle.pwm else "listening only"
         topics = f", topics emsd/{vehicle.broker.vehicle_id}/#" if vehicle.broker else ""
         log.info("emsd %s, %s%s", __version__, role, topics)
+        if priority_refusal:
+            log.warning(
+                "%s. emsd runs without it, so other programs can delay it.", priority_refusal
+            )
         for warning in vehicle.warnings:
             log.warning("%s", warning)
         with asyncio.Runner(loop_factory=TickLoop) as runner:
@@ -63,10 +67,14 @@ async def _serve(vehicle: Vehicle, config_name: str, systemd: Systemd) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         loop.add_signal_handler(number, on_signal)
     daemon = Daemon(vehicle, config_name)
-    loop.add_signal_handler(signal.SIGHUP, daemon.reloader.request)
+    # Not the loop's own handler: closing the loop would let a late SIGHUP kill the process.
+    signal.signal(signal.SIGHUP, lambda *_: loop.call_soon_threadsafe(daemon.reloader.request))
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
     # Keeps the collector from ever walking the libraries and the parsed DBC during a tick.
     gc.freeze()
     gc.enable()
     sys.setswitchinterval(GIL_SWITCH_INTERVAL_S)
-    await daemon.run(stop, systemd)
+    try:
+        await daemon.run(stop, systemd)
+    finally:
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)

@@ -7,10 +7,13 @@ import os
 import pickle
 import signal
 import sys
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from operator import getitem
+from pathlib import Path
 from typing import Any
 
 from emsd._core import Core
@@ -18,8 +21,10 @@ from emsd.common.config.battery_settings import Battery
 from emsd.common.config.describe import declared
 from emsd.common.config.settings import Settings
 from emsd.common.errors import UserError
+from emsd.common.limits import MAX_DBC_BYTES
 from emsd.common.recording.format import config_block
 from emsd.common.systemd import Systemd
+from emsd.common.textfile import read_bytes
 from emsd.common.vehicle import PwmCode, Vehicle, load_vehicle
 from emsd.daemon.tick_loop import spawn_at_normal_priority
 
@@ -47,13 +52,27 @@ class Loaded:
     params: dict[str, Any] = field(default_factory=dict)
     config_block: bytes = b""
     warnings: list[str] = field(default_factory=list)
+    other_code: bool = False  # a DBC or LDF now gives the request's codes another meaning
 
 
 def _flat_values(settings: Settings) -> dict[str, Any]:
     tree = settings.model_dump()
     values: dict[str, Any] = {key: reduce(getitem, key.split("."), tree) for key, _ in declared()}
     inputs = values.pop("inputs")
-    return values | {f"inputs.{name}": entry for name, entry in inputs.items()}
+    values |= {f"inputs.{name}": entry for name, entry in inputs.items()}
+    files = [("can.dbc", name) for name in settings.can.dbc]
+    files += [
+        (f"{settings.bus_key(name)}.ldf", bus.ldf)
+        for name, bus in settings.lin_buses.items()
+        if bus.ldf
+    ]
+    return values | {f"{key} (the content of {name})": _checksum(name) for key, name in files}
+
+
+def _checksum(name: str) -> int | None:
+    with suppress(OSError, UserError):
+        return zlib.crc32(read_bytes(Path(name), MAX_DBC_BYTES))
+    return None
 
 
 def _matching(keys: list[str], prefixes: tuple[str, ...]) -> list[str]:
@@ -107,9 +126,8 @@ def _load(name: str, pinned: str) -> Loaded:
         return Loaded(str(error))
     warnings = [*map(str, vehicle.warnings)]
     applied = _with_pinned(vehicle, pinned)
-    return Loaded(
-        None, _flat_values(vehicle.settings), applied.core_params(), config_block(applied), warnings
-    )
+    values, other_code = _flat_values(vehicle.settings), vehicle.pwm != applied.pwm
+    return Loaded(None, values, applied.core_params(), config_block(applied), warnings, other_code)
 
 
 class Reloader:
@@ -149,7 +167,7 @@ class Reloader:
             return loaded.error
         since_start = _changed_keys(self._started_with, loaded.values)
         waiting = _matching(since_start, RESTART_KEYS + self._outputs)
-        if _matching(since_start, BASE_KEYS + self._outputs):
+        if loaded.other_code or _matching(since_start, BASE_KEYS + self._outputs):
             return f"a restart is needed for {', '.join(waiting)}, and the rest depends on that."
         self._core.configure(loaded.params)
 

@@ -7,8 +7,10 @@ twice as long as the kernel takes to wake the process.
 import asyncio
 import os
 import selectors
+import signal
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 from emsd.daemon._timer import Ticker
 
@@ -55,10 +57,17 @@ def lower_thread_priority() -> None:
 
 def spawn_at_normal_priority(command: list[str], fd: int, as_fd: int) -> int:
     """The call waits for the exec, so until then the child must not queue behind other work."""
-    actions = [(os.POSIX_SPAWN_DUP2, fd, as_fd)]
+    # A SIGHUP may be sent to the whole unit, or to the whole process group.
+    spawn = partial(
+        os.posix_spawn,
+        command[0],
+        command,
+        os.environ,
+        file_actions=[(os.POSIX_SPAWN_DUP2, fd, as_fd)],
+        setsigmask=[signal.SIGHUP],
+    )
     if not is_real_time():
-        return os.posix_spawn(command[0], command, os.environ, file_actions=actions)
-    lowest = (None, os.sched_param(1))
-    pid = os.posix_spawn(command[0], command, os.environ, file_actions=actions, scheduler=lowest)
+        return spawn()
+    pid = spawn(scheduler=(None, os.sched_param(1)))
     os.sched_setscheduler(pid, os.SCHED_OTHER, os.sched_param(0))
     return pid
