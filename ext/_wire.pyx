@@ -8,7 +8,7 @@ most of the daemon's CPU.
 cimport cython
 from cpython.exc cimport PyErr_SetFromErrno
 from libc.errno cimport EAGAIN, EINTR, EIO, errno
-from libc.math cimport NAN, isnan
+from libc.math cimport INFINITY, NAN, isnan
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdio cimport snprintf
 from libc.string cimport memcpy, memset
@@ -17,6 +17,7 @@ from posix.unistd cimport read, write
 
 include "system/poll.pxi"
 include "wire/field.pxi"
+include "wire/signal_reader.pxi"
 include "wire/decoder.pxi"
 include "wire/link.pxi"
 include "wire/socketcan.pxi"

@@ -43,7 +43,7 @@ def replay(
     out: Path | None,
     as_json: bool,
     columns: "Columns",
-    channel: str | None,
+    channels: tuple[str, ...],
 ) -> None:
     """Run the core over a recording, or CSV, candump, ASC, BLF, TRC or MF4 logs."""
     from emsd.cli.printing import print_summary
@@ -58,7 +58,7 @@ def replay(
     refuse_to_overwrite(out, *logs, config)
     vehicle = load_vehicle(config) if config else None
     with open_trace(out, FIELDS) as write_row:
-        summary = replay_logs(vehicle, logs, write_row, channel, columns)
+        summary = replay_logs(vehicle, logs, write_row, channels, columns)
     print_summary(summary, as_json)
 
 
@@ -106,7 +106,7 @@ def report(
     from_s: float | None,
     to_s: float | None,
     columns: "Columns",
-    channel: str | None,
+    channels: tuple[str, ...],
     scenario: str | None,
     cycle: str | None,
     soc: float | None,
@@ -156,7 +156,7 @@ def report(
             return partial(from_output, paths, vehicle, config, window)
         if not config and log_format(paths[0]) != "recording":
             raise click.UsageError("only a recording brings its config. Name one with -c.")
-        return partial(from_replay, paths, vehicle, config, columns, channel, window)
+        return partial(from_replay, paths, vehicle, config, columns, channels, window)
 
     # A mistake in the second run, or in --out, shows before the first has taken its time.
     plans = [plan(sources, config, strategy)]

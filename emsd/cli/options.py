@@ -90,7 +90,11 @@ columns_option = click.option(
     "'voltage_v=Ubatt', 'current_a=-Ibatt [mA]'. May be repeated.",
 )
 channel_option = click.option(
-    "--channel", metavar="NAME", help="Use only this channel of a CAN log."
+    "--channel",
+    "channels",
+    multiple=True,
+    metavar="[BUS=]NAME",
+    help="Use this channel of a CAN log for the default bus, or for a named one. May be repeated.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 out_option = out_file_option("CSV", "Write every output field to this file.")

@@ -61,9 +61,11 @@ cdef class Core:
     def added_sources(self) -> list[dict[str, Any]]:
         return [self.sources[slot] for slot in range(self.source_count)]
 
-    def post(self, int slot, double raw, double time_s, bint flagged=False, int sender=0):
-        """Hand over a raw sample for the next step. `flagged` is the sender's invalid flag."""
-        self.take(slot, validated(self.source_at(slot), raw, flagged), time_s, sender)
+    def post(self, int slot, double raw, double time_s, bint flagged=False, int sender=0) -> bool:
+        """Hand over a raw sample, and the sender's invalid flag. Returns whether it is valid."""
+        cdef double value = validated(self.source_at(slot), raw, flagged)
+        self.take(slot, value, time_s, sender)
+        return not isnan(value)
 
     cdef const Source* source_at(self, int slot) except NULL:
         if not 0 <= slot < self.source_count:
@@ -122,15 +124,7 @@ cdef class Core:
 
     def power_mode_changed(self, double time_s) -> bool:
         """Whether the samples posted since the last step call for one now."""
-        cdef const Channel* inputs = self.state.inputs
-        cdef double period_s = self.state.power.period_s
-        cdef double mode = power_mode_from(
-            &self.state.power, &self.params,
-            value_at(&inputs[<int>POWER_MODE], time_s, period_s),
-            value_at(&inputs[<int>ENGINE_SPEED], time_s, period_s),
-            value_at(&inputs[<int>BATTERY_CURRENT], time_s, period_s),
-        )
-        return known_or(mode, -1.0) != known_or(self.state.power.mode, -1.0)
+        return calls_for_step(&self.state.power, &self.params, self.state.inputs, time_s)
 
     def outputs(self) -> dict[str, float]:
         cdef Outputs out

@@ -146,7 +146,7 @@ cdef class FramePlayer(Player):
         self.longest_step_back_s, self.longest_gap_s = longest_step_back_s, longest_gap_s
         self.zero_s = NAN
 
-    def play(self, frames: Iterable[Any], str channel):
+    def play(self, frames: Iterable[Any]):
         cdef double start_s = NAN
         self.frames = self.rows = self.clock_steps = self.out_of_order = 0
         self.channels = set()
@@ -158,8 +158,6 @@ cdef class FramePlayer(Player):
             while start_s + self.rows / CAN_ROWS_PER_S < self.time_s:
                 self.runner.step(start_s + self.rows / CAN_ROWS_PER_S)
                 self.end_row()
-            if channel is not None and channel != str(frame.channel):
-                continue
             if self.receive(frame, self.time_s):
                 if len(self.channels) < MAX_CHANNELS_NAMED:
                     self.channels.add(frame.channel)

@@ -60,7 +60,7 @@ cdef void channel_init(Channel* channel) noexcept nogil:
     channel.value = channel.value_time_s = channel.last_valid = channel.held = NAN
 
 
-cdef inline double j1939_highest_raw(int bits) noexcept nogil:
+cpdef double j1939_highest_raw(int bits) noexcept nogil:
     """J1939-71 keeps the top of each range for "error" and "not available"."""
     if bits < 2:
         return INFINITY

@@ -39,6 +39,7 @@ cdef void input_conditions(
         and isnan(inputs[<int>BATTERY_TEMPERATURE].sample)
     )
     present[<int>TEMPERATURE_IMPLAUSIBLE] = not isnan(checks.probe.jumped_c)
+    set_condition(faults, KEY_SIGNAL_WRONG, key_is_overruled(power), power.mode != RUNNING)
     # A bus that falls silent with the engine running, and the battery still on charge.
     present[<int>ENGINE_DATA_LOST] = (
         power.mode == RUNNING and has_timed_out(&inputs[<int>ENGINE_SPEED])

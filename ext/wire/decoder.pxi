@@ -1,52 +1,5 @@
 # Which of the core's inputs a frame feeds.
 
-cdef enum:
-    SENDERS = 256
-
-
-@cython.final
-cdef class SignalReader:
-    """One signal of the frames whose id, under `mask`, is `frame_id`, for a slot of the core."""
-    cdef uint32_t frame_id
-    cdef uint32_t mask
-    cdef bint extended
-    cdef int slot
-    cdef Field signal
-    cdef tuple flags
-    cdef Field counter
-    cdef dict values
-    cdef double last_counts[SENDERS]
-
-    def __init__(
-        self, uint32_t frame_id, uint32_t mask, bint extended, int slot, Field signal not None,
-        flags: Iterable[Field], Field counter, values: dict[float, int] | None,
-    ):
-        self.frame_id, self.mask, self.extended, self.slot = frame_id, mask, extended, slot
-        self.signal, self.flags, self.counter, self.values = signal, tuple(flags), counter, values
-        for sender in range(<int>SENDERS):
-            self.last_counts[sender] = NAN
-
-    cdef int read(self, post, const uint8_t* data, int length, double time_s, int sender) except -1:
-        cdef Field flag
-        cdef bint flagged = False
-        cdef double count
-        if not self.signal.is_in(data, length):
-            return 0
-        if self.counter is not None:
-            # A sender that repeats itself has nothing new, and its sample ages.
-            count = self.counter.value(data) if self.counter.is_in(data, length) else NAN
-            if isnan(count) or count == self.last_counts[sender]:
-                return 0
-            self.last_counts[sender] = count
-        for flag in self.flags:
-            flagged = flagged or not flag.is_in(data, length) or flag.value(data) != 0.0
-        raw = self.signal.value(data)
-        if self.values is not None:
-            raw = self.values.get(raw, NAN)
-        post(self.slot, raw, time_s, flagged, sender)
-        return 0
-
-
 @cython.final
 cdef class FrameWatch:
     cdef uint32_t frame_id
@@ -60,11 +13,11 @@ cdef class FrameWatch:
 
 
 cdef class Decoder:
-    cdef tuple readers
+    cdef readonly tuple readers  # type: tuple[SignalReader, ...]
     cdef tuple watches
     cdef object post
 
-    def __init__(self, readers: Iterable[SignalReader], post: Callable[..., None]):
+    def __init__(self, readers: Iterable[SignalReader], post: Callable[..., bool]):
         self.readers, self.watches, self.post = tuple(readers), (), post
 
     def watch(self, frames: tuple[int, int, bool], on_frame: Callable[[int, bytes, float], None]):

@@ -89,7 +89,7 @@ def test_a_healthy_vehicle_gives_rates_values_and_senders():
         (traffic() | {EEC1: (999, IDLING)}, "engine_speed", "too_slow", "once"),
         (traffic() | {VEP1 + 3: traffic()[VEP1]}, "supply_voltage", "several_senders", "0x03"),
         ({BODY: traffic(power_mode=4)[BODY]}, "engine_speed", "ignition_off", "Switch it on"),
-        (traffic(power_mode=6), "power_mode", "never_running", "values"),
+        (traffic(power_mode=4), "power_mode", "never_running", "values"),
         (traffic() | {0x18FEEE27: (50, NOTHING)}, "address", "address_in_use", "0x18FEEE27"),
         (traffic() | {0x18FF5027: (1, NOTHING)}, "address", "address_in_use", "another emsd"),
     ],

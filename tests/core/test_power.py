@@ -95,3 +95,36 @@ def test_ignition_between_steps_calls_for_a_step():
     assert not bench.core.power_mode_changed(100)
     bench.core.post(0, 6, 101)
     assert bench.core.power_mode_changed(101)
+
+
+def test_a_running_engine_outranks_a_key_that_says_out_even_from_standby():
+    bench = Bench("bus-24v-no-sensor")
+    assert bench.hold(10, 0.1, power_mode=0)["sensor_mode"] == 1
+    bench.core.post(bench.slot("engine_rpm"), 900, bench.time_s)
+    assert bench.core.power_mode_changed(bench.time_s)
+    against = {"power_mode": 0, "engine_rpm": 900, "supply_voltage_v": 28}
+    record = bench.hold(2.5, 0.1, **against)
+    assert (record["mode"], record["sensor_mode"]) == ("off", 2)
+    record = bench.hold(7, 0.1, **against)
+    assert (record["power_mode"], record["faults"]) == (7, ["key_signal_wrong"])
+    assert record["request_v"] > 28
+    # It stays a fault while the engine is off, and ends with a drive on which the key is right.
+    record = bench.hold(60, 0.1, power_mode=0, engine_rpm=0)
+    assert (record["mode"], record["faults"]) == ("off", ["key_signal_wrong"])
+    assert "key_signal_wrong" not in bench.hold(11, 0.1, **against | {"power_mode": 7})["faults"]
+
+
+def test_an_engine_that_runs_down_or_a_speed_that_is_only_held_does_not_outrank_the_key():
+    bench = Bench("bus-24v-no-sensor")
+    bench.hold(5, 0.1, power_mode=7, engine_rpm=900)
+    assert bench.hold(2, 0.1, power_mode=0, engine_rpm=600)["power_mode"] == 0
+    logged = Bench("bus-24v-no-sensor", pace=Pace.LOGGED)
+    logged.hold(600, 60, power_mode=7, engine_rpm=900)
+    assert logged.hold(300, 60, power_mode=0)["power_mode"] == 0
+
+
+def test_a_key_position_and_the_engine_speed_make_the_power_mode():
+    bench = Bench("bus-24v-no-sensor")
+    speeds_rpm = (0, 150, 900, 200, 0)
+    modes = [bench.hold(0.5, 0.1, power_mode=6, engine_rpm=rpm)["power_mode"] for rpm in speeds_rpm]
+    assert modes == [6, 9, 7, 7, 6]

@@ -2,11 +2,11 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 from emsd import _core
-from emsd.common.buses._wire import Field, SignalReader
+from emsd.common.buses._wire import Field, RangeSwitch, RollingCount, SignalReader
 from emsd.common.buses.units import conversion, known_units
 from emsd.common.config.input_settings import InputMapping
 from emsd.common.config.problems import Report
@@ -40,6 +40,7 @@ class Encoding:
     low: float = -inf
     high: float = inf
     j1939_bits: int = 0
+    width: int = 64
 
 
 @dataclass(frozen=True)
@@ -51,10 +52,17 @@ class Binding:
     flags: tuple[str, ...]
     counter: str | None
     values: dict[float, int] | None
+    encoding: Encoding
+    selection: Mapping[str, int]  # raw values of other signals
+    range_flag: str | None
+    range_scales: tuple[float, ...]
+    rate_window_s: float | None
+    rollover: int
 
     @property
     def signals(self) -> set[str]:
-        return {self.signal, *self.flags, *([self.counter] if self.counter else [])}
+        others = (self.counter, self.range_flag, *self.flags, *self.selection)
+        return {self.signal, *filter(None, others)}
 
 
 def split_name(reference: str, holder: str) -> tuple[str, str]:
@@ -94,7 +102,17 @@ def core_source(declared: Input, pace: _core.Pace, **changes: float) -> dict[str
 
 def _scaling(declared: Input, mapping: InputMapping, encoding: Encoding) -> dict[str, float]:
     unit = encoding.unit if mapping.unit is None else mapping.unit
+    if mapping.rate_window_s:
+        unit, encoding = f"{unit.strip() or '?'}/s", replace(encoding, offset=0)
+    if mapping.rate_window_s or mapping.range_flag:
+        # The core gets a derived raw value, so the reader tests the signal's own.
+        encoding = replace(encoding, low=-inf, high=inf, j1939_bits=0)
     factors = conversion(unit, declared.unit)
+    if factors is None and mapping.rate_window_s:
+        raise SignalError(
+            f'a rate in "{unit}" does not convert to {declared.unit}. Set unit to what the signal '
+            'counts, such as "µl", "l", "m" or "Ah".'
+        )
     if factors is None:
         raise SignalError(
             f'the unit "{unit}" does not convert to {declared.unit}. If this is the right signal, '
@@ -110,6 +128,12 @@ def _scaling(declared: Input, mapping: InputMapping, encoding: Encoding) -> dict
     room = abs(encoding.scale) / 2
     lowest = encoding.low + (room if declared.lowest_is_placeholder else -room)
     low, high = sorted((converted(lowest), converted(encoding.high + room)))
+    # Many DBC files have placeholder ranges, so min and max may widen them as well.
+    keeps_lowest = declared.lowest_is_placeholder and encoding.low == encoding.offset
+    if mapping.min is not None and not keeps_lowest:
+        low = -inf
+    if mapping.max is not None:
+        high = inf
     return {
         "scale": encoding.scale * factors[0] * gain,
         "offset": converted(encoding.offset),
@@ -158,6 +182,16 @@ def bind(
         values=None
         if mapping.values is None
         else {int(raw): value for raw, value in mapping.values.items() if raw.isdecimal()},
+        encoding=encoding,
+        selection={
+            signal: raw
+            for wanted, raw in mapping.select.items()
+            for signal in own([wanted], "select")
+        },
+        range_flag=next(iter(own([*filter(None, [mapping.range_flag])], "range_flag")), None),
+        range_scales=tuple(mapping.range_scales),
+        rate_window_s=mapping.rate_window_s,
+        rollover=mapping.rollover or 1 << encoding.width,
     )
 
 
@@ -165,6 +199,14 @@ def signal_reader(
     binding: Binding, fields: Mapping[str, Field], frames: tuple[int, int, bool], core: _core.Core
 ) -> SignalReader:
     """Adds the binding to the core as a source. `frames` is an id, a mask and "extended"."""
+    encoding = binding.encoding
+    converter: RangeSwitch | RollingCount | None = None
+    if binding.range_flag:
+        zero_raw = -encoding.offset / encoding.scale
+        converter = RangeSwitch(fields[binding.range_flag], binding.range_scales, zero_raw)
+    elif binding.rate_window_s:
+        timeout_s = binding.source["timeout_s"]
+        converter = RollingCount(binding.rollover, binding.rate_window_s, timeout_s)
     return SignalReader(
         *frames,
         slot=core.add_source(binding.source),
@@ -172,4 +214,7 @@ def signal_reader(
         flags=[fields[name] for name in binding.flags],
         counter=fields[binding.counter] if binding.counter else None,
         values=binding.values,
+        selection=[(fields[name], raw) for name, raw in binding.selection.items()],
+        highest_raw=_core.j1939_highest_raw(encoding.j1939_bits),
+        converter=converter,
     )

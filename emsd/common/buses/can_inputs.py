@@ -39,16 +39,20 @@ class CanInput:
     def frames(self) -> tuple[int, int, bool]:
         return self.frame_id, self.mask, self.message.is_extended_frame
 
+    @property
+    def reference(self) -> str:
+        return f"{self.message.name}.{self.binding.signal}"
+
     def matches(self, frame_id: int, extended: bool) -> bool:
         same_format = extended == self.message.is_extended_frame
         return same_format and frame_id & self.mask == self.frame_id
 
 
-def _field(message: Message, signal: Signal, depth: int = 0) -> Field:
+def field_of(message: Message, signal: Signal, depth: int = 0) -> Field:
     selector = None
     try:
         if signal.multiplexer_signal and depth < len(message.signals):
-            selector = _field(
+            selector = field_of(
                 message, message.get_signal_by_name(signal.multiplexer_signal), depth + 1
             )
         return Field(
@@ -91,10 +95,11 @@ def map_can_input(
         low=-inf if signal.minimum is None else signal.minimum,
         high=inf if signal.maximum is None else signal.maximum,
         j1939_bits=signal.length if j1939 and not (signal.is_signed or signal.is_float) else 0,
+        width=signal.length,
     )
     siblings = [other.name for other in message.signals]
     binding = bind(name, mapping, (message.name, signal.name), siblings, encoding)
-    fields = {used: _field(message, message.get_signal_by_name(used)) for used in binding.signals}
+    fields = {used: field_of(message, message.get_signal_by_name(used)) for used in binding.signals}
     return CanInput(binding, message, frame_id & mask, mask, fields)
 
 

@@ -1,7 +1,7 @@
 """LIN responses, decoded into the core's inputs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ldfparser.encoding import PhysicalValue
 
@@ -27,6 +27,10 @@ class LinInput:
     frame_id: int
     frame_name: str
     fields: dict[str, Field]
+
+    @property
+    def reference(self) -> str:
+        return f"{self.frame_name}.{self.binding.signal}"
 
 
 def signal_encoding(signal: LinSignal, signed: bool) -> tuple[Encoding, frozenset[int]]:
@@ -55,7 +59,9 @@ def map_lin_input(name: str, mapping: InputMapping, reference: str, ldf: Ldf) ->
         raise SignalError(f"{signal.name} is not a whole number of bytes.", "byte_order")
     encoding, reserved = signal_encoding(signal, mapping.signed)
     signals = signals_of(frame)
-    binding = bind(name, mapping, (frame.name, signal.name), signals, encoding)
+    binding = bind(
+        name, mapping, (frame.name, signal.name), signals, replace(encoding, width=signal.width)
+    )
     try:
         fields = {used: Field(signals[used][0], signals[used][1].width) for used in binding.signals}
     except (ValueError, OverflowError):

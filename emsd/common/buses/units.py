@@ -17,10 +17,12 @@ _SPELLINGS: dict[str, dict[tuple[float, float], str]] = {
         (1e-6, 0): "µv μv uv",
     },
     "A": {
-        (1, 0): "a amp amps ampere amperes unit_amper",
+        (1, 0): "a amp amps ampere amperes unit_amper as/s",
         (1e-3, 0): "ma milliamp milliamps unit_milliamper",
         (1e-6, 0): "µa μa ua",
         (1e3, 0): "ka",
+        (3600, 0): "ah/s",
+        (3.6, 0): "mah/s",
     },
     "°C": {
         (1, 0): "°c ºc ℃ c deg degc deg.c deg_c degree degrees degreec degreesc celsius cel "
@@ -36,8 +38,9 @@ _SPELLINGS: dict[str, dict[tuple[float, float], str]] = {
     },
     "L/h": {
         (1, 0): "l/h l/hr lph l_per_h liter/hour litre/hour unit_literperhour",
+        (3600, 0): "l/s",
         (3.6, 0): "ml/s",
-        (0.0036, 0): "µl/s ul/s",
+        (0.0036, 0): "µl/s μl/s ul/s microliter/s microlitre/s micro_liter/s unit_microliter/s",
         (3.785411784, 0): "gal/h gph",
     },
     "km/h": {

@@ -165,6 +165,16 @@ def _check_input(name: str, mapping: InputMapping, report: Report) -> None:
             report.error(f"{key}.{limit_name}", message)
     if mapping.min is not None and mapping.max is not None and mapping.min >= mapping.max:
         report.error(f"{key}.min", f"must be under max ({mapping.max:g}).")
+    if bool(mapping.range_flag) != (len(mapping.range_scales) > 1):
+        message = "range_flag and two or more range_scales go together, as in [1, 10]."
+        report.error([f"{key}.range_flag", f"{key}.range_scales"], message)
+    if mapping.rate_window_s is None and mapping.rollover and report.usable(f"{key}.rate_window_s"):
+        report.error(f"{key}.rollover", "only with rate_window_s.")
+    elif (mapping.rate_window_s or 0) >= (timeout_s := mapping.timeout_s or declared.timeout_s):
+        report.error(f"{key}.rate_window_s", f"must be under the input's timeout_s, {timeout_s:g}.")
+    conversions = [n for n in ("values", "range_flag", "rate_window_s") if getattr(mapping, n)]
+    if len(conversions) > 1:
+        report.error(f"{key}.{conversions[1]}", f"cannot be combined with {conversions[0]}.")
     if mapping.values is None:
         return
     if not declared.is_state:

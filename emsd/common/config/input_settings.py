@@ -2,7 +2,10 @@
 
 from typing import Annotated, Literal
 
+from pydantic import Field
+
 from emsd.common.config.section import (
+    Allowed,
     AnyCase,
     Names,
     Section,
@@ -22,14 +25,31 @@ class InputMapping(Section):
     values: dict[str, int] | None = setting(
         None, "For a state: the input's value for each raw value. Any other is unknown."
     )
-    min: float | None = setting(None, "A lower value is invalid.")
-    max: float | None = setting(None, "A higher value is invalid.")
+    min: float | None = setting(
+        None, "A lower value is invalid. Replaces the DBC's or LDF's limit."
+    )
+    max: float | None = setting(None, "A higher value is invalid. Replaces their limit too.")
     timeout_s: float | None = setting(
         None, "A sample older than this is unknown. Each input has its default.", 0.01, 3600
     )
     invalid_flag: Names = setting([], "Signals of the same frame that are non-zero when invalid.")
     counter: Names = setting(
         [], "A signal of the same frame that changes with each new measurement."
+    )
+    select: dict[str, Annotated[int, Field(ge=-(2**53), le=2**53)]] = setting(
+        {}, "Use only frames in which these signals have these raw values, as in { Instance = 0 }."
+    )
+    range_flag: Text | None = setting(None, "A signal of the same frame that says the range.")
+    range_scales: Annotated[
+        list[Annotated[float, Field(gt=0, le=1e6)]],
+        Field(max_length=16),
+        Allowed("a list of up to 16 numbers above 0"),
+    ] = setting([], "Multiplies the signal's value, for each raw value of range_flag from 0.")
+    rate_window_s: float | None = setting(
+        None, "The signal is a rolling count. The input is its rate, over this time.", 0.01, 60
+    )
+    rollover: int | None = setting(
+        None, "The raw count at which that begins again from 0. Default: after all ones.", 2, 2**53
     )
     source_address: int | None = setting(None, "CAN: accept only this J1939 sender.", 0, 253)
     j1939: bool | None = setting(

@@ -1,7 +1,6 @@
 """Everything that was received on the buses. It has no I/O and no clock."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from math import inf, isnan, nan
@@ -10,79 +9,48 @@ import can
 
 from emsd import _core
 from emsd.common.buses._lin import Outcome
+from emsd.common.buses._wire import Decoder, Reading
 from emsd.common.buses.can_inputs import SOURCE_ADDRESS_MASK, CanInput, CanReceiver, pgn_mask
-from emsd.common.buses.can_outputs import J1939_HIGHEST_TOP_BYTE
 from emsd.common.buses.lin_inputs import LinInput, LinReceiver
 from emsd.common.schema.faults import active_faults
 from emsd.common.vehicle import Vehicle
+from emsd.tools.replay.input_quality import SignalLog
 
 # These bound the memory that a bus full of ever new identifiers can take.
 MAX_IDS = 4096
 MAX_SENDERS = 32
 
 
-def _is_reserved(raw: float, j1939_bits: int) -> bool:
-    if j1939_bits >= 8:
-        return int(raw) >> j1939_bits - 8 > J1939_HIGHEST_TOP_BYTE
-    return j1939_bits >= 2 and raw >= (1 << j1939_bits) - 2
-
-
-class Stream:
+class Stream(SignalLog):
     """One signal from one sender: how often it came, and which samples were valid.
 
     It has its own core: in a shared one, a sender with a valid value would hide the others.
     """
 
-    def __init__(self, item: CanInput | LinInput, sender: int | None, core: _core.Core) -> None:
-        self.binding = item.binding
+    def __init__(
+        self, item: CanInput | LinInput, sender: int | None, receiver: Decoder, core: _core.Core
+    ) -> None:
+        super().__init__(item, receiver.readers[0])
         self.sender = sender
-        self.valid_count = 0
-        self.rejections: Counter[str] = Counter()
-        self.rejected_raw = nan
         self.value, self.lowest, self.highest = nan, inf, -inf
         self.first_s = self.last_s = nan  # of the valid samples
         self.longest_gap_s = 0.0
-        self._fields = item.fields
         self._core = core
-        self._count: float | None = None
 
     @property
     def rate_hz(self) -> float:
         span_s = self.last_s - self.first_s
         return (self.valid_count - 1) / span_s if span_s > 0 else nan
 
-    def add(self, data: bytes | bytearray, time_s: float) -> None:
-        """Call once the core has been given this frame."""
-        binding = self.binding
-        raws = ((name, field.read(data)) for name, field in self._fields.items())
-        signals = {name: raw for name, raw in raws if raw is not None}
-        value = self._core.input_value(_core.Input[binding.input_name.upper()])
-        count = signals.get(binding.counter or "")
-        repeated, self._count = count is not None and count == self._count, count
-        if binding.signal not in signals:
-            self.rejections["signal_absent"] += 1
-        elif repeated:
-            self.rejections["counter_stuck"] += 1
-        elif isnan(value):
-            self.rejected_raw = signals[binding.signal]
-            self.rejections[self._why_invalid(signals)] += 1
-        else:
-            self._take(value, time_s)
-
-    def _why_invalid(self, signals: Mapping[str, float]) -> str:
-        binding, raw = self.binding, self.rejected_raw
-        if any(signals.get(flag, 1) for flag in binding.flags):
-            return "flagged_invalid"
-        if isnan(raw) or _is_reserved(raw, int(binding.source["j1939_bits"])):
-            return "not_available"
-        return "out_of_range" if binding.values is None else "unlisted_value"
-
-    def _take(self, value: float, time_s: float) -> None:
-        if self.valid_count:
-            self.longest_gap_s = max(self.longest_gap_s, time_s - self.last_s)
-        else:
+    def add(self, time_s: float) -> None:
+        """Call once its receiver has been given a frame."""
+        if self.reader.reading != Reading.VALID:
+            return
+        if isnan(self.first_s):
             self.first_s = time_s
-        self.valid_count += 1
+        else:
+            self.longest_gap_s = max(self.longest_gap_s, time_s - self.last_s)
+        value = self._core.input_value(_core.Input[self.binding.input_name.upper()])
         self.value, self.last_s = value, time_s
         self.lowest, self.highest = min(self.lowest, value), max(self.highest, value)
 
@@ -121,10 +89,10 @@ class BusCapture:
         )
         for item in (item for lin in vehicle.lin.values() for item in lin.inputs):
             core = self._listener.new_core()
-            stream = Stream(item, None, core)
+            receiver = LinReceiver([item], core)
+            stream = Stream(item, None, receiver, core)
             self.streams[item.binding.input_name].append(stream)
-            probe = LinReceiver([item], core), stream
-            self._lin_probes[item.binding.bus, item.frame_id].append(probe)
+            self._lin_probes[item.binding.bus, item.frame_id].append((receiver, stream))
 
     @property
     def duration_s(self) -> float:
@@ -138,13 +106,13 @@ class BusCapture:
         self._can[bus].receive(frame, time_s)
         for receiver, stream in self._matching(bus, frame.arbitration_id, frame.is_extended_id):
             receiver.receive(frame, time_s)
-            stream.add(frame.data, time_s)
+            stream.add(time_s)
 
     def receive_lin(self, frame_id: int, data: bytes, time_s: float, bus: str = "lin") -> None:
         self._lin[bus].receive(frame_id, data, time_s)
         for receiver, stream in self._lin_probes.get((bus, frame_id), ()):
             receiver.receive(frame_id, data, time_s)
-            stream.add(data, time_s)
+            stream.add(time_s)
 
     def step(self, time_s: float) -> None:
         if self.start_s is None:
@@ -166,7 +134,8 @@ class BusCapture:
                 probes = self._can_probes.setdefault(index, {})
                 if sender not in probes and len(probes) < MAX_SENDERS:
                     core = self._listener.new_core()
-                    probes[sender] = CanReceiver([item], core), Stream(item, sender, core)
+                    receiver = CanReceiver([item], core)
+                    probes[sender] = receiver, Stream(item, sender, receiver, core)
                     self.streams[name].append(probes[sender][1])
                 if sender in probes:
                     found.append(probes[sender])

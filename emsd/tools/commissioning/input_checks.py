@@ -1,17 +1,18 @@
 """The doctor's checks of each input: whether it came, whether it is plausible, and if not, why."""
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf, isfinite
 
-from emsd._core import IGNITION_ON, RUNNING
+from emsd._core import IGNITION_ON
+from emsd.common.buses._wire import Reading
 from emsd.common.buses.can_inputs import SOURCE_ADDRESS_MASK
 from emsd.common.config.chemistry import PLAUSIBLE_V_PER_CELL
 from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.inputs import INPUTS
 from emsd.tools.commissioning.capture import BusCapture, Stream
 from emsd.tools.commissioning.findings import Finding, Grade, fine, in_hex, problem, warning
+from emsd.tools.replay.input_quality import MAX_INVALID_SHARE, OR_DROP, alternation, rejection
 
 PLAUSIBLE_TEMP_C = (-30, 75)
 # The core's own checks of the sensors.
@@ -19,24 +20,13 @@ _INPUT_FAULTS = {
     "battery_voltage": ("voltage_frozen", "voltages_disagree"),
     "supply_voltage": ("voltages_disagree",),
     "battery_current": ("current_reversed", "current_frozen"),
+    "power_mode": ("key_signal_wrong",),
     "battery_temperature": ("temperature_implausible",),
 }
 _VEHICLE_FAULTS = ("over_voltage", "under_voltage", "over_temperature", "no_charge")
 _SIGN_NOT_PROVEN = (
     "No reversed current was found. To be sure, start the engine while the doctor listens."
 )
-MAX_INVALID_SHARE = 0.1
-_OR_DROP = "Map another signal under [inputs], or set the input to false there."
-_REJECTIONS = {
-    "not_available": f'Its frame comes, with "not available" or "error" in it. {_OR_DROP}',
-    "flagged_invalid": "Its sender flags it as invalid. Check the sensor, and invalid_flag.",
-    "counter_stuck": "Its counter stands still, so the sender has nothing new. Cycle the "
-    "sensor's supply, and check that counter names the right signal.",
-    "signal_absent": "Its frame is too short, or has another multiplexer value. Check the DBC.",
-    "unlisted_value": "Its raw value, {raw:g}, is not in the entry's values. Add it.",
-    "out_of_range": "Raw {raw:g} makes {value:g}{unit}, which is not valid ({low:.4g} to "
-    "{high:.4g}). Check the signal, its unit, scale and offset, and the sensor.",
-}
 
 
 def _fault_text(fault: str) -> str:
@@ -65,11 +55,11 @@ def _temperature(name: str, temp_c: float) -> Finding | None:
 def _power_mode(name: str, stream: Stream, capture: BusCapture) -> Finding | None:
     running_rpm = capture.vehicle.settings.engine.running_rpm
     speeds = [one.lowest for one in capture.streams["engine_speed"] if one.valid_count]
-    if stream.highest < RUNNING and min(speeds, default=0) >= running_rpm:
+    if stream.highest < IGNITION_ON and min(speeds, default=0) >= running_rpm:
         return problem(
             name,
             "never_running",
-            f"The engine runs and this is {stream.value:g}, but emsd regulates only at {RUNNING}. "
+            f"The engine runs and this is {stream.value:g}, which means that the ignition is off. "
             "Translate the codes with values, or set the input to false.",
         )
     return None
@@ -118,15 +108,7 @@ def _known(value: float, decimals: int = 4) -> float | None:
 
 
 def _rejected(name: str, streams: list[Stream]) -> Finding:
-    """Of several senders, one with a wrong value says more than one with none."""
-    counts: Counter[str] = sum((stream.rejections for stream in streams), Counter())
-    cause = max(counts, key=lambda one: (one != "not_available", counts[one]))
-    stream = max(streams, key=lambda one: one.rejections[cause])
-    raw, source = stream.rejected_raw, stream.binding.source
-    value, unit = raw * source["scale"] + source["offset"], f" {INPUTS[name].unit}".rstrip()
-    return problem(
-        name, cause, _REJECTIONS[cause].format(raw=raw, value=value, unit=unit, **source)
-    )
+    return problem(name, *rejection(streams))
 
 
 def _other_identifier(name: str, capture: BusCapture) -> Finding:
@@ -158,7 +140,7 @@ def _missing(name: str, capture: BusCapture, streams: list[Stream], bus: Finding
     if capture.duration_s < _timeout_s(name, capture):
         message = "It did not come, but its timeout allows for that. Give a longer --duration."
         return warning(name, "too_brief", message)
-    return problem(name, "not_sent", f"The bus works, and nothing sends its frame. {_OR_DROP}")
+    return problem(name, "not_sent", f"The bus works, and nothing sends its frame. {OR_DROP}")
 
 
 def _timeout_s(name: str, capture: BusCapture) -> float:
@@ -171,16 +153,16 @@ def _intermittent(
     timeout_s = _timeout_s(name, capture)
     timeout = f"its timeout of {timeout_s:g} s"
     silent_s = capture.end_s - max(stream.last_s for stream in streams if stream.valid_count)
-    invalid = (
-        best.rejections.total()
-        - best.rejections["counter_stuck"]
-        - best.rejections["signal_absent"]
-    )
-    if silent_s > timeout_s and best.rejections.total() > best.valid_count:
+    invalid = best.invalid_count
+    if (
+        silent_s > timeout_s
+        and best.rejections.total() - best.rejections[Reading.NOT_SELECTED] > best.valid_count
+    ):
         return _rejected(name, [best])
     if invalid > MAX_INVALID_SHARE * (best.valid_count + invalid):
-        why = _rejected(name, [best]).message
-        return warning(name, "partly_invalid", f"{invalid} samples were invalid. {why}")
+        text = f"{invalid} of {best.valid_count + invalid} samples were invalid. "
+        graded = problem if invalid > best.valid_count else warning
+        return graded(name, "partly_invalid", text + rejection([best])[1])
     if best.rate_hz * timeout_s < 1:
         fix = f"Set timeout_s = {3 / best.rate_hz:.2g} in its entry, or map a faster signal."
         message = f"It comes every {1 / best.rate_hz:.2g} s, too slowly for {timeout}. {fix}"
@@ -206,6 +188,11 @@ def _several_senders(name: str, streams: list[Stream]) -> Finding | None:
     )
 
 
+def _several_sources(name: str, streams: list[Stream]) -> Finding | None:
+    found = alternation(streams)
+    return problem(name, "several_sources", found) if found else None
+
+
 def _report(name: str, capture: BusCapture, buses: Mapping[str, Finding]) -> InputReport:
     mapping = capture.vehicle.settings.mapped_inputs[name]
     bus = mapping.bus_name
@@ -220,6 +207,7 @@ def _report(name: str, capture: BusCapture, buses: Mapping[str, Finding]) -> Inp
             implausible,
             _intermittent(name, capture, streams, valid),
             _several_senders(name, streams),
+            _several_sources(name, streams),
         ]
         finding = min(filter(None, found), key=lambda f: f.status != "problem", default=fine(name))
     else:

@@ -11,7 +11,6 @@ import can
 
 from emsd._core import FramePlayer, Pace, RowPlayer
 from emsd.common.buses.binding import core_source
-from emsd.common.buses.can_inputs import CanReceiver
 from emsd.common.errors import UserError, suggest
 from emsd.common.limits import MAX_WARNINGS_OF_A_KIND
 from emsd.common.schema.fields import FIELDS
@@ -20,6 +19,8 @@ from emsd.common.vehicle import Vehicle
 from emsd.tools.logs.columns import Columns
 from emsd.tools.logs.log_file import Table, log_format, read
 from emsd.tools.logs.timestamps import Calendar
+from emsd.tools.replay.channels import ChannelMap
+from emsd.tools.replay.input_quality import quality_warnings
 from emsd.tools.replay.recording import RecordingPlayer
 from emsd.tools.replay.trace import OfflineRun, WriteRow
 
@@ -60,7 +61,7 @@ def replay(
     vehicle: Vehicle | None,
     paths: Sequence[Path],
     write_row: WriteRow | None,
-    channel: str | None = None,
+    channels: Sequence[str] = (),
     columns: Columns | None = None,
     calendar: Calendar | None = None,
 ) -> dict[str, Any]:
@@ -76,31 +77,36 @@ def replay(
         return summary | {"warnings": warnings.messages()}
     if vehicle is None:
         raise UserError(f"{paths[0]} is no recording, so it needs a config. Name one with -c.")
-    player, calendar = _Replay(vehicle, write_row), calendar or Calendar()
+    player, calendar = _Replay(vehicle, write_row, channels), calendar or Calendar()
     warn = player.warnings.from_reader
     for path, kind in zip(paths, formats, strict=True):
         with read(path, kind, columns or Columns(), _WANTED, warn, calendar) as log:
             if isinstance(log, Iterator):
-                player.play_can(path, log, channel)
+                player.play_can(path, log)
             else:
                 player.play_table(path, log)
     return player.summary()
 
 
 class _Replay:
-    def __init__(self, vehicle: Vehicle, write_row: WriteRow | None) -> None:
+    def __init__(
+        self, vehicle: Vehicle, write_row: WriteRow | None, channels: Sequence[str]
+    ) -> None:
         self.warnings = WarningList()
         self._vehicle = vehicle
         self._core = vehicle.new_core()
         self._core.open_the_loop()
         self._run = OfflineRun(self._core)
         self._on_row = (lambda: write_row(self._run.record())) if write_row else None
-        self._frame_player: FramePlayer | None = None
+        self._choices = channels
+        self._can: tuple[ChannelMap, FramePlayer] | None = None
         self._csv_slots: dict[Input, int] = {}
         self._rows = 0
         self._frames = 0
 
     def summary(self) -> dict[str, Any]:
+        for message in quality_warnings(self._can[0].signal_logs if self._can else ()):
+            self.warnings.add("inputs", message)
         counts = {"rows": self._rows, "frames": self._frames, "warnings": self.warnings.messages()}
         return self._run.summary() | counts
 
@@ -161,15 +167,14 @@ class _Replay:
                 "which is more than the battery has. Add a row with the earlier current before it.",
             )
 
-    def play_can(self, path: Path, frames: Iterator[can.Message], channel: str | None) -> None:
-        player = self._frame_player = self._frame_player or FramePlayer(
-            self._run,
-            CanReceiver(self._vehicle.can.inputs, self._core).receive,
-            self._on_row,
-            MAX_STEP_BACK_S,
-            MAX_GAP_S,
-        )
-        player.play(frames, channel)
+    def play_can(self, path: Path, frames: Iterator[can.Message]) -> None:
+        if self._can is None:
+            buses = ChannelMap(self._vehicle, self._core, self._choices)
+            limits_s = MAX_STEP_BACK_S, MAX_GAP_S
+            self._can = buses, FramePlayer(self._run, buses.receive, self._on_row, *limits_s)
+        buses, player = self._can
+        buses.unmapped.clear()
+        player.play(frames)
         if not player.frames:
             raise UserError(f"{path} holds no CAN frames.")
         self._frames += player.frames
@@ -185,12 +190,20 @@ class _Replay:
                 "The times must be absolute, not differences.",
             )
         if not player.channels:
+            chosen = f" on channel {', '.join(self._choices)}" if self._choices else ""
             self.warnings.add(
                 "missing inputs",
-                f"{path}: no frame{f' on channel {channel}' if channel else ''} carries any of "
+                f"{path}: no frame{chosen} carries any of "
                 "the config's inputs. Add the vehicle's DBC to can.dbc and map it in [inputs].",
             )
-        if len(player.channels) > 1:
+        if buses.unmapped:
+            names = ", ".join(sorted(buses.unmapped))
+            self.warnings.add(
+                "channels",
+                f"{path}: the frames of channel {names} were read for every bus. Say which bus "
+                f"each channel is, as in --channel can={min(buses.unmapped)}.",
+            )
+        if buses.is_one_bus and len(player.channels) > 1:
             names = ", ".join(sorted(map(str, player.channels)))
             self.warnings.add(
                 "channels", f"{path}: inputs came from channels {names}. See --channel."

@@ -57,7 +57,7 @@ def from_replay(
     vehicle: Vehicle | None,
     config: str | None,
     columns: Columns,
-    channel: str | None,
+    channels: tuple[str, ...],
     window: Window,
 ) -> Run:
     formats = set(map(log_format, paths))
@@ -66,7 +66,7 @@ def from_replay(
     battery = Battery.of(vehicle or first_recorded_vehicle(paths))
     spacing = Spacing.LOGGED if "csv" in formats else Spacing.STEPPED
     run = Run(origin, battery, Spacing.RECORDED if recorded else spacing, window)
-    summary = replay(vehicle, paths, run.write_row, channel, columns, Calendar(unix=True))
+    summary = replay(vehicle, paths, run.write_row, channels, columns, Calendar(unix=True))
     origin.open_loop = not recorded or summary["recording"]["what_if"]
     if recorded:
         origin.name = summary["recording"]["vehicle_id"] or origin.name

@@ -97,25 +97,43 @@ def _raw(binding: Binding, value: float) -> float:
     return states[max(lower, default=min(states))] if states else nan
 
 
+def _write_value(item: CanInput | LinInput, raw: float, data: bytearray) -> None:
+    """In the finest range that it fits. If it fits none, as all ones."""
+    binding, field = item.binding, item.fields[item.binding.signal]
+    zero_raw = -binding.encoding.offset / binding.encoding.scale
+    ranges = sorted(enumerate(binding.range_scales or [1]), key=lambda pair: pair[1])
+    for code, scale in ranges if isfinite(raw) else ():
+        own_raw = zero_raw + (raw - zero_raw) / scale
+        field.write(data, own_raw)
+        if binding.range_flag:
+            item.fields[binding.range_flag].write(data, code)
+        if abs((field.read(data) or 0) - own_raw) <= 1:
+            return
+    field.write(data, -1)
+
+
 class PlayedFrame:
     """One frame, with the inputs that it carries."""
 
     def __init__(self, items: Sequence[CanInput | LinInput], blank: bytes, rig: Rig) -> None:
         self._items, self._blank, self._rig = items, blank, rig
         self._count = 0
+        self._totals = [0.0] * len(items)  # of the rolling counts
+        self._time_s = rig.plant.time_s
 
     def data(self) -> bytes:
         data = bytearray(self._blank)
+        dt_s, self._time_s = self._rig.plant.time_s - self._time_s, self._rig.plant.time_s
         self._count += 1
-        for item in self._items:
-            binding, field = item.binding, item.fields[item.binding.signal]
+        for index, item in enumerate(self._items):
+            binding = item.binding
             raw = _raw(binding, _VALUES.get(binding.input_name, lambda _: 0)(self._rig))
-            if isfinite(raw):
-                field.write(data, raw)
-            if not abs((field.read(data) or 0) - raw) <= 1:  # it does not fit
-                field.write(data, -1)
-            for flag in binding.flags:
-                item.fields[flag].write(data, 0)
+            if binding.rate_window_s and isfinite(raw):
+                self._totals[index] += raw * dt_s
+                raw = self._totals[index] // 1 % binding.rollover
+            _write_value(item, raw, data)
+            for name, code in {**dict.fromkeys(binding.flags, 0), **binding.selection}.items():
+                item.fields[name].write(data, code)
             if binding.counter:
                 item.fields[binding.counter].write(data, self._count)
         return bytes(data)
@@ -124,19 +142,20 @@ class PlayedFrame:
 class PlayedEcus:
     def __init__(self, inputs: Sequence[CanInput], rig: Rig) -> None:
         self._rig = rig
-        # Signals under different values of a multiplexer need frames of their own.
-        frames: dict[tuple[int, bool, int], list[CanInput]] = defaultdict(list)
+        # Signals under different values of a multiplexer or an instance need frames of their own.
+        frames: dict[tuple[int, bool, object], list[CanInput]] = defaultdict(list)
         for item in inputs:
             frame_id = item.frame_id | item.message.frame_id & ~item.mask
             if item.mask & 0xFF == 0 and frame_id & 0xFF == 0xFE:
                 frame_id &= ~0xFF  # no node sends from the null address, so the engine does
             selected = item.message.get_signal_by_name(item.binding.signal).multiplexer_ids
-            frames[frame_id, item.message.is_extended_frame, min(selected or [-1])].append(item)
+            page = min(selected or [-1]), *item.binding.selection.items()
+            frames[frame_id, item.message.is_extended_frame, page].append(item)
         self._frames = [(key[:2], *self._played(items)) for key, items in frames.items()]
 
     def _played(self, items: list[CanInput]) -> tuple[PlayedFrame, Periodic, set[str]]:
         names, message = {item.binding.input_name for item in items}, items[0].message
-        fill = b"\xff" if any(item.binding.source["j1939_bits"] for item in items) else b"\0"
+        fill = b"\xff" if any(item.binding.encoding.j1939_bits for item in items) else b"\0"
         period_s = ENGINE_PERIOD_S if names.intersection(_FAST_INPUTS) else BODY_PERIOD_S
         timeout_s = min(item.binding.source["timeout_s"] for item in items)
         period_s = (message.cycle_time or 0) / 1000 or min(period_s, timeout_s / 3)
