@@ -9,17 +9,28 @@ from emsd.tools.demo.broker import free_port
 from emsd.tools.demo.testbed import Testbed
 from tests.rigs.mosquitto import start_broker
 
+ONE_OF_EACH = 'extends = "bus-24v"'
+# Two CAN buses and two LIN ports, with the request on the second LIN port.
+FOUR_BUSES = """extends = ["car-12v", "lin-alternator"]
+can.buses.body.channel = "can1"
+[inputs]
+power_mode = { can = "BodyStatus.PowerMode", bus = "body" }
+headlamp_switch = { can = "BodyStatus.Headlamps", bus = "body" }
+vehicle_speed = { can = "CCVS.WheelBasedVehicleSpeed", bus = "body" }
+"""
+
 
 class Running:
-    def __init__(self, testbed: Testbed, scenario: str, more_toml: str) -> None:
+    def __init__(self, testbed: Testbed, scenario: str, more_toml: str, vehicle_toml: str) -> None:
         self.testbed = testbed
         self.config = testbed.folder / "emsd.toml"
         self._port = free_port()
         self.start_broker()
-        ports = testbed.start_vehicle(scenario)
-        testbed.start_daemon(
-            ["bus-24v"], ports, self._port, f"recorder.enabled = true\n{more_toml}"
-        )
+        vehicle = testbed.folder / "vehicle.toml"
+        vehicle.write_text(vehicle_toml)
+        ports = testbed.start_vehicle(scenario, "-c", vehicle)
+        more_toml = f"recorder.enabled = true\n{more_toml}"
+        testbed.start_daemon([str(vehicle)], ports, self._port, more_toml)
         self._truth = testbed.truth()
 
     def start_broker(self) -> None:
@@ -32,9 +43,12 @@ class Running:
 
 @contextmanager
 def running(
-    scenario: str, more_toml: str = "", daemon_command: list[str] | None = None
+    scenario: str,
+    more_toml: str = "",
+    daemon_command: list[str] | None = None,
+    vehicle_toml: str = ONE_OF_EACH,
 ) -> Iterator[Running]:
     with TemporaryDirectory() as folder, ExitStack() as stack:
         testbed = Testbed(Path(folder), stack)
         testbed.daemon_command = daemon_command or testbed.daemon_command
-        yield Running(testbed, scenario, more_toml)
+        yield Running(testbed, scenario, more_toml, vehicle_toml)

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from bench.ratios import print_ratio
-from bench.running import Running, running
+from bench.running import ONE_OF_EACH, Running, running
 from emsd.tools.demo.processes import python_module
 
 TICK_MS = 5.0
@@ -35,10 +35,12 @@ REAL_TIME = subprocess.run([*CHRT, "true"], capture_output=True).returncode == 0
 
 
 @contextmanager
-def real_time(more_toml: str = "", *, loaded: bool) -> Iterator[Running]:
+def real_time(
+    more_toml: str = "", *, loaded: bool, vehicle_toml: str = ONE_OF_EACH
+) -> Iterator[Running]:
     """The simulated vehicle stands in for hardware, so a busy core must not slow it either."""
     command = [*(CHRT if REAL_TIME else []), sys.executable, "-P", "-c", COLLECTING]
-    with running("start", more_toml, command) as bus:
+    with running("start", more_toml, command, vehicle_toml) as bus:
         for core in range(os.cpu_count() or 1) if loaded else ():
             bus.testbed.start(f"load {core}", [sys.executable, "-c", "while True: pass"])
         if REAL_TIME:

@@ -183,3 +183,25 @@ def test_any_values_under_any_keys_are_judged_without_a_traceback(tmp_path_facto
     config.write_text('extends = "bus-24v-no-sensor"\n' + "\n".join(lines))
     result = emsd("check", "-c", config, "--json")
     assert result.status == (0 if json.loads(result.stdout)["valid"] else 78)
+
+
+@pytest.mark.parametrize(
+    ("toml", "key", "advice"),
+    [
+        ("can.buses.body = {}", "can.buses.body", "Each bus needs its own"),
+        ('can.buses.lin.channel = "can1"', "can.buses.lin", "another bus has this name"),
+        ('can.buses."a b".channel = "can1"', "can.buses.a b", "a name is a letter"),
+        ('can.buses.body.chanel = "can1"', "can.buses.body.chanel", "Did you mean channel?"),
+        ("can.buses.body.bitrate = 5", "can.buses.body.bitrate", "from 10000"),
+        ("can.buses.body = 1", "can.buses.body", "must be a table"),
+        ('can.request.bus = "body"', "can.request.bus", "can.buses has no such name"),
+        (
+            'inputs.wiper_switch = { can = "BodyStatus.Wipers", bus = "lin" }',
+            "inputs.wiper_switch.bus",
+            "no such",
+        ),
+    ],
+)
+def test_a_mistake_in_a_named_bus(write, toml, key, advice):
+    found = errors(write(f'extends = "bus-24v"\n{toml}'))
+    assert any(error["key"] == key and advice in error["message"] for error in found), found

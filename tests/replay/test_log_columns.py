@@ -153,7 +153,9 @@ def test_mf4_frames_of_several_groups_are_merged(save):
         ("CAN_DataFrame", "", [5.15], frames(2, 2000)),
     )
     assert [row["engine_rpm"] for row in replayed_rows(log)[0]] == [1000, 1000, 2000, 3000]
-    assert [row["engine_rpm"] for row in replayed_rows(log, channels=["1"])[0]] == [1000] * 3 + [3000]
+    assert [row["engine_rpm"] for row in replayed_rows(log, channels=["1"])[0]] == [1000] * 3 + [
+        3000
+    ]
 
 
 def test_mf4_channels_have_their_own_times_units_and_validity(save):

@@ -67,7 +67,10 @@ def _check_ports(settings: Settings, report: Report) -> None:
     for key, port in ports.items():
         first = next(other for other in ports if ports[other] == port)
         if first != key:
-            report.error([key, first], f"{first} and {key} are the same. Each bus needs its own.")
+            report.error(
+                [key, key.rpartition(".")[0], first],
+                f"{first} and {key} are the same. Each bus needs its own.",
+            )
 
 
 def _device(name: object) -> str | None:

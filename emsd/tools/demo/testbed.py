@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 from emsd.common.errors import UserError
 from emsd.tools.demo.broker import LOOPBACK
@@ -44,19 +45,21 @@ class Testbed:
                 raise UserError(f"nothing happened for {PATIENCE_S:g} s:\n{outputs}")
             time.sleep(POLL_PERIOD_S)
 
-    def start_vehicle(self, scenario: str, *options: str | Path) -> dict[str, str]:
+    def start_vehicle(self, scenario: str, *options: str | Path) -> dict[str, Any]:
         """Returns its ports."""
         arguments = ("sim", scenario, "--live", "--json", "--out", self.folder / "truth.csv")
         self.start("vehicle", python_module("emsd", *arguments, *options))
         self.wait_for(lambda: self.output("vehicle").endswith("}\n"))
-        ports: dict[str, str] = json.loads(self.output("vehicle"))
+        ports: dict[str, Any] = json.loads(self.output("vehicle"))
         return ports
 
     def start_daemon(
-        self, profiles: list[str], ports: dict[str, str], mqtt_port: int | None, more_toml: str = ""
+        self, profiles: list[str], ports: dict[str, Any], mqtt_port: int | None, more_toml: str = ""
     ) -> None:
         """`more_toml` holds dotted keys, such as can.listen_only."""
         mqtt = f"mqtt.port = {mqtt_port}" if mqtt_port else "mqtt.enabled = false"
+        named = (item for item in ports.get("settings", {}).items() if item[0].count(".") > 1)
+        more_toml = "".join(f'{key} = "{value}"\n' for key, value in named) + more_toml
         config = self.folder / "emsd.toml"
         config.write_text(
             f"""extends = {json.dumps(profiles)}
