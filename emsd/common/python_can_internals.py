@@ -36,7 +36,7 @@ def make_socketcand_connect_once() -> None:
             raise
         link.settimeout(None)
 
-    socketcand.connect_to_server = connect  # type: ignore[assignment]
+    socketcand.connect_to_server = connect
 
 
 def slcan_port(bus: can.BusABC) -> serial.Serial:

@@ -151,14 +151,12 @@ class J1939Node:
 
     def send(self, frame: can.Message) -> None:
         claim = self._claims_by_id.get(frame.arbitration_id)
-        if claim is not None and claim.state is not Claim.CLAIMED:
-            if claim.state is Claim.UNCLAIMED:
-                claim.start()
-            if claim.state is Claim.UNCLAIMED:
-                self._port.judge_as_refused(frame)
-            if claim.state is not Claim.CLAIMED:
-                return
-        self._port.send(frame)
+        if claim and claim.state is Claim.UNCLAIMED:
+            claim.start()
+        if claim is None or claim.state is Claim.CLAIMED:
+            self._port.send(frame)
+        elif claim.state is Claim.UNCLAIMED:
+            self._port.judge_as_refused(frame)
 
     def watch(
         self, frames: tuple[int, int, bool], on_frame: Callable[[int, bytes, float], None]

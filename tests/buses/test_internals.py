@@ -14,7 +14,7 @@ import can
 import pytest
 
 from emsd.common.python_can_internals import close_slcan_port_if_full, descriptor, read_lines
-from emsd.tools.demo.broker import LOOPBACK
+from emsd.tools.demo.broker import LOOPBACK, free_port
 from emsd.tools.simulator.live import Pty
 
 
@@ -32,6 +32,15 @@ def test_socketcands_socket_is_found():
                 assert descriptor(bus) >= 0
                 os.write(descriptor(bus), b"ours")
                 assert connection.recv(100) == b"ours"
+
+
+def test_socketcand_connects_through_the_function_that_is_replaced(monkeypatch):
+    def refuse(*_):
+        raise InterruptedError
+
+    monkeypatch.setattr("can.interfaces.socketcand.socketcand.connect_to_server", refuse)
+    with pytest.raises(InterruptedError):
+        can.Bus("can0", "socketcand", ignore_config=True, host=LOOPBACK, port=free_port())
 
 
 def test_an_slcan_port_is_closed_early_only_if_it_is_full():

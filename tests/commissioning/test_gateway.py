@@ -79,7 +79,8 @@ def test_a_port_that_another_process_holds_is_not_touched(doctor, pty, tmp_path)
 def test_an_adapter_is_opened_listening_whatever_the_config_says(doctor, pty):
     options = "options.listen_only = false, bitrate = 250000 }"
     doctor(slcan(pty.path).replace(" }", f", {options}"), profile="bus-24v-no-sensor")
-    assert set(pty.read().split()) == {b"C", b"S5", b"L"}
+    # It answers nothing, so it is asked to listen in both dialects.
+    assert pty.read().split() == b"C S5 C V L M1 O C M0".split()
 
 
 def test_no_interface_is_given_a_frame_even_if_the_doctors_port_is_asked_to_send(
@@ -112,7 +113,7 @@ def test_an_adapter_that_hangs_its_driver_is_named(doctor, monkeypatch):
 def test_ctrl_c_ends_the_listening_and_the_report_still_comes(doctor, pty, monkeypatch):
     monkeypatch.setattr(CanPort, "poll", lambda *_: signal.raise_signal(signal.SIGINT))
     assert doctor(slcan(pty.path))["can"]["cause"] == "bus_silent"
-    assert pty.read().split()[-1] == b"C"
+    assert pty.read().split()[-2:] == [b"C", b"M0"]
 
 
 def test_the_state_directory_is_looked_at_and_left_as_it_is(doctor, tmp_path):
