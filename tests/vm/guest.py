@@ -22,6 +22,7 @@ from vehicle import (
     Dump,
     FdBattery,
     Vehicle,
+    answer_to,
     charge_out_mah,
     pwm,
     requested_pwm,
@@ -33,6 +34,7 @@ INSTALL = "/mnt/deploy/install --wheels"
 EXAMPLES = "/mnt/deploy/examples"
 SAVE_PERIOD_S = 2
 PIN = Path("/var/lib/emsd/pwmchip0/pwm0")
+CLAIM, CANNOT_CLAIM = 0x18EEFF27, 0x18EEFFFE
 FD_REQUEST = "2A1"
 FD_DBC = """VERSION ""
 NS_ :
@@ -380,27 +382,19 @@ def opens_a_lin_adapter_that_comes_late() -> None:
     wait_for("the port to open", lambda: "/dev/ttyUSB0" in sh(descriptors))
 
 
-def answer_to(frame: str, identifier: str) -> bytes:
-    dump = Dump(identifier, 1)
-    # Repeated, since candump may not be listening yet.
-    wait_for(f"an answer to {frame}", lambda: sh(f"cansend vcan0 {frame}") or not dump.running())
-    [answer] = dump.frames()
-    return answer
-
-
 def defends_its_address() -> str:
     configure()
     sh("systemctl restart emsd")
     wait_for_target(27.5)
-    name = answer_to("18EAFFF9#00EE00", "18EEFF27")
-    assert answer_to("18EEFF27#FFFFFFFFFFFFFFFF", "18EEFF27") == name
+    name = answer_to(0x18EAFFF9, "00EE00", CLAIM)
+    assert answer_to(CLAIM, "FFFFFFFFFFFFFFFF", CLAIM) == name
     assert Dump("18FECA27", 1).frames(), "no DM1"
     wait_for_target(27.5)
     return f"NAME {name[::-1].hex()}"
 
 
 def loses_its_address_until_the_next_start() -> None:
-    answer_to("18EEFF27#0100000000000000", "18EEFFFE")
+    answer_to(CLAIM, "0100000000000000", CANNOT_CLAIM)
     assert Dump("00000027", 1, quiet_s=3, mask="000000FF").frames() == []
     now = status()
     assert "address_lost" in now["faults"], now

@@ -78,13 +78,22 @@ class Dump:
         command = f"candump -L -n {count} -T {1000 * quiet_s} {device},{identifier}:{mask}"
         self._process = subprocess.Popen(command.split(), stdout=subprocess.PIPE, text=True)
 
-    def running(self) -> bool:
-        return self._process.poll() is None
-
     def frames(self) -> list[bytes]:
         lines = self._process.communicate(timeout=120)[0].splitlines()
         # An FD frame has a second # and a digit of flags.
         return [bytes.fromhex(re.split("##.|#", line.split()[2])[1]) for line in lines]
+
+
+def answer_to(identifier: int, data: str, answer_identifier: int) -> bytes:
+    """On one socket, which unlike candump does not receive the question."""
+    with socket.socket(socket.AF_CAN, socket.SOCK_RAW, 1) as bus:
+        wanted = struct.pack("=II", answer_identifier, socket.CAN_EFF_MASK)
+        bus.setsockopt(socket.SOL_CAN_RAW, socket.CAN_RAW_FILTER, wanted)
+        bus.settimeout(30)
+        bus.bind(("vcan0",))
+        payload = bytes.fromhex(data)
+        bus.send(struct.pack("=IB3x8s", identifier | socket.CAN_EFF_FLAG, len(payload), payload))
+        return bus.recv(16)[8:]
 
 
 def pwm(request: bytes) -> int:
