@@ -201,7 +201,13 @@ def _run_live(
         live_vehicle = LiveVehicle(vehicle, scenario, Path(folder), say)
         keys = _port_settings(vehicle.settings, live_vehicle)
         if scenario.interactive:  # the real vehicle's state and topics must stay its own
-            keys |= {"state.directory": f"{folder}/state", "vehicle_id": REHEARSAL_NAME}
+            keys |= {
+                "vehicle_id": REHEARSAL_NAME,
+                "state.directory": f"{folder}/state",
+                "recorder.directory": f"{folder}/state/recordings",
+                "parking.flag_file": f"{folder}/power-down",
+                "status.socket": f"{folder}/status",
+            }
         _print_ports(config, keys, as_json)
         if scenario.interactive and not as_json:
             say(HELP)

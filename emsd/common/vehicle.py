@@ -16,6 +16,9 @@ from emsd.common.config.settings import Settings
 from emsd.common.mqtt.access import BrokerAccess, broker_access
 from emsd.common.outputs.interface import Buses, OutputWiring
 from emsd.common.outputs.interface import PwmCode as PwmCode
+from emsd.common.shipped import PROFILE_DIR
+
+MAX_TESTED_HOLD_S = 0.2  # the test signal changes each second
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,23 @@ def _wire_output(settings: Settings, buses: Buses, report: Report) -> OutputWiri
     if len(names) > 1:
         keys = [f"{name}.enabled" for name in names]
         report.error(keys, f"only one output can be enabled, of {' and '.join(names)}.")
+    _warn_of_unused_outputs(settings, names[0], report)
     module = import_module(f"emsd.common.outputs.{names[0]}")
     wiring: OutputWiring | None = module.wire(settings, buses, report)
+    if (
+        wiring
+        and wiring.code.hold_s > MAX_TESTED_HOLD_S
+        and settings.regulator.tuning == "binary-test"
+    ):
+        message = f"emsd tune needs a request every {MAX_TESTED_HOLD_S:g} s or less. Skip the test."
+        report.warning("regulator.tuning", message)
     return wiring
+
+
+def _warn_of_unused_outputs(settings: Settings, used: str, report: Report) -> None:
+    for name in settings.output_sections:
+        if name in report.origins and f"{name}.enabled" not in report.origins:
+            report.warning(f"{name}.enabled", f"is not set, so [{name}] has no effect.")
+    frame = report.origins.get("can.request.message")
+    if used != "can_frame" and frame and frame.file.parent != PROFILE_DIR / "parts":
+        report.warning("can.request.message", f"is not sent, because {used} is the output.")

@@ -179,6 +179,8 @@ def test_the_unit_switches_the_pin_off_when_every_process_was_killed(testbed, pi
         for process in (driver, daemon):
             process.send_signal(number)
     assert enable.read_text() == "1\n"
+    doctor = emsd("doctor", "-c", testbed.folder / "rehearsal.toml", "--duration", 1, "--json")
+    assert "pin_left_on" in doctor.stdout
     unit = (REPOSITORY / "deploy/emsd.service").read_text()
     command = re.search(r"^ExecStopPost=-(.*)", unit, re.MULTILINE)[1].replace("$$", "$")
     subprocess.run(command, shell=True, check=True)

@@ -96,6 +96,10 @@ def test_an_unknown_unit_is_an_error(config, unit, found):
     assert f"Set has {found}" in refusal(config(VOLTS.replace('"V"', f'"{unit}"')))
 
 
+def test_a_voltage_cannot_be_called_a_duty(config):
+    assert "the DBC says that Set is a voltage" in refusal(config(VOLTS, 'can.request.unit = "%"'))
+
+
 def test_limits_beyond_the_signal_are_refused(config):
     assert "only for 10.60 to 16.80 V" in refusal(config(SIX_BITS))
     declared = SIX_BITS.replace("[0|0]", "[10.6|15]")
@@ -143,6 +147,8 @@ def test_a_field_beyond_its_signal_saturates_and_may_be_inverted(config):
         ({"Heat": '"temp_c"'}, "while temp_c is unknown"),
         ({"Heat": '"temp"'}, "Did you mean temp_c?"),
         ({"Heat": '{ field = "voltage_v", value = 0 }'}, 'does not convert to the unit "K"'),
+        ({"Critical": "0.3"}, "would be sent as 0"),
+        ({"Amps": '{ field = "target_a", value = "silence" }'}, "can be unknown for days"),
         ({"Set": "28"}, "it is the setpoint"),
         ({"Heet": "1"}, "Did you mean Heat?"),
     ],
@@ -164,6 +170,8 @@ def test_a_second_voltage_cannot_leave_the_limits(config):
     assert "over generator.max_request_v" in refusal(
         config(signals, "can.request.signals.Top = 31")
     )
+    in_mv = 'can.request.signals.Top = { field = "request_v", unit = "mV" }'
+    assert "no value of Top lies within" in refusal(config(signals, in_mv))
     assert data_for(config(signals, 'can.request.signals.Top = "request_v"'), 30.5)[0][2] == 30
 
 
@@ -187,11 +195,17 @@ def test_a_multiplexed_frame_and_a_float(config):
     [
         (SIX_BITS, "", []),
         (SIX_BITS, 'can.request.stop = "default"', [32]),
-        (SIX_BITS, "can.request.stop = 14.2", [36]),
+        (SIX_BITS, "can.request.stop = 14", [34]),
         (SIX_BITS + 'VAL_ 512 Set 63 "Not available" ;\n', "", [63]),
         (' SG_ Set : 0|6@1+ (2,0) [0|100] "%" A\n', "", [63]),
         (' SG_ Set : 0|6@1+ (2,0) [0|100] "%" A\n', 'can.request.stop = "silence"', []),
         (' SG_ Set : 0|6@1+ (1.5873,0) [0|100] "%" A\n', "", []),  # all ones is full duty
+        (' SG_ Set : 0|6@1+ (2,0) [0|126] "%" A\n', "", []),  # and here it is in the range
+        (
+            ' SG_ Set : 0|6@1+ (2,0) [0|100] "%" A\n',
+            "generator.pwm_points = [[1, 1], [99, 99]]",
+            [],
+        ),
     ],
 )
 def test_what_stopping_sends(config, signal, toml, last):
@@ -199,7 +213,12 @@ def test_what_stopping_sends(config, signal, toml, last):
 
 
 @pytest.mark.parametrize(
-    ("stop", "message"), [('"all-ones"', "would ask for 16.9 V"), ("16", "outside the request")]
+    ("stop", "message"),
+    [
+        ('"all-ones"', "would ask for 16.9 V"),
+        ("16", "outside the request"),
+        ("15.5", "at most 14.11 V"),
+    ],
 )
 def test_stopping_never_asks_for_a_high_voltage(config, stop, message):
     assert message in refusal(config(SIX_BITS, f"can.request.stop = {stop}", "car-12v"))
@@ -267,6 +286,27 @@ def test_the_manuals_0x351_example_makes_captured_frames(write):
         "3c 00 64 00",
         "28 02 f4 01 20 03 e0 01",
     ]
+
+
+def test_requests_that_pause_for_a_missing_measurement_are_a_fault(write, caplog):
+    sender = Sender(write(guide_example("ChargeLimits")), "can.status.enabled = false")
+    assert sender.run(800, voltage_v=28, **RUNNING) == []
+    assert "output_failed" in sender.bench.record()["faults"]
+    assert caplog.messages == ["no request is sent while current_a is unknown"]
+    assert sender.run(400, voltage_v=28, current_a=5, **RUNNING)
+    assert "output_failed" not in sender.bench.record()["faults"]
+
+
+@pytest.mark.parametrize(
+    ("toml", "warning"),
+    [
+        ('extends = "car-12v"\npwm_pin.channel = 1', "[pwm_pin] has no effect"),
+        ('extends = ["car-12v", "j1939-alternator", "gm-pwm-pin"]', "pwm_pin is the output"),
+        ('extends = "car-12v"\ncan.request.period_s = 1\nregulator.tuning = "binary-test"', "Skip"),
+    ],
+)
+def test_settings_that_cannot_work_are_pointed_out(write, toml, warning):
+    assert any(warning in str(problem) for problem in load_vehicle(write(toml)).warnings)
 
 
 def test_an_rv_c_status_frame_is_as_captured(write):

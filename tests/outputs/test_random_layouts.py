@@ -36,7 +36,7 @@ def random_layout(random, profile):
         f' SG_ Top : 48|8@1+ ({random.choice([0.15, 0.25, 0.5])},0) [0|0] "V" A\n'
     )
     ends_v = [low_v - 1, high_v + 1][:: random.choice([1, -1])]
-    stop = random.choice(["false", "false", '"silence"', '"all-ones"', '"default"', high_v, 45])
+    stop = random.choice(["false", "false", '"silence"', '"all-ones"', '"default"', low_v, high_v])
     toml = (
         f"generator.pwm_points = [[0, {ends_v[0]}], [100, {ends_v[1]}]]\n"
         f"generator.remote_sense = {random.choice(['true', 'false'])}\n"

@@ -13,6 +13,7 @@ from emsd.common.schema.states import WORDS
 
 # These command a voltage, so the request's limits hold for them.
 COMMAND_FIELDS = ("request_v", "target_v")
+MEASURED_FIELDS = ("voltage_v", "current_a", "temp_c")
 SENDABLE_FIELDS = (*NUMERIC_FIELDS, *WORDS)
 ROUNDING_STEPS = 1e-6
 
@@ -59,8 +60,10 @@ class FieldSignal:
     offset: float
     unknown_raw: float | None  # None: nothing may be sent while the field is unknown
 
-    def raw(self, value: float, low: float = -inf, high: float = inf) -> float | None:
-        """The nearest that lies from `low` to `high`. A value beyond the signal's saturates."""
+    def raw_from(self, outputs: Mapping[str, float], limits_v: tuple[float, float]) -> float | None:
+        """A value beyond the signal's range saturates, and a command keeps to the limits."""
+        value = outputs[self.field]
+        low, high = limits_v if self.field in COMMAND_FIELDS else (-inf, inf)
         if not isfinite(value):
             return self.unknown_raw
         whole = not self.signal.is_float
@@ -75,28 +78,40 @@ class SentSignals:
     constants: Mapping[str, float]  # raw
     fields: tuple[FieldSignal, ...] = ()
 
+    def unsendable(self, outputs: Mapping[str, float], limits_v: tuple[float, float]) -> list[str]:
+        """The fields for which `raws` gives None."""
+        return [item.field for item in self.fields if item.raw_from(outputs, limits_v) is None]
+
     def raws(
         self, outputs: Mapping[str, float], limits_v: tuple[float, float]
     ) -> dict[str, float] | None:
         """None if a field is unknown, and its signal has no way to say so."""
         raws = dict(self.constants)
         for item in self.fields:
-            raw = item.raw(outputs[item.field], *(limits_v if item.field in COMMAND_FIELDS else ()))
+            raw = item.raw_from(outputs, limits_v)
             if raw is None:
                 return None
             raws[item.signal.name] = raw
         return raws
 
 
-def sent_signal(signal: SignalFormat, entry: SignalValue, max_v: float) -> float | FieldSignal:
+def sent_signal(
+    signal: SignalFormat, entry: SignalValue, limits_v: tuple[float, float]
+) -> float | FieldSignal:
     """A constant's raw value, or the field that the signal carries."""
     if entry.value is not None and entry.raw is not None:
         raise SignalError("give either value or raw, not both.")
     if entry.field is not None:
-        return _field_signal(signal, entry, entry.field, max_v)
+        carried = _field_signal(signal, entry, entry.field, limits_v[1])
+        if (
+            entry.field in COMMAND_FIELDS
+            and carried.raw_from({entry.field: limits_v[0]}, limits_v) is None
+        ):
+            raise SignalError(f"no value of {signal.name} lies within the request limits.")
+        return carried
     if entry.value == "silence" or (entry.value is None and entry.raw is None):
         raise SignalError("give it a value, a raw code or a field.")
-    return _constant(signal, entry, max_v)
+    return _constant(signal, entry, limits_v[1])
 
 
 def _field_signal(
@@ -115,13 +130,18 @@ def _field_signal(
         raise SignalError(f"{field} is a command, and cannot be inverted.")
     unknown_raw: float | None = signal.not_available
     if entry.value == "silence":
+        if field not in (*MEASURED_FIELDS, *COMMAND_FIELDS):
+            raise SignalError(
+                f"{field} can be unknown for days, and emsd would send no request in that time. "
+                f'Give a number to stand in for it. "silence" is for {", ".join(MEASURED_FIELDS)}.'
+            )
         unknown_raw = None
     elif entry.value is not None or entry.raw is not None:
         unknown_raw = _constant(signal, entry, max_v)
     elif unknown_raw is None and field not in COMMAND_FIELDS:
         raise SignalError(
             f"say what {signal.name} carries while {field} is unknown, as in "
-            f'{{ field = "{field}", value = 0 }}. value = "silence" pauses the requests.'
+            f'{{ field = "{field}", value = 0 }}.'
         )
     sign = -1 if entry.invert else 1
     return FieldSignal(field, signal, sign * line[0], sign * line[1], unknown_raw)
@@ -152,6 +172,10 @@ def _constant(signal: SignalFormat, entry: SignalValue, max_v: float) -> float:
             raise SignalError(
                 f"{signal.name} takes {low:g} to {high:g} {signal.unit}".strip() + "."
             )
+        if entry.value and abs(raw * signal.scale + signal.offset) < ROUNDING_STEPS * abs(
+            signal.scale
+        ):
+            raise SignalError(f"would be sent as 0: {signal.name} has steps of {signal.scale:g}.")
     unit = signal.unit if entry.unit is None else entry.unit
     if is_stated(unit) and (line := signal.line_to("V", unit)) and entry.raw is None:
         volts = raw * line[0] + line[1]

@@ -70,6 +70,11 @@ class RequestEncoder:
         outputs = {**outputs, "request_v": self._layout.code.volts(code)}
         return self._counted(self._build(raw, self._count, outputs, core.request_limits_v))
 
+    def unsendable(self, core: Core, outputs: Mapping[str, float]) -> list[str]:
+        """The fields that keep the frames from being filled."""
+        signals = (frame.signals for frame in self._layout.frames)
+        return [name for one in signals for name in one.unsendable(outputs, core.request_limits_v)]
+
     def stopping(self, core: Core, outputs: Mapping[str, float]) -> list[can.Message]:
         layout = self._layout
         if layout.stop == "silence":

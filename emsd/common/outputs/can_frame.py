@@ -21,7 +21,14 @@ from emsd.common.config.problems import Report
 from emsd.common.config.settings import Settings
 from emsd.common.outputs.can_encoder import RequestEncoder, RequestLayout, SentFrame
 from emsd.common.outputs.can_layout import request_layout
-from emsd.common.outputs.interface import Buses, Connections, Output, OutputWiring, WireExample
+from emsd.common.outputs.interface import (
+    Buses,
+    Connections,
+    Output,
+    OutputWiring,
+    Pause,
+    WireExample,
+)
 
 # Several of the longest periods, so that emsd does not speak between the other sender's frames.
 CONFLICT_CLEAR_S = 30.0
@@ -48,6 +55,7 @@ class CanFrameOutput(Output):
         self._encoder = RequestEncoder(layout)
         self._bus = connections.can[layout.bus]
         self._on_sole_sender = connections.health_reporter(Fault.REQUEST_CONFLICT)
+        self._pause = Pause(connections)
         self._conflict = asyncio.Event()
         self._rival_heard_s = -inf
         for frame in layout.frames:
@@ -55,8 +63,11 @@ class CanFrameOutput(Output):
 
     def send(self, core: Core, expires_s: float) -> None:
         outputs = core.outputs() if self._encoder.needs_outputs else {}
-        for frame in self._encoder.running(core, core.pwm_raw, outputs):
+        frames = self._encoder.running(core, core.pwm_raw, outputs)
+        for frame in frames:
             self._bus.send(frame)
+        if outputs:
+            self._pause.update([] if frames else self._encoder.unsendable(core, outputs))
 
     def release(self, core: Core) -> None:
         if not self._conflict.is_set():

@@ -27,9 +27,10 @@ from emsd.common.errors import suggest
 from emsd.common.limits import MAX_MORE_FRAMES
 from emsd.common.outputs.can_encoder import Checksum, RequestLayout, SentFrame
 from emsd.common.outputs.interface import PwmCode
-from emsd.common.outputs.setpoint import MAX_CODE, check_reach, duty_line
+from emsd.common.outputs.setpoint import MAX_CODE, check_reach, duty_line, request_limits_v
 
 KEY = "can.request"
+MAX_STOP_OVER_V_PER_CELL = 0.05  # over the default request
 FLOAT_STEP_V = 0.001
 CHECKSUMS: dict[str, Callable[[bytes], int]] = {
     "sum": Checksum8.calc,
@@ -48,6 +49,15 @@ def request_layout(
     roles: dict[str, Signal] = {}
     for role, name in (("pwm", config.pwm), ("counter", config.counter), ("crc", config.crc)):
         with reported(report, f"{KEY}.{role}"):
+            if (
+                name
+                and role != "pwm"
+                and all(one.name != name.rpartition(".")[2] for one in message.signals)
+            ):
+                hint = suggest(name, (one.name for one in message.signals))
+                raise SignalError(
+                    f"{message.name} has no {name}. Set this to false if it has none. {hint}"
+                )
             if name:
                 roles[role] = _role_signal(role, signal_of(message, name), roles)
     if len(roles) < sum(map(bool, (config.pwm, config.counter, config.crc))) or "pwm" not in roles:
@@ -137,8 +147,8 @@ def _frame(
             signal = signal_of(message, name)
             if signal in roles.values():
                 raise SignalError("emsd fills this: it is the setpoint, counter or checksum.")
-            max_v = settings.generator.max_request_v or inf
-            carried = sent_signal(signal_format(signal, j1939), entry, max_v)
+            limits_v = request_limits_v(settings.generator)
+            carried = sent_signal(signal_format(signal, j1939), entry, limits_v)
             if isinstance(carried, FieldSignal):
                 fields.append(carried)
             else:
@@ -161,10 +171,12 @@ def _frame(
             else:
                 constants[signal.name] = not_available
     if missing and report.usable(key):
+        may_be_j1939 = message.is_extended_frame and not j1939
+        hint = f' If it is a J1939 frame, {KEY}.j1939 = true sends "not available".' * may_be_j1939
         report.error(
             [key, f"{KEY}.message"] if roles else key,
             f"say under [{key}] what these signals of {message.name} carry: {', '.join(missing)}. "
-            'Each takes a number, an output field, or "not available".',
+            f"Each takes a number or an output field.{hint}",
         )
     return SentFrame(message, frame_id, j1939, SentSignals(constants, tuple(fields)))
 
@@ -197,10 +209,17 @@ def _setpoint_unit(setpoint: SignalFormat, settings: Settings, report: Report) -
     """As it is spelled. It converts either to volts or to per cent."""
     written, points = settings.can.request.unit, settings.generator.pwm_points
     unit = setpoint.unit if written is None else written
-    if is_stated(unit) and (setpoint.line_to("V", unit) or setpoint.line_to("%", unit)):
+    if is_stated(setpoint.unit) and setpoint.line_to("V") and not setpoint.line_to("V", unit):
+        message = (
+            f"the DBC says that {setpoint.name} is a voltage. Remove this, or correct the DBC."
+        )
+        raise SignalError(message, "unit")
+    if is_stated(unit) and setpoint.line_to("V", unit):
         return unit
-    if written is None and points and all(pct == volts for pct, volts in points):
+    if points and all(pct == volts for pct, volts in points):
         return "V"  # the line says so itself
+    if is_stated(unit) and setpoint.line_to("%", unit):
+        return unit
     ends = sorted(round(end * setpoint.scale + setpoint.offset, 6) for end in setpoint.valid)
     if not is_stated(unit) and ends[0] == 0 and 100 - abs(setpoint.scale) < ends[1] <= 100:
         advice = f'has no unit, and is taken as per cent. Confirm that with {KEY}.unit = "%".'
@@ -246,8 +265,8 @@ def _coding(
 
 
 def _is_within_limits(volts: float, settings: Settings) -> bool:
-    generator = settings.generator
-    return (generator.min_request_v or inf) <= volts <= (generator.max_request_v or -inf)
+    low_v, high_v = request_limits_v(settings.generator)
+    return low_v <= volts <= high_v
 
 
 def _stop(
@@ -260,8 +279,9 @@ def _stop(
 ) -> float | Literal["silence", "all-ones", "default"]:
     stop, ones = settings.can.request.stop, all_ones(signal)
     value = ones * setpoint.scale + setpoint.offset
-    # As in emsd's own frame, whose receivers are documented to take it so.
-    is_no_duty = setpoint.line_to("V", unit) is None and value > 100 + 1e-6 and rises and ones > 0
+    # As in emsd's own frame: the DBC says that a duty ends at 100 %, and all ones is beyond that.
+    is_duty = setpoint.line_to("V", unit) is None and rises and ones > 0
+    is_no_duty = is_duty and (signal.maximum or inf) <= 100 < value - 1e-6
     means_no_request = not signal.is_float and (ones == setpoint.not_available or is_no_duty)
     if stop is None:
         return "all-ones" if means_no_request else "silence"
@@ -275,4 +295,9 @@ def _stop(
     if isinstance(stop, float | int) and not _is_within_limits(stop, settings):
         keys = [f"{KEY}.stop", "generator.min_request_v", "generator.max_request_v"]
         report.error(keys, f"{KEY}.stop, {stop:g} V, is outside the request limits.")
+    elif isinstance(stop, float | int):
+        default_v = settings.generator.default_request_v or inf
+        if stop > (most_v := default_v + MAX_STOP_OVER_V_PER_CELL * settings.battery.cells):
+            message = f"may stay in force for a long time, so it must be at most {most_v:.2f} V."
+            report.error(f"{KEY}.stop", message)
     return stop

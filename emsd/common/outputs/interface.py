@@ -5,8 +5,9 @@ An output's module has one entry point, which opens nothing, because `emsd check
     def wire(settings: Settings, buses: Buses, report: Report) -> OutputWiring | None
 """
 
+import logging
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import nan
 from typing import Protocol
@@ -20,6 +21,8 @@ from emsd.common.buses.lin_wiring import LinWiring
 
 # A request expires this long after the next one was due.
 EXPIRY_MARGIN_S = 0.4
+
+log = logging.getLogger(__name__)
 
 
 class Output(ABC):
@@ -64,6 +67,20 @@ class Connections:
     can: Mapping[str, CanConnection]
     lin: Mapping[str, LinConnection]
     health_reporter: Callable[[Fault], Callable[[bool], None]]
+
+
+class Pause:
+    """Requests that cannot be sent, because a field in them is unknown, are a fault."""
+
+    def __init__(self, connections: Connections) -> None:
+        self._on_health = connections.health_reporter(Fault.OUTPUT_FAILED)
+        self._logged: set[str] = set()
+
+    def update(self, unknown_fields: Sequence[str]) -> None:
+        self._on_health(not unknown_fields)
+        for name in set(unknown_fields) - self._logged:
+            self._logged.add(name)
+            log.warning("no request is sent while %s is unknown", name)
 
 
 @dataclass(frozen=True)

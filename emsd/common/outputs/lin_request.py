@@ -28,10 +28,11 @@ from emsd.common.outputs.interface import (
     Connections,
     Output,
     OutputWiring,
+    Pause,
     PwmCode,
     WireExample,
 )
-from emsd.common.outputs.setpoint import MAX_CODE, check_reach, duty_line
+from emsd.common.outputs.setpoint import MAX_CODE, check_reach, duty_line, request_limits_v
 
 PERIOD_S = 0.02  # between the updates of what the LIN thread repeats
 MAX_HOLD_S = 5.0
@@ -61,12 +62,15 @@ class LinRequestOutput(Output):
     def __init__(self, layout: CommandLayout, connections: Connections) -> None:
         self._layout = layout
         self._port = connections.lin[layout.bus]
+        self._pause = Pause(connections)
         self._port.on_answers = connections.health_reporter(Fault.OUTPUT_FAILED)
 
     def send(self, core: Core, expires_s: float) -> None:
         outputs = core.outputs() if self._layout.signals.fields else {}
         data = self._layout.data(core, core.pwm_raw, outputs)
         self._port.command(data or b"", expires_s if data else -inf)
+        if outputs:
+            self._pause.update(self._layout.signals.unsendable(outputs, core.request_limits_v))
 
     def release(self, core: Core) -> None:
         self._port.command(b"", -inf)
@@ -121,7 +125,7 @@ def _other_signals(
             signal = signals[signal_in(frame.name, name, signals)][1]
             if signal.name == setpoint:
                 raise SignalError("emsd fills this: it is the setpoint.")
-            carried = sent_signal(_format(signal), entry, settings.generator.max_request_v or inf)
+            carried = sent_signal(_format(signal), entry, request_limits_v(settings.generator))
             if isinstance(carried, FieldSignal):
                 fields.append(carried)
             else:

@@ -1,6 +1,7 @@
 """From a setpoint signal, in volts or per cent, to the voltages that its codes ask for."""
 
 from collections.abc import Sequence
+from math import inf
 
 from emsd.common.buses.sent_signals import raw_range
 from emsd.common.config.control_settings import Generator
@@ -10,6 +11,11 @@ from emsd.common.outputs.interface import PwmCode
 MAX_CODE = 2**31 - 1  # the core holds it in an int
 TOLERANCE_V = 1e-6
 _LIMIT_KEYS = ("generator.min_request_v", "generator.max_request_v")
+
+
+def request_limits_v(generator: Generator) -> tuple[float, float]:
+    """One that is missing has been reported, and limits nothing here."""
+    return generator.min_request_v or 0, generator.max_request_v or inf
 
 
 def duty_line(
@@ -40,6 +46,13 @@ def check_reach(
         return
     ends = (min(max(end, -MAX_CODE), MAX_CODE - 1) for end in usable)
     bottom_v, top_v = sorted(code.zero_v + end * code.step_v for end in ends)
+    if top_v < low_v or bottom_v > high_v:
+        report.error(
+            [*keys, *_LIMIT_KEYS],
+            f"the request can ask only for {bottom_v:.2f} to {top_v:.2f} V, and this vehicle needs "
+            f"{low_v:g} to {high_v:g} V. A 12 V output needs a 12 V profile, such as car-12v.",
+        )
+        return
     for key, limit_v in zip(_LIMIT_KEYS, (low_v, high_v), strict=True):
         if not bottom_v - TOLERANCE_V <= limit_v <= top_v + TOLERANCE_V:
             report.error(

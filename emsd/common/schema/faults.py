@@ -287,10 +287,11 @@ _DECLARED = (
     ),
     Fault(
         "output_failed", 3, 1,
-        "emsd cannot drive its PWM pin, or the alternator does not answer on LIN.",
+        "The request does not reach the alternator. emsd cannot drive its PWM pin, the alternator "
+        "does not answer on LIN, or a measurement that the request must carry is missing.",
         "emsd keeps trying. The alternator uses its own default voltage.",
-        "Check the alternator's control wire and its connector. For a PWM pin, read emsd's log.",
-        "Run emsd doctor. Check [pwm_pin], or the LDF of the regulator's port.",
+        "Check the alternator's control wire and its connector, and the battery sensor.",
+        "The log names the cause. Check [pwm_pin], or the LDF of the regulator's port.",
     ),
     Fault(
         "generator_hot", 10, 10,

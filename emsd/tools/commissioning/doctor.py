@@ -79,7 +79,7 @@ def examine(vehicle: Vehicle, config_name: str, duration_s: float) -> Diagnosis:
     ]
     inputs, checks = diagnose(capture, unopened, daemon_sends_on)
     checks += [
-        *pin_findings(settings.pwm_pin),
+        *pin_findings(settings.pwm_pin, daemon_sends=bool(sent_on)),
         broker_finding(vehicle.broker),
         state_finding(settings, any(one["daemon"]["config"] == config for one in daemons)),
         *recorder_findings(settings),

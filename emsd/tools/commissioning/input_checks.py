@@ -24,6 +24,7 @@ _INPUT_FAULTS = {
     "battery_temperature": ("temperature_implausible",),
 }
 _VEHICLE_FAULTS = ("over_voltage", "under_voltage", "over_temperature", "no_charge")
+_SIGN_PROVEN = "No reversed current was found, and the engine was started meanwhile."
 _SIGN_NOT_PROVEN = (
     "No reversed current was found. To be sure, start the engine while the doctor listens."
 )
@@ -81,7 +82,8 @@ def vehicle_findings(capture: BusCapture) -> list[Finding]:
     found = [warning("vehicle", f, _fault_text(f)) for f in _VEHICLE_FAULTS if f in capture.faults]
     has_current = any(stream.valid_count for stream in capture.streams["battery_current"])
     if has_current and "current_reversed" not in capture.faults:
-        found.append(fine("current_sign", _SIGN_NOT_PROVEN))
+        cranked = capture.core.crank_count > 0
+        found.append(fine("current_sign", _SIGN_PROVEN if cranked else _SIGN_NOT_PROVEN))
     return found
 
 

@@ -121,7 +121,7 @@ def pin_entry(config: PwmPin) -> Path:
     return folder / "enable" if os.path.lexists(folder) else folder.with_name("export")
 
 
-def pin_findings(config: PwmPin) -> list[Finding]:
+def pin_findings(config: PwmPin, daemon_sends: bool) -> list[Finding]:
     """It writes nothing."""
     if not config.enabled:
         return []
@@ -133,10 +133,16 @@ def pin_findings(config: PwmPin) -> list[Finding]:
         if config.channel >= (count := int(Path(config.chip, "npwm").read_text())):
             message = f"{config.chip} has {count} channels, from 0. Check pwm_pin.channel."
             return [problem("pwm_pin", "no_port", message)]
+    with suppress(OSError):
+        if entry.name == "enable" and entry.read_text().strip() == "1" and not daemon_sends:
+            message = f"The pin pulses, and no emsd controls it. Switch it off: echo 0 > {entry}"
+            return [problem("pwm_pin", "pin_left_on", message)]
     if not os.access(entry, os.W_OK):
         fix = "Use sudo, or install deploy/examples/80-emsd-pwm.rules."
         return [problem("pwm_pin", "no_permission", f"This user may not write {entry}. {fix}")]
-    return [fine("pwm_pin", f"{channel_folder(config)} can be driven. It was not switched on.")]
+    return [
+        fine("pwm_pin", f"{channel_folder(config)} can be driven. The doctor left it as it is.")
+    ]
 
 
 def failure_finding(bus: str, why: str, settings: Settings) -> Finding:
