@@ -69,6 +69,8 @@ wheels: dist/wheels-$(ARCH)
 vm-test: build/vm/base.img dist/wheels-x86_64
 	$(PYTHON) tests/vm/run.py
 
+include tests/uart/uart.mk
+
 arm-test: dist/wheels-aarch64 dist/wheels-x86_64
 	$(PYTHON) tests/arm/compare.py
 

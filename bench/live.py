@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from emsd.tools.demo.testbed import Testbed
 
-PROFILES = (["bus-24v"], ["bus-24v", "hella-ibs"], ["bus-24v-no-sensor"])
+PROFILES = (["bus-24v"], ["bus-24v-no-sensor"])
 DURATION_S = 45
 STEADY_FOR_S = 4
 PWM_STEP_V = 0.108

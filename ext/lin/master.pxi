@@ -1,25 +1,10 @@
 # The schedule runner.
 
-cdef extern from "pthread.h" nogil:
-    ctypedef struct pthread_mutex_t:
-        pass
-    int pthread_mutex_init(pthread_mutex_t* mutex, const void* attributes)
-    int pthread_mutex_lock(pthread_mutex_t* mutex)
-    int pthread_mutex_unlock(pthread_mutex_t* mutex)
-
-cdef extern from "sys/eventfd.h" nogil:
-    enum:
-        EFD_CLOEXEC
-        EFD_NONBLOCK
-    int eventfd(unsigned int initial, int flags)
-    int eventfd_read(int fd, uint64_t* count)
-    int eventfd_write(int fd, uint64_t count)  # a full counter refuses, but it wakes the reader too
-
 cpdef enum:
     MAX_SLOTS = 512
 
 cdef enum:
-    MAX_WAITING = 64
+    MAX_BUSY_POLLS = 10
     MAX_RECEIVED_BYTES = 64
     MASTER_REQUEST_ID = 0x3C
     WAKE_UP = 0x80  # eight low bits: inside the 0.25 to 5 ms of a wake-up pulse at any LIN speed
@@ -36,11 +21,21 @@ cdef struct Schedule:
     double tick_s
 
 
-cdef struct Received:
-    int frame_id
-    int length
+cdef struct Transfer:
+    Outcome outcome
     uint8_t data[MAX_DATA]
-    double time_s
+    double break_s
+    double late_s  # the part of break_s in which the thread was due, and did not run
+    double response_s  # from the end of the break
+
+
+cdef struct Delays:
+    double running_s  # from the first slot of the latest table to the end of its last frame
+    # Sums of the time beyond what the bits on the wire need.
+    double scheduler_s
+    double break_s
+    double response_s
+    double failure_s  # spent on slots that were not good
 
 
 cdef double first_slot_s(const Schedule* schedule) noexcept nogil:
@@ -51,33 +46,29 @@ cdef double first_slot_s(const Schedule* schedule) noexcept nogil:
     return schedule.tick_at_s + ticks * schedule.tick_s
 
 
-cdef class Master:
-    cdef Uart uart
+cdef class Master(Node):
+    cdef bint break_by_baud
     cdef double margin_s
     cdef double wake_up_s
     cdef int command_id  # negative: the bus commands nothing
     cdef bint sends_sleep
     cdef double last_traffic_s
     cdef Schedule schedule
-    cdef int control_fd
+    cdef double table_start_s
+    cdef Slot busy_slot
+    cdef uint64_t busy_mask  # 0: the slave has no such flag
     cdef readonly int done_fd  # an eventfd that becomes readable when a single pass has ended
+    cdef readonly int unready_count  # of tables that began though the slave had not said "ready"
     # Shared with the event loop's thread, under the mutex.
-    cdef pthread_mutex_t mutex
     cdef Schedule next_schedule
-    cdef bint stopping
     cdef uint8_t command_data[MAX_DATA]
     cdef double command_expires_s
     cdef bint awaits_command
-    cdef Received waiting[MAX_WAITING]
-    cdef unsigned long long received_count
-    cdef unsigned long long taken_count
-    cdef unsigned long long outcome_counts[OUTCOME_COUNT]
+    cdef Delays delay_sums
 
     def __cinit__(self):
-        pthread_mutex_init(&self.mutex, NULL)
-        self.control_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)
         self.done_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)
-        if self.control_fd < 0 or self.done_fd < 0:
+        if self.done_fd < 0:
             PyErr_SetFromErrno(OSError)
 
     def __init__(
@@ -86,13 +77,13 @@ cdef class Master:
     ):
         self.command_id, self.sends_sleep = command_id, sends_sleep
         self.command_expires_s = -INFINITY
-        self.uart = Uart(fd, baud, break_by_baud)
+        self.uart = Uart(fd, baud, 0)
+        self.break_by_baud = break_by_baud
         self.margin_s = margin_s
         self.wake_up_s = wake_up_s
         self.last_traffic_s = -INFINITY
 
     def __dealloc__(self):
-        close(self.control_fd)
         close(self.done_fd)
 
     def start(
@@ -124,42 +115,22 @@ cdef class Master:
             eventfd_write(self.control_fd, 1)
         pthread_mutex_unlock(&self.mutex)
 
-    def stop(self):
-        pthread_mutex_lock(&self.mutex)
-        self.stopping = True
-        eventfd_write(self.control_fd, 1)
-        pthread_mutex_unlock(&self.mutex)
+    def set_busy_flag(self, slot: Any, uint64_t mask):
+        """Before `run`. Each table then first asks for this frame, until these bits are zero."""
+        self.busy_slot, self.busy_mask = to_slot(slot), mask
 
-    def take(self, double until_s=INFINITY) -> list[tuple[int, bytes, float]]:
-        """Id, data and monotonic time of each new good response. Later ones stay queued."""
-        cdef Received frames[MAX_WAITING]
-        cdef int count = 0
+    def delays(self) -> dict[str, float]:
         pthread_mutex_lock(&self.mutex)
-        if self.received_count - self.taken_count > MAX_WAITING:
-            self.taken_count = self.received_count - MAX_WAITING
-        while self.taken_count < self.received_count:
-            frames[count] = self.waiting[self.taken_count % MAX_WAITING]
-            if frames[count].time_s > until_s:
-                break
-            self.taken_count += 1
-            count += 1
+        cdef Delays sums = self.delay_sums
         pthread_mutex_unlock(&self.mutex)
-        return [
-            (frames[i].frame_id, frames[i].data[:frames[i].length], frames[i].time_s)
-            for i in range(count)
-        ]
-
-    def outcomes(self) -> dict[Outcome, int]:
-        cdef unsigned long long counts[OUTCOME_COUNT]
-        pthread_mutex_lock(&self.mutex)
-        memcpy(counts, self.outcome_counts, sizeof(counts))
-        pthread_mutex_unlock(&self.mutex)
-        return {Outcome(i): counts[i] for i in range(<int>OUTCOME_COUNT)}
+        return sums
 
     def run(self) -> int:
         """Serve until stopped, then put the bus to sleep. Returns 0 or a failed port's errno."""
         cdef int error = 0
         with nogil:
+            if self.break_by_baud:
+                self.uart.break_baud = choose_break_baud(self.uart.fd, self.uart.baud)
             while error == 0 and self.await_schedule():
                 error = self.run_schedule()
             if error == 0 and not self.slaves_asleep():
@@ -181,22 +152,30 @@ cdef class Master:
         if not self.take_command(&self.schedule.slots[0]):
             return 0
         cdef int error = self.wake_slaves() if self.slaves_asleep() else 0
+        if error == 0 and self.busy_mask:
+            error = self.await_ready()
+        cdef Transfer done
+        cdef double due_s, late_s = 0.0
         cdef double lost_slots, slot_start_s = first_slot_s(&self.schedule)
         cdef Slot* slot
         cdef int index = 0
+        self.table_start_s = slot_start_s
         pause_until(slot_start_s)
         while error == 0 and index < self.schedule.count:
             slot = &self.schedule.slots[index]
             if not self.take_command(slot):
                 return 0
             if slot.frame_id >= 0:
-                error = self.transfer(slot)
+                error = self.transfer(slot, &done)
+                self.count_slot(slot, &done, late_s)
             # Deadlines are absolute. A late slot is made up for; a lost one is not.
             slot_start_s += slot.duration_s
             lost_slots = fmax(floor((now_s() - slot_start_s) / slot.duration_s), 0.0)
             slot_start_s += lost_slots * slot.duration_s
+            due_s = fmax(slot_start_s, now_s())
             if readable_by(self.control_fd, slot_start_s):
                 return error
+            late_s = now_s() - due_s
             index = (index + 1) % self.schedule.count if self.schedule.repeat else index + 1
         if error == 0 and self.schedule.then_sleep:
             error = self.send_sleep()
@@ -225,6 +204,26 @@ cdef class Master:
         self.last_traffic_s = now_s()
         return error
 
+    cdef int await_ready(self) noexcept nogil:
+        """It gives up soon, so that a flag that is misunderstood costs time but no sample."""
+        cdef Transfer done
+        cdef int error
+        cdef double end_s
+        for _ in range(<int>MAX_BUSY_POLLS):
+            if not self.take_command(&self.busy_slot):
+                return 0
+            end_s = now_s() + self.busy_slot.duration_s
+            error = self.transfer(&self.busy_slot, &done)
+            if error:
+                return error
+            pause_until(end_s)
+            if done.outcome != GOOD:
+                break
+            if not as_bits(done.data, self.busy_slot.length) & self.busy_mask:
+                return 0
+        self.unready_count += done.outcome != NO_ECHO
+        return 0
+
     cdef int send_sleep(self) noexcept nogil:
         if not self.sends_sleep:
             return 0
@@ -232,11 +231,13 @@ cdef class Master:
             MASTER_REQUEST_ID, MAX_DATA, False, True,
             [0x00, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF], 0.0,
         )
-        cdef int error = self.transfer(&slot)
+        cdef Transfer done
+        cdef int error = self.transfer(&slot, &done)
+        self.count_slot(&slot, &done, 0.0)
         self.last_traffic_s = -INFINITY
         return error
 
-    cdef int transfer(self, const Slot* slot) noexcept nogil:
+    cdef int transfer(self, const Slot* slot, Transfer* done) noexcept nogil:
         cdef uint8_t frame[MAX_DATA + 3]
         cdef int length = 2
         frame[0] = SYNC
@@ -246,9 +247,10 @@ cdef class Master:
             frame[2 + slot.length] = frame_checksum(slot, slot.data)
             length += slot.length + 1
 
-        if discard_input(self.uart.fd) < 0:
-            return errno
-        cdef int error = send_break(&self.uart)
+        cdef double start_s = now_s()
+        done.late_s = 0.0
+        cdef int error = send_break(&self.uart, &done.late_s)
+        done.break_s = now_s() - start_s
         if error == 0:
             error = send(&self.uart, frame, length)
         self.last_traffic_s = now_s()
@@ -264,18 +266,22 @@ cdef class Master:
             outcome = classify_response(slot, received, count, &data)
             if outcome == GOOD or outcome == CORRUPT:
                 break
-        self.record(slot, outcome, data)
+        done.outcome, done.response_s = outcome, now_s() - start_s - done.break_s
+        if outcome == GOOD:
+            memcpy(done.data, data, slot.length)
         return error
 
-    cdef void record(self, const Slot* slot, Outcome outcome, const uint8_t* data) noexcept nogil:
-        cdef Received* frame
+    cdef void count_slot(
+        self, const Slot* slot, const Transfer* done, double late_s
+    ) noexcept nogil:
+        cdef double nominal_response_s = 10.0 * (slot.length + 3) / self.uart.baud
+        self.record(slot, done.outcome, done.data, now_s())
         pthread_mutex_lock(&self.mutex)
-        self.outcome_counts[<int>outcome] += 1
-        if outcome == GOOD and not slot.publish:
-            frame = &self.waiting[self.received_count % MAX_WAITING]
-            frame.frame_id = slot.frame_id
-            frame.length = slot.length
-            frame.time_s = now_s()
-            memcpy(frame.data, data, slot.length)
-            self.received_count += 1
+        self.delay_sums.running_s = now_s() - self.table_start_s
+        self.delay_sums.scheduler_s += late_s + done.late_s
+        if done.outcome == GOOD:
+            self.delay_sums.break_s += done.break_s - done.late_s - nominal_break_s(&self.uart)
+            self.delay_sums.response_s += done.response_s - nominal_response_s
+        else:
+            self.delay_sums.failure_s += fmax(done.break_s + done.response_s - slot.duration_s, 0.0)
         pthread_mutex_unlock(&self.mutex)

@@ -65,6 +65,14 @@ cdef Outcome classify_response(
     return GOOD
 
 
+cdef uint64_t as_bits(const uint8_t* data, int length) noexcept nogil:
+    cdef uint64_t bits = 0
+    cdef int i
+    for i in range(length):
+        bits |= <uint64_t>data[i] << 8 * i
+    return bits
+
+
 cdef double max_frame_time_s(const Slot* slot, int baud) noexcept nogil:
     """The specification allows a frame 1.4 times its nominal length."""
     return 1.4 * (34 + 10 * (slot.length + 1)) / baud

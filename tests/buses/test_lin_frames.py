@@ -15,7 +15,7 @@ from emsd.common.vehicle import load_vehicle
 from tests.rigs.harness import vehicle
 from tests.support import outputs, read_csv
 
-HELLA = ("bus-24v", "hella-ibs")
+HELLA = ("car-12v", "hella-ibs")
 HELLA_LDF = shipped.DBC_DIR / "hella-ibs-200x.ldf"
 SENSOR_2 = """[lin]
 schedule = "All2"
@@ -104,7 +104,7 @@ def test_the_captured_hella_frames_decode_to_their_meanings(data):
 
 
 def test_the_hellas_24_bit_current_is_little_endian():
-    assert decoded(vehicle(HELLA), (0x22, "90AB1E 606D 82 00")) == (28.0, 10.0, 25.0)
+    assert decoded(vehicle(HELLA), (0x22, "90AB1E B036 82 00")) == (14.0, 10.0, 25.0)
 
 
 def test_a_hella_frame_of_all_ones_is_unknown():
@@ -114,7 +114,7 @@ def test_a_hella_frame_of_all_ones_is_unknown():
 def test_a_byte_array_can_be_big_endian_and_signed():
     entry = '{ lin = "Measurement1.Current1", byte_order = "big", signed = true, offset = 2000 }'
     loaded = vehicle(HELLA, f"[inputs]\nbattery_current = {entry}")
-    assert decoded(loaded, (0x22, "FFD8F0 606D 82 00"))[1] == -10
+    assert decoded(loaded, (0x22, "FFD8F0 B036 82 00"))[1] == -10
 
 
 def test_the_reference_sensors_fine_range_wins_unless_it_is_exceeded():
@@ -144,8 +144,8 @@ def test_the_hellas_table_is_100_hz_with_no_mode_command():
 def test_an_ldf_in_any_usual_encoding(write, encoding):
     text = HELLA_LDF.read_text().replace("degC", "°C").replace("\n", "\r\n")
     write(text.encode(encoding), "my.ldf")
-    loaded = load_vehicle(write('extends = ["bus-24v", "hella-ibs"]\n[lin]\nldf = "my.ldf"'))
-    assert decoded(loaded, (0x22, "90AB1E 606D 82 00")) == (28.0, 10.0, 25.0)
+    loaded = load_vehicle(write('extends = ["car-12v", "hella-ibs"]\n[lin]\nldf = "my.ldf"'))
+    assert decoded(loaded, (0x22, "90AB1E B036 82 00")) == (14.0, 10.0, 25.0)
 
 
 def test_free_format_and_diagnostic_slots(write):

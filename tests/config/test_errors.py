@@ -137,7 +137,7 @@ def test_one_mistake_gives_one_error_that_names_its_key_and_fix(write, toml, key
         ("extends = 3", "in quotes"),
         ("extends = bus-24v", "needs quotes"),
         ('extends = "hella-ibs"', "overlay"),
-        ('extends = ["hella-ibs", "bus-24v"]', "overlay after the vehicle"),
+        ('extends = ["hella-ibs", "car-12v"]', "overlay after the vehicle"),
         ("", "describes no vehicle"),
         ("[battery\ncells = 6", "not valid TOML"),
     ],
@@ -155,7 +155,7 @@ def test_an_error_in_a_parent_names_the_parent(write):
 def test_a_slot_too_short_for_its_frame(write):
     ldf = (shipped.DBC_DIR / "hella-ibs-200x.ldf").read_text()
     write(ldf.replace("delay 10 ms", "delay 5 ms"), "my.ldf")
-    found = errors(write('extends = ["bus-24v", "hella-ibs"]\n[lin]\nldf = "my.ldf"'))
+    found = errors(write('extends = ["car-12v", "hella-ibs"]\n[lin]\nldf = "my.ldf"'))
     assert any("Measurement1 takes 5.94 ms" in error["message"] for error in found)
 
 

@@ -7,7 +7,7 @@ from emsd.common.vehicle import load_vehicle
 from tests.support import emsd
 
 EXAMPLE = """
-extends = ["bus-24v", "hella-ibs"]
+extends = ["bus-24v", "hella-ibs"]  # as older releases advised
 vehicle_id = "bus-417"
 [battery]
 cells = 12

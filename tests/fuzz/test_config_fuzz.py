@@ -124,7 +124,7 @@ def test_many_keys_at_the_ends_of_their_ranges(write):
         ("j1939.dbc", '"car-12v"', "can.dbc", 80),
         ("emsd.dbc", '"car-12v"', "can.dbc", 80),
         ("reference-sensor.ldf", '"bus-24v"', "lin.ldf", 12),
-        ("hella-ibs-200x.ldf", '["bus-24v", "hella-ibs"]', "lin.ldf", 12),
+        ("hella-ibs-200x.ldf", '["car-12v", "hella-ibs"]', "lin.ldf", 12),
         ("car-generator.csv", '"car-12v"', "generator.efficiency_map", 40),
         ("car-engine.csv", '"car-12v"', "efficient_charge.engine_map", 40),
     ],

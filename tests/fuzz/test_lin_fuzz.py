@@ -97,7 +97,7 @@ def test_the_master_outlasts_noise_on_its_port(break_by_baud):
     os.close(wire.port)
 
 
-@pytest.mark.parametrize("extends", ['"car-12v"', '["bus-24v", "hella-ibs"]'])
+@pytest.mark.parametrize("extends", ['"bus-24v"', '["car-12v", "hella-ibs"]'])
 def test_random_frames_leave_every_output_finite_or_unknown(write, extends):
     vehicle = load_vehicle(write(f"extends = {extends}"))
     frame_ids = [item.frame_id for item in vehicle.lin["lin"].inputs]

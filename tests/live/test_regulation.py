@@ -38,6 +38,7 @@ def await_drop_cancelled(truth):
     return first(truth, cancelled)
 
 
+# The Hella is a 12 V part, but a config that has it on a 24 V vehicle must keep working.
 @pytest.mark.parametrize(
     "profiles", [["bus-24v"], ["bus-24v", "hella-ibs"], ["bus-24v-no-sensor"]], ids="+".join
 )
@@ -73,6 +74,7 @@ def test_the_cable_drop_is_cancelled_and_a_dashboard_sees_it(
     assert (row["sensor_mode"] == "3") == (profiles == ["bus-24v"])
 
     assert (state["sensor_soh_pct"] == 100) == ("hella-ibs" in profiles)
+    assert ("is a 12 V part" in testbed.output("daemon")) == ("hella-ibs" in profiles)
     (crank,) = [event for event in dashboard.events if event["event"] == "crank"]
     assert crank["success"]
     assert abs(crank["time_s"] - time.time()) < 600

@@ -22,7 +22,6 @@ def await_fault(testbed, name):
     [
         (["bus-24v"], "sensor-silent", "battery_sensor_lost"),
         (["bus-24v"], "lin-frozen", "battery_sensor_lost"),
-        (["bus-24v", "hella-ibs"], "lin-frozen", "voltage_frozen"),
         (["bus-24v"], "voltage-low", "voltages_disagree"),
     ],
 )
@@ -37,6 +36,14 @@ def test_a_voltage_that_fails_during_a_high_request(testbed, profiles, injected,
     # The load has just gone, which takes the ECU's slow voltage a few reports to undo.
     assert float(rows[-1]["true_voltage_v"]) < TARGET_V + 0.3
     assert float(rows[-1]["request_v"]) > 28
+
+
+def test_a_frozen_sensor_that_has_no_counter(testbed):
+    ports = testbed.start_vehicle("start", "-c", "car-12v", "--inject", f"lin-frozen@{FAILS_AT_S}")
+    testbed.start_daemon(["car-12v", "hella-ibs"], ports, None)
+    rows = rows_until(testbed.truth(), FAILS_AT_S + 10)
+    await_fault(testbed, "voltage_frozen")
+    assert max(float(row["true_voltage_v"]) for row in rows) < 15.2
 
 
 def test_an_open_probe_is_rejected(testbed, mqtt_port, subscribe):
@@ -86,9 +93,9 @@ def test_a_late_dashboard_sees_no_old_value_of_a_lost_sensor(testbed, mqtt_port,
 
 def test_a_parked_drain_is_an_alarm_that_keeps_can_silent(testbed, mqtt_port, subscribe):
     dashboard = subscribe(mqtt_port)
-    ports = testbed.start_vehicle("sensor-modes", "--inject", "drain")
+    ports = testbed.start_vehicle("sensor-modes", "-c", "car-12v", "--inject", "drain")
     toml = "faults.debounce_s.parked_drain = 2"
-    testbed.start_daemon(["bus-24v", "hella-ibs"], ports, mqtt_port, toml)
+    testbed.start_daemon(["car-12v", "hella-ibs"], ports, mqtt_port, toml)
     testbed.wait_for(lambda: "parked_drain" in dashboard.state.get("faults", ()))
     assert dashboard.state["current_a"] == pytest.approx(-2.02 * 1.005 + 0.005, abs=0.001)
     assert first(testbed.truth(), lambda row: float(row["time_s"]) > 3)["other_frames"] == "0"

@@ -1,5 +1,6 @@
 """LDF files, and finding a signal in them."""
 
+from collections.abc import Collection
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import Any
@@ -8,6 +9,7 @@ import ldfparser
 
 from emsd.common.buses.binding import SignalError, signal_in, split_name
 from emsd.common.buses.cache import cached
+from emsd.common.buses.ldf_text import used_part
 from emsd.common.errors import UserError, cannot_read, reason, suggest
 from emsd.common.limits import MAX_LDF_BYTES
 from emsd.common.textfile import read_text
@@ -19,6 +21,16 @@ LinSignal = Any
 
 
 def load_ldf(path: Path) -> Ldf:
+    return _load(path, _read(path))
+
+
+def load_part_of_ldf(path: Path, frames: Collection[str], tables: Collection[str]) -> Ldf:
+    """Only what these frames and schedule tables need, so that a flaw elsewhere does no harm."""
+    text = _read(path)
+    return _load(path, used_part(text, frames, tables) or text)
+
+
+def _read(path: Path) -> str:
     try:
         text = read_text(path, MAX_LDF_BYTES)
     except OSError as error:
@@ -26,6 +38,10 @@ def load_ldf(path: Path) -> Ldf:
     # The parser would quote the file, and one named by mistake may hold a secret.
     if "LIN_description_file" not in text:
         raise UserError(f"{path} is not a valid LDF file: it has no LIN_description_file line.")
+    return text
+
+
+def _load(path: Path, text: str) -> Ldf:
     try:
         return cached(ldfparser, text, lambda: _parse(path, text))
     except Exception as error:  # the parser raises whatever its fault happens to lead to
@@ -50,6 +66,12 @@ def _explain(path: Path, text: str, error: Exception) -> str:
         f"{path}, line {number}: not a valid LDF file from column {getattr(error, 'column', 1)} of "
         f"{lines[number - 1][:120]!r}. Correct it, or what comes just before."
     )
+
+
+def repeats_an_id(ldf: Ldf) -> bool:
+    """The parser accepts that, and gives the first such frame the publisher of the last."""
+    ids = [frame.frame_id for frame in ldf.get_unconditional_frames()]
+    return len(set(ids)) < len(ids)
 
 
 def signals_of(frame: LinFrame) -> dict[str, tuple[int, LinSignal]]:

@@ -1,6 +1,6 @@
 """An LDF's schedule tables, as the slots that the master runs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ldfparser import schedule
@@ -29,12 +29,20 @@ class Slot:
 
 
 @dataclass(frozen=True)
+class BusyFlag:
+    slot: Slot
+    mask: int  # of the frame's bits
+
+
+@dataclass(frozen=True)
 class LinPlan:
     baud: int
     wake_up_s: float
     tables: Mapping[int, list[Slot]]  # by sensor mode
     command_id: int | None = None  # of the frame that carries the generator's request
     sends_sleep: bool = True
+    busy_flag: BusyFlag | None = None
+    overheard: Sequence[Slot] = ()  # on a passive port, which has no tables
 
 
 def empty_slot(duration_s: float) -> Slot:
@@ -77,10 +85,19 @@ def pack(frame: LinFrame, values: Mapping[str, float], fill: int = 0xFF) -> byte
     return bits.to_bytes(frame.length, "little")
 
 
+def nominal_frame_s(length: int, baud: float) -> float:
+    return (34 + 10 * (length + 1)) / baud
+
+
+def lone_slot(ldf: Ldf, frame: LinFrame) -> Slot:
+    """For a frame outside a table. Any response ends within it, even if the LDF's is too short."""
+    return _frame_slot(ldf, frame, 1.4 * nominal_frame_s(8, ldf.get_baudrate()), {})
+
+
 def _frame_slot(ldf: Ldf, frame: LinFrame, duration_s: float, values: Mapping[str, int]) -> Slot:
     if not (0 <= frame.frame_id <= 0x3F and 1 <= frame.length <= 8):
         raise SignalError(f"{frame.name} needs an id up to 0x3F and 1 to 8 bytes. Correct the LDF.")
-    nominal_s = (34 + 10 * (frame.length + 1)) / ldf.get_baudrate()
+    nominal_s = nominal_frame_s(frame.length, ldf.get_baudrate())
     if duration_s < nominal_s:
         raise SignalError(
             f"{frame.name} takes {nominal_s * 1e3:.2f} ms, and its slot in this table has "

@@ -31,7 +31,7 @@ def load_settings(name: str, controlling: bool = False) -> tuple[Settings, Repor
         report.error(
             "extends",
             "this file describes no vehicle. Extend a vehicle's profile, naming an overlay after "
-            'it, as in extends = ["bus-24v", "hella-ibs"].',
+            'it, as in extends = ["car-12v", "hella-ibs"].',
         )
         report.incomplete = True
     settings = _validate(table, report)

@@ -15,6 +15,7 @@ from emsd.common.buses.can_outputs import J1939_HIGHEST_TOP_BYTE
 from emsd.common.buses.lin_inputs import LinInput, LinReceiver
 from emsd.common.schema.faults import active_faults
 from emsd.common.vehicle import Vehicle
+from emsd.daemon.lin_port import LinDetails
 
 # These bound the memory that a bus full of ever new identifiers can take.
 MAX_IDS = 4096
@@ -103,6 +104,7 @@ class BusCapture:
         self.end_s = 0.0
         self.traffic = {name: CanTraffic() for name in vehicle.settings.can_buses}
         self.lin_outcomes = {name: Counter[Outcome]() for name in vehicle.lin}
+        self.lin_details = {name: LinDetails() for name in vehicle.lin}
         self.streams: dict[str, list[Stream]] = defaultdict(list)
         self.near_ids: dict[str, set[int]] = defaultdict(set)  # the right PGN, and no match
         self.faults: set[str] = set()

@@ -23,6 +23,7 @@ from emsd.common.storage.folder import CURRENT
 from emsd.common.storage.format import MAX_JSON_BYTES, UnreadableError, decode
 from emsd.common.storage.identity import BATTERY_KEYS, changed_keys, values
 from emsd.common.textfile import read_bytes
+from emsd.daemon.enable_pin import pin_file
 from emsd.tools.commissioning.findings import Finding, fine, problem, warning
 from emsd.tools.commissioning.port_checks import holder, pin_entry, serial_path
 
@@ -126,6 +127,8 @@ def _needs(settings: Settings, report: Report) -> Iterator[tuple[str, str, int]]
     for key, field, value in written_values(settings):
         if key.endswith((".channel", ".port")) and (path := serial_path(value)):
             yield key, path, os.R_OK | os.W_OK
+        elif key.endswith(".enable_pin") and (path := pin_file(str(value))):
+            yield key, str(path), os.R_OK | os.W_OK
         elif key == "pwm_pin.chip":
             if settings.pwm_pin.enabled:
                 yield key, str(pin_entry(settings.pwm_pin)), os.W_OK

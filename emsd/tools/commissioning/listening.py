@@ -1,9 +1,12 @@
 """Capturing the buses through the daemon's own drivers. Nothing here sends a command."""
 
 import asyncio
+import os
 import time
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import can
@@ -19,6 +22,12 @@ from emsd.tools.commissioning.capture import BusCapture
 
 MAX_OPEN_S = 10.0
 MAX_CLOSE_S = 3.0
+LIN_PRIORITY = 48  # as in the daemon, where the LIN thread is one below the tick
+
+
+def _ask_for_lin_priority() -> None:
+    with suppress(OSError):  # a shortfall's finding then says so
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(LIN_PRIORITY))
 
 
 class _Listener:
@@ -45,6 +54,9 @@ class _Listener:
         self._tasks: list[asyncio.Task[None]] = []
 
     async def run(self, duration_s: float) -> None:
+        lin_threads = ThreadPoolExecutor(len(self._lin) or 1, initializer=_ask_for_lin_priority)
+        for lin_port in self._lin.values():
+            lin_port.executor = lin_threads
         try:
             for name, bus in self._buses.items():
                 await self._open(name, bus)
@@ -56,6 +68,7 @@ class _Listener:
                 task.cancel()
             if self._tasks:
                 await asyncio.wait(self._tasks, timeout=MAX_CLOSE_S)
+            lin_threads.shutdown(wait=False)
 
     async def _open(self, name: str, bus: Bus) -> None:
         settled = asyncio.Event()
@@ -83,6 +96,7 @@ class _Listener:
             self._capture.traffic[name].error_frames = can_port.error_frames
         for name, lin_port in self._lin.items():
             self._capture.lin_outcomes[name] = lin_port.outcomes.copy()
+            self._capture.lin_details[name] = replace(lin_port.details)
         self._capture.step(now_s)
 
     def _on_can(self, bus: str, frame_id: int, extended: bool, data: bytes, time_s: float) -> None:

@@ -8,14 +8,15 @@ from emsd.tools.simulator.rig import Rig
 
 BAUD = 19200
 COMMAND_ID, THERMAL_ID, COARSE_ID, FINE_ID = 0x10, 0x11, 0x20, 0x21
-HELLA_ID, HELLA_HEALTH_ID = 0x22, 0x25
+HELLA_STATUS_ID, HELLA_ID, HELLA_HEALTH_ID = 0x21, 0x22, 0x25
+HELLA_READY = b"\xd0"
 ENGINE_ON_MODE = 3
 
 
 class LinSensor:
-    """Both the reference sensor and a Hella IBS 200X: their frame ids do not overlap."""
+    """Both the reference sensor and a Hella IBS 200X. Only one frame id has to be chosen."""
 
-    def __init__(self, rig: Rig) -> None:
+    def __init__(self, rig: Rig, sends_hella_status: bool = False) -> None:
         self.mode = 2
         self._plant, self._sensor = rig.plant, rig.sensor
         self._counters = {COARSE_ID: 0, FINE_ID: 0}
@@ -26,6 +27,8 @@ class LinSensor:
             HELLA_ID: Published(True, self._hella),
             HELLA_HEALTH_ID: Published(True, self._hella_health),
         }
+        if sends_hella_status:
+            published[HELLA_STATUS_ID] = Published(True, lambda: HELLA_READY)
         subscribed = {COMMAND_ID: Subscribed(False, 2, self._command)}
         self.slave = LinSlave(BAUD, published, subscribed, rig.faults.is_active)
 

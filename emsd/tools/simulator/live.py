@@ -16,6 +16,7 @@ from emsd.common.schema.fields import rounded
 from emsd.common.vehicle import Vehicle
 from emsd.tools.replay.trace import ROW_PERIOD_S, WriteRow
 from emsd.tools.simulator.ecus import Ecus, flood, load_request
+from emsd.tools.simulator.lin_master import OtherMaster
 from emsd.tools.simulator.lin_sensor import LinSensor
 from emsd.tools.simulator.phases import Phase
 from emsd.tools.simulator.played_inputs import PlayedEcus, PlayedSlave, is_as_shipped
@@ -78,10 +79,10 @@ class _LinBus:
     def due_s(self) -> float:
         return self._on_wire[0][0] if self._on_wire else inf
 
-    def receive(self, now_s: float) -> None:
-        """The transceiver echoes every byte, and each takes its time on the wire."""
+    def receive(self, data: bytes, now_s: float) -> None:
+        """From a master. The transceiver echoes every byte, and each takes its time on the wire."""
         slave = self.device.slave
-        sent = b"".join(bytes([byte]) + slave.receive(byte, now_s) for byte in self.pty.read())
+        sent = b"".join(bytes([byte]) + slave.receive(byte, now_s) for byte in data)
         free_s = max(now_s, self._on_wire[-1][0]) if self._on_wire else now_s
         self._on_wire.append((free_s + 10 * len(sent) / slave.baud, sent))
 
@@ -124,9 +125,14 @@ class LiveVehicle:
                     settings.lin_buses[bus], vehicle.lin[bus], rig, self._receiver.on_lin_command
                 )
                 if bus in vehicle.lin and is_played(bus)
-                else LinSensor(rig)
+                else LinSensor(rig, sends_hella_status=bool(settings.lin.busy_flag))
             )
             for bus in dict.fromkeys(["lin", *vehicle.lin])
+        }
+        self._other_masters = {
+            bus: OtherMaster(settings.lin_buses[bus], wiring)
+            for bus, wiring in vehicle.lin.items()
+            if settings.lin_buses[bus].passive
         }
 
     @property
@@ -149,7 +155,7 @@ class LiveVehicle:
             now_s = time.monotonic()
             for lin in self._lin.values():
                 if lin.pty.fd in readable:
-                    lin.receive(now_s)
+                    lin.receive(lin.pty.read(), now_s)
                 lin.deliver(now_s)
             for can in self._can.values():
                 if can.pty.fd in readable:
@@ -191,6 +197,9 @@ class LiveVehicle:
         if rig.power_mode():
             self._key_in_s = plant.time_s
         awake = plant.time_s - self._key_in_s <= BODY_RUN_ON_S
+        for name, master in self._other_masters.items():
+            if awake and (sent := master.send(plant.time_s)):
+                self._lin[name].receive(sent, now_s)
         for bus in self._can.values():
             frames = bus.ecus.broadcast() if awake else []
             frames += flood(self._steps) if rig.faults.is_active("can-flood") else []

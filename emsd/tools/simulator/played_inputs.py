@@ -169,9 +169,11 @@ class PlayedSlave:
                 subscribed[frame.frame_id] = Subscribed(enhanced, frame.length, on_data)
             else:
                 items = [item for item in wiring.inputs if item.frame_id == frame.frame_id]
-                played = PlayedFrame(items, b"\xff" * frame.length, rig)
+                flag = wiring.plan.busy_flag
+                fill = b"\0" if flag and flag.slot.frame_id == frame.frame_id else b"\xff"
+                played = PlayedFrame(items, fill * frame.length, rig)
                 published[frame.frame_id] = Published(enhanced, played.data)
-        if config.mode_signal:
+        if config.mode_signal and not config.passive:
             frame, signal = find_lin_signal(ldf, config.mode_signal)
             self._mode_field = Field(signals_of(frame)[signal.name][0], signal.width)
             subscribed[frame.frame_id] = subscribed[frame.frame_id]._replace(on_data=self._set_mode)
