@@ -115,7 +115,7 @@ cdef class Master(Node):
             eventfd_write(self.control_fd, 1)
         pthread_mutex_unlock(&self.mutex)
 
-    def set_busy_flag(self, slot: Any, uint64_t mask):
+    def set_busy_flag(self, slot: Any, mask: int):
         """Before `run`. Each table then first asks for this frame, until these bits are zero."""
         self.busy_slot, self.busy_mask = to_slot(slot), mask
 

@@ -13,6 +13,7 @@ import pytest
 
 from emsd._core import SensorMode
 from emsd.common.buses._lin import Listener, Outcome, open_uart, protected_id
+from emsd.common.buses.lin_inputs import LinReceiver
 from emsd.common.buses.lin_schedule import Slot
 from emsd.common.config.problems import ConfigError
 from emsd.daemon.bus import ignore
@@ -21,6 +22,7 @@ from emsd.tools.simulator.live import Pty
 from tests.buses.test_lin_master import PATIENCE_S
 from tests.fuzz.test_lin_fuzz import whole
 from tests.rigs.harness import vehicle
+from tests.support import outputs
 
 COARSE = Slot(0x20, 4, False, None, 0.005)
 CAPACITY = Slot(0x2C, 6, True, None, 0.01)
@@ -163,6 +165,13 @@ def test_a_parked_port_is_silent_and_healthy_and_seldom_wakes():
     assert all(health)
     assert pty.read() == b""
     pty.close()
+
+
+def test_the_last_sample_before_the_bus_sleeps_is_not_held():
+    loaded = vehicle("car-12v", "lin.passive = true")
+    core = loaded.new_core()
+    LinReceiver(loaded.lin["lin"].inputs, core).receive(0x20, bytes.fromhex("D809 384A"), 0)
+    assert [outputs(core, time_s)["current_a"] for time_s in (0.1, 1.1)] == [-50, None]
 
 
 def test_a_named_passive_port_needs_no_schedule():

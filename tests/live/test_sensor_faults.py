@@ -43,7 +43,8 @@ def test_a_frozen_sensor_that_has_no_counter(testbed):
     testbed.start_daemon(["car-12v", "hella-ibs"], ports, None)
     rows = rows_until(testbed.truth(), FAILS_AT_S + 10)
     await_fault(testbed, "voltage_frozen")
-    assert max(float(row["true_voltage_v"]) for row in rows) < 15.2
+    assert max(float(row["request_v"] or 0) for row in rows) < 15.2
+    assert 14 < float(rows[-1]["true_voltage_v"]) < 14.7
 
 
 def test_an_open_probe_is_rejected(testbed, mqtt_port, subscribe):
@@ -97,7 +98,8 @@ def test_a_parked_drain_is_an_alarm_that_keeps_can_silent(testbed, mqtt_port, su
     toml = "faults.debounce_s.parked_drain = 2"
     testbed.start_daemon(["car-12v", "hella-ibs"], ports, mqtt_port, toml)
     testbed.wait_for(lambda: "parked_drain" in dashboard.state.get("faults", ()))
-    assert dashboard.state["current_a"] == pytest.approx(-2.02 * 1.005 + 0.005, abs=0.001)
+    drain_a = 2 + 0.02 * 80 / 225  # the vehicle's own goes with its battery's size
+    assert dashboard.state["current_a"] == pytest.approx(-drain_a * 1.005 + 0.005, abs=0.001)
     assert first(testbed.truth(), lambda row: float(row["time_s"]) > 3)["other_frames"] == "0"
 
 

@@ -1,24 +1,29 @@
 """Runs in the guest: the daemon's LIN port, tick and core on the modelled UART."""
 
 import asyncio
+import fcntl
 import gc
 import grp
 import os
 import resource
+import struct
 import subprocess
 import sys
+import termios
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from emsd._core import SensorMode
 from emsd.common.buses._lin import Outcome
 from emsd.common.buses.lin_inputs import LinReceiver
+from emsd.common.config.lin_settings import LinBus
 from emsd.common.vehicle import load_vehicle
 from emsd.daemon._timer import Ticker
 from emsd.daemon.bus import ignore
 from emsd.daemon.lin_port import LinPort
+from emsd.daemon.lin_uart import open_port
 from emsd.daemon.tick_loop import TickLoop, lower_thread_priority
 from emsd.tools.commissioning.capture import BusCapture
 from emsd.tools.commissioning.lin_checks import lin_finding
@@ -35,7 +40,13 @@ MEASURE_S = 2.0
 MAX_HEADER_US = 2479  # 1.4 times 34 bits at 19200 baud
 # The profiles, and the fewest good frames a second.
 SENSORS = {"reference": ('"car-12v"', 195), "Hella": ('["car-12v", "hella-ibs"]', 99)}
+TIOCSBRK, TIOCCBRK = 0x5427, 0x5428
 IOCTL_BREAK = 'lin.break_method = "ioctl"'
+
+
+def report(passed, text):
+    say(f"{'ok  ' if passed else 'FAIL'} {text}")
+    return passed
 
 
 def say(text):
@@ -116,11 +127,11 @@ def measure(name, vehicle, delay, min_hz):
         rate_hz = runner.run(good_frames_hz(vehicle))
     header_us, torn = (int((MODEL / one).read_text()) for one in ("header_us_max", "torn"))
     passed = rate_hz >= min_hz and header_us <= MAX_HEADER_US and not torn
-    say(
-        f"{'ok  ' if passed else 'FAIL'} {name}, start delay {delay}/16: {rate_hz:.1f} good "
-        f"frames a second, longest header {header_us / 1000:.2f} ms, {torn} bytes torn"
+    return report(
+        passed,
+        f"{name}, start delay {delay}/16: {rate_hz:.1f} good "
+        f"frames a second, longest header {header_us / 1000:.2f} ms, {torn} bytes torn",
     )
-    return passed
 
 
 def doctor_finds(vehicle, cause, words):
@@ -128,8 +139,50 @@ def doctor_finds(vehicle, cause, words):
     failures = listen(capture, ["lin"], 1)
     finding = lin_finding(capture, "lin")
     passed = not failures and finding.cause == cause and words in finding.message
-    say(f"{'ok  ' if passed else 'FAIL'} doctor: {failures or finding.message}")
-    return passed
+    return report(passed, f"doctor: {failures or finding.message}")
+
+
+async def overhears(vehicle):
+    """The guest plays the other master through the same UART, with real breaks."""
+    frames, opened = [], asyncio.Event()
+    port = LinPort(
+        vehicle.settings.lin, vehicle.lin["lin"].plan, lambda *f: frames.append(f), ignore
+    )
+    port.set_sensor_mode(SensorMode.ENGINE_ON, 0, TICK_S)
+    serving = asyncio.create_task(port.serve(opened.set))
+    await asyncio.wait_for(opened.wait(), SETTLE_S)
+    fd = os.open(f"/dev/{TTY}", os.O_WRONLY | os.O_NOCTTY)
+    before = int((MODEL / "headers").read_text())
+    for header in (b"\x55\x20", b"\x55\x03") * 50:  # nothing answers the second
+        fcntl.ioctl(fd, TIOCSBRK)
+        await asyncio.sleep(0.001)
+        fcntl.ioctl(fd, TIOCCBRK)
+        os.write(fd, header)
+        await asyncio.sleep(0.01)
+    port.poll(time.monotonic())
+    headers = int((MODEL / "headers").read_text()) - before
+    serving.cancel()
+    await asyncio.wait([serving])
+    os.close(fd)
+    passed = (len(frames), headers) == (50, 100)
+    return report(passed, f"passive: {len(frames)} of 50 frames")
+
+
+def drives_modem_line(name, line):
+    """A line that is asserted is low."""
+    fd, asserted = os.open(f"/dev/{TTY}", os.O_RDONLY | os.O_NOCTTY), []
+
+    def note():
+        (lines,) = struct.unpack("I", fcntl.ioctl(fd, termios.TIOCMGET, bytes(4)))
+        asserted.append(bool(lines & line))
+
+    with ExitStack() as resources:
+        open_port(LinBus(port=f"/dev/{TTY}", enable_pin=name), 19200, resources)
+        note()
+    note()
+    os.close(fd)
+    passed = asserted == [False, True]
+    return report(passed, f"{name} is high only while the port is open")
 
 
 def checks(udevadm, delays):
@@ -148,6 +201,9 @@ def checks(udevadm, delays):
 
     apply_udev_example(udevadm)
     yield doctor_finds(reference, None, "were good")
+    yield asyncio.run(overhears(vehicle_with('"car-12v"', "lin.passive = true")))
+    yield drives_modem_line("rts", termios.TIOCM_RTS)
+    yield drives_modem_line("dtr", termios.TIOCM_DTR)
     for name, (_, min_hz) in SENSORS.items():
         yield from (measure(name, vehicles[name], delay, min_hz) for delay in delays)
     yield measure("reference with the ioctl break", by_ioctl, max(delays), SENSORS["reference"][1])

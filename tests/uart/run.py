@@ -22,8 +22,8 @@ MARK = "uart-test: "
 # In the order in which they load.
 MODULES = """virtio_ring virtio virtio_pci_modern_dev virtio_pci_legacy_dev virtio_pci
     netfs fscache 9pnet 9pnet_virtio 9p"""
-MACHINE = """qemu-system-x86_64 -accel tcg -icount shift=0,sleep=off -m 512 -nic none -no-reboot
-    -display none -monitor none -serial stdio
+MACHINE = """qemu-system-x86_64 -accel tcg -cpu max -icount shift=0,sleep=off -m 512
+    -nic none -no-reboot -display none -monitor none -serial stdio
     -virtfs local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap"""
 KERNEL_LINE = "console=ttyS0 quiet panic=-1 8250.nr_uarts=8"
 INIT = """#!/busybox sh

@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from emsd._core import SensorMode
+from emsd._core import Pace, SensorMode
 from emsd.common.buses.binding import SignalError, reported
 from emsd.common.buses.ldf import (
     Ldf,
@@ -94,7 +94,7 @@ def _wire_port(name: str, settings: Settings, report: Report) -> LinWiring | Non
                 inputs.append(map_lin_input(input_name, mapping, reference, ldf))
     if config.passive:
         plan = _passive_plan(key, ldf, inputs, report)
-        return LinWiring(ldf, inputs, plan, plan)
+        return LinWiring(ldf, [*map(_as_broadcast, inputs)], plan, plan)
 
     mode_signal = _mode_signal(config, key, ldf, report)
     tables = _tables(config, key, ldf, mode_signal, report)
@@ -143,6 +143,12 @@ def _passive_plan(key: str, ldf: Ldf, inputs: list[LinInput], report: Report) ->
         with reported(report, f"{key}.ldf"):
             slots.append(lone_slot(ldf, ldf.get_unconditional_frame(name)))
     return LinPlan(int(ldf.get_baudrate()), 0, {}, sends_sleep=False, overheard=slots)
+
+
+def _as_broadcast(item: LinInput) -> LinInput:
+    """In stand-by, a polled sample would stay valid for hours after the other master has slept."""
+    source = {**item.binding.source, "pace": Pace.BROADCAST}
+    return replace(item, binding=replace(item.binding, source=source))
 
 
 def _is_for_another_ldf(setting: str, reference: str, key: str, ldf: Ldf, report: Report) -> bool:

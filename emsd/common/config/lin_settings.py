@@ -34,7 +34,7 @@ class LinBus(Section):
         None, 'The "Frame.Signal" that sets the sensor mode (1 to 3), if it has one.'
     )
     busy_flag: Text | None = setting(
-        None, 'A "Frame.Signal" that is non-zero until the sensor is ready. emsd waits ten polls.'
+        None, 'A "Frame.Signal" that is non-zero until the sensor is ready. emsd asks ten times.'
     )
     enable_pin: EnablePin = setting(None, "What drives the transceiver's enable pin.")
     enable_level: Annotated[Literal["high", "low"], AnyCase] = setting(

@@ -127,8 +127,8 @@ def _needs(settings: Settings, report: Report) -> Iterator[tuple[str, str, int]]
     for key, field, value in written_values(settings):
         if key.endswith((".channel", ".port")) and (path := serial_path(value)):
             yield key, path, os.R_OK | os.W_OK
-        elif key.endswith(".enable_pin") and (path := pin_file(str(value))):
-            yield key, str(path), os.R_OK | os.W_OK
+        elif key.endswith(".enable_pin") and (pin := pin_file(str(value))):
+            yield key, str(pin), os.R_OK | os.W_OK
         elif key == "pwm_pin.chip":
             if settings.pwm_pin.enabled:
                 yield key, str(pin_entry(settings.pwm_pin)), os.W_OK
