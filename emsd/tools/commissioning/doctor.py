@@ -82,7 +82,7 @@ def examine(vehicle: Vehicle, config_name: str, duration_s: float) -> Diagnosis:
             note_lost_addresses(capture, name, daemon.get("can", {}).get(name, {}))
     inputs, checks = diagnose(capture, unopened, daemon_sends_on)
     checks += [
-        *pin_findings(settings.pwm_pin),
+        *pin_findings(settings.pwm_pin, daemon_sends=bool(sent_on)),
         broker_finding(vehicle.broker),
         state_finding(settings, any(one["daemon"]["config"] == config for one in daemons)),
         *recorder_findings(settings),
