@@ -42,3 +42,12 @@ def test_a_loss_that_only_the_daemon_saw_is_named():
 
     found = examined(traffic(), each_step=ask_the_daemon, daemon_sends_on=["can"])["address"]
     assert "0x000000000000000A" in found.message
+
+
+@pytest.mark.parametrize(
+    ("frame_id", "cause"),
+    [(0x0C1E1A00, "request_conflict"), (0x0C1EFF00, "request_conflict"), (0x0C1E1B00, None)],
+)
+def test_a_command_to_the_same_alternator_is_a_conflict(frame_id, cause):
+    profile = ("bus-24v-no-sensor", "j1939-alternator")
+    assert examined(traffic() | {frame_id: (5, NOTHING)}, profile)["address"].cause == cause

@@ -339,6 +339,7 @@ def test_a_regulator_with_its_own_loop_is_sent_the_target(config):
         ("bus-24v", 0x0CFF5027, True),  # another priority
         ("bus-24v", 0x18FF5028, False),  # another maker's proprietary frame
         (("bus-24v", "j1939-alternator"), 0x0C1E1A00, True),  # the engine commands it too
+        (("bus-24v", "j1939-alternator"), 0x0C1EFF00, True),  # and every alternator
         (("bus-24v", "j1939-alternator"), 0x0C1E1B00, False),  # it commands a second alternator
     ],
 )

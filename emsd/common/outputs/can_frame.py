@@ -17,6 +17,7 @@ from emsd.common.buses.can_inputs import (
     STANDARD_MASK,
     is_addressed,
 )
+from emsd.common.buses.j1939 import GLOBAL_ADDRESS
 from emsd.common.config.problems import Report
 from emsd.common.config.settings import Settings
 from emsd.common.outputs.can_encoder import RequestEncoder, RequestLayout, SentFrame
@@ -38,14 +39,15 @@ PROPRIETARY_PDU_FORMAT = 0xEF
 log = logging.getLogger(__name__)
 
 
-def rival_frames(frame: SentFrame) -> tuple[int, int, bool]:
-    """The frames that the receiver would take for this one: an id, a mask and "extended"."""
-    extended = frame.message.is_extended_frame
-    mask = J1939_WITHOUT_PRIORITY if frame.j1939 else EXTENDED_MASK if extended else STANDARD_MASK
-    standard = frame.frame_id >> 16 & 0xFF != PROPRIETARY_PDU_FORMAT
-    if frame.j1939 and is_addressed(frame.frame_id) and standard:
-        mask &= ~SOURCE_ADDRESS_MASK  # a standard command means the same from any sender
-    return frame.frame_id & mask, mask, extended
+def rival_frames(frame_id: int, extended: bool, j1939: bool) -> set[tuple[int, int, bool]]:
+    """The frames that the receiver would take for this one: each an id, a mask and "extended"."""
+    mask = J1939_WITHOUT_PRIORITY if j1939 else EXTENDED_MASK if extended else STANDARD_MASK
+    ids = [frame_id]
+    if j1939 and is_addressed(frame_id) and frame_id >> 16 & 0xFF != PROPRIETARY_PDU_FORMAT:
+        # A standard command means the same from any sender, and when it is sent to all.
+        mask &= ~SOURCE_ADDRESS_MASK
+        ids.append(frame_id | GLOBAL_ADDRESS << 8)
+    return {(one & mask, mask, extended) for one in ids}
 
 
 class CanFrameOutput(Output):
@@ -59,7 +61,8 @@ class CanFrameOutput(Output):
         self._conflict = asyncio.Event()
         self._rival_heard_s = -inf
         for frame in layout.frames:
-            self._bus.watch(rival_frames(frame), self._on_rival)
+            for rival in rival_frames(frame.frame_id, frame.message.is_extended_frame, frame.j1939):
+                self._bus.watch(rival, self._on_rival)
 
     def send(self, core: Core, expires_s: float) -> None:
         outputs = core.outputs() if self._encoder.needs_outputs else {}

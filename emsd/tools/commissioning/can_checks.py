@@ -9,6 +9,7 @@ from emsd.common.buses.dbc import is_j1939, load_dbc
 from emsd.common.buses.j1939 import PROTOCOL_PGNS, node_name, pgn_of, sent_id, source_addresses
 from emsd.common.config.can_settings import CanBus
 from emsd.common.config.settings import Settings
+from emsd.common.outputs.can_frame import rival_frames
 from emsd.common.vehicle import Vehicle
 from emsd.daemon.can_port import MAX_ERROR_FRAMES_PER_S
 from emsd.daemon.can_usage import fd_messages
@@ -51,6 +52,12 @@ def can_finding(capture: BusCapture, bus: str) -> Finding:
     return fine(bus, f"{summary}, from {in_hex(senders)}." if senders else f"{summary}.")
 
 
+def _request_names(settings: Settings) -> list[str | None]:
+    request = settings.can.request
+    more = (name for name, one in request.more_frames.items() if one is not None)
+    return [] if settings.enabled_outputs else [request.message, *more]
+
+
 def _own_messages(settings: Settings, bus: str) -> dict[Message, bool]:
     """Whether each is J1939. The request comes first.
 
@@ -58,9 +65,8 @@ def _own_messages(settings: Settings, bus: str) -> dict[Message, bool]:
     """
     config = settings.can
     marked: dict[str | None, bool | None] = {}
-    if not settings.enabled_outputs and config.request.bus == bus:
-        more = (name for name, one in config.request.more_frames.items() if one is not None)
-        marked |= dict.fromkeys([config.request.message, *more], config.request.j1939)
+    if config.request.bus == bus:
+        marked |= dict.fromkeys(_request_names(settings), config.request.j1939)
     if config.status.enabled and config.status.bus == bus:
         marked |= {one.partition(".")[0]: None for one in config.status.signals.values() if one}
     messages = {m.name: m for name in dict.fromkeys(config.dbc) for m in load_dbc(Path(name))}
@@ -93,6 +99,27 @@ def _claim_problem(address: int, other_name: int, own_name: int) -> Finding:
     return problem("address", "address_in_use", f"{claims} {outcome} {MOVE_ADDRESS}")
 
 
+def _conflict_problem(
+    settings: Settings, sent: dict[Message, bool], heard: list[tuple[int, bool]]
+) -> Finding | None:
+    requests = _request_names(settings)
+    for message, j1939 in sent.items():
+        if message.name not in requests:
+            continue
+        own_id = sent_id(message.frame_id, settings.can.j1939) if j1939 else message.frame_id
+        for rival_id, mask, rival_extended in rival_frames(
+            own_id, message.is_extended_frame, j1939
+        ):
+            for frame_id, extended in heard:
+                if (frame_id & mask, extended) == (rival_id, rival_extended):
+                    return problem(
+                        "address", "request_conflict",
+                        f"Another node sends {message.name} as 0x{frame_id:X}, so emsd will send "
+                        "no request. Stop that node's frame, or keep it off the alternator's bus.",
+                    )  # fmt: skip
+    return None
+
+
 def address_finding(capture: BusCapture, bus: str, daemon_sends: bool) -> Finding | None:
     settings, traffic = capture.vehicle.settings, capture.traffic[bus]
     config, sent = settings.can.j1939, _own_messages(settings, bus)
@@ -111,12 +138,16 @@ def address_finding(capture: BusCapture, bus: str, daemon_sends: bool) -> Findin
         protocol = frame_id & SOURCE_ADDRESS_MASK in claimed and pgn_of(frame_id) in PROTOCOL_PGNS
         return daemon_sends and ((frame_id, extended) in own or protocol)
 
-    clashes = sorted(
+    others = sorted(frame for frame in traffic.ids if not is_the_daemons(*frame))
+    clashes = [
         frame_id
-        for frame_id, extended in traffic.ids
+        for frame_id, extended in others
         if (frame_id, extended) in own or (extended and frame_id & SOURCE_ADDRESS_MASK in addresses)
-        if not is_the_daemons(frame_id, extended)
-    )
+    ]
+    # Of a shared J1939 address, the address is the cause. Moving it does not stop other commands.
+    commands = [frame for frame in others if not (j1939_ids and frame[0] in clashes)]
+    if conflict := _conflict_problem(settings, sent, commands):
+        return conflict
     ours = f"emsd's source address, {in_hex(addresses)}" if addresses else "emsd's identifiers"
     if clashes:
         fix = (
