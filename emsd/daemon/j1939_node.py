@@ -126,10 +126,12 @@ class J1939Node:
         self._port, self._config, self._core = port, config, core
         self._silent_from_s = -inf
         self._own_pgns = set(map(j1939.pgn_of, usage.j1939_ids))
-        addresses = j1939.source_addresses(usage.j1939_ids)
-        self._dm1_address = addresses[0]
+        self._dm1_address = next(
+            iter(j1939.own_addresses(usage.j1939_ids, config, config.dm1)), None
+        )
+        addresses = j1939.own_addresses(usage.j1939_ids, config, config.claim_address)
         self._claims: dict[int, AddressClaim] = {}
-        for index, address in enumerate(addresses if config.claim_address else ()):
+        for index, address in enumerate(addresses):
             reporters = [health_reporter(Fault.ADDRESS_LOST)]
             if address in j1939.source_addresses(usage.j1939_request_ids):
                 reporters.append(health_reporter(Fault.REQUEST_CONFLICT))  # the core then stops
@@ -143,7 +145,7 @@ class J1939Node:
         self._second_timer, self._packet_timer = _Timer(), _Timer()
         self._sending_dm1 = False
         # Without a claim the address may be another node's, and so may the requests to it.
-        if config.claim_address:
+        if self._claims:
             watches = {j1939.ADDRESS_CLAIMED: self._on_claim, j1939.REQUEST: self._on_request}
             for pgn, on_frame in watches.items():
                 port.watch((pgn << 8, pgn_mask(pgn << 8), True), on_frame)
@@ -228,7 +230,7 @@ class J1939Node:
             if pgn == j1939.ADDRESS_CLAIMED:
                 if self._answers.take(time_s):
                     claim.answer()
-            elif pgn == j1939.DM1 and self._config.dm1 and address == self._dm1_address:
+            elif pgn == j1939.DM1 and address == self._dm1_address:
                 if not self._sending_dm1 and self._answers.take(time_s):
                     self._send_dm1()
             elif destination == address and pgn not in self._own_pgns:  # those come by themselves
@@ -237,13 +239,13 @@ class J1939Node:
                     self._send_if_awake(j1939.negative_acknowledgement(address, requester, pgn))
 
     def _send_dm1(self) -> None:
-        if self._config.dm1 and not self._sending_dm1:
+        if self._dm1_address is not None and not self._sending_dm1:
             frames = j1939.dm1_frames(self._dm1_address, self._core.faults, self._config.amber_lamp)
             self._send_packets(frames)
 
     def _send_packets(self, frames: list[can.Message]) -> None:
         """The first now, and the rest later. One that does not leave ends the message."""
-        claim = self._claims.get(self._dm1_address)
+        claim = self._claims.get(frames[0].arbitration_id & SOURCE_ADDRESS_MASK)
         sent = (claim is None or claim.state == Claim.CLAIMED) and self._send_if_awake(frames[0])
         self._sending_dm1 = sent and len(frames) > 1
         if self._sending_dm1:

@@ -229,6 +229,23 @@ def test_only_a_bus_with_j1939_frames_gets_j1939_traffic(switches):
     run_daemon(scenario, VIRTUAL + SECOND_BUS + switches)
 
 
+@pytest.mark.parametrize(
+    ("toml", "claimed"),
+    [("", False), ("j1939.source_address = 0", True), ("j1939.claim_address = true", True)],
+)
+def test_a_users_frame_from_the_engines_address_claims_it_only_on_request(tmp_path, toml, claimed):
+    dbc = tmp_path / "own.dbc"
+    dbc.write_text(f'{HEAD}BO_ {0x98FF1000} Own: 2 A\n SG_ V : 0|16@1+ (0.001,0) [0|60] "V" A\n')
+    request = 'message = "Own"', 'pwm = "V"', "counter = false", "crc = false", "j1939 = true"
+    keys = "".join(f"can.{key}\n" for key in (*(f"request.{one}" for one in request), toml) if key)
+
+    async def scenario(network):
+        await network.until(lambda: len(network.frames(0x18FF1000)) > 1)
+        assert bool(network.frames(0x18EEFF00)) == claimed
+
+    run_daemon(scenario, f'{VIRTUAL}can.dbc = ["{dbc}"]\n{keys}')
+
+
 def test_the_conflict_watch_follows_the_address():
     async def scenario(network):
         await network.until(lambda: network.frames(0x18FF5030))

@@ -14,6 +14,7 @@ from emsd.common.schema.faults import active_faults
 from emsd.common.schema.trouble_codes import TROUBLE_CODES
 
 GLOBAL_ADDRESS = 0xFF
+SHIPPED_ADDRESS = 0x27
 
 ACKNOWLEDGEMENT = 0xE800
 REQUEST = 0xEA00
@@ -48,6 +49,15 @@ def source_addresses(frame_ids: list[int]) -> list[int]:
     """Those that a node can claim, in order and each once."""
     addresses = dict.fromkeys(frame_id & SOURCE_ADDRESS_MASK for frame_id in frame_ids)
     return [address for address in addresses if address < J1939_NULL_ADDRESS]
+
+
+def own_addresses(frame_ids: list[int], config: J1939, switch: bool | None) -> list[int]:
+    """A user's DBC may send from an ECU's address. Only a `switch` that is true makes it ours."""
+    return [
+        address
+        for address in source_addresses(frame_ids)
+        if (address in (SHIPPED_ADDRESS, config.source_address) if switch is None else switch)
+    ]
 
 
 def _gateway_identity() -> int:

@@ -32,8 +32,13 @@ class J1939(Section):
         None, "The address of every J1939 frame that emsd sends. Default: that of the frame in its "
         "DBC, which is 0x27 in the shipped ones.", 0, 253,
     )  # fmt: skip
-    claim_address: bool = setting(True, "Claim the address, defend it, and answer requests.")
-    dm1: bool = setting(True, "Send the active faults as DM1, for a workshop's tester.")
+    claim_address: bool | None = setting(
+        None, "Claim the address, defend it, and answer requests. Default: only if the address is "
+        "0x27 or source_address, since any other may be another node's.",
+    )  # fmt: skip
+    dm1: bool | None = setting(
+        None, "Send the active faults as DM1, for a workshop's tester. The default is the same."
+    )
     amber_lamp: bool = setting(False, "In DM1, ask for the amber warning lamp during any fault.")
     industry_group: int = setting(7, "In the NAME. 1 is for road vehicles.", 0, 7)
     vehicle_system_instance: int = setting(15, "In the NAME.", 0, 15)

@@ -6,7 +6,7 @@ from cantools.database.can import Message
 
 from emsd.common.buses.can_inputs import SOURCE_ADDRESS_MASK
 from emsd.common.buses.dbc import is_j1939, load_dbc
-from emsd.common.buses.j1939 import PROTOCOL_PGNS, node_name, pgn_of, sent_id, source_addresses
+from emsd.common.buses.j1939 import PROTOCOL_PGNS, node_name, own_addresses, pgn_of, sent_id
 from emsd.common.config.can_settings import CanBus
 from emsd.common.config.settings import Settings
 from emsd.common.outputs.can_frame import rival_frames
@@ -124,9 +124,9 @@ def address_finding(capture: BusCapture, bus: str, daemon_sends: bool) -> Findin
     settings, traffic = capture.vehicle.settings, capture.traffic[bus]
     config, sent = settings.can.j1939, _own_messages(settings, bus)
     j1939_ids = [sent_id(message.frame_id, config) for message, j1939 in sent.items() if j1939]
-    claimed = source_addresses(j1939_ids)
+    claimed = own_addresses(j1939_ids, config, config.claim_address)
     names = {address: node_name(config, index) for index, address in enumerate(claimed)}
-    for address, name in sorted(traffic.claims) if config.claim_address else ():
+    for address, name in sorted(traffic.claims):
         if address in names and not (daemon_sends and name == names[address]):
             return _claim_problem(address, name, names[address])
 
@@ -135,7 +135,7 @@ def address_finding(capture: BusCapture, bus: str, daemon_sends: bool) -> Findin
     addresses = {frame_id & SOURCE_ADDRESS_MASK for frame_id, extended in own if extended}
 
     def is_the_daemons(frame_id: int, extended: bool) -> bool:
-        protocol = frame_id & SOURCE_ADDRESS_MASK in claimed and pgn_of(frame_id) in PROTOCOL_PGNS
+        protocol = frame_id & SOURCE_ADDRESS_MASK in addresses and pgn_of(frame_id) in PROTOCOL_PGNS
         return daemon_sends and ((frame_id, extended) in own or protocol)
 
     others = sorted(frame for frame in traffic.ids if not is_the_daemons(*frame))
@@ -155,6 +155,6 @@ def address_finding(capture: BusCapture, bus: str, daemon_sends: bool) -> Findin
         )
         message = f"Another node, or another emsd, sends 0x{clashes[0]:X}, and so uses {ours}."
         return problem("address", "address_in_use", f"{message} {fix}")
-    claim = " emsd claims it before it sends." if claimed and config.claim_address else ""
+    claim = " emsd claims it before it sends." if claimed else ""
     message = f"No other node was seen to use {ours}.{claim}"
     return fine("address", message) if own and traffic.ids else None
