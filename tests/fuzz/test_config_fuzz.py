@@ -112,7 +112,7 @@ def test_wrong_types_and_extremes_under_every_key(write, section):
 def test_many_keys_at_the_ends_of_their_ranges(write):
     ranged = [(key, limits(field)) for key, field in KEYS if limits(field)]
     accepted = 0
-    for random in examples("ends", 60):
+    for random in examples("ends", 150):
         table = {key: random.choice(ends) for key, ends in random.sample(ranged, 8)}
         accepted += runs(write(config_with(table)))
     assert accepted > 5

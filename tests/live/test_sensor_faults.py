@@ -69,7 +69,7 @@ def test_a_current_sensor_fitted_backwards(testbed, mqtt_port, subscribe):
 def test_a_12_v_profile_on_a_24_v_vehicle(testbed):
     testbed.start_daemon(["car-12v"], testbed.start_vehicle("start"), None)
     await_fault(testbed, "voltage_implausible")
-    assert "a 12 V profile on a 24 V vehicle" in testbed.output("daemon")
+    assert "12 V on a 24 V vehicle" in testbed.output("daemon")
     assert {row["pwm_raw"] for row in rows_until(testbed.truth(), 6)} <= {"", "36"}
 
 
