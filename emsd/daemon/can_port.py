@@ -54,6 +54,7 @@ class CanPort(Bus):
     ) -> None:
         super().__init__(f"CAN {config.channel}", on_health, on_quality)
         self.on_opened: Callable[[], None] = ignore
+        self.on_recovered: Callable[[], None] = ignore  # its frames leave again
         self.fd_problem: str | None = None
         self.dialect: str | None = None  # of an slcan adapter
         self._config = config
@@ -99,7 +100,7 @@ class CanPort(Bus):
         fd = self._fd = descriptor(bus)
         kind = _FAST_LINKS.get(interface, Link) if fd >= 0 else Link
         link = self._link = kind(bus, fd, self._decoder, self._vital_ids)
-        self._failure, self._accepting = None, True
+        self._failure, self._accepting, self._link_healthy = None, True, True
         self.dialect = bus.dialect if isinstance(bus, SlcanBus) else None
         try:
             on_open()
@@ -184,8 +185,10 @@ class CanPort(Bus):
         self.fd_problem = problem
 
     def _report_health(self, link: Link) -> None:
-        self._link_healthy = link.healthy
+        was_healthy, self._link_healthy = self._link_healthy, link.healthy
         self._on_health(link.healthy and not self.fd_problem)
+        if link.healthy and not was_healthy:
+            self.on_recovered()
 
     async def _listen(self, link: Link, fd: int) -> None:
         """Until the mode changes, the link fails, or it is time to poll again."""

@@ -71,6 +71,7 @@ class AddressClaim:
         self._send = send
         self._reporters = reporters
         self._timer = _Timer()
+        self._answer_pending, self._answered_s = False, -inf
 
     def start(self) -> None:
         self._timer.cancel()
@@ -91,17 +92,25 @@ class AddressClaim:
         """The lower NAME wins. Of two equal ones, the later claim wins, so that only one sends."""
         if other_name <= self.name and self.state != Claim.LOST:
             log.error("the node 0x%016X has taken the address 0x%02X", other_name, self.address)
+            self._timer.cancel()
             self.state, self.winner = Claim.LOST, other_name
             self._report(False)
             self.answer()
 
     def answer(self) -> None:
+        """Answers that come too close together are joined into one, and none is dropped."""
+        if self._answer_pending:
+            return
+        delay_s = max(self._answered_s + ANSWER_EVERY_S - time.monotonic(), 0)
         if self.state == Claim.LOST:
-            cannot_claim = j1939.address_claim(J1939_NULL_ADDRESS, self.name)
-            delay_s = random.uniform(0, MAX_CANNOT_CLAIM_DELAY_S)
-            self._timer.start(delay_s, lambda: self._send(cannot_claim))
-        else:
-            self._send(j1939.address_claim(self.address, self.name))
+            delay_s += random.uniform(0, MAX_CANNOT_CLAIM_DELAY_S)
+        self._answer_pending = True
+        asyncio.get_running_loop().call_later(delay_s, self._send_answer)
+
+    def _send_answer(self) -> None:
+        self._answer_pending, self._answered_s = False, time.monotonic()
+        source = J1939_NULL_ADDRESS if self.state == Claim.LOST else self.address
+        self._send(j1939.address_claim(source, self.name))
 
     def _succeed(self) -> None:
         self.state, self.winner = Claim.CLAIMED, None
@@ -149,7 +158,7 @@ class J1939Node:
             watches = {j1939.ADDRESS_CLAIMED: self._on_claim, j1939.REQUEST: self._on_request}
             for pgn, on_frame in watches.items():
                 port.watch((pgn << 8, pgn_mask(pgn << 8), True), on_frame)
-        port.on_opened = self._on_opened
+        port.on_opened, port.on_recovered = self._on_opened, self._on_recovered
 
     def send(self, frame: can.Message) -> None:
         claim = self._claims_by_id.get(frame.arbitration_id)
@@ -198,6 +207,12 @@ class J1939Node:
         for claim in self._claims.values():
             claim.start()
 
+    def _on_recovered(self) -> None:
+        """An slcan adapter refuses a frame only afterwards, so a claim may never have left."""
+        for claim in self._claims.values():
+            if claim.state == Claim.CLAIMED:
+                claim.answer()
+
     def _each_second(self) -> None:
         if not self._is_awake():
             self._second_timer.start(FORGET_LOSS_S, self._forget_losses)
@@ -217,7 +232,7 @@ class J1939Node:
         claim = self._claims.get(frame_id & SOURCE_ADDRESS_MASK)
         if claim and len(data) == 8 and self._is_awake():
             claim.contest(int.from_bytes(data, "little"))
-            if claim.state != Claim.LOST and self._answers.take(time_s):
+            if claim.state != Claim.LOST:
                 claim.answer()
 
     def _on_request(self, frame_id: int, data: bytes, time_s: float) -> None:
@@ -228,8 +243,7 @@ class J1939Node:
             if destination not in (address, j1939.GLOBAL_ADDRESS):
                 continue
             if pgn == j1939.ADDRESS_CLAIMED:
-                if self._answers.take(time_s):
-                    claim.answer()
+                claim.answer()
             elif pgn == j1939.DM1 and address == self._dm1_address:
                 if not self._sending_dm1 and self._answers.take(time_s):
                     self._send_dm1()

@@ -175,7 +175,7 @@ class Reloader:
         applied = [key for key in changed if not _matching([key], RESTART_KEYS)]
         self._running = loaded.values
         log.info(
-            "reloaded: %s", ", ".join(applied) or "no setting changed",
+            "reloaded: %s", ", ".join(applied) or "no change was applied",
             extra={"EMSD_EVENT": "reload"},
         )  # fmt: skip
         if waiting:

@@ -22,7 +22,7 @@ cdef const double ENGINE_ON_PERIOD_S = 0.005
 cdef const double POWER_MODE_AWAITED_S = 0.3
 # An engine ECU that reports 0 rpm may be awake only because it receives emsd's frames.
 cdef const double TRANSMIT_INHIBIT_S = 60.0
-# An engine runs down for a second or two after the key is turned.
+# An engine runs down for a second or two after the key is turned, and a starter is let go as soon.
 cdef const double KEY_OVERRULED_AFTER_S = 3.0
 
 # Without a power mode or an engine speed: currents as multiples of the capacity per hour.
@@ -38,7 +38,7 @@ cdef struct Power:
     double period_s  # the sensor's, in that mode
     double unconfirmed_s  # at 0 rpm, waiting for the first power mode
     double at_rest_s  # with nothing but 0 rpm to show that the ignition is on
-    double against_key_s  # of running while the key says off; else NaN
+    double against_key_s  # of running while the key says off or crank; else NaN
     double engine_off_s  # since the engine last ran or cranked
     double quiet_s  # with the key out and next to no current
     double standby_s  # the part of that after the run-on time
@@ -76,7 +76,7 @@ cdef inline bint key_is_overruled(const Power* power) noexcept nogil:
 cdef inline bint runs_against_key(
     const Params* params, double reported, double engine_rpm
 ) noexcept nogil:
-    return reported < IGNITION_ON and engine_rpm >= params.engine.running_rpm
+    return (reported < IGNITION_ON or reported == CRANK) and engine_rpm >= params.engine.running_rpm
 
 
 cdef double power_mode_from(

@@ -59,6 +59,8 @@ cdef class RollingCount(Converter):
     cdef object convert(
         self, double raw, const uint8_t* data, int length, double time_s, int sender
     ):
+        if raw >= self.rollover:
+            return NAN
         cdef double start_s, total, last, last_s
         start_s, total, last, last_s = self.windows.get(sender, (NAN, NAN, NAN, -INFINITY))
         if time_s - last_s > self.timeout_s:  # it may have rolled over unseen
@@ -88,6 +90,7 @@ cdef class SignalReader:
     cdef double last_counts[SENDERS]
     cdef long long reading_counts[READING_COUNT]
     cdef readonly Reading reading  # of the last frame
+    cdef readonly long long error_count  # of those NOT_AVAILABLE that said "error"
     cdef readonly double rejected_raw  # the last that was out of range or unlisted
     # Is told the time, the raw value, the data and the sender of each valid sample.
     cdef public object on_valid  # type: Callable[[tuple[float, float, bytes, int]], None] | None
@@ -146,6 +149,10 @@ cdef class SignalReader:
             if self.on_valid is not None:
                 self.on_valid((time_s, raw, data[:length], sender))
             return VALID
+        if not (flagged or available):  # "not available" has all ones in its highest byte
+            self.error_count += own_raw < 2.0 ** self.signal.width * 255.0 / 256.0 and (
+                own_raw < 2.0 ** self.signal.width - 1.0
+            )
         if flagged or not available:
             return FLAGGED_INVALID if flagged else NOT_AVAILABLE
         self.rejected_raw = own_raw if self.values is not None else raw

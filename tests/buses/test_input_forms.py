@@ -8,6 +8,7 @@ from emsd.common.buses.lin_inputs import LinReceiver
 from emsd.common.vehicle import load_vehicle
 from emsd.tools.commissioning.capture import BusCapture
 from emsd.tools.commissioning.doctor import diagnose
+from emsd.tools.replay.input_quality import SignalLog, alternation
 from emsd.tools.simulator.played_inputs import PlayedEcus
 from emsd.tools.simulator.rig import Rig
 from emsd.tools.simulator.scenarios import SCENARIOS
@@ -131,6 +132,56 @@ def test_a_range_flag_multiplies_the_value(config, code, current_a):
     assert record["current_a"] == current_a
 
 
+@pytest.mark.parametrize(
+    ("name", "entry", "texts", "message"),
+    [
+        (
+            "engine_speed", '"Engine.Rpm", max = 8000, counter = "Key"',
+            [f"100#{little(800, 8)}"] * 40, "39 of 40 samples were dropped. Its counter stands",
+        ),
+        (
+            "fuel_rate", '"Engine.Fuel", rate_window_s = 0.02, timeout_s = 0.05',
+            [f"100#0000{little(n, 6)}" for n in range(40)], "Give it a longer timeout_s",
+        ),
+        (
+            "fuel_rate", '"Engine.Fuel", rate_window_s = 0.2, rollover = 20',
+            [f"100#0000{little(n, 6)}" for n in range(40)], "reaches the entry's rollover",
+        ),
+        (
+            "battery_current", f'"Shunt.Amps", {RANGES}',
+            [f"101#{little(3500)}0200"] * 40, "Range has a value with no factor",
+        ),
+    ],
+)  # fmt: skip
+def test_replay_says_why_samples_are_lost(config, findings, name, entry, texts, message):
+    warnings, _ = findings(config(f"{name} = {{ can = {entry} }}"), name, texts)
+    assert message in warnings[0]
+
+
+@pytest.mark.parametrize(("code", "warned"), [("00FE", True), ("FFFF", False), ("00FF", False)])
+def test_j1939s_error_is_a_lost_sample_and_not_available_is_not(write, findings, code, warned):
+    texts = ["0CF00400#FFFFFF0019FFFFFF"] * 4 + [f"0CF00400#FFFFFF{code}FFFFFF"] * 36
+    warnings, _ = findings(write('extends = "monitor"'), "engine_speed", texts)
+    assert any("36 of 40 samples were dropped" in text for text in warnings) == warned
+
+
+def test_an_instance_on_lin_is_named(config, write):
+    write(LDF, "shunt.ldf")
+    lin = 'lin = { port = "/dev/ttyS1", ldf = "shunt.ldf", schedule = "Run" }'
+    loaded = load_vehicle(config('battery_current = { lin = "Data.Amps" }', lin))
+    (item,) = loaded.lin["lin"].inputs
+    receiver = LinReceiver([item], loaded.new_core())
+    log = SignalLog(item, receiver.readers[0])
+    for n in range(40):
+        receiver.receive(0x22, (20000 if n % 2 else 9000 | 1 << 15).to_bytes(2, "little"), n / 10)
+    assert "Range is 0 or 1" in alternation([log])
+
+
+def test_a_can_bus_that_nothing_uses_is_reported(config):
+    loaded = load_vehicle(config("", 'can.buses.body.channel = "can1"'))
+    assert any("nothing uses this bus" in str(warning) for warning in loaded.warnings)
+
+
 def test_a_range_flag_on_lin(config, write):
     write(LDF, "shunt.ldf")
     lin = 'lin = { port = "/dev/ttyS1", ldf = "shunt.ldf", schedule = "Run" }'
@@ -211,3 +262,5 @@ def test_replay_maps_a_logs_channels_to_the_buses(config, write, names, options,
     assert summary["voltage_v"] == voltage_v
     assert any("--channel can=left" in text for text in summary["warnings"]) == warned
     assert "no CAN bus cab" in emsd("replay", log, "-c", path, "--channel", "cab=1").stderr
+    absent = emsd("replay", log, "-c", path, "--channel", "body=7").stderr
+    assert f"no channel 7. For --channel, its channels are {', '.join(sorted(names))}." in absent

@@ -114,6 +114,14 @@ def test_a_running_engine_outranks_a_key_that_says_out_even_from_standby():
     assert "key_signal_wrong" not in bench.hold(11, 0.1, **against | {"power_mode": 7})["faults"]
 
 
+def test_a_running_engine_outranks_a_key_that_stays_at_crank():
+    bench = Bench("bus-24v-no-sensor")
+    stuck = {"power_mode": 9, "engine_rpm": 900, "supply_voltage_v": 28}
+    assert bench.hold(2.5, 0.1, **stuck)["power_mode"] == 9
+    record = bench.hold(7, 0.1, **stuck)
+    assert (record["mode"], record["faults"]) == ("startup", ["key_signal_wrong"])
+
+
 def test_an_engine_that_runs_down_or_a_speed_that_is_only_held_does_not_outrank_the_key():
     bench = Bench("bus-24v-no-sensor")
     bench.hold(5, 0.1, power_mode=7, engine_rpm=900)

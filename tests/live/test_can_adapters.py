@@ -183,6 +183,19 @@ def test_a_refused_request_is_counted_and_is_a_fault(adapter, refused):
     run_daemon(scenario, slcan(adapter))
 
 
+@firmwares(Lawicel)
+def test_a_claim_that_the_adapter_refused_is_repeated(adapter):
+    taken = []
+    adapter.refuses = lambda line: line.startswith(b"T")
+
+    async def scenario(network):
+        await network.until(lambda: "can_down" in network.state["faults"])
+        adapter.refuses = taken.append
+        await network.until(lambda: any(line.startswith(b"T18EEFF27") for line in taken))
+
+    run_daemon(scenario, slcan(adapter))
+
+
 @pytest.mark.parametrize(
     ("refuses", "is_fault"),
     [(lambda pgn: pgn == 0xFF50, True), (lambda pgn: 0xFF52 <= pgn <= 0xFF56, False)],

@@ -274,3 +274,15 @@ def test_a_users_frame_keeps_its_address_unless_one_is_set(tmp_path, more, sent_
     loaded = vehicle("bus-24v-no-sensor", f'[can]\ndbc = ["{dbc}"]\n{keys}{more}')
     assert f"0x{sent_id}:" in request_previews(loaded)[0].sent[0].wire
     assert any("can.request.j1939" in str(one) for one in loaded.warnings) == warned
+
+
+def test_the_address_is_defended_even_after_a_burst_of_requests():
+    async def scenario(network):
+        await network.until(lambda: network.frames(REQUEST))
+        claims = len(network.frames(CLAIM))
+        for _ in range(20):
+            network.send("18EA27F9#DAFE00")
+        network.send("18EEFF27#FFFFFFFFFFFFFFFF")
+        await network.until(lambda: len(network.frames(CLAIM)) > claims)
+
+    run_daemon(scenario, VIRTUAL)

@@ -27,6 +27,7 @@ class LinInput:
     frame_id: int
     frame_name: str
     fields: dict[str, Field]
+    other_codes: dict[str, Field]  # the frame's small signals with no unit, such as an instance
 
     @property
     def reference(self) -> str:
@@ -74,7 +75,18 @@ def map_lin_input(name: str, mapping: InputMapping, reference: str, ldf: Ldf) ->
         mapping.signed,
         reserved=reserved if mapping.values is None else (),
     )
-    return LinInput(binding, frame.frame_id, frame.name, fields)
+    other_codes = {
+        other.name: Field(start, other.width)
+        for start, other in signals.values()
+        if other.name not in fields and other.width <= 8 and 0 <= start <= 64 - other.width
+        if not _has_unit(other)
+    }
+    return LinInput(binding, frame.frame_id, frame.name, fields, other_codes)
+
+
+def _has_unit(signal: LinSignal) -> bool:
+    converters = signal.encoding_type.get_converters() if signal.encoding_type else []
+    return any(isinstance(one, PhysicalValue) and one.unit for one in converters)
 
 
 class LinReceiver(LinDecoder):

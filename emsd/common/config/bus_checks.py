@@ -16,6 +16,7 @@ _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,31}")
 def check_buses(settings: Settings, report: Report) -> None:
     _check_names(settings, report)
     _check_ports(settings, report)
+    _check_unused_can_buses(settings, report)
     can_names, lin_names = settings.can_buses.keys(), settings.lin_buses.keys()
     _check_reference("can.request.bus", settings.can.request.bus, can_names, "can.buses", report)
     _check_reference("can.status.bus", settings.can.status.bus, can_names, "can.buses", report)
@@ -32,6 +33,19 @@ def _check_reference(
 ) -> None:
     if name not in known and report.usable(table):
         report.error(key, f"{table} has no such name. {suggest(name, known)}")
+
+
+def _check_unused_can_buses(settings: Settings, report: Report) -> None:
+    used = {mapping.bus_name for mapping in settings.mapped_inputs.values()}
+    if not settings.can.listen_only:
+        used |= {settings.can.request.bus, settings.can.status.bus}
+    for name in settings.can_buses if len(settings.can_buses) > 1 else ():
+        if name not in used:
+            fix = "Give [can] the settings of a bus that you use" if name == "can" else "Remove it"
+            report.warning(
+                f"{settings.bus_key(name)}.channel",
+                f"nothing uses this bus now, but it is opened, and can raise can_down. {fix}.",
+            )
 
 
 def _check_names(settings: Settings, report: Report) -> None:

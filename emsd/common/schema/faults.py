@@ -324,7 +324,7 @@ _DECLARED = (
     ),
     Fault(
         "key_signal_wrong", 5, 10,
-        "The engine is running, but the vehicle's key signal says that the ignition is off.",
+        "The engine is running, but the vehicle's key signal says off, or stays at crank.",
         "emsd believes the engine speed, and goes on controlling the alternator.",
         "Check the ignition switch and the body controller. Another maker's frame may have the "
         "same identifier as the key signal's.",

@@ -19,7 +19,7 @@ _LIN_CAUSES = {
     ),
     Outcome.NO_RESPONSE: (
         "lin_no_response",
-        "had an echo and no response. The device is not connected, or is another type or variant "
+        "had a header and no response. The device is not connected, or is another type or variant "
         "than the LDF's.",
     ),
     Outcome.INCOMPLETE: (
@@ -29,8 +29,8 @@ _LIN_CAUSES = {
     ),
     Outcome.CORRUPT: (
         "lin_checksum",
-        "had a wrong checksum or echo. Check the LDF's LIN version and frame lengths, the wiring, "
-        "and for a second master. Beside another master, set passive = true.",
+        "had a wrong checksum or echo. Check the LDF's LIN version and frame lengths, and the "
+        "wiring.",
     ),
 }
 
@@ -51,12 +51,15 @@ def lin_finding(capture: BusCapture, bus: str) -> Finding:
 
 
 def _bad_slots(capture: BusCapture, bus: str) -> Finding | None:
-    outcomes, port = capture.lin_outcomes[bus], capture.vehicle.settings.lin_buses[bus].port
+    outcomes, config = capture.lin_outcomes[bus], capture.vehicle.settings.lin_buses[bus]
     if outcomes.total() - outcomes[Outcome.GOOD] <= MAX_BAD_SLOT_SHARE * outcomes.total():
         return None
     worst = max(_LIN_CAUSES, key=outcomes.__getitem__)
     cause, text = _LIN_CAUSES[worst]
-    return problem(bus, cause, f"{outcomes[worst]} of {outcomes.total()} slots on {port} {text}")
+    if worst == Outcome.CORRUPT and not config.passive:
+        text += " If the bus has another master, set passive = true."
+    count = f"{outcomes[worst]} of {outcomes.total()}"
+    return problem(bus, cause, f"{count} slots on {config.port} {text}")
 
 
 def _passive_finding(capture: BusCapture, bus: str) -> Finding:

@@ -24,7 +24,8 @@ class ChannelMap:
             for item, reader in zip(items, self._receivers[bus].readers, strict=True)
         ]
         self.unmapped: set[str] = set()  # channels that fed inputs, and belong to no known bus
-        self._chosen = bool(choices)
+        self._seen: set[str] = set()
+        self._chosen = [choice.rpartition("=")[2] for choice in choices]
         self._buses: dict[str, str] = {}
         for choice in choices:
             bus, _, channel = choice.rpartition("=")
@@ -46,8 +47,19 @@ class ChannelMap:
     def receive(self) -> Callable[[can.Message, float], bool]:
         return next(iter(self._receivers.values())).receive if self.is_one_bus else self._route
 
+    def absent_channels(self) -> str | None:
+        """A warning, if a chosen channel has had no frame."""
+        if absent := [channel for channel in self._chosen if channel not in self._seen]:
+            return (
+                f"it has no channel {', '.join(absent)}. For --channel, its channels are "
+                f"{', '.join(sorted(self._seen)[:MAX_NAMES_LISTED])}."
+            )
+        return None
+
     def _route(self, frame: can.Message, time_s: float) -> bool:
         channel = str(frame.channel)
+        if channel in self._buses or len(self._seen) < MAX_NAMES_LISTED:
+            self._seen.add(channel)
         if channel in self._buses or self._chosen:
             receiver = self._receivers.get(self._buses.get(channel, ""))
             return bool(receiver and receiver.receive(frame, time_s))

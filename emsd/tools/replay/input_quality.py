@@ -3,6 +3,7 @@
 from collections import Counter, deque
 from collections.abc import Hashable, Iterator, Sequence
 from itertools import pairwise
+from math import isnan
 from statistics import median
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from emsd.common.buses.lin_inputs import LinInput
 from emsd.common.schema.inputs import INPUTS
 
 MAX_INVALID_SHARE = 0.1
+MAX_REPEATS_PER_SAMPLE = 20  # a frame may be sent more often than it is measured
 KEPT_SAMPLES = 256  # the first, and as many of the last
 MAX_SOURCES = 8
 MIN_CHANGES = 6
@@ -32,12 +34,18 @@ _REJECTIONS = {
     Reading.SIGNAL_ABSENT: "Its frame is too short, or has another multiplexer value. Check the "
     "DBC.",
     Reading.NOT_SELECTED: "Its frame comes, but never with the values in its entry's select.",
+    Reading.ACCUMULATED: "Its counts come too far apart for a rate. Give it a longer timeout_s.",
     Reading.UNLISTED_VALUE: "Its raw value, {raw:g}, is not in the entry's values. Add it.",
     Reading.OUT_OF_RANGE: "Raw {raw:g} makes {value:g}{unit}, which is not valid ({low:.4g} to "
     "{high:.4g}). ",
 }
 # Such frames are meant for another input, or repeat a sample. They are not dropped samples.
-_NO_SAMPLE = (Reading.NOT_SELECTED, Reading.SIGNAL_ABSENT, Reading.COUNTER_STUCK)
+_NO_SAMPLE = (
+    Reading.NOT_SELECTED,
+    Reading.SIGNAL_ABSENT,
+    Reading.COUNTER_STUCK,
+    Reading.ACCUMULATED,
+)
 
 
 class Sample(NamedTuple):
@@ -63,6 +71,8 @@ class SignalLog:
     @property
     def rejections(self) -> Counter[Reading]:
         counts = self.reader.counts()
+        if counts[Reading.VALID] or counts[Reading.OUT_OF_RANGE]:
+            counts[Reading.ACCUMULATED] = 0  # they went into the rates
         return Counter({cause: counts[cause] for cause in _REJECTIONS if counts[cause]})
 
     @property
@@ -86,7 +96,11 @@ def rejection(logs: Sequence[SignalLog]) -> tuple[str, str]:
     raw, declared = log.reader.rejected_raw, INPUTS[log.binding.input_name]
     value, unit = _value(log.binding, raw), f" {declared.unit}".rstrip()
     text = _REJECTIONS[cause].format(raw=raw, value=value, unit=unit, **log.binding.source)
-    if cause == Reading.OUT_OF_RANGE and declared.low <= value <= declared.high:
+    if cause == Reading.OUT_OF_RANGE and isnan(raw) and log.binding.range_flag:
+        text = f"{log.binding.range_flag} has a value with no factor in range_scales. Add one."
+    elif cause == Reading.OUT_OF_RANGE and isnan(raw) and log.binding.rate_window_s:
+        text = "Its count reaches the entry's rollover. Correct that."
+    elif cause == Reading.OUT_OF_RANGE and declared.low <= value <= declared.high:
         text += "If that value is right, widen the range with min and max in the input's entry."
     elif cause == Reading.OUT_OF_RANGE:
         text += "Check the signal, its unit, scale and offset, and the sensor."
@@ -102,7 +116,7 @@ def alternation(logs: Sequence[SignalLog]) -> str | None:
     for part in ("first", "last"):
         kept = {log: [Sample(*sample) for sample in getattr(log, part)] for log in logs}
         for log, samples in kept.items():
-            if isinstance(log.item, CanInput) and (found := _by_instance(log.item, samples)):
+            if found := _by_instance(log.item, samples):
                 return found
         rows = sorted(
             (sample.time_s, _value(log.binding, sample.raw), log.item.reference)
@@ -116,7 +130,7 @@ def alternation(logs: Sequence[SignalLog]) -> str | None:
     return None
 
 
-def _by_instance(item: CanInput, samples: list[Sample]) -> str | None:
+def _by_instance(item: CanInput | LinInput, samples: list[Sample]) -> str | None:
     samples = [sample for sample in samples if sample.sender == samples[0].sender]
     for name, field in _possible_instances(item):
         rows = [(sample.raw, field.read(sample.data)) for sample in samples]
@@ -130,8 +144,11 @@ def _by_instance(item: CanInput, samples: list[Sample]) -> str | None:
     return None
 
 
-def _possible_instances(item: CanInput) -> Iterator[tuple[str, Field]]:
-    """Small signals with no unit, and the bytes that the DBC does not describe."""
+def _possible_instances(item: CanInput | LinInput) -> Iterator[tuple[str, Field]]:
+    """Small signals with no unit, and the bytes that a DBC does not describe."""
+    if isinstance(item, LinInput):
+        yield from item.other_codes.items()
+        return
     undescribed = set(range(item.message.length))
     for signal in item.message.signals:
         first = start_bit(signal)
@@ -158,9 +175,14 @@ def quality_warnings(logs: Sequence[SignalLog]) -> Iterator[str]:
     for name in dict.fromkeys(log.binding.input_name for log in logs):
         own = [log for log in logs if log.binding.input_name == name]
         valid = sum(log.valid_count for log in own)
-        # With "not available", a sender only says that it has no such value.
-        unavailable = sum(log.rejections[Reading.NOT_AVAILABLE] for log in own)
+        # With "not available", a sender only says that it has no such value. Real ECUs say
+        # "error" for as long as the engine is off, so that counts only beside valid samples.
+        errors = sum(log.reader.error_count for log in own) if valid else 0
+        unavailable = sum(log.rejections[Reading.NOT_AVAILABLE] for log in own) - errors
         invalid = sum(log.invalid_count for log in own) - unavailable
+        repeats = sum(log.rejections[Reading.COUNTER_STUCK] for log in own)
+        if repeats > MAX_REPEATS_PER_SAMPLE * valid:
+            invalid += repeats
         if invalid > MAX_INVALID_SHARE * (valid + invalid):
             count = f"{invalid} of {valid + invalid} samples were dropped"
             yield f"{name}: {count}. {rejection(own)[1]}"

@@ -189,7 +189,9 @@ class _Replay:
                 f"{path}: {player.out_of_order} frames are stamped earlier than one before them. "
                 "The times must be absolute, not differences.",
             )
-        if not player.channels:
+        if absent := buses.absent_channels():
+            self.warnings.add("missing inputs", f"{path}: {absent}")
+        elif not player.channels:
             chosen = f" on channel {', '.join(self._choices)}" if self._choices else ""
             self.warnings.add(
                 "missing inputs",
