@@ -52,7 +52,7 @@ bench-speed: $(VENV)/.built $(VENV)/.test
 		$(BIN)/python -m bench.$$name; done
 
 bench-accuracy: $(VENV)/.built $(VENV)/.test
-	set -e; for name in battery verdicts control live; do $(BIN)/python -m bench.$$name; done
+	set -e; for name in battery verdicts control fuel live; do $(BIN)/python -m bench.$$name; done
 
 campaign: $(VENV)/.built
 	$(BIN)/python -m bench.campaign $(ARGS)

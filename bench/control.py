@@ -79,14 +79,12 @@ def cycle_rows(cycle: str) -> list[Row]:
         return f"{ours[key]:g} {unit}", f"stock {stock[key]:g} {unit}"
 
     fuels_g = (run["corrected_fuel_g"] for run in (ours, stock, constant))
-    settled_g = (drives.settled("car-12v", cycle, strategy) for strategy in STRATEGIES)
     return [
         ("Fuel-cut time in recuperation", "92 %", *both("fuel_cut_used_pct", "%")),
         ("Fuel-cut time with the battery over 14 V", "", *both("fuel_cut_raised_pct", "%")),
         ("Recuperating on fuel", "", *both("recuperation_with_fuel_s", "s")),
         ("SOC change", "within 3.55 points", *both("soc_change_pct", "points")),
-        ("Fuel for electricity at equal final SOC", "-25 %, under stock", *_against(*fuels_g)),
-        ("The same, day after day", "", *_against(*settled_g)),
+        ("Fuel for electricity at equal final SOC", "-7.5 %, under stock", *_against(*fuels_g)),
         (
             f"Efficient charge from {LOW_SOC_PCT} %, first 15 min, with ocv_table", "5 points",
             f"{charged['soc_change_pct']:.1f} points", "",

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Callable
 from math import inf, isfinite, isnan, nan
 from typing import Any, SupportsFloat
 
@@ -20,13 +21,16 @@ from emsd.common.vehicle import load_vehicle
 _STAMP_ID = "emsd.Controller"
 _UNKNOWN_OUTAGE_S = -1.0  # a stamp cannot hold NaN
 
+Strategy = Callable[[dict[str, Any]], SupportsFloat | None]
+
 
 class Controller:
     """emsd's estimation, diagnosis and control, with no ports, no state directory and no clock.
 
     `config` is a shipped profile's name or a config file. `state` is what `state()` returned, or
     the content of the daemon's state.json.gz. `outage_s` is the time from that state to the first
-    step, or None if that is unknown. Raises ValueError for a config or state that cannot be used.
+    step, or None if that is unknown. `strategy` gets the last step's output fields, and returns a
+    target voltage or None. Raises ValueError for a config or state that cannot be used.
     """
 
     def __init__(
@@ -35,7 +39,11 @@ class Controller:
         *,
         state: bytes | None = None,
         outage_s: SupportsFloat | None = None,
+        strategy: Strategy | None = None,
     ) -> None:
+        if strategy is not None and not callable(strategy):
+            raise TypeError(f"strategy must be a function, not {type(strategy).__name__}.")
+        self._strategy = strategy
         if not isinstance(config, str | os.PathLike):
             raise TypeError(
                 f"config must be a profile's name or a file's path, not {type(config).__name__}."
@@ -80,6 +88,9 @@ class Controller:
             if value is not None
         }
         core, slots = self._core, self._slots
+        proposed_v = nan
+        if self._strategy and self._time_s > -inf:  # before any change, since it may raise
+            proposed_v = checked_target_v(self._strategy(to_record(core.outputs())))
         if not columns.keys() <= slots.keys():
             self._add_sources([column for column in columns if column not in slots])
 
@@ -90,6 +101,7 @@ class Controller:
         self._time_s = now_s
         for column, sample in samples.items():
             core.post(slots[column], sample, now_s)
+        core.propose(proposed_v)
         core.step(now_s)
         return to_record(core.outputs())
 
@@ -148,6 +160,16 @@ def _number(name: str, value: SupportsFloat) -> float:
         except (TypeError, ValueError):
             pass
     raise TypeError(f"{name} is {value!r:.60}, which is not a number. Give a float, int or bool.")
+
+
+def checked_target_v(proposed: SupportsFloat | None) -> float:
+    """A strategy's result. NaN stands for no proposal."""
+    if proposed is None:
+        return nan
+    target_v = _number("the strategy's result", proposed)
+    if isinstance(proposed, bool) or not isfinite(target_v):
+        raise ValueError(f"the strategy returned {proposed}. Return volts, or None.")
+    return target_v
 
 
 def _checked_outage_s(outage_s: SupportsFloat | None) -> float:

@@ -7,8 +7,8 @@ The vehicle shares no code or constants with the core.
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport (
-    INFINITY, M_PI, NAN, ceil, cos, exp, fabs, floor, fmod, isnan, log, pow, remainder, rint, round,
-    sin, sqrt,
+    INFINITY, M_LN2, M_PI, NAN, ceil, cos, exp, fabs, floor, fmod, isnan, log, pow, remainder, rint,
+    round, sin, sqrt,
 )
 from libc.string cimport memset
 
@@ -39,6 +39,7 @@ include "plant/drive.pxi"
 include "plant/injected_faults.pxi"
 include "plant/sensor.pxi"
 include "plant/observer.pxi"
+include "plant/wear.pxi"
 include "plant/rig.pxi"
 include "plant/sampler.pxi"
 include "plant/loop.pxi"

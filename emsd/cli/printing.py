@@ -15,6 +15,14 @@ from emsd.common.schema.fields import NUMERIC_FIELDS
 from emsd.tools.replay.recording import agreement
 
 MAX_CRANKS_SHOWN = 10
+STRATEGY_COLUMNS = {
+    "corrected_fuel_g": "loads g",
+    "all_fuel_g": "all g",
+    "battery_out_ah": "out Ah",
+    "soc_change_pct": "ΔSOC",
+    "battery_life_years": "life a",
+    "recharge_s": "recharge s",
+}
 
 
 def _cell(value: float | None) -> str:
@@ -40,7 +48,7 @@ def _fields_table(summary: dict[str, Any]) -> Table:
 def _scores_table(title: str, scores: dict[str, dict[str, Any]]) -> Table:
     timed = any("recharge_s" in score for score in scores.values())
     last = "recharged in" if timed else "worst settling"
-    table = figures_table(title, "mean error, measured", "at the terminals", last)
+    table = figures_table(title, "mean error, measured", "at the terminals", last, "wear")
     for name, score in scores.items():
         time_s = score.get("recharge_s" if timed else "worst_settling_s")
         table.add_row(
@@ -48,7 +56,20 @@ def _scores_table(title: str, scores: dict[str, dict[str, Any]]) -> Table:
             f"{_cell(score.get('mean_error_v'))} V",
             f"{_cell(score.get('true_mean_error_v'))} V",
             "never" if time_s is None else f"{time_s:g} s",
+            _wear(score),
         )
+    return table
+
+
+def _wear(score: dict[str, Any]) -> str:
+    return f"{sum(score['battery_wear_ppm'].values()):.1f} ppm"
+
+
+def _strategies_table(scores: dict[str, dict[str, Any]]) -> Table:
+    keys = [key for key in STRATEGY_COLUMNS if key in scores["own"]]
+    table = figures_table("strategy", *(STRATEGY_COLUMNS[key] for key in keys), "wear")
+    for name, score in scores.items():
+        table.add_row(name, *(_cell(score[key]) for key in keys), _wear(score))
     return table
 
 
@@ -117,7 +138,9 @@ def print_summary(summary: dict[str, Any], as_json: bool) -> None:
     console.print(_modes_table(summary))
     if "soc_change_pct" in summary:
         console.print(_drive_table(summary))
-    if "mean_error_v" in summary and "fuel_economy" not in summary["time_in_mode_s"]:
+    if "strategies" in summary:
+        console.print(_strategies_table(summary["strategies"]))
+    elif "mean_error_v" in summary and "fuel_economy" not in summary["time_in_mode_s"]:
         key = next((key for key in ("tunings", "voltages") if key in summary), "run")
         console.print(_scores_table(key, summary.get(key, {"as configured": summary})))
     invalid = [f"{name} {count}" for name, count in summary["invalid_samples"].items()]

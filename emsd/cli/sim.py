@@ -2,8 +2,9 @@
 
 import json
 import signal
+import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from dataclasses import replace
 from functools import partial
 from math import inf, isnan
@@ -81,7 +82,7 @@ def prepare(
     from emsd.tools.simulator.cycle import load_cycle
     from emsd.tools.simulator.injected_faults import parse_injected_fault
     from emsd.tools.simulator.rehearsal import rehearsal_scenario
-    from emsd.tools.simulator.runs import changed, with_strategy
+    from emsd.tools.simulator.runs import changed, saves_fuel, with_strategy
     from emsd.tools.simulator.scenarios import DRIVE_SOC_PCT, SCENARIOS, drive
 
     rehearsing = live and scenario == REHEARSAL_NAME
@@ -104,7 +105,7 @@ def prepare(
     vehicle = with_strategy(changed(vehicle, chosen.changes or {}), strategy)
 
     settings = vehicle.settings
-    if strategy == "stock" and not (settings.economy.enabled or settings.recuperation.enabled):
+    if strategy == "stock" and not saves_fuel(vehicle):
         raise click.UsageError("stock is a baseline for fuel economy, which this config has not.")
     about: dict[str, Any] = {"scenario": scenario, "strategy": strategy}
     if scenario == "drive":
@@ -121,6 +122,12 @@ def prepare(
 @click.argument("scenario", required=False)
 @config_option(SIMULATED_CONFIG)
 @simulation_options
+@click.option(
+    "--strategy-file",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    metavar="PY",
+    help="Run this file's function target_v(outputs), and compare it with the baselines.",
+)
 @out_option
 @json_option
 @click.option("--live", is_flag=True, help="Run in real time on ptys, for `emsd run` to use.")
@@ -139,6 +146,7 @@ def sim(
     soc: float | None,
     strategy: str,
     inject: tuple[str, ...],
+    strategy_file: Path | None,
     out: Path | None,
     as_json: bool,
     live: bool,
@@ -158,6 +166,7 @@ def sim(
     from emsd.cli.printing import print_summary
     from emsd.tools.replay.trace import open_trace
     from emsd.tools.simulator.closed_loop import COLUMNS
+    from emsd.tools.simulator.own_strategy import load_strategy
     from emsd.tools.simulator.runs import simulate
 
     if scenario is None and not live:
@@ -165,16 +174,24 @@ def sim(
     scenario = scenario or REHEARSAL_NAME
     if duration and not live:
         raise click.UsageError("--duration goes with --live.")
-    if live and strategy != "configured":
+    if strategy_file and strategy != "configured":
+        raise click.UsageError("--strategy-file runs every baseline. Leave --strategy out.")
+    if live and (strategy != "configured" or strategy_file):
         raise click.UsageError("with --live, the strategy is in the config of `emsd run`.")
-    refuse_to_overwrite(out, Path(config), Path(cycle or config))
+    refuse_to_overwrite(out, Path(config), Path(cycle or config), strategy_file)
     vehicle, chosen, about = prepare(scenario, config, cycle, soc, strategy, inject, live)
     chosen = replace(chosen, starter_model=starter_model)
     if live:
         _run_live(vehicle, chosen, config, out, as_json, duration or inf)
         return
-    with open_trace(out, COLUMNS) as write_row:
-        summary = simulate(vehicle, chosen, write_row)
+    if strategy_file:
+        if vehicle.pwm is None:
+            raise click.UsageError("this config sends no request, so a strategy has no effect.")
+        about["strategy"] = "own"
+    # What the user's code prints must not get into the JSON.
+    with open_trace(out, COLUMNS) as write_row, redirect_stdout(sys.stderr):
+        own = load_strategy(strategy_file) if strategy_file else None
+        summary = simulate(vehicle, chosen, write_row, own)
     print_summary(about | summary, as_json)
 
 

@@ -20,6 +20,10 @@ cdef class Core:
         self.params = params
         control_retune(&self.state.control, &self.params, &before)
 
+    def propose(self, double target_v):
+        """The target of the user's own strategy, from the next step on. NaN is none."""
+        self.state.control.requests.proposed_v = target_v
+
     def open_the_loop(self):
         """The inputs are a recording's, so it is no fault that they ignore the requests."""
         self.state.open_loop = True

@@ -1,7 +1,7 @@
 # From the inputs to the request: stage, mode, current control, regulator, supervisor, limiter.
-# Offers: Control(now, charging, generator, requests, modes, demand, current, regulator, supervisor,
-#   limiter, loads, regulating, target_v), control_init, unloads_generator, control_step,
-#   control_retune
+# Offers: Control(now, charging, generator, least_cost, requests, modes, demand, current, regulator,
+#   supervisor, limiter, loads, regulating, target_v), control_init, unloads_generator,
+#   control_step, control_retune
 
 # Keeps the code from flickering when the regulator's output sits between two of them.
 cdef const double REGULATING_HYSTERESIS_STEPS = 0.15
@@ -13,6 +13,7 @@ cdef struct Control:
     Charging charging
     Generator generator
     Driving driving
+    LeastCost least_cost
     ModeRequests requests
     Modes modes
     Demand demand
@@ -31,14 +32,19 @@ cdef void control_init(Control* control, const Params* params) noexcept nogil:
     driving_init(&control.driving)
     current_control_reset(&control.current, NAN)
     limiter_release(&control.limiter, params)
-    control.requests.charge.fuel_g_per_kwh = NAN
+    least_cost_init(&control.least_cost)
+    control.requests.charge.fuel_g_per_kwh = control.requests.proposed_v = NAN
     modes_init(&control.modes)
     control.requests.economy.c_rate = NAN
     supervisor_init(&control.supervisor)
 
 
-cdef inline bint unloads_generator(const Control* control) noexcept nogil:
+cdef inline bint unloads_generator(const Control* control, const Params* params) noexcept nogil:
     cdef Mode mode = control.modes.selected.mode
+    if mode == CUSTOM:
+        return control.supervisor.inhibit == ALLOWED and control.requests.proposed_v < (
+            params.battery.chemistry.charging_floor_v * params.battery.cells
+        )
     return mode == WARM_UP or mode == FUEL_ECONOMY and control.requests.economy.discharging
 
 
@@ -74,7 +80,16 @@ cdef void gather_requests(
         &requests.recuperation, params, &control.driving, inputs,
         control.modes.selected.mode == RECUPERATION, now.dt_s,
     )
-    if params.economy.enabled:
+    if not params.economy.enabled:
+        return
+    watch_discharge(&requests.economy, params, now)
+    if params.modes.strategy == LEAST_COST:
+        least_cost_step(
+            &control.least_cost, &requests.economy, &requests.charge, params, now, inputs,
+            control.modes.selected.mode == RECUPERATION, control.current.ocv_v,
+            raised_v(params, now, &control.charging), control.charging.limit_a,
+        )
+    else:
         economy_step(&requests.economy, params, now, &control.generator, inputs)
         efficient_charge_step(
             &requests.charge, params, now, inputs, &control.driving, &control.generator,
@@ -165,7 +180,7 @@ cdef void request_step(
 
     cdef bint should_charge = (
         control.regulating and mode != FIXED and control.now.running
-        and not unloads_generator(control)
+        and not unloads_generator(control, params)
     )
     discharge_floor_step(
         &supervisor.discharge, params, &control.now, control.limiter.limited_v,
@@ -194,7 +209,7 @@ cdef void control_step(
     charging_step(
         &control.charging, params, now, diagnosis, control.supervisor.inhibit, forecast.weak
     )
-    generator_step(&control.generator, params, now, &inputs[<int>GENERATOR_DUTY])
+    generator_step(&control.generator, params, now, inputs)
     gather_requests(control, params, inputs, diagnosis, forecast, faults, cranking)
     modes_step(&control.modes, params, now, inputs, power, &control.requests)
     request_step(control, params, feedback, diagnosis)

@@ -3,7 +3,7 @@
 #
 # The voltage at which the battery would take the wanted current is V + R (wanted - I). V and I are
 # measured at the same instant, so the generator's delay does not enter, and nothing can wind up.
-# Offers: LASTING_DISCHARGE_C_RATE, CurrentControl(setpoint_v, limiting, limit),
+# Offers: LASTING_DISCHARGE_C_RATE, CurrentControl(ocv_v, setpoint_v, limiting, limit),
 #   current_control_reset, current_control_step
 
 cdef const double MEASURE_LAG_S = 0.1

@@ -1,5 +1,5 @@
 # What each mode wants of the battery.
-# Offers: Demand(target_v, current_a, floor_v, by_current), demand_of
+# Offers: Demand(target_v, current_a, floor_v, by_current), raised_v, demand_of
 
 cdef struct Demand:
     double target_v  # the most, under current control
@@ -47,12 +47,19 @@ cdef Demand demand_of(
         return Demand(target_v, charging.limit_a, lowest_v, False)
     if mode == FIXED:
         return Demand(target_v, INFINITY, target_v, False)
-    if mode in (WARM_UP, AUTO_STOP) or mode == FUEL_ECONOMY and requests.economy.discharging:
+    if mode == AUTO_STOP:
+        target_v = fmax(fmin(requests.economy.restart_v, target_v), floor_v(params))
+        return Demand(target_v, INFINITY, target_v, False)
+    if mode == WARM_UP or mode == FUEL_ECONOMY and requests.economy.discharging:
         return Demand(floor_v(params), INFINITY, floor_v(params), False)
     if mode == FUEL_ECONOMY:
-        return Demand(target_v, 0.0, floor_v(params), True)
+        return Demand(target_v, requests.economy.hold_a, floor_v(params), True)
 
     cdef double current_a = charging.limit_a
+    if mode == CUSTOM:
+        target_v = known_or(requests.proposed_v, target_v)  # it may be withdrawn before the mode
+        target_v = clamp(target_v, floor_v(params), fmin(params.charging.max_v, limit_v))
+        return Demand(target_v, current_a, fmin(lowest_v, target_v), False)
     if mode == EFFICIENT_CHARGE:
         current_a = fmin(current_a, requests.charge.current_a)
     if mode == EFFICIENT_CHARGE or mode == RECUPERATION:

@@ -1,6 +1,7 @@
 # Fuel economy: the five regions of SOC, and whether the battery or the generator feeds the loads.
 # Liberatti 2013, section 6.4; the stock logic is his section 6.1.
-# Offers: Economy(region, discharging, c_rate), floor_v, is_charge_region, economy_step
+# Offers: Economy(region, discharging, hold_a, restart_v, phase_s, c_rate), floor_v,
+#   is_charge_region, must_end_discharge, watch_discharge, economy_step
 
 cdef const double REGION_PERIOD_S = 1.0
 cdef const double REGION_HYSTERESIS_PCT = 0.5
@@ -20,6 +21,8 @@ cdef struct Economy:
     bint discharging  # the battery is to feed the loads
     bint window_used  # this trip has taken economy.window_pct
     bint recharging  # until the middle SOC
+    double hold_a  # the current that stands for "neither charge nor discharge"
+    double restart_v  # the target through an auto-stop; 0 is the lowest
     double trip_ah  # net
     double waited_s  # since the region was chosen
     double phase_s  # since `discharging` changed
@@ -73,11 +76,19 @@ cdef void choose_region(
         economy.region = STRONG_CHARGE
 
 
+cdef inline bint is_unproven(const Economy* economy) noexcept nogil:
+    return economy.unproven_s > MAX_UNPROVEN_S
+
+
+cdef inline bint must_end_discharge(const Economy* economy) noexcept nogil:
+    return is_unproven(economy) or economy.at_floor_s >= AT_FLOOR_S
+
+
 cdef bint should_discharge(
     const Economy* economy, const Params* params, bint inefficient
 ) noexcept nogil:
     cdef const EconomyParams* limits = &params.economy
-    if economy.unproven_s > MAX_UNPROVEN_S:
+    if is_unproven(economy):
         return False
     if params.modes.strategy == STOCK:
         return economy.region == DISCHARGE
@@ -92,14 +103,22 @@ cdef bint should_discharge(
     return economy.region != SUPPLY and economy.phase_s >= limits.supply_s
 
 
-cdef void prove_generator(
+cdef void watch_discharge(
     Economy* economy, const Params* params, const ControlInputs* now
 ) noexcept nogil:
+    """For every strategy: whether the generator still works, and the battery holds its voltage."""
+    if now.trip_begins:
+        economy.unproven_s, economy.discharging = 0.0, False
+        economy.phase_s = params.economy.supply_s
+    if not now.running:
+        return
     economy.c_rate = low_pass(
         economy.c_rate, now.current_a / params.battery.capacity_ah, now.dt_s, PROOF_LAG_S
     )
     economy.carried_s = on_delay_s(economy.carried_s, economy.c_rate > PROOF_C_RATE, now.dt_s)
     economy.unproven_s = on_delay_s(economy.unproven_s, economy.carried_s < PROOF_S, now.dt_s)
+    cdef double low_v = floor_v(params) + AT_FLOOR_V_PER_CELL * params.battery.cells
+    economy.at_floor_s = on_delay_s(economy.at_floor_s, now.voltage_v < low_v, now.dt_s)
 
 
 cdef void economy_step(
@@ -107,16 +126,11 @@ cdef void economy_step(
     const Channel* inputs
 ) noexcept nogil:
     if now.trip_begins:
-        economy.trip_ah = economy.below_middle_s = economy.unproven_s = 0.0
+        economy.trip_ah = economy.below_middle_s = 0.0
         economy.recharging = now.soc_pct < params.economy.middle_soc_pct
-        economy.discharging = False
-        economy.phase_s = params.economy.supply_s
     economy.trip_ah += charged_ah(now)
     if not now.running:
         return
-    prove_generator(economy, params, now)
-    cdef double low_v = floor_v(params) + AT_FLOOR_V_PER_CELL * params.battery.cells
-    economy.at_floor_s = on_delay_s(economy.at_floor_s, now.voltage_v < low_v, now.dt_s)
     economy.waited_s += now.dt_s
     if isnan(now.soc_pct) or economy.waited_s < REGION_PERIOD_S and not now.trip_begins:
         return

@@ -1,5 +1,5 @@
 # Whether anything but plain charging is allowed, and if not, why.
-# Offers: EnableConditions(reason, missing_input), enable_conditions_step
+# Offers: EnableConditions(reason, missing_input), enable_conditions_step, may_recuperate
 
 cdef const double ENABLE_HYSTERESIS_K = 2.0
 cdef const double ENABLE_HYSTERESIS_PCT = 5.0
@@ -13,6 +13,7 @@ cdef const double LOCKOUT_S = 3.0
 cdef struct EnableConditions:
     Reason reason  # ALLOWED, or why not
     int missing_input  # -1: none
+    double recuperation_lockout_s  # as lockout_s, for the reasons that also bar recuperation
     double lockout_s  # left until it may be allowed again
     double high_load_s, low_voltage_s  # for how long
 
@@ -78,9 +79,18 @@ cdef void enable_conditions_step(
         else cause(enable, params, now, charging, inhibit, overloaded)
     )
     enable.lockout_s -= now.dt_s
+    # The other reasons are against a discharge. A short, free charge needs no SOC.
+    enable.recuperation_lockout_s = (
+        LOCKOUT_S if reason in (INPUT_MISSING, BATTERY_FAULT, TOO_COLD, TOO_HOT)
+        else enable.recuperation_lockout_s - now.dt_s
+    )
     if reason != ALLOWED or enable.lockout_s <= 0.0:
         enable.reason, enable.missing_input = reason, missing
     if reason == HIGH_LOAD or reason == LOW_VOLTAGE:
         enable.lockout_s = OVERLOAD_LOCKOUT_S
     elif reason != ALLOWED:
         enable.lockout_s = fmax(enable.lockout_s, LOCKOUT_S)
+
+
+cdef inline bint may_recuperate(const EnableConditions* enable) noexcept nogil:
+    return enable.reason != ECONOMY_DISABLED and enable.recuperation_lockout_s <= 0.0

@@ -1,4 +1,4 @@
-# The generator's current and temperature, which no sensor gives (Liberatti 2013, chapter 4).
+# The generator's current and temperature, where no sensor gives them (Liberatti 2013, chapter 4).
 # Offers: Generator(temp_c, current_a), generator_step, is_inefficient
 
 cdef const double FIELD_OFF_DUTY_PCT = 5.0
@@ -12,7 +12,7 @@ cdef struct Generator:
 
 
 cdef void generator_step(
-    Generator* generator, const Params* params, const ControlInputs* now, const Channel* duty
+    Generator* generator, const Params* params, const ControlInputs* now, const Channel* inputs
 ) noexcept nogil:
     cdef const Table* steps = &params.generator.temp_steps
     generator.run_s = clamp(
@@ -20,9 +20,11 @@ cdef void generator_step(
         0.0, 2.0 * steps.x[steps.count - 1],
     )
     generator.temp_c = step_at(steps, generator.run_s)
-    if isnan(now.current_a):
+    if not isnan(inputs[<int>GENERATOR_CURRENT].value):
+        generator.current_a = inputs[<int>GENERATOR_CURRENT].value
+    elif isnan(now.current_a):
         generator.current_a = NAN
-    elif not now.running or duty.value < FIELD_OFF_DUTY_PCT:
+    elif not now.running or inputs[<int>GENERATOR_DUTY].value < FIELD_OFF_DUTY_PCT:
         generator.current_a = 0.0
     else:
         generator.current_a = fmax(now.current_a + params.generator.mean_load_a, 0.0)

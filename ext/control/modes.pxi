@@ -1,6 +1,7 @@
 # Which mode is active, and why. The modes are Liberatti 2013's; the rules against chatter are ours.
 # Offers: ModeSelection(mode, reason), Modes(selected, headlamps_left_s), ModeRequests(enable,
-#   economy, charge, recuperation, inhibit, other_sender, weakness), modes_init, modes_step
+#   economy, charge, recuperation, inhibit, proposed_v, other_sender, weakness), modes_init,
+#   modes_step
 
 # A more cautious mode is entered at once. Any other only this long after it was last left, so
 # no input can make the modes chatter.
@@ -29,6 +30,7 @@ cdef struct ModeRequests:  # of the parts that ask for a mode
     EfficientCharge charge
     Recuperation recuperation
     Reason inhibit  # the supervisor's, of deliberate discharge
+    double proposed_v  # the target of the user's own strategy; else NaN
     bint other_sender  # another node commands the generator
     Reason weakness   # of a battery that may recuperate, but not be kept part-charged
 
@@ -73,11 +75,13 @@ cdef ModeSelection by_priority(
         return ModeSelection(FIXED, FIXED_TARGET)
     if now.key_started and now.trip_s < params.charging.warm_up_s and requests.inhibit == ALLOWED:
         return ModeSelection(WARM_UP, COLD_ENGINE)
+    if not isnan(requests.proposed_v):
+        return ModeSelection(CUSTOM, PROPOSED)
     if modes.headlamps_left_s > 0.0:
         return ModeSelection(HEADLAMPS, HEADLAMPS_ON)
     if modes.wipers_left_s > 0.0:
         return ModeSelection(WIPERS, WIPERS_ON)
-    if allowed and requests.recuperation.wanted:
+    if requests.recuperation.wanted and may_recuperate(&requests.enable):
         return ModeSelection(RECUPERATION, OVERRUN)
     if modes.starting_up:
         return ModeSelection(STARTUP, AFTER_CRANK)

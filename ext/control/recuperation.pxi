@@ -10,6 +10,7 @@ cdef const double WORTHWHILE_CUT_S = 0.5
 cdef const double FIRST_PAUSE_S = 4.0
 cdef const double MAX_PAUSE_S = 60.0
 cdef const double SURE_CUT_S = 0.5  # of zero fuel, which ends a pause
+cdef const double NOTICE_SHARE = 0.2  # of each new observation
 
 
 cdef struct Recuperation:
@@ -18,6 +19,8 @@ cdef struct Recuperation:
     double fuelled_s  # active with no fuel cut
     double cut_s  # active with one
     double ready_s  # with the entry conditions met and no fuel
+    double foreseen_s  # with the entry conditions met, before the cut
+    double notice_s  # how long that usually lasts
     double pause_s, paused_left_s  # the wait before the next entry
 
 
@@ -66,6 +69,26 @@ cdef void note_exit(Recuperation* recuperation) noexcept nogil:
     recuperation.cut_s = recuperation.ready_s = 0.0
 
 
+cdef bint is_time_to_enter(
+    const Recuperation* recuperation, const Params* params, const Driving* driving
+) noexcept nogil:
+    """A raised voltage costs fuel until the cut, so least-cost lets it arrive only then."""
+    cdef double rise_s = params.regulator.dead_time_s + params.regulator.lag_s
+    return params.modes.strategy != LEAST_COST or not driving.clutch and (
+        driving.no_fuel or recuperation.foreseen_s >= recuperation.notice_s - rise_s
+    )
+
+
+cdef void learn_notice(
+    Recuperation* recuperation, const Driving* driving, bint expected, double dt_s
+) noexcept nogil:
+    if driving.no_fuel and recuperation.foreseen_s > 0.0:
+        recuperation.notice_s += NOTICE_SHARE * (recuperation.foreseen_s - recuperation.notice_s)
+    recuperation.foreseen_s = on_delay_s(
+        recuperation.foreseen_s, expected and not (driving.no_fuel or driving.clutch), dt_s
+    )
+
+
 cdef void recuperation_step(
     Recuperation* recuperation, const Params* params, const Driving* driving, const Channel* inputs,
     bint active, double dt_s
@@ -84,15 +107,20 @@ cdef void recuperation_step(
     cdef bint allowed = limits.enabled and mandatory_holds(
         limits, driving, inputs, 1.0 if active else ENTRY_MARGIN
     )
+    learn_notice(
+        recuperation, driving, active or allowed and entry_holds(limits, driving, inputs), dt_s
+    )
     if params.modes.strategy == STOCK:
         recuperation.wanted = allowed and driving.no_fuel and not driving.clutch
     elif active:
-        recuperation.wanted = allowed and keep_holds(recuperation, limits, driving, inputs)
+        recuperation.wanted = allowed and keep_holds(recuperation, limits, driving, inputs) and (
+            params.modes.strategy != LEAST_COST or not driving.clutch
+        )
         if not recuperation.wanted:
             note_exit(recuperation)
     else:
         allowed = allowed and entry_holds(limits, driving, inputs)
         recuperation.ready_s = on_delay_s(recuperation.ready_s, allowed and driving.no_fuel, dt_s)
-        recuperation.wanted = allowed and (
+        recuperation.wanted = allowed and is_time_to_enter(recuperation, params, driving) and (
             recuperation.paused_left_s <= 0.0 or recuperation.ready_s >= SURE_CUT_S
         )

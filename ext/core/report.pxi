@@ -47,8 +47,11 @@ cdef void report_control(const Control* control, const Params* params, Outputs* 
         out.missing_input = control.requests.enable.missing_input
     if selected.mode != MONITOR and isnan(params.generator.target_v):
         out.charge_stage = <int>control.charging.stage
-    if params.economy.enabled and mode_saves_fuel(selected.mode):
+    if params.economy.enabled and mode_saves_fuel(selected.mode) and not isnan(control.now.soc_pct):
         out.soc_region = <int>control.requests.economy.region
+        out.charge_price_g_per_ah = control.least_cost.price_g_per_ah
+    if params.economy.enabled and params.modes.strategy == LEAST_COST:
+        out.load_exponent = control.least_cost.loads.exponent
     if mode_regulates(selected.mode):
         out.limited_by = <int>(
             BY_GENERATOR if control.regulator.saturated else control.current.limit

@@ -85,7 +85,7 @@ cdef void step(State* state, CrankRing* ring, const Params* params, double time_
     full_charge_step(&control.loads, params, &control.now, &control.charging)
     loads_step(
         &control.loads, params, &control.now, &state.forecast, &state.faults,
-        unloads_generator(control),
+        unloads_generator(control, params),
     )
 
 

@@ -39,6 +39,7 @@ cdef class Drive:
     cdef readonly double fuel_l_per_h
     cdef readonly bint brake
     cdef readonly bint clutch
+    cdef DriveSample now  # the last step
     cdef int gear  # 0: the engine is not locked to the wheels
 
     def __init__(
@@ -77,6 +78,16 @@ cdef class Drive:
             add_fuel(&self.totals, plant, &self.train, &now, generator_w, dt_s)
         plant.step(dt_s)
         add_time_and_charge(&self.totals, plant, &now, dt_s)
+        self.now = now
+
+    def electricity_g_per_s(self, double voltage_v, double generator_a) -> float:
+        """What this output would have cost in the last step. Infinite, if it is not possible."""
+        cdef const Alternator* alternator = &self.plant.alternator
+        if self.now.engine_rpm == 0.0 or not 0.0 <= generator_a <= alternator.available_a:
+            return INFINITY
+        return electricity_g_per_s(&self.train, &self.now, shaft_w(
+            &alternator.machine, self.now.engine_rpm, voltage_v, generator_a, alternator.temp_c
+        ))
 
     cdef double follow_trace(self, double dt_s) noexcept:
         """The power that the wheels need."""

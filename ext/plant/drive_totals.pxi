@@ -50,17 +50,21 @@ cdef void add_time_and_charge(
         totals.battery_in_with_fuel_ah += in_ah
 
 
-cdef void add_fuel(
-    DriveTotals* totals, Plant plant, const Powertrain* train, const DriveSample* now,
-    double generator_w, double dt_s
+cdef double electricity_g_per_s(
+    const Powertrain* train, const DriveSample* now, double generator_w
 ) noexcept:
     # While any fuel flows, the ECU adds the generator's torque to it.
     cdef double base_nm = now.indicated_nm
     if not now.fuel_cut:
         base_nm = fmax(base_nm, friction_nm(train, now.engine_rpm))
-    cdef double electricity_g = (
-        extra_fuel_g_per_s(train, now.engine_rpm, base_nm, generator_w) * dt_s
-    )
+    return extra_fuel_g_per_s(train, now.engine_rpm, base_nm, generator_w)
+
+
+cdef void add_fuel(
+    DriveTotals* totals, Plant plant, const Powertrain* train, const DriveSample* now,
+    double generator_w, double dt_s
+) noexcept:
+    cdef double electricity_g = electricity_g_per_s(train, now, generator_w) * dt_s
     totals.electricity_fuel_g += electricity_g
     totals.fuel_g += electricity_g + now.drive_g_per_s * dt_s
     if now.fuel_cut:
@@ -73,5 +77,5 @@ cdef void add_fuel(
         shaft_w(machine, now.engine_rpm, voltage_v, train.running_load_a + charge_a, MAP_TEMP_C)
         - shaft_w(machine, now.engine_rpm, voltage_v, train.running_load_a, MAP_TEMP_C)
     )
-    totals.priced_g += extra_fuel_g_per_s(train, now.engine_rpm, base_nm, charging_w) * dt_s
+    totals.priced_g += electricity_g_per_s(train, now, charging_w) * dt_s
     totals.priced_ah += charge_a * dt_s / 3600.0

@@ -46,6 +46,7 @@ cdef class SteppedRig:
     cdef readonly Sensor sensor
     cdef readonly FaultSchedule faults
     cdef readonly Observer observer
+    cdef readonly WearCounter wear
     cdef readonly Drive drive  # type: Drive | None
     cdef Conditions conditions
     cdef double idle_rpm
@@ -55,7 +56,7 @@ cdef class SteppedRig:
         injected_faults: Iterable[InjectedFault], double idle_rpm,
     ):
         self.plant, self.faults, self.idle_rpm = plant, FaultSchedule(injected_faults), idle_rpm
-        self.observer = Observer()
+        self.observer, self.wear = Observer(), WearCounter()
         self.follow_faults()
         if self.faults.active:  # so that the first sample shows them
             plant.advance(TIME_SLACK_S / 10.0)
@@ -102,6 +103,7 @@ cdef class SteppedRig:
             else:
                 self.drive.step(part_s, recuperating)
             self.observer.observe(self.plant, part_s)
+            self.wear.count(self.plant, part_s)
             self.follow_faults()
             dt_s -= part_s
 

@@ -47,6 +47,7 @@ cdef class Sampler:
         if take_if_due(&self.slow_due_s, time_s, SLOW_S) and ignition_on:
             self.post("supply_voltage", self.rig.sensor.supply_v())
             self.post("generator_charging", self.rig.plant.reports_charging())
+            self.post("generator_current", as_sent(self.rig.plant.alternator.current_a, 1.0))
             self.post("midpoint_voltage", self.rig.sensor.midpoint_v())
             self.post("ambient_temperature", self.rig.sensor.ambient_c())
             self.post("engine_temperature", self.rig.sensor.oil_c())

@@ -138,6 +138,26 @@ cdef class Plant:
         at_25_c.soc, at_25_c.temp_c = soc_pct / 100.0, 25.0
         return self.battery.block_count * straight_ocv_v(&at_25_c)
 
+    def unpolarised_v(self, double current_a) -> float:
+        """At this current, with no slow polarisation and no gassing, just after a discharge."""
+        cdef Block block = self.battery.blocks[0]
+        block.recent_use = 1.0
+        cdef double transfer_ohm = ohm(&block, DISCHARGE_TRANSFER_OHM_AH)
+        if current_a > 0.0:
+            transfer_ohm = ohm(&block, CHARGE_TRANSFER_OHM_AH) / (
+                acceptance(&block) * (1.01 - block.soc)
+            )
+        return self.battery.block_count * (
+            ocv_v(&block) + (ohmic_ohm(&block) + transfer_ohm) * current_a
+        )
+
+    def loads_a(self, double voltage_v) -> float:
+        """What the present loads would take at this voltage."""
+        cdef Load load = load_at(
+            &self.loads, self.load_a, self.alternator.machine.default_v, voltage_v, False
+        )
+        return load.fixed_a + load.siemens * voltage_v
+
     def trial_crank_min_v(self, double soaked_c=NAN) -> float:
         """The minimum of a crank on a copy of the plant: now, or cooled to `soaked_c`."""
         cdef Plant trial = Plant.__new__(Plant)

@@ -240,7 +240,7 @@ cdef void generator_checks_step(
     if checks.lowered_s > RAMP_S:
         checks.excess_trips, checks.excess_s = 0, 0.0
     cdef bint under = checks.at_fault_s > SHORT_FOR_S
-    if not unloads_generator(control):
+    if not unloads_generator(control, params):
         under = stays_under_target(
             checks, params, control, short, cell_v < enough_v - margin_v, dt_s
         )

@@ -79,12 +79,20 @@ def test_a_switch_that_the_vehicle_does_not_have_is_not_missed():
     assert Car().drive(5, clutch=None, brake=None)["mode"] == "fuel_economy"
 
 
-def test_an_untrusted_soc_gets_plain_charging_even_in_overrun():
+def test_an_untrusted_soc_gets_plain_charging_and_recuperation():
     bench = Bench("car-12v")
-    record = bench.hold(5, voltage_v=12.5, current_a=0, **OVERRUN)
+    record = bench.hold(5, **CRUISING | {"voltage_v": 12.5, "current_a": 0})
     assert record["soc_sigma_pct"] > 6
     assert (record["mode"], record["mode_reason"]) == ("normal", "soc_untrusted")
     assert record["target_v"] == 14.3
+    assert bench.hold(2, voltage_v=12.5, current_a=0, **OVERRUN)["mode"] == "recuperation"
+
+
+@pytest.mark.parametrize(("temp_c", "reason"), [(-1, "too_cold"), (51, "too_hot")])
+def test_a_cold_or_hot_battery_gets_no_recuperation_whatever_its_soc(temp_c, reason):
+    inputs = OVERRUN | {"voltage_v": 12.5, "current_a": 0, "temp_c": temp_c}
+    record = Bench("car-12v").hold(5, **inputs)
+    assert (record["mode"], record["mode_reason"]) == ("normal", reason)
 
 
 @pytest.mark.parametrize(

@@ -5,11 +5,17 @@ from emsd.common.config.describe import scaled_settings
 from emsd.common.config.problems import Report
 from emsd.common.config.section import rises
 from emsd.common.config.settings import Settings
+from emsd.common.shipped import PROFILE_DIR
 
 _REGION_KEYS = [
     f"economy.{name}_soc_pct"
     for name in ("exit_below", "strong_charge_below", "charge_below", "middle", "discharge_above")
 ]
+_UNUSED_BY_LEAST_COST = (
+    *_REGION_KEYS[1:],
+    *(f"economy.{name}" for name in ("window_pct", "below_middle_s", "discharge_s")),
+    *(f"efficient_charge.{name}" for name in ("currents", "light_g_per_kwh", "strong_g_per_kwh")),
+)
 _NEEDED_BY_BOTH = (
     "battery_voltage", "battery_current", "battery_temperature", "engine_speed", "vehicle_speed",
     "accelerator_pedal",
@@ -56,8 +62,10 @@ def _check_tables(settings: Settings, report: Report) -> None:
 
 
 def _check_order(settings: Settings, report: Report) -> None:
+    least_cost = settings.modes.strategy == "least-cost"
     for keys in (
-        _REGION_KEYS,
+        [] if least_cost else _REGION_KEYS,
+        ["economy.exit_below_soc_pct", "economy.target_soc_pct"] if least_cost else [],
         ["economy.min_temp_c", "economy.max_temp_c"],
         ["engine.running_rpm", "recuperation.min_rpm"] if settings.recuperation.enabled else [],
         ["engine.running_rpm", "engine.cruising_rpm"] if settings.engine.cruising_rpm else [],
@@ -92,12 +100,16 @@ def _check_needs(settings: Settings, report: Report) -> None:
             "recuperation.enabled",
             "with no headlamp_switch input, it goes on with the lamps lit. Bulbs will flicker.",
         )
-    if settings.economy.enabled and not settings.efficient_charge.engine_map:
+    if settings.modes.strategy == "least-cost":
+        for key in _UNUSED_BY_LEAST_COST:
+            if key in report.origins and report.origins[key].file.parent != PROFILE_DIR:
+                report.warning(key, 'has no effect with modes.strategy = "least-cost".')
+    elif settings.economy.enabled and not settings.efficient_charge.engine_map:
         report.error(
             ["economy.enabled", "efficient_charge.engine_map"],
             "fuel economy needs efficient_charge.engine_map, or it could never recharge.",
         )
-    if settings.estimator.method == "counting" and settings.recuperation.enabled:
+    if settings.estimator.method == "counting" and settings.economy.enabled:
         report.warning(
-            "estimator.method", "gives no sigma, so SOC is never trusted: plain charging only."
+            "estimator.method", "gives no sigma, so SOC is never trusted: no fuel economy."
         )

@@ -128,8 +128,10 @@ class Charging(Section):
 
 
 class Modes(Section):
-    strategy: Annotated[Literal["smart", "stock"], AnyCase] = setting(
-        "smart", "stock is the baseline: the production logic that Liberatti started from."
+    strategy: Annotated[Literal["smart", "stock", "least-cost"], AnyCase] = setting(
+        "smart",
+        "How fuel is saved. least-cost: the least fuel plus wear. smart: Liberatti's five regions "
+        "of SOC. stock: the production logic that he started from, as a baseline.",
     )
     stop_start: bool = setting(False, "The engine stops and restarts by itself.")
     startup_s: float = setting(30, "Plain charging after a key start.", 0, 3600)
@@ -165,6 +167,14 @@ class Economy(Section):
     enabled: bool = setting(False, "Keep the battery part-charged, and charge it cheaply.")
     min_temp_c: float = setting(0, "A colder battery gets plain charging only.", -40, 40)
     max_temp_c: float = setting(50, "A hotter one too.", 10, 80)
+    battery_price_l: float | None = scaled(
+        "L per Ah",
+        1.47,
+        "least-cost: a new battery's price, in litres of fuel.",
+        0,
+        50,
+    )
+    target_soc_pct: float = setting(78, "least-cost: fuel is spent to keep this SOC.", 60, 95)
     discharge_above_soc_pct: float = setting(80, "Above this, discharge.", 30, 100)
     middle_soc_pct: float = setting(75, "Slow discharge ends here, and so does charging.", 30, 100)
     charge_below_soc_pct: float = setting(70, "Under this, efficient charge begins.", 30, 100)

@@ -38,7 +38,11 @@ class Scaled:
     high: float
 
 
-_BASES = {"V per cell": "battery.cells", "A per Ah": "battery.capacity_ah"}
+_BASES = {
+    "V per cell": "battery.cells",
+    "A per Ah": "battery.capacity_ah",
+    "L per Ah": "battery.capacity_ah",
+}
 
 
 def scaled(unit: str, default: float, meaning: str, low: float, high: float) -> Any:

@@ -28,6 +28,9 @@ _DECLARED = (
     Field("electricity_fuel_g", "g", 2, "Fuel used to drive the alternator."),
     Field("corrected_fuel_g", "g", 2, "Fuel for the alternator, corrected for the change of SOC."),
     Field("corrected_co2_g_per_km", "g/km", 3, "CO2 from that corrected fuel."),
+    Field("all_fuel_g", "g", 1, "All fuel of the drive, with the same correction."),
+    Field("priced_wear_g", "g", 2, "The charge out of the battery, at the config's wear price."),
+    Field("battery_life_years", "a", 2, "If this trip is driven twice a day, from this SOC."),
 )
 DRIVE_FIELDS = {field.name: field for field in _DECLARED}
 

@@ -44,7 +44,7 @@ _DECLARED = (
     Field("charge_stage", "", None, "The stage of normal charging."),
     Field("soc_region", "", None, "The range of SOC that decides how fuel is saved."),
     Field("target_a", "A", 1, "The current wanted while saving fuel, or else the current limit."),
-    Field("generator_a", "A", 1, "Estimated alternator current: battery current plus usual load."),
+    Field("generator_a", "A", 1, "Alternator current: measured, or battery current plus load."),
     Field("generator_temp_c", "°C", 0, "Alternator temperature, estimated from running time."),
     Field("fuel_g_per_kwh", "g/kWh", 0, "The fuel that charging would use now, by the engine map."),
     Field("net_loss_ah", "Ah", 3, "Charge lost by the battery while charging was requested."),
@@ -98,6 +98,8 @@ _DECLARED = (
     Field("estimated_temp_c", "°C", 1, "Battery temperature, estimated from the air and engine."),
     Field("supply_offset_v", "V", 3, "The learned offset: the sensor's voltage minus the ECU's."),
     Field("generator_duty_pct", "%", 1, "The alternator's field duty, if it reports that."),
+    Field("load_exponent", "", 2, "The loads' current goes with this power of the voltage."),
+    Field("charge_price_g_per_ah", "g/Ah", 2, "What one more Ah in the battery is worth, in fuel."),
 )
 
 FIELDS = {declared.name: declared for declared in _DECLARED}

@@ -108,6 +108,11 @@ _DECLARED = (
         "1 while the alternator reports an electrical failure.",
         is_state=True,
     ),
+    Input(
+        "generator_current", "generator_current_a", "A", 0, 3000, 3,
+        "The alternator's output current. With it, emsd learns how the loads move with voltage.",
+        optional=True,
+    ),
 )  # fmt: skip
 
 INPUTS = {declared.name: declared for declared in _DECLARED}

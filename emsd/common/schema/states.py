@@ -37,6 +37,7 @@ MODE_TRAITS = {
     "fuel_economy": _saving(11, 20, "Saving fuel by not charging the battery.", may_unload=True),
     "efficient_charge": _saving(12, 10, "Charging while that costs little fuel."),
     "recuperation": _saving(13, 0, "Charging harder while the vehicle slows or rolls downhill."),
+    "custom": ModeTraits(14, 65, "Following your own strategy, offline.", may_unload=True),
 }
 # In the order of their codes.
 MODES = {name: m.meaning for name, m in sorted(MODE_TRAITS.items(), key=lambda item: item[1].code)}
@@ -78,6 +79,7 @@ REASONS = {
     "slow_generator": "The voltage was unstable, so the regulator is too slow for fuel saving.",
     "other_sender": "Another device commands the alternator, or has taken emsd's J1939 address.",
     "generator_fault": "The alternator reports a fault, so fuel saving is paused.",
+    "proposed": "Your own strategy has proposed the target.",
 }
 
 LIMITS = {

@@ -126,11 +126,11 @@ class Run:
         dips = [(crank["time_s"], crank["min_voltage_v"]) for crank in self.cranks]
         self.series["crank_min_v"].add(*np.array(dips, dtype=float).reshape(-1, 2).T)
         if self._window == EVERYTHING:
-            self.has_simulator_totals = DRIVE_FIELDS.keys() <= summary.keys()
+            self.has_simulator_totals = "corrected_fuel_g" in summary
             for name in summary.get("faults_seen", ()):
                 self.faults.seen.setdefault(name, FaultHistory())
         if self.has_simulator_totals:
-            self.drive_summary = {key: summary[key] for key in DRIVE_FIELDS}
+            self.drive_summary = {key: summary.get(key) for key in DRIVE_FIELDS}
         else:
             soc_pct = self.series["true_soc_pct" if self.true_soc else "soc_pct"].known
             change_pct = float(soc_pct[-1] - soc_pct[0]) if soc_pct.size else nan

@@ -2,13 +2,16 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from math import inf
 from typing import Any
 
 from emsd._core import Core, Pace, SensorMode
 from emsd.common.buses.binding import core_source
+from emsd.common.config.core_params import wear_g_per_ah
 from emsd.common.schema.fields import FIELDS, Record, rounded, to_record
 from emsd.common.schema.inputs import INPUTS
 from emsd.common.vehicle import Vehicle
+from emsd.controller import Strategy, checked_target_v
 from emsd.tools.replay.trace import ROW_PERIOD_S, OfflineRun, WriteRow
 from emsd.tools.simulator._plant import (
     BODY_PERIOD_S,
@@ -18,7 +21,7 @@ from emsd.tools.simulator._plant import (
     PhaseErrors,
     Sampler,
 )
-from emsd.tools.simulator.drive_summary import summarise_drive
+from emsd.tools.simulator.drive_summary import life_years, summarise_drive
 from emsd.tools.simulator.phases import Phase
 from emsd.tools.simulator.rig import TRUTH_COLUMNS, Rig
 from emsd.tools.simulator.scenarios import Scenario
@@ -26,6 +29,7 @@ from emsd.tools.simulator.scenarios import Scenario
 COLUMNS = (*FIELDS, *TRUTH_COLUMNS)
 LONG_PHASE_ROW_PERIOD_S = 10.0
 LONG_PHASE_S = 1000.0
+STRATEGY_PERIOD_S = 0.1
 
 
 def _sensor_period_s(vehicle: Vehicle) -> float:
@@ -91,6 +95,7 @@ class ClosedLoop:
         write_row: WriteRow | None = None,
         *,
         raw_rows: bool = False,
+        strategy: Strategy | None = None,
     ) -> None:
         """Raw rows are far cheaper: the core's numbers as they are, with NaN for unknown."""
         self.rig = Rig(vehicle.settings, scenario)
@@ -104,7 +109,9 @@ class ClosedLoop:
             self.rig.enter(phase)
             self._loop.run_phase(self.core.step, phase.step_s)
         self._offline_run = OfflineRun(self.core)
+        self._wear_before = self.rig.wear.used
         self._write_row, self._raw_rows = write_row, raw_rows
+        self._strategy, self._strategy_due_s = strategy, -inf
 
     def run(self, phases: tuple[Phase, ...]) -> "ClosedLoop":
         for phase in phases:
@@ -123,7 +130,9 @@ class ClosedLoop:
         return summary
 
     def scores(self) -> dict[str, Any]:
-        return _score(self.errors) | self._results
+        used, before = self.rig.wear.used, self._wear_before
+        wear_ppm = {cause: round(1e6 * (used[cause] - before[cause]), 3) for cause in used}
+        return _score(self.errors) | {"battery_wear_ppm": wear_ppm} | self._results
 
     def _run_phase(self, phase: Phase) -> None:
         rig, plant = self.rig, self.rig.plant
@@ -131,10 +140,10 @@ class ClosedLoop:
             self._record_true_crank()
         rig.enter(phase)
         phase = rig.phase
-        start_s = plant.time_s
+        start_s, wear, parked_wear = plant.time_s, rig.wear.used, rig.wear.parked_per_s(plant)
         usual_row_s = LONG_PHASE_ROW_PERIOD_S if phase.duration_s > LONG_PHASE_S else ROW_PERIOD_S
         errors = self._loop.run_phase(
-            self._offline_run.step,
+            self._step_with_strategy if self._strategy else self._offline_run.step,
             phase.step_s,
             scored=phase.scored,
             report=self._report if self._write_row else None,
@@ -148,7 +157,22 @@ class ClosedLoop:
             )
         if rig.drive:
             change_pct = plant.soc_pct - rig.entry_soc_pct
-            self._results |= summarise_drive(rig.drive.totals, change_pct, rig.chassis)
+            trip_wear = sum(rig.wear.used.values()) - sum(wear.values())
+            totals = rig.drive.totals
+            totals["battery_life_years"] = life_years(
+                trip_wear, plant.time_s - start_s, parked_wear
+            )
+            totals["priced_wear_g"] = totals["battery_out_ah"] * wear_g_per_ah(
+                self._vehicle.settings
+            )
+            self._results |= summarise_drive(totals, change_pct, rig.chassis)
+
+    def _step_with_strategy(self, time_s: float) -> None:
+        assert self._strategy
+        self._offline_run.step(time_s)
+        if time_s >= self._strategy_due_s:
+            self._strategy_due_s = time_s + STRATEGY_PERIOD_S
+            self.core.propose(checked_target_v(self._strategy(to_record(self.core.outputs()))))
 
     def _record_true_crank(self) -> None:
         plant = self.rig.plant

@@ -50,6 +50,7 @@ _VALUES: dict[str, Callable[[Rig], float]] = {
     "vehicle_speed": lambda rig: rig.speed_kmh(),
     "power_mode": lambda rig: rig.power_mode(),
     "generator_charging": lambda rig: rig.plant.reports_charging(),
+    "generator_current": lambda rig: rig.plant.generator_a,
     "generator_duty": lambda rig: rig.plant.field_duty_pct,
     "generator_mechanical_flag": lambda rig: not rig.plant.reports_charging(),
     "generator_electrical_flag": lambda rig: rig.faults.is_active("diode-open"),

@@ -6,6 +6,7 @@ from typing import Any
 
 from emsd.common.progress import progress
 from emsd.common.vehicle import Vehicle
+from emsd.controller import Strategy
 from emsd.tools.replay.trace import WriteRow
 from emsd.tools.simulator.closed_loop import ClosedLoop
 from emsd.tools.simulator.scenarios import Scenario
@@ -35,17 +36,35 @@ def with_strategy(vehicle: Vehicle, strategy: str) -> Vehicle:
     return changed(vehicle, changes.get(strategy, {}))
 
 
-def _run(vehicle: Vehicle, scenario: Scenario, write_row: WriteRow | None = None) -> ClosedLoop:
-    loop = ClosedLoop(vehicle, scenario, write_row)
+def _run(
+    vehicle: Vehicle,
+    scenario: Scenario,
+    write_row: WriteRow | None = None,
+    own: Strategy | None = None,
+) -> ClosedLoop:
+    loop = ClosedLoop(vehicle, scenario, write_row, strategy=own)
     max_duration_s = sum(phase.duration_s for phase in scenario.phases)
     with progress("Simulating", max_duration_s, lambda: loop.rig.plant.time_s):
         return loop.run(scenario.phases)
 
 
-def simulate(vehicle: Vehicle, scenario: Scenario, write_row: WriteRow | None) -> dict[str, Any]:
-    run = _run(vehicle, scenario, write_row)
+def saves_fuel(vehicle: Vehicle) -> bool:
+    return vehicle.settings.economy.enabled or vehicle.settings.recuperation.enabled
+
+
+def simulate(
+    vehicle: Vehicle, scenario: Scenario, write_row: WriteRow | None, own: Strategy | None = None
+) -> dict[str, Any]:
+    """With a strategy of the user's own, the baselines replace the scenario's comparison."""
+    run = _run(vehicle, scenario, write_row, own)
     result = {"simulated": True, **run.summary(), **run.rig.truth(), **run.scores()}
-    if scenario.comparison and vehicle.pwm:
+    if own:
+        result["strategies"] = {"own": run.scores()} | {
+            name: _run(with_strategy(vehicle, name), scenario).scores()
+            for name in ("configured", "stock", "constant", "uncontrolled")
+            if name != "stock" or saves_fuel(vehicle)
+        }
+    elif scenario.comparison and vehicle.pwm:
         key, variants = scenario.comparison
         others = {name: changed(vehicle, changes) for name, changes in variants.items()}
         result[key] = {
