@@ -4,7 +4,7 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 
 from bench.control import Row, print_table
-from emsd.common.config.core_params import wear_g_per_ah
+from emsd.tools.simulator.drive_summary import wear_g_per_ah
 from tests.rigs import drives, fuel
 from tests.rigs.fuel import ACCEPTANCES, LOADS, Case
 

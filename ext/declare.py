@@ -99,9 +99,7 @@ def _settings() -> Iterator[str]:
         lines = [*map(_member, members(section)), *["Chemistry chemistry"] * (section == "battery")]
         yield _block(f"cdef struct {_camel_case(section)}Params", lines)
     sections = [f"{_camel_case(section)}Params {section}" for section in CORE_SECTIONS]
-    yield _block(
-        "cdef struct Params", [*sections, "Debounce faults", "PwmCode pwm", "double wear_g_per_ah"]
-    )
+    yield _block("cdef struct Params", [*sections, "Debounce faults", "PwmCode pwm"])
 
 
 def _stored(model: type[Part]) -> Iterator[str]:

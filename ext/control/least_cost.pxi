@@ -26,6 +26,9 @@ cdef const double DISCHARGE_CHANGE_S = 3.0
 
 cdef enum:
     CHARGE_LEVELS = 6
+cpdef enum:
+    FUEL_G_PER_L = 835
+    LIFE_TURNOVERS = 300  # a battery gives this many times its capacity. Assumed.
 
 
 cdef struct LeastCost:
@@ -97,7 +100,10 @@ cdef double cheapest_charge_a(
 cdef void choose_discharge(
     LeastCost* cost, Economy* economy, const Params* params, const Circuit* circuit
 ) noexcept nogil:
-    cdef double drawn_g_per_h = (cost.price_g_per_ah + params.wear_g_per_ah) * load_at_a(
+    cdef double wear_g_per_ah = params.economy.battery_price_l * <int>FUEL_G_PER_L / (
+        <int>LIFE_TURNOVERS * params.battery.capacity_ah
+    )
+    cdef double drawn_g_per_h = (cost.price_g_per_ah + wear_g_per_ah) * load_at_a(
         &cost.loads, params, circuit.open_v
     )
     cdef bint cheaper = drawn_g_per_h < fuel_g_per_h(cost, params, circuit, 0.0)

@@ -5,9 +5,8 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from emsd.common.config.core_params import wear_g_per_ah
 from emsd.tools.simulator.closed_loop import ClosedLoop
-from emsd.tools.simulator.drive_summary import life_years
+from emsd.tools.simulator.drive_summary import life_years, wear_g_per_ah
 from emsd.tools.simulator.phases import parked
 from emsd.tools.simulator.scenarios import SCENARIOS
 from tests.rigs import fuel

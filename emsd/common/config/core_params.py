@@ -19,8 +19,6 @@ BATTERY_MOHM_AH_PER_CELL = 160
 # GM's first steps, 0.6 and 4 Ah, for an 80 Ah battery.
 IDLE_BOOST_SHARES = (0.0075, 0.015, 0.03)
 SHED_SHARES = (0.05, 0.1, 0.15)
-FUEL_G_PER_L = 835
-LIFE_TURNOVERS = 300  # a battery gives this many times its capacity. Assumed.
 TUNED_HOLD_S = 0.1  # the regulator's settings allow for requests that are this far apart
 
 _BOOSTS = (("charging", "boost_v"), ("charging", "refresh_boost_v"), ("recuperation", "boost_v"))
@@ -60,12 +58,6 @@ def _for_core(member: Member, value: Any) -> Any:
     return nan if value is None else value
 
 
-def wear_g_per_ah(settings: Settings) -> float:
-    """The fuel that has the same price as the wear from one Ah out of the battery."""
-    price_g: float = settings.effective("economy.battery_price_l") * FUEL_G_PER_L
-    return price_g / (LIFE_TURNOVERS * settings.battery.capacity_ah)
-
-
 def _fit_regulator_to_output(regulator: dict[str, Any], settings: Settings, hold_s: float) -> None:
     if settings.generator.remote_sense and settings.regulator.tuning != "binary-test":
         tuning = next(member for member in members("regulator") if member.key == "tuning")
@@ -91,7 +83,6 @@ def core_params(settings: Settings, hold_s: float = 0) -> dict[str, Any]:
     if not chemistry.tolerates_boost:
         for name, key in _BOOSTS:
             params[name][key] = 0
-    params["wear_g_per_ah"] = wear_g_per_ah(settings)
     _fit_regulator_to_output(params["regulator"], settings, hold_s)
     params["faults"] = {
         "debounce_s": [settings.debounce_s(name) for name in FAULTS],

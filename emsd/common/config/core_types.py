@@ -12,15 +12,7 @@ CORE_SECTIONS = (
     "modes", "recuperation", "economy", "efficient_charge", "loads", "parking",
 )  # fmt: skip
 # The core gets other forms of these, or has no use for them.
-_LEFT_OUT = (
-    "chemistry",
-    "ocv_curve",
-    "pwm_points",
-    "remote_sense",
-    "battery_price_l",
-    "flag_file",
-    "run_on_s",
-)
+_LEFT_OUT = ("chemistry", "ocv_curve", "pwm_points", "remote_sense", "flag_file", "run_on_s")
 
 Kind = Literal["number", "switch", "choice", "steps", "table", "map"]
 

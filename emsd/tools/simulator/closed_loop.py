@@ -7,7 +7,6 @@ from typing import Any
 
 from emsd._core import Core, Pace, SensorMode
 from emsd.common.buses.binding import core_source
-from emsd.common.config.core_params import wear_g_per_ah
 from emsd.common.schema.fields import FIELDS, Record, rounded, to_record
 from emsd.common.schema.inputs import INPUTS
 from emsd.common.vehicle import Vehicle
@@ -21,7 +20,7 @@ from emsd.tools.simulator._plant import (
     PhaseErrors,
     Sampler,
 )
-from emsd.tools.simulator.drive_summary import life_years, summarise_drive
+from emsd.tools.simulator.drive_summary import life_years, summarise_drive, wear_g_per_ah
 from emsd.tools.simulator.phases import Phase
 from emsd.tools.simulator.rig import TRUTH_COLUMNS, Rig
 from emsd.tools.simulator.scenarios import Scenario

@@ -1,5 +1,7 @@
 """A simulated drive's summary, with the WLTP's correction for SOC (Liberatti 2013, appendix C)."""
 
+from emsd._core import FUEL_G_PER_L, LIFE_TURNOVERS
+from emsd.common.config.settings import Settings
 from emsd.common.schema.drive_summary import drive_summary
 from emsd.common.schema.fields import Record
 from emsd.tools.simulator._plant import DIESEL_G_PER_L, DIESEL_J_PER_G
@@ -16,6 +18,12 @@ WLTP_V_PER_CELL = 12.3 / 6
 def wltp_window_pct(fuel_j: float, cells: int, capacity_ah: float) -> float:
     """The discharge that the WLTP allows without a correction, in points of SOC."""
     return 100 * WLTP_FUEL_SHARE * fuel_j / (WLTP_V_PER_CELL * cells) / 3600 / capacity_ah
+
+
+def wear_g_per_ah(settings: Settings) -> float:
+    """The fuel that has the same price as the wear from one Ah out of the battery."""
+    price_g: float = settings.effective("economy.battery_price_l") * FUEL_G_PER_L
+    return price_g / (LIFE_TURNOVERS * settings.battery.capacity_ah)
 
 
 def life_years(trip_wear: float, trip_s: float, parked_wear_per_s: float) -> float:
