@@ -11,6 +11,7 @@ from emsd.common.vehicle import Vehicle
 from emsd.tools.simulator.chassis import CAR, BatteryModel, LoadModel
 from emsd.tools.simulator.closed_loop import ClosedLoop
 from emsd.tools.simulator.cycle import load_cycle
+from emsd.tools.simulator.drive_summary import DAY_S, TRIPS_A_DAY, YEAR_S
 from emsd.tools.simulator.maps import shipped_maps
 from emsd.tools.simulator.phases import idling, parked, starting
 from emsd.tools.simulator.runs import with_strategy
@@ -28,7 +29,6 @@ LOADS = {
 HIGHEST_V = 14.57  # car-12v's raised voltage on the simulated day
 FITTED_SOC_PCT = 85
 MONTHS_STEP_S = 0.05
-TRIPS_A_DAY = 2
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def from_fresh_install(case: Case, fitted: Vehicle, days: int) -> Months:
     scenario = replace(case.scenario(MONTHS_STEP_S), prelude=(), prelude_s=0)
     loop = ClosedLoop(fitted, replace(scenario, soc_pct=FITTED_SOC_PCT))
     (driving,) = scenario.phases
-    half_day = (parked(86400 / TRIPS_A_DAY - driving.duration_s), *starting(2), idling(1), driving)
+    half_day = (parked(DAY_S / TRIPS_A_DAY - driving.duration_s), *starting(2), idling(1), driving)
     trips, socs_pct = [], []
     for _ in range(TRIPS_A_DAY * days):
         trips.append(loop.run(half_day).scores())
@@ -120,5 +120,5 @@ def from_fresh_install(case: Case, fitted: Vehicle, days: int) -> Months:
     recuperated = (at for at, one in enumerate(trips, 1) if one["recuperation_without_fuel_s"])
     return Months(
         electricity_g, driving_g + electricity_g, fmean(socs_pct),
-        days / 365.25 / sum(loop.rig.wear.used.values()), next(recuperated, None),
+        days * DAY_S / YEAR_S / sum(loop.rig.wear.used.values()), next(recuperated, None),
     )  # fmt: skip

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ldfparser.encoding import PhysicalValue
 
@@ -34,9 +35,16 @@ class LinInput:
         return f"{self.frame_name}.{self.binding.signal}"
 
 
+def _converters(signal: LinSignal) -> list[Any]:
+    return signal.encoding_type.get_converters() if signal.encoding_type else []
+
+
+def _physical_ranges(signal: LinSignal) -> list[PhysicalValue]:
+    return [one for one in _converters(signal) if isinstance(one, PhysicalValue)]
+
+
 def signal_encoding(signal: LinSignal, signed: bool) -> tuple[Encoding, frozenset[int]]:
-    converters = signal.encoding_type.get_converters() if signal.encoding_type else []
-    ranges = [converter for converter in converters if isinstance(converter, PhysicalValue)]
+    ranges = _physical_ranges(signal)
     if not ranges:
         return Encoding(), frozenset()
     if len(ranges) > 1:
@@ -45,7 +53,7 @@ def signal_encoding(signal: LinSignal, signed: bool) -> tuple[Encoding, frozense
     check_scaling(signal.name, span.scale, span.offset)
     if max(abs(span.phy_min), abs(span.phy_max)) >> 64:
         raise SignalError(f"{signal.name}'s range is absurd. Correct the LDF.")
-    reserved = frozenset(other.phy_value for other in converters if hasattr(other, "phy_value"))
+    reserved = frozenset(one.phy_value for one in _converters(signal) if hasattr(one, "phy_value"))
     if signed:  # an LDF's limits are unsigned, and say nothing about a signed value
         return Encoding(span.scale, span.offset, span.unit or ""), reserved
     low, high = sorted(raw * span.scale + span.offset for raw in (span.phy_min, span.phy_max))
@@ -79,14 +87,9 @@ def map_lin_input(name: str, mapping: InputMapping, reference: str, ldf: Ldf) ->
         other.name: Field(start, other.width)
         for start, other in signals.values()
         if other.name not in fields and other.width <= 8 and 0 <= start <= 64 - other.width
-        if not _has_unit(other)
+        if not any(span.unit for span in _physical_ranges(other))
     }
     return LinInput(binding, frame.frame_id, frame.name, fields, other_codes)
-
-
-def _has_unit(signal: LinSignal) -> bool:
-    converters = signal.encoding_type.get_converters() if signal.encoding_type else []
-    return any(isinstance(one, PhysicalValue) and one.unit for one in converters)
 
 
 class LinReceiver(LinDecoder):
