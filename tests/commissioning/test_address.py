@@ -51,3 +51,17 @@ def test_a_loss_that_only_the_daemon_saw_is_named():
 def test_a_command_to_the_same_alternator_is_a_conflict(frame_id, cause):
     profile = ("bus-24v-no-sensor", "j1939-alternator")
     assert examined(traffic() | {frame_id: (5, NOTHING)}, profile)["address"].cause == cause
+
+
+@pytest.mark.parametrize(
+    ("frame_id", "cause"),
+    [(0x0C1E1B00, "request_conflict"), (0x0C1E1A00, None), (0x0C1E1B27, None)],
+    ids=["to ours", "to another", "the daemon's own"],
+)
+def test_the_check_follows_the_destination_address(frame_id, cause):
+    profile, toml = (
+        ("bus-24v-no-sensor", "j1939-alternator"),
+        "can.request.destination_address = 27",
+    )
+    found = examined(traffic() | {frame_id: (5, NOTHING)}, profile, toml, daemon_sends_on=["can"])
+    assert found["address"].cause == cause

@@ -45,6 +45,13 @@ def sent_id(frame_id: int, config: J1939) -> int:
     return frame_id if address is None else frame_id & ~SOURCE_ADDRESS_MASK | address
 
 
+def addressed_to(frame_id: int, destination: int | None) -> int:
+    """Unchanged with no destination, or if the message is always for all."""
+    if destination is None or not is_addressed(frame_id):
+        return frame_id
+    return frame_id & ~0xFF00 | destination << 8
+
+
 def source_addresses(frame_ids: list[int]) -> list[int]:
     """Those that a node can claim, in order and each once."""
     addresses = dict.fromkeys(frame_id & SOURCE_ADDRESS_MASK for frame_id in frame_ids)

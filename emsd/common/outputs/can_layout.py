@@ -12,7 +12,7 @@ from emsd.common.buses.binding import SignalError, reported
 from emsd.common.buses.can_inputs import is_addressed
 from emsd.common.buses.can_outputs import all_ones, check_sendable, signal_format
 from emsd.common.buses.dbc import find_message, is_j1939, signal_of
-from emsd.common.buses.j1939 import sent_id
+from emsd.common.buses.j1939 import addressed_to, sent_id
 from emsd.common.buses.sent_signals import (
     FieldSignal,
     SentSignals,
@@ -143,7 +143,7 @@ def _frame(
         )
     if config.destination_address is not None:
         if j1939 and is_addressed(frame_id):
-            frame_id = frame_id & ~0xFF00 | config.destination_address << 8
+            frame_id = addressed_to(frame_id, config.destination_address)
         elif roles:
             problem = f"{message.name} is not a J1939 message with a destination."
             report.error([f"{KEY}.destination_address", f"{KEY}.message"], problem)

@@ -6,7 +6,14 @@ from cantools.database.can import Message
 
 from emsd.common.buses.can_inputs import SOURCE_ADDRESS_MASK
 from emsd.common.buses.dbc import is_j1939, load_dbc
-from emsd.common.buses.j1939 import PROTOCOL_PGNS, node_name, own_addresses, pgn_of, sent_id
+from emsd.common.buses.j1939 import (
+    PROTOCOL_PGNS,
+    addressed_to,
+    node_name,
+    own_addresses,
+    pgn_of,
+    sent_id,
+)
 from emsd.common.config.can_settings import CanBus
 from emsd.common.config.settings import Settings
 from emsd.common.outputs.can_frame import rival_frames
@@ -77,6 +84,13 @@ def _own_messages(settings: Settings, bus: str) -> dict[Message, bool]:
     }
 
 
+def _j1939_id(settings: Settings, message: Message) -> int:
+    frame_id = sent_id(message.frame_id, settings.can.j1939)
+    if message.name in _request_names(settings):
+        return addressed_to(frame_id, settings.can.request.destination_address)
+    return frame_id
+
+
 def needed_fd_messages(vehicle: Vehicle, bus: str) -> list[str]:
     return fd_messages(vehicle, bus, _own_messages(vehicle.settings, bus))
 
@@ -106,7 +120,7 @@ def _conflict_problem(
     for message, j1939 in sent.items():
         if message.name not in requests:
             continue
-        own_id = sent_id(message.frame_id, settings.can.j1939) if j1939 else message.frame_id
+        own_id = _j1939_id(settings, message) if j1939 else message.frame_id
         for rival_id, mask, rival_extended in rival_frames(
             own_id, message.is_extended_frame, j1939
         ):
@@ -123,7 +137,7 @@ def _conflict_problem(
 def address_finding(capture: BusCapture, bus: str, daemon_sends: bool) -> Finding | None:
     settings, traffic = capture.vehicle.settings, capture.traffic[bus]
     config, sent = settings.can.j1939, _own_messages(settings, bus)
-    j1939_ids = [sent_id(message.frame_id, config) for message, j1939 in sent.items() if j1939]
+    j1939_ids = [_j1939_id(settings, message) for message, j1939 in sent.items() if j1939]
     claimed = own_addresses(j1939_ids, config, config.claim_address)
     names = {address: node_name(config, index) for index, address in enumerate(claimed)}
     for address, name in sorted(traffic.claims):
