@@ -198,7 +198,7 @@ def _check_mqtt(settings: Settings, report: Report) -> None:
         report.error("mqtt.password_file", "needs mqtt.username too.")
     if mqtt.key_file and not mqtt.cert_file:
         report.error("mqtt.key_file", "needs mqtt.cert_file too.")
-    for name in ("ca_file", "cert_file"):
+    for name in ("ca_file", "cert_file", "alpn"):
         if getattr(mqtt, name) and not mqtt.tls and report.usable("mqtt.tls"):
             report.error(f"mqtt.{name}", "has no effect without mqtt.tls = true.")
     if not _HOST.fullmatch(mqtt.host):

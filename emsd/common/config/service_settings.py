@@ -1,6 +1,6 @@
 """The settings of telemetry, storage, parking and faults."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -15,6 +15,12 @@ from emsd.common.config.section import (
     setting,
 )
 
+Topic = Annotated[
+    str,
+    Field(pattern=r"^[A-Za-z0-9_.-]+(/[A-Za-z0-9_.-]+)*$", max_length=128),
+    Allowed("a topic of up to 128 ASCII letters, digits, _, -, . and /, in quotes"),
+]
+
 
 class Mqtt(Section):
     enabled: bool = setting(True, "Publish telemetry.")
@@ -26,12 +32,28 @@ class Mqtt(Section):
     ca_file: OptionalPath = setting(None, "Trust this CA (PEM) instead of the system's.")
     cert_file: OptionalPath = setting(None, "A client certificate (PEM).")
     key_file: OptionalPath = setting(None, "Its unencrypted key, if not in the same file.")
+    alpn: Annotated[
+        str | None,
+        Field(pattern=r"^[!-~]{1,255}$"),
+        Allowed("up to 255 ASCII characters with no spaces, in quotes"),
+    ] = setting(None, "The TLS application protocol (ALPN), for a broker that needs one.")
+    protocol: Literal["auto", "5", "3.1.1"] = setting(
+        "auto", "The MQTT version. With auto, 3.1.1 is used if the broker does not take 5."
+    )
+    client_id: Annotated[
+        str | None,
+        Field(pattern=r"^[!-~]{1,128}$"),
+        Allowed("up to 128 ASCII characters with no spaces, in quotes"),
+    ] = setting(None, "Each daemon needs its own. Default: emsd, the vehicle's id and a hash.")
+    topic_prefix: Topic = setting("emsd", "The topics' levels before the vehicle's id.")
+    retain: bool = setting(True, "Ask the broker to keep the status and the last state.")
+    keepalive_s: int = setting(
+        15, "Ping an idle broker this often. Longer saves data, and shows a loss later.", 5, 3600
+    )
+    state_period_s: float = setting(1, "Publish the state this often while awake.", 1, 86400)
+    mode_events: bool = setting(True, "Publish an event for each change of mode.")
     home_assistant: bool = setting(False, "Announce the vehicle to Home Assistant as a device.")
-    home_assistant_prefix: Annotated[
-        str,
-        Field(pattern=r"^[A-Za-z0-9_.-]+(/[A-Za-z0-9_.-]+)*$", max_length=128),
-        Allowed("a topic of up to 128 ASCII letters, digits, _, -, . and /, in quotes"),
-    ] = setting("homeassistant", "Home Assistant's discovery prefix.")
+    home_assistant_prefix: Topic = setting("homeassistant", "Home Assistant's discovery prefix.")
 
 
 class State(Section):

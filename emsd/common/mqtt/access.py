@@ -4,7 +4,6 @@ import hashlib
 import re
 import socket
 import ssl
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from emsd.common.config.service_settings import Mqtt
 from emsd.common.config.settings import Settings
 from emsd.common.errors import reason
 from emsd.common.limits import MAX_PASSWORD_FILE_BYTES, MAX_PEM_BYTES
+from emsd.common.mqtt.gateway_id import gateway_id, machine_id
 from emsd.common.textfile import read_bytes, read_text
 
 MQTT_PORT = 1883
@@ -28,6 +28,12 @@ class BrokerAccess:
     username: str | None
     password: str | None = field(repr=False)
     tls: ssl.SSLContext | None
+    topic_prefix: str = "emsd"
+    gateway_id: str = ""
+    keepalive_s: int = 15
+
+    def topic(self, leaf: str) -> str:
+        return f"{self.topic_prefix}/{self.vehicle_id}/{leaf}"
 
 
 def broker_access(settings: Settings, report: Report) -> BrokerAccess | None:
@@ -35,24 +41,21 @@ def broker_access(settings: Settings, report: Report) -> BrokerAccess | None:
     if not config.enabled:
         return None
     # Gateways cloned from one image share a host name, and one gateway may serve two buses.
-    fingerprint = hashlib.sha256(f"{_machine_id()} {settings.can.channel}".encode()).hexdigest()[:6]
+    fingerprint = hashlib.sha256(f"{machine_id()} {settings.can.channel}".encode()).hexdigest()[:6]
     host_name = re.sub(r"[^A-Za-z0-9_-]", "-", socket.gethostname()).lstrip("-")[:48] or "gateway"
     vehicle_id = settings.vehicle_id or f"{host_name}-{fingerprint}"
     return BrokerAccess(
         host=config.host,
         port=config.port or (MQTT_TLS_PORT if config.tls else MQTT_PORT),
         vehicle_id=vehicle_id,
-        client_id=f"emsd-{vehicle_id}-{fingerprint}",
+        client_id=config.client_id or f"emsd-{vehicle_id}-{fingerprint}",
         username=config.username,
         password=_password(config, report),
         tls=_tls_context(config, report) if config.tls else None,
+        topic_prefix=config.topic_prefix,
+        gateway_id=gateway_id(settings.state.directory),
+        keepalive_s=config.keepalive_s,
     )
-
-
-def _machine_id() -> str:
-    with suppress(OSError):
-        return Path("/etc/machine-id").read_text("ascii", "replace")
-    return ""
 
 
 def _password(config: Mqtt, report: Report) -> str | None:
@@ -83,6 +86,11 @@ def _tls_context(config: Mqtt, report: Report) -> ssl.SSLContext | None:
     except OSError as error:
         report.error("mqtt.ca_file", f"must be a readable PEM certificate: {reason(error)}.")
         return None
+    if config.ca_file:
+        # Python 3.13 would refuse a CA from a plain `openssl req -x509`, which 3.11 accepts.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    if config.alpn:
+        context.set_alpn_protocols([config.alpn])
     if config.cert_file:
         try:
             # With no password given, an encrypted key would make OpenSSL ask on the terminal.
