@@ -48,7 +48,7 @@ bench: bench-speed bench-accuracy
 
 bench-speed: $(VENV)/.built $(VENV)/.test
 	$(BIN)/python -m compileall -q emsd
-	set -e; for name in step tick daemon buses replay sim mqtt fleet report; do \
+	set -e; for name in step tick daemon buses replay sim mqtt cellular fleet report; do \
 		$(BIN)/python -m bench.$$name; done
 
 bench-accuracy: $(VENV)/.built $(VENV)/.test

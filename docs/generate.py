@@ -16,7 +16,16 @@ from emsd.common.schema.drive_summary import DRIVE_FIELDS
 from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.fields import FIELDS
 from emsd.common.schema.inputs import INPUTS
-from emsd.common.schema.messages import EVENTS, LOST_KEYS, STATE_KEYS, TRIP_KEYS
+from emsd.common.schema.messages import (
+    EVENTS,
+    LAST_STATE_KEYS,
+    LOST_KEYS,
+    POWER_DOWN_REASONS,
+    SENT_BECAUSE,
+    STATE_KEYS,
+    SUMMARY_KEYS,
+    TRIP_KEYS,
+)
 from emsd.common.schema.states import FINDINGS, LIMITS, MODES, REASONS, REGIONS, STAGES, VERDICTS
 from emsd.common.schema.trouble_codes import TROUBLE_CODES
 from emsd.tools.commissioning.json_schema import SCHEMA_NAME, schema_text
@@ -118,6 +127,10 @@ def page() -> str:
         *chemistry_tables(),
         table("Cranks", "Key, Meaning", CRANK_KEYS.items()),
         table("Codes in the MQTT state", "Key, Meaning", STATE_KEYS.items()),
+        table("The last state", "Key, Meaning", LAST_STATE_KEYS.items()),
+        table("Causes of a last state", "`sent_because`, Meaning", SENT_BECAUSE.items()),
+        table("Reasons to power down", "Reason, Meaning", POWER_DOWN_REASONS.items()),
+        table("Summaries", "Key, Meaning", SUMMARY_KEYS.items()),
         table("Events", "`event`, Meaning", EVENTS.items()),
         table("Trips", "Key, Meaning", TRIP_KEYS.items()),
         table("Lost events", "Key, Meaning", LOST_KEYS.items()),

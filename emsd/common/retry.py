@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from contextlib import suppress
 from math import inf
 
 from emsd.common.errors import reason
@@ -17,8 +18,10 @@ log = logging.getLogger(__name__)
 class Retry:
     """Each message is logged once in an outage. A link that flaps is still the same outage."""
 
-    def __init__(self, link: str) -> None:
+    def __init__(self, link: str, max_wait_s: float | None = None) -> None:
         self._link = link
+        self._max_wait_s = max_wait_s or MAX_WAIT_S
+        self._hurried = asyncio.Event()
         self._wait_s = FIRST_WAIT_S
         self._logged: set[str] = set()
         self._up_since_s = inf
@@ -33,8 +36,16 @@ class Retry:
             self._logged.clear()
         self._up_since_s = inf
         self._log_once(logging.WARNING, f"{reason(error)}; trying again")
-        await asyncio.sleep(self._wait_s)
-        self._wait_s = min(2 * self._wait_s, MAX_WAIT_S)
+        wait_s, self._wait_s = self._wait_s, min(2 * self._wait_s, self._max_wait_s)
+        self._hurried.clear()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(wait_s):
+                await self._hurried.wait()
+
+    def hurry(self) -> None:
+        """Ends the present wait, and begins again with short ones."""
+        self._wait_s = FIRST_WAIT_S
+        self._hurried.set()
 
     def _log_once(self, level: int, message: str) -> None:
         if message not in self._logged and len(self._logged) < MAX_MESSAGES:

@@ -83,7 +83,8 @@ class Daemon:
         self._publisher = vehicle.broker and Publisher(vehicle.broker, settings, core)
         publish = self._publisher.event if self._publisher else lambda *_, **__: None
         self._event_reporter = EventReporter(core, publish)
-        self._power_down = PowerDown(settings.parking.flag_file, publish)
+        flush = self._publisher.flush if self._publisher else None
+        self._power_down = PowerDown(settings.parking.flag_file, publish, flush)
         self._status_server = StatusServer(vehicle, config_name, core, self.timing, self.can_status)
         self.reloader = Reloader(config_name, vehicle, core, self._on_reload)
 
@@ -137,6 +138,7 @@ class Daemon:
                 self._stopping = True
                 loop.stop_ticking()
                 self._ticker.close()
+                self._power_down.cancel()
                 if self._transmitter:
                     self._transmitter.stop(self._core)
                 for task in tasks:

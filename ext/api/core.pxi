@@ -225,3 +225,18 @@ cdef class Core:
     @property
     def may_power_down(self) -> bool:
         return self.state.parking.may_power_down
+
+    @property
+    def power_down_reason(self) -> int:
+        """A `PowerDownReason`."""
+        return <int>self.state.parking.reason
+
+    @property
+    def pending_faults(self) -> int:
+        """One bit for each `Fault` whose condition holds, but not yet for its debounce time."""
+        cdef unsigned long long present = 0
+        cdef int i
+        for i in range(<int>FAULT_COUNT):
+            if self.state.faults.present[i]:
+                present |= 1ULL << i
+        return present & ~self.state.faults.active

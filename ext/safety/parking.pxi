@@ -1,7 +1,14 @@
 # The parked vehicle: its drain, and when the gateway should take itself off the battery.
-# Offers: Parking(used_wh, may_power_down), parking_step, parking_store, parking_restore
+# Offers: Parking(used_wh, may_power_down, reason), parking_step, parking_store, parking_restore
 
 cdef const double PARKED_LOW_S = 60.0
+
+
+cpdef enum PowerDownReason:
+    STAYING_ON = 0
+    FOR_BUDGET_USED = 1
+    FOR_LOW_VOLTAGE = 2
+    FOR_START_AT_RISK = 3
 
 
 cdef struct Parking:
@@ -9,6 +16,19 @@ cdef struct Parking:
     double used_wh  # since it was parked
     double low_s  # under parking.min_v
     bint may_power_down  # the gateway may switch itself off
+    PowerDownReason reason  # the most serious one when that began
+
+
+cdef PowerDownReason power_down_reason(
+    const Parking* parking, const Faults* faults, const ParkingParams* limits
+) noexcept nogil:
+    if is_active(faults, START_AT_RISK):
+        return FOR_START_AT_RISK
+    if parking.low_s >= PARKED_LOW_S:
+        return FOR_LOW_VOLTAGE
+    if parking.used_wh >= limits.budget_wh:
+        return FOR_BUDGET_USED
+    return STAYING_ON
 
 
 cdef void parking_step(
@@ -36,11 +56,9 @@ cdef void parking_step(
     )
     parking.parked_s += now.dt_s
     parking.low_s = on_delay_s(parking.low_s, now.voltage_v < limits.min_v, now.dt_s)
-    if parking.parked_s >= limits.least_awake_s and (
-        parking.used_wh >= limits.budget_wh or parking.low_s >= PARKED_LOW_S
-        or is_active(faults, START_AT_RISK)
-    ):
-        parking.may_power_down = True
+    if parking.parked_s >= limits.least_awake_s and not parking.may_power_down:
+        parking.reason = power_down_reason(parking, faults, limits)
+        parking.may_power_down = parking.reason != STAYING_ON
 
 
 cdef void parking_store(const Parking* parking, StoredCoreState* stored) noexcept nogil:

@@ -83,6 +83,7 @@ def test_a_healthy_vehicle_gives_rates_values_and_senders():
         (traffic() | {AS: (50, b"\xfe" * 8)}, "generator_charging", "not_available", "error"),
         (traffic(volts=280), "supply_voltage", "out_of_range", "makes 280 V"),
         (traffic(volts=14), "supply_voltage", "wrong_system_voltage", "a 12 V vehicle"),
+        (traffic(volts=14), "supply_voltage", "wrong_system_voltage", "may have collapsed"),
         (traffic(volts=5), "supply_voltage", "implausible", "scale"),
         (traffic() | {EEC1: (1, b"\0\0")}, "engine_speed", "signal_absent", "too short"),
         (traffic() | {EEC1: (50, IDLING)}, "engine_speed", "too_slow", "timeout_s = 3 "),

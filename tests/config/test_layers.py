@@ -40,7 +40,7 @@ def test_each_vehicle_profile_is_valid_alone_and_with_the_overlay(write, profile
 
 
 def test_the_shipped_profiles():
-    names = ["bus-24v", "bus-24v-no-sensor", "car-12v", "hella-ibs", "monitor"]
+    names = ["bus-24v", "bus-24v-no-sensor", "car-12v", "cellular", "hella-ibs", "monitor"]
     assert shipped.profile_names() == sorted([*names, *shipped.OUTPUT_OVERLAYS])
 
 

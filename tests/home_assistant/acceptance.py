@@ -14,9 +14,11 @@ from paho.mqtt.enums import CallbackAPIVersion
 from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.fields import FIELDS, to_record
 from emsd.common.schema.states import WORDS
+from emsd.common.vehicle import load_vehicle
 from emsd.daemon.telemetry import discovery
 from emsd.daemon.telemetry.payloads import state_json
 from emsd.daemon.timing import Pacer
+from emsd.tools.commissioning.broker_checks import broker_findings
 from emsd.tools.demo.broker import LOOPBACK, free_port
 from emsd.tools.demo.testbed import VEHICLE_ID, Testbed
 from tests.rigs.harness import RUNNING, Bench
@@ -25,6 +27,7 @@ from tests.support import REPOSITORY
 
 VENV = Path(os.environ.get("HOME_ASSISTANT_VENV", REPOSITORY / "build/home-assistant"))
 UNKNOWN = dict.fromkeys(FIELDS, nan) | {"faults": 0}
+RETAINED = {*(f"last_{name}" for name in discovery.LAST_KNOWN), "last_time", "power_down_reason"}
 
 
 class Home:
@@ -38,13 +41,14 @@ class Home:
         testbed.start("home", [VENV / "bin/python", program, testbed.folder, str(self.port)])
         testbed.wait_for((testbed.folder / "entities.json").exists)
 
-    def entities(self, vehicle_id, key="state"):
+    def entities(self, vehicle_id, key="state", retained=False):
         everything = json.loads((self.testbed.folder / "entities.json").read_text())
         prefix = f"emsd/{vehicle_id}/"
         return {
             unique_id.removeprefix(prefix): entity[key]
             for unique_id, entity in everything.items()
             if unique_id.startswith(prefix)
+            and (unique_id.removeprefix(prefix) in RETAINED) == retained
         }
 
     def send(self, topic, payload, retain=True):
@@ -145,3 +149,34 @@ def test_vehicles_with_like_ids_are_separate_devices(home):
         home.announce(vehicle_id)
     devices = [device for each in ids for device in set(home.entities(each, "device").values())]
     assert len(devices) == len(set(devices)) == len(ids)
+
+
+def test_a_vehicle_that_is_added_after_it_powered_down_is_not_blank_and_not_live(home):
+    outputs = UNKNOWN | {"voltage_v": 12.125, "soc_pct": 35, "battery_verdict": 2}
+    last = json.loads(state_json(outputs, 1.8e9)) | {"power_down_reason": "low_voltage"}
+    home.send("emsd/flat/last_state", json.dumps(last))
+    home.announce("flat")
+    home.send("emsd/flat/status", "offline")
+    expected = {
+        "last_voltage_v": "12.125", "last_soc_pct": "35.0", "last_battery_verdict": "charge",
+        "last_faults": "no faults", "last_time": "2027-01-15T08:00:00+00:00",
+        "power_down_reason": "low_voltage",
+    }  # fmt: skip
+    # A later message shows that Home Assistant has had the status.
+    home.announce("later")
+    home.testbed.wait_for(lambda: home.entities("flat", retained=True) == expected)
+    assert home.entities("flat")["voltage_v"] == "unavailable"
+
+
+def test_the_doctors_probes_change_no_entity(home, write):
+    home.announce("probed")
+    outputs = UNKNOWN | {"voltage_v": 12.125, "faults": 8, "mode": 10}
+    before = home.show("probed", outputs, lambda now: "unavailable" not in now.values())
+    mqtt = f'mqtt = {{ host = "{LOOPBACK}", port = {home.port}, home_assistant = true }}'
+    vehicle = load_vehicle(
+        write(f'extends = "monitor"\nvehicle_id = "probed"\n{mqtt}'), online=True
+    )
+    assert broker_findings(vehicle.broker, vehicle.settings, True)[0].status == "ok"
+    home.announce("after")
+    assert home.entities("probed") == before
+    (home.testbed.folder / "problems.log").write_text("")  # it logs that they are not JSON

@@ -5,6 +5,7 @@ import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
+from emsd.common.schema.messages import PROBE
 from emsd.tools.demo import broker
 from emsd.tools.demo.testbed import VEHICLE_ID, Testbed
 from tests.rigs.mosquitto import start_broker
@@ -35,7 +36,7 @@ class Dashboard:
 
     def __init__(self, port, prepare):
         self.status, self.states, self.events, self.retained = [], [], [], set()
-        self.last_cranks = []
+        self.last_cranks, self.last_states, self.summaries, self.probes = [], [], [], []
         self.client = Client(CallbackAPIVersion.VERSION2)
         self.client.on_connect = lambda *_: self.client.subscribe("emsd/#", qos=1)
         self.client.on_message = self._receive
@@ -47,12 +48,15 @@ class Dashboard:
         topic = message.topic.removeprefix(f"emsd/{VEHICLE_ID}/")
         if message.retain:
             self.retained.add(topic)
-        if topic == "status":
+        if message.payload.startswith(PROBE.encode()):
+            self.probes.append(topic)
+        elif topic == "status":
             # Only changes: the embedded broker delivers a retained message twice.
             if self.status[-1:] != [message.payload.decode()]:
                 self.status.append(message.payload.decode())
         else:
             received = {"state": self.states, "event": self.events, "last_crank": self.last_cranks}
+            received |= {"last_state": self.last_states, "summary": self.summaries}
             received[topic].append(json.loads(message.payload))
 
     @property

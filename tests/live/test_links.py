@@ -173,7 +173,8 @@ def test_a_broker_that_never_answers_costs_no_descriptors_or_memory(monkeypatch,
     monkeypatch.setattr(retry, "MAX_WAIT_S", 0)
     monkeypatch.setattr(retry, "FIRST_WAIT_S", 0)
     loaded = load_vehicle(write('extends = "monitor"\nstate.enabled = false'), online=True)
-    core = Bench().core
+    (bench := Bench()).advance()
+    core = bench.core
     outputs, descriptors = core.outputs(), []
 
     async def main(port):
@@ -195,7 +196,7 @@ def test_a_broker_that_never_answers_costs_no_descriptors_or_memory(monkeypatch,
         running = asyncio.create_task(client.run())
         await asyncio.wait_for(done.wait(), 60)
         running.cancel()
-        return client._spool._unsaved
+        return client._spool._queues["event"].unsaved
 
     with ExitStack() as stack:
         listener = stack.enter_context(socket.socket())

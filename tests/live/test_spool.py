@@ -33,7 +33,7 @@ def of_kind(dashboard, kind):
 
 
 def spooled(testbed, pattern):
-    return b"".join(path.read_bytes() for path in testbed.folder.glob(f"state/spool/{pattern}.v1"))
+    return b"".join(path.read_bytes() for path in testbed.folder.glob(f"state/spool/{pattern}.v2"))
 
 
 @pytest.mark.parametrize(
@@ -42,7 +42,7 @@ def spooled(testbed, pattern):
 def test_a_trip_without_a_broker_arrives_after_a_restart(testbed, subscribe, number, ended_by):
     port, began_s = free_port(), time.time()
     testbed.start_daemon(["bus-24v"], testbed.start_vehicle("start"), port)
-    testbed.wait_for(lambda: b" crank " in spooled(testbed, "events-*"))
+    testbed.wait_for(lambda: b" crank@" in spooled(testbed, "events-*"))
     testbed.wait_for(lambda: b'"crank_count":1' in spooled(testbed, "trip").replace(b" ", b""))
     daemon = testbed.processes.pop("daemon")
     daemon.send_signal(number)
@@ -90,8 +90,9 @@ def test_a_backlog_of_several_files_arrives_whole_and_in_order(testbed, mqtt_por
     folder.close()
     dashboard = listening(testbed, subscribe, mqtt_port)
     testbed.start_daemon(["monitor"], NO_PORTS, mqtt_port)
-    testbed.wait_for(lambda: dashboard.events[300:] and not list(folder.path.iterdir()))
-    assert dashboard.events[:300] == [json.loads(event.payload) for event in events]
+    testbed.wait_for(lambda: dashboard.events[300:] and not list(folder.path.glob("events-*")))
+    for arrived, event in zip(dashboard.events, events, strict=False):
+        assert arrived.items() > json.loads(event.payload).items()
 
 
 def test_the_discovery_follows_a_reloaded_standby_period(testbed, mqtt_port, subscribe):

@@ -188,3 +188,35 @@ def test_a_cut_last_line_is_left_out(output, tmp_path):
 def test_without_plotly_it_says_what_to_install(output):
     with patch("emsd.cli.options.find_spec", return_value=None):
         assert "'.[web]'" in emsd("report", output).stderr
+
+
+def short_recording(folder, unix_s, vehicle_id, gateway):
+    toml = f'state.directory = "/{gateway}"\n' + f'vehicle_id = "{vehicle_id}"' * bool(vehicle_id)
+    recorded, bench = Recorded(folder, toml=toml), Bench()
+    with patch("time.time", return_value=unix_s), patch("time.monotonic", return_value=0):
+        for _ in range(40):
+            bench.advance(0.5, voltage_v=28, current_a=20, **RUNNING)
+            recorded.after_step(bench.core)
+        recorded.close()
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("first_id", "later_s", "second_id", "gateway", "refusal"),
+    [
+        ("bus-1", 100, "bus-2", "a", '"bus-2", and the files before it are of "bus-1"'),
+        (None, 100, None, "b", "no vehicle_id joins them"),
+        ("bus-1", 5, "bus-1", "b", 'Two vehicles may share the id "bus-1"'),
+        ("bus-1", 100, "bus-1", "b", None),
+        (None, 100, "bus-1", "a", None),
+    ],
+)
+def test_two_vehicles_are_not_merged(tmp_path, first_id, later_s, second_id, gateway, refusal):
+    first = short_recording(tmp_path / "first", 1.8e9, first_id, "a")
+    second = short_recording(tmp_path / "second", 1.8e9 + later_s, second_id, gateway)
+    page = tmp_path / "report.html"
+    result = emsd("report", first, second, "--out", page)
+    assert (result.status != 0, page.exists()) == (bool(refusal), not refusal)
+    if refusal:
+        assert refusal in " ".join(result.stderr.split())
+        assert emsd("report", first, "--vs", second, "--out", page).status == 0

@@ -8,7 +8,8 @@ from emsd.common.schema.fields import FIELDS
 from emsd.daemon.telemetry import discovery
 from tests.support import emsd
 
-COMPONENTS = json.loads(discovery.discovery_json("bus.7", 4096))["components"]
+ALL = json.loads(discovery.discovery_json("bus.7", 4096))["components"]
+COMPONENTS = {name: one for name, one in ALL.items() if "state_topic" not in one}
 
 
 def test_each_field_is_an_entity_with_its_unit_and_a_name_of_its_own():
@@ -16,7 +17,7 @@ def test_each_field_is_an_entity_with_its_unit_and_a_name_of_its_own():
     for name in FIELDS.keys() & COMPONENTS:
         assert COMPONENTS[name].get("unit_of_measurement", "") == FIELDS[name].unit
     for key in ("name", "unique_id"):
-        assert len({component[key] for component in COMPONENTS.values()}) == len(COMPONENTS)
+        assert len({component[key] for component in ALL.values()}) == len(ALL)
     assert COMPONENTS["soc_pct"]["device_class"] == "battery"
     assert COMPONENTS["charge_in_ah"]["state_class"] == "total_increasing"
 
@@ -41,3 +42,10 @@ def test_a_prefix_with_a_wildcard_is_refused(write):
     result = emsd("check", "-c", write('extends = "monitor"\nmqtt.home_assistant_prefix = "ha/#"'))
     assert result.status == 78
     assert "mqtt.home_assistant_prefix" in result.stdout + result.stderr
+
+
+def test_a_topic_prefix_moves_the_topics_and_keeps_the_entities():
+    config = json.loads(discovery.discovery_json("bus.7", 4096, "depot/north"))
+    assert config["state_topic"] == "depot/north/bus.7/state"
+    assert config["components"]["last_soc_pct"]["state_topic"] == "depot/north/bus.7/last_state"
+    assert config["components"]["soc_pct"]["unique_id"] == "emsd/bus.7/soc_pct"

@@ -19,7 +19,7 @@ CONNACK = b"\x20\x02\x00\x00"
 
 
 @asynccontextmanager
-async def client_and_server(reply=CONNACK):
+async def client_and_server(reply=CONNACK, protocol=aiomqtt.ProtocolVersion.V311):
     """A client that is not yet connected, and a future of the server's end of its connection."""
     accepted = asyncio.get_running_loop().create_future()
 
@@ -30,7 +30,8 @@ async def client_and_server(reply=CONNACK):
 
     async with asyncio.timeout(60), await asyncio.start_server(accept, LOOPBACK, 0) as server:
         port = server.sockets[0].getsockname()[1]
-        client = Client(BrokerAccess(LOOPBACK, port, "bus", "bus", None, None, None), "bus")
+        access = BrokerAccess(LOOPBACK, port, "bus", "bus", None, None, None)
+        client = Client(access, "bus", protocol=protocol)
         yield client, accepted
         client.abandon()
         (await accepted)[1].close()
@@ -90,3 +91,24 @@ def test_a_huge_packet_is_truncated_as_it_arrives_and_the_next_is_whole():
     huge, following = asyncio.run(main())
     assert len(huge) <= 2000
     assert following == b"ok"
+
+
+def test_the_limits_in_a_connack_and_the_code_in_a_puback_are_read():
+    # No retain, and packets of at most 100 bytes.
+    connack = b"\x20\x0a\x00\x00\x07\x25\x00\x27\x00\x00\x00\x64"
+
+    async def main():
+        async with client_and_server(connack, aiomqtt.ProtocolVersion.V5) as (client, accepted):
+            await client.__aenter__()
+            assert (client.retain_available, client.max_packet_bytes) == (False, 100)
+            with pytest.raises(module.TooLargeError):
+                await client.send("t", bytes(100))
+            _, writer = await accepted
+            writer.write(b"\x40\x03\x00\x01\x97")
+            with pytest.raises(module.RefusedError, match="Quota exceeded"):
+                await client.send("t", b"")
+            writer.close()
+            with pytest.raises(aiomqtt.MqttError, match="connection was lost"):
+                await client.send("t", b"")
+
+    asyncio.run(main())

@@ -14,22 +14,16 @@ from tests.telemetry.test_spool_folder import drain, event
 async def deliver(spool):
     received = []
 
-    async def send():
+    async def send(leaf):
         while True:
-            oldest = await spool.oldest()
+            oldest = await spool.oldest(leaf)
             received.append(json.loads(oldest.payload))
             spool.delivered(oldest)
 
-    sender = asyncio.create_task(send())
+    senders = asyncio.gather(send("event"), send("summary"), return_exceptions=True)
     await spool.drained()
-    sender.cancel()
+    senders.cancel()
     return received
-
-
-async def save(spool):
-    spool.save()
-    while spool._working:
-        await spool._change()
 
 
 def times(events):
@@ -70,8 +64,8 @@ def test_an_event_that_is_saved_on_its_way_is_not_sent_again(tmp_path):
     async def main():
         spool = Spool(tmp_path, lambda: None)
         spool.add(event("fault", 1))
-        on_its_way = await spool.oldest()
-        await save(spool)
+        on_its_way = await spool.oldest("event")
+        await spool.saved()
         spool.delivered(on_its_way)
         assert await deliver(spool) == []
         await spool.close()
@@ -87,7 +81,7 @@ def test_a_full_disk_loses_nothing_and_is_logged_once(tmp_path, monkeypatch, cap
             with monkeypatch.context() as patch:
                 if time_s in (1, 2):
                     patch.setattr(os, "fsync", Mock(side_effect=OSError(errno.ENOSPC, "No space")))
-                await save(spool)
+                await spool.saved()
         await spool.close()
 
     asyncio.run(main())
@@ -103,7 +97,7 @@ def test_without_a_disk_the_changes_of_mode_go_first_and_are_counted(tmp_path, d
         spool = Spool(None if disk == "off" else tmp_path / "file/spool", lambda: None)
         for time_s in range(3000):
             spool.add(event("mode" if time_s % 10 else "fault", time_s))
-        await save(spool)
+        await spool.saved()
         return await deliver(spool)
 
     first, loss, *rest = asyncio.run(main())
@@ -121,7 +115,7 @@ def test_a_day_of_urgent_events_is_saved_within_the_rate_limit(tmp_path, monkeyp
     for now_s in range(0, 86400, 10):
         if now_s >= spool._save_at_s:
             spool.save()
-        spool._unsaved.clear()
+        spool._queues["event"].unsaved.clear()
         spool.add(fault)
     assert saves[:3] == [10, 20, 30]
     assert 86400 / 90 <= len(saves) <= 100 + 2 * 86400 / 90
@@ -129,14 +123,39 @@ def test_a_day_of_urgent_events_is_saved_within_the_rate_limit(tmp_path, monkeyp
 
 def test_one_huge_file_does_not_stop_the_spool(tmp_path):
     with (tmp_path / "events-0000000000.v1").open("wb") as file:
-        file.truncate(9 << 20)
+        file.truncate(17 << 20)
 
     async def main():
         spool = Spool(tmp_path, lambda: event("trip", 1))
-        await save(spool)
+        await spool.saved()
         spool.add(event("fault", 2))
         received = await deliver(spool)
         await spool.close()
         return received
 
     assert [each["event"] for each in asyncio.run(main())] == ["lost", "fault"]
+
+
+def test_without_a_disk_summaries_go_after_modes_and_before_faults():
+    async def main():
+        spool = Spool(None, lambda: None)
+        for time_s in range(2400):
+            spool.add(event(("fault", "summary", "mode")[time_s % 3], time_s))
+        return await deliver(spool)
+
+    received = asyncio.run(main())
+    (loss,) = (each for each in received if each["event"] == "lost")
+    assert (loss["mode_changes"], loss["summaries"], loss["other_events"]) == (800, 600, 0)
+    assert len(received) == MAX_IN_MEMORY + 1
+
+
+def test_damaged_summaries_are_counted_in_an_event(tmp_path):
+    (tmp_path / "summaries-0000000000.v2").write_text("torn\n")
+
+    async def main():
+        spool = Spool(tmp_path, lambda: None)
+        received = await deliver(spool)
+        await spool.close()
+        return received
+
+    assert [(each["event"], each["summaries"]) for each in asyncio.run(main())] == [("lost", 1)]

@@ -1,7 +1,8 @@
 """A recording's file: a magic word, a version, and blocks that are each compressed by zlib.
 
 docs/changing/interfaces.md describes it. A change here, or to ext/api/record_buffer.pxi,
-needs a new VERSION, a reader for the old one, and a fixture in tests/recording/formats.
+needs a new VERSION, a reader for the old one, and a fixture in tests/recording/formats. Only an
+optional key of the head does not, since every reader passes over a key that it does not know.
 """
 
 import json
@@ -48,6 +49,7 @@ class Head(BaseModel):
 
     emsd: str
     run: str  # one for each start of the daemon
+    gateway_id: str | None = None
     first_tape: int  # the number of its first TAPE block; they are numbered through a run
     start_s: float
     snapshot_of: list[str]
@@ -120,6 +122,11 @@ def config_block(vehicle: Vehicle) -> bytes:
     maps = {".".join(key): grid for key, grid in vehicle.maps.items()}
     pwm = vehicle.pwm and vars(vehicle.pwm)
     return json_block(b"CONF", {"settings": settings, "pwm": pwm, "maps": maps})
+
+
+def recorded_vehicle_id(content: bytes) -> str | None:
+    vehicle_id = json.loads(content)["settings"].get("vehicle_id")
+    return None if vehicle_id is None else str(vehicle_id)
 
 
 def recorded_vehicle(content: bytes) -> Vehicle:

@@ -11,6 +11,7 @@ from typing import Any
 from emsd import __version__
 from emsd._core import Checkpoint, Input, Pace
 from emsd.common.config.settings import Settings
+from emsd.common.mqtt.gateway_id import gateway_id
 from emsd.common.recording.format import (
     Head,
     Source,
@@ -72,6 +73,7 @@ class Writer:
             )
             for source in sources
         ]
+        self._gateway_id = gateway_id(settings.state.directory)
         self._run = uuid.uuid4().hex
         self._directories: dict[str, RotatingDirectory] = {}
         self._recent: deque[tuple[ChunkStart, bytes]] = deque()
@@ -143,6 +145,7 @@ class Writer:
         head = Head(
             emsd=__version__,
             run=self._run,
+            gateway_id=self._gateway_id,
             first_tape=start.number,
             start_s=start.time_s,
             snapshot_of=snapshot_of,

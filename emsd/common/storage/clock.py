@@ -30,12 +30,15 @@ def _is_synchronised() -> bool:
     return TIMESYNCD_FLAG.exists() if status < 0 else bool(status != TIME_ERROR)
 
 
-def stamp_now(trust_rtc: bool) -> Stamp:
-    boot_id = None
+def boot_id() -> str | None:
     with suppress(OSError):
-        boot_id = BOOT_ID.read_text().strip()
+        return BOOT_ID.read_text().strip()
+    return None
+
+
+def stamp_now(trust_rtc: bool) -> Stamp:
     return Stamp(
-        boot_id=boot_id,
+        boot_id=boot_id(),
         boot_s=time.clock_gettime(time.CLOCK_BOOTTIME),
         unix_s=time.time(),
         trusted=trust_rtc or _is_synchronised(),

@@ -16,6 +16,10 @@ ENABLED = {
     "mode_reason", "charge_stage", "faults", "battery_verdict", "battery_verdict_reason",
     "start_limit_c",
 }  # fmt: skip
+LAST_KNOWN = {
+    "voltage_v": "voltage", "soc_pct": "state of charge", "battery_verdict": "verdict",
+    "faults": "faults",
+}  # fmt: skip
 SWITCHES = {"engine_needed", "may_power_down", "brake", "clutch", "headlamps", "wipers"}
 CODES = {"power_mode", "sensor_mode", "pwm_raw"}  # numbers whose mean means nothing
 COUNTERS = {
@@ -67,28 +71,60 @@ def discovery_topic(prefix: str, vehicle_id: str) -> str:
     return f"{prefix}/device/emsd-{vehicle_id.replace('_', '__').replace('.', '_-')}/config"
 
 
-def discovery_json(vehicle_id: str, standby_period_s: float) -> str:
-    topic = f"emsd/{vehicle_id}"
-    components = {name: _component(field) for name, field in FIELDS.items() if name != "time_s"}
+def discovery_json(
+    vehicle_id: str, longest_period_s: float, topic_prefix: str = "emsd", short: bool = False
+) -> str:
+    """The short form, for a broker with a small packet size, has only the enabled entities."""
+    topic, identifier = f"{topic_prefix}/{vehicle_id}", f"emsd/{vehicle_id}"
+    components = {
+        name: _component(field)
+        for name, field in FIELDS.items()
+        if name != "time_s" and (name in ENABLED or not short)
+    }
     components["problem"] = {
         "platform": "binary_sensor",
         "name": "Problem",
         "device_class": "problem",
         "value_template": "{{ 'ON' if value_json.faults else 'OFF' }}",
     }
-    for name, component in components.items():
-        component["unique_id"] = f"{topic}/{name}"
+    for component in components.values():
         # One time for all sensor modes: a changed config makes each entity unavailable.
-        component["expire_after"] = ceil(standby_period_s) + EXPIRY_MARGIN_S
+        component["expire_after"] = ceil(longest_period_s) + EXPIRY_MARGIN_S
+    # These hold while the gateway is off, so their names say that they are not live.
+    retained = {"state_topic": f"{topic}/last_state", "availability_template": "online"}
+    components |= {name: one | retained for name, one in _last_state_components().items()}
+    for name, component in components.items():
+        component["unique_id"] = f"{identifier}/{name}"
     version = {"sw_version": __version__}
     config = {
-        "device": {"identifiers": [topic], "name": vehicle_id, "model": "emsd", **version},
+        "device": {"identifiers": [identifier], "name": vehicle_id, "model": "emsd", **version},
         "origin": {"name": "emsd", **version},
         "state_topic": f"{topic}/state",
         "availability_topic": f"{topic}/status",
         "components": components,
     }
     return json.dumps(config, separators=(",", ":"))
+
+
+def _last_state_components() -> dict[str, Component]:
+    components: dict[str, Component] = {}
+    for name, title in LAST_KNOWN.items():
+        component = _component(FIELDS[name]) | {"name": f"Last known {title}"}
+        component.pop("state_class", None)  # the live entity has the statistics
+        if name == "soc_pct":
+            del component["device_class"]  # the device would show it as its present charge
+        components[f"last_{name}"] = component
+    sensor: Component = {"platform": "sensor"}
+    components["last_time"] = sensor | {
+        "name": "Last known at",
+        "device_class": "timestamp",
+        "value_template": "{{ as_datetime(value_json.time_s) }}",
+    }
+    components["power_down_reason"] = sensor | {
+        "name": "Power-down reason",
+        "value_template": "{{ value_json.power_down_reason or 'not powered down' }}",
+    }
+    return components
 
 
 def _component(field: Field) -> Component:

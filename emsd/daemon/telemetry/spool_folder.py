@@ -1,7 +1,8 @@
-"""The spool on disk: numbered files of events, and the open trip. It blocks, so use a thread.
+"""The spool on disk: numbered files of events and of summaries, and the open trip.
 
-A line is the CRC-32 of its rest in hex, the event's kind and its JSON, with a space between. A
-file's suffix is its format's version. A change needs a new one, a reader for the old, and a
+It blocks, so use a thread. A line is the CRC-32 of its rest in hex, the kind and the JSON, with a
+space between. Since version 2, the kind may be followed by `@`, the boot, `+` and CLOCK_BOOTTIME.
+A file's suffix is its format's version. A change needs a new one, a reader for the old, and a
 fixture in tests/telemetry/formats.
 """
 
@@ -14,30 +15,43 @@ import zlib
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from emsd.common.errors import reason
 from emsd.common.storage.folder import LockedFolder
-from emsd.daemon.telemetry.payloads import MODE, Event, lost, unreadable
+from emsd.daemon.telemetry.payloads import EVENT, LEAVES, MODE, SUMMARY, Event, lost, unreadable
 
-VERSION = 1
-TRIP_FILE, UNFINISHED = f"trip.v{VERSION}", "spool.part"
+VERSION = 2
+TRIP_FILES = {version: f"trip.v{version}" for version in (1, VERSION)}
+TRIP_FILE, UNFINISHED = TRIP_FILES[VERSION], "spool.part"
+STEMS = {EVENT: "events", SUMMARY: "summaries"}
 # Small enough to be parsed between two ticks. The line that passes it still fits four blocks.
 FILE_BYTES = 15 << 10
 BLOCK_BYTES = 4 << 10
-# A change of mode every 3 s, for a day and a night.
-MAX_BYTES = 8 << 20
+# A change of mode every 3 s for a day and a night, and a week of summaries.
+MAX_BYTES = 16 << 20
 # At real-time priority nothing else would make this thread give way to the tick.
 YIELD_S = 0.001
 
 log = logging.getLogger(__name__)
 
 
+class File(NamedTuple):
+    number: int
+    version: int
+    leaf: str
+
+    @property
+    def name(self) -> str:
+        return f"{STEMS[self.leaf]}-{self.number:010}.v{self.version}"
+
+
 class SpoolFolder(LockedFolder):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self._sizes: dict[int, int] = {}  # by the file's number, oldest first
+        self._sizes: dict[str, dict[File, int]] = {leaf: {} for leaf in LEAVES}  # oldest first
         self._used_bytes = 0
-        self._taken: int | None = None
+        self._taken: dict[str, File] = {}
         self._modes_dropped_up_to = -1  # no file up to this one holds a change of mode
         self._next = 0
         try:
@@ -46,17 +60,15 @@ class SpoolFolder(LockedFolder):
             self.close()
             raise
         # An earlier run's last file may end in half a line.
-        self._appending: int | None = None
+        self._appending: dict[str, File] = {}
+
+    def has_files(self, leaf: str) -> bool:
+        return bool(self._sizes[leaf])
 
     def append(self, events: Iterable[Event]) -> None:
-        lines = bytearray()
-        for event in events:
-            lines += _line(event)
-            if self._sizes.get(self._append_number(), 0) + len(lines) >= FILE_BYTES:
-                self._extend(lines)
-                self._appending, lines = None, bytearray()
-        if lines:
-            self._extend(lines)
+        events = list(events)
+        for leaf in LEAVES:
+            self._append(leaf, [event for event in events if event.leaf == leaf])
         self._make_room()
 
     def keep_trip(self, trip: Event | None) -> None:
@@ -67,127 +79,161 @@ class SpoolFolder(LockedFolder):
             (self.path / TRIP_FILE).unlink(missing_ok=True)
             self.sync()
 
-    def take(self) -> list[Event]:
+    def take(self, leaf: str) -> list[Event]:
         """The oldest file's events, or none. Asking again says that they have been delivered."""
         while True:
-            if self._taken is not None:
+            if delivered := self._taken.pop(leaf, None):
                 with suppress(OSError):  # a read-only disk can still be read to its end
-                    self._file(self._taken).unlink()
-            self._taken = next(iter(self._sizes), None)
-            if self._taken is None:
+                    (self.path / delivered.name).unlink()
+            if not self._sizes[leaf]:
                 return []
-            if self._taken == self._appending:
-                self._appending = None
-            events = self._read(self._taken)
-            self._forget(self._taken)
+            file = self._taken[leaf] = next(iter(self._sizes[leaf]))
+            events = self._read(file)
+            self._forget(file)
             if events:
                 return events
 
     def _find_files(self) -> None:
         sizes, foreign = {}, []
+        leaves = {stem: leaf for leaf, stem in STEMS.items()}
+        pattern = re.compile(rf"({'|'.join(leaves)})-([0-9]{{10}})\.v([1-{VERSION}])")
         for name in os.listdir(self.path):  # noqa: PTH208 - a Path for each takes too long
-            if match := re.fullmatch(rf"events-([0-9]{{10}})\.v{VERSION}", name):
-                sizes[int(match[1])] = os.stat(name, dir_fd=self._fd).st_size
+            if match := pattern.fullmatch(name):
+                file = File(int(match[2]), int(match[3]), leaves[match[1]])
+                sizes[file] = os.stat(name, dir_fd=self._fd).st_size
                 if len(sizes) % 100 == 0:
                     time.sleep(YIELD_S)
-            elif name not in (TRIP_FILE, UNFINISHED):
+            elif name not in (*TRIP_FILES.values(), UNFINISHED):
                 foreign.append(name)
         if foreign:
             log.warning("%s is not in a format that this emsd reads", self.path / foreign[0])
-        for number in sorted(sizes):
-            self._set_size(number, sizes[number])
-        self._next = max(sizes, default=-1) + 1
-        with suppress(OSError):
-            cut_short = (self.path / TRIP_FILE).rename(self._file(self._next))
-            self._set_size(self._next, cut_short.stat().st_size)
+        for file in sorted(sizes):
+            self._set_size(file, sizes[file])
+            self._next = file.number + 1
+        for version, name in TRIP_FILES.items():
+            with suppress(OSError):
+                file = File(self._next, version, EVENT)
+                cut_short = (self.path / name).rename(self.path / file.name)
+                self._set_size(file, cut_short.stat().st_size)
+                self._next += 1
+
+    def _append(self, leaf: str, events: Sequence[Event]) -> None:
+        lines = bytearray()
+        for event in events:
+            lines += _line(event)
+            file = self._appending_file(leaf)
+            if self._sizes[leaf].get(file, 0) + len(lines) >= FILE_BYTES:
+                self._extend(file, lines)
+                del self._appending[leaf]
+                lines = bytearray()
+        if lines:
+            self._extend(self._appending_file(leaf), lines)
+
+    def _appending_file(self, leaf: str) -> File:
+        if leaf not in self._appending:
+            self._appending[leaf] = File(self._next, VERSION, leaf)
             self._next += 1
+        return self._appending[leaf]
 
-    def _append_number(self) -> int:
-        if self._appending is None:
-            self._appending, self._next = self._next, self._next + 1
-        return self._appending
-
-    def _extend(self, lines: bytearray) -> None:
-        number = self._append_number()
-        size = self._sizes.get(number, 0)
-        with self._file(number).open("ab") as file:
-            if file.tell() > size:  # left by a write that failed
-                file.truncate(size)
-            file.write(lines)
-            file.flush()
-            os.fsync(file.fileno())
+    def _extend(self, file: File, lines: bytearray) -> None:
+        size = self._sizes[file.leaf].get(file, 0)
+        with (self.path / file.name).open("ab") as stream:
+            if stream.tell() > size:  # left by a write that failed
+                stream.truncate(size)
+            stream.write(lines)
+            stream.flush()
+            os.fsync(stream.fileno())
         if not size:
             self.sync()
-        self._set_size(number, size + len(lines))
+        self._set_size(file, size + len(lines))
 
     def _make_room(self) -> None:
-        while self._used_bytes > MAX_BYTES and len(self._sizes) > 1:
-            full = (
-                n for n in self._sizes if n > self._modes_dropped_up_to and n != self._appending
+        events, summaries = self._sizes[EVENT], self._sizes[SUMMARY]
+        while self._used_bytes > MAX_BYTES:
+            unsearched = (
+                file
+                for file in events
+                if file.number > self._modes_dropped_up_to and file != self._appending.get(EVENT)
             )
-            if (number := next(full, None)) is not None:
-                self._drop_modes(number)
+            if file := next(unsearched, None):
+                self._drop_modes(file)
+            elif summaries:
+                self._drop_summaries(next(iter(summaries)))
+            elif len(events) > 1:
+                self._drop_oldest_events()
             else:
-                self._drop_oldest()
+                return
             time.sleep(YIELD_S)
 
-    def _drop_modes(self, number: int) -> None:
-        events = self._read(number)
+    def _drop_modes(self, file: File) -> None:
+        events = self._read(file)
         if modes := [event for event in events if event.kind == MODE]:
             events[events.index(modes[0])] = lost(modes)
-            self._rewrite(number, [event for event in events if event.kind != MODE])
-        self._modes_dropped_up_to = number
+            self._rewrite(file, [event for event in events if event.kind != MODE])
+        self._modes_dropped_up_to = file.number
 
-    def _drop_oldest(self) -> None:
-        numbers = iter(self._sizes)
-        oldest, following = next(numbers), next(numbers)
+    def _drop_summaries(self, file: File) -> None:
+        if summaries := self._read(file):
+            self._append(EVENT, [lost(summaries)])
+        self._delete(file)
+
+    def _drop_oldest_events(self) -> None:
+        files = iter(self._sizes[EVENT])
+        oldest, following = next(files), next(files)
         if events := self._read(oldest):
             self._rewrite(following, [lost(events), *self._read(following)])
-        self._file(oldest).unlink(missing_ok=True)
-        self._forget(oldest)
+        self._delete(oldest)
 
-    def _read(self, number: int) -> list[Event]:
-        path = self._file(number)
+    def _read(self, file: File) -> list[Event]:
+        path = self.path / file.name
         try:
-            with os.fdopen(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
-                data = file.read(min(self._sizes[number], 2 * FILE_BYTES)) or b""
+            with os.fdopen(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as stream:
+                data = stream.read(min(self._sizes[file.leaf][file], 2 * FILE_BYTES)) or b""
         except OSError as error:
             log.warning("cannot read %s: %s", path, reason(error))
-            return [unreadable(1)]
+            return [unreadable(1, file.leaf)]
         lines = data.splitlines()
         events = [event for line in lines if (event := _event(line))]
         if damaged := len(lines) - len(events):
             log.warning("%s: %d of %d lines are damaged or cut short", path, damaged, len(lines))
-            events.append(unreadable(damaged))
+            events.append(unreadable(damaged, file.leaf))
         return events
 
-    def _rewrite(self, number: int, events: Sequence[Event]) -> None:
-        data = b"".join(map(_line, events))
-        self.write(self._file(number), data, UNFINISHED)
-        self._set_size(number, len(data))
+    def _rewrite(self, file: File, events: Sequence[Event]) -> None:
+        data = b"".join(_line(event, file.version) for event in events)
+        self.write(self.path / file.name, data, UNFINISHED)
+        self._set_size(file, len(data))
 
-    def _set_size(self, number: int, size: int) -> None:
-        self._used_bytes += _on_disk(size) - _on_disk(self._sizes.get(number, 0))
-        self._sizes[number] = size
+    def _set_size(self, file: File, size: int) -> None:
+        sizes = self._sizes[file.leaf]
+        self._used_bytes += _on_disk(size) - _on_disk(sizes.get(file, 0))
+        sizes[file] = size
 
-    def _forget(self, number: int) -> None:
-        self._used_bytes -= _on_disk(self._sizes.pop(number))
+    def _delete(self, file: File) -> None:
+        (self.path / file.name).unlink(missing_ok=True)
+        self._forget(file)
 
-    def _file(self, number: int) -> Path:
-        return self.path / f"events-{number:010}.v{VERSION}"
+    def _forget(self, file: File) -> None:
+        self._used_bytes -= _on_disk(self._sizes[file.leaf].pop(file))
+        if self._appending.get(file.leaf) == file:
+            del self._appending[file.leaf]
 
 
 def _on_disk(size: int) -> int:
     return -(-size // BLOCK_BYTES) * BLOCK_BYTES
 
 
-def _line(event: Event) -> bytes:
-    rest = b"%s %s" % (event.kind.encode(), event.payload)
+def _line(event: Event, version: int = VERSION) -> bytes:
+    stamp = f"@{event.boot}+{event.boot_s:.3f}" if event.boot and version > 1 else ""
+    rest = b"%s %s" % ((event.kind + stamp).encode(), event.payload)
     return b"%08x %s\n" % (zlib.crc32(rest), rest)
 
 
 def _event(line: bytes) -> Event | None:
     checksum, _, rest = line.partition(b" ")
-    kind, _, payload = rest.partition(b" ")
-    valid = payload and checksum == b"%08x" % zlib.crc32(rest)
-    return Event(sys.intern(kind.decode()), payload) if valid else None
+    head, _, payload = rest.partition(b" ")
+    if not (payload and checksum == b"%08x" % zlib.crc32(rest)):
+        return None
+    kind, _, stamp = head.decode().partition("@")
+    boot, _, boot_s = stamp.partition("+")
+    return Event(sys.intern(kind), payload, sys.intern(boot), float(boot_s or 0))

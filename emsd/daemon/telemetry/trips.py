@@ -8,7 +8,7 @@ from emsd._core import MAX_AUTO_STOP_S, RUNNING, SensorMode
 from emsd.common.schema.faults import active_faults
 from emsd.common.schema.fields import in_standby, rounded
 from emsd.common.schema.states import WORDS
-from emsd.daemon.telemetry.payloads import TRIP, Event, new_event, new_id
+from emsd.daemon.telemetry.payloads import TRIP, Event, boot_time_s, new_event, new_id
 
 # A bus that drops out for a moment, or a stall and a new turn of the key, is the same trip.
 IGNITION_OFF_S = 5.0
@@ -25,7 +25,7 @@ class Trip:
         self.running = self.has_run = False
         self.ran_s = self._began_s = outputs["time_s"]
         self._id = new_id()
-        self._unix_s = self._min_v = self._max_v = nan
+        self._unix_s = self._boot_s = self._min_v = self._max_v = nan
         self._engine_on_s = 0.0
         self._mode_s: dict[float, float] = defaultdict(float)
         self._integrals: dict[str, float] = {}
@@ -47,6 +47,7 @@ class Trip:
         self._track_voltage(outputs["voltage_v"])
         self._fault_bits |= int(outputs["faults"])
         self.last, self.running, self._unix_s = outputs, running, unix_s
+        self._boot_s = boot_time_s()
         if running:
             self.has_run, self.ran_s = True, outputs["time_s"]
 
@@ -79,7 +80,7 @@ class Trip:
             "faults_seen": active_faults(self._fault_bits),
             "fault_bits": self._fault_bits,
         }
-        return new_event(TRIP, details)
+        return new_event(TRIP, details, self._boot_s)
 
     def _track_voltage(self, voltage_v: float) -> None:
         if voltage_v < self._min_v or isnan(self._min_v):

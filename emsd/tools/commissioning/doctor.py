@@ -9,11 +9,11 @@ from pathlib import Path
 from emsd.common.errors import UserError
 from emsd.common.vehicle import Vehicle
 from emsd.daemon.status_address import config_path
+from emsd.tools.commissioning.broker_checks import broker_findings
 from emsd.tools.commissioning.can_checks import address_finding, can_finding, note_lost_addresses
 from emsd.tools.commissioning.capture import BusCapture
 from emsd.tools.commissioning.findings import Finding, Grade, in_hex, warning
 from emsd.tools.commissioning.gateway_checks import (
-    broker_finding,
     recorder_findings,
     state_finding,
     unit_findings,
@@ -24,6 +24,7 @@ from emsd.tools.commissioning.listening import listen
 from emsd.tools.commissioning.port_checks import (
     failure_finding,
     held_ports,
+    holder,
     pin_findings,
     port_problems,
     same_port,
@@ -81,9 +82,11 @@ def examine(vehicle: Vehicle, config_name: str, duration_s: float) -> Diagnosis:
         for daemon in daemons:
             note_lost_addresses(capture, name, daemon.get("can", {}).get(name, {}))
     inputs, checks = diagnose(capture, unopened, daemon_sends_on)
+    state_in_use = holder(str(Path(settings.state.directory).absolute()))
+    daemon_may_run = bool(daemons or state_in_use or not settings.status.enabled)
     checks += [
         *pin_findings(settings.pwm_pin, daemon_sends=bool(sent_on)),
-        broker_finding(vehicle.broker),
+        *broker_findings(vehicle.broker, settings, daemon_may_run),
         state_finding(settings, any(one["daemon"]["config"] == config for one in daemons)),
         *recorder_findings(settings),
         *unit_findings(Path(config)),

@@ -45,6 +45,7 @@ def _filled_in(vehicle: Vehicle) -> dict[str, Any]:
         "generator.charge_curve": settings.charge_curve,
         "lin.rest_schedule": settings.lin.rest_schedule or settings.lin.schedule,
         "mqtt.port": broker.port if broker else settings.mqtt.port,
+        "mqtt.client_id": broker.client_id if broker else settings.mqtt.client_id,
         "recorder.directory": str(settings.recordings_directory),
         "vehicle_id": vehicle.vehicle_id,
     }

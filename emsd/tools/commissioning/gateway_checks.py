@@ -1,6 +1,5 @@
-"""The doctor's checks of the broker, the directories and the systemd unit. They change nothing."""
+"""The doctor's checks of the directories and the systemd unit. They change nothing."""
 
-import asyncio
 import grp
 import os
 import pwd
@@ -9,16 +8,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-import aiomqtt
-
 from emsd.common.config.describe import written_values
 from emsd.common.config.load import load_settings
 from emsd.common.config.problems import Report
 from emsd.common.config.section import IsPath
 from emsd.common.config.settings import Settings
 from emsd.common.errors import reason
-from emsd.common.mqtt.access import BrokerAccess
-from emsd.common.mqtt.client import FAILURES, Client
 from emsd.common.storage.folder import CURRENT
 from emsd.common.storage.format import MAX_JSON_BYTES, UnreadableError, decode
 from emsd.common.storage.identity import BATTERY_KEYS, changed_keys, values
@@ -34,34 +29,6 @@ CONFIG_DIR = Path("/etc/emsd")
 STATE_DIR = Path("/var/lib/emsd")
 USER, PORT_GROUP = "emsd", "dialout"
 HIDDEN = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")
-
-
-async def _login_failure(access: BrokerAccess) -> Exception | None:
-    """With an identifier of its own and no will, so that a running daemon is not disturbed."""
-    client = Client(access, f"{access.client_id}-doctor-{os.getpid()}")
-    try:
-        async with client:
-            return None
-    except FAILURES as error:
-        client.abandon()
-        return error
-
-
-def broker_finding(access: BrokerAccess | None) -> Finding:
-    if access is None:
-        return fine("broker", "Not used: mqtt.enabled is false.")
-    place, error = f"{access.host}:{access.port}", asyncio.run(_login_failure(access))
-    if error is None:
-        return fine("broker", f"{place} accepts the login. Topics: emsd/{access.vehicle_id}/#")
-    cause, fix = (
-        "broker_unreachable",
-        "mqtt.host, mqtt.port and mqtt.tls, or set mqtt.enabled = false",
-    )
-    if isinstance(error, aiomqtt.MqttCodeError):
-        cause, fix = "broker_refused", "mqtt.username and mqtt.password_file"
-    elif "[SSL" in str(error):
-        cause, fix = "broker_tls", "mqtt.ca_file, mqtt.host, mqtt.port and the gateway's clock"
-    return problem("broker", cause, f"{place}: {reason(error)}. Check {fix}.")
 
 
 def _nearest_existing(path: Path) -> Path:

@@ -39,9 +39,11 @@ def _voltage(name: str, volts: float, cells: int) -> Finding | None:
     if low <= volts / cells <= high:
         return None
     reading = f"{volts:.1f} V does not suit the config's {2 * cells} V battery."
+    if volts / cells < low:
+        reading += " If a meter agrees, the battery may have collapsed: charge and test it."
     for other in (6, 12):
         if low <= volts / other <= high:
-            fix = f"This looks like a {2 * other} V vehicle: extend a profile for that."
+            fix = f"If this is a {2 * other} V vehicle, extend a profile for that."
             return problem(name, "wrong_system_voltage", f"{reading} {fix}")
     return problem(name, "implausible", f"{reading} Check the signal, its unit and its scale.")
 

@@ -7,6 +7,8 @@ import sys
 from importlib.util import find_spec
 
 LOOPBACK = "127.0.0.1"
+# amqtt never answers a login with MQTT 5, and the daemon would wait 5 s for that.
+SETTINGS = 'mqtt.protocol = "3.1.1"'
 
 
 def is_available() -> bool:

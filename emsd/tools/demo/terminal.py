@@ -42,7 +42,7 @@ def run_demo(duration_s: float | None, with_dashboard: bool) -> None:
             testbed.wait_for(lambda: broker.is_listening(mqtt_port))
         # Before the daemon, so that it receives the crank.
         address = testbed.start_dashboard(mqtt_port) if mqtt_port and with_dashboard else None
-        testbed.start_daemon(["bus-24v"], ports, mqtt_port)
+        testbed.start_daemon(["bus-24v"], ports, mqtt_port, broker.SETTINGS)
         _print_header(console, ports, mqtt_port, address)
         states = _subscribe(mqtt_port) if mqtt_port else []
         _print_rows(console, testbed, states, duration_s or inf)

@@ -17,6 +17,7 @@ from emsd.common.recording.format import (
     names_now,
     read_blocks,
     recorded_vehicle,
+    recorded_vehicle_id,
     split_records,
 )
 from emsd.common.recording.rotating_directory import numbered_files
@@ -25,6 +26,7 @@ from emsd.common.storage.format import NewerError, UnreadableError, decode
 from emsd.common.storage.identity import BATTERY_KEYS, MODEL_KEYS, values
 from emsd.common.vehicle import Vehicle
 from emsd.tools.logs.log_file import open_log
+from emsd.tools.replay.identity import Identity
 from emsd.tools.replay.trace import ROW_PERIOD_S, OfflineRun
 
 # Less than this is the jitter of reading two clocks, or NTP's slewing.
@@ -97,7 +99,7 @@ class RecordingPlayer:
         self._playing: tuple[OfflineRun, RecordPlayer] | None = None
         self._expected: tuple[str, int] | None = None  # the run and the block that would come next
         self._config = b""
-        self._vehicle_id: str | None = None
+        self._identity = Identity(warn)
         self._what_if: set[str] = set()
         self._last_s = -inf
 
@@ -108,7 +110,7 @@ class RecordingPlayer:
             raise UserError(f"{paths[0]} is cut short or damaged before its first step.")
         run, player = self._playing
         recording = {
-            "vehicle_id": self._vehicle_id,
+            "vehicle_id": self._identity.vehicle_id,
             "what_if": bool(self._what_if),
             "differing_sections": sorted(self._what_if),
             "steps": player.steps,
@@ -142,6 +144,8 @@ class RecordingPlayer:
         else:
             raise UnreadableError
         head = Head.model_validate_json(header[b"HEAD"])
+        follows = head.start_s + split_records(content)[0] >= self._last_s - MIN_CLOCK_STEP_S
+        self._identity.check(path, recorded_vehicle_id(header[b"CONF"]), head.gateway_id, follows)
         run, player = self._begin_file(path, head, header)
         modes = [-1] * 256
         for name, number in head.names["Mode"].items():
@@ -165,7 +169,6 @@ class RecordingPlayer:
             return self._playing
         self._config = header[b"CONF"]
         recorded = recorded_vehicle(self._config)
-        self._vehicle_id = recorded.settings.vehicle_id
         vehicle = self._given or recorded
         differing = _differing_sections(vehicle, recorded)
         self._what_if |= differing
