@@ -48,7 +48,7 @@ class Dashboard:
         topic = message.topic.removeprefix(f"emsd/{VEHICLE_ID}/")
         if message.retain:
             self.retained.add(topic)
-        if message.payload.startswith(PROBE.encode()):
+        if topic == "probe" or message.payload.startswith(PROBE.encode()):
             self.probes.append(topic)
         elif topic == "status":
             # Only changes: the embedded broker delivers a retained message twice.
