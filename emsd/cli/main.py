@@ -12,10 +12,10 @@ from emsd.cli.analysis import replay, report
 from emsd.cli.calibration import fit, tune
 from emsd.cli.check import check
 from emsd.cli.daemon import reset_battery, run, status
-from emsd.cli.dashboard import dashboard
+from emsd.cli.depot import collect, dashboard, database_option, fleet
 from emsd.cli.doctor import doctor
 from emsd.cli.init import init
-from emsd.cli.options import duration_option, missing_modules
+from emsd.cli.options import duration_option, missing_modules, require_extra
 from emsd.cli.sim import sim
 from emsd.common.errors import UserError, printable
 
@@ -30,15 +30,26 @@ def cli() -> None:
 
 
 for command in (
-    check, dashboard, doctor, fit, init, replay, report, reset_battery, run, sim, status, tune,
+    check, collect, dashboard, doctor, fit, fleet, init, replay, report, reset_battery, run, sim,
+    status, tune,
 ):  # fmt: skip
     cli.add_command(command)
 
 
 @cli.command()
 @duration_option("Stop after this many seconds. Default: at Ctrl-C.")
-def demo(duration: float | None) -> None:
+@click.option("--fleet", is_flag=True, help="Show the dashboard of a simulated fleet instead.")
+@database_option("With --fleet: keep the simulated history here, and use it again next time.")
+def demo(duration: float | None, fleet: bool, database: str | None) -> None:
     """Run the daemon against a live simulated bus."""
+    if fleet:
+        require_extra("demo --fleet", "web")
+        from emsd.tools.demo.fleet import run_fleet_demo
+
+        run_fleet_demo(database, duration)
+        return
+    if database:
+        raise click.UsageError("--database goes with --fleet.")
     from emsd.tools.demo.terminal import run_demo
 
     run_demo(duration, with_dashboard=not missing_modules("web"))

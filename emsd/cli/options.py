@@ -15,7 +15,11 @@ if TYPE_CHECKING:
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
-_EXTRAS = {"fit": ["scipy"], "web": ["aiohttp", "jinja2", "plotly"]}
+_EXTRAS = {
+    "alerts": ["apprise"],
+    "fit": ["scipy"],
+    "web": ["aiohttp", "alembic", "jinja2", "plotly", "sqlalchemy"],
+}
 
 
 def config_option(default: str | None = None) -> Decorator:

@@ -34,10 +34,16 @@ MAX_LOG_LINE_CHARS = 65536
 MAX_CYCLE_ROWS = 1_000_000
 MAX_WARNINGS_OF_A_KIND = 10
 
-# The dashboard's. The last two are for each vehicle.
+# The depot's.
+MAX_ALERT_FILE_BYTES = 64 * KIB
+MAX_FAULTS_LISTED = 80  # leaves room for those of a newer daemon
+MAX_HISTORY_POINTS = 4500
+MAX_HISTORY_EVENTS = 3000  # of each kind
+MAX_WORK_ROWS = 200  # on the page
 MAX_PAYLOAD_BYTES = 16 * KIB
 MAX_NAME_CHARS = 64
 MAX_EVENT_CHARS = 400
+# Of the live view. The last two are for each vehicle.
 MAX_VEHICLES = 5000
 MAX_EVENTS_SHOWN = 20
 MAX_SAMPLES_PLOTTED = 600

@@ -1,1 +1,1 @@
-"""The fleet's server: a read-only web page of what the vehicles publish over MQTT."""
+"""The depot: the fleet's history, its work list, alerts and the dashboard."""

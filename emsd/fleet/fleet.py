@@ -2,18 +2,29 @@
 
 from array import array
 from collections import OrderedDict
+from collections.abc import Callable
 from enum import StrEnum
-from math import nan
+from math import inf, nan
 
 from emsd.common.config.battery_settings import Sensor
 from emsd.common.limits import MAX_SAMPLES_PLOTTED, MAX_VEHICLES
 from emsd.common.schema.fields import FIELDS, in_standby, rounded
 from emsd.fleet.events import Event, add_event, read_event
-from emsd.fleet.payloads import InvalidMessageError, Json, read_crank, read_object, read_state, text
+from emsd.fleet.payloads import (
+    InvalidMessageError,
+    Json,
+    check_id,
+    is_probe,
+    number,
+    read_crank,
+    read_object,
+    read_state,
+    split_topic,
+)
 
 STALE_AFTER_S = 5.0
 PARKED_STALE_AFTER_S = 2 * Sensor().standby_period_s
-TOPICS = ("status", "state", "event", "last_crank")
+TOPICS = ("status", "state", "event", "last_crank", "last_state")
 PLOTTED = ("voltage_v", "target_v", "request_v", "current_a", "soc_pct", "soc_sigma_pct")
 
 _NO_STATE = read_state({})
@@ -55,28 +66,46 @@ class Vehicle:
         self.received_s = 0.0
         self.state = _NO_STATE
         self.state_s: float | None = None
+        self.stale_after_s = STALE_AFTER_S
+        self.from_last_state = False  # which is never live
         self.history = History()
         self.events: list[Event] = []
         self.last_crank: Json | None = None
 
-    def receive(self, topic: str, payload: bytes, now_s: float) -> None:
+    def receive(self, topic: str, payload: bytes, now_s: float, unix_s: float) -> None:
         if topic == "status":
             if payload not in (b"online", b"offline"):
                 raise InvalidMessageError
             self.online = payload == b"online"
         elif topic == "state":
-            self._receive_state(read_state(read_object(payload)), now_s)
+            self._receive_state(read_object(payload), now_s)
+        elif topic == "last_state":
+            self._receive_last_state(read_state(read_object(payload)), now_s, unix_s)
         elif topic == "event":
             self._receive_event(read_object(payload))
         else:
             self.last_crank = read_crank(read_object(payload))
         self.received_s = now_s
 
-    def _receive_state(self, state: Json, now_s: float) -> None:
+    def _receive_state(self, published: Json, now_s: float) -> None:
+        state = read_state(published)
         if state == _NO_STATE:
             raise InvalidMessageError
-        self.state, self.state_s, self.online = state, now_s, True
+        self.state, self.state_s, self.online, self.from_last_state = state, now_s, True, False
+        period_s = min(max(number(published.get("period_s")) or 1, 1), PARKED_STALE_AFTER_S)
+        self.stale_after_s = STALE_AFTER_S + 1.5 * (period_s - 1)
         self.history.add(state, now_s)
+
+    def _receive_last_state(self, state: Json, now_s: float, unix_s: float) -> None:
+        """Its age is by the vehicle's clock, as it may have been retained for days."""
+        if state["time_s"] is None or state["faults"] is None:
+            raise InvalidMessageError
+        if state["time_s"] <= (self.state["time_s"] or -inf):
+            return
+        still_live = self.state_s is not None and now_s - self.state_s <= self.stale_after_s
+        if self.from_last_state or not still_live:
+            self.state_s, self.from_last_state = now_s - max(unix_s - state["time_s"], 0), True
+        self.state = state
 
     def _receive_event(self, published: Json) -> None:
         event = read_event(published)
@@ -91,11 +120,14 @@ class Fleet:
         self.vehicles: OrderedDict[str, Vehicle] = OrderedDict()  # the longest silent first
         self.broker_problem: str | None = "not connected yet"
         self.states = self.unreadable = self.turned_away = 0
+        self.on_state: Callable[[str, Json], None] | None = None
 
-    def receive(self, topic: str, payload: bytes, retained: bool, now_s: float) -> None:
-        vehicle_id, _, leaf = topic.removeprefix("emsd/").partition("/")
+    def receive(
+        self, topic: str, payload: bytes, retained: bool, now_s: float, unix_s: float = 0
+    ) -> None:
+        vehicle_id, leaf = split_topic(topic)
         # A retained state may be of any age.
-        if leaf not in TOPICS or (retained and leaf == "state"):
+        if leaf not in TOPICS or (retained and leaf == "state") or is_probe(payload):
             return
         if not payload:  # how a retained message is deleted
             if leaf == "status":
@@ -103,9 +135,8 @@ class Fleet:
             return
         vehicle = self.vehicles.get(vehicle_id) or Vehicle()
         try:
-            if not vehicle_id.strip() or text(vehicle_id) != vehicle_id:
-                raise InvalidMessageError
-            vehicle.receive(leaf, payload, now_s)
+            check_id(vehicle_id)
+            vehicle.receive(leaf, payload, now_s, unix_s)
         except InvalidMessageError:
             self.unreadable += 1
             return
@@ -114,7 +145,10 @@ class Fleet:
             return
         self.vehicles[vehicle_id] = vehicle
         self.vehicles.move_to_end(vehicle_id)
-        self.states += leaf == "state"
+        if leaf == "state":
+            self.states += 1
+            if self.on_state:
+                self.on_state(vehicle_id, vehicle.state)
 
     def lose_broker(self, problem: str) -> None:
         self.broker_problem = problem
@@ -130,10 +164,10 @@ class Fleet:
         if vehicle.state_s is None:
             return Link.WAITING
         parked = in_standby(vehicle.state["sensor_mode"])
-        lifetime_s = PARKED_STALE_AFTER_S if parked else STALE_AFTER_S
+        lifetime_s = PARKED_STALE_AFTER_S if parked else vehicle.stale_after_s
         if not vehicle.online or now_s - vehicle.state_s > lifetime_s:
             return Link.STALE
-        return Link.PARKED if parked else Link.LIVE
+        return Link.PARKED if parked else Link.STALE if vehicle.from_last_state else Link.LIVE
 
     def _make_room(self, now_s: float) -> bool:
         """A flood of new names must not push out the vehicles that still report."""

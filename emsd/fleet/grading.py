@@ -7,13 +7,13 @@ from typing import NamedTuple
 from emsd.common.schema.fields import BAND_SIGMAS
 from emsd.fleet.events import in_words
 from emsd.fleet.payloads import Json
+from emsd.fleet.urgent_faults import URGENT_FAULTS
 
 # Where each measure scores 0 and 1, in percent. The start margin is a share of start.min_v.
 SCALES_PCT = {"SOC": (30, 60), "SOH": (50, 75), "start margin": (0, 10)}
 # The daemon's faults and verdicts, which know the vehicle's thresholds.
 FAULT_SCORES = {
-    "battery_failed": 0.0,
-    "battery_disconnected": 0.0,
+    **dict.fromkeys(URGENT_FAULTS, 0.0),
     "start_at_risk": 0.0,
     "under_voltage": 0.0,
     "start_at_risk_soon": 0.5,
@@ -23,6 +23,7 @@ VERDICT_SCORES = {
     "replace_soon": (0.5, "replace soon"),
     "charge": (0.9, "needs charging"),
 }
+RECHARGING_A = 1.0
 
 
 class Grade(IntEnum):
@@ -40,14 +41,21 @@ class Assessment(NamedTuple):
     cause: str
 
 
-def assess(state: Json) -> Assessment:
+def is_recharging(state: Json) -> bool:
+    return (state["current_a"] or 0) > RECHARGING_A
+
+
+def assess(state: Json, start_failed: bool = False) -> Assessment:
     measures = {
         "SOC": (state["soc_pct"], state["soc_sigma_pct"]),
         "SOH": (state["soh_pct"], state["soh_sigma_pct"]),
         "start margin": (_margin_pct(state), None),
     }
     scores = [(FAULT_SCORES[f], in_words(f)) for f in state["faults"] or () if f in FAULT_SCORES]
+    scores += [(0.0, "failed start")] * start_failed
     verdict, uncertain = state["battery_verdict"], []
+    if verdict == "charge" and is_recharging(state) and not scores:  # sound, and being helped
+        return Assessment(Grade.GOOD, 1.0, "recharging")
     for name, (value_pct, sigma_pct) in measures.items():
         bad_pct, fine_pct = SCALES_PCT[name]
         if value_pct is None or value_pct - BAND_SIGMAS * (sigma_pct or 0) < fine_pct:

@@ -3,14 +3,12 @@
 import json
 from typing import Any
 
-from emsd.common.limits import MAX_EVENT_CHARS, MAX_NAME_CHARS, MAX_PAYLOAD_BYTES
+from emsd.common.limits import MAX_EVENT_CHARS, MAX_FAULTS_LISTED, MAX_NAME_CHARS, MAX_PAYLOAD_BYTES
 from emsd.common.schema.cranks import CRANK_KEYS
-from emsd.common.schema.faults import FAULTS
+from emsd.common.schema.messages import PROBE
 
 # Holds any Unix time, and fits a 32-bit float and a browser's date.
 MAX_NUMBER = 1e11
-# Leaves room for those of a newer daemon.
-MAX_FAULTS = len(FAULTS) + 16
 
 NUMBERS = (
     "time_s", "voltage_v", "target_v", "request_v", "current_a", "temp_c",
@@ -24,6 +22,21 @@ Json = dict[str, Any]
 
 class InvalidMessageError(ValueError):
     """The message is left out, and counted."""
+
+
+def split_topic(topic: str) -> tuple[str, str]:
+    """The vehicle's id and the last level. The subscription has matched the rest."""
+    above, _, leaf = topic.rpartition("/")
+    return above.rpartition("/")[2], leaf
+
+
+def is_probe(payload: bytes) -> bool:
+    return payload.startswith(PROBE.encode())
+
+
+def check_id(vehicle_id: str) -> None:
+    if not vehicle_id.strip() or text(vehicle_id) != vehicle_id:
+        raise InvalidMessageError
 
 
 def read_object(payload: bytes) -> Json:
@@ -57,7 +70,7 @@ def read_state(published: Json) -> Json:
     state["battery_verdict_reason"] = text(published.get("battery_verdict_reason"), MAX_EVENT_CHARS)
     faults = published.get("faults")
     readable = isinstance(faults, list) and all(isinstance(name, str) for name in faults)
-    state["faults"] = [*map(text, published["faults"][:MAX_FAULTS])] if readable else None
+    state["faults"] = [*map(text, published["faults"][:MAX_FAULTS_LISTED])] if readable else None
     return state
 
 

@@ -4,7 +4,6 @@ import asyncio
 import errno
 import gzip
 import hashlib
-import json
 import logging
 import signal
 import socket
@@ -16,11 +15,8 @@ from aiohttp.typedefs import Handler
 
 from emsd.common.errors import UserError, reason
 from emsd.common.mqtt.access import BrokerAccess
-from emsd.common.queued_logging import queued_logging
-from emsd.fleet import views
-from emsd.fleet.fleet import Fleet
-from emsd.fleet.payloads import Json
-from emsd.fleet.subscriber import clock_s, subscribe
+from emsd.fleet.api import Api
+from emsd.fleet.subscriber import subscribe
 
 SHUTDOWN_TIMEOUT_S = 1.0
 HEADERS = {
@@ -84,19 +80,24 @@ def listen(address: str, port: int) -> socket.socket:
         raise UserError(f"cannot listen on {address}, port {port}: {problem}.") from None
 
 
-def run(listener: socket.socket, access: BrokerAccess) -> None:
-    with listener, queued_logging():
-        asyncio.run(_serve(listener, access))
+def run(listener: socket.socket, api: Api, access: BrokerAccess | None) -> None:
+    """Until SIGINT or SIGTERM. With no broker, there is no live view."""
+    with listener:
+        asyncio.run(_serve(listener, api, access))
 
 
-async def _serve(listener: socket.socket, access: BrokerAccess) -> None:
+async def _serve(listener: socket.socket, api: Api, access: BrokerAccess | None) -> None:
     address, port = listener.getsockname()[:2]
-    fleet, private = Fleet(), _is_loopback(address)
-    app = _application(fleet, f"{access.host}:{access.port}", private)
+    private = _is_loopback(address)
+    app = web.Application(middlewares=[_loopback_names_only] if private else [])
+    app.add_routes([*api.routes(), *_asset_routes()])
+    app.on_response_prepare.append(_add_headers)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=SHUTDOWN_TIMEOUT_S)
     await runner.setup()
     await web.SockSite(runner, listener).start()
-    subscription = asyncio.create_task(subscribe(access, fleet))
+    subscription = asyncio.ensure_future(
+        subscribe(access, api.fleet) if access else asyncio.Future()
+    )
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, subscription.cancel)
     print(f"Dashboard: http://{f'[{address}]' if ':' in address else address}:{port}/", flush=True)
@@ -108,28 +109,8 @@ async def _serve(listener: socket.socket, access: BrokerAccess) -> None:
         subscription.result()
 
 
-def _application(fleet: Fleet, broker: str, private: bool) -> web.Application:
-    def answer(content: Json) -> web.Response:
-        body = json.dumps(views.overview(fleet) | {"broker": broker} | content, allow_nan=False)
-        response = web.json_response(text=body, headers={"Cache-Control": "no-store"})
-        response.enable_compression()
-        return response
-
-    async def get_fleet(_: web.Request) -> web.Response:
-        return answer({"vehicles": views.fleet_rows(fleet, clock_s())})
-
-    async def get_vehicle(request: web.Request) -> web.Response:
-        vehicle_id = request.query.get("id", "")
-        return answer({"vehicle": views.vehicle_detail(fleet, vehicle_id, clock_s())})
-
-    async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
-        response.headers.update(HEADERS)
-
-    app = web.Application(middlewares=[_loopback_names_only] if private else [])
-    app.add_routes([web.get("/api/fleet", get_fleet), web.get("/api/vehicle", get_vehicle)])
-    app.add_routes(_asset_routes())
-    app.on_response_prepare.append(add_headers)
-    return app
+async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(HEADERS)
 
 
 @web.middleware

@@ -53,14 +53,16 @@ def vehicle_detail(fleet: Fleet, vehicle_id: str, now_s: float) -> Json | None:
 
 def _headline(fleet: Fleet, vehicle_id: str, now_s: float) -> tuple[Assessment, Json]:
     vehicle = fleet.vehicles[vehicle_id]
-    link, assessment = fleet.link(vehicle, now_s), assess(vehicle.state)
+    start_failed = bool(vehicle.last_crank and vehicle.last_crank["success"] is False)
+    link, assessment = fleet.link(vehicle, now_s), assess(vehicle.state, start_failed)
     outdated = assessment.grade == Grade.GOOD and link not in (Link.LIVE, Link.PARKED)
-    if outdated or vehicle.state_s is None:
+    if outdated or (vehicle.state_s is None and not start_failed):
         assessment = Assessment(Grade.UNKNOWN, assessment.score, "no recent data")
     return assessment, {
         "id": vehicle_id,
         "link": link,
         "age_s": None if vehicle.state_s is None else round(now_s - vehicle.state_s, 1),
+        "stale_after_s": vehicle.stale_after_s,
         "grade": assessment.grade.name.lower(),
         "cause": assessment.cause,
     }

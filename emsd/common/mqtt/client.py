@@ -10,6 +10,7 @@ from math import inf
 from typing import Any, Self
 
 import aiomqtt
+from paho.mqtt.client import Client as PahoClient
 from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
@@ -50,6 +51,17 @@ def is_stopping() -> bool:
     """Also where asyncio.wait_for, which aiomqtt uses, has swallowed the cancellation."""
     task = asyncio.current_task()
     return bool(task and task.cancelling())
+
+
+def truncate_packets(paho: PahoClient, max_bytes: int) -> None:
+    """paho would gather all of a packet, which may be 256 MiB. MQTT 3 cannot refuse one."""
+    receive = paho._sock_recv
+
+    def receive_bounded(bufsize: int) -> bytes:
+        del paho._in_packet["packet"][max_bytes:]
+        return receive(min(bufsize, max_bytes))
+
+    paho._sock_recv = receive_bounded  # type: ignore[method-assign]
 
 
 class Client(aiomqtt.Client):
@@ -146,16 +158,6 @@ class Client(aiomqtt.Client):
         """After a timeout, aiomqtt leaves the socket open and watched by the event loop."""
         with suppress(OSError):
             self.paho._sock_close()  # `disconnect` would wait until the socket takes its packet
-
-    def truncate_packets(self, max_bytes: int) -> None:
-        """paho would gather all of a packet, which may be 256 MiB. MQTT 3 cannot refuse one."""
-        receive = self.paho._sock_recv
-
-        def receive_bounded(bufsize: int) -> bytes:
-            del self.paho._in_packet["packet"][max_bytes:]
-            return receive(min(bufsize, max_bytes))
-
-        self.paho._sock_recv = receive_bounded  # type: ignore[method-assign]
 
     async def _misc_loop(self) -> None:
         """aiomqtt's own would wake the process every second."""

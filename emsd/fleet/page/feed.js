@@ -1,8 +1,8 @@
-// Asks the server once a second, and knows how old the answer is.
+// Asks the server again and again, and knows how old the answer is.
 
-const PERIOD_MS = 1000;
+const RETRY_S = 1;
 const GIVE_UP_MS = 10000;
-const LOST_AFTER_S = 4;
+const LOST_AFTER_S = 3;
 
 const clocks = () => ({ steady: performance.now(), wall: Date.now() });
 
@@ -15,28 +15,37 @@ export const feed = {
   answer: null,
   askedAt: clocks(),
   following: null,
+  periodS: 1,
+  refusal: "", // the server's own words, such as that the database is down
 
-  follow(url, onAnswer) {
+  // With `keep`, the old answer stays until the new one is here, so that a filter does not flicker.
+  follow(url, periodS, onAnswer, keep) {
     this.following?.abort();
-    this.following = new AbortController();
-    this.answer = null;
-    this.askedAt = clocks();
+    Object.assign(this, { following: new AbortController(), periodS, refusal: "" });
+    if (!keep || !this.answer) Object.assign(this, { answer: null, askedAt: clocks() });
     this.poll(url, onAnswer, this.following.signal);
   },
 
   async poll(url, onAnswer, signal) {
     while (!signal.aborted) {
       const askedAt = clocks();
-      const answer = await fetch(url, { signal: AbortSignal.timeout(GIVE_UP_MS) })
-        .then((response) => (response.ok ? response.json() : null))
-        .catch(() => null);
-      if (answer && !signal.aborted) {
-        Object.assign(this, { answer, askedAt });
-        queueMicrotask(onAnswer);
-      }
-      const waitMs = PERIOD_MS - 1000 * secondsSince(askedAt);
-      await new Promise((resolve) => setTimeout(resolve, waitMs));
+      const { answer, refusal = "" } = await fetch(url(), { signal: AbortSignal.timeout(GIVE_UP_MS) })
+        .then(async (response) => {
+          if (response.ok) return { answer: await response.json() };
+          const ours = response.headers.get("Content-Type")?.startsWith("text/plain");
+          return ours ? { refusal: await response.text() } : {};
+        })
+        .catch(() => ({}));
+      if (signal.aborted) return;
+      Object.assign(this, { refusal }, answer && { answer, askedAt });
+      queueMicrotask(onAnswer);
+      const waitS = (answer ? this.periodS : RETRY_S) - secondsSince(askedAt);
+      await new Promise((resolve) => setTimeout(resolve, 1000 * waitS));
     }
+  },
+
+  get overdueS() {
+    return this.silenceS - this.periodS;
   },
 
   get silenceS() {
@@ -44,14 +53,14 @@ export const feed = {
   },
 
   get lost() {
-    return this.silenceS > LOST_AFTER_S;
+    return this.overdueS > LOST_AFTER_S;
   },
 
   // The vehicle as it stands now, rather than when the server answered.
   aged(vehicle) {
     const age_s = vehicle.age_s === null ? null : vehicle.age_s + this.silenceS;
     let link = this.lost ? "no_server" : vehicle.link;
-    if (link === "live" && age_s > this.answer.stale_after_s) link = "stale";
+    if (link === "live" && age_s > vehicle.stale_after_s) link = "stale";
     return { ...vehicle, age_s, link };
   },
 };

@@ -2,50 +2,74 @@
 
 import { feed } from "./feed.js";
 import { showFleet } from "./fleet.js";
-import { byId, duration, notify, write } from "./text.js";
+import { historyUrl, showHistory } from "./history.js";
+import { address, byId, duration, linkTo, notify, write } from "./text.js";
 import { showVehicle } from "./vehicle.js";
+import { showWork, workUrl } from "./work.js";
 
 const WATCH_PERIOD_MS = 500;
-// Answers come each second, and each is drawn. Longer than this, and the ages need redrawing.
+// A live answer comes each second, and each is drawn. After this, the ages need redrawing.
 const LATE_AFTER_S = 1.5;
 
-const chosenId = () => new URLSearchParams(location.hash.slice(1)).get("vehicle");
+// Each view's title, its URL, and the seconds between two requests.
+function view() {
+  const [vehicle, past] = [address().get("vehicle"), address().get("history")];
+  if (vehicle !== null) return [vehicle, () => `api/vehicle?id=${encodeURIComponent(vehicle)}`, 1];
+  if (past !== null) return [past, historyUrl, 30];
+  return address().has("fleet") ? ["Live", () => "api/fleet", 1] : ["Work list", workUrl, 3];
+}
 
 function outage() {
+  if (feed.refusal) return feed.refusal;
   if (feed.lost) {
     const silence = duration(feed.silenceS);
     return `The dashboard server has not answered for ${silence}. Nothing here is live.`;
   }
-  const { broker, broker_problem } = feed.answer ?? {};
-  return broker_problem ? `No broker at ${broker}: ${broker_problem}. Nothing here is live.` : "";
+  const { broker, broker_problem, collector_problem } = feed.answer ?? {};
+  if (broker_problem) return `No broker at ${broker}: ${broker_problem}. Nothing here is live.`;
+  return collector_problem ? `Nothing new is being stored: ${collector_problem}.` : "";
+}
+
+function showUnknown(live) {
+  write(byId("unknown-text"), `Nothing has been ${live ? "received live" : "stored"} from this vehicle.`);
+  write(byId("unknown-link"), live ? "See its history." : "See the work list.");
+  byId("unknown-link").href = live ? linkTo({ history: address().get("vehicle") }) : "#work";
 }
 
 function show() {
-  const { broker, vehicles, vehicle } = feed.answer ?? {};
+  const { broker, vehicles, vehicle, work, history } = feed.answer ?? {};
   notify(byId("outage"), outage());
   byId("outage").dataset.link = feed.lost ? "no_server" : "no_broker";
-  byId("fleet").hidden = !vehicles;
-  byId("vehicle").hidden = !vehicle;
-  byId("unknown-vehicle").hidden = vehicle !== null;
+  for (const [id, content] of Object.entries({ fleet: vehicles, vehicle, work, history })) {
+    byId(id).hidden = !content;
+  }
+  byId("unknown-vehicle").hidden = vehicle !== null && history !== null;
+  showUnknown(vehicle === null);
+  byId("to-fleet").hidden = byId("to-live").hidden = broker === null;
   if (broker) write(byId("broker"), `Broker ${broker}`);
   if (vehicle) showVehicle(feed.aged(vehicle));
   if (vehicles) showFleet(vehicles.map((listed) => feed.aged(listed)));
-  if (vehicles?.length && !location.hash) {
-    // A lone vehicle needs no list.
-    if (vehicles.length > 1) history.replaceState(null, "", "#fleet");
-    else location.replace(`#vehicle=${encodeURIComponent(vehicles[0].id)}`);
-  }
+  if (work) showWork(work);
+  if (history) showHistory(history);
 }
 
+let shownTitle = null;
+
 function route() {
-  const id = chosenId();
-  document.title = `${id ?? "Fleet"} · emsd`;
-  feed.follow(id === null ? "api/fleet" : `api/vehicle?id=${encodeURIComponent(id)}`, show);
+  const [title, url, periodS] = view();
+  const sameView = shownTitle === `${title} ${periodS}`;
+  shownTitle = `${title} ${periodS}`;
+  document.title = `${title} · emsd`;
+  byId("to-work").ariaCurrent = title === "Work list" ? "page" : null;
+  byId("to-fleet").ariaCurrent = address().has("fleet") ? "page" : null;
+  if (!sameView) scrollTo(0, 0);
+  feed.follow(url, periodS, show, sameView);
   show();
 }
 
 addEventListener("hashchange", route);
 // A hidden tab's timers are slowed, so what it last drew may be minutes old.
 addEventListener("visibilitychange", show);
-setInterval(() => feed.silenceS > LATE_AFTER_S && show(), WATCH_PERIOD_MS);
+addEventListener("resize", show);
+setInterval(() => feed.overdueS > LATE_AFTER_S - 1 && show(), WATCH_PERIOD_MS);
 route();

@@ -64,3 +64,23 @@ const MOMENT = new Intl.DateTimeFormat(undefined, {
 });
 
 export const moment = (unixS) => MOMENT.format(1000 * unixS);
+
+const BRIEF = { weekday: "short", day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" };
+const MINUTE = new Intl.DateTimeFormat(undefined, { ...BRIEF, hourCycle: "h23" });
+const MINUTE_AND_YEAR = new Intl.DateTimeFormat(undefined, { ...BRIEF, hourCycle: "h23", year: "numeric" });
+const DAY = new Intl.DateTimeFormat(undefined, { dateStyle: "medium" });
+
+export function minute(unixS) {
+  const recent = Math.abs(Date.now() / 1000 - unixS) < 300 * 86400;
+  return (recent ? MINUTE : MINUTE_AND_YEAR).format(1000 * unixS);
+}
+
+export const days = (fromS, untilS) => DAY.formatRange(1000 * fromS, 1000 * untilS);
+
+// The view and its filters are in the address, so that it can be reloaded or sent to somebody.
+export const address = () => new URLSearchParams(location.hash.slice(1));
+
+export function linkTo(parts) {
+  const given = Object.entries(parts).filter(([, value]) => value !== null);
+  return `#${given.map(([key, value]) => (value === "" ? key : `${key}=${encodeURIComponent(value)}`)).join("&")}`;
+}

@@ -2,7 +2,7 @@
 
 import { drawCharts } from "./charts.js";
 import { feed } from "./feed.js";
-import { LINKS, byId, duration, element, fill, moment, notify, quantity, words, write } from "./text.js";
+import { LINKS, byId, duration, element, fill, linkTo, moment, notify, quantity, words, write } from "./text.js";
 
 const NOT_LIVE = {
   stale: "Stale. The vehicle has stopped sending, but has not disconnected.",
@@ -36,6 +36,7 @@ export function showVehicle(vehicle) {
     ...tiles(vehicle),
   };
   for (const [id, text] of Object.entries(texts)) write(byId(id), text);
+  byId("to-history").href = linkTo({ history: vehicle.id });
   fill(byId("faults"), faults(vehicle));
   fill(byId("crank"), crank(vehicle.last_crank));
   fill(byId("events"), events(vehicle.events));

@@ -79,7 +79,7 @@ def _print_header(
     else:
         console.print("No MQTT: the broker needs pip install '.[demo]'.", markup=False)
     if address:
-        console.print(f"Dashboard: [bold]{address}")
+        console.print(f"Dashboard: [bold]{address}#vehicle={VEHICLE_ID}")
     else:
         console.print("No dashboard: it needs pip install '.[demo,web]'.", markup=False)
     console.print(f"\n[bold]  time   load  request  battery  {f'| is {TARGET_V} V':22}over MQTT")

@@ -77,6 +77,8 @@ class Testbed:
     def start_dashboard(self, mqtt_port: int, *options: str | Path) -> str:
         """Returns its address."""
         broker = ("--mqtt-host", LOOPBACK, "--mqtt-port", str(mqtt_port))
+        if "--database" not in options:
+            options += ("--database", self.folder / "fleet.db")
         self.start("dashboard", python_module("emsd", "dashboard", "--port=0", *broker, *options))
         self.wait_for(lambda: "/\n" in self.output("dashboard"))
         return str(re.findall(r"http://\S+", self.output("dashboard"))[0])

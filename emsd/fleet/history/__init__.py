@@ -1,0 +1,1 @@
+"""The fleet's history, in SQLite or PostgreSQL."""

@@ -1,0 +1,1 @@
+"""Alembic's migrations of the fleet's database. A released one is never changed."""
