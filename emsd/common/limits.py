@@ -25,7 +25,12 @@ LOAD_STEPS = 3
 # The parsers take some 50 (DBC) and 200 (LDF) times a file's size in memory.
 MAX_DBC_BYTES = 4 * MIB  # all files together
 MAX_FLAWED_MESSAGES = 1000  # in one DBC. Each takes several more passes to find.
+MAX_MULTIPLEXED_SIGNALS = 200_000  # in one message, each counted for each value that selects it
 MAX_LDF_BYTES = 512 * KIB
+# For one DBC or LDF, whatever is in it. The times are on a desktop computer.
+PARSER_CPU_S = 8
+PARSER_CPU_S_PER_MIB = 5
+MAX_PARSER_BYTES = 400 * MIB
 MAX_MAP_BYTES = 2 * MIB
 MAX_PASSWORD_FILE_BYTES = 4 * KIB
 MAX_PEM_BYTES = 2 * MIB
@@ -33,6 +38,21 @@ MAX_PEM_BYTES = 2 * MIB
 MAX_LOG_LINE_CHARS = 65536
 MAX_CYCLE_ROWS = 1_000_000
 MAX_WARNINGS_OF_A_KIND = 10
+MAX_LONG_LOG_SIGNALS = 5000
+MAX_LONG_LOG_READINGS = 5_000_000  # of the signals in use
+MAX_BLF_OBJECT_BYTES = 16 * MIB  # python-can writes 128 KiB
+MAX_SHEET_ROWS = 1_048_576  # as in Excel
+MAX_WORKBOOK_TEXT_BYTES = 128 * MIB
+
+# Compressed data may unpack to this many times its size, and the spare bytes on top.
+MAX_EXPANSION = 200
+SPARE_UNPACKED_BYTES = 2 * MIB
+# For the child process that reads an MF4 or xlsx file: a fixed part, and one for the file's size.
+READER_CPU_S = 10
+READER_CPU_S_PER_MIB = 30
+READER_MEMORY_BYTES = 512 * MIB
+READER_MEMORY_PER_BYTE = 8
+READER_SPARE_OUTPUT_BYTES = 32 * MIB  # steady signals compress far better in MF4 than in text
 
 # The dashboard's. The last two are for each vehicle.
 MAX_PAYLOAD_BYTES = 16 * KIB

@@ -123,7 +123,7 @@ def test_a_link_that_leads_to_itself(write, tmp_path):
     [
         ("emsd.dbc", "Request: 8", "Request: 4294967296", "line 9: no CAN message"),
         ("emsd.dbc", "0|6@", "0|4294967296@", "line 10: no CAN message"),
-        ("emsd.dbc", "BU_:", "SG_MUL_VAL_ 2566869031 A B 0-4294967295;\nBU_:", "no CAN message"),
+        ("emsd.dbc", "BU_:", "SG_MUL_VAL_ 2566869031 A B 0-4294967295;\nBU_:", "multiplexers"),
         ("emsd.dbc", "Request: 8", "Request: 65", "over 64 bytes"),
         ("emsd.dbc", "Request: 8", "Request: 7", "cannot send"),
         ("emsd.dbc", "48|4@", "2|4@", "overlapping"),

@@ -15,16 +15,16 @@ from cantools.database.utils import start_bit
 
 from emsd.common.buses.binding import SignalError, check_scaling, signal_in, split_name
 from emsd.common.buses.dbc_text import Line, MessageText, split_by_message
+from emsd.common.buses.parser_limits import parser_limits
 from emsd.common.errors import UserError, cannot_read, reason, suggest
-from emsd.common.limits import MAX_DBC_BYTES, MAX_FLAWED_MESSAGES
+from emsd.common.limits import MAX_DBC_BYTES, MAX_FLAWED_MESSAGES, MAX_MULTIPLEXED_SIGNALS
 from emsd.common.textfile import read_text
 
 J1939_NULL_ADDRESS = 0xFE
-# cantools spends memory on each bit of a message, and on each value in a multiplexer's range.
+# cantools spends memory on each bit of a message.
 _ABSURD_SIZE = re.compile(
     r"\bBO_\s+\d+\s+\w+\s*:\s*[1-9]\d{4}"
     r"|\bSG_\s+\w+(\s+\w+)?\s*:\s*(\d+\s*\|\s*)?[1-9]\d{5}"
-    r"|\bSG_MUL_VAL_\s+\d+\s[\w\s,-]{1,1000}?-\s*[1-9]\d{5}"
 )
 _SIGNAL_NAME = re.compile(r"\s*SG_\s+(\w+)")
 _SYNTAX_ERROR = re.compile(r"Invalid syntax at line (\d+), column (\d+)")
@@ -56,6 +56,11 @@ def load_dbc(path: Path) -> list[Message]:
         text = read_text(path, MAX_DBC_BYTES)
     except OSError as error:
         raise cannot_read(path, error) from error
+    with parser_limits(path, text):
+        return _messages(path, text)
+
+
+def _messages(path: Path, text: str) -> list[Message]:
     shared, texts = split_by_message(text)
     # The parser quotes the file, and one named by mistake may hold a secret.
     if not (texts and re.search(r"\bBO_\s", text)):
@@ -75,6 +80,8 @@ def _load_around_flaws(
     path: Path, shared: list[Line], texts: list[MessageText]
 ) -> Iterator[Message]:
     try:
+        for text in texts:
+            _check_multiplexing(path, text)
         messages = _parse(path, [line for text in texts for line in text.lines] + shared)
     except UserError as error:
         if len(texts) == 1:
@@ -92,6 +99,14 @@ def _load_around_flaws(
         yield message
 
 
+def _check_multiplexing(path: Path, text: MessageText) -> None:
+    if text.multiplexed_signals > MAX_MULTIPLEXED_SIGNALS:
+        raise UserError(
+            f"{path}, line {text.lines[0][0]}: its multiplexers select over the limit of "
+            f"{MAX_MULTIPLEXED_SIGNALS} signals. Narrow the ranges in its SG_MUL_VAL_ lines."
+        )
+
+
 def _parse(path: Path, lines: list[Line]) -> list[Message]:
     def flaw(line: Line, cause: str) -> UserError:
         return UserError(f"{path}, line {line[0]}: {cause}. Correct the DBC.")
@@ -102,6 +117,8 @@ def _parse(path: Path, lines: list[Line]) -> list[Message]:
     try:
         database = cantools.database.load_string(text, "dbc", strict=False)
     except UnsupportedDatabaseFormatError as error:
+        if isinstance(error.e_dbc, MemoryError):
+            raise error.e_dbc from None
         cause = reason(error.e_dbc or error)[:200]
         if syntax := _SYNTAX_ERROR.match(cause):
             line = lines[min(int(syntax[1]), len(lines)) - 1]

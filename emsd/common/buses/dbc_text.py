@@ -4,6 +4,8 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from math import prod
 
 Line = tuple[int, str]  # with its number in the file
 
@@ -32,12 +34,32 @@ _ABOUT_MESSAGE = re.compile(
     rf"\s*(?:SIG_VALTYPE_|SG_MUL_VAL_|BA_\s+{_ATTRIBUTE}\s+(?:BO|SG)_)\s+(\d{{1,10}})\b"
 )
 _LONG_NAME = re.compile(r'"SystemMessageLongSymbol"[\w\s]+"(\w+)"')
+_MULTIPLEXED = re.compile(r"\bSG_MUL_VAL_\s++\S++\s++(\w++)\s++(\w++)([^;]*+)")
+_RANGE = re.compile(r"(?<!\d)(-?\d++)\s*+-\s*+(\d++)")
 
 
 @dataclass(frozen=True)
 class MessageText:
     name: str
     lines: list[Line]
+
+    @cached_property
+    def multiplexed_signals(self) -> float:
+        """cantools holds a signal once for each combination of values that selects it."""
+        values: defaultdict[str, float] = defaultdict(float)
+        multiplexers = {}
+        for name, multiplexer, ranges in _MULTIPLEXED.findall("\n".join(x for _, x in self.lines)):
+            multiplexers[name] = multiplexer
+            for low, high in _RANGE.findall(ranges):
+                values[name] += max(float(high) - min(float(low), 1e15) + 1, 0)
+        total = 0.0
+        for name in multiplexers:
+            above: dict[str, float] = {}
+            while name in multiplexers and name not in above:
+                above[name] = max(values[name], 1)
+                name = multiplexers[name]
+            total += prod(above.values())
+        return total
 
 
 def _statements(text: str) -> Iterator[list[Line]]:

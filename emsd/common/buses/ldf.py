@@ -10,6 +10,7 @@ import ldfparser
 from emsd.common.buses.binding import SignalError, signal_in, split_name
 from emsd.common.buses.cache import cached
 from emsd.common.buses.ldf_text import used_part
+from emsd.common.buses.parser_limits import parser_limits
 from emsd.common.errors import UserError, cannot_read, reason, suggest
 from emsd.common.limits import MAX_LDF_BYTES
 from emsd.common.textfile import read_text
@@ -21,13 +22,16 @@ LinSignal = Any
 
 
 def load_ldf(path: Path) -> Ldf:
-    return _load(path, _read(path))
+    text = _read(path)
+    with parser_limits(path, text):
+        return _load(path, text)
 
 
 def load_part_of_ldf(path: Path, frames: Collection[str], tables: Collection[str]) -> Ldf:
     """Only what these frames and schedule tables need, so that a flaw elsewhere does no harm."""
     text = _read(path)
-    return _load(path, used_part(text, frames, tables) or text)
+    with parser_limits(path, text):
+        return _load(path, used_part(text, frames, tables) or text)
 
 
 def _read(path: Path) -> str:
@@ -44,6 +48,8 @@ def _read(path: Path) -> str:
 def _load(path: Path, text: str) -> Ldf:
     try:
         return cached(ldfparser, text, lambda: _parse(path, text))
+    except MemoryError:
+        raise
     except Exception as error:  # the parser raises whatever its fault happens to lead to
         raise UserError(_explain(path, text, error)) from error
 

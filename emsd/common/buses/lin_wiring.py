@@ -28,6 +28,7 @@ from emsd.common.buses.lin_schedule import (
     table_slots,
     wake_up_s,
 )
+from emsd.common.buses.parser_limits import ParserLimitError
 from emsd.common.buses.sent_signals import is_stated
 from emsd.common.buses.units import conversion
 from emsd.common.config.input_settings import InputMapping
@@ -230,8 +231,13 @@ def _load(
     frames = {reference.partition(".")[0] for reference in references}
     path = Path(config.ldf)
     ldf: Ldf = None
-    with suppress(UserError):  # the error comes again if it is in what is used
+    try:
         ldf = load_ldf(path)
+    except ParserLimitError as error:  # a second attempt could take as long
+        report.error(f"{key}.ldf", str(error))
+        return None, False
+    except UserError:
+        pass  # the error comes again if it is in what is used
     is_whole = ldf is not None and not repeats_an_id(ldf)
     try:
         ldf = ldf if is_whole else load_part_of_ldf(path, frames, tables)
