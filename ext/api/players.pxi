@@ -1,6 +1,9 @@
 # The fast loops that play a recording, a table or a CAN log to a core.
 
 cdef const double CAN_ROWS_PER_S = 10.0
+# Silences get rows only this far, so that the frames bound the work, whatever their times say.
+cdef const long long SPARE_ROWS = 100_000
+cdef const long long ROWS_PER_FRAME = 20
 cdef const double OUT_OF_ORDER_S = 1e-5
 cdef const int MAX_CHANNELS_NAMED = 16
 cdef Py_ssize_t RECORD_BYTES = sizeof(Tag) + sizeof(uint64_t) + sizeof(double)
@@ -135,6 +138,7 @@ cdef class FramePlayer(Player):
     cdef readonly long long frames
     cdef readonly long long clock_steps
     cdef readonly long long out_of_order
+    cdef readonly long long skipped_rows
     # The first few that inputs came from.
     cdef readonly set channels  # type: set[object]
 
@@ -148,25 +152,35 @@ cdef class FramePlayer(Player):
 
     def play(self, frames: Iterable[Any]):
         cdef double start_s = NAN
-        self.frames = self.rows = self.clock_steps = self.out_of_order = 0
+        self.frames = self.rows = self.clock_steps = self.out_of_order = self.skipped_rows = 0
         self.channels = set()
         self.time_s = fmax(self.runner.core.state.time_s, 0.0)
         for frame in frames:
             self.advance_clock(frame.timestamp)
             self.frames += 1
             start_s = known_or(start_s, self.time_s)
-            while start_s + self.rows / CAN_ROWS_PER_S < self.time_s:
-                self.runner.step(start_s + self.rows / CAN_ROWS_PER_S)
+            while self.next_row_s(start_s) < self.time_s:
+                if self.rows > SPARE_ROWS + ROWS_PER_FRAME * self.frames:
+                    self.skip_to_last_row(start_s)
+                self.runner.step(self.next_row_s(start_s))
                 self.end_row()
             if self.receive(frame, self.time_s):
                 if len(self.channels) < MAX_CHANNELS_NAMED:
                     self.channels.add(frame.channel)
                 self.runner.step(self.time_s)
-        if start_s + self.rows / CAN_ROWS_PER_S <= self.time_s:
+        if self.next_row_s(start_s) <= self.time_s:
             self.runner.step(self.time_s)
             self.end_row()
         if self.frames:
             self.runner.step(self.time_s)
+
+    cdef double next_row_s(self, double start_s) noexcept:
+        return start_s + (self.rows + self.skipped_rows) / CAN_ROWS_PER_S
+
+    cdef void skip_to_last_row(self, double start_s) noexcept:
+        """The silence keeps a row at its end, at which the inputs have timed out."""
+        cdef double due = (self.time_s - self.next_row_s(start_s)) * CAN_ROWS_PER_S
+        self.skipped_rows += <long long>fmax(due - 1.0, 0.0)
 
     cdef void advance_clock(self, double timestamp_s) noexcept:
         cdef double gap_s = timestamp_s - self.zero_s - self.time_s

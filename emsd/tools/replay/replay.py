@@ -1,5 +1,6 @@
 """The core, run over recorded data."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -140,9 +141,10 @@ class _Replay:
                 self.warnings.add("columns", f'{path}: column "{heading}" is not used.{hint}')
         names = [name for name in log.names if name in INPUTS_BY_COLUMN]
         if not names:
+            likely = [one for one in log.headings if re.search(r"(?i)volt|\b[uv]_?bat", one)]
             raise log.error(
                 f"no input column. Name {_WANTED}, or say which is which, as with "
-                f"--column 'voltage_v={log.headings[-1]}'."
+                f"--column 'voltage_v={likely[0] if likely else 'NAME'}'."
             )
         return names
 
@@ -182,6 +184,12 @@ class _Replay:
         if jumps := player.clock_steps:
             self.warnings.add(
                 "clock jumps", f"{path}: its clock jumps {jumps} times. Jumps are skipped."
+            )
+        if player.skipped_rows:
+            self.warnings.add(
+                "clock jumps",
+                f"{path} is silent for most of its time, so {player.skipped_rows} rows in its "
+                "gaps are left out.",
             )
         if player.out_of_order > player.frames / 10:
             self.warnings.add(
