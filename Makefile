@@ -21,7 +21,7 @@ PACKAGED := pyproject.toml setup.py $(wildcard ext/*.py) $(CYTHON) \
 demo: $(VENV)/.built
 	@exec $(BIN)/emsd demo $(ARGS)
 
-test: $(VENV)/.built $(VENV)/.test $(VENV)/.mf4
+test: $(VENV)/.built $(VENV)/.test $(VENV)/.mf4 $(VENV)/.xlsx
 	$(BIN)/pytest --numprocesses $(JOBS) --dist worksteal $(ARGS)
 
 mutants: $(VENV)/.built $(VENV)/.test $(VENV)/.mutants

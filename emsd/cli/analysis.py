@@ -45,7 +45,7 @@ def replay(
     columns: "Columns",
     channels: tuple[str, ...],
 ) -> None:
-    """Run the core over a recording, or CSV, candump, ASC, BLF, TRC or MF4 logs."""
+    """Run the core over a recording, or CSV, xlsx, MF4 or CAN logs."""
     from emsd.cli.printing import print_summary
     from emsd.common.schema.fields import FIELDS
     from emsd.common.vehicle import load_vehicle
@@ -152,7 +152,7 @@ def report(
             chosen = prepare(scenario, config, cycle, soc, strategy, inject)
             return partial(from_simulation, *chosen, config, window)
         vehicle = load_vehicle(config) if config else None
-        if all(map(output_columns, paths)) and not (what_if or columns.chosen):
+        if all(map(output_columns, paths)) and not (what_if or columns.chosen or columns.sheet):
             return partial(from_output, paths, vehicle, config, window)
         if not config and log_format(paths[0]) != "recording":
             raise click.UsageError("only a recording brings its config. Name one with -c.")

@@ -8,6 +8,7 @@ import click
 
 from emsd.cli.options import (
     Decorator,
+    channel_option,
     columns_option,
     config_option,
     json_option,
@@ -56,6 +57,7 @@ def _write_overlay(out: Path | None, command: str, lines: list[str]) -> None:
 @hold_out_option("Keep this much of each log out of the fit, in blocks, to test it on.")
 @json_option
 @columns_option
+@channel_option
 def fit(
     logs: tuple[Path, ...],
     config: str,
@@ -63,6 +65,7 @@ def fit(
     hold_out: int,
     as_json: bool,
     columns: "Columns",
+    channels: tuple[str, ...],
 ) -> None:
     """Fit the battery's parameters to logs with voltage and current."""
     require_extra("fit", "fit")
@@ -73,7 +76,7 @@ def fit(
 
     refuse_to_overwrite(out, *logs, config)
     vehicle = load_vehicle(config)
-    series = [read_series(vehicle, log, hold_out / 100, columns) for log in logs]
+    series = [read_series(vehicle, log, hold_out / 100, columns, channels) for log in logs]
     with progress("Fitting"):
         result = fit_battery(vehicle.settings, series)
     _write_overlay(out, "fit", result.overlay_lines())
@@ -123,6 +126,7 @@ def _print_fit(fit: dict[str, Any], as_json: bool) -> None:
 @hold_out_option("Keep this share of the steps, the last ones, out of the fit, to test it on.")
 @json_option
 @columns_option
+@channel_option
 def tune(
     log: Path,
     config: str | None,
@@ -130,6 +134,7 @@ def tune(
     hold_out: int,
     as_json: bool,
     columns: "Columns",
+    channels: tuple[str, ...],
 ) -> None:
     """Tune the regulator from a recorded step or binary test."""
     require_extra("tune", "fit")
@@ -138,7 +143,7 @@ def tune(
 
     refuse_to_overwrite(out, log, config)
     vehicle = load_vehicle(config) if config else None
-    tuning = tune_regulator(log, vehicle, hold_out / 100, columns)
+    tuning = tune_regulator(log, vehicle, hold_out / 100, columns, channels)
     _write_overlay(out, "tune", tuning.overlay_lines())
     _print_tuning(asdict(tuning), as_json)
 

@@ -64,3 +64,5 @@ def main() -> None:
     except UserError as error:
         click.echo(printable(f"emsd: {error}"), err=True)
         sys.exit(error.exit_status)
+    except MemoryError:
+        sys.exit("emsd: out of memory. If a log is long, split it into shorter ones.")

@@ -1,6 +1,8 @@
 """Options that several commands share."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import wraps
 from importlib.util import find_spec
 from math import isfinite
 from pathlib import Path
@@ -11,7 +13,7 @@ import click
 from emsd.common.errors import UserError
 
 if TYPE_CHECKING:
-    from emsd.tools.logs.columns import Columns
+    from emsd.tools.logs.columns import ColumnChoice, Columns
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
@@ -59,6 +61,15 @@ def _columns(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> 
         raise click.BadParameter(str(error)) from None
 
 
+def _long_format(_: click.Context, __: click.Parameter, value: str | None) -> "list[ColumnChoice]":
+    from emsd.tools.logs.columns import parse_long_format
+
+    try:
+        return parse_long_format(value)
+    except UserError as error:
+        raise click.BadParameter(str(error)) from None
+
+
 def missing_modules(extra: str) -> list[str]:
     return [module for module in _EXTRAS[extra] if find_spec(module) is None]
 
@@ -80,15 +91,49 @@ def refuse_to_overwrite(out: Path | None, *inputs: Path | str | None) -> None:
 logs_argument = click.argument(
     "logs", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="LOG..."
 )
-columns_option = click.option(
-    "--column",
-    "columns",
-    multiple=True,
-    metavar="FIELD=NAME",
-    callback=_columns,
-    help="Take a field from a CSV column or MF4 channel of another name, unit or sign: "
-    "'voltage_v=Ubatt', 'current_a=-Ibatt [mA]'. May be repeated.",
+_TABLE_OPTIONS = (
+    click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        metavar="FIELD=NAME",
+        callback=_columns,
+        help="Take a field from a CSV column or MF4 channel of another name, unit or sign: "
+        "'voltage_v=Ubatt', 'current_a=-Ibatt [mA]'. 'Ubatt#2' is the second of that name. "
+        "May be repeated.",
+    ),
+    click.option(
+        "--date-order",
+        type=click.Choice(["dmy", "mdy", "ymd"], case_sensitive=False),
+        help="The order of day, month and year, if a log's dates leave it open.",
+    ),
+    click.option(
+        "--long-format",
+        metavar="NAME,VALUE[,UNIT]",
+        callback=_long_format,
+        help="For a log with one row for each reading: the columns of the signal's name, its "
+        "value and its unit.",
+    ),
+    click.option(
+        "--sheet", metavar="NAME", help="Of an xlsx file. Default: the one with the most numbers."
+    ),
 )
+
+
+def columns_option(command: Callable[..., None]) -> Callable[..., None]:
+    """The options for reading a table. The command gets them together, as `columns`."""
+
+    @wraps(command)
+    def with_columns(*, columns: "Columns", **options: Any) -> None:
+        table = {name: options.pop(name) for name in ("date_order", "long_format", "sheet")}
+        command(columns=replace(columns, **table), **options)
+
+    decorated: Callable[..., None] = with_columns
+    for option in reversed(_TABLE_OPTIONS):
+        decorated = option(decorated)
+    return decorated
+
+
 channel_option = click.option(
     "--channel",
     "channels",

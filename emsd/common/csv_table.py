@@ -4,23 +4,26 @@ import csv
 import re
 from collections import deque
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from io import StringIO
-from itertools import islice
+from itertools import chain, filterfalse, islice
 from pathlib import Path
 from typing import TextIO
 
 from emsd.common.errors import UserError, Warn
 from emsd.common.limits import MAX_LOG_LINE_CHARS
-from emsd.common.textfile import bounded_blocks
+from emsd.common.textfile import bounded_blocks, bounded_lines
 
 DELIMITERS = ",;\t|"
 MAX_LINES_ABOVE_HEADER = 100
+MAX_COMMENTS_ABOVE_HEADER = 50_000
 SAMPLED_ROWS = 1000
 
 _EMPTY = {"", "-", "na", "n/a", "#n/a", "null", "none"}
 _BOOLEANS = {"true": 1.0, "false": 0.0}
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u00a0": None, "\u202f": None})
+_LETTER = re.compile(r"[^\W\d]")
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # a spreadsheet's #N/A or #REF! is no comment
 
 Row = list[float | None]  # None is an empty cell
@@ -39,6 +42,11 @@ def _texts(line: str, delimiter: str) -> list[str]:
     return [cell.strip().strip('"') for cell in _split(line.lstrip("# "), delimiter)]
 
 
+def possible_headers(line: str) -> Iterator[tuple[str, list[str]]]:
+    """The line's cells with each delimiter."""
+    return ((delimiter, _texts(line, delimiter)) for delimiter in DELIMITERS)
+
+
 def _with_point(cell: str) -> float:
     grouped = re.fullmatch(r"[+-]?\d{1,3}(,\d{3})+\.\d+", cell)
     return float(cell.replace(",", "") if grouped else cell)
@@ -55,6 +63,7 @@ class CsvTable:
 
     def __init__(self, path: Path, text: TextIO, key: str, wanted: str, warn: Warn) -> None:
         self._path = path
+        self._text = text
         self._key = key
         self._warn = warn
         self._blocks = bounded_blocks(path, text)
@@ -81,24 +90,58 @@ class CsvTable:
             if name not in self.names:
                 raise self.error(f"no column is named {name}. Add it, or rename the one that is.")
             if self.names.count(name) > 1:
-                raise self.error(f"two columns are named {name}. Remove or rename one.")
+                raise self.error(self._repeated_column_advice(name))
         columns = [self.names.index(name) for name in names]
         self._decimal_comma = self._has_decimal_commas(columns)
         return columns
 
+    def _repeated_column_advice(self, name: str) -> str:
+        return f"two columns are named {name}. Remove or rename one."
+
     def _unread_rows(self, columns: list[int]) -> Iterator[Row]:
         """To the end of the current block."""
+        last_used = max(columns)
+        for cells in self._unread_cells():
+            if self._is_whole(cells, last_used):
+                row = [self._number(cells, at) if cells[at] else None for at in columns]
+                if row.count(None) < len(row):
+                    yield row
+
+    def _unread_cells(self) -> Iterator[list[str]]:
         try:
             for cells in csv.reader(self._row_lines(), delimiter=self._delimiter):
                 if self._line_number > self._row_line_number:
                     self._check_for_stray_quote(cells)
                 self._row_chars = 0
-                if len(cells) == len(self.names) or self._fit_to_header(cells, max(columns)):
-                    row = [self._number(cells, at) if cells[at] else None for at in columns]
-                    if row.count(None) < len(row):
-                        yield row
+                if not self._repeats_header(cells):
+                    yield cells
         except csv.Error as error:
             raise self.error(f"not valid CSV: {error}. Look for an unclosed quote.") from error
+
+    def _repeats_header(self, cells: list[str]) -> bool:
+        """Some loggers write it again after each pause."""
+        return (
+            len(cells) == len(self.headings)
+            and cells[0].strip() == self.headings[0]
+            and [cell.strip() for cell in cells] == self.headings
+        )
+
+    @contextmanager
+    def _looking_ahead(self) -> Iterator[Iterator[list[str]]]:
+        """All further rows, which stay unread. Bad CSV ends them, and is named when it is read."""
+
+        def rows() -> Iterator[list[str]]:
+            number = self._line_number + len(self._unread) + 1
+            lines = chain(self._unread, bounded_lines(self._path, self._text, number))
+            with suppress(csv.Error):
+                data = filterfalse(_COMMENT.match, lines)
+                yield from filterfalse(
+                    self._repeats_header, csv.reader(data, delimiter=self._delimiter)
+                )
+
+        position = self._text.tell()
+        yield rows()
+        self._text.seek(position)
 
     def _check_for_stray_quote(self, cells: list[str]) -> None:
         """A note may run over several lines. One that holds a row's numbers has a stray quote."""
@@ -142,18 +185,22 @@ class CsvTable:
 
     def _is_comment(self, line: str) -> bool:
         """A second header is not a comment: the columns may have changed."""
-        return bool(_COMMENT.match(line)) and not self._is_header(_texts(line, self._delimiter))
+        if not _COMMENT.match(line):
+            return False
+        # A header has a delimiter and a word. To look for those first is much quicker.
+        may_be_header = self._delimiter in line and _LETTER.search(line)
+        return not (may_be_header and self._is_header(_texts(line, self._delimiter)))
 
     def _is_header(self, headings: list[str]) -> bool:
         return self._key in map(plain_name, headings)
 
     def _find_header(self, wanted: str) -> tuple[str, list[str]]:
         lines_left = MAX_LINES_ABOVE_HEADER
-        while lines_left and self._read_more():
+        while lines_left and self._line_number < MAX_COMMENTS_ABOVE_HEADER and self._read_more():
             line = self._take_line()
             lines_left -= not line.startswith("#")
-            for delimiter in DELIMITERS:
-                if self._is_header(headings := _texts(line, delimiter)):
+            for delimiter, headings in possible_headers(line):
+                if self._is_header(headings):
                     return delimiter, headings
         raise UserError(f"{self._path} has no header {self._header_advice(wanted)}")
 
@@ -193,8 +240,10 @@ class CsvTable:
         )
         return False
 
-    def _fit_to_header(self, cells: list[str], last_used: int) -> bool:
-        """Pad a short row. False for one that is to be left out."""
+    def _is_whole(self, cells: list[str], last_used: int) -> bool:
+        """Pads a short row. False for one that is to be left out."""
+        if len(cells) == len(self.names):
+            return True
         if any(cell.strip() for cell in cells[len(self.names) :]):
             raise self.error(
                 f"{len(cells)} cells under {len(self.names)} columns. "

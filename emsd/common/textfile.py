@@ -71,9 +71,11 @@ def read_text(path: Path, max_bytes: int) -> str:
         return text.read()
 
 
-def bounded_blocks(path: Path, text: TextIO) -> Iterator[str]:
-    """A file of any size in blocks of whole lines, none much longer than the longest allowed."""
-    number = 1
+def bounded_blocks(path: Path, text: TextIO, number: int = 1) -> Iterator[str]:
+    """A file of any size in blocks of whole lines, none much longer than the longest allowed.
+
+    `number` is that of the first line.
+    """
     while block := text.read(BLOCK_CHARS):
         lines, newline, line = block.rpartition("\n")
         number += block.count("\n")
@@ -92,5 +94,5 @@ def bounded_blocks(path: Path, text: TextIO) -> Iterator[str]:
         yield lines + newline + line
 
 
-def bounded_lines(path: Path, text: TextIO) -> Iterator[str]:
-    return chain.from_iterable(map(io.StringIO, bounded_blocks(path, text)))
+def bounded_lines(path: Path, text: TextIO, number: int = 1) -> Iterator[str]:
+    return chain.from_iterable(map(io.StringIO, bounded_blocks(path, text, number)))

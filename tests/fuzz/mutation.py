@@ -21,6 +21,20 @@ def mutated(content, random):
     return content
 
 
+def mutated_binary(content, random):
+    """Mostly in place, with the extremes that a size, a count or an address can have."""
+    if random.random() < 0.15:
+        return _bytes(content, random)
+    changed = bytearray(content)
+    for _ in range(random.choice([1, 1, 2, 4])):
+        size = random.choice([1, 2, 4, 4, 8])
+        at = size * random.randrange(len(content) // size)
+        top = 256**size
+        value = random.choice([0, 1, 16, top // 2, top - 1, random.randrange(top)])
+        changed[at : at + size] = value.to_bytes(size, "little")
+    return bytes(changed)
+
+
 def _replace_one(pattern, content, random, choices=None):
     found = list(re.finditer(pattern, content))
     if not found:

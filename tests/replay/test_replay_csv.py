@@ -59,7 +59,7 @@ def test_a_file_as_people_save_it_gives_the_clean_result(write, tmp_path, saved)
         ("time_s,volts\n0,12", "no input column"),
         ("time_s,voltage_v,voltage_v\n0,12,13", "two columns"),
         ("time_s,voltage_v\n0,12\n1,12 V\n", 'line 3: voltage_v is "12 V"'),
-        ("time_s,voltage_v\n5,12\n4,12\n", "line 3: time_s goes back from 5 to 4"),
+        ("time_s,voltage_v\n5,12\n2,12\n", "line 3: time_s goes back from 5 to 2"),
         ("time_s,voltage_v\n,12\n", "line 2: this row has no time_s"),
         ("time_s,voltage_v\n0,12,6\n", "line 2: 3 cells under 2 columns"),
         ('time_s,voltage_v\n"1,800",12\n', 'time_s is "1,800"'),

@@ -1,7 +1,7 @@
 """A log as the arrays that the battery model is fitted to."""
 
 from array import array
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -58,14 +58,20 @@ def _last_between_charges(rows: Flags, charging: Flags) -> Flags:
     return last
 
 
-def read_series(vehicle: Vehicle, path: Path, held_out_share: float, columns: Columns) -> Series:
+def read_series(
+    vehicle: Vehicle,
+    path: Path,
+    held_out_share: float,
+    columns: Columns,
+    channels: Sequence[str] = (),
+) -> Series:
     values = array("d")
 
     def keep(record: Mapping[str, Value]) -> None:
         cells = (record[name] for name in _COLUMNS)
         values.extend(cell if isinstance(cell, int | float) else np.nan for cell in cells)
 
-    warnings = replay(vehicle, [path], keep, columns=columns)["warnings"]
+    warnings = replay(vehicle, [path], keep, channels, columns)["warnings"]
     time_s, voltage_v, current_a, temp_c, mode = (
         np.array(values).reshape(-1, len(_COLUMNS)).T.copy()
     )

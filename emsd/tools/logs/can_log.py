@@ -1,21 +1,20 @@
 """CAN logs, read frame by frame."""
 
-import os
-import struct
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
 import can
-from can.io.blf import BLFParseError
 
 from emsd.common.errors import UserError, Warn, reason
 from emsd.common.python_can_internals import read_lines
 from emsd.common.textfile import bounded_lines, decode_stream
-from emsd.tools.logs.can_text import Asc, Candump, Dialect, Trc
+from emsd.tools.logs.blf_log import blf_frames
+from emsd.tools.logs.can_csv import FrameTable
+from emsd.tools.logs.can_text import Asc, Candump, Crtd, Dialect, Trc
 
-_DIALECTS: dict[str, type[Dialect]] = {"candump": Candump, "asc": Asc, "trc": Trc}
+PREVIEWED_CHARS = 16384
+_DIALECTS: dict[str, type[Dialect]] = {"candump": Candump, "asc": Asc, "trc": Trc, "crtd": Crtd}
 
 
 class _TextLog:
@@ -24,7 +23,11 @@ class _TextLog:
         self._kind = kind
         self._warn = warn
         self._dialect = _DIALECTS[kind]()
-        self._lines = enumerate(bounded_lines(path, decode_stream(stream)), start=1)
+        text = decode_stream(stream)
+        if note := self._dialect.preview(text.read(PREVIEWED_CHARS)):
+            warn(f"{path}: {note}")
+        text.seek(0)
+        self._lines = enumerate(bounded_lines(path, text), start=1)
         self._number = 0
         self._line = ""
 
@@ -80,22 +83,9 @@ class _TextLog:
         return half_a_byte and not line.endswith("\n") and "#" not in line
 
 
-def _blf_frames(path: Path, stream: IO[bytes], warn: Warn) -> Iterator[can.Message]:
-    size = stream.seek(0, os.SEEK_END)
-    stream.seek(0)
-    cut = False
-    try:
-        reader = can.BLFReader(stream)  # type: ignore[arg-type]
-        cut = size < reader.file_size
-        if cut:
-            warn(f"{path} is cut short: {size} of {reader.file_size} bytes. Its end is missing.")
-        yield from reader
-    except (BLFParseError, struct.error, zlib.error, ValueError) as error:
-        if not cut:
-            raise UserError(f"{path} is a damaged BLF file: {reason(error)}.") from error
-
-
 def read_frames(path: Path, stream: IO[bytes], kind: str, warn: Warn) -> Iterator[can.Message]:
     if kind == "blf":
-        return _blf_frames(path, stream, warn)
+        return blf_frames(path, stream, warn)
+    if kind == "can_csv":
+        return FrameTable(path, decode_stream(stream), warn).frames()
     return iter(_TextLog(path, stream, kind, warn))

@@ -7,9 +7,12 @@ format, as bench/replay.py shows. Any other line is checked and then given to py
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, ClassVar
 
 import can
+
+from emsd.tools.logs.timestamps import Calendar
 
 _NOTHING = re.compile("(?!)")
 _BYTES = r"((?: [0-9A-F][0-9A-F]){1,8}+)"
@@ -33,20 +36,51 @@ class Dialect(ABC):
         """The lines that a new reader needs first."""
         return []
 
+    def preview(self, start: str) -> str | None:
+        """Takes the start of the log before it is read. Returns a warning, if there is one."""
+        return None
+
 
 class Candump(Dialect):
     reader = can.CanutilsLogReader
     fast_line = re.compile(
         r"\(([0-9]+\.[0-9]+)\) ([a-z]\w*) ([01][0-9A-F]{7}|[0-9A-F]{3})#([0-9A-F]*+)(?: [RT])?\n"
     )
+    _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+    _START = re.compile(r"\((\d+\.\d+|\d{4}-\d\d-\d\d [\d:.]+)\)\s+(\S+)\s+(.*)")
     _LOGGED = re.compile(
-        r"\(\d+\.\d+\)\s+\S+\s+([0-9A-F]{3}|[0-9A-F]{8})"
-        r"#(R\d?|(#[0-9A-F])?([0-9A-F]{2})*)(\s+[RT])?",
+        r"(([0-9A-F]{3}|[0-9A-F]{8})#(?:R\d?|(?:#[0-9A-F])?(?:[0-9A-F]{2})*))(?:_[9A-F])?"
+        r"(?:\s+[RT])?",
         re.IGNORECASE,
     )
+    # In turn: the details of -x, the id, the length or the DLC of -8, the data, the text of -a.
     _ON_SCREEN = re.compile(
-        r"(\(\d+\.\d+\))\s+(\S+)\s+([0-9A-F]+)\s+\[(\d+)\]((?:\s+[0-9A-F]{2}\b)*)", re.IGNORECASE
+        r"(?:[RT]X\s+[B-]\s+[E-]\s+)?([0-9A-F]+)\s+(?:\[(\d\d?)\]|\{([0-9A-F])\})"
+        r"((?:[\s`]+(?:[01]{8}|[0-9A-F]{2})\b)*)(.*)",
+        re.IGNORECASE,
     )
+    # Comments, lost frames, and the lines with which -e explains an error frame.
+    _NO_FRAME = re.compile(
+        r"#|DROPCOUNT|(?:controller-|protocol-|error-counter|lost-arbitration|transceiver-"
+        r"|no-acknowledgement|bus-off|bus-error|tx-timeout|restarted-after)\S*(?: at bit \d+\})?"
+    )
+    _SHORT_TIME = re.compile(r"\((\d{3}\.\d+)\)")
+
+    def __init__(self) -> None:
+        self._calendar = Calendar(unix=True)
+        self._sum_s: float | None = None
+
+    def preview(self, start: str) -> str | None:
+        """The differences of -td are written like the times of -tz, but do not grow."""
+        times_s = [float(time) for time in self._SHORT_TIME.findall(start)]
+        quarter = len(times_s) // 4
+        if not quarter or min(times_s[-quarter:]) > max(times_s[:quarter]):
+            return None
+        falls = sum(after < before for before, after in pairwise(times_s))
+        if falls > len(times_s) / 10 or (times_s[0] == 0 < min(times_s[1:]) == max(times_s)):
+            self._sum_s, self.fast_line = 0.0, _NOTHING
+            return "its times are read as differences, as candump -td writes them."
+        return None
 
     def frame(self, match: re.Match[str]) -> can.Message | None:
         time, channel, frame_id, data = match.groups()
@@ -55,21 +89,63 @@ class Candump(Dialect):
         return _frame(float(time), channel, frame_id, len(frame_id) > 3, data)
 
     def for_reader(self, line: str) -> Iterator[str]:
-        if line.startswith(("#", "DROPCOUNT")):
+        line = self._COLOUR.sub("", line).strip()
+        if not line or self._NO_FRAME.match(line):
             return
-        frame = self._LOGGED.fullmatch(line)
-        if not frame and (screen := self._ON_SCREEN.match(line)):
-            time, channel, frame_id, length, data = screen.groups()
-            if "remote request" in line:
-                return
-            if len(data.split()) == int(length):
-                line = f"{time} {channel} {frame_id}#{''.join(data.split())}"
-                frame = self._LOGGED.fullmatch(line)
-        if not frame:
-            raise ValueError('expected "(time) channel ID#DATA", as candump -l writes it')
+        start = self._START.fullmatch(line)
+        frame = start and self._LOGGED.fullmatch(self._as_logged(start[3]))
+        if not (start and frame):
+            raise ValueError(
+                'expected "(time) channel ID#DATA", as candump -l writes it, or the screen '
+                "output of candump -ta"
+            )
+        time_s = self._calendar.seconds(start[1]) if "-" in start[1] else float(start[1])
+        if self._sum_s is not None:
+            time_s = self._sum_s = self._sum_s + time_s
         # The reader would take most error frames for data.
-        if len(frame[1]) == 3 or frame[1][0] in "01":
-            yield line
+        if len(frame[2]) == 3 or frame[2][0] in "01":
+            yield f"({time_s!r}) {start[2]} {frame[1]}"
+
+    def _as_logged(self, frame: str) -> str:
+        screen = self._ON_SCREEN.match(frame)
+        if not screen:
+            return frame
+        frame_id, length, dlc, data, rest = screen.groups()
+        if rest.strip().startswith("remote request"):
+            return f"{frame_id}#R"
+        cells = data.replace("`", " ").split()[:: -1 if "`" in data else 1]  # -S reverses them
+        if len(cells) != (int(length) if length else min(int(dlc, 16), 8)):
+            return frame
+        return f"{frame_id}#{''.join(f'{int(x, 2):02X}' if len(x) == 8 else x for x in cells)}"
+
+
+class Crtd(Dialect):
+    """Of the Open Vehicle Monitoring System. A record with no bus number is of bus 1."""
+
+    reader = can.CanutilsLogReader
+    fast_line = re.compile(
+        rf"([0-9]+\.[0-9]+) ([0-9])[RT](11(?= [0-7]?[0-9A-F]{{1,2}} )|29(?= [01][0-9A-F]{{7}} )) "
+        rf"([0-9A-F]++){_BYTES} ?\n"
+    )
+    _NO_FRAME = re.compile(r"#|\d+(\.\d*)?\s+\d*C[A-Z]{2}\b")  # comments, events and counters
+    _FRAME = re.compile(
+        r"(\d+(?:\.\d*)?)\s+(\d{0,2})[RT](11|29)\s+([0-9A-F]{1,8})((?:\s+[0-9A-F]{1,2}){0,64})",
+        re.IGNORECASE,
+    )
+
+    def frame(self, match: re.Match[str]) -> can.Message | None:
+        time, bus, bits, frame_id, data = match.groups()
+        return _frame(float(time), int(bus), frame_id, bits == "29", data)
+
+    def for_reader(self, line: str) -> Iterator[str]:
+        if self._NO_FRAME.match(line):
+            return
+        frame = self._FRAME.fullmatch(line)
+        if not frame or int(frame[4], 16) >> int(frame[3]):
+            raise ValueError('expected "time 1R11 ID BYTES", with 29 for an extended id')
+        time, bus, bits, frame_id, data = frame.groups()
+        padded_id = f"{int(frame_id, 16):0{8 if bits == '29' else 3}X}"
+        yield f"({time}) {bus or 1} {padded_id}#{''.join(x.zfill(2) for x in data.split())}"
 
 
 class Asc(Dialect):

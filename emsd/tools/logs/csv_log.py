@@ -13,12 +13,27 @@ from emsd.common.buses.units import is_unit
 from emsd.common.csv_table import CsvTable, Row, plain_name
 from emsd.common.errors import UserError, Warn, reason
 from emsd.tools.logs._rows import parse_plain_rows
-from emsd.tools.logs.columns import Columns
-from emsd.tools.logs.timestamps import Calendar, is_timestamp
+from emsd.tools.logs.columns import Columns, ColumnUse
+from emsd.tools.logs.row_order import MAX_STEP_BACK_S, sorted_blocks
+from emsd.tools.logs.timestamps import Calendar, find_date_order, is_timestamp
 
 UNIX_MS_DIGITS = 13
 
+# The usual headings of a log with one row for each reading: the name, the value and the unit.
+_LONG_HEADINGS = (
+    re.compile(
+        r"_?(name|pid|signal|sensor|channel|parameter|param|variable|metric|measurement|field|key"
+        r"|tag|topic|entity|quantity|item)(_?(name|id))?"
+    ),
+    re.compile(r"_?(value|val|reading|state|phys(ical)?_?value)"),
+    re.compile(r"units?"),
+)
+
 Words = Mapping[str, Callable[[str], float]]  # for each field that is text, its meaning as a number
+
+
+def _first_match(pattern: re.Pattern[str], headings: list[str]) -> int | None:
+    return next((at for at, one in enumerate(headings) if pattern.fullmatch(plain_name(one))), None)
 
 
 class CsvLog(CsvTable):
@@ -34,13 +49,15 @@ class CsvLog(CsvTable):
         calendar: Calendar | None = None,
     ) -> None:
         self._columns = columns
+        self._long_advice = ""
         super().__init__(path, text, "time_s", wanted, warn)
         self._calendar = calendar or Calendar()
         self._last_time_s = -inf
+        self._steps_back = 0
         self._words: Words = {}
         units = self._units_row()
         try:
-            self._uses = columns.uses(self.headings, units, lambda note: warn(f"{path}: {note}"))
+            self._uses = self._column_uses(units)
         except UserError as error:
             raise self.error(str(error)) from None
         self.names = [
@@ -52,24 +69,63 @@ class CsvLog(CsvTable):
         self._time_column = at = self.names.index("time_s")
         _, first_time = next(self._sample([at]), (at, ""))
         self._dated = is_timestamp(first_time)
-        self._date_column = self.names.index("date") if "date" in self.names else None
+        named = [use.name for use in self._uses] if "date" in columns.chosen else self.names
+        self._date_column = named.index("date") if "date" in named else None
         if first_time and not (self._dated or self._uses[at].unit_known):
             raise self.error(
                 f'"{self.headings[at]}" has no unit that emsd knows. If it is in seconds, name it '
                 f"time_s, or give --column 'time_s={self.headings[at]} [s]'."
             )
 
+        if self._dated:
+            self._calendar.begin_log(columns.date_order or self._date_order())
+
+    def _column_uses(self, units: list[str]) -> list[ColumnUse]:
+        if advice := self._long_format_advice(self.headings):
+            name_at, value_at = (_first_match(one, self.headings) for one in _LONG_HEADINGS[:2])
+            others = [one for at, one in enumerate(self.headings) if at != value_at]
+            names = {cell for _, cell in self._sample([name_at or 0])}
+            is_mixed = len(names) > 1 or not self._columns.is_value(self.headings[value_at or 0])
+            if is_mixed and not any(map(self._columns.is_value, others)):
+                raise UserError(advice)
+        return self._columns.uses(
+            self.headings, units, lambda note: self._warn(f"{self._path}: {note}")
+        )
+
+    def _long_format_advice(self, headings: list[str]) -> str:
+        found = [_first_match(pattern, headings) for pattern in _LONG_HEADINGS]
+        if len(headings) < 3 or None in found[:2]:
+            return ""
+        named = ",".join(headings[at] for at in found if at is not None)
+        return f"it seems to have one row for each reading. Give --long-format '{named}'."
+
+    def _date_order(self) -> str | None:
+        last_used = max(self._time_column, self._date_column or 0)
+        with self._looking_ahead() as rows:
+            times = (self._time_text(cells) for cells in rows if len(cells) > last_used)
+            try:
+                return find_date_order(times, self._calendar.order)
+            except ValueError as error:
+                self._line_number += 1
+                raise self.error(f"{error}.") from None
+
     def timed_rows(self, names: list[str]) -> Iterator[tuple[float, Row]]:
-        return self._timed(self.rows(["time_s", *names]))
+        """They must be in order."""
+        return self._timed(self.rows(["time_s", *names]), 0)
 
     def blocks(self, names: list[str], words: Words | None = None) -> Iterator["array[float]"]:
         """Rows end to end: the time, then `names`. NaN is no sample, and infinity a bad one."""
         self._words = {name: read for name, read in (words or {}).items() if name in names}
         columns = self._select(["time_s", *names])
+        return sorted_blocks(self._blocks_as_written(columns), len(columns))
+
+    def _blocks_as_written(self, columns: list[int]) -> Iterator[tuple["array[float]", bool]]:
+        """Each with whether a time in it goes back."""
         layout = [(at, self._uses[at].scale, self._uses[at].offset) for at in columns]
         marks = self._delimiter + ("," if self._decimal_comma else ".")
         while block := "".join(self._unread) or next(self._blocks, ""):
             self._unread.clear()
+            steps_back = self._steps_back
             if not (self._dated or self._words) and (
                 plain := parse_plain_rows(block, marks, len(self.names), layout, self._last_time_s)
             ):
@@ -78,28 +134,48 @@ class CsvLog(CsvTable):
             else:
                 self._unread.extend(StringIO(block))
                 values = array("d")
-                for time_s, row in self._timed(self._unread_rows(columns)):
+                for time_s, row in self._timed(self._unread_rows(columns), MAX_STEP_BACK_S):
                     values.append(time_s)
                     values.extend([nan if x is None else x if x == x else inf for x in row])
             if values:
-                yield values
+                yield values, self._steps_back > steps_back
 
-    def _timed(self, rows: Iterable[Row]) -> Iterator[tuple[float, Row]]:
+    def _timed(self, rows: Iterable[Row], max_back_s: float) -> Iterator[tuple[float, Row]]:
         for time_s, *values in rows:
             if time_s is None or not isfinite(time_s):
                 raise self.error("this row has no time_s. Fill it in, or remove the row.")
             if time_s < self._last_time_s:
-                raise self.error(
-                    f"time_s goes back from {self._last_time_s:.15g} to {time_s:.15g}. "
-                    "Sort the rows by time, or split the file there."
-                )
-            self._last_time_s = time_s
+                self._step_back(time_s, max_back_s)
+            else:
+                self._last_time_s = time_s
             yield time_s, values
 
+    def _step_back(self, time_s: float, max_back_s: float) -> None:
+        step = f"time_s goes back from {self._last_time_s:.15g} to {time_s:.15g}"
+        if time_s < self._last_time_s - max_back_s:
+            raise self.error(f"{step}. Sort the rows by time, or split the file there.")
+        if not self._steps_back:
+            self._warn(
+                f"{self._path}, line {self._line_number}: {step}. "
+                f"Rows that are up to {max_back_s:g} s out of order are sorted by time."
+            )
+        self._steps_back += 1
+
+    def _repeated_column_advice(self, name: str) -> str:
+        first, second, *_ = (self.headings[at] for at, one in enumerate(self.names) if one == name)
+        choice = f"{first}#1" if plain_name(first) == plain_name(second) else first
+        advice = f"two columns are named {name}. Choose one, as with --column '{name}={choice}'."
+        if name == "time_s":
+            advice += " If each signal has its own times, first export them on one time base."
+        return advice
+
     def _is_header(self, headings: list[str]) -> bool:
+        self._long_advice = self._long_advice or self._long_format_advice(headings)
         return self._columns.is_header(headings)
 
     def _header_advice(self, wanted: str) -> str:
+        if self._long_advice:
+            return f"with a column for each signal: {self._long_advice}"
         if "time_s" not in self._columns.chosen:
             return super()._header_advice(wanted)
         named = ", ".join(f'"{choice.heading}"' for choice in self._columns.chosen.values())
@@ -144,15 +220,24 @@ class CsvLog(CsvTable):
         if self._dated and column == self._time_column:
             return self._seconds(cells)
         if self._words and (read := self._words.get(self.names[column])):
-            word = plain_name(cells[column].strip(' \t"'))
-            return read(word) if word else None
+            return self._word(read, cells[column])
         value, use = super()._number(cells, column), self._uses[column]
         return None if value is None else value * use.scale + use.offset
 
-    def _seconds(self, cells: list[str]) -> float | None:
+    @staticmethod
+    def _word(read: Callable[[str], float], cell: str) -> float | None:
+        word = plain_name(cell.strip(' \t"'))
+        return read(word) if word else None
+
+    def _time_text(self, cells: list[str]) -> str:
         text = cells[self._time_column].strip().strip('"')
         if text and self._date_column is not None and ":" in text[:3]:
-            text = cells[self._date_column].strip().strip('"') + " " + text
+            day = cells[self._date_column].strip().strip('"')
+            text = f"{day.removesuffix('T00:00:00').removesuffix(' 00:00:00')} {text}"
+        return text
+
+    def _seconds(self, cells: list[str]) -> float | None:
+        text = self._time_text(cells)
         try:
             return self._calendar.seconds(text) if text else None
         except ValueError as error:

@@ -1,64 +1,90 @@
 """Opening a log, gzipped or not, detecting its format, and reading it as a table or as frames."""
 
-import gzip
 import os
 import re
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Literal, TypeAlias, cast
+from typing import IO, TYPE_CHECKING, Literal, TypeAlias
 
 import can
 
-from emsd.common.errors import UserError, Warn, cannot_read, reason
+from emsd.common.csv_table import DELIMITERS, MAX_LINES_ABOVE_HEADER, possible_headers
+from emsd.common.errors import UserError, Warn, cannot_read
 from emsd.common.progress import progress
 from emsd.common.recording.format import MAGIC
 from emsd.common.textfile import decode_stream, open_file
+from emsd.tools.logs.can_csv import is_frame_header
 from emsd.tools.logs.can_log import read_frames
 from emsd.tools.logs.columns import Columns
+from emsd.tools.logs.compression import gunzipped
 from emsd.tools.logs.csv_log import CsvLog
 from emsd.tools.logs.timestamps import Calendar
 
 if TYPE_CHECKING:
+    from emsd.tools.logs.long_log import LongLog
     from emsd.tools.logs.mf4_log import Channels
 
-Table: TypeAlias = "CsvLog | Channels"
-Format = Literal["csv", "candump", "asc", "blf", "trc", "mf4", "recording"]
+Table: TypeAlias = "CsvLog | LongLog | Channels"
+Format = Literal["csv", "can_csv", "candump", "crtd", "asc", "blf", "trc", "mf4", "recording"]
 
 SNIFFED_CHARACTERS = 16384
-_GZIP_MAGIC = b"\x1f\x8b"
-_BY_CONTENT: dict[Format, str] = {
-    "csv": r"(?i)\btime[_ -]s\b",
-    "candump": r"(?m)^\s*\(\d+\.\d+\)\s+\S+\s+[0-9A-Fa-f]+[#\s]",
-    "trc": r"(?m)^;\$FILEVERSION",
-    "asc": r"(?m)^\s*base\s+(hex|dec)",
+_ZIP_MAGIC = b"PK\x03\x04"
+_BY_MAGIC: dict[bytes, Format] = {
+    b"LOGG": "blf",
+    b"MDF ": "mf4",
+    b"UnFi": "mf4",
+    MAGIC: "recording",
 }
+_OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
+_GAP = r"(?:[ \t]|\x1b\[[0-9;]*m)++"  # candump may switch colours in it
+# The first that fits counts. A format's own header comes before the shape of its lines.
+_BY_CONTENT: list[tuple[Format, str]] = [
+    ("csv", r"(?i)\btime[_ -]s\b"),
+    (
+        "candump",
+        rf"(?m)^[ \t]*+\(\d[-\d:. ]++\){_GAP}\S++{_GAP}([0-9A-Fa-f]++[#\s]|[RT]X )",
+    ),
+    ("trc", r"(?m)^;\$FILEVERSION"),
+    ("asc", r"(?m)^[ \t]*+base\s+(hex|dec)"),
+    ("crtd", r"(?m)^\d++\.\d*+ \d*+([RT](11|29) [0-9A-Fa-f]|CXX )"),
+    ("asc", r"(?m)^ *+\d++\.\d++ ++(\d++ ++[0-9A-Fa-f]++x? ++[RT]x ++[dr] |CANFD ++\d++ ++[RT]x )"),
+    ("trc", r"(?m)^ *+\d++\) ++[\d.]++ ++[0-9A-F]{4,8} ++\d "),
+    ("candump", r"(?m)^ *+\w++ ++([RT]X . . ++)?[0-9A-F]{3,8}( ++\[\d++\]|#)"),  # with no times
+]
 _ROW_OF_CELLS = re.compile(r'(?m)^"?\d[-+:.\dTZ /]*"? *[,;\t|][-+.,;|"\d\t ]*\d')
-_BY_SUFFIX: dict[str, Format] = {".csv": "csv", ".log": "candump", ".asc": "asc", ".trc": "trc"}
+_BY_SUFFIX: dict[str, Format] = {
+    ".csv": "csv",
+    ".xlsx": "csv",
+    ".log": "candump",
+    ".asc": "asc",
+    ".trc": "trc",
+}
 
 
 @contextmanager
-def open_log(path: Path) -> Iterator[IO[bytes]]:
+def open_log(path: Path, sheet: str | None = None, warn: Warn | None = None) -> Iterator[IO[bytes]]:
+    """Unpacked, if it is gzip. Of a workbook, one sheet as CSV."""
     try:
-        stream = open_file(path)
+        file = open_file(path)
     except OSError as error:
         raise cannot_read(path, error) from error
     # A reader may close the stream while the progress is still shown.
     with (
-        stream,
-        os.fdopen(os.dup(stream.fileno()), "rb", buffering=0) as duplicate,
+        file,
+        os.fdopen(os.dup(file.fileno()), "rb", buffering=0) as duplicate,
         progress(path.name, os.fstat(duplicate.fileno()).st_size, duplicate.tell),
+        gunzipped(path, file) as stream,
     ):
-        gzipped = stream.read(2) == _GZIP_MAGIC
+        is_workbook = stream.read(4) == _ZIP_MAGIC
         stream.seek(0)
-        try:
-            yield cast("IO[bytes]", gzip.GzipFile(fileobj=stream)) if gzipped else stream
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise UserError(
-                f"{path} is cut short or damaged: {reason(error)}. "
-                "Recover what is left of it with zcat, and replay that."
-            ) from error
+        if is_workbook:
+            from emsd.tools.logs.xlsx_log import sheet_as_csv
+
+            yield sheet_as_csv(path, sheet, warn)
+        else:
+            yield stream
 
 
 def log_format(path: Path) -> Format:
@@ -66,27 +92,42 @@ def log_format(path: Path) -> Format:
         return "recording"
     with open_log(path) as stream:
         start = stream.read(4)
-        if start == b"LOGG":
-            return "blf"
-        if start in (b"MDF ", b"UnFi"):
-            return "mf4"
-        if start == MAGIC:
-            return "recording"
+        if start in _BY_MAGIC:
+            return _BY_MAGIC[start]
+        if start == _OLD_EXCEL_MAGIC:
+            raise UserError(
+                f"{path} is an xls workbook, or has a password. Save it as plain xlsx or CSV."
+            )
         if not start:
             raise UserError(f"{path} is empty.")
         stream.seek(0)
         text = decode_stream(stream).read(SNIFFED_CHARACTERS)
-    for name, pattern in _BY_CONTENT.items():
+    lines = text.split("\n")[:MAX_LINES_ABOVE_HEADER]
+    if any(is_frame_header(cells) for line in lines for _, cells in possible_headers(line)):
+        return "can_csv"
+    for name, pattern in _BY_CONTENT:
         if re.search(pattern, text):
             return name
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if suffix not in (".asc", ".trc") and _ROW_OF_CELLS.search(text):
         return "csv"
+    if _has_columns(lines):
+        return "csv"
     if suffix not in _BY_SUFFIX:
         raise UserError(
-            f"{path} is not a CSV, candump, ASC, BLF, TRC or MF4 log. Export it as one."
+            f"{path} is not a CSV, xlsx, candump, CRTD, ASC, BLF, TRC or MF4 log. Export it as one."
         )
     return _BY_SUFFIX[suffix]
+
+
+def _has_columns(lines: list[str]) -> bool:
+    """Whether two lines in a row have as many cells, and the second has numbers."""
+    return any(
+        above.count(delimiter) == line.count(delimiter) > 0
+        for above, line in pairwise(lines)
+        if re.search(r"\d", line) and line.replace("\t", "").isprintable() and line[0] != ";"
+        for delimiter in DELIMITERS
+    )
 
 
 @contextmanager
@@ -99,8 +140,12 @@ def read(
     calendar: Calendar | None = None,
 ) -> Iterator["Table | Iterator[can.Message]"]:
     """`wanted` tells the user which columns are needed. Logs in a row share a `calendar`."""
-    with open_log(path) as stream:
-        if kind == "csv":
+    with open_log(path, columns.sheet, warn) as stream:
+        if kind == "csv" and columns.long_format:
+            from emsd.tools.logs.long_log import LongLog
+
+            yield LongLog(path, decode_stream(stream), columns, wanted, warn, calendar)
+        elif kind == "csv":
             wanted += ". Give other names with --column"
             yield CsvLog(path, decode_stream(stream), columns, wanted, warn, calendar)
         elif kind == "mf4":

@@ -1,51 +1,50 @@
 """MF4 files, through asammdf: logged CAN frames, or channels of decoded signals."""
 
-import gc
 import heapq
 import logging
+import os
 import sys
 from array import array
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager
+from functools import partial
 from gzip import GzipFile
 from importlib import import_module
-from io import StringIO
-from operator import attrgetter
+from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 from shutil import copyfileobj
 from tempfile import TemporaryFile
-from traceback import clear_frames
-from typing import IO, Any
+from typing import IO, Any, NamedTuple, TypeAlias
 
 import can
 import numpy as np
 
 from emsd.common.buses.can_inputs import EXTENDED_MASK, STANDARD_MASK
 from emsd.common.csv_table import plain_name
-from emsd.common.errors import UserError, Warn, reason
+from emsd.common.errors import UserError, Warn
+from emsd.tools.logs.channel_rows import in_order, joined
+from emsd.tools.logs.child_reader import read_in_child
 from emsd.tools.logs.columns import Columns
+from emsd.tools.logs.compression import gunzipped
 from emsd.tools.logs.csv_log import Words
+from emsd.tools.logs.mf4_links import check_lists_end
+from emsd.tools.logs.row_order import MAX_STEP_BACK_S
 
 Mdf = Any
+Frame = tuple[float, int, bool, int, bytes]  # time, id, whether extended, channel, data
+# Runs a function on the opened file, in a child process.
+WithMdf: TypeAlias = Callable[[Callable[[Mdf], Iterator[Any]]], Generator[Any, None, None]]
 
 RECORDS_AT_ONCE = 16384
 _FRAME = "CAN_DataFrame"
 
 
-@contextmanager
-def _named_errors(path: Path) -> Iterator[None]:
-    try:
-        with redirect_stdout(StringIO()):  # where asammdf prints its tracebacks
-            yield
-    except Exception as error:  # it raises whatever the damage happens to lead to
-        # A file that is half opened fails once more when it is collected.
-        hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
-        clear_frames(error.__traceback__)
-        gc.collect()
-        sys.unraisablehook = hook
-        raise UserError(
-            f"{path} is a damaged MF4 file, or cut short: {reason(error)[:200]}. Export it again."
-        ) from None
+class _Channel(NamedTuple):
+    name: str
+    unit: str
+    group: int
+    place: int  # in its group
 
 
 def _asammdf(path: Path) -> Any:
@@ -68,75 +67,109 @@ def read_mf4(
 ) -> Iterator["Channels | Iterator[can.Message]"]:
     """The frames, unless there are none or --column asks for channels."""
     asammdf = _asammdf(path)
-    with TemporaryFile() as copy:
+
+    def with_mdf(read: Callable[[Mdf], Iterator[Any]]) -> Generator[Any, None, None]:
+        return read_in_child(path, "MF4", lambda: read(_open(asammdf, path, stream.fileno())))
+
+    with closing(with_mdf(partial(_content, frames_wanted=not columns.chosen))) as content:
+        channels = next(content)
+        if channels is None:
+            yield (
+                can.Message(time_s, frame_id, extended, channel=channel, data=data)
+                for frames in content
+                for time_s, frame_id, extended, channel, data in frames
+            )
+            return
+    yield Channels(path, with_mdf, channels, columns, warn)
+
+
+def _open(asammdf: Any, path: Path, descriptor: int) -> Mdf:
+    """In the child, whose end closes the files. The shared descriptor shows the progress."""
+    with gunzipped(path, os.fdopen(os.dup(descriptor), "rb")) as stream:
+        start = stream.read(16)
         # asammdf writes to a file that its logger did not finalise, and seeks in any.
-        if stream.read(4) != b"MDF " or isinstance(stream, GzipFile):
-            stream.seek(0)
+        if not start.startswith(b"MDF ") or isinstance(stream, GzipFile):
+            copy = TemporaryFile()  # noqa: SIM115
+            copy.write(start)
             copyfileobj(stream, copy)
             stream = copy
-        stream.seek(0)
-        with _named_errors(path):
-            mdf = asammdf.MDF(stream, process_bus_logging=False)
-        with mdf:
-            groups = [group for group, _ in mdf.channels_db.get(_FRAME, ())]
-            if groups and not columns.chosen:
-                each = (_frames(path, mdf, group) for group in groups)
-                yield iter(heapq.merge(*each, key=attrgetter("timestamp")))
-            else:
-                yield Channels(path, mdf, columns, warn)
+    if start[8:9] == b"4":
+        check_lists_end(stream)
+    stream.seek(0)
+    return asammdf.MDF(stream, process_bus_logging=False)
 
 
-def _records(path: Path, mdf: Mdf, group: int, index: int) -> Iterator[Any]:
+def _content(mdf: Mdf, frames_wanted: bool) -> Iterator[list[_Channel] | list[Frame] | None]:
+    """The list of channels. Or None, and then the frames, some at a time."""
+    groups = dict(mdf.channels_db.get(_FRAME, ()))
+    if groups and frames_wanted:
+        yield None
+        frames = heapq.merge(*(_frames(mdf, *place) for place in groups.items()), key=itemgetter(0))
+        while some := list(islice(frames, RECORDS_AT_ONCE)):
+            yield some
+    else:
+        yield [
+            _Channel(channel.name, mdf.get_channel_unit(None, group, place), group, place)
+            for group, content in enumerate(mdf.groups)
+            for place, channel in enumerate(content.channels)
+            if place != mdf.masters_db.get(group)
+        ]
+
+
+def _records(mdf: Mdf, group: int, index: int) -> Iterator[Any]:
     """A channel, a part at a time."""
     count = mdf.groups[group].channel_group.cycles_nr
     for start in range(0, count, RECORDS_AT_ONCE):
-        with _named_errors(path):
-            part = mdf.get(
-                group=group,
-                index=index,
-                record_offset=start,
-                record_count=RECORDS_AT_ONCE,
-                ignore_invalidation_bits=True,
-            )
-            if len(part) < min(count - start, RECORDS_AT_ONCE):
-                raise ValueError(f"{part.name} has {start + len(part)} of its {count} records")
+        part = mdf.get(
+            group=group,
+            index=index,
+            record_offset=start,
+            record_count=RECORDS_AT_ONCE,
+            ignore_invalidation_bits=True,
+        )
+        if len(part) < min(count - start, RECORDS_AT_ONCE):
+            raise ValueError(f"{part.name} has {start + len(part)} of its {count} records")
+        if not np.isfinite(part.timestamps).all():
+            raise ValueError(f"{part.name} has a time that is not a number")
         yield part
 
 
-def _frames(path: Path, mdf: Mdf, group: int) -> Iterator[can.Message]:
+def _frames(mdf: Mdf, group: int, index: int) -> Iterator[Frame]:
     start_s = mdf.header.start_time.timestamp()
-    for part in _records(path, mdf, group, dict(mdf.channels_db[_FRAME])[group]):
-        with _named_errors(path):
-            members = {name.rpartition(".")[2]: part[name] for name in part.samples.dtype.names}
-            ids = members["ID"].astype(np.uint32)
-            cells = (
-                part.timestamps + start_s,
-                ids & EXTENDED_MASK,
-                members.get("IDE", ids > STANDARD_MASK).astype(bool),
-                members.get("BusChannel", np.ones_like(ids)),
-                members["DataLength"],
-            )
-            rows = zip(*(cell.tolist() for cell in cells), members["DataBytes"], strict=True)
+    for part in _records(mdf, group, index):
+        members = {name.rpartition(".")[2]: part[name] for name in part.samples.dtype.names}
+        # A member that has a conversion comes as floats.
+        whole = {
+            name: np.rint(members[name]).astype(np.int64)
+            for name in members.keys() & {"ID", "IDE", "BusChannel", "DataLength", "DLC"}
+        }
+        ids = whole["ID"]
+        if "DataLength" not in whole:
+            whole["DataLength"] = np.array([can.util.dlc2len(dlc) for dlc in whole["DLC"]])
+        cells = (
+            part.timestamps + start_s,
+            ids & EXTENDED_MASK,
+            whole.get("IDE", ids > STANDARD_MASK).astype(bool),
+            whole.get("BusChannel", np.ones_like(ids)),
+            whole["DataLength"],
+        )
+        rows = zip(*(cell.tolist() for cell in cells), members["DataBytes"], strict=True)
         for time_s, frame_id, extended, channel, length, data in rows:
-            yield can.Message(
-                time_s, frame_id, extended, channel=channel, data=data.tobytes()[:length]
-            )
+            yield time_s, frame_id, extended, channel, data.tobytes()[:length]
 
 
 class Channels:
     """As a table, with a row at each time at which a channel that is asked for has a sample."""
 
-    def __init__(self, path: Path, mdf: Mdf, columns: Columns, warn: Warn) -> None:
+    def __init__(
+        self, path: Path, with_mdf: WithMdf, channels: list[_Channel], columns: Columns, warn: Warn
+    ) -> None:
         self._path = path
-        self._mdf = mdf
-        self._places = [
-            (group, index)
-            for group, content in enumerate(mdf.groups)
-            for index in range(len(content.channels))
-            if index != mdf.masters_db.get(group)
-        ]
-        self.headings = [mdf.get_channel_name(*place) for place in self._places]
-        units = [mdf.get_channel_unit(None, *place) for place in self._places]
+        self._with_mdf = with_mdf
+        self._channels = channels
+        self._warn = warn
+        self.headings = [channel.name for channel in channels]
+        units = [channel.unit for channel in channels]
         if "time_s" in columns.chosen:
             raise self.error("each channel of an MF4 file has its time. Remove --column time_s.")
         try:
@@ -151,26 +184,34 @@ class Channels:
         return UserError(f"{self._path}: {message}")
 
     def blocks(self, names: list[str], words: Words | None = None) -> Iterator["array[float]"]:
-        channels = [self._samples(name, words or {}) for name in names]
-        times_s = np.unique(np.concatenate([[], *(channel[0] for channel in channels)]))
-        for start in range(0, times_s.size, RECORDS_AT_ONCE):
-            block_s = times_s[start : start + RECORDS_AT_ONCE]
-            rows = np.full((block_s.size, 1 + len(names)), np.nan)
-            rows[:, 0] = block_s
-            for column, (at_s, values) in enumerate(channels, start=1):
-                inside = slice(
-                    at_s.searchsorted(block_s[0]), at_s.searchsorted(block_s[-1], "right")
-                )
-                rows[block_s.searchsorted(at_s[inside]), column] = values[inside]
-            yield array("d", rows.tobytes())
+        def read(mdf: Mdf) -> Iterator["array[float] | str"]:
+            channels = [self._samples(mdf, name, words or {}) for name in names]
+            for name, (times_s, _) in zip(names, channels, strict=True):
+                back_s = (np.maximum.accumulate(times_s) - times_s).max(initial=0)
+                step = f'the time of "{self.headings[self.names.index(name)]}" goes back'
+                if back_s > MAX_STEP_BACK_S:
+                    raise self.error(f"{step}. Split the file there.")
+                if back_s:
+                    yield f"{step} by up to {back_s:.3g} s. Its samples are sorted by time."
+            channels = [in_order(channel) for channel in channels]
+            yield from joined(channels)
 
-    def _samples(self, name: str, words: Words) -> Any:
+        for part in self._with_mdf(read):
+            if isinstance(part, str):
+                self._warn(f"{self._path}: {part}")
+            else:
+                yield part
+
+    def _samples(self, mdf: Mdf, name: str, words: Words) -> Any:
         """Times over values."""
         if self.names.count(name) > 1:
-            raise self.error(f"two channels are {name}. Choose one with --column.")
+            heading = self.headings[self.names.index(name)]
+            raise self.error(
+                f"two channels are {name}. Choose one, as with --column '{name}={heading}#1'."
+            )
         at = self.names.index(name)
         use, parts = self._uses[at], [np.empty((2, 0))]
-        for part in _records(self._path, self._mdf, *self._places[at]):
+        for part in _records(mdf, self._channels[at].group, self._channels[at].place):
             values = part.samples
             if name in words and values.dtype.kind == "S":
                 values = np.array([words[name](plain_name(x.decode("latin-1"))) for x in values])
@@ -181,7 +222,4 @@ class Channels:
             if part.invalidation_bits is not None:
                 values[np.asarray(part.invalidation_bits)] = np.inf
             parts.append(np.array([part.timestamps, values]))
-        samples = np.hstack(parts)
-        if not (np.isfinite(samples[0]).all() and (np.diff(samples[0]) >= 0).all()):
-            raise self.error(f'the time of "{self.headings[at]}" goes back. Split the file there.')
-        return samples
+        return np.hstack(parts)

@@ -2,7 +2,7 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import isfinite, nan
 from pathlib import Path
@@ -48,13 +48,15 @@ class LoggedSignals:
     charging: Flags  # at each voltage sample, as far as the log shows
 
 
-def read_log(path: Path, vehicle: Vehicle | None, columns: Columns, warn: Warn) -> LoggedSignals:
+def read_log(
+    path: Path, vehicle: Vehicle | None, columns: Columns, warn: Warn, channels: Sequence[str] = ()
+) -> LoggedSignals:
     kind = log_format(path)
     if kind == "recording":
         return _from_recording(path, warn)
     with read(path, kind, columns, _WANTED, warn) as log:
         if isinstance(log, Iterator):
-            return _from_can(path, log, vehicle)
+            return _from_can(path, _on_channels(path, log, channels), vehicle)
         return _from_table(path, log, vehicle)
 
 
@@ -147,6 +149,18 @@ def _from_table(path: Path, table: Table, vehicle: Vehicle | None) -> LoggedSign
         if name in columns:
             stopped |= zero_order_hold(columns[name][0], columns[name][1], time_s) < minimum
     return LoggedSignals(request_time_s, request_v, time_s, voltage_v, ~stopped)
+
+
+def _on_channels(
+    path: Path, frames: Iterator[can.Message], choices: Sequence[str]
+) -> Iterator[can.Message]:
+    chosen, found = {choice.rpartition("=")[2] for choice in choices}, False
+    for frame in frames:
+        if not chosen or str(frame.channel) in chosen:
+            found = True
+            yield frame
+    if chosen and not found:
+        raise UserError(f"{path} has no channel {', '.join(sorted(chosen))}. Correct --channel.")
 
 
 def _timed(path: Path, frames: Iterator[can.Message]) -> Iterator[tuple[float, can.Message]]:

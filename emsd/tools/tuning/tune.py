@@ -1,5 +1,6 @@
 """From a recorded test to the regulator's settings, or to the reason why it gives none."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -60,10 +61,14 @@ class Tuning:
 
 
 def tune_regulator(
-    path: Path, vehicle: Vehicle | None, held_out_share: float, columns: Columns
+    path: Path,
+    vehicle: Vehicle | None,
+    held_out_share: float,
+    columns: Columns,
+    channels: Sequence[str] = (),
 ) -> Tuning:
     warnings: list[str] = []
-    log = read_log(path, vehicle, columns, warnings.append)
+    log = read_log(path, vehicle, columns, warnings.append, channels)
     try:
         with progress("Tuning"):
             return _tune(select_test(log, held_out_share, warnings.append), warnings)
