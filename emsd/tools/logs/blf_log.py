@@ -1,6 +1,7 @@
 """BLF files. python-can believes every size in one, so it gets only objects that are checked."""
 
 import logging
+import re
 import struct
 import zlib
 from collections.abc import Iterator
@@ -21,6 +22,8 @@ _CONTAINER = struct.Struct("<H14x")  # compression
 _CONTAINER_TYPE, _STORED, _DEFLATED = 10, 0, 2
 _SIGNATURE = b"LOBJ"
 _MAX_PADDING_BYTES = 4
+# A run of objects of 48 or 56 bytes, as most are. To pass it in one step is much quicker.
+_CLASSIC_FRAMES = re.compile(rb"(?:LOBJ.{4}(?:\x30\0\0\0.{36}|\x38\0\0\0.{44}))++", re.DOTALL)
 
 # It would warn of each object of an unknown version, without end.
 logging.getLogger("can.io.blf").setLevel(logging.ERROR)
@@ -87,7 +90,8 @@ def _whole_objects(data: bytes) -> tuple[bytes, bytes]:
         size_bytes = _checked(_OBJECT.unpack_from(data, start)[3], _OBJECT.size)
         if start + size_bytes > len(data):
             break
-        end = start + size_bytes
+        frames = _CLASSIC_FRAMES.match(data, start)
+        end = frames.end() if frames else start + size_bytes
     return data[:end], data[end:]
 
 

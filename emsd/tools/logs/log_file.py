@@ -109,9 +109,7 @@ def log_format(path: Path) -> Format:
         if re.search(pattern, text):
             return name
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-    if suffix not in (".asc", ".trc") and _ROW_OF_CELLS.search(text):
-        return "csv"
-    if _has_columns(lines):
+    if suffix not in (".asc", ".trc") and (_ROW_OF_CELLS.search(text) or _has_columns(lines)):
         return "csv"
     if suffix not in _BY_SUFFIX:
         raise UserError(
