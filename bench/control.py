@@ -3,6 +3,7 @@
 from dataclasses import replace
 from itertools import pairwise
 from statistics import fmean
+from typing import Any
 
 from bench import live
 from emsd.tools.simulator.chassis import BUS
@@ -83,6 +84,7 @@ def cycle_rows(cycle: str) -> list[Row]:
         ("Fuel-cut time in recuperation", "92 %", *both("fuel_cut_used_pct", "%")),
         ("Fuel-cut time with the battery over 14 V", "", *both("fuel_cut_raised_pct", "%")),
         ("Recuperating on fuel", "", *both("recuperation_with_fuel_s", "s")),
+        ("Battery life", "", *both("battery_life_years", "years")),
         ("SOC change", "within 3.55 points", *both("soc_change_pct", "points")),
         ("Fuel for electricity at equal final SOC", "-7.5 %, under stock", *_against(*fuels_g)),
         (
@@ -110,10 +112,14 @@ def mismatch_rows() -> list[Row]:
     return rows
 
 
+def _recharge(run: dict[str, Any]) -> str:
+    return f"{run['recharge_s']} s, {sum(run['battery_wear_ppm'].values()):.0f} ppm of its life"
+
+
 def bus_rows() -> list[Row]:
     bus = vehicle("bus-24v")
     tunings = simulate(bus, SCENARIOS["recharge"], None)["tunings"]
-    times = (f"{tunings[name]['recharge_s']} s" for name in ("imc", "open-loop"))
+    times = (_recharge(tunings[name]) for name in ("imc", "open-loop"))
     rows: list[Row] = [("Recharge of 14 Ah under 150 A", *times)]
     public = [DATA / "cycles" / f"{name}.csv" for name in ("manhattan_bus", "new_york_bus")]
     cycles = {"city-bus": "city-bus"} | {path.stem: str(path) for path in public if path.exists()}
@@ -122,14 +128,16 @@ def bus_rows() -> list[Row]:
             drives.run("bus-24v", cycle, strategy) for strategy in ("configured", "uncontrolled")
         ]
         cells = (
-            f"{r['true_mean_error_v']:+.2f} V, {r['soc_change_pct']:+.2f} points" for r in runs
+            f"{r['true_mean_error_v']:+.2f} V, {r['soc_change_pct']:+.2f} points, "
+            f"{r['all_fuel_g']:.0f} g, {r['battery_life_years']:.1f} years"
+            for r in runs
         )
-        rows.append((f"{name}: mean error at the terminals, SOC change", *cells))
+        rows.append((f"{name}: mean error at the terminals, SOC change, fuel, life", *cells))
     for temp_c in (-10, 17, 35):
         voltages = simulate(bus, replace(SCENARIOS["silent-watch"], temp_c=temp_c), None)[
             "voltages"
         ]
-        times = (f"{voltages[name]['recharge_s']} s" for name in ("soc-dependent", "fixed"))
+        times = (_recharge(voltages[name]) for name in ("soc-dependent", "fixed"))
         rows.append(
             (f"Silent watch at {temp_c} °C: recharge to 85 %, SOC-dependent or fixed", *times)
         )

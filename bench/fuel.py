@@ -12,6 +12,11 @@ STRATEGIES = ("least-cost", "smart", "stock", "constant", "uncontrolled")
 DAYS = 90
 # The stock logic keeps SOC under this setting. So it can be compared at several mean SOCs.
 STOCK_SOCS_PCT = (75, 90)
+# For the stock logic's mean SOC, and for the longest life.
+OTHER_SETTINGS = (
+    "economy = {target_soc_pct = 68, battery_price_l = 60}",
+    "economy.target_soc_pct = 95",
+)
 CYCLE = str(drives.WLTC) if drives.WLTC.exists() else "mixed-car"
 
 
@@ -27,7 +32,7 @@ def bound_row(case: Case) -> Row:
     runs = {strategy: fuel.trip(case, strategy) for strategy in STRATEGIES}
     over = (
         f"{100 * (fuel.cost_ratio(runs[name], bound, price_g_per_ah) - 1):.1f} %"
-        for name in ("least-cost", "smart", "stock")
+        for name in STRATEGIES
     )
     plain_g = min(runs[name]["corrected_fuel_g"] for name in ("constant", "uncontrolled"))
     return (
@@ -38,9 +43,9 @@ def bound_row(case: Case) -> Row:
     )
 
 
-def months_row(choice: tuple[str, str, str]) -> Row:
-    name, strategy, toml = choice
-    run = fuel.from_fresh_install(Case(CYCLE), fuel.car(strategy, toml), DAYS)
+def months_row(choice: tuple[str, str, str, str]) -> Row:
+    name, strategy, toml, loads = choice
+    run = fuel.from_fresh_install(Case(CYCLE, loads=loads), fuel.car(strategy, toml), DAYS)
     return (
         name, f"{run.electricity_g:.2f} g", f"{run.all_fuel_g:.1f} g",
         f"{run.mean_soc_pct:.0f} %", f"{run.life_years:.1f} years", str(run.first_recuperation),
@@ -50,15 +55,21 @@ def months_row(choice: tuple[str, str, str]) -> Row:
 def main() -> None:
     cycles = dict.fromkeys((CYCLE, "mixed-car", "downhill"))
     cases = [Case(*values) for values in product(cycles, ACCEPTANCES, LOADS)]
+    usual, worst = "constant current", "constant power"
     months = [
-        *((strategy, strategy, "") for strategy in STRATEGIES if strategy != "stock"),
-        *((f"stock, set to {pct} %", "stock", fuel.stock_toml(pct)) for pct in STOCK_SOCS_PCT),
+        *((name, name, "", usual) for name in STRATEGIES if name != "stock"),
+        *(
+            (f"stock, set to {pct} %", "stock", fuel.stock_toml(pct), usual)
+            for pct in STOCK_SOCS_PCT
+        ),
+        *((f"least-cost, {toml}", "least-cost", toml, usual) for toml in OTHER_SETTINGS),
+        *((f"{name}, {worst}", name, "", worst) for name in ("least-cost", "uncontrolled")),
     ]
     with ProcessPoolExecutor() as pool:
         headings = ("Strategy", "Electricity, g", "All fuel, g", "Drawn, Ah", "Life, years")
         print_table(headings, list(pool.map(default_row, STRATEGIES)))
         headings = (
-            "Case", "Bound: fuel, with wear", "least-cost over it", "smart", "stock",
+            "Case", "Bound: fuel, with wear", "least-cost over it", *STRATEGIES[1:],
             "least-cost's fuel over the better of constant and uncontrolled",
         )  # fmt: skip
         print_table(headings, list(pool.map(bound_row, cases)))

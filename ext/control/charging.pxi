@@ -1,7 +1,7 @@
 # Charging for the battery's life: the stage, and the voltage and current that it allows.
 # The stages are those of common alternator regulators. Their thresholds are assumptions.
-# Offers: Charging(stage, hot, runaway, curve_v, target_v, limit_a), enter_stage, boost_share,
-#   float_v, charging_step, charging_store, charging_restore, charging_pass_outage
+# Offers: Charging(stage, stage_s, hot, runaway, curve_v, target_v, limit_a), enter_stage,
+#   boost_share, float_v, charging_step, charging_store, charging_restore, charging_pass_outage
 
 cdef const double BOOST_FADES_OVER_PCT = 15.0
 cdef const double BOOST_FADES_OVER_K = 15.0  # and is gone a third of that under charging.hot_c

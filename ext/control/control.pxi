@@ -45,7 +45,7 @@ cdef inline bint unloads_generator(const Control* control, const Params* params)
         return control.supervisor.inhibit == ALLOWED and control.requests.proposed_v < (
             params.battery.chemistry.charging_floor_v * params.battery.cells
         )
-    return mode == WARM_UP or mode == FUEL_ECONOMY and control.requests.economy.discharging
+    return mode == WARM_UP or mode == FUEL_ECONOMY and battery_feeds_loads(&control.requests)
 
 
 cdef void gather_requests(
@@ -89,7 +89,12 @@ cdef void gather_requests(
             control.modes.selected.mode == RECUPERATION, control.current.ocv_v,
             raised_v(params, now, &control.charging), control.charging.limit_a,
         )
+        connection_test_step(
+            &requests.test, params, now, inputs[<int>VEHICLE_SPEED].value,
+            diagnosis.connection.feeds_load, control.modes.selected.mode == FUEL_ECONOMY,
+        )
     else:
+        requests.test.active = False  # a reload may have changed the strategy
         economy_step(&requests.economy, params, now, &control.generator, inputs)
         efficient_charge_step(
             &requests.charge, params, now, inputs, &control.driving, &control.generator,

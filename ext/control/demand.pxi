@@ -50,7 +50,7 @@ cdef Demand demand_of(
     if mode == AUTO_STOP:
         target_v = fmax(fmin(requests.economy.restart_v, target_v), floor_v(params))
         return Demand(target_v, INFINITY, target_v, False)
-    if mode == WARM_UP or mode == FUEL_ECONOMY and requests.economy.discharging:
+    if mode == WARM_UP or mode == FUEL_ECONOMY and battery_feeds_loads(requests):
         return Demand(floor_v(params), INFINITY, floor_v(params), False)
     if mode == FUEL_ECONOMY:
         return Demand(target_v, requests.economy.hold_a, floor_v(params), True)

@@ -23,6 +23,7 @@ cdef const double HOLD_V_PER_CELL = 0.02
 cdef const double MIN_HOLD_C_RATE = 0.004
 cdef const double MAX_HOLD_C_RATE = 0.02
 cdef const double DISCHARGE_CHANGE_S = 3.0
+cdef const double DISCHARGE_PAUSE_S = 60.0  # after one that had to end
 
 cdef enum:
     CHARGE_LEVELS = 6
@@ -110,7 +111,7 @@ cdef void choose_discharge(
     cost.contrary_s = on_delay_s(cost.contrary_s, cheaper != economy.discharging, cost.waited_s)
     economy.phase_s += cost.waited_s
     if economy.discharging and must_end_discharge(economy):
-        economy.discharging, economy.phase_s = False, -params.economy.supply_s
+        economy.discharging, economy.phase_s = False, -DISCHARGE_PAUSE_S
     elif cost.contrary_s > DISCHARGE_CHANGE_S and economy.phase_s > 0.0:
         economy.discharging, cost.contrary_s = cheaper and not must_end_discharge(economy), 0.0
 

@@ -15,6 +15,8 @@ cdef const double THIRD_STEP_SHARE = 0.2
 # Shedding itself lengthens the time left, so it is taken back slowly.
 cdef const double PARKED_RELEASE_S = 600.0
 cdef const double LOADS_OUTAGE_S = 600.0  # after a longer one, the trip is taken to be over
+# Idling costs as much fuel as all of a trip's electricity, so most of a refresh allows stops.
+cdef const double REFRESH_WITH_STOPS_SHARE = 0.4  # of charging.longest_absorption_s
 
 
 cdef struct LoadRequest:
@@ -109,9 +111,12 @@ cdef void full_charge_step(
     if charging.stage == REFRESH and not loads.refreshing:
         loads.full_charge_s = 0.0
     loads.refreshing = charging.stage == REFRESH
+    cdef bint finishing = loads.refreshing and (
+        charging.stage_s > REFRESH_WITH_STOPS_SHARE * params.charging.longest_absorption_s
+    )
     loads.charging_fully = (
         params.modes.stop_start and not isnan(now.trip_s) and not isnan(now.current_a)
-        and (loads.refreshing or isnan(now.soc_pct) and charging.stage != FLOAT)
+        and (finishing or isnan(now.soc_pct) and charging.stage != FLOAT)
         and not charging.hot and loads.full_charge_s < params.loads.full_charge_s
     )
     if loads.charging_fully and now.running:

@@ -1,7 +1,7 @@
 # Which mode is active, and why. The modes are Liberatti 2013's; the rules against chatter are ours.
 # Offers: ModeSelection(mode, reason), Modes(selected, headlamps_left_s), ModeRequests(enable,
-#   economy, charge, recuperation, inhibit, proposed_v, other_sender, weakness), modes_init,
-#   modes_step
+#   economy, charge, test, recuperation, inhibit, proposed_v, other_sender, weakness), modes_init,
+#   modes_step, battery_feeds_loads
 
 # A more cautious mode is entered at once. Any other only this long after it was last left, so
 # no input can make the modes chatter.
@@ -28,11 +28,17 @@ cdef struct ModeRequests:  # of the parts that ask for a mode
     EnableConditions enable
     Economy economy
     EfficientCharge charge
+    ConnectionTest test
     Recuperation recuperation
     Reason inhibit  # the supervisor's, of deliberate discharge
     double proposed_v  # the target of the user's own strategy; else NaN
     bint other_sender  # another node commands the generator
     Reason weakness   # of a battery that may recuperate, but not be kept part-charged
+
+
+cdef inline bint battery_feeds_loads(const ModeRequests* requests) noexcept nogil:
+    """In fuel economy."""
+    return requests.economy.discharging or requests.test.active
 
 
 cdef void modes_init(Modes* modes) noexcept nogil:
@@ -89,6 +95,8 @@ cdef ModeSelection by_priority(
         return ModeSelection(NORMAL, ECONOMY_DISABLED if allowed else requests.enable.reason)
     if requests.weakness != ALLOWED:
         return ModeSelection(NORMAL, requests.weakness)
+    if requests.test.active:
+        return ModeSelection(FUEL_ECONOMY, CONNECTION_TEST)
     if requests.charge.wanted:
         return ModeSelection(EFFICIENT_CHARGE, ENGINE_EFFICIENT)
     if requests.economy.discharging:

@@ -73,6 +73,7 @@ cdef void report_loads(const State* state, const Params* params, Outputs* out) n
         or state.diagnosis.connection.lost or battery_has_failed(&state.diagnosis)
         or state.control.now.soc_pct < params.economy.exit_below_soc_pct
         or state.control.requests.economy.region == STRONG_CHARGE or loads.charging_fully
+        or state.control.modes.selected.mode == FUEL_ECONOMY and state.control.requests.test.active
     )
 
 

@@ -6,8 +6,8 @@
 # - no current flows at a charging voltage, though the battery is far from full;
 # - the voltage falls far under the battery's own, and it gives next to nothing;
 # - with the engine off, a light load pulls a charged battery down at once.
-# Offers: Connection(periods, lost), connection_restart, connection_init, connection_store,
-#   connection_restore, connection_step, count_breaks
+# Offers: Connection(periods, feeds_load, lost), connection_restart, connection_init,
+#   connection_store, connection_restore, connection_step, count_breaks
 
 cdef const double NO_CURRENT_OFFSETS = 3.0  # times sensor.current_offset_a
 cdef const double NO_CURRENT_MAX_SOC_PCT = 92.0
@@ -24,6 +24,7 @@ cdef const double WEAK_C_RATE = 0.04
 cdef const double WEAK_V_PER_C = 2.5  # a connected battery's resistance is far less than this
 cdef const double WEAK_RUNNING_V_PER_C = 1.5  # and than this, from the OCV of a trusted SOC
 cdef const double WEAK_WITHIN_S = 60.0
+cdef const double RESTED_WITHIN_S = 8.0
 
 cdef const double UNLOADED_C_RATE = 0.005
 cdef const double LOAD_STEP_WITHIN_S = 3.0
@@ -44,6 +45,8 @@ cdef struct Connection:
     Periods periods
     double no_current_low_v, no_current_high_v  # per cell, since a current last flowed
     double since_charge_voltage_s
+    double since_resting_s  # since the generator held a charged battery at next to no current
+    bint feeds_load  # at a voltage that shows good contact
     double since_sound_s  # since the voltage last showed a connected battery
     double since_crank_s
     double unloaded_v  # per cell, with the engine off
@@ -62,7 +65,7 @@ cdef struct Connection:
 cdef void connection_restart(Connection* connection) noexcept nogil:
     periods_restart(&connection.periods)
     connection.no_current_low_v = connection.no_current_high_v = NAN
-    connection.since_charge_voltage_s = INFINITY
+    connection.since_charge_voltage_s = connection.since_resting_s = INFINITY
     impedance_restart(&connection.impedance)
 
 
@@ -121,7 +124,11 @@ cdef void check_low_voltage(
     if (
         inputs.max_soc_pct > CHARGED_SOC_PCT and now.cell_v < battery.chemistry.terminal_weak_v
         and (not isnan(inputs.soc_pct) or least_c_rate > 2.0 * WEAK_C_RATE)
-        and -least_c_rate < now.c_rate < 0.0 and connection.since_charge_voltage_s < WEAK_WITHIN_S
+        and now.c_rate > -least_c_rate and (
+            now.c_rate < 0.0 and connection.since_charge_voltage_s < WEAK_WITHIN_S
+            # With a terminal off, the sensor shows its offset, which may have either sign.
+            or now.c_rate < STOPPED_C_RATE and connection.since_resting_s < RESTED_WITHIN_S
+        )
     ):
         set_disconnected(connection, OperatingPoint(INFINITY, CONNECTED_C_RATE))
 
@@ -184,6 +191,14 @@ cdef void connection_step(
         # A source on the posts shifts the current's level, and not its swings.
         and (cell_v < chemistry.on_charge_v or connection.expected_v_per_c == 0.0)
     )
+    connection.feeds_load = feeds_load and (
+        cell_v > chemistry.terminal_ocv_v or c_rate < -CONNECTED_C_RATE
+    )
+    cdef bint resting = (
+        now.running and not isnan(now.soc_pct) and cell_v > chemistry.terminal_ocv_v
+        and c_rate < WEAK_C_RATE
+    )
+    connection.since_resting_s = on_delay_s(connection.since_resting_s, not resting, now.dt_s)
     # A loose terminal passes as much in the dip of a pulsing load, from a battery just on charge.
     if starter_turns or on_charger or feeds_load and (
         connection.since_charge_voltage_s > PERIOD_S or c_rate < -CONNECTED_C_RATE

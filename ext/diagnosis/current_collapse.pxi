@@ -1,6 +1,7 @@
 # A current that collapses, though the voltage that drove it has stayed: a sign of a loose terminal.
 # Each check returns the point at which the battery would count as connected again, else NaN.
-# Offers: TAPER_S, RETURNED_SHARE, CONNECTED_C_RATE, check_current_collapse, check_peak_current
+# Offers: STOPPED_C_RATE, TAPER_S, RETURNED_SHARE, CONNECTED_C_RATE, check_current_collapse,
+#   check_peak_current
 
 cdef const double COLLAPSED_SHARE = 0.55
 cdef const double STOPPED_SHARE = 0.1  # what is left may be the sensor's offset

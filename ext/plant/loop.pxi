@@ -59,6 +59,7 @@ cdef class Loop:
         cdef int fuel_economy = Mode.FUEL_ECONOMY, recuperation = Mode.RECUPERATION, mode
         cdef int standby = SensorMode.STANDBY, warm_up = Mode.WARM_UP
         cdef int spare_charge = Reason.SPARE_CHARGE, efficient_charge = Mode.EFFICIENT_CHARGE
+        cdef int connection_test = Reason.CONNECTION_TEST
         cdef bint saves_fuel
         cdef unsigned long long faults
         cdef double time_s, dt_s, target_v, report_due_s = -INFINITY
@@ -90,7 +91,7 @@ cdef class Loop:
                 target_v = core.target_v
                 errors.add(<double>core.voltage_v - target_v, plant.voltage_v - target_v, dt_s)
             self.rig.observer.discharge_intended = mode == warm_up or (
-                mode == fuel_economy and <int>core.mode_reason == spare_charge
+                mode == fuel_economy and <int>core.mode_reason in (spare_charge, connection_test)
             )
             self.rig.step(fmin(dt_s, self.rig.conditions.end_s - time_s), mode == recuperation)
         return errors

@@ -27,6 +27,7 @@ cdef const double NO_EFFECT_LAG_S = 30.0  # a steady current does move the volta
 cdef const double NO_EFFECT_S = 3.0
 # A dead channel still has noise. It stays within this from a charging to a discharging voltage.
 cdef const double NO_CURRENT_C_RATE = 0.005
+cdef const double NO_CURRENT_S = 5.0  # an open terminal looks the same, and shows itself sooner
 
 # A current that hardly falls with the voltage would need a battery with an impossible OCV.
 cdef const double OFFSET_LAG_S = 0.5
@@ -152,7 +153,9 @@ cdef void check_current_freeze(
     )
     cdef bint cranks = starter_turns and risen_v < -2.0 * NO_EFFECT_V_PER_CELL
     freeze.moved_s = on_delay_s(freeze.moved_s, no_effect or cranks, context.dt_s)
-    freeze.frozen = freeze.frozen or freeze.moved_s > (CRANKING_S if cranks else NO_EFFECT_S)
+    freeze.frozen = freeze.frozen or freeze.moved_s > (
+        CRANKING_S if cranks else NO_CURRENT_S if dead else NO_EFFECT_S
+    )
 
 
 cdef bint charge_has_no_effect(CurrentOffset* offset, bint limited, double dt_s) noexcept nogil:

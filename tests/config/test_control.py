@@ -21,7 +21,10 @@ HEADER = "engine_rpm,torque_pct,generator_a,fuel_g_per_kwh\n"
         ("loads.shed_ah = [4, 8]", "a list of 3 rising numbers"),
         ("efficient_charge.currents = [[70, 20], [60, 40]]", "the first number must rise"),
         ("charging.current_derating = [[0, 1.0], [60, 0.2]]", "must be from 1 to 100"),
-        ("efficient_charge.engine_map = false", "needs efficient_charge.engine_map"),
+        (
+            'efficient_charge.engine_map = false\nmodes.strategy = "smart"',
+            "needs efficient_charge.engine_map",
+        ),
         ('efficient_charge.engine_map = "none.csv"', "cannot read"),
     ],
 )

@@ -6,6 +6,7 @@ from tests.rigs.harness import Bench
 from tests.rigs.plants import CRUISING
 
 OWN_CURVE = "battery.ocv_table = [[0, 11.8], [100, 12.8]]\n"
+REGIONS = 'modes.strategy = "smart"\n'
 STEP_S = 0.02
 
 
@@ -43,3 +44,10 @@ class Car(Bench):
     def why(self, duration_s, **changes):
         record = self.drive(duration_s, **changes)
         return record["mode"], record["mode_reason"]
+
+
+class RegionsCar(Car):
+    """With Liberatti's strategy, whose currents and rules are those of his paper."""
+
+    def __init__(self, soc_pct=78, toml="", temp_c=25):
+        super().__init__(soc_pct, toml if "strategy" in toml else REGIONS + toml, temp_c)

@@ -7,7 +7,7 @@ from statistics import fmean
 import pytest
 from pytest import approx
 
-from tests.core.car import Car
+from tests.core.car import RegionsCar
 from tests.rigs.harness import TICK_S
 from tests.rigs.plants import OVERRUN, FirstOrder
 
@@ -39,7 +39,7 @@ BATTERIES = {
 
 class Rig:
     def __init__(self, battery, soc_pct, toml="", generator=None):
-        self.car = Car(soc_pct, f"modes.startup_s = 0\n{toml}")
+        self.car = RegionsCar(soc_pct, f"modes.startup_s = 0\n{toml}")
         self._battery, self._rest_v = battery, self.car.inputs["voltage_v"]
         self._generator = generator or FirstOrder(1, 0.323, 0.5)
         self._generator_v = DEFAULT_V

@@ -5,7 +5,7 @@ from pytest import approx
 
 from tests.core.car import Car
 
-LEAST_COST = 'modes.strategy = "least-cost"\nmodes.startup_s = 0\n'
+LEAST_COST = "modes.startup_s = 0\n"  # the strategy is the profile's own
 
 
 @pytest.mark.parametrize(
@@ -41,3 +41,38 @@ def test_a_discharge_pauses_after_three_minutes_to_test_the_belt():
     car = Car(95, f"{LEAST_COST}economy.battery_price_l = 0")
     assert car.why(170, current_a=-20) == ("fuel_economy", "spare_charge")
     assert car.why(20)[1] != "spare_charge"
+
+
+def test_a_resting_battery_is_tested_every_two_minutes_until_it_feeds_the_loads():
+    car = Car(85, LEAST_COST)
+    assert car.why(115) == ("fuel_economy", "holding_soc")
+    testing = car.drive(7)
+    assert (testing["mode_reason"], testing["engine_needed"]) == ("connection_test", 1)
+    assert testing["target_v"] == approx(12)
+    car.drive(0.1, voltage_v=12.55, current_a=-10)
+    after = car.drive(2, voltage_v=12.65, current_a=0)
+    assert (after["mode_reason"], after["engine_needed"]) == ("holding_soc", 0)
+
+
+def test_a_test_that_shows_nothing_gives_up_after_8_s():
+    car = Car(85, LEAST_COST)
+    assert car.why(127)[1] == "connection_test"
+    assert car.why(3)[1] == "holding_soc"
+
+
+@pytest.mark.parametrize(
+    ("stop_start", "reason"), [("true", "connection_test"), ("false", "holding_soc")]
+)
+def test_it_is_tested_once_before_an_auto_stop(stop_start, reason):
+    car = Car(85, f"{LEAST_COST}modes.stop_start = {stop_start}")
+    car.drive(5)
+    assert car.why(2, speed_kmh=14)[1] == reason
+    assert car.why(20, speed_kmh=0)[1] == "holding_soc"
+
+
+@pytest.mark.parametrize("objection", [{"keep_charging": 1}, {"headlamps": 1}])
+def test_no_test_lowers_the_voltage_outside_fuel_economy(objection):
+    car = Car(85, LEAST_COST)
+    record = car.drive(125, voltage_v=14.3, current_a=15, **objection)
+    assert record["mode"] != "fuel_economy"
+    assert (record["target_v"] > 14, record["engine_needed"]) == (True, 0)

@@ -1,6 +1,6 @@
 """Expected values: GM's thresholds for an 80 Ah battery, and arithmetic."""
 
-from tests.core.car import Car
+from tests.core.car import Car, RegionsCar
 from tests.rigs.harness import RUNNING, Bench
 
 PLAIN = "economy.enabled = false\nrecuperation.enabled = false\n"
@@ -35,7 +35,7 @@ def test_a_low_voltage_raises_both_one_step_at_a_time_and_holds_them():
 
 
 def test_fuel_economys_own_discharge_is_no_loss():
-    record = Car(90).drive(170, current_a=-20, voltage_v=12.4)
+    record = RegionsCar(90).drive(170, current_a=-20, voltage_v=12.4)
     assert (record["mode_reason"], record["idle_boost"]) == ("spare_charge", 0)
 
 

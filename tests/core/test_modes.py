@@ -9,7 +9,7 @@ from pytest import approx
 
 from emsd._core import Mode
 from emsd.common.schema.states import MODE_TRAITS, MODES, WORDS
-from tests.core.car import Car
+from tests.core.car import Car, RegionsCar
 from tests.rigs.harness import RUNNING, Bench
 from tests.rigs.plants import CRUISING, OVERRUN
 
@@ -123,7 +123,7 @@ def test_a_strained_battery_is_charged_for_two_minutes(strain, reason):
 
 @pytest.mark.parametrize("stopped_power_mode", [6, 7])
 def test_an_automatic_stop_is_no_new_trip(stopped_power_mode):
-    car = Car(73, "charging.warm_up_s = 2")
+    car = RegionsCar(73, "charging.warm_up_s = 2")
     car.drive(40, speed_kmh=0, engine_rpm=810)
     stopped = car.drive(20, engine_rpm=0, power_mode=stopped_power_mode, generator_charging=0)
     assert (stopped["mode"], stopped["engine_needed"]) == ("auto_stop", 0)

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from emsd.tools.simulator.drive_summary import wltp_window_pct
-from tests.core.car import Car
+from tests.core.car import RegionsCar
 from tests.rigs import plants
 
 # Half a second after the pedal is lifted: the fuel is low and falling, and the car slows.
@@ -14,7 +14,7 @@ LIFTING = {"pedal_pct": 0, "fuel_l_per_h": (1.9, 0.8), "speed_kmh": (60, 58.5), 
 
 
 def cruising(toml=""):
-    car = Car(toml=toml)
+    car = RegionsCar(toml=toml)
     assert car.drive(5)["mode"] == "fuel_economy"
     return car
 
@@ -74,7 +74,7 @@ def test_each_entry_condition_is_needed(broken):
 
 
 def test_a_low_fuel_rate_that_does_not_fall_is_no_entry():
-    car = Car()
+    car = RegionsCar()
     car.drive(5, fuel_l_per_h=1)
     car.drive(1, **LIFTING | {"fuel_l_per_h": 1})
     assert "recuperation" not in car.modes
@@ -136,9 +136,10 @@ def test_the_profile_has_the_papers_lag():
     assert -plants.CAR_PERIOD_S / log(plants.CAR_POLE) == approx(0.323, abs=0.0005)
 
 
-def test_14_6_v_is_reached_within_1_5_s_on_the_papers_plant():
-    volts = plants.car_recuperation_v()
-    assert volts[0] == approx(12.38, abs=0.01)
+@pytest.mark.parametrize(("strategy", "held_over_v"), [("smart", 0.01), ("least-cost", 0.12)])
+def test_14_6_v_is_reached_within_1_5_s_on_the_papers_plant(strategy, held_over_v):
+    volts = plants.car_recuperation_v(strategy=strategy)
+    assert volts[0] == approx(12.38, abs=held_over_v)
     assert plants.rise_s(volts) <= 1.5
     assert max(volts) < 14.7
     assert volts[-1] == approx(14.6, abs=0.05)

@@ -34,7 +34,7 @@ from tests.rigs.plants import CRUISING, OVERRUN
 
 pytestmark = pytest.mark.parametrize("cells", [6, 12], ids=["12 V", "24 V"])
 
-ECONOMY = "modes.startup_s = 0\n"
+ECONOMY = 'modes.startup_s = 0\nmodes.strategy = "smart"\n'  # it discharges most readily
 WARM_UP = f"{PLAIN}charging.warm_up_s = 60\n"
 FULL_OCV_V = 6 * 2.13
 

@@ -120,9 +120,10 @@ def settling_s(errors_v: Sequence[float]) -> float:
     return TICK_S * max(tick + 1 for tick, error_v in enumerate(errors_v) if abs(error_v) > 0.11)
 
 
-def car_recuperation_v(tuning: str = "smith") -> list[float]:
+def car_recuperation_v(tuning: str = "smith", strategy: str = "least-cost") -> list[float]:
     """The car paper's plant under emsd, at each of its samples from the moment of overrun."""
-    bench, plant = Bench("car-12v", f'{CAR_TOML}regulator.tuning = "{tuning}"'), CarPlant()
+    chosen = f'regulator.tuning = "{tuning}"\nmodes.strategy = "{strategy}"'
+    bench, plant = Bench("car-12v", CAR_TOML + chosen), CarPlant()
     bench.hold(600, 1, power_mode=0, voltage_v=CAR_FROM_V, current_a=0, temp_c=25)
     volts = []
     for sample in range(200):

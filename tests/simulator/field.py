@@ -21,9 +21,9 @@ both_voltages = pytest.mark.parametrize("profile", ["car-12v", "bus-24v"])
 
 
 def economy(profile):
-    """The bus gets fuel economy too, and a request that is low enough for it."""
+    """The five regions, which discharge. The bus gets a request that is low enough for them."""
     return (
-        ""
+        'modes.strategy = "smart"\n'
         if profile == "car-12v"
         else """
 economy.enabled = true

@@ -5,13 +5,16 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
+from emsd.tools.simulator._plant import ACCESSORY, RUNNING
 from emsd.tools.simulator.closed_loop import ClosedLoop
+from emsd.tools.simulator.cycle import load_cycle
 from emsd.tools.simulator.drive_summary import life_years, wear_g_per_ah
-from emsd.tools.simulator.phases import parked
+from emsd.tools.simulator.phases import IDLE_RPM, Phase, parked
 from emsd.tools.simulator.scenarios import SCENARIOS
 from tests.rigs import fuel
 from tests.rigs.fuel import Case
 from tests.rigs.harness import vehicle
+from tests.simulator.field import Run
 
 DAY_S = 86400
 MIXED = Case("mixed-car")
@@ -84,9 +87,43 @@ def test_a_newly_fitted_car_recuperates_on_its_first_trip(strategy):
     assert fuel.from_fresh_install(MIXED, fuel.car(strategy), days=1).first_recuperation == 1
 
 
-def test_a_key_of_the_five_regions_is_reported_as_unused():
-    chosen = 'modes.strategy = "least-cost"\n'
-    assert vehicle("car-12v", chosen).warnings == vehicle("car-12v").warnings
-    (*_, warning) = vehicle("car-12v", chosen + "economy.middle_soc_pct = 76").warnings
-    assert "economy.middle_soc_pct" in str(warning)
-    assert "no effect" in str(warning)
+def test_least_cost_is_the_cars_default():
+    assert vehicle("car-12v").settings.modes.strategy == "least-cost"
+
+
+@pytest.mark.parametrize(
+    "key", ["economy.middle_soc_pct = 76", "economy.window_pct = 0", "generator.min_duty_pct = 20"]
+)
+def test_a_key_of_the_five_regions_selects_them_unless_the_config_names_a_strategy(key):
+    for toml, strategy, advice in (
+        ("", "smart", "selects the five regions"),
+        ('modes.strategy = "least-cost"', "least-cost", "has no effect"),
+    ):
+        loaded = vehicle("car-12v", f"{key}\n{toml}")
+        assert loaded.settings.modes.strategy == strategy
+        assert sum(key in str(one) and advice in str(one) for one in loaded.warnings) == 1
+    confirmed = vehicle("car-12v", f'{key}\nmodes.strategy = "smart"')
+    assert len(confirmed.warnings) == len(vehicle("car-12v").warnings)
+
+
+@pytest.mark.parametrize("fault", ["terminal-open", "terminal-loose"])
+@pytest.mark.parametrize("used_h", [0, 0.7], ids=["full", "part-charged"])
+@pytest.mark.parametrize("at_s", [100, 330])
+def test_a_terminal_that_fails_while_the_battery_rests_is_found_before_an_auto_stop(
+    fault, used_h, at_s
+):
+    start_s = 20 * 3600
+    run = Run("car-12v", (fault, start_s + at_s)).fill()
+    run.through(Phase("", used_h * 3600, ACCESSORY, 45)).park(start_s - run.plant.time_s).start()
+    run.through(Phase("", 600, RUNNING, 0, IDLE_RPM, step_s=0.05, cycle=load_cycle("mixed-car")))
+    # The test's period, and the fault's delay.
+    assert run.first_s("battery_disconnected") < start_s + at_s + 120 + 25
+    assert min(run.column("true_voltage_v", start_s + at_s)) > 11.5
+
+
+def test_a_refresh_allows_auto_stops_until_its_last_part():
+    run = Run("car-12v", toml="charging.refresh_period_s = 60000").fill().park(4 * 3600).start()
+    run.run(2 * 3600, step_s=0.25, row_s=60)
+    needed = [row["engine_needed"] for row in run.rows if row["charge_stage"] == "refresh"]
+    assert needed
+    assert not any(needed)

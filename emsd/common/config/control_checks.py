@@ -1,5 +1,7 @@
 """Checks across the settings of charging, the modes and load management."""
 
+from dataclasses import replace
+
 from emsd.common.config.chemistry import CHEMISTRIES
 from emsd.common.config.describe import scaled_settings
 from emsd.common.config.problems import Report
@@ -11,10 +13,12 @@ _REGION_KEYS = [
     f"economy.{name}_soc_pct"
     for name in ("exit_below", "strong_charge_below", "charge_below", "middle", "discharge_above")
 ]
-_UNUSED_BY_LEAST_COST = (
+_ONLY_FOR_REGIONS = (
     *_REGION_KEYS[1:],
-    *(f"economy.{name}" for name in ("window_pct", "below_middle_s", "discharge_s")),
+    *(f"economy.{name}" for name in ("window_pct", "below_middle_s", "discharge_s", "supply_s")),
     *(f"efficient_charge.{name}" for name in ("currents", "light_g_per_kwh", "strong_g_per_kwh")),
+    *(f"efficient_charge.{name}" for name in ("min_rpm", "min_speed_kmh")),
+    *(f"generator.{name}" for name in ("min_efficiency_pct", "min_duty_pct")),
 )
 _NEEDED_BY_BOTH = (
     "battery_voltage", "battery_current", "battery_temperature", "engine_speed", "vehicle_speed",
@@ -26,6 +30,29 @@ _TABLES = {
     "charging.current_derating": (1, 100),
     "efficient_charge.currents": (1, 3000),
 }
+
+
+def with_intended_strategy(settings: Settings, report: Report) -> Settings:
+    """A config that tunes the five regions gets them, unless it names a strategy itself."""
+    tuned = [key for key in _ONLY_FOR_REGIONS if _is_users_own(key, report)]
+    if settings.modes.strategy != "least-cost" or not tuned:
+        return settings
+    if _is_users_own("modes.strategy", report):
+        for key in tuned:
+            report.warning(key, 'has no effect with modes.strategy = "least-cost".')
+        return settings
+    report.warning(
+        tuned[0],
+        'selects the five regions of SOC. Confirm that with modes.strategy = "smart", or remove '
+        "their keys to get least-cost, which wears the battery less.",
+    )
+    report.origins["modes.strategy"] = replace(report.origins[tuned[0]], value="smart")
+    modes = settings.modes.model_copy(update={"strategy": "smart"})
+    return settings.model_copy(update={"modes": modes})
+
+
+def _is_users_own(key: str, report: Report) -> bool:
+    return key in report.origins and report.origins[key].file.parent != PROFILE_DIR
 
 
 def check_control_settings(settings: Settings, report: Report) -> None:
@@ -100,11 +127,8 @@ def _check_needs(settings: Settings, report: Report) -> None:
             "recuperation.enabled",
             "with no headlamp_switch input, it goes on with the lamps lit. Bulbs will flicker.",
         )
-    if settings.modes.strategy == "least-cost":
-        for key in _UNUSED_BY_LEAST_COST:
-            if key in report.origins and report.origins[key].file.parent != PROFILE_DIR:
-                report.warning(key, 'has no effect with modes.strategy = "least-cost".')
-    elif settings.economy.enabled and not settings.efficient_charge.engine_map:
+    needs_map = settings.economy.enabled and settings.modes.strategy != "least-cost"
+    if needs_map and not settings.efficient_charge.engine_map:
         report.error(
             ["economy.enabled", "efficient_charge.engine_map"],
             "fuel economy needs efficient_charge.engine_map, or it could never recharge.",

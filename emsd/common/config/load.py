@@ -7,6 +7,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from emsd.common.config.checks import check_across_keys
+from emsd.common.config.control_checks import with_intended_strategy
 from emsd.common.config.describe import allowed, declared, locate
 from emsd.common.config.layers import find_config, merge_layers, not_found
 from emsd.common.config.problems import ConfigError, Problem, Report
@@ -34,7 +35,7 @@ def load_settings(name: str, controlling: bool = False) -> tuple[Settings, Repor
             'it, as in extends = ["car-12v", "hella-ibs"].',
         )
         report.incomplete = True
-    settings = _validate(table, report)
+    settings = with_intended_strategy(_validate(table, report), report)
     if controlling:
         can = settings.can.model_copy(update={"listen_only": False})
         settings = settings.model_copy(update={"can": can})

@@ -80,6 +80,7 @@ REASONS = {
     "other_sender": "Another device commands the alternator, or has taken emsd's J1939 address.",
     "generator_fault": "The alternator reports a fault, so fuel saving is paused.",
     "proposed": "Your own strategy has proposed the target.",
+    "connection_test": "The battery feeds the loads for a moment, to test its terminals.",
 }
 
 LIMITS = {
