@@ -537,6 +537,7 @@ def test_a_current_too_large_for_the_soc_after_an_outage_bars_fuel_economy_for_a
 def test_a_voltage_far_too_low_for_the_soc_ends_fuel_economy_with_a_full_charge(cells):
     car = FailingCar(cells, 95, toml=f"economy.min_v = {11.75 * cells / 6}")
     assert car.run(10, volts=12.6, current_a=-2)["mode"] == "fuel_economy"
+    car.run(10, volts=12.3, current_a=-2)  # a fall in one step would be a loose terminal
     record = car.run(30, volts=11.8, current_a=-2)
     assert (record["mode"], record["charge_stage"]) == ("normal", "refresh")
 
