@@ -154,7 +154,8 @@ def dashboard(bind: str, port: int, no_collect: bool, no_broker: bool, **options
         raise click.UsageError("the collector sends the alerts. Give --alert to emsd collect.")
     with server.listen(bind, port) as listener, queued_logging(), ExitStack() as stack:
         database = _dashboards_database(options["database"], stack)
-        api = Api(database, policy.silent_after_s, access and f"{access.host}:{access.port}")
+        broker = f"{access.host}:{access.port}" if access else None
+        api = Api(database, policy.silent_after_s, broker)
         if access and not no_collect:
             collector = Collector(access, database, policy, options["name"], options["share"])
             api.watch(stack.enter_context(collector.running()))
@@ -208,7 +209,10 @@ def collect(**options: Any) -> None:
 )
 @click.option("--all", "with_fine", is_flag=True, help="Also list those that are fine.")
 @click.option(
-    "--csv", type=click.Path(dir_okay=False, path_type=Path), metavar="FILE", help="Export the list."
+    "--csv",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="FILE",
+    help="Export the list.",
 )
 @click.option("--retire", metavar="VEHICLE", help="Take it off the list until it reports again.")
 @json_option

@@ -92,7 +92,9 @@ class Alerts:
                 return
         with self._database.writing() as connection:  # of several collectors, one gets them
             claim = update(alerts).where(waiting).values(tried_s=now_s)
-            claimed = sorted(connection.execute(claim.returning(alerts.c.vehicle_id, alerts.c.message)))
+            claimed = sorted(
+                connection.execute(claim.returning(alerts.c.vehicle_id, alerts.c.message))
+            )
         if not claimed:
             return
         subject = claimed[0].vehicle_id if len(claimed) == 1 else f"{len(claimed)} vehicles"

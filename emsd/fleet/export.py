@@ -10,7 +10,11 @@ from emsd.fleet.work_list import FINE, GROUPS
 
 WIDTH = 100
 _NUMBERS = {"soc_pct": 0, "soh_pct": 0, "start_limit_c": 0, "voltage_v": 2}
-_FIGURES = (("SOC", "soc_pct", "%"), ("SOH", "soh_pct", "%"), ("starts down to", "start_limit_c", "°C"))
+_FIGURES = (
+    ("SOC", "soc_pct", "%"),
+    ("SOH", "soh_pct", "%"),
+    ("starts down to", "start_limit_c", "°C"),
+)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
@@ -42,10 +46,10 @@ def work_csv(rows: list[Json]) -> bytes:
     """With a byte-order mark, without which Excel does not read UTF-8."""
     out = StringIO()
     writer = csv.writer(out)
+    dates = ("replace_from", "replace_until", "last_heard")
     writer.writerow(
-        ["vehicle", "group", "evidence", "battery_verdict", *_NUMBERS]
-        + ["replace_from", "replace_until", "last_heard", "simulated"]
-    )  # fmt: skip
+        ["vehicle", "group", "evidence", "battery_verdict", *_NUMBERS, *dates, "simulated"]
+    )
     for row in rows:
         evidence = " ".join(map(sentence, row["evidence"]))
         texts = (row["id"], GROUPS[row["group"]], evidence, row["battery_verdict"] or "")

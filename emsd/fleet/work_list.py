@@ -199,7 +199,9 @@ def _of_gateway(vehicle: Json, silent: bool, conflict: bool) -> Iterator[Evidenc
     if conflict:
         names = " and ".join(sorted([*vehicle["gateways"]][-2:]))
         advice = f"Gateways {names} both use it, so their data are mixed. Change one vehicle_id."
-        yield Evidence(ACT_NOW, "Conflict: two gateways have this id", advice, vehicle["conflict_s"])
+        yield Evidence(
+            ACT_NOW, "Conflict: two gateways have this id", advice, vehicle["conflict_s"]
+        )
     if silent:
         advice = "Check the battery, and the gateway's supply and network."
         yield Evidence(SILENT, "Nothing heard", advice, vehicle["heard_s"])

@@ -43,10 +43,10 @@ def _note_gateway(vehicle: Json, gateway_id: str | None, sent_s: float) -> None:
     heard_s = dict(vehicle["gateways"] or {})
     if not gateway_id or sent_s <= heard_s.get(gateway_id, 0):
         return
-    before_s = heard_s.get(gateway_id)
-    if before_s and sent_s - before_s < SAME_FLEET_S:
-        if any(before_s < other_s <= sent_s for other_s in heard_s.values()):
-            vehicle["conflict_s"] = sent_s
+    before_s = heard_s.get(gateway_id, 0)
+    another_between = any(before_s < other_s <= sent_s for other_s in heard_s.values())
+    if another_between and sent_s - before_s < SAME_FLEET_S:
+        vehicle["conflict_s"] = sent_s
     heard_s[gateway_id] = sent_s
     newest = sorted(heard_s, key=heard_s.__getitem__)[-MAX_GATEWAYS:]
     vehicle["gateways"] = {name: heard_s[name] for name in newest}
@@ -67,10 +67,10 @@ def _apply_report(vehicle: Json, message: Message, time_s: float) -> None:
         if verdict != vehicle["battery_verdict"]:
             vehicle["battery_verdict"], vehicle["battery_verdict_reason"] = verdict, None
     # Only a state has the reason, and the summary of the same minute may have overtaken it.
-    if message.kind == STATE and verdict == vehicle["battery_verdict"]:
-        if is_newest or not vehicle["battery_verdict_reason"]:
-            reason = message.content.get("battery_verdict_reason")
-            vehicle["battery_verdict_reason"] = text(reason, MAX_EVENT_CHARS)
+    has_reason = message.kind == STATE and verdict == vehicle["battery_verdict"]
+    if has_reason and (is_newest or not vehicle["battery_verdict_reason"]):
+        reason = message.content.get("battery_verdict_reason")
+        vehicle["battery_verdict_reason"] = text(reason, MAX_EVENT_CHARS)
 
 
 def _apply_event(vehicle: Json, message: Message, time_s: float) -> None:

@@ -69,7 +69,7 @@ def _finest_table(connection: Connection, name: str, from_s: float, until_s: flo
     def first_s(table: Table, since_s: float) -> float | None:
         in_range = table.c.time_s.between(since_s, until_s)
         query = select(func.min(table.c.time_s)).where(table.c.vehicle_id == name, in_range)
-        return connection.scalar(query)
+        return number(connection.scalar(query))
 
     for fine, period_s, coarse in ((summaries, MINUTE_S, hours), (hours, HOUR_S, days)):
         if until_s - from_s > MAX_HISTORY_POINTS * period_s:

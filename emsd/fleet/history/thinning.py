@@ -38,7 +38,10 @@ def _thin_vehicle(database: Database, name: str, retention: Retention, now_s: fl
     trend = (days.c.time_s, days.c.soh_pct, days.c.resistance_mohm, days.c.throughput_ah)
     with database.reading() as connection:
         query = select(*trend).where(days.c.vehicle_id == name).order_by(days.c.time_s)
-        from_s, until_s = replacement_range_s(connection.execute(query).all(), now_s) or (None, None)
+        from_s, until_s = replacement_range_s(connection.execute(query).all(), now_s) or (
+            None,
+            None,
+        )
     with database.writing() as connection:
         # First, since a collector locks the vehicle's row before its other rows.
         connection.execute(

@@ -6,8 +6,6 @@ from math import log, sqrt
 from statistics import fmean, linear_regression, median
 from typing import Any
 
-from sqlalchemy import Row
-
 from emsd.fleet.history.schema import DAY_S
 
 TREND_OVER_S = 180 * DAY_S
@@ -22,14 +20,16 @@ REPLACE_SOH_PCT = 50.0
 REPLACE_RESISTANCE_FACTOR = 2.0
 MIN_CHANGE = 0.05  # of the way to the limit, so that a settling estimate is no trend
 
-Days = Sequence[Row[Any]]
+Days = Sequence[Any]  # rows of that table
 Points = list[tuple[float, float]]
 
 
 def battery_changes_s(days: Days) -> list[float]:
     """A gateway counts a new battery's throughput from zero."""
     counted = [day for day in days if day.throughput_ah is not None]
-    return [new.time_s for old, new in pairwise(counted) if new.throughput_ah < old.throughput_ah / 2]
+    return [
+        new.time_s for old, new in pairwise(counted) if new.throughput_ah < old.throughput_ah / 2
+    ]
 
 
 def replacement_range_s(days: Days, now_s: float) -> tuple[float, float] | None:
@@ -40,7 +40,9 @@ def replacement_range_s(days: Days, now_s: float) -> tuple[float, float] | None:
     by_soh = [(t, (100 - pct) / (100 - REPLACE_SOH_PCT)) for t, pct in _weekly(days, "soh_pct")]
     resistances = _weekly(days, "resistance_mohm")
     best_mohm = min((mohm for _, mohm in resistances), default=0)
-    by_resistance = [(t, log(mohm / best_mohm, REPLACE_RESISTANCE_FACTOR)) for t, mohm in resistances]
+    by_resistance = [
+        (t, log(mohm / best_mohm, REPLACE_RESISTANCE_FACTOR)) for t, mohm in resistances
+    ]
     ranges = (_reaches_limit_s(points, now_s) for points in (by_soh, by_resistance))
     return min(filter(None, ranges), default=None)
 
@@ -65,4 +67,6 @@ def _reaches_limit_s(points: Points, now_s: float) -> tuple[float, float] | None
         return None
     margin = max(2 * error, MIN_SLOPE_ERROR * slope)
     from_s, until_s = (last_s + (1 - wear_now) / (slope + side * margin) for side in (1, -1))
-    return (max(from_s, now_s), until_s) if now_s < until_s and from_s < now_s + MAX_AHEAD_S else None
+    return (
+        (max(from_s, now_s), until_s) if now_s < until_s and from_s < now_s + MAX_AHEAD_S else None
+    )
