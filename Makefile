@@ -21,7 +21,7 @@ PACKAGED := pyproject.toml setup.py $(wildcard ext/*.py) $(CYTHON) \
 demo: $(VENV)/.built
 	@exec $(BIN)/emsd demo $(ARGS)
 
-test: $(VENV)/.built $(VENV)/.test $(VENV)/.mf4 $(VENV)/.xlsx
+test: $(VENV)/.built $(VENV)/.test $(VENV)/.mf4 $(VENV)/.xlsx $(VENV)/.alerts
 	$(BIN)/pytest --numprocesses $(JOBS) --dist worksteal $(ARGS)
 
 mutants: $(VENV)/.built $(VENV)/.test $(VENV)/.mutants
@@ -48,7 +48,7 @@ bench: bench-speed bench-accuracy
 
 bench-speed: $(VENV)/.built $(VENV)/.test
 	$(BIN)/python -m compileall -q emsd
-	set -e; for name in step tick daemon buses replay sim mqtt cellular fleet report; do \
+	set -e; for name in step tick daemon buses replay sim mqtt cellular fleet history report; do \
 		$(BIN)/python -m bench.$$name; done
 
 bench-accuracy: $(VENV)/.built $(VENV)/.test

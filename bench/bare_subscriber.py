@@ -1,4 +1,4 @@
-"""The least that a subscriber can do: paho, and each state parsed. SIGTERM prints their count."""
+"""The least that a subscriber can do: paho, and each message parsed. SIGTERM prints the count."""
 
 import json
 import signal
@@ -11,14 +11,14 @@ from emsd.tools.demo.broker import LOOPBACK
 
 
 def main() -> None:
-    received = 0
+    received, leaf = 0, sys.argv[2] if len(sys.argv) > 2 else "state"
 
     def hear(_client, _data, message):
         nonlocal received
         received += "time_s" in json.loads(message.payload)
 
     client = Client(CallbackAPIVersion.VERSION2)
-    client.on_connect = lambda *_: client.subscribe("emsd/+/state")
+    client.on_connect = lambda *_: client.subscribe(f"emsd/+/{leaf}", qos=int(leaf != "state"))
     client.on_subscribe = lambda *_: print("subscribed", flush=True)
     client.on_message = hear
     client.connect(LOOPBACK, int(sys.argv[1]))

@@ -84,6 +84,7 @@ def write(tmp_path):
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="count a skipped test as a failure")
+    parser.addoption("--postgresql", action="store_true", help="also test on a PostgreSQL server")
 
 
 @pytest.hookimpl(wrapper=True)

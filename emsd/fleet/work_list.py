@@ -123,9 +123,12 @@ def _row(vehicle: Json, now_s: float, silent_after_s: float) -> Json:
     silent_after_s *= PLANNED_SILENCE_FACTOR if vehicle["stop_reason"] else 1
     silent = now_s - vehicle["heard_s"] > silent_after_s
     conflict = now_s - _or(vehicle["conflict_s"], -inf) < CONFLICT_SHOWN_S
+    faults, battery = [*_of_faults(vehicle)], _of_battery(vehicle, now_s)
+    # "Good battery" must not stand beside "Hot battery", or for data of two vehicles.
+    doubtful = conflict or any(item.group != FINE for item in faults)
     evidence = [
-        *_of_faults(vehicle),
-        *_of_battery(vehicle, now_s),
+        *faults,
+        *([] if doubtful and battery.group == FINE else [battery]),
         *_of_gateway(vehicle, silent, conflict),
     ]
     evidence.sort(key=lambda item: _RANKS[item.group])
@@ -175,24 +178,22 @@ def _of_faults(vehicle: Json) -> Iterator[Evidence]:
             yield Evidence(group, f"{title}, as the gateway stopped", detail, vehicle["stopped_s"])
 
 
-def _of_battery(vehicle: Json, now_s: float) -> Iterator[Evidence]:
+def _of_battery(vehicle: Json, now_s: float) -> Evidence:
     verdict, why = vehicle["battery_verdict"], vehicle["battery_verdict_reason"] or ""
     soc_pct, soh_pct = vehicle["soc_pct"], vehicle["soh_pct"]
     judged = verdict not in (None, "unknown")
     if verdict == "replace":
-        yield Evidence(ACT_NOW, "Replace the battery", why)
-    elif verdict == "replace_soon":
-        yield Evidence(REPLACE_SOON, "Worn battery", why)
-    elif not judged and _or(soh_pct, inf) < LOW_SOH_PCT:
-        yield Evidence(REPLACE_SOON, "Worn battery", f"It has {soh_pct:.0f} % of its capacity.")
-    elif verdict == "charge" or (not judged and _or(soc_pct, inf) < LOW_SOC_PCT):
+        return Evidence(ACT_NOW, "Replace the battery", why)
+    if verdict == "replace_soon":
+        return Evidence(REPLACE_SOON, "Worn battery", why)
+    if not judged and _or(soh_pct, inf) < LOW_SOH_PCT:
+        return Evidence(REPLACE_SOON, "Worn battery", f"It has {soh_pct:.0f} % of its capacity.")
+    if verdict == "charge" or (not judged and _or(soc_pct, inf) < LOW_SOC_PCT):
         level = "" if soc_pct is None else f"It is about {soc_pct:.0f} % charged."
         if now_s - vehicle["state_s"] < STILL_CHARGING_S and is_recharging(vehicle):
-            yield Evidence(FINE, "Recharging", level)
-        else:
-            yield Evidence(CHARGE, "Low charge", level or why)
-    else:
-        yield Evidence(FINE, "Good battery" if verdict == "good" else "No verdict yet", why)
+            return Evidence(FINE, "Recharging", level)
+        return Evidence(CHARGE, "Low charge", level or why)
+    return Evidence(FINE, "Good battery" if verdict == "good" else "No verdict yet", why)
 
 
 def _of_gateway(vehicle: Json, silent: bool, conflict: bool) -> Iterator[Evidence]:

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -28,6 +28,8 @@ MAX_HOLD_S = 600.0
 LOSSES_IF_TOO_LARGE = 3
 # A slow state is for a metered link, which often reconnects to a broker that has forgotten nothing.
 REPEAT_AFTER_PERIODS = 12
+# A broker acknowledges before it saves. One that is killed forgets its last moments.
+BROKER_SAVES_WITHIN_S = 5.0
 
 Payload = Callable[[], bytes]  # made at the moment of sending
 
@@ -85,6 +87,8 @@ class Link:
         self._client: Client | None = None
         self._retained: dict[str, Retained] = {}
         self._holds: dict[str, Hold] = defaultdict(Hold)
+        self._maybe_unsaved: deque[tuple[float, Event]] = deque()  # and when it was acknowledged
+        self._repeats: dict[str, deque[Event]] = defaultdict(deque)
         # One message at a time, and the topics in turn. A lost connection then has one suspect.
         self._turn = asyncio.Lock()
         self.retain(access.topic("status"), lambda: b"online")
@@ -155,6 +159,7 @@ class Link:
             raise aiomqtt.MqttError("the connection was lost")
         finally:
             self._client = None
+            self._plan_repeats()
             try:
                 if is_stopping() and not watcher.done():
                     self._on_stop()
@@ -199,16 +204,36 @@ class Link:
                 message.delivered.set()
 
     async def _send_spooled(self, client: Client, leaf: str) -> None:
-        topic = self._access.topic(leaf)
-        while True:
-            event: Event = await self._spool.oldest(leaf)
+        async def send(event: Event) -> bytes:
             payload = partial(as_sent, event, self._access.gateway_id)
-            sent = await self._deliver(client, topic, payload, retain=False)
+            return await self._deliver(client, self._access.topic(leaf), payload, retain=False)
+
+        repeats = self._repeats[leaf]
+        while repeats:
+            await send(repeats[0])
+            repeats.popleft()
+        while True:
+            event = await self._spool.oldest(leaf)
+            sent = await send(event)
             self._spool.delivered(event)
+            self._forget_saved(0.0)
+            self._maybe_unsaved.append((asyncio.get_running_loop().time(), event))
             if event.kind == CRANK:
                 self._on_crank_sent(sent)
             if not self._spool.empty:
                 await asyncio.sleep(EVENT_GAP_S)
+
+    def _forget_saved(self, broker_alive_ago_s: float) -> None:
+        saved_by_s = asyncio.get_running_loop().time() - broker_alive_ago_s - BROKER_SAVES_WITHIN_S
+        while self._maybe_unsaved and self._maybe_unsaved[0][0] < saved_by_s:
+            self._maybe_unsaved.popleft()
+
+    def _plan_repeats(self) -> None:
+        """The loss of a connection may show only after two keep-alive periods."""
+        self._forget_saved(2 * self._access.keepalive_s)
+        for _, event in self._maybe_unsaved:
+            self._repeats[event.leaf].append(event)
+        self._maybe_unsaved.clear()
 
     async def _deliver(self, client: Client, topic: str, payload: Payload, retain: bool) -> bytes:
         """Returns what the broker has accepted, however long that takes."""
