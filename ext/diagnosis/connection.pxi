@@ -6,8 +6,8 @@
 # - no current flows at a charging voltage, though the battery is far from full;
 # - the voltage falls far under the battery's own, and it gives next to nothing;
 # - with the engine off, a light load pulls a charged battery down at once.
-# Offers: Connection(periods, feeds_load, lost), connection_restart, connection_init,
-#   connection_store, connection_restore, connection_step, count_breaks
+# Offers: UNLOADED_C_RATE, Connection(periods, feeds_load, lost), connection_restart,
+#   connection_init, connection_store, connection_restore, connection_step, count_breaks
 
 cdef const double NO_CURRENT_OFFSETS = 3.0  # times sensor.current_offset_a
 cdef const double NO_CURRENT_MAX_SOC_PCT = 92.0

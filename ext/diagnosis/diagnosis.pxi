@@ -92,7 +92,7 @@ cdef void diagnosis_step(
 
     ocv_step(
         &diagnosis.ocv, sample, power, turning,
-        bypasses_sensor(&diagnosis.source) or diagnosis.connection.lost, now.dt_s,
+        bypasses_sensor(&diagnosis.source), diagnosis.connection.lost, now.dt_s,
     )
     shorted_cell_step(&diagnosis.shorted, params, sample, &diagnosis.ocv, now)
     if not inputs[<int>BATTERY_CURRENT].mapped:

@@ -15,6 +15,8 @@ cdef const double IGNITION_LOAD_C_RATE = -0.05  # brief, so only its ohmic share
 cdef const double RESISTANCE_PER_SOC = 0.3  # for what an error in SOC does to a crank
 cdef const double PROBE_SCATTER_SHARE = 0.5  # of a temperature's error; the rest is always the same
 cdef const double JUST_CHARGED_V_PER_CELL = 0.03  # over the OCV
+# With its acid used up, any battery has many times its resistance.
+cdef const double EXHAUSTED_SOC = 0.1
 cdef const double COLDEST_START_C = -50.0
 cdef const double WARMEST_START_C = 50.0
 
@@ -62,6 +64,10 @@ cdef void forecast_after_crank(
     const BatteryParams* battery,
     double temp_c, double temp_error_k, bint on_source, bint alarming, double time_s
 ) noexcept nogil:
+    if state.soc < EXHAUSTED_SOC or (
+        crank.before_v < battery.chemistry.cannot_crank_v * battery.cells
+    ):
+        return
     # Beside a battery that is known to start well, a source is a charger or solar panels.
     cdef bint assisted = on_source and (
         forecast.weak or alarming or isnan(state.soc) or forecast.health.dip.count == 0

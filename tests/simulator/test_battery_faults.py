@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from emsd.tools.simulator._plant import ACCESSORY, IGNITION_ON
+from emsd.tools.simulator._plant import ACCESSORY, IGNITION_ON, KEY_OUT
 from emsd.tools.simulator.phases import HOUR_S, Phase, parked
 from tests.simulator.field import Run, both_voltages, economy
 
@@ -69,6 +69,30 @@ def test_a_cell_that_shorts_overnight_is_reported_and_not_boosted(profile, gatew
     run.switch_off(parked(10 * HOUR_S)).start().run(60)
     assert "battery_failed" in run.last["faults"]
     assert run.last["true_voltage_v"] < 2.2 * run.cells
+
+
+@pytest.mark.parametrize("gateway", ["on", "off"])
+def test_a_cell_that_shorts_on_a_short_trip_is_not_boosted_on_the_next(gateway):
+    """When the engine stops, the voltage falls as it would behind a loose terminal."""
+    run = Run("car-12v", ("cell-shorted", FILLED_S + 300)).fill()
+    run.start().run(1200, step_s=0.1, row_s=10).through(Phase("", 30, IGNITION_ON, 2, row_s=1))
+    run.park(12 * HOUR_S) if gateway == "on" else run.switch_off(parked(12 * HOUR_S))
+    run.start().run(120, step_s=0.1)
+    assert "battery_failed" in run.last["faults"]
+    assert run.last["true_voltage_v"] < 2.2 * run.cells
+
+
+@both_voltages
+@pytest.mark.parametrize("gateway", ["on", "off"])
+def test_a_failed_start_on_an_empty_battery_does_not_condemn_it(profile, gateway):
+    run = Run(profile).fill()
+    for _ in range(4):
+        run.start().run(900, step_s=0.2, row_s=60).park(2 * HOUR_S)
+    lamps = Phase("", 16 * HOUR_S, KEY_OUT, 18, row_s=60)
+    run.through(lamps) if gateway == "on" else run.switch_off(lamps)
+    run.start().park(600)
+    assert not run.loop.summary()["cranks"][-1]["success"]
+    assert run.last["battery_verdict"] == "charge"
 
 
 def test_eleven_cells_are_distinguished_from_a_flat_twelve_when_a_charge_does_not_raise_them():
