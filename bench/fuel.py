@@ -12,11 +12,7 @@ STRATEGIES = ("least-cost", "smart", "stock", "constant", "uncontrolled")
 DAYS = 90
 # The stock logic keeps SOC under this setting. So it can be compared at several mean SOCs.
 STOCK_SOCS_PCT = (75, 90)
-# For the stock logic's mean SOC, and for the longest life.
-OTHER_SETTINGS = (
-    "economy = {target_soc_pct = 68, battery_price_l = 60}",
-    "economy.target_soc_pct = 95",
-)
+FOR_LONGEST_LIFE = "economy.target_soc_pct = 95"
 CYCLE = str(drives.WLTC) if drives.WLTC.exists() else "mixed-car"
 
 
@@ -62,7 +58,7 @@ def main() -> None:
             (f"stock, set to {pct} %", "stock", fuel.stock_toml(pct), usual)
             for pct in STOCK_SOCS_PCT
         ),
-        *((f"least-cost, {toml}", "least-cost", toml, usual) for toml in OTHER_SETTINGS),
+        (f"least-cost, {FOR_LONGEST_LIFE}", "least-cost", FOR_LONGEST_LIFE, usual),
         *((f"{name}, {worst}", name, "", worst) for name in ("least-cost", "uncontrolled")),
     ]
     with ProcessPoolExecutor() as pool:

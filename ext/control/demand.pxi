@@ -19,16 +19,19 @@ cdef double ramped_v(
     return fmin(from_v + (target_v - from_v) * past_warm_up_s / params.charging.ramp_s, target_v)
 
 
-cdef double raised_v(
+cdef double boosted_v(
+    const Params* params, const ControlInputs* now, const Charging* charging
+) noexcept nogil:
+    """The most that any mode may give the battery at its present temperature."""
+    cdef double boost_v = params.recuperation.boost_v * boost_share(params, now)
+    return fmax(fmin(charging.curve_v + boost_v, params.charging.max_v), charging.target_v)
+
+
+cdef inline double raised_v(
     const Params* params, const ControlInputs* now, const Charging* charging
 ) noexcept nogil:
     """For the short charges of recuperation and fuel economy."""
-    if charging.stage == FLOAT:
-        return charging.target_v
-    cdef double boosted_v = (
-        charging.curve_v + params.recuperation.boost_v * boost_share(params, now)
-    )
-    return fmax(fmin(boosted_v, params.charging.max_v), charging.target_v)
+    return charging.target_v if charging.stage == FLOAT else boosted_v(params, now, charging)
 
 
 cdef Demand demand_of(
@@ -58,7 +61,7 @@ cdef Demand demand_of(
     cdef double current_a = charging.limit_a
     if mode == CUSTOM:
         target_v = known_or(requests.proposed_v, target_v)  # it may be withdrawn before the mode
-        target_v = clamp(target_v, floor_v(params), fmin(params.charging.max_v, limit_v))
+        target_v = clamp(target_v, floor_v(params), fmin(boosted_v(params, now, charging), limit_v))
         return Demand(target_v, current_a, fmin(lowest_v, target_v), False)
     if mode == EFFICIENT_CHARGE:
         current_a = fmin(current_a, requests.charge.current_a)

@@ -70,6 +70,15 @@ def test_it_is_tested_once_before_an_auto_stop(stop_start, reason):
     assert car.why(20, speed_kmh=0)[1] == "holding_soc"
 
 
+def test_it_is_tested_before_each_stop_in_a_slow_queue():
+    car = Car(85, LEAST_COST)
+    car.drive(20, speed_kmh=0)
+    for _ in range(2):
+        assert car.why(3, speed_kmh=10)[1] == "holding_soc"
+        assert car.why(2, speed_kmh=6)[1] == "connection_test"
+        assert car.why(10, speed_kmh=0)[1] == "holding_soc"
+
+
 @pytest.mark.parametrize("objection", [{"keep_charging": 1}, {"headlamps": 1}])
 def test_no_test_lowers_the_voltage_outside_fuel_economy(objection):
     car = Car(85, LEAST_COST)

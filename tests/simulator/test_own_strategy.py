@@ -6,8 +6,6 @@ import pytest
 from pytest import approx
 
 from emsd import Controller
-from emsd.common.config.core_params import core_params
-from tests.rigs.harness import vehicle
 from tests.support import REPOSITORY, column, emsd, read_csv
 
 CRUISE = "time_s,speed_kmh\n0,0\n5,0\n25,70\n90,70\n"
@@ -42,9 +40,18 @@ def test_the_regulator_holds_the_proposed_voltage(write, tmp_path):
 
 
 def test_the_limits_hold_whatever_is_proposed(write, tmp_path):
-    max_v = core_params(vehicle("car-12v").settings)["charging"]["max_v"]
-    assert 14.8 < last_voltage_v(write, tmp_path, 100) <= max_v
+    assert 14.4 < last_voltage_v(write, tmp_path, 100) < 15
     assert last_voltage_v(write, tmp_path, 0) > 11.8
+
+
+def test_a_warm_battery_gets_no_more_than_its_own_charge_curve():
+    """At 50 °C there is no boost, and the curve is 0.75 V under its 14.4 V of 25 °C, or lower."""
+    controller = Controller("car-12v", strategy=lambda _: 20.0)
+    for step in range(100):
+        outputs = controller.step(
+            step / 50, **RUNNING | {"voltage_v": 13 + step % 2 / 100, "temp_c": 50}
+        )
+    assert (outputs["mode"], outputs["target_v"] < 13.7) == ("custom", True)
 
 
 @pytest.mark.parametrize(("keep_charging", "discharges"), [(0, True), (1, False)])
