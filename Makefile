@@ -59,6 +59,7 @@ campaign: $(VENV)/.built
 
 screenshots: $(VENV)/.built $(VENV)/.test
 	$(BIN)/python -m bench.dashboard_screenshot
+	$(BIN)/python -m bench.fleet_screenshots
 	$(BIN)/python -m bench.report_screenshot
 
 soak: $(VENV)/.built

@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from emsd.tools.demo.broker import free_port
-from emsd.tools.demo.testbed import Testbed
+from emsd.tools.demo.testbed import VEHICLE_ID, Testbed
 from tests.rigs import chromium
 from tests.rigs.mosquitto import start_broker
 
@@ -21,7 +21,7 @@ def main() -> None:
         testbed.start_daemon(["bus-24v"], testbed.start_vehicle("start"), port)
         next(row for row in testbed.truth() if float(row["time_s"]) >= DRIVE_S)
         page = stack.enter_context(chromium.headless()).new_page(viewport=chromium.LAPTOP)
-        page.goto(address)
+        page.goto(f"{address}#vehicle={VEHICLE_ID}")
         page.wait_for_selector("[data-link=live] #soc-chart .js-line", state="attached")
         page.screenshot(path=IMAGE)
     print(f"{IMAGE}: {IMAGE.stat().st_size // 1000} kB")

@@ -66,7 +66,9 @@ def fill(database: Database, count: int) -> None:
     for day in range(DAYS, 0, -1):
         day_s = (now_s // DAY_S - day) * DAY_S
         time_s = f"{day_s} + 60 * i"
-        message = f"vehicle_id, substr(CAST(random() AS TEXT), 3, 16), {time_s}, 'gateway', {time_s}"
+        message = (
+            f"vehicle_id, substr(CAST(random() AS TEXT), 3, 16), {time_s}, 'gateway', {time_s}"
+        )
         into = "vehicle_id, id, time_s, time_source, received_s"
         rows = f"FROM n CROSS JOIN newest WHERE {old}"
         tables = f"WITH RECURSIVE {_NUMBERS.format(MINUTES_A_DAY)}"
@@ -78,7 +80,8 @@ def fill(database: Database, count: int) -> None:
                 f"{tables} INSERT INTO summaries ({into}, gateway_id, battery_verdict, {columns}) "
                 f"SELECT {message}, '0123456789ab', 'good', {columns} {rows}",
                 f"{tables} INSERT INTO events ({into}, kind, subject, details) "
-                f"SELECT {message}, 'crank', 'started', '{details}' {rows} AND i % {CRANK_EVERY} = 0",
+                f"SELECT {message}, 'crank', 'started', '{details}' {rows} "
+                f"AND i % {CRANK_EVERY} = 0",
                 *(
                     f"{tables} INSERT INTO {table.name} (vehicle_id, time_s, last_s, {columns}) "
                     f"SELECT vehicle_id, {time_s}, {time_s}, {columns} {rows} "
@@ -132,7 +135,9 @@ def measure_intake(testbed: Testbed, url: str, server: postgresql.PostgreSQL | N
     }
     with database.reading() as connection:
         heard = select(func.count()).where(vehicles.c.heard_s > began_s)
-        print(f"Stored one second after the last was sent: {connection.scalar(heard)} of {VEHICLES}")
+        print(
+            f"Stored one second after the last was sent: {connection.scalar(heard)} of {VEHICLES}"
+        )
     print(
         f"CPU, of a core: collector {pct['collector']:.1f} %, PostgreSQL {pct['server']:.1f} %, "
         f"bare subscriber {pct['bare']:.1f} %. Ratio {pct['collector'] / pct['bare']:.1f}. "
@@ -166,7 +171,11 @@ def measure_answers(testbed: Testbed, url: str) -> None:
     for title, path, query in (
         ("The work list", "work", "SELECT * FROM vehicles"),
         ("A vehicle's month", f"history?id={{}}&from_s={now_s - DAYS * DAY_S}", own),
-        ("Its two days", f"history?id={{}}&from_s={now_s - 2 * DAY_S}", f"{own} AND time_s > {now_s - 2 * DAY_S}"),
+        (
+            "Its two days",
+            f"history?id={{}}&from_s={now_s - 2 * DAY_S}",
+            f"{own} AND time_s > {now_s - 2 * DAY_S}",
+        ),
     ):
         ours_s, bare_s = times_s(partial(get, path)), times_s(partial(fetch, query))
         print(

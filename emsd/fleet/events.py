@@ -12,6 +12,12 @@ _UNITS = {"km": "km", "l": "L"} | {
     for name, field in FIELDS.items()
     if field.unit and "_per_" not in name
 }
+# The key that says how it ended, and the titles for false and true.
+_OUTCOMES = {
+    "crank": ("success", ("Failed start", "Start")),
+    "power_down": ("allowed", ("Gateway stays on", "Gateway may power down")),
+}
+_NOT_FOR_PEOPLE = ("event", "id", "gateway_id", "sent_s", "age_s")
 
 
 class Event(NamedTuple):
@@ -34,6 +40,10 @@ def read_event(published: Json) -> Event:
         cleared = " cleared" if published.get("active") is False else ""
         title = f"{title}{cleared}: {in_words(subject)}"
         detail = "" if cleared else detail
+    if kind in _OUTCOMES:
+        key, titles = _OUTCOMES[kind]
+        if isinstance(outcome := published.get(key), bool):
+            title, published = titles[outcome], published | {key: None}
     if not isinstance(detail, str):
         detail = ", ".join(_details(published))
     return Event(time_s, kind, title, text(detail, MAX_EVENT_CHARS) or "")
@@ -41,7 +51,7 @@ def read_event(published: Json) -> Event:
 
 def _details(published: Json) -> Iterator[str]:
     for key, value in published.items():
-        if key in ("event", "id") or key.endswith(("time_s", "_bits")):  # not for people
+        if key in _NOT_FOR_PEOPLE or key.endswith(("time_s", "_bits")):
             continue
         stem, _, suffix = key.rpartition("_")
         if isinstance(value, bool):

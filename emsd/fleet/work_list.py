@@ -36,12 +36,13 @@ WRONG_CLOCK_S = 600
 LOW_SOC_PCT = 60
 LOW_SOH_PCT = 77
 
-_LOW_CHARGE_FAULTS = {
+# A flat battery raises all of these, so only the first that is active is shown.
+_FLAT = {
     "start_at_risk": "May not start",
-    "start_at_risk_soon": "May soon not start",
     "under_voltage": "Low voltage",
-    "parked_drain": "Drained while parked",
+    "start_at_risk_soon": "May soon not start",
 }
+_LOW_CHARGE_FAULTS = _FLAT | {"parked_drain": "Drained while parked"}
 _STOPS = {
     "start_at_risk": (CHARGE, "The gateway switched itself off, as the next start was at risk."),
     "low_voltage": (CHARGE, "The gateway switched itself off, as the voltage was low."),
@@ -85,9 +86,9 @@ def work_list(rows: list[Json], wanted: Filter) -> Json:
     terms, limit_c = wanted.words.casefold().split(), wanted.no_start_at_c
     if terms:
         rows = [row for row in rows if _matches(row, terms)]
-    no_forecast = [row["id"] for row in rows if row["start_limit_c"] is None]
+    no_forecast = [row["id"] for row in rows if _coldest_start_c(row) == -inf]
     if limit_c is not None:
-        rows = [row for row in rows if _or(row["start_limit_c"], -inf) > limit_c]
+        rows = [row for row in rows if _coldest_start_c(row) > limit_c]
     counts = Counter(row["group"] for row in rows)
     return {
         "counts": {group: counts[group] for group in GROUPS},
@@ -114,15 +115,21 @@ def _matches(row: Json, terms: list[str]) -> bool:
     return all(term in searched for term in terms)
 
 
+def _coldest_start_c(row: Json) -> float:
+    """A battery that starts at no temperature has no limit, and neither has an unknown one."""
+    return inf if row["no_start_now"] else _or(row["start_limit_c"], -inf)
+
+
 def _urgency(row: Json) -> tuple[int, bool, float, str]:
     """Within a group: those with a fault, and then those that stand the least cold."""
-    return _RANKS[row["group"]], not row["faults"], -_or(row["start_limit_c"], -inf), row["id"]
+    return _RANKS[row["group"]], not row["faults"], -_coldest_start_c(row), row["id"]
 
 
 def _row(vehicle: Json, now_s: float, silent_after_s: float) -> Json:
     silent_after_s *= PLANNED_SILENCE_FACTOR if vehicle["stop_reason"] else 1
     silent = now_s - vehicle["heard_s"] > silent_after_s
     conflict = now_s - _or(vehicle["conflict_s"], -inf) < CONFLICT_SHOWN_S
+    active = (vehicle["faults"] or "").split()
     faults, battery = [*_of_faults(vehicle)], _of_battery(vehicle, now_s)
     # "Good battery" must not stand beside "Hot battery", or for data of two vehicles.
     doubtful = conflict or any(item.group != FINE for item in faults)
@@ -139,7 +146,8 @@ def _row(vehicle: Json, now_s: float, silent_after_s: float) -> Json:
             {"group": group, "title": title, "detail": detail, "time_s": time_s}
             for group, title, detail, time_s in evidence
         ],
-        "faults": (vehicle["faults"] or "").split(),
+        "faults": active,
+        "no_start_now": bool(vehicle["start_failed"]) or "start_at_risk" in active,
         "silent": silent,
         "conflict": conflict,
         "simulated": vehicle["release"] == SIMULATED,
@@ -168,7 +176,9 @@ def _of_faults(vehicle: Json) -> Iterator[Evidence]:
         low_v = vehicle["crank_min_v"]
         dip = "" if low_v is None else f"The voltage fell to {low_v:.1f} V. "
         yield Evidence(ACT_NOW, "Failed start", f"{dip}No start since.", vehicle["crank_s"])
-    yield from map(_fault, (vehicle["faults"] or "").split())
+    active = (vehicle["faults"] or "").split()
+    implied = [name for name in _FLAT if name in active][1:]
+    yield from (_fault(name) for name in active if name not in implied)
     for name, cleared in (vehicle["cleared_faults"] or {}).items():
         group, title, detail, _ = _fault(name)
         yield Evidence(group, f"{title}, when last driven", detail, cleared["time_s"])

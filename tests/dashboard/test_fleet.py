@@ -122,10 +122,12 @@ def test_the_weakest_come_first_whatever_their_voltage(fleet):
         ("replace_soon", {"soc_pct": 10}, "critical", "replace soon, low SOC"),
         (
             "charge",
-            dict.fromkeys(["soc_pct", "soh_pct", "start_margin_v"]),
+            dict.fromkeys(["soc_pct", "soh_pct", "start_margin_v", "current_a"]),
             "weak",
             "needs charging",
         ),
+        ("charge", {"soc_pct": 45}, "good", "recharging"),
+        ("good", {"faults": ["no_charge"]}, "critical", "no charge"),
         ("good", {"soh_pct": None}, "good", ""),
         ("good", {"soh_sigma_pct": 20}, "good", ""),
         ("good", {"soh_pct": None, "soc_sigma_pct": 20}, "unknown", "unsure of SOC"),
@@ -221,7 +223,7 @@ def test_late_events_take_their_own_place_in_time(fleet):
     assert [(event["title"], event["detail"]) for event in bus(fleet)["events"]] == [
         ("Fault cleared: no charge", ""),
         ("Tyre change", "duration 90 s, wheels: left right"),
-        ("Crank", "success: no, min voltage 12.5 V"),
+        ("Failed start", "min voltage 12.5 V"),
     ]
     assert bus(fleet)["last_crank"]["min_voltage_v"] == 19
     receive(fleet, "bus/event", crank | {"time_s": 600})

@@ -86,8 +86,10 @@ def test_who_will_not_start_at_minus_15(depot):
     depot.add("worn", "summary", T, **WORN)
     depot.add("sound", "summary", T)
     depot.add("new", "summary", T, start_limit_c=...)
+    depot.add("flat", "summary", T, start_limit_c=..., faults=["under_voltage", "start_at_risk"])
+    assert depot.verdict("flat", T) == ("charge", ["May not start"])
     listed = emsd("fleet", "--database", depot.url, "--no-start-at", -15, "--json").json
-    assert [row["id"] for row in listed["vehicles"]] == ["worn"]
+    assert [row["id"] for row in listed["vehicles"]] == ["flat", "worn"]
     assert listed["no_start_forecast"] == ["new"]
     text = emsd("fleet", "--database", depot.url).stdout
     assert "Replace soon: 1\n  worn: SOC 90 %, SOH 60 %, starts down to -8 °C\n    Worn" in text

@@ -83,7 +83,7 @@ def test_a_huge_packet_is_truncated_as_it_arrives_and_the_next_is_whole():
         async with client_and_server() as (client, accepted), client:
             payloads = asyncio.Queue()
             client.paho.on_message = lambda *call: payloads.put_nowait(bytes(call[2].payload))
-            client.truncate_packets(1000)
+            module.truncate_packets(client.paho, 1000)
             _, writer = await accepted
             writer.write(b"\x30\x80\x80\x40\x00\x01t" + bytes(2**20 - 3) + b"\x30\x05\x00\x01tok")
             return await payloads.get(), await payloads.get()

@@ -100,6 +100,7 @@ function drawHealth({ health, battery_changes_s, until_s }) {
     plotOrSay(id, range, [line(name, x, column(key), "--battery")], leastSpan, options);
   const byResistance = health.resistance_mohm.some(Boolean) || !health.crank_trend_pct.some(Boolean);
   write(byId("wear-title"), byResistance ? "Resistance, mΩ" : "Crank performance, %");
+  byId("past-soh").parentElement.hidden = !health.soh_pct.some(Boolean);
   chart("past-soh", "SOH", "soh_pct", 10);
   if (byResistance) chart("past-wear", "Resistance", "resistance_mohm", 2);
   else chart("past-wear", "Performance", "crank_trend_pct", 10);

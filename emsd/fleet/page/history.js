@@ -78,7 +78,10 @@ function happened({ events, trips, battery_changes_s, from_s, until_s, cut_short
     .sort((a, b) => b.time_s - a.time_s)
     .map(({ time_s, title, detail, bad, time_source }) => {
       const when = `${minute(time_s)}${time_source === "unknown" ? " or earlier" : ""}`;
-      const what = element("p", "", element("b", "", title), " ", element("span", "muted", detail));
+      // A fault's advice is long, and the findings above have it for those that still stand.
+      const brief = title.startsWith("Fault") ? detail.split(/(?<=\.) /)[0] : detail;
+      const what = element("p", "", element("b", "", title), " ", element("span", "muted", brief));
+      what.title = detail;
       return element("li", bad ? "bad" : "", element("time", "muted small", when), what);
     });
   if (cut_short || all.length > MAX_LISTED) items.push(element("li", "muted", "There is more. Choose fewer days."));

@@ -74,8 +74,9 @@ export function findings(vehicle) {
   }
   const figures = {
     Charge: quantity(vehicle.soc_pct, 0, "%"),
-    Health: quantity(vehicle.soh_pct, 0, "%"),
-    "Starts down to": quantity(vehicle.start_limit_c, 0, "°C"),
+    // The capacity is measured only in a deep discharge, so most vehicles have no figure for it.
+    ...(vehicle.soh_pct === null ? { Voltage: quantity(vehicle.voltage_v, 1, "V") } : { Health: quantity(vehicle.soh_pct, 0, "%") }),
+    "Coldest start": quantity(vehicle.start_limit_c, 0, "°C"),
   };
   const terms = Object.entries(figures).map(([term, text]) =>
     element("div", "", element("dt", "", term), element("dd", "", text)),

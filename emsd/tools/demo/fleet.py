@@ -20,7 +20,7 @@ from emsd.fleet.history.store import Store
 from emsd.fleet.history.thinning import Retention, thin
 from emsd.fleet.work_list import SILENT_AFTER_S, read_rows
 from emsd.tools.demo.broker import LOOPBACK
-from emsd.tools.demo.fleet_vehicles import DAYS, FLEET, Plan, simulated_messages
+from emsd.tools.demo.fleet_vehicles import FLEET, Plan, simulated_messages
 
 
 def simulate_fleet(database: Database, plans: list[Plan], now_s: float) -> None:
@@ -40,14 +40,14 @@ def simulate_fleet(database: Database, plans: list[Plan], now_s: float) -> None:
 
 
 def run_fleet_demo(url: str | None, duration_s: float | None) -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), TemporaryDirectory() as folder:
         database, now_s = Database(url or str(Path(folder, "fleet.db"))), time.time()
         rows = read_rows(database, now_s, SILENT_AFTER_S)
         if not all(row["simulated"] for row in rows):
             raise UserError(f"{database.name} holds real vehicles. Give the demo its own database.")
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
         if missing := [plan for plan in FLEET if plan.name not in {row["id"] for row in rows}]:
-            print(f"Simulating {DAYS} days of {len(missing)} vehicles.", flush=True)
+            print(f"Simulating two to six weeks of {len(missing)} vehicles.", flush=True)
             simulate_fleet(database, missing, now_s)
         print(f"The work list as text: emsd fleet --database {database.name}")
         if duration_s:

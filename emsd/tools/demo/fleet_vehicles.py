@@ -17,7 +17,7 @@ from emsd.daemon.telemetry.summaries import Summaries
 from emsd.daemon.telemetry.trips import Trips
 from emsd.fleet.history.messages import EVENT, STATE, SUMMARY, Message
 from emsd.fleet.history.schema import DAY_S
-from emsd.fleet.payloads import read_object
+from emsd.fleet.payloads import number, read_object
 from emsd.fleet.work_list import SIMULATED
 from emsd.tools.simulator._plant import KEY_OUT
 from emsd.tools.simulator.closed_loop import connect, restarted
@@ -27,11 +27,12 @@ from emsd.tools.simulator.rig import Rig
 from emsd.tools.simulator.runs import changed
 from emsd.tools.simulator.scenarios import Scenario
 
-DAYS = 42
 DEPARTURES_H = (6.5, 16)
 TRIP_S = 1500
 STEP_S = 0.5  # of steady driving. Each start has the daemon's own rate.
-SAMPLE_S = 6.0
+SAMPLE_S = 15.0
+PARKED_A = 0.03
+LAMPS_A = 18.0
 
 Json = dict[str, Any]
 
@@ -39,20 +40,22 @@ Json = dict[str, Any]
 @dataclass(frozen=True)
 class Plan:
     name: str
+    days: int = 15
     soh_pct: tuple[float, float] = (100, 100)  # on the first day and the last
-    failure: tuple[str, float] | None = None  # and this many trips before the end, it begins
+    failure: tuple[str, int] | None = None  # it begins in this trip, counted from the end
+    lamps_on_last_night: bool = False
     new_battery_on_day: int | None = None
     silent_for_days: float = 0
 
 
 FLEET = [
-    Plan("bus-417", failure=("drain", 5.8)),
+    Plan("bus-417", 28, lamps_on_last_night=True),
+    Plan("bus-409", 42, soh_pct=(80, 62)),
+    Plan("van-03", 42, soh_pct=(76, 64)),
+    Plan("bus-405", 42, soh_pct=(66, 55), new_battery_on_day=28),
     Plan("bus-402", failure=("belt-broken", 1)),
-    Plan("van-12", failure=("cell-shorted", 1.2)),
-    Plan("van-07", failure=("drain", 0.8)),
-    Plan("bus-409", soh_pct=(80, 62)),
-    Plan("van-03", soh_pct=(76, 64)),
-    Plan("bus-405", soh_pct=(66, 55), new_battery_on_day=28),
+    Plan("van-12", failure=("cell-shorted", 2)),
+    Plan("van-07", failure=("drain", 2)),
     Plan("bus-411", silent_for_days=3),
     Plan("van-09", failure=("probe-open", 4)),
     *(Plan(f"bus-{n}", soh_pct=(100 - n % 9,) * 2) for n in (401, 403, 404, 406, 407, 408, 410)),
@@ -77,8 +80,11 @@ class SimulatedVehicle:
         self._plan, self._random = plan, Random(plan.name)
         self._vehicle = _configured(plan.name.partition("-")[0])
         self._end_s = now_s - plan.silent_for_days * DAY_S
-        self._first_day = datetime.fromtimestamp(now_s).replace(hour=0, minute=0) - timedelta(DAYS)
+        today = datetime.fromtimestamp(now_s).replace(hour=0, minute=0)
+        self._first_day = today - timedelta(plan.days)
         self._late_h = self._random.uniform(0, 1.5)
+        mornings = (self._departures_s(day)[:1] for day in range(plan.days + 1))
+        self._lamps_until_s = max(mornings)[0] if plan.lamps_on_last_night else -inf
         self._trips = Trips(
             self._vehicle.settings.engine.running_rpm, self._on_trip, lambda soon: None
         )
@@ -87,17 +93,14 @@ class SimulatedVehicle:
         self._off = False
 
     def run(self) -> None:
-        soc_pct, time_s, (first_pct, last_pct) = (
-            92.0,
-            self._first_day.timestamp(),
-            self._plan.soh_pct,
-        )
-        for day in range(DAYS + 1):
+        soc_pct, time_s, days = 92.0, self._first_day.timestamp(), self._plan.days
+        first_pct, last_pct = self._plan.soh_pct
+        for day in range(days + 1):
             if day == self._plan.new_battery_on_day:
                 self._core, soc_pct, first_pct, last_pct = self._vehicle.new_core(), 97, 100, 100
             # The plant does not age by itself, so one that wears is built again each day.
             if day in (0, self._plan.new_battery_on_day) or first_pct != last_pct:
-                self._build(time_s, soc_pct, first_pct + (last_pct - first_pct) * day / DAYS)
+                self._build(time_s, soc_pct, first_pct + (last_pct - first_pct) * day / days)
             for phase in self._phases(day):
                 self._rig.enter(phase)
                 self._loop.run_phase(
@@ -113,10 +116,9 @@ class SimulatedVehicle:
     def _failure(self) -> Iterator[InjectedFault]:
         if self._plan.failure:
             name, trips = self._plan.failure
-            starts_s = [at_s for day in range(DAYS + 1) for at_s in self._departures_s(day)]
-            from_s, until_s = [*starts_s, self._end_s][-int(trips) - 2 :][:2]
-            at_s = until_s - trips % 1 * (until_s - from_s) if trips % 1 else until_s + 300
-            yield InjectedFault(name, at_s, inf)
+            days = range(self._plan.days + 1)
+            starts_s = [at_s for day in days for at_s in self._departures_s(day)]
+            yield InjectedFault(name, starts_s[-trips] + TRIP_S / 5, inf)
 
     def _build(self, time_s: float, soc_pct: float, soh_pct: float) -> None:
         scenario = Scenario(
@@ -133,9 +135,11 @@ class SimulatedVehicle:
 
     def _phases(self, day: int) -> Iterator[Phase]:
         def parked_until(end_s: float) -> Phase:
+            lamps_on = 0 <= self._lamps_until_s - end_s < DAY_S / 2
             return Phase(
-                "", inf, KEY_OUT, 0.03, ambient_c=self._ambient_c(end_s), latest_end_s=end_s
-            )
+                "", inf, KEY_OUT, LAMPS_A if lamps_on else PARKED_A,
+                ambient_c=self._ambient_c(end_s), latest_end_s=end_s,
+            )  # fmt: skip
 
         for start_s in self._departures_s(day):
             yield parked_until(start_s)
@@ -150,7 +154,11 @@ class SimulatedVehicle:
         core, outputs = self._core, self._core.outputs()
         if core.crank_count != self._cranks:
             self._cranks, crank = core.crank_count, crank_record(core.last_crank())
-            self._trips.crank(float(crank["min_voltage_v"] or nan))  # type: ignore[arg-type]
+            min_v, peak_a = (
+                number(crank[key]) or nan for key in ("min_voltage_v", "peak_current_a")
+            )
+            self._trips.crank(min_v)
+            self._summaries.crank(min_v, peak_a)
             self._send(EVENT, {"event": "crank", **crank})
         self._trips.sample(outputs, core.vehicle_awake, outputs["time_s"])
         if summary := self._summaries.sample(outputs, outputs["time_s"]):
