@@ -76,7 +76,7 @@ export function findings(vehicle) {
     Charge: quantity(vehicle.soc_pct, 0, "%"),
     // The capacity is measured only in a deep discharge, so most vehicles have no figure for it.
     ...(vehicle.soh_pct === null ? { Voltage: quantity(vehicle.voltage_v, 1, "V") } : { Health: quantity(vehicle.soh_pct, 0, "%") }),
-    "Coldest start": quantity(vehicle.start_limit_c, 0, "°C"),
+    "Coldest start": vehicle.no_start_now ? "At risk" : quantity(vehicle.start_limit_c, 0, "°C"),
   };
   const terms = Object.entries(figures).map(([term, text]) =>
     element("div", "", element("dt", "", term), element("dd", "", text)),

@@ -102,12 +102,20 @@ class SimulatedVehicle:
             if day in (0, self._plan.new_battery_on_day) or first_pct != last_pct:
                 self._build(time_s, soc_pct, first_pct + (last_pct - first_pct) * day / days)
             for phase in self._phases(day):
-                self._rig.enter(phase)
-                self._loop.run_phase(
-                    self._core.step, phase.step_s, report=self._sample, report_period_s=SAMPLE_S
-                )
+                self._run_phase(phase)
             soc_pct, time_s = self._rig.plant.soc_pct, self._rig.plant.time_s
         self._send_state("parked")
+
+    def _run_phase(self, phase: Phase) -> None:
+        if self._off and phase.power_mode != KEY_OUT:  # the key switches the gateway on again
+            self._start_gateway(self._rig.plant.time_s - self._core.time_s)
+        self._rig.enter(phase)
+        if self._off:
+            self._rig.run_uncontrolled(SAMPLE_S)
+        else:
+            self._loop.run_phase(
+                self._core.step, phase.step_s, report=self._sample, report_period_s=SAMPLE_S
+            )
 
     def _departures_s(self, day: int) -> list[float]:
         times = (self._first_day + timedelta(day, hours=h + self._late_h) for h in DEPARTURES_H)
@@ -126,7 +134,10 @@ class SimulatedVehicle:
             prelude_s=-time_s, injected_faults=tuple(self._failure()),
         )  # fmt: skip
         self._rig = Rig(self._vehicle.settings, scenario)
-        self._core = restarted(self._vehicle, self._core, 0)
+        self._start_gateway(0)
+
+    def _start_gateway(self, outage_s: float) -> None:
+        self._core, self._off = restarted(self._vehicle, self._core, outage_s), False
         self._loop = connect(self._vehicle, self._rig, self._core, self._on_faults)
         self._summaries, self._cranks = Summaries(), self._core.crank_count
 
@@ -134,21 +145,22 @@ class SimulatedVehicle:
         return 12 + 5 * sin(2 * pi * time_s / (11 * DAY_S))
 
     def _phases(self, day: int) -> Iterator[Phase]:
-        def parked_until(end_s: float) -> Phase:
-            lamps_on = 0 <= self._lamps_until_s - end_s < DAY_S / 2
-            return Phase(
-                "", inf, KEY_OUT, LAMPS_A if lamps_on else PARKED_A,
-                ambient_c=self._ambient_c(end_s), latest_end_s=end_s,
-            )  # fmt: skip
-
         for start_s in self._departures_s(day):
-            yield parked_until(start_s)
+            yield from self._parked_until(start_s)
             yield from starting(2)
             yield replace(idling(3), step_s=0.02)
             driving = running("", TRIP_S * self._random.uniform(0.7, 1.3), 0, driving=True)
             yield replace(driving, step_s=STEP_S, scored=False)
         midnight_s = (self._first_day + timedelta(day + 1)).timestamp()
-        yield parked_until(min(midnight_s, self._end_s))
+        yield from self._parked_until(min(midnight_s, self._end_s))
+
+    def _parked_until(self, end_s: float) -> Iterator[Phase]:
+        """A gateway can go off only between phases, so those with the lamps on are short."""
+        lamps_on = 0 <= self._lamps_until_s - end_s < DAY_S / 2
+        duration_s, load_a = (TRIP_S, LAMPS_A) if lamps_on else (inf, PARKED_A)
+        ambient_c = self._ambient_c(end_s)
+        while self._rig.plant.time_s < end_s - 1:
+            yield Phase("", duration_s, KEY_OUT, load_a, ambient_c=ambient_c, latest_end_s=end_s)
 
     def _sample(self) -> None:
         core, outputs = self._core, self._core.outputs()
@@ -166,7 +178,7 @@ class SimulatedVehicle:
         if core.may_power_down and not self._off:
             self._send(EVENT, {"event": "power_down", "allowed": True, **power_down_details(core)})
             self._send_state("power_down")
-        self._off = bool(core.may_power_down)
+            self._off = True
 
     def _on_faults(self) -> None:
         before, self._faults = self._faults, active_faults(self._core.faults)
@@ -185,7 +197,7 @@ class SimulatedVehicle:
         self._send(STATE, state | {"sent_because": because, "power_down_reason": state["reason"]})
 
     def _send(self, kind: str, content: Json) -> None:
-        if self._off and self._core.may_power_down:  # the key switches the gateway on again
+        if self._off:
             return
         now_s, name = self._rig.plant.time_s, self._plan.name
         sender = {"release": SIMULATED} if kind != EVENT else {}
