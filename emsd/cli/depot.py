@@ -153,7 +153,7 @@ def dashboard(bind: str, port: int, no_collect: bool, no_broker: bool, **options
     if policy.destinations and (no_collect or no_broker):
         raise click.UsageError("the collector sends the alerts. Give --alert to emsd collect.")
     with server.listen(bind, port) as listener, queued_logging(), ExitStack() as stack:
-        database = _dashboards_database(options["database"], stack)
+        database = _dashboards_database(options["database"], stack, create=not no_broker)
         broker = f"{access.host}:{access.port}" if access else None
         api = Api(database, policy.silent_after_s, broker)
         if access and not no_collect:
@@ -162,12 +162,12 @@ def dashboard(bind: str, port: int, no_collect: bool, no_broker: bool, **options
         server.run(listener, api, access)
 
 
-def _dashboards_database(url: str | None, stack: ExitStack) -> "Database":
+def _dashboards_database(url: str | None, stack: ExitStack, create: bool) -> "Database":
     """With no writable home, as on a gateway, the page must still work."""
     from emsd.fleet.history.database import Database, DatabaseError, default_path
 
     try:
-        return Database(url)
+        return Database(url, create)
     except DatabaseError as error:
         if url or default_path().is_file():
             raise

@@ -1,4 +1,4 @@
-"""Alerts through Apprise: once when a vehicle needs action, and once when it falls silent."""
+"""Alerts through Apprise: once when a vehicle needs action, becomes dangerous or falls silent."""
 
 import hashlib
 import logging
@@ -14,8 +14,11 @@ from emsd.fleet.export import sentence
 from emsd.fleet.history.database import Database
 from emsd.fleet.history.schema import alerts
 from emsd.fleet.payloads import Json
+from emsd.fleet.urgent_faults import DANGEROUS_FAULTS
 from emsd.fleet.work_list import ACT_NOW, GROUPS, SILENT
 
+DANGER = "danger"  # a hot or failed battery, in a vehicle that may have had its alert already
+TITLES = {ACT_NOW: GROUPS[ACT_NOW], DANGER: GROUPS[ACT_NOW], SILENT: GROUPS[SILENT]}
 RETRY_AFTER_S = 120.0  # longer than a service may take to answer
 MAX_LISTED = 20
 MAX_CHANGES = 1000  # in one pass, for the size of its SQL statements
@@ -58,9 +61,10 @@ class Alerts:
         """While the collector itself has not been listening, silence does not count."""
         due = {(row["id"], ACT_NOW): row for row in rows if row["group"] == ACT_NOW}
         due |= {(row["id"], SILENT): row for row in rows if row["silent"]}
+        due |= {(row["id"], DANGER): row for row in rows if DANGEROUS_FAULTS & {*row["faults"]}}
         for destination in self._destinations:
             self._note(destination, due, silence_counts)
-            for kind in (ACT_NOW, SILENT):
+            for kind in TITLES:
                 self._send(destination, kind, now_s)
 
     def _note(self, destination: str, due: dict[Any, Json], silence_counts: bool) -> None:
@@ -71,6 +75,8 @@ class Alerts:
         over = [one for one in sent_s if one not in due and sent_s[one] is not None][:MAX_CHANGES]
         new = [
             {"vehicle_id": name, "kind": kind, "message": _message(due[name, kind], kind)}
+            # A danger that puts the vehicle into the group is in that group's alert.
+            | {"sent_s": 0 if kind == DANGER and (name, ACT_NOW) not in sent_s else None}
             for name, kind in sorted(due.keys() - sent_s.keys())
             if silence_counts or kind != SILENT
         ]
@@ -103,9 +109,9 @@ class Alerts:
             lines.append(f"The work list has {len(claimed) - MAX_LISTED} more.")
         service = self._destinations[destination]
         if not service.notify(
-            title=f"emsd: {GROUPS[kind]}: {subject}",
+            title=f"emsd: {TITLES[kind]}: {subject}",
             body="\n\n".join(lines),
-            notify_type="failure" if kind == ACT_NOW else "warning",
+            notify_type="warning" if kind == SILENT else "failure",
             body_format="text",  # so that Apprise escapes it for a service that takes HTML
         ):
             log.warning("an alert to %s failed, and will be tried again", service[0].service_name)

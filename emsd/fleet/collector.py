@@ -73,7 +73,7 @@ class Collector:
         self, access: BrokerAccess, database: Database, policy: Policy, name: str, share: bool
     ) -> None:
         self._access, self._database, self._policy, self._share = access, database, policy, share
-        self._group = f"emsd-{database.fleet_id}"
+        self._group = f"emsd-{database.session_id}"
         self._client_id = f"{self._group}-{name}"
         self._store, self._backlog = Store(database), Backlog()
         self._stop = Event()
@@ -83,7 +83,7 @@ class Collector:
         self._states: deque[Message] = deque(maxlen=MAX_VEHICLES)
         self._offered: dict[str, tuple[float, object]] = {}
         self._warnings = TokenBucket(10, 600)
-        self._crashed = False
+        self._was_open = self._crashed = False
         self.problem: str | None = None
 
     @contextmanager
@@ -134,6 +134,8 @@ class Collector:
                 problem, mqtt5 = str(error).rstrip("."), True
             except (OSError, UnicodeError) as error:
                 problem = f"{broker}: {reason(error)}"
+                if self._was_open and time.monotonic() - began_s < STEADY_AFTER_S:
+                    problem += f". Does another collector run as {self._client_id}? See --name"
                 mqtt5 = not (mqtt5 and isinstance(error, NoMqtt5Error))
             self._backlog.connected()
             if time.monotonic() - began_s > STEADY_AFTER_S:
@@ -146,10 +148,11 @@ class Collector:
             wait_s = min(max(2 * wait_s, FIRST_WAIT_S), MAX_WAIT_S)
 
     def _collect(self, session: Session) -> None:
-        self._batch, self._unacknowledged = [], []
+        self._batch, self._unacknowledged, self._was_open = [], [], False
         with self._database.reading():  # before the broker sends anything
             pass
         session.open(self._group, self._share)
+        self._was_open = True
         self._backlog.connected()
         log.info("collecting into %s, as %s", self._database.name, self._client_id)
         while not self._stop.is_set():

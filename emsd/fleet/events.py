@@ -17,6 +17,11 @@ _OUTCOMES = {
     "crank": ("success", ("Failed start", "Start")),
     "power_down": ("allowed", ("Gateway stays on", "Gateway may power down")),
 }
+_POWER_DOWN_CAUSES = {
+    "start_at_risk": "as the next start is at risk",
+    "low_voltage": "as the voltage is low",
+    "budget_used": "as the energy allowed for parking is used up",
+}
 _NOT_FOR_PEOPLE = ("event", "id", "gateway_id", "sent_s", "age_s")
 
 
@@ -56,6 +61,8 @@ def _details(published: Json) -> Iterator[str]:
         stem, _, suffix = key.rpartition("_")
         if isinstance(value, bool):
             yield f"{in_words(key)}: {'yes' if value else 'no'}"
+        elif key == "reason" and isinstance(value, str) and value in _POWER_DOWN_CAUSES:
+            yield _POWER_DOWN_CAUSES[value]
         elif isinstance(value, str):
             yield f"{in_words(key)}: {in_words(value)}"
         elif isinstance(value, list) and value:

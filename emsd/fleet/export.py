@@ -66,8 +66,6 @@ def work_csv(rows: list[Json]) -> bytes:
 
 
 def _headline(row: Json) -> str:
-    if row["no_start_now"]:
-        row = row | {"start_limit_c": None}
     known = [f"{label} {row[k]:z.0f} {unit}" for label, k, unit in _FIGURES if row[k] is not None]
     if row["replace_from_s"] is not None:
         dates = (local_date(row[name]) for name in ("replace_from_s", "replace_until_s"))

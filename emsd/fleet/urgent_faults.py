@@ -12,5 +12,6 @@ URGENT_FAULTS = {
     "over_voltage": "Overcharging",
     "battery_mismatch": "Wrong kind of battery",
 }
-# The gateway clears these when the engine stops, though nothing has been repaired.
-ENDS_WITH_THE_TRIP = URGENT_FAULTS.keys() - {"battery_failed", "battery_mismatch"}
+DANGEROUS_FAULTS = {"battery_failed", "over_temperature"}
+# The gateway clears these when the engine stops or the key turns, though nothing is repaired.
+CLEARS_BY_ITSELF = {*URGENT_FAULTS, "parked_drain"} - {"battery_failed", "battery_mismatch"}

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import inf
+from math import ceil, inf
 from typing import NamedTuple
 
 from sqlalchemy import func, select, update
@@ -12,6 +12,7 @@ from emsd.common.errors import UserError, suggest
 from emsd.common.schema.faults import FAULTS
 from emsd.fleet.events import in_words
 from emsd.fleet.grading import is_recharging
+from emsd.fleet.history.clock import EARLIEST_S
 from emsd.fleet.history.database import Database
 from emsd.fleet.history.schema import DAY_S, HOUR_S, NEWEST, vehicles
 from emsd.fleet.payloads import Json
@@ -139,6 +140,8 @@ def _row(vehicle: Json, now_s: float, silent_after_s: float) -> Json:
         *_of_gateway(vehicle, silent, conflict),
     ]
     evidence.sort(key=lambda item: _RANKS[item.group])
+    limit_c = vehicle["start_limit_c"]
+    no_start_now = bool(vehicle["start_failed"]) or "start_at_risk" in active
     return {
         "id": vehicle["vehicle_id"],
         "group": evidence[0].group,
@@ -147,11 +150,12 @@ def _row(vehicle: Json, now_s: float, silent_after_s: float) -> Json:
             for group, title, detail, time_s in evidence
         ],
         "faults": active,
-        "no_start_now": bool(vehicle["start_failed"]) or "start_at_risk" in active,
+        "no_start_now": no_start_now,
         "silent": silent,
         "conflict": conflict,
         "simulated": vehicle["release"] == SIMULATED,
         **{name: vehicle[name] for name in _COPIED},
+        "start_limit_c": None if limit_c is None or no_start_now else ceil(limit_c),
     }
 
 
@@ -177,11 +181,13 @@ def _of_faults(vehicle: Json) -> Iterator[Evidence]:
         dip = "" if low_v is None else f"The voltage fell to {low_v:.1f} V. "
         yield Evidence(ACT_NOW, "Failed start", f"{dip}No start since.", vehicle["crank_s"])
     active = (vehicle["faults"] or "").split()
-    implied = [name for name in _FLAT if name in active][1:]
+    flat = [name for name in _FLAT if name in active]
+    implied = flat if "battery_failed" in active else flat[1:]
     yield from (_fault(name) for name in active if name not in implied)
     for name, cleared in (vehicle["cleared_faults"] or {}).items():
-        group, title, detail, _ = _fault(name)
-        yield Evidence(group, f"{title}, when last driven", detail, cleared["time_s"])
+        group, title, *_ = _fault(name)
+        when = ", when last driven" if name in URGENT_FAULTS else ""
+        yield Evidence(group, f"{title}{when}", FAULTS[name].check, cleared["time_s"])
     for name in (vehicle["pending_faults"] or "").split():
         group, title, detail, _ = _fault(name)
         if group == CHARGE:  # others are pending for a moment in many a sound vehicle
@@ -221,5 +227,7 @@ def _of_gateway(vehicle: Json, silent: bool, conflict: bool) -> Iterator[Evidenc
         yield Evidence(group, "Gateway off", detail, vehicle["stopped_s"])
     if abs(error_s := vehicle["clock_error_s"] or 0) > WRONG_CLOCK_S:
         way = "ahead" if error_s > 0 else "behind"
-        detail = f"It is {abs(error_s) / HOUR_S:.1f} h {way}. The times here are corrected."
+        never_set = vehicle["heard_s"] + error_s < EARLIEST_S
+        how = "has not been set" if never_set else f"is {abs(error_s) / HOUR_S:.1f} h {way}"
+        detail = f"It {how}. The times here are corrected."
         yield Evidence(FINE, "The gateway's clock is wrong", detail)

@@ -58,6 +58,14 @@ def test_one_alert_for_each_entry_into_act_now(depot, receiver, check):
         assert check(at_s + 300) == []
 
 
+def test_a_failed_battery_is_alerted_once_even_if_the_vehicle_was_in_act_now(depot, check):
+    depot.add("bus", "summary", T, faults=["no_charge"])
+    depot.add("van", "summary", T, faults=["battery_failed"])
+    assert (check(T), check(T + 1)) == (["emsd: Act now: 2 vehicles"], [])
+    depot.add("bus", "summary", T + 60, faults=["no_charge", "battery_failed"])
+    assert (check(T + 60), check(T + 61)) == (["emsd: Act now: bus"], [])
+
+
 def test_a_silent_fleet_is_one_alert_and_none_while_the_collector_is_deaf(depot, check):
     for name in "abc":
         depot.add(name, "summary", T)

@@ -1,4 +1,5 @@
 import json
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -47,7 +48,14 @@ def test_a_database_of_each_version_opens_whole(backend, url, version):
 def test_collectors_may_start_together_on_an_empty_database(url):
     with ThreadPoolExecutor(3) as pool:
         opened = list(pool.map(Database, 3 * [url]))
-    assert len({database.fleet_id for database in opened}) == 1
+    assert len({database.session_id for database in opened}) == 1
+
+
+def test_a_copy_does_not_take_the_originals_session(tmp_path):
+    original = Database(str(tmp_path / "fleet.db"))
+    original.close()
+    copy = Database(shutil.copy(original.name, str(tmp_path / "copy.db")))
+    assert copy.session_id != original.session_id == Database(original.name).session_id
 
 
 def test_a_newer_database_is_refused(depot):
@@ -80,6 +88,7 @@ def test_the_manual_names_every_column_and_its_queries_run(depot):
         ("{folder}/notes.txt", "file is not a database"),
         ("mysql://me:secret@127.0.0.1/fleet", "must be an SQLite file or PostgreSQL"),
         ("postgresql://me:secret@127.0.0.1:port/fleet", "is no valid URL"),
+        ("postgresql:/me:secret@127.0.0.1/fleet", "is no valid URL"),
     ],
 )
 def test_a_wrong_database_is_named_without_its_password(tmp_path, given, said):

@@ -82,6 +82,17 @@ def test_a_clock_that_was_set_while_a_summary_waited(depot):
     assert depot.table(summaries)[0].time_s == T
 
 
+def test_a_small_error_ends_when_the_clock_is_set(depot):
+    depot.add("bus", "summary", T + 480, T, id="a")
+    depot.add("bus", "summary", T + 60, id="b")
+    assert [one.time_s for one in depot.table(summaries)] == [T, T + 60]
+
+
+def test_a_clock_that_resumes_where_it_stopped_does_not_move_earlier_times(depot):
+    depot.add("bus", "summary", T, T + 10 * HOUR_S, sent_s=T + 90, age_s=...)
+    assert depot.table(summaries)[0].time_s == T
+
+
 def test_a_summary_of_unknown_time_is_kept_but_changes_no_figure(depot):
     depot.add("bus", "summary", T, soc_pct=80)
     depot.add("bus", "summary", 50, T + 60, sent_s=T + 60, age_s=..., soc_pct=20)

@@ -1,6 +1,7 @@
 import csv
 import time
 from io import StringIO
+from itertools import permutations
 
 import pytest
 
@@ -56,6 +57,35 @@ def test_a_broken_belt_stays_listed_overnight_until_the_engine_has_run_without_i
     for minute in range(2, 7):
         assert depot.verdict("bus", T)[0] == "act_now"
         depot.add("bus", "summary", T + 60 * minute, engine_on_s=60)
+    assert depot.verdict("bus", T)[0] == "fine"
+
+
+def test_a_trip_with_no_coverage_gives_the_same_row_in_any_order(depot):
+    fault = {"event": "fault", "fault": "no_charge"}
+    for number, order in enumerate(permutations(range(4))):
+        name = f"bus-{number}"
+        trip = [
+            depot.message(name, "event", T, **fault, active=True),
+            depot.message(name, "summary", T + 60, faults=["no_charge"], engine_on_s=60),
+            depot.message(name, "event", T + 70, **fault, active=False),
+            depot.message(name, "last_state", T + 80),
+        ]
+        depot.store.add([trip[at] for at in order])
+        assert depot.verdict(name, T) == ("act_now", ["No charging, when last driven"])
+
+
+def test_a_fault_that_a_later_trip_has_disproved_is_not_listed_when_it_comes_late(depot):
+    depot.add("bus", "last_state", T + 600)
+    for minute in range(7):
+        faults = [] if minute else ["no_charge"]
+        depot.add("bus", "summary", T + 60 * minute, faults=faults, engine_on_s=60)
+    assert depot.verdict("bus", T)[0] == "fine"
+
+
+def test_a_running_engine_ends_a_failed_start_and_one_of_unknown_age_is_not_the_newest(depot):
+    depot.add("bus", "event", T, event="crank", success=False)
+    depot.add("bus", "summary", T + 120, engine_on_s=60)
+    depot.add("bus", "event", 300, T + 130, sent_s=40, age_s=..., event="crank", success=False)
     assert depot.verdict("bus", T)[0] == "fine"
 
 

@@ -22,6 +22,9 @@ def _clock_error_s(message: Message, sent_s: float, last_error_s: float) -> floa
     """A message that waited in the broker looks like one from a slow clock. So a clock is wrong
     only if the message cannot have been sent at that time."""
     earliest_s = max(message.not_before_s - MAX_TRANSIT_S, EARLIEST_S)
+    sent_just_now = message.not_before_s > message.received_s - MAX_AHEAD_S
+    if sent_just_now and abs(sent_s - message.received_s) < MAX_AHEAD_S:
+        return 0.0
     for error_s in (last_error_s, 0.0):
         if earliest_s <= sent_s - error_s <= message.received_s + MAX_AHEAD_S:
             return error_s
@@ -36,10 +39,8 @@ def true_times(message: Message, last_error_s: float) -> Times:
         return Times(message.received_s, UNKNOWN, message.received_s, None)
     error_s = _clock_error_s(message, sent_s, last_error_s)
     sent_s -= error_s
-    if age_s is not None and age_s >= 0:
-        time_s = sent_s - age_s
-    else:  # from an earlier boot: only a clock that ran on has the same error
-        time_s = written_s - error_s if written_s >= EARLIEST_S else 0.0
+    # With no age it is from an earlier boot. A clock that is behind has usually stood still since.
+    time_s = written_s - max(error_s, 0.0) if age_s is None or age_s < 0 else sent_s - age_s
     if not EARLIEST_S <= time_s <= sent_s + MAX_AHEAD_S:
         return Times(sent_s, UNKNOWN, sent_s, error_s)
     if abs(time_s - written_s) <= 1:

@@ -2,10 +2,10 @@
 
 from emsd.common.limits import MAX_EVENT_CHARS, MAX_FAULTS_LISTED
 from emsd.fleet.history.clock import Times
-from emsd.fleet.history.messages import EVENT, STATE, Message
+from emsd.fleet.history.messages import EVENT, STATE, SUMMARY, Message
 from emsd.fleet.history.schema import DAY_S, NEWEST
 from emsd.fleet.payloads import Json, text
-from emsd.fleet.urgent_faults import ENDS_WITH_THE_TRIP
+from emsd.fleet.urgent_faults import CLEARS_BY_ITSELF
 
 # A broken belt is no fault while the engine is off. It is over after this much running without.
 PROVEN_AFTER_S = 300.0
@@ -56,8 +56,10 @@ def _note_gateway(vehicle: Json, gateway_id: str | None, sent_s: float) -> None:
 def _apply_report(vehicle: Json, message: Message, time_s: float) -> None:
     faults = message.names("faults")
     if faults is not None and _is_newest(vehicle, "faults_s", time_s):
-        _count_running(vehicle, message.number("engine_on_s"))
         _set_faults(vehicle, faults, time_s)
+    if message.kind == SUMMARY:  # also a late one: the last state overtakes the spool
+        _note_cleared(vehicle, faults or [], time_s)
+        _count_running(vehicle, message, time_s)
     if (cause := message.name("sent_because")) in ("power_down", "shutdown"):
         _note_stop(vehicle, message, message.name("power_down_reason") or cause or "", time_s)
     verdict = message.name("battery_verdict")
@@ -75,20 +77,21 @@ def _apply_report(vehicle: Json, message: Message, time_s: float) -> None:
 
 def _apply_event(vehicle: Json, message: Message, time_s: float) -> None:
     kind, fault = message.name("event"), message.name("fault")
-    if kind == "fault" and fault and _is_newest(vehicle, "faults_s", time_s):
+    if kind == "fault" and fault:
         fault = fault.replace(" ", "_")
-        others = [name for name in (vehicle["faults"] or "").split() if name != fault]
-        faults = others if message.flag("active") is False else [fault, *others]
-        _set_faults(vehicle, faults[:MAX_FAULTS_LISTED], time_s)
+        if _is_newest(vehicle, "faults_s", time_s):
+            others = [name for name in (vehicle["faults"] or "").split() if name != fault]
+            faults = others if message.flag("active") is False else [fault, *others]
+            _set_faults(vehicle, faults[:MAX_FAULTS_LISTED], time_s)
+        _note_cleared(vehicle, [fault], time_s)
     elif kind == "crank" and _is_newest(vehicle, "crank_s", time_s):
         vehicle["start_failed"] = message.flag("success") is False
         vehicle["crank_min_v"] = message.number("min_voltage_v")
     elif kind == "power_down" and message.flag("allowed"):
         _note_stop(vehicle, message, message.name("reason") or "power_down", time_s)
     elif kind == "trip" and not message.name("gateway_id"):  # older gateways send no summaries
-        seen = set(message.names("faults_seen") or ())
-        if time_s >= (vehicle["faults_s"] or 0) and not seen & ENDS_WITH_THE_TRIP:
-            _count_running(vehicle, message.number("engine_on_s"))
+        _note_cleared(vehicle, message.names("faults_seen") or [], time_s)
+        _count_running(vehicle, message, time_s)
 
 
 def _note_stop(vehicle: Json, message: Message, reason: str, time_s: float) -> None:
@@ -100,19 +103,30 @@ def _note_stop(vehicle: Json, message: Message, reason: str, time_s: float) -> N
 
 
 def _set_faults(vehicle: Json, faults: list[str], time_s: float) -> None:
-    before = (vehicle["faults"] or "").split()
-    cleared = (vehicle["cleared_faults"] or {}) | {
-        name: {"time_s": time_s, "running_s": 0} for name in before if name in ENDS_WITH_THE_TRIP
-    }
-    vehicle["cleared_faults"] = {k: v for k, v in cleared.items() if k not in faults} or None
-    vehicle["faults"] = " ".join(faults)
+    before, vehicle["faults"] = (vehicle["faults"] or "").split(), " ".join(faults)
+    _note_cleared(vehicle, before, time_s)
 
 
-def _count_running(vehicle: Json, engine_on_s: float | None) -> None:
-    if not engine_on_s or engine_on_s < 0:
+def _note_cleared(vehicle: Json, seen: list[str], time_s: float) -> None:
+    """Remembers when each was last seen, unless it is active now."""
+    cleared, active = dict(vehicle["cleared_faults"] or {}), (vehicle["faults"] or "").split()
+    for name in CLEARS_BY_ITSELF.intersection(seen):
+        if name not in cleared or time_s > cleared[name]["time_s"]:
+            cleared[name] = {"time_s": time_s, "running_s": 0}
+    vehicle["cleared_faults"] = {k: v for k, v in cleared.items() if k not in active} or None
+
+
+def _count_running(vehicle: Json, message: Message, time_s: float) -> None:
+    """The message sums up the time before `time_s`."""
+    engine_on_s = message.number("engine_on_s") or 0
+    if engine_on_s <= 0:
         return
-    vehicle["cleared_faults"] = {
-        name: since | {"running_s": since["running_s"] + engine_on_s}
+    began_s = time_s - (message.number("duration_s") or 0)
+    if vehicle["start_failed"] and began_s > vehicle["crank_s"]:  # it was started by rolling
+        vehicle["start_failed"] = False
+    counted = {
+        name: since | {"running_s": since["running_s"] + engine_on_s * (time_s > since["time_s"])}
         for name, since in (vehicle["cleared_faults"] or {}).items()
-        if since["running_s"] + engine_on_s < PROVEN_AFTER_S
-    } or None
+    }
+    unproven = {name: one for name, one in counted.items() if one["running_s"] < PROVEN_AFTER_S}
+    vehicle["cleared_faults"] = unproven or None

@@ -1,6 +1,8 @@
 """Opens the fleet's database, and brings its schema up to date."""
 
+import hashlib
 import os
+import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -35,7 +37,7 @@ def default_path() -> Path:
 
 def _url(given: str | None) -> URL:
     """A file's name will do too."""
-    if not given or "://" not in given:
+    if not given or not re.match(r"\w+://|(postgres|sqlite)[\w+]*:", given):
         return URL.create("sqlite", database=str(given or default_path()))
     try:
         url = make_url(given)
@@ -76,7 +78,10 @@ class Database:
         if self._version(create) != SCHEMA_VERSION:
             self._migrate()
         with self.reading() as connection:
-            self.fleet_id: str = connection.execute(select(schema.fleet.c.id)).scalar_one()
+            fleet_id = connection.execute(select(schema.fleet.c.id)).scalar_one()
+        # A copy must get a session of its own, or it would take the original's messages.
+        place = Path(self.name).resolve() if self._is_sqlite else parsed.database
+        self.session_id = hashlib.sha256(ascii(f"{fleet_id} {place}").encode()).hexdigest()[:8]
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:

@@ -49,7 +49,7 @@ def _period_table(name: str) -> Table:
     )
 
 
-# One row. Its id names the collectors' sessions on the broker.
+# One row. Its id goes into the names of the collectors' sessions on the broker.
 fleet = Table("fleet", metadata, Column("id", Text, primary_key=True))
 
 vehicles = Table(

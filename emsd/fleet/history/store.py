@@ -56,8 +56,8 @@ class Store:
             for message, times in timed:
                 if message.kind != STATE:
                     row = new[message.kind].pop((message.vehicle_id, message.id), None)
-                    # A summary of unknown age must not pass for the newest.
-                    if not row or (message.kind == SUMMARY and times.source == UNKNOWN):
+                    # One from an earlier boot, of unknown age, must not pass for the newest.
+                    if not row or (times.source == UNKNOWN and times.clock_error_s is not None):
                         continue
                 condition.apply(known[message.vehicle_id], message, times)
             connection.execute(

@@ -7,6 +7,7 @@ const DAY_S = 86400;
 // A parked vehicle reports about once an hour. A line is not drawn across a longer silence.
 const LONGEST_GAP_S = 3 * 3600;
 const MAX_SHAPES = 150;
+const RUN_ON_S = 120;
 
 const date = (unixS) => new Date(1000 * unixS);
 
@@ -41,6 +42,16 @@ function tripShape({ time_s, duration_s }) {
   return { type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, ...look };
 }
 
+// From a power-down to the next point. The gateway goes on reporting for a moment.
+function offShapes(events, times, untilS) {
+  const look = { type: "rect", yref: "paper", y0: 0, y1: 1, fillcolor: style("--off"), line: { width: 0 }, layer: "below" };
+  return events
+    .filter(({ title }) => title === "Gateway may power down")
+    .map(({ time_s }) => [time_s, times.find((nextS) => nextS > time_s + RUN_ON_S) ?? untilS])
+    .filter(([offS, onS]) => onS - offS > 2 * RUN_ON_S)
+    .map(([offS, onS]) => ({ ...look, x0: date(offS), x1: date(onS) }));
+}
+
 // An empty plot says so, and a steady value is not magnified into noise.
 function plotOrSay(id, range, traces, leastSpan, options = {}) {
   const values = traces.flatMap(({ y }) => y).filter((value) => value !== null);
@@ -62,7 +73,9 @@ function drawRange({ points, period_s, trips, cranks, events, from_s, until_s })
   const range = [date(from_s), date(until_s)];
   const [x, column] = broken(points, Math.max(LONGEST_GAP_S, 1.5 * period_s));
   const faults = events.filter(({ bad }) => bad).slice(0, MAX_SHAPES);
+  const offs = period_s === 60 ? offShapes(events, points.time_s, Math.min(until_s, Date.now() / 1000)) : [];
   const shapes = [
+    ...offs.slice(0, MAX_SHAPES),
     ...(trips.length > MAX_SHAPES ? [] : trips.map(tripShape)),
     ...faults.map(({ time_s }) => marker(time_s, "--bad", "dot")),
   ];

@@ -96,7 +96,8 @@ for (const [range, title] of Object.entries(RANGES)) {
   chip.onclick = () => choose({ range });
   byId("ranges").append(chip);
 }
-byId("from").onchange = byId("until").onchange = () => {
+byId("from").onchange = byId("until").onchange = ({ target }) => {
   const [from, until] = [byId("from").value, byId("until").value];
-  if (from && until) choose({ from, until });
+  // The other box gives way, since the one being edited is not redrawn.
+  if (from && until) choose(from <= until ? { from, until } : { from: target.value, until: target.value });
 };
