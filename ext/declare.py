@@ -7,7 +7,7 @@ import ast
 from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Annotated, get_args, get_origin
 
 from emsd.common import limits
 from emsd.common.config.chemistry import THRESHOLDS
@@ -105,13 +105,13 @@ def _settings() -> Iterator[str]:
 def _stored(model: type[Part]) -> Iterator[str]:
     """Its struct, after those of its members."""
     lines = []
-    for key, field in model.model_fields.items():
-        kind: Any = field.annotation
+    for key, annotation in model.__annotations__.items():
+        kind, *marks = get_args(annotation) if get_origin(annotation) is Annotated else [annotation]
         c_type = {bool: "bint", int: "long"}.get(kind, "double")
         if isinstance(kind, type) and issubclass(kind, Part):
             yield from _stored(kind)
             c_type = _struct_name(kind)
-        lines.append(f"{c_type} {key}" + "".join(m for m in field.metadata if isinstance(m, str)))
+        lines.append(f"{c_type} {key}" + "".join(m for m in marks if isinstance(m, str)))
     yield _block(f"cdef struct {_struct_name(model)}", lines)
 
 

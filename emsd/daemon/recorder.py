@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 
 from emsd._core import Core, Fault, RecordBuffer
-from emsd.common.recording.format import config_block
+from emsd.common.recording.config_block import config_block
 from emsd.common.recording.writer import Chunk, ChunkStart, Trigger, Writer
 from emsd.common.retry import TokenBucket
 from emsd.common.schema.faults import active_faults

@@ -22,7 +22,7 @@ from emsd.common.config.describe import declared
 from emsd.common.config.settings import Settings
 from emsd.common.errors import UserError
 from emsd.common.limits import MAX_DBC_BYTES
-from emsd.common.recording.format import config_block
+from emsd.common.recording.config_block import config_block
 from emsd.common.systemd import Systemd
 from emsd.common.textfile import read_bytes
 from emsd.common.vehicle import PwmCode, Vehicle, load_vehicle

@@ -10,7 +10,7 @@ import pytest
 
 from emsd._core import Fault
 from emsd.common.recording import format as file_format
-from emsd.common.recording.format import config_block
+from emsd.common.recording.config_block import config_block
 from emsd.common.recording.rotating_directory import RotatingDirectory
 from emsd.tools.simulator.cycle import load_cycle
 from emsd.tools.simulator.injected_faults import InjectedFault

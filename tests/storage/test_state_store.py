@@ -35,7 +35,7 @@ def test_only_a_trusted_clock_times_an_outage(now, expected_s):
 
 def test_a_clock_that_was_wrong_at_the_save_is_no_better():
     now = Stamp(boot_id="b", boot_s=20.0, unix_s=1e9 + DAY_S, trusted=True)
-    assert isnan(outage_s(SAVED.model_copy(update={"trusted": False}), now))
+    assert isnan(outage_s(Stamp(**vars(SAVED) | {"trusted": False}), now))
 
 
 def life(folder, toml="", discharge_s=0):

@@ -11,15 +11,10 @@ import zlib
 from collections.abc import Iterator
 from typing import IO, Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, ConfigDict, Field
-
 from emsd import _core
-from emsd.common.buses.can_wiring import CanWiring
-from emsd.common.config.core_types import CORE_SECTIONS
-from emsd.common.config.settings import Settings
+from emsd.common.documents import Between, Document
 from emsd.common.limits import MAX_SOURCES
 from emsd.common.storage.format import NewerError, UnreadableError
-from emsd.common.vehicle import PwmCode, Vehicle
 
 MAGIC = b"EMSR"
 VERSION = 1
@@ -36,16 +31,16 @@ _ENUMS = ("Input", "Pace", "Fault", "Mode", "Reason", "Stage", "Region", "Limit"
 Kind = Literal[b"HEAD", b"CONF", b"STOR", b"WORK", b"TAPE"]
 
 
-class Source(BaseModel):
-    model_config = ConfigDict(defer_build=True)
+class Source(Document):
+    ignores_unknown_keys = True
 
     input: str
     pace: str
     timeout_s: float
 
 
-class Head(BaseModel):
-    model_config = ConfigDict(defer_build=True, allow_inf_nan=False)
+class Head(Document):
+    ignores_unknown_keys = True
 
     emsd: str
     run: str  # one for each start of the daemon
@@ -53,7 +48,7 @@ class Head(BaseModel):
     first_tape: int  # the number of its first TAPE block; they are numbered through a run
     start_s: float
     snapshot_of: list[str]
-    sources: Annotated[list[Source], Field(max_length=MAX_SOURCES)]
+    sources: Annotated[list[Source], Between(0, MAX_SOURCES)]
     names: dict[str, dict[str, int]]  # what the numbers in the records and the working state mean
 
 
@@ -110,34 +105,3 @@ def _exactly(stream: IO[bytes], size: int) -> bytes:
     if len(data) < size:
         raise UnreadableError
     return data
-
-
-def config_block(vehicle: Vehicle) -> bytes:
-    """Only what decides the core's work, and no secrets.
-
-    It holds settings, not the core's parameters: every later release can read those.
-    """
-    settings = vehicle.settings.model_dump(include={*CORE_SECTIONS, "faults", "inputs"})
-    settings["vehicle_id"] = vehicle.vehicle_id
-    maps = {".".join(key): grid for key, grid in vehicle.maps.items()}
-    pwm = vehicle.pwm and vars(vehicle.pwm)
-    return json_block(b"CONF", {"settings": settings, "pwm": pwm, "maps": maps})
-
-
-def recorded_vehicle_id(content: bytes) -> str | None:
-    vehicle_id = json.loads(content)["settings"].get("vehicle_id")
-    return None if vehicle_id is None else str(vehicle_id)
-
-
-def recorded_vehicle(content: bytes) -> Vehicle:
-    """It has no buses."""
-    document = json.loads(content)
-    return Vehicle(
-        settings=Settings.model_validate(document["settings"]),
-        can=CanWiring(),
-        lin={},
-        pwm=document["pwm"] and PwmCode(**document["pwm"]),
-        maps={tuple(key.split(".")): grid for key, grid in document["maps"].items()},
-        broker=None,
-        warnings=[],
-    )

@@ -1,6 +1,6 @@
 """A core's records, written as a rotating recording and as snapshots that outlive it."""
 
-import uuid
+import os
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
@@ -74,7 +74,7 @@ class Writer:
             for source in sources
         ]
         self._gateway_id = gateway_id(settings.state.directory)
-        self._run = uuid.uuid4().hex
+        self._run = os.urandom(16).hex()
         self._directories: dict[str, RotatingDirectory] = {}
         self._recent: deque[tuple[ChunkStart, bytes]] = deque()
         self._file: Path | None = None
@@ -152,7 +152,7 @@ class Writer:
             sources=self._sources,
             names=names_now(),
         )
-        blocks = [file_start(), json_block(b"HEAD", head.model_dump()), start.config]
+        blocks = [file_start(), json_block(b"HEAD", head.to_json()), start.config]
         # A state too absurd to store is the very one to record.
         with suppress(UnreadableError):
             stored = encode(stamp_now(False), {}, {}, start.checkpoint.stored())

@@ -6,7 +6,7 @@ from contextlib import suppress
 from math import nan
 from pathlib import Path
 
-from pydantic import BaseModel, ConfigDict
+from emsd.common.documents import Document
 
 BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 TIMESYNCD_FLAG = Path("/run/systemd/timesync/synchronized")
@@ -16,9 +16,7 @@ MAX_OUTAGE_S = 5 * 365 * 86400.0
 CLOCK_SLACK_S = 60.0
 
 
-class Stamp(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
-
+class Stamp(Document):
     boot_id: str | None
     boot_s: float  # suspends included
     unix_s: float

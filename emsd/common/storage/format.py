@@ -11,10 +11,9 @@ import json
 import zlib
 from collections.abc import Callable
 from math import isnan, nan
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
-
+from emsd.common.documents import Between, Document, DocumentError
 from emsd.common.limits import LOAD_STEPS
 from emsd.common.storage.clock import Stamp
 from emsd.common.storage.migrations import MIGRATIONS
@@ -25,10 +24,10 @@ MAX_JSON_BYTES = 1 << 18
 FILTER_STATES, CRANK_TERMS = 16, 4
 INVERSE_SOH = 1
 
-Small = Annotated[float, Field(ge=-1e4, le=1e4)]
-Amount = Annotated[float, Field(ge=0, le=1e12)]
-Count = Annotated[int, Field(ge=0, lt=1 << 31)]
-Step = Annotated[int, Field(ge=0, le=LOAD_STEPS)]
+Small = Annotated[float, Between(-1e4, 1e4)]
+Amount = Annotated[float, Between(0, 1e12)]
+Count = Annotated[int, Between(0, (1 << 31) - 1)]
+Step = Annotated[int, Between(0, LOAD_STEPS)]
 
 
 class UnreadableError(Exception):
@@ -41,17 +40,18 @@ class NewerError(UnreadableError):
     label = "newer"
 
 
-class Part(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
+class Part(Document):
+    """The build writes a struct for it."""
 
 
 class WorkingPart(Part):
     """The core works on it in this form. It copies the other parts from its own structs."""
 
 
-def _check_covariance(x: list[float], p: list[list[float]], size: int) -> None:
+def _covariance_flaw(x: list[float], p: list[list[float]], size: int) -> str | None:
     if {len(x), len(p), *map(len, p)} != {size} or min(p[i][i] for i in range(size)) < -1e-6:
-        raise ValueError(f"not a covariance of {size} states")
+        return f"not a covariance of {size} states"
+    return None
 
 
 class Estimates(Part):
@@ -70,12 +70,10 @@ class Estimates(Part):
     layer_v: Small
     counted_soc: Small | None
 
-    @model_validator(mode="after")
-    def _is_a_filter(self) -> Self:
-        _check_covariance(self.x, self.p, FILTER_STATES)
-        if not 0.1 <= self.x[INVERSE_SOH] <= 10:
-            raise ValueError("no battery has this capacity")
-        return self
+    def flaw(self) -> str | None:
+        if flaw := _covariance_flaw(self.x, self.p, FILTER_STATES):
+            return flaw
+        return None if 0.1 <= self.x[INVERSE_SOH] <= 10 else "no battery has this capacity"
 
 
 class CrankModel(WorkingPart):
@@ -84,10 +82,8 @@ class CrankModel(WorkingPart):
     count: Count  # of the cranks that it has learned from
     better_count: Count = 0  # cranks in a row that were much better than it expected
 
-    @model_validator(mode="after")
-    def _is_a_filter(self) -> Self:
-        _check_covariance(self.x, self.p, CRANK_TERMS)
-        return self
+    def flaw(self) -> str | None:
+        return _covariance_flaw(self.x, self.p, CRANK_TERMS)
 
 
 class CrankHealth(WorkingPart):
@@ -112,7 +108,7 @@ class Cranks(Part):
 
 
 class Charging(Part):
-    stage: Annotated[int, Field(ge=0, le=3)]
+    stage: Annotated[int, Between(0, 3)]
     stage_s: Amount
     reached_s: Amount
     drawn_ah: Amount
@@ -167,7 +163,7 @@ class History(WorkingPart):
     highest_v: Small | None
     since_full_s: Amount | None
     # The time in each fifth of SOC.
-    band_s: Annotated[list[Amount], Field(min_length=5, max_length=5), "[SOC_BANDS]"]
+    band_s: Annotated[list[Amount], Between(5, 5), "[SOC_BANDS]"]
     parked_s: Amount  # the time that the mean drain covers
     parked_drain_a: Small | None  # the mean
 
@@ -184,7 +180,7 @@ class CoreState(Part):
     parked_wh: Amount
 
 
-class Saved(Part):
+class Saved(Document):
     version: int
     stamp: Stamp
     battery: dict[str, Any]  # the settings that say which battery this is
@@ -192,7 +188,7 @@ class Saved(Part):
     core: CoreState
 
     def for_core(self) -> dict[str, Any]:
-        stored: dict[str, Any] = _leaves(self.core.model_dump(), lambda v: nan if v is None else v)
+        stored: dict[str, Any] = _leaves(self.core.to_json(), lambda v: nan if v is None else v)
         return stored
 
 
@@ -204,10 +200,9 @@ def _leaves(tree: Any, change: Callable[[Any], Any]) -> Any:
 
 def _validated(document: dict[str, Any]) -> Saved:
     try:
-        return Saved.model_validate(document)
-    except ValidationError as failure:
-        error = failure.errors()[0]
-        raise UnreadableError(f"{'.'.join(map(str, error['loc']))}: {error['msg']}") from None
+        return Saved.from_json(document)
+    except DocumentError as error:
+        raise UnreadableError(str(error)) from None
 
 
 def encode(
@@ -215,10 +210,9 @@ def encode(
 ) -> bytes:
     """Raises UnreadableError rather than write what could not be read back."""
     core = _leaves(stored, lambda value: None if isnan(value) else value)
-    saved = _validated(
-        {"version": VERSION, "stamp": stamp, "battery": battery, "model": model, "core": core}
-    )
-    return gzip.compress(saved.model_dump_json().encode(), mtime=0)
+    about = {"version": VERSION, "stamp": stamp.to_json(), "battery": battery, "model": model}
+    saved = _validated(about | {"core": core})
+    return gzip.compress(json.dumps(saved.to_json(), separators=(",", ":")).encode(), mtime=0)
 
 
 def decode(data: bytes) -> Saved:

@@ -12,14 +12,8 @@ from typing import Any
 from emsd._core import Core, Mode, Pace, RecordPlayer
 from emsd.common.buses.binding import core_source
 from emsd.common.errors import UserError, cannot_read
-from emsd.common.recording.format import (
-    Head,
-    names_now,
-    read_blocks,
-    recorded_vehicle,
-    recorded_vehicle_id,
-    split_records,
-)
+from emsd.common.recording.config_block import recorded_vehicle, recorded_vehicle_id
+from emsd.common.recording.format import Head, names_now, read_blocks, split_records
 from emsd.common.recording.rotating_directory import numbered_files
 from emsd.common.schema.inputs import INPUTS
 from emsd.common.storage.format import NewerError, UnreadableError, decode
@@ -143,7 +137,7 @@ class RecordingPlayer:
             header[kind] = content
         else:
             raise UnreadableError
-        head = Head.model_validate_json(header[b"HEAD"])
+        head = Head.from_json(json.loads(header[b"HEAD"]))
         follows = head.start_s + split_records(content)[0] >= self._last_s - MIN_CLOCK_STEP_S
         self._identity.check(path, recorded_vehicle_id(header[b"CONF"]), head.gateway_id, follows)
         run, player = self._begin_file(path, head, header)
