@@ -1,23 +1,27 @@
 """The daemon's CPU, memory and start, each beside its reference. Run it on a quiet machine."""
 
 import ctypes
-import subprocess
+import select
 import sys
 import time
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from bench.ratios import REPEATS, in_turns, print_ratio
 from bench.running import Running, running
 from emsd.tools.demo.processes import child
+from emsd.tools.demo.testbed import PATIENCE_S
 from emsd.tools.simulator.live import Pty
+from emsd.tools.simulator.slcan_adapter import Frame, SlcanAdapter
 
 WINDOW_S = 8
+STARTS = 21
 PARKED_WINDOW_S = 40
 # Where the mf4 extra is installed, python-can would import pandas too. The daemon hides it as well.
-IMPORT_LIBRARIES = (
-    "import sys; sys.modules['asammdf'] = None; import aiomqtt, can, cantools, ldfparser, numpy"
-)
-IGNITION_ON, REQUEST = b"T18FF5121806FFFFFFFFFFFFFF\r", b"T18FF5027"
+IMPORT_LIBRARIES = "import sys; sys.modules['asammdf'] = None; import asyncio, can, aiomqtt"
+IGNITION_ON = Frame(0x18FF5121, True, bytes.fromhex("06FFFFFFFFFFFFFF"))
+REQUEST_ID = 0x18FF5027
 
 
 def reference(name: str, *arguments: str) -> list[str]:
@@ -51,9 +55,9 @@ def ignition_on(bus: Running) -> float:
     bus.until(time_s=10)
     pids = [testbed.processes[name].pid for name in ("daemon", "bare loop", "libraries")]
     with_bare = [cpu_pct(pids[:2], WINDOW_S) for _ in range(REPEATS)]
-    print_ratio("CPU, ignition on, to a bare loop", with_bare, "% of a core", 4)
+    print_ratio("CPU, ignition on, to a bare loop", with_bare, "% of a core", 1.3)
     print_ratio(
-        "Memory, to the libraries'", [(memory_mib(pids[0]), memory_mib(pids[2]))], "MiB", 60 / 48
+        "Memory, to the libraries'", [(memory_mib(pids[0]), memory_mib(pids[2]))], "MiB", 1.2
     )
 
     testbed.stop("daemon")
@@ -76,31 +80,34 @@ def parked(bus: Running, ignition_on_pct: float) -> None:
     print_ratio("CPU, parked, to ignition on", pairs, "% of a core", 0.01)
 
 
-def first_request_s(bus: Running) -> float:
+def first_request_s(bus: Running, cached: bool) -> float:
     """A restart with the ignition on, and a stored state. The adapter answers at once."""
-    adapter, received = Pty(), b""
+    sent: list[Frame] = []
+    port, adapter = Pty(), SlcanAdapter(sent.append, lambda: None)
     config = bus.config.with_name("restart.toml")
-    config.write_text(f'extends = "{bus.config.name}"\ncan.channel = "{adapter.path}"')
+    link = config.with_name("adapter")  # each pty has another name, and the config must not change
+    link.unlink(missing_ok=True)
+    link.symlink_to(port.path)
+    change = "" if cached else f"# {time.time()}"
+    config.write_text(f'extends = "{bus.config.name}"\ncan.channel = "{link}"\n{change}')
+    emsd = str(Path(sys.executable).with_name("emsd"))
     start_s = time.monotonic()
-    with child(
-        [str(Path(sys.executable).with_name("emsd")), "run", "-c", str(config)],
-        config.with_suffix(".log"),
-    ):
-        while REQUEST not in received:
-            time.sleep(0.002)
-            received += adapter.read()
-            if b"O\r" in received:
-                adapter.write(IGNITION_ON)
-        took_s = time.monotonic() - start_s
-    adapter.close()
-    return took_s
+    with closing(port), child([emsd, "run", "-c", str(config)], config.with_suffix(".log")):
+        while all(frame.frame_id != REQUEST_ID for frame in sent):
+            if not select.select([port.fd], [], [], PATIENCE_S)[0]:
+                sys.exit(f"No request came:\n{config.with_suffix('.log').read_text()}")
+            port.write(adapter.from_host(port.read()) + adapter.to_host([IGNITION_ON]))
+        return time.monotonic() - start_s
 
 
-def import_s() -> float:
-    """Without the interpreter's exit, which the daemon's start has not either."""
+def import_s(bus: Running) -> float:
+    """Started as the daemon is. Without the interpreter's exit, which the daemon's start lacks."""
+    command = [sys.executable, "-c", f"{IMPORT_LIBRARIES}, os; os._exit(0)"]
     start_s = time.monotonic()
-    subprocess.run([sys.executable, "-c", f"{IMPORT_LIBRARIES}, os; os._exit(0)"], check=True)
-    return time.monotonic() - start_s
+    with child(command, bus.config.with_name("import.log")) as process:
+        if process.wait():
+            sys.exit("The libraries could not be imported.")
+        return time.monotonic() - start_s
 
 
 def main() -> None:
@@ -111,8 +118,12 @@ def main() -> None:
     with running("start") as bus:
         bus.until(time_s=3)
         bus.testbed.stop("daemon")
-        pairs = in_turns(lambda: first_request_s(bus), import_s, 9)
-        print_ratio("Start to first request, to importing the libraries", pairs, "s", 2)
+        first_request_s(bus, cached=True)  # fills the cache
+        for label, cached, most in (("cached", True, 1.3), ("not cached", False, None)):
+            pairs = in_turns(partial(first_request_s, bus, cached), partial(import_s, bus), STARTS)
+            print_ratio(
+                f"Start to first request, {label}, to the libraries' import", pairs, "s", most
+            )
 
 
 if __name__ == "__main__":

@@ -21,6 +21,7 @@ from emsd import Controller
 from emsd.common.schema.fields import FIELDS, NUMERIC_FIELDS, rounded, to_record
 from emsd.common.schema.inputs import INPUTS_BY_COLUMN
 from emsd.common.storage.format import decode
+from emsd.daemon.config.resolve import resolve
 from emsd.daemon.state_store import StateStore
 from emsd.tools.replay.replay import replay
 from tests.rigs.harness import Bench, vehicle
@@ -272,7 +273,7 @@ def test_the_daemon_and_a_controller_read_each_others_state(tmp_path):
     file.write_bytes(controller.state())
     toml = f"state.directory = {json.dumps(str(tmp_path))}"
     bench = Bench("car-12v", toml)
-    keeper = StateStore(vehicle("car-12v", toml).settings, bench.core, lambda _: None)
+    keeper = StateStore(resolve(vehicle("car-12v", toml)), bench.core, lambda _: None)
     keeper.restore()
     bench.hold(361, 0.25, power_mode=4, voltage_v=12.3, current_a=-10)
     asyncio.run(keeper.close())

@@ -30,7 +30,7 @@ STATES = 16
 async def main(config: str) -> None:
     vehicle = load_vehicle(config)
     settings, plan, request = vehicle.settings, vehicle.lin["lin"].plan, vehicle.output.layout
-    message = request.frames[0].message
+    message = vehicle.output.description
     database = cantools.database.Database()
     for name in settings.can.dbc:
         database.add_dbc_file(name)
@@ -60,8 +60,8 @@ async def main(config: str) -> None:
             kalman.predict()
             kalman.update(signals.get("CoarseVoltage", 0.0))
             if tick % 2:
-                raws = {request.setpoint.name: 45, request.counter.name: tick // 2 % 16}
-                data = message.encode(raws | {request.checksum.signal.name: 0}, False, True)[:7]
+                raws = {request.setpoint: 45, request.counter: tick // 2 % 16}
+                data = message.encode(raws | {settings.can.request.crc: 0}, False, True)[:7]
                 data += bytes([Crc8SaeJ1850.calc(data)])
                 bus.send(can.Message(arbitration_id=message.frame_id, data=data))
             if tick % 200 == 0:

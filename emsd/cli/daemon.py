@@ -1,8 +1,6 @@
 """The commands for the daemon: run, status and reset-battery."""
 
-import gc
 import json
-import os
 import sys
 import time
 from collections.abc import Callable
@@ -13,6 +11,7 @@ import click
 
 from emsd.cli.options import config_option, json_option, optional_config_option
 from emsd.common.errors import UserError, reason
+from emsd.daemon.start import MAX_PRIORITY, PRIORITY_VARIABLE, start
 
 WATCH_PERIOD_S = 1.0
 
@@ -21,25 +20,20 @@ WATCH_PERIOD_S = 1.0
 @config_option()
 @click.option(
     "--priority",
-    type=click.IntRange(0, 99),
+    type=click.IntRange(0, MAX_PRIORITY),
     default=0,
-    envvar="EMSD_PRIORITY",
+    envvar=PRIORITY_VARIABLE,
     metavar="N",
     help="Ask for this real-time priority (SCHED_FIFO). If it is refused, emsd runs without.",
 )
 def run(config: str, priority: int) -> None:
-    """Run the daemon, until SIGTERM or Ctrl-C. SIGHUP reloads the config."""
-    refusal = None
-    try:
-        if priority:  # before any thread starts, since each inherits it
-            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
-    except OSError as error:
-        refusal = f"real-time priority {priority} was refused: {reason(error)}"
-    gc.disable()  # the start makes little garbage, and many objects to search it in
-    from emsd.common.vehicle import load_vehicle
-    from emsd.daemon import process
+    """Run the daemon, until SIGTERM or Ctrl-C. SIGHUP reloads the config.
 
-    process.run(load_vehicle(config, online=True), config, refusal)
+    \b
+    Example:
+      emsd run -c /etc/emsd/emsd.toml
+    """
+    start(config, priority)
 
 
 @click.command()

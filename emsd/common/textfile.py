@@ -11,6 +11,7 @@ from typing import IO, TextIO
 
 from emsd.common.errors import UserError
 from emsd.common.limits import MAX_LOG_LINE_CHARS, in_words
+from emsd.common.lookups import lookup
 
 BLOCK_CHARS = 32768  # less than the longest line
 
@@ -55,6 +56,7 @@ def open_file(path: Path) -> IO[bytes]:
     return path.open("rb")
 
 
+@lookup
 def read_bytes(path: Path, max_bytes: int) -> bytes:
     with open_file(path) as file:
         content = file.read(max_bytes + 1)

@@ -14,8 +14,8 @@ from emsd.common.config.maps import Grid, load_maps
 from emsd.common.config.problems import Problem, Report
 from emsd.common.config.settings import Settings
 from emsd.common.mqtt.access import BrokerAccess, broker_access
-from emsd.common.outputs.interface import Buses, OutputWiring
 from emsd.common.outputs.interface import PwmCode as PwmCode
+from emsd.common.outputs.wiring import Buses, OutputWiring
 from emsd.common.shipped import PROFILE_DIR
 
 MAX_TESTED_HOLD_S = 0.2  # the test signal changes each second

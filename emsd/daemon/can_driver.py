@@ -1,5 +1,7 @@
 """Opening and closing a python-can interface. Either may block, so each has its own thread."""
 
+from __future__ import annotations
+
 import asyncio
 import fcntl
 import os
@@ -8,15 +10,18 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from threading import Thread
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import can
 from can.typechecking import CanFilter
 
-from emsd.common.config.can_settings import CanBus
 from emsd.common.python_can_internals import make_socketcand_connect_once
 from emsd.daemon.slcan_bus import SlcanBus
 from emsd.daemon.tick_loop import lower_thread_priority
+
+if TYPE_CHECKING:
+    from emsd.common.config.can_settings import CanBus
+
 
 SIOCGIFMTU = 0x8921
 CANFD_MTU = 72

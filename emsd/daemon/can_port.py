@@ -1,19 +1,21 @@
 """The CAN interface, kept open, read on the event loop and written without waiting."""
 
+from __future__ import annotations
+
 import asyncio
 import logging
 import termios
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import can
 from can.typechecking import CanFilter
 
 from emsd._core import SensorMode
 from emsd.common.buses._wire import CanDecoder, Link, SlcanLink, SocketLink
-from emsd.common.buses.can_inputs import can_filter
-from emsd.common.config.can_settings import CanBus
+from emsd.common.buses.readers import can_filter
 from emsd.common.config.secrets import without_options
 from emsd.common.errors import reason
 from emsd.common.python_can_internals import close_slcan_port_if_full, descriptor
@@ -22,6 +24,10 @@ from emsd.daemon.bus import Bus, HealthReporter, ignore
 from emsd.daemon.can_driver import bus_arguments, fd_obstacle, in_driver_thread, open_bus
 from emsd.daemon.slcan_bus import SlcanBus
 from emsd.daemon.timing import MIN_RATE_WINDOW_S
+
+if TYPE_CHECKING:
+    from emsd.common.config.can_settings import CanBus
+
 
 POLL_PERIOD_S = 0.005
 PARKED_POLL_PERIOD_S = 1.0

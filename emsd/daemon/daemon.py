@@ -6,25 +6,26 @@ import time
 from functools import partial
 from math import inf
 
-from emsd._core import Fault, SensorMode
-from emsd.common.buses.can_inputs import CanReceiver, can_filters
+from emsd._core import Core, Fault, SensorMode
+from emsd.common.buses._wire import CanDecoder, LinDecoder
 from emsd.common.buses.j1939 import source_addresses
-from emsd.common.buses.lin_inputs import LinReceiver
+from emsd.common.buses.readers import can_filters, signal_readers
+from emsd.common.mqtt.access import BrokerAccess
 from emsd.common.outputs.interface import Connections
 from emsd.common.schema.fields import in_standby, to_record
 from emsd.common.systemd import Systemd
-from emsd.common.vehicle import Vehicle
 from emsd.daemon._timer import Delays, Ticker, suspended_s
 from emsd.daemon.bus import Bus
 from emsd.daemon.can_port import CanPort
-from emsd.daemon.can_usage import CanUsage, can_usage
 from emsd.daemon.conditions import Conditions
+from emsd.daemon.config.child import Reloaded
+from emsd.daemon.config.resolved import ResolvedConfig
 from emsd.daemon.event_reporter import EventReporter
 from emsd.daemon.j1939_node import J1939Node
 from emsd.daemon.lin_port import LinPort
 from emsd.daemon.power_down import PowerDown
 from emsd.daemon.recorder import Recorder
-from emsd.daemon.reload import Loaded, Reloader
+from emsd.daemon.reload import Reloader
 from emsd.daemon.state_store import StateStore
 from emsd.daemon.status_server import StatusServer
 from emsd.daemon.telemetry.publisher import Publisher
@@ -48,9 +49,11 @@ async def _await_cancelled(tasks: list[asyncio.Task[None]]) -> None:
 
 
 class Daemon:
-    def __init__(self, vehicle: Vehicle, config_name: str) -> None:
-        settings = vehicle.settings
-        core = self._core = vehicle.new_core()
+    def __init__(
+        self, config: ResolvedConfig, broker: BrokerAccess | None, config_name: str
+    ) -> None:
+        settings = config.settings
+        core = self._core = Core(config.core_params)
         self._ticker = Ticker()
         self._state_pacer = Pacer(STATE_PERIOD_S)
         self._conditions = Conditions(core, self._step)
@@ -62,52 +65,54 @@ class Daemon:
         health = self._conditions.reporter
         self._state_store = None
         if settings.state.enabled:
-            self._state_store = StateStore(settings, core, health(Fault.STORAGE_FAILED))
+            self._state_store = StateStore(config, core, health(Fault.STORAGE_FAILED))
             self._state_store.restore()
-        usages = {name: can_usage(vehicle, name) for name in settings.can_buses}
-        can = self._can = {name: self._can_port(vehicle, name, usages[name]) for name in usages}
+        can = self._can = {name: self._can_port(config, name) for name in config.can}
         self._j1939 = {
             name: J1939Node(can[name], usage, settings.can.j1939, core, health)
-            for name, usage in usages.items()
+            for name, usage in config.can.items()
             if source_addresses(usage.j1939_ids)
         }
-        self._lin = {name: self._lin_port(vehicle, name) for name in vehicle.lin}
+        self._lin = {name: self._lin_port(config, name) for name in config.lin}
         self._buses: list[Bus] = [*self._lin.values(), *can.values()]
         connections = Connections({**can, **self._j1939}, self._lin, health)
         followers = [node.set_silent_from for node in self._j1939.values()]
-        self._transmitter = Transmitter(vehicle, connections, followers) if vehicle.output else None
+        self._transmitter = Transmitter(config, connections, followers) if config.output else None
         self._on_config_health = health(Fault.CONFIG_REJECTED)
         self._recorder = None
         if settings.recorder.enabled:
-            self._recorder = Recorder(vehicle, core, health(Fault.RECORDER_FAILED))
-        self._publisher = vehicle.broker and Publisher(vehicle.broker, settings, core)
+            self._recorder = Recorder(config, core, health(Fault.RECORDER_FAILED))
+        self._publisher = broker and Publisher(broker, settings, core)
         publish = self._publisher.event if self._publisher else lambda *_, **__: None
         self._event_reporter = EventReporter(core, publish)
         flush = self._publisher.flush if self._publisher else None
         self._power_down = PowerDown(settings.parking.flag_file, publish, flush)
-        self._status_server = StatusServer(vehicle, config_name, core, self.timing, self.can_status)
-        self.reloader = Reloader(config_name, vehicle, core, self._on_reload)
+        vehicle_id = broker.vehicle_id if broker else settings.vehicle_id
+        self._status_server = StatusServer(
+            config, vehicle_id, config_name, core, self.timing, self.can_status
+        )
+        self.reloader = Reloader(config_name, config, core, self._on_reload)
 
-    def _can_port(self, vehicle: Vehicle, name: str, usage: CanUsage) -> CanPort:
-        inputs, health = vehicle.can.inputs_on(name), self._conditions.reporter
+    def _can_port(self, config: ResolvedConfig, name: str) -> CanPort:
+        usage, health = config.can[name], self._conditions.reporter
         return CanPort(
-            vehicle.settings.can_buses[name],
-            can_filters(inputs),
-            CanReceiver(inputs, self._core),
+            config.settings.can_buses[name],
+            can_filters(usage.readers),
+            CanDecoder(signal_readers(usage.readers, self._core), self._core.post),
             self._on_can_input,
             health(Fault.CAN_DOWN),
             health(Fault.CAN_ERRORS),
-            listen_only=vehicle.settings.can.listen_only,
+            listen_only=config.settings.can.listen_only,
             fd_messages=usage.fd_messages,
             vital_ids=usage.vital_ids,
         )
 
-    def _lin_port(self, vehicle: Vehicle, name: str) -> LinPort:
-        wiring, health = vehicle.lin[name], self._conditions.reporter
+    def _lin_port(self, config: ResolvedConfig, name: str) -> LinPort:
+        usage, health = config.lin[name], self._conditions.reporter
         return LinPort(
-            vehicle.settings.lin_buses[name],
-            wiring.plan,
-            LinReceiver(wiring.inputs, self._core).receive,
+            config.settings.lin_buses[name],
+            usage.plan,
+            LinDecoder(signal_readers(usage.readers, self._core), self._core.post).receive,
             self._on_lin_sample,
             health(Fault.LIN_DOWN),
             health(Fault.LIN_ERRORS),
@@ -189,7 +194,7 @@ class Daemon:
         elif self._core.power_mode_changed(time_s):
             self._step()
 
-    def _on_reload(self, applied: Loaded | None) -> None:
+    def _on_reload(self, applied: Reloaded | None) -> None:
         if applied and self._recorder:
             self._recorder.reconfigured(applied.config_block)
         if applied and self._publisher:

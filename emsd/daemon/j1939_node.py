@@ -1,5 +1,7 @@
 """emsd as a J1939 node: it claims its address, answers requests, and reports faults as DM1."""
 
+from __future__ import annotations
+
 import asyncio
 import logging
 import random
@@ -7,18 +9,21 @@ import time
 from collections.abc import Callable
 from enum import Enum, auto
 from math import inf
+from typing import TYPE_CHECKING
 
 import can
 
 from emsd._core import Core, Fault
 from emsd.common.buses import j1939
-from emsd.common.buses.can_inputs import SOURCE_ADDRESS_MASK, pgn_mask
-from emsd.common.buses.dbc import J1939_NULL_ADDRESS
-from emsd.common.config.can_settings import J1939
+from emsd.common.buses.can_ids import J1939_NULL_ADDRESS, SOURCE_ADDRESS_MASK, pgn_mask
 from emsd.common.retry import TokenBucket
 from emsd.daemon.bus import HealthReporter
 from emsd.daemon.can_port import CanPort
-from emsd.daemon.can_usage import CanUsage
+from emsd.daemon.config.resolved import CanUsage
+
+if TYPE_CHECKING:
+    from emsd.common.config.can_settings import J1939
+
 
 # J1939-81. A node at one of these addresses waits for an objection. The others start at once.
 SELF_CONFIGURABLE_ADDRESSES = range(128, 248)

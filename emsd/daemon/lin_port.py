@@ -1,5 +1,7 @@
 """A LIN port and its thread: a master that follows the sensor mode, or a listener."""
 
+from __future__ import annotations
+
 import asyncio
 import logging
 import os
@@ -8,15 +10,19 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from emsd._core import SensorMode
 from emsd.common.buses._lin import Listener, Master, Outcome
-from emsd.common.buses.lin_schedule import LinPlan
-from emsd.common.config.lin_settings import LinBus
+from emsd.common.buses.lin_plan import LinPlan
 from emsd.common.schema.fields import in_standby
 from emsd.daemon.bus import Bus, HealthReporter, ignore
 from emsd.daemon.lin_uart import Uart, open_port
 from emsd.daemon.tick_loop import is_real_time
+
+if TYPE_CHECKING:
+    from emsd.common.config.lin_settings import LinBus
+
 
 MAX_BAD_SLOT_SHARE = 0.1
 # How often a passive port is read, at most.

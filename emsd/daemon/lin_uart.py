@@ -1,14 +1,20 @@
 """Opening a UART for LIN, and what its driver has made of the settings."""
 
+from __future__ import annotations
+
 import os
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from emsd.common.buses._lin import open_uart
-from emsd.common.buses.lin_schedule import LinPlan, nominal_frame_s
-from emsd.common.config.lin_settings import LinBus
+from emsd.common.buses.lin_plan import LinPlan, nominal_frame_s
 from emsd.daemon.enable_pin import enable_transceiver
+
+if TYPE_CHECKING:
+    from emsd.common.config.lin_settings import LinBus
+
 
 CHARACTER_DEVICES = Path("/sys/dev/char")
 MAX_SPEED_ERROR = 0.02

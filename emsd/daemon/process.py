@@ -10,9 +10,11 @@ from traceback import walk_tb
 from typing import Any
 
 from emsd import __version__
+from emsd.common.mqtt.access import BrokerAccess
 from emsd.common.queued_logging import queued_logging
 from emsd.common.systemd import Systemd
-from emsd.common.vehicle import Vehicle
+from emsd.daemon.config.load import load_config
+from emsd.daemon.config.resolved import ResolvedConfig
 from emsd.daemon.daemon import Daemon
 from emsd.daemon.tick_loop import TickLoop, lower_thread_priority
 
@@ -24,20 +26,21 @@ WORKER_THREADS = 16
 log = logging.getLogger(__name__)
 
 
-def run(vehicle: Vehicle, config_name: str, priority_refusal: str | None = None) -> None:
+def run(config_name: str, priority_refusal: str | None = None) -> None:
+    config, broker = load_config(config_name)
     systemd = Systemd()
     with queued_logging():
-        role = "controlling the generator" if vehicle.pwm else "listening only"
-        topics = f", topics emsd/{vehicle.broker.vehicle_id}/#" if vehicle.broker else ""
+        role = "controlling the generator" if config.output else "listening only"
+        topics = f", topics emsd/{broker.vehicle_id}/#" if broker else ""
         log.info("emsd %s, %s%s", __version__, role, topics)
         if priority_refusal:
             log.warning(
                 "%s. emsd runs without it, so other programs can delay it.", priority_refusal
             )
-        for warning in vehicle.warnings:
+        for warning in config.warnings:
             log.warning("%s", warning)
         with asyncio.Runner(loop_factory=TickLoop) as runner:
-            runner.run(_serve(vehicle, config_name, systemd))
+            runner.run(_serve(config, broker, config_name, systemd))
 
 
 def _raised_in(package: str, error: BaseException, apart_from: tuple[str, ...] = ()) -> bool:
@@ -45,7 +48,9 @@ def _raised_in(package: str, error: BaseException, apart_from: tuple[str, ...] =
     return any(name.startswith(f"{package}.") and not name.startswith(apart_from) for name in names)
 
 
-async def _serve(vehicle: Vehicle, config_name: str, systemd: Systemd) -> None:
+async def _serve(
+    config: ResolvedConfig, broker: BrokerAccess | None, config_name: str, systemd: Systemd
+) -> None:
     loop = asyncio.get_running_loop()
     stop: asyncio.Future[None] = loop.create_future()
 
@@ -66,11 +71,11 @@ async def _serve(vehicle: Vehicle, config_name: str, systemd: Systemd) -> None:
     loop.set_exception_handler(on_callback_error)
     for number in (signal.SIGINT, signal.SIGTERM):
         loop.add_signal_handler(number, on_signal)
-    daemon = Daemon(vehicle, config_name)
+    daemon = Daemon(config, broker, config_name)
     # Not the loop's own handler: closing the loop would let a late SIGHUP kill the process.
     signal.signal(signal.SIGHUP, lambda *_: loop.call_soon_threadsafe(daemon.reloader.request))
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
-    # Keeps the collector from ever walking the libraries and the parsed DBC during a tick.
+    # Keeps the collector from ever walking the libraries and the config during a tick.
     gc.freeze()
     gc.enable()
     sys.setswitchinterval(GIL_SWITCH_INTERVAL_S)

@@ -7,11 +7,10 @@ from collections.abc import Callable
 from functools import partial
 
 from emsd._core import Core, Fault, RecordBuffer
-from emsd.common.recording.config_block import config_block
 from emsd.common.recording.writer import Chunk, ChunkStart, Trigger, Writer
 from emsd.common.retry import TokenBucket
 from emsd.common.schema.faults import active_faults
-from emsd.common.vehicle import Vehicle
+from emsd.daemon.config.resolved import ResolvedConfig
 from emsd.daemon.disk_job import DiskJob
 
 FLUSH_PERIOD_S = 5.0
@@ -24,12 +23,14 @@ SNAPSHOT_EVERY_S = 600.0
 
 
 class Recorder:
-    def __init__(self, vehicle: Vehicle, core: Core, on_health: Callable[[bool], None]) -> None:
+    def __init__(
+        self, config: ResolvedConfig, core: Core, on_health: Callable[[bool], None]
+    ) -> None:
         """The core must have all its sources."""
         self._core = core
-        self._disk = DiskJob("record", vehicle.settings.recordings_directory, on_health)
-        self._writer = Writer(vehicle.settings, core.added_sources())
-        self._config = config_block(vehicle)
+        self._disk = DiskJob("record", config.settings.recordings_directory, on_health)
+        self._writer = Writer(config.settings, core.added_sources())
+        self._config = config.config_block
         self._buffer = RecordBuffer()
         self._start: ChunkStart | None = None
         self._crank_count = core.crank_count

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from emsd._core import Core
-from emsd.common.config.settings import Settings
 from emsd.common.errors import reason
 from emsd.common.retry import TokenBucket
 from emsd.common.schema.faults import active_faults
 from emsd.common.storage.clock import outage_s, stamp_now
 from emsd.common.storage.folder import StateFolder
 from emsd.common.storage.format import encode
-from emsd.common.storage.identity import BATTERY_KEYS, MODEL_KEYS, changed_keys, values
+from emsd.common.storage.identity import changed_keys
+from emsd.daemon.config.resolved import ResolvedConfig
 from emsd.daemon.disk_job import DiskJob
 
 # At most 1060 saves a day. A save fits one block of 4 KiB, which makes 4.3 MB.
@@ -34,11 +34,13 @@ log = logging.getLogger(__name__)
 
 
 class StateStore:
-    def __init__(self, settings: Settings, core: Core, on_health: Callable[[bool], None]) -> None:
-        self._config = settings.state
-        self._path = Path(settings.state.directory)
-        self._battery = values(settings, BATTERY_KEYS)
-        self._model = values(settings, MODEL_KEYS)
+    def __init__(
+        self, config: ResolvedConfig, core: Core, on_health: Callable[[bool], None]
+    ) -> None:
+        self._config = config.settings.state
+        self._path = Path(self._config.directory)
+        self._battery = config.battery_values
+        self._model = config.model_values
         self._core = core
         self._disk = DiskJob("save", self._path, on_health)
         self._folder: StateFolder | None = None

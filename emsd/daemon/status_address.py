@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from emsd.common.config.layers import find_config
+from emsd.common.config.paths import find_config
 
 SOCKET_NAME = "status.sock"
 UNIT_SOCKET = f"/run/emsd/{SOCKET_NAME}"

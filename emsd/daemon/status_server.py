@@ -16,7 +16,7 @@ from emsd._core import Core
 from emsd.common.errors import reason
 from emsd.common.schema.faults import FAULTS, active_faults
 from emsd.common.schema.fields import to_record
-from emsd.common.vehicle import Vehicle
+from emsd.daemon.config.resolved import ResolvedConfig
 from emsd.daemon.status_address import config_path, default_address, is_abstract, shortened, shown
 
 # Whatever clients do, they get one short turn of the event loop between two pauses.
@@ -67,13 +67,14 @@ def _listening(address: str) -> Iterator[socket.socket]:
 class StatusServer:
     def __init__(
         self,
-        vehicle: Vehicle,
+        config: ResolvedConfig,
+        vehicle_id: str | None,
         config_name: str,
         core: Core,
         timing: Callable[[], Mapping[str, float | None]],
         can_status: Callable[[], Mapping[str, object]] = dict,
     ) -> None:
-        settings = vehicle.settings
+        settings = config.settings
         self._enabled = settings.status.enabled
         self._address = settings.status.socket or default_address(config_name)
         self._core = core
@@ -84,11 +85,11 @@ class StatusServer:
             "version": __version__,
             "pid": os.getpid(),
             "config": config_path(config_name),
-            "vehicle_id": vehicle.vehicle_id,
+            "vehicle_id": vehicle_id,
             "can_channel": settings.can.channel,
-            "lin_port": settings.lin.port if "lin" in vehicle.lin else None,
+            "lin_port": settings.lin.port if "lin" in config.lin else None,
             "ports": {name: str(bus.channel) for name, bus in settings.can_buses.items()}
-            | {name: settings.lin_buses[name].port for name in vehicle.lin},
+            | {name: settings.lin_buses[name].port for name in config.lin},
         }
 
     async def run(self) -> None:

@@ -55,16 +55,18 @@ def lower_thread_priority() -> None:
             os.sched_setparam(0, os.sched_param(max(os.sched_getparam(0).sched_priority - 1, 1)))
 
 
-def spawn_at_normal_priority(command: list[str], fd: int, as_fd: int) -> int:
+def spawn_at_normal_priority(
+    command: list[str], environment: dict[str, str], fd: int, as_fd: int
+) -> int:
     """The call waits for the exec, so until then the child must not queue behind other work."""
-    # A SIGHUP may be sent to the whole unit, or to the whole process group.
+    # These may be sent to the whole unit or process group, and are meant for the daemon.
     spawn = partial(
         os.posix_spawn,
         command[0],
         command,
-        os.environ,
+        environment,
         file_actions=[(os.POSIX_SPAWN_DUP2, fd, as_fd)],
-        setsigmask=[signal.SIGHUP],
+        setsigmask=[signal.SIGHUP, signal.SIGINT],
     )
     if not is_real_time():
         return spawn()

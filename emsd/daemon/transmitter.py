@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from math import inf
 
 from emsd._core import Core
-from emsd.common.buses.can_outputs import status_frames
+from emsd.common.buses.sent_frames import status_frames
 from emsd.common.outputs.interface import EXPIRY_MARGIN_S, Connections
-from emsd.common.vehicle import Vehicle
 from emsd.daemon._timer import Delays
+from emsd.daemon.config.resolved import ResolvedConfig
 from emsd.daemon.timing import Pacer
 
 
@@ -17,20 +17,20 @@ class Transmitter:
 
     def __init__(
         self,
-        vehicle: Vehicle,
+        config: ResolvedConfig,
         connections: Connections,
         followers: Sequence[Callable[[float], None]] = (),
     ) -> None:
-        assert vehicle.output
-        self.output = vehicle.output.new_output(connections)
-        self._request_pacer = Pacer(vehicle.output.period_s)
-        self._lifetime_s = vehicle.output.period_s + EXPIRY_MARGIN_S
+        assert config.output
+        self.output = config.output.output_class(config.output.layout, connections)
+        self._request_pacer = Pacer(config.output.period_s)
+        self._lifetime_s = config.output.period_s + EXPIRY_MARGIN_S
         self._requesting = False
         self.sample_ages = Delays()  # of the voltage that each request is based on
-        self._status = vehicle.can.status
-        self._send_status = connections.can[vehicle.settings.can.status.bus].send
-        self._status_pacer = Pacer(vehicle.settings.can.status.period_s)
-        self._run_on_s = vehicle.settings.parking.run_on_s
+        self._status = config.status_frames
+        self._send_status = connections.can[config.settings.can.status.bus].send
+        self._status_pacer = Pacer(config.settings.can.status.period_s)
+        self._run_on_s = config.settings.parking.run_on_s
         self._silent_from_s = -inf
         self._in_use = False
         self._followers = followers

@@ -2,7 +2,8 @@ import can
 import pytest
 from pytest import approx
 
-from emsd.common.buses.can_inputs import CanReceiver, can_filters
+from emsd.common.buses.can_inputs import CanReceiver
+from emsd.common.buses.readers import can_filters
 from emsd.common.vehicle import load_vehicle
 from emsd.daemon.can_driver import bus_arguments
 from tests.rigs.harness import vehicle
@@ -147,9 +148,9 @@ def test_the_destination_is_no_part_of_an_addressed_pgn(custom):
 
 def test_socketcan_gets_filters_that_pass_the_inputs_and_nothing_else():
     loaded = vehicle("bus-24v")
-    filters = bus_arguments(loaded.settings.can, can_filters(loaded.can.inputs), False)[
-        "can_filters"
-    ]
+    filters = bus_arguments(
+        loaded.settings.can, can_filters(item.reader for item in loaded.can.inputs), False
+    )["can_filters"]
     wanted = ["0CF00400", "18F00417", "18FEF10B", "18FEF700", "18FED500", "18FF5121"]
     unwanted = ["0CF00300", "18FF5122", "18FF5027", "400"]
     # The virtual bus applies SocketCAN's rule, id & mask, in Python.

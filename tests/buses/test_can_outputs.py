@@ -3,7 +3,8 @@ from math import nan
 import pytest
 from cantools.database.can import Message, Signal
 
-from emsd.common.buses.can_outputs import StatusFrame, status_frames
+from emsd.common.buses.can_outputs import sent_message, status_signal
+from emsd.common.buses.sent_frames import StatusFrame, status_frames
 from tests.rigs.harness import RUNNING, vehicle
 from tests.rigs.sender import Sender
 
@@ -41,9 +42,9 @@ def test_the_status_frames():
 def test_a_32_bit_fault_signal_keeps_showing_the_faults_that_it_has_room_for():
     signal = Signal("Faults", 0, 32)
     message = Message(0x123, "Status", 4, [signal])
-    (frame,) = status_frames(
-        [StatusFrame(message, 0x123, {"faults": signal})], {"faults": float(1 << 33 | 1 << 6)}
-    )
+    signals = {"faults": status_signal("faults", message, signal)}
+    layout = [StatusFrame(sent_message(message), 0x123, False, signals)]
+    (frame,) = status_frames(layout, {"faults": float(1 << 33 | 1 << 6)})
     assert frame.data == b"\x40\x00\x00\x00"
 
 

@@ -10,7 +10,8 @@ from emsd.common.buses._lin import Outcome, interpret, protected_id
 from emsd.common.buses.binding import SignalError
 from emsd.common.buses.ldf import load_ldf
 from emsd.common.buses.lin_inputs import LinReceiver
-from emsd.common.buses.lin_schedule import Slot, table_slots
+from emsd.common.buses.lin_plan import Slot
+from emsd.common.buses.lin_schedule import table_slots
 from emsd.common.vehicle import load_vehicle
 from tests.rigs.harness import vehicle
 from tests.support import outputs, read_csv

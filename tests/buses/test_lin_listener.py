@@ -14,7 +14,7 @@ import pytest
 from emsd._core import SensorMode
 from emsd.common.buses._lin import Listener, Outcome, open_uart, protected_id
 from emsd.common.buses.lin_inputs import LinReceiver
-from emsd.common.buses.lin_schedule import Slot
+from emsd.common.buses.lin_plan import Slot
 from emsd.common.config.problems import ConfigError
 from emsd.daemon.bus import ignore
 from emsd.daemon.lin_port import LinPort

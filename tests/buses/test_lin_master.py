@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from emsd.common.buses._lin import Master, Outcome
-from emsd.common.buses.lin_schedule import Slot
+from emsd.common.buses.lin_plan import Slot
 from emsd.tools.simulator.live import Pty
 
 PATIENCE_S = 30

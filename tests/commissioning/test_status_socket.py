@@ -13,6 +13,7 @@ import pytest
 
 from emsd.common.vehicle import load_vehicle
 from emsd.daemon import status_server
+from emsd.daemon.config.resolve import resolve
 from emsd.daemon.status_address import abstract_address
 from emsd.daemon.status_server import StatusServer
 from emsd.tools.commissioning.status import status_text
@@ -39,7 +40,9 @@ def serving(config):
         return {"ticks": 12, "missed": 3, "lateness_median_ms": 0.25, "lateness_max_ms": None}
 
     loop = asyncio.new_event_loop()
-    task = loop.create_task(StatusServer(vehicle, config, core, timing).run())
+    task = loop.create_task(
+        StatusServer(resolve(vehicle), vehicle.vehicle_id, config, core, timing).run()
+    )
     loop.call_soon(started.set)
     thread = Thread(target=loop.run_until_complete, args=[asyncio.wait([task])])
     thread.start()

@@ -10,8 +10,8 @@ import pytest
 from emsd.common import shipped
 from emsd.common.buses._lin import Master
 from emsd.common.buses.can_inputs import CanReceiver
-from emsd.common.buses.can_outputs import status_frames
 from emsd.common.buses.lin_inputs import LinReceiver
+from emsd.common.buses.sent_frames import status_frames
 from emsd.common.config.describe import declared, limits
 from emsd.common.config.input_settings import InputMapping
 from emsd.common.config.problems import ConfigError, as_toml

@@ -9,7 +9,7 @@ import pytest
 
 from emsd.common.buses._lin import Outcome, interpret, protected_id
 from emsd.common.buses.lin_inputs import LinReceiver
-from emsd.common.buses.lin_schedule import Slot
+from emsd.common.buses.lin_plan import Slot
 from emsd.common.vehicle import load_vehicle
 from tests.buses.test_lin_master import PATIENCE_S, Wire
 from tests.fuzz.mutation import examples

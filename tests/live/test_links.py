@@ -19,6 +19,7 @@ from emsd.common import retry, systemd
 from emsd.common.vehicle import load_vehicle
 from emsd.daemon import daemon
 from emsd.daemon.conditions import Conditions
+from emsd.daemon.config.resolve import resolve
 from emsd.daemon.event_reporter import EventReporter
 from emsd.daemon.telemetry import publisher, spool
 from emsd.daemon.tick_loop import TickLoop
@@ -45,7 +46,9 @@ def with_daemon(channel, scenario):
                     await asyncio.sleep(0.02)
                     received.extend(iter(lambda: bus.recv(0), None))
 
-        running = asyncio.create_task(daemon.Daemon(loaded, "unused").run(stop, systemd.Systemd()))
+        running = asyncio.create_task(
+            daemon.Daemon(resolve(loaded), loaded.broker, "unused").run(stop, systemd.Systemd())
+        )
         await scenario(until, received)
         stop.set_result(None)
         await running

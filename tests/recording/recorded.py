@@ -3,6 +3,7 @@
 import asyncio
 from math import inf
 
+from emsd.daemon.config.resolve import resolve
 from emsd.daemon.recorder import Recorder
 from emsd.tools.simulator.closed_loop import ClosedLoop
 from emsd.tools.simulator.runs import changed
@@ -20,7 +21,10 @@ class Recorded:
 
     def after_step(self, core):
         if self.core is not core:
-            self.core, self.recorder = core, Recorder(self.vehicle, core, self.health.append)
+            self.core, self.recorder = (
+                core,
+                Recorder(resolve(self.vehicle), core, self.health.append),
+            )
         if core.time_s >= self._checked_s + 1:
             self._checked_s = core.time_s
             self.recorder.flush_if_due(core.time_s)

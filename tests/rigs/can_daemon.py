@@ -9,6 +9,7 @@ import can
 
 from emsd.common.schema.fields import to_record
 from emsd.common.systemd import Systemd
+from emsd.daemon.config.resolve import resolve
 from emsd.daemon.daemon import Daemon
 from emsd.daemon.tick_loop import TickLoop
 from tests.rigs.harness import vehicle
@@ -69,7 +70,10 @@ def run_daemon(scenario, toml, profile="bus-24v-no-sensor"):
     loaded = vehicle(profile, OFFLINE + toml)
 
     async def main(buses):
-        stop, daemon = asyncio.get_running_loop().create_future(), Daemon(loaded, "unused")
+        stop, daemon = (
+            asyncio.get_running_loop().create_future(),
+            Daemon(resolve(loaded), None, "unused"),
+        )
         running = asyncio.create_task(daemon.run(stop, Systemd()))
         network = Network(daemon, buses)
         try:

@@ -4,6 +4,7 @@ import random
 from functools import partial
 
 from emsd.common.outputs.interface import Connections
+from emsd.daemon.config.resolve import resolve
 from emsd.daemon.transmitter import Transmitter
 from tests.rigs.harness import TICK_S, Bench, vehicle
 
@@ -14,7 +15,7 @@ class Sender:
         self.watches = []
         self._sent = []
         connections = Connections({"can": self}, {}, lambda fault: partial(self._report, fault))
-        self._transmitter = Transmitter(vehicle(profile, toml), connections)
+        self._transmitter = Transmitter(resolve(vehicle(profile, toml)), connections)
 
     def send(self, frame):
         self._sent.append(frame)

@@ -8,6 +8,7 @@ from math import isnan
 import pytest
 
 from emsd.common.storage.clock import Stamp, outage_s
+from emsd.daemon.config.resolve import resolve
 from emsd.daemon.state_store import StateStore
 from tests.rigs.harness import Bench, vehicle
 from tests.support import emsd
@@ -44,7 +45,7 @@ def life(folder, toml="", discharge_s=0):
     bench = Bench("car-12v", toml)
 
     async def run():
-        store = StateStore(vehicle("car-12v", toml).settings, bench.core, lambda _: None)
+        store = StateStore(resolve(vehicle("car-12v", toml)), bench.core, lambda _: None)
         store.restore()
         first = bench.step()
         bench.hold(discharge_s, 0.5, power_mode=4, voltage_v=12.3, current_a=-10)
@@ -85,7 +86,7 @@ def test_reset_battery_keeps_each_old_record(tmp_path, write):
 def test_whatever_happens_a_day_writes_under_5_mb(tmp_path):
     toml = f"state.directory = {json.dumps(str(tmp_path))}\nstate.save_period_s = 1"
     bench = Bench("car-12v", toml)
-    store = StateStore(vehicle("car-12v", toml).settings, bench.core, lambda _: None)
+    store = StateStore(resolve(vehicle("car-12v", toml)), bench.core, lambda _: None)
     outputs, saves = bench.core.outputs(), 0
     for second in range(86400):
         store.save_if_due(outputs | {"soc_pct": second % 100}, second)
@@ -96,7 +97,7 @@ def test_whatever_happens_a_day_writes_under_5_mb(tmp_path):
 
 def test_half_a_point_of_soc_is_saved_without_waiting(tmp_path):
     bench = Bench("car-12v")
-    store = StateStore(vehicle("car-12v").settings, bench.core, lambda _: None)
+    store = StateStore(resolve(vehicle("car-12v")), bench.core, lambda _: None)
     saved_at = []
     for second in range(400):
         store.save_if_due(bench.core.outputs() | {"soc_pct": 70 + min(second, 64) / 64}, second)
@@ -107,7 +108,7 @@ def test_half_a_point_of_soc_is_saved_without_waiting(tmp_path):
 
 def test_the_save_before_a_power_down_is_not_rate_limited():
     bench = Bench("car-12v")
-    store = StateStore(vehicle("car-12v").settings, bench.core, lambda _: None)
+    store = StateStore(resolve(vehicle("car-12v")), bench.core, lambda _: None)
     for count in range(200):
         store._wanted.clear()
         store.save_if_due(outputs := bench.core.outputs() | {"crank_count": count}, 0)
@@ -122,7 +123,7 @@ def test_a_save_that_hangs_is_a_fault_and_holds_nothing_up(monkeypatch):
     monkeypatch.setattr(StateStore, "_write", lambda *_: disk_answers.wait(60))
 
     async def main():
-        store = StateStore(vehicle("car-12v").settings, bench.core, health.append)
+        store = StateStore(resolve(vehicle("car-12v")), bench.core, health.append)
         store.save_if_due(bench.core.outputs(), 0)
         running = asyncio.create_task(store.run((saved := asyncio.Event()).set))
         while store.busy:

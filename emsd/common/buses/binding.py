@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from math import inf
 
 from emsd import _core
-from emsd.common.buses._wire import Field, RangeSwitch, RollingCount, SignalReader
+from emsd.common.buses.bit_fields import BitField
+from emsd.common.buses.readers import ReaderPlan
 from emsd.common.buses.units import conversion, known_units
 from emsd.common.config.input_settings import InputMapping
 from emsd.common.config.problems import Report
@@ -195,26 +196,21 @@ def bind(
     )
 
 
-def signal_reader(
-    binding: Binding, fields: Mapping[str, Field], frames: tuple[int, int, bool], core: _core.Core
-) -> SignalReader:
-    """Adds the binding to the core as a source. `frames` is an id, a mask and "extended"."""
-    encoding = binding.encoding
-    converter: RangeSwitch | RollingCount | None = None
-    if binding.range_flag:
-        zero_raw = -encoding.offset / encoding.scale
-        converter = RangeSwitch(fields[binding.range_flag], binding.range_scales, zero_raw)
-    elif binding.rate_window_s:
-        timeout_s = binding.source["timeout_s"]
-        converter = RollingCount(binding.rollover, binding.rate_window_s, timeout_s)
-    return SignalReader(
-        *frames,
-        slot=core.add_source(binding.source),
+def reader_plan(
+    binding: Binding, fields: Mapping[str, BitField], frames: tuple[int, int, bool]
+) -> ReaderPlan:
+    return ReaderPlan(
+        frames=frames,
+        source=binding.source,
         signal=fields[binding.signal],
         flags=[fields[name] for name in binding.flags],
         counter=fields[binding.counter] if binding.counter else None,
         values=binding.values,
         selection=[(fields[name], raw) for name, raw in binding.selection.items()],
-        highest_raw=_core.j1939_highest_raw(encoding.j1939_bits),
-        converter=converter,
+        j1939_bits=binding.encoding.j1939_bits,
+        range_flag=fields[binding.range_flag] if binding.range_flag else None,
+        range_scales=binding.range_scales,
+        zero_raw=-binding.encoding.offset / binding.encoding.scale,
+        rate_window_s=binding.rate_window_s,
+        rollover=binding.rollover,
     )

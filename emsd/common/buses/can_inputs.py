@@ -2,29 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf
 
-from can.typechecking import CanFilter
 from cantools.database.can import Message, Signal
 
 from emsd import _core
 from emsd.common.buses._wire import CanDecoder, Field, Order
-from emsd.common.buses.binding import Binding, Encoding, SignalError, bind, signal_reader
+from emsd.common.buses.binding import Binding, Encoding, SignalError, bind, reader_plan
+from emsd.common.buses.bit_fields import BitField
+from emsd.common.buses.can_ids import EXTENDED_MASK, SOURCE_ADDRESS_MASK, STANDARD_MASK, pgn_mask
 from emsd.common.buses.dbc import find_signal, is_j1939
+from emsd.common.buses.readers import ReaderPlan, signal_readers
 from emsd.common.config.input_settings import InputMapping
-
-STANDARD_MASK = 0x7FF
-EXTENDED_MASK = 0x1FFFFFFF
-SOURCE_ADDRESS_MASK = 0xFF
-
-
-def is_addressed(frame_id: int) -> bool:
-    """Below PDU format 240, a J1939 id's next byte is a destination and not part of the PGN."""
-    return frame_id >> 16 & 0xFF < 240
-
-
-def pgn_mask(frame_id: int) -> int:
-    return 0x03FF0000 if is_addressed(frame_id) else 0x03FFFF00
 
 
 @dataclass(frozen=True)
@@ -33,7 +23,15 @@ class CanInput:
     message: Message
     frame_id: int
     mask: int
-    fields: dict[str, Field]
+    bit_fields: dict[str, BitField]
+
+    @cached_property
+    def fields(self) -> dict[str, Field]:
+        return {name: field.compiled() for name, field in self.bit_fields.items()}
+
+    @property
+    def reader(self) -> ReaderPlan:
+        return reader_plan(self.binding, self.bit_fields, self.frames)
 
     @property
     def frames(self) -> tuple[int, int, bool]:
@@ -48,27 +46,28 @@ class CanInput:
         return same_format and frame_id & self.mask == self.frame_id
 
 
-def field_of(message: Message, signal: Signal, depth: int = 0) -> Field:
+def position_of(signal: Signal) -> BitField:
+    """Whatever its multiplexer says."""
+    order = Order.MOTOROLA if signal.byte_order == "big_endian" else Order.LITTLE
+    return BitField(signal.start, signal.length, order, signal.is_signed, signal.is_float)
+
+
+def field_of(message: Message, signal: Signal, depth: int = 0) -> BitField:
     selector = None
     try:
         if signal.multiplexer_signal and depth < len(message.signals):
             selector = field_of(
                 message, message.get_signal_by_name(signal.multiplexer_signal), depth + 1
             )
-        return Field(
-            signal.start,
-            signal.length,
-            Order.MOTOROLA if signal.byte_order == "big_endian" else Order.LITTLE,
-            signal.is_signed,
-            signal.is_float,
-            selector=selector,
-            selected=signal.multiplexer_ids or (),
-        )
+        selected = tuple(signal.multiplexer_ids or ())
+        field = position_of(signal)._replace(selector=selector, selected=selected)
+        field.compiled()
     except (KeyError, ValueError, OverflowError):
         raise SignalError(
             f"{signal.name} is over 64 bits long, lies outside any frame, or has no multiplexer. "
             "Correct the DBC."
         ) from None
+    return field
 
 
 def map_can_input(
@@ -103,15 +102,6 @@ def map_can_input(
     return CanInput(binding, message, frame_id & mask, mask, fields)
 
 
-def can_filter(frames: tuple[int, int, bool]) -> CanFilter:
-    return {"can_id": frames[0], "can_mask": frames[1], "extended": frames[2]}
-
-
-def can_filters(inputs: Sequence[CanInput]) -> list[CanFilter]:
-    return [*map(can_filter, sorted({item.frames for item in inputs}))]
-
-
 class CanReceiver(CanDecoder):
     def __init__(self, inputs: Sequence[CanInput], core: _core.Core) -> None:
-        readers = [signal_reader(item.binding, item.fields, item.frames, core) for item in inputs]
-        super().__init__(readers, core.post)
+        super().__init__(signal_readers((item.reader for item in inputs), core), core.post)

@@ -1,27 +1,26 @@
-"""The frames that emsd sends, laid out by the DBC."""
+"""The frames that emsd sends, as the DBC describes them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from math import inf, isnan
+from math import inf
 
-import can
 from cantools.database.can import Message, Signal
 from cantools.database.errors import Error as DbcError
 
 from emsd.common.buses.binding import SignalError
+from emsd.common.buses.bit_fields import FrameLayout
+from emsd.common.buses.can_inputs import position_of
 from emsd.common.buses.dbc import is_j1939
-from emsd.common.buses.sent_signals import SignalFormat, raw_range
+from emsd.common.buses.sent_frames import SentMessage, StatusSignal
+from emsd.common.buses.sent_signals import raw_range
+from emsd.common.buses.signal_format import SignalFormat
 from emsd.common.buses.units import conversion
 from emsd.common.schema.fields import FIELDS
 
-# A signal this wide once held every fault. It keeps showing those that it has room for.
-MIN_FAULT_BITS = 27
 J1939_HIGHEST_TOP_BYTE = 0xFA
 LARGEST_FLOAT = 3e38
 
 
 def all_ones(signal: Signal) -> int:
-    return -1 if signal.is_signed else (1 << signal.length) - 1
+    return position_of(signal).all_ones
 
 
 def check_sendable(message: Message) -> None:
@@ -31,6 +30,8 @@ def check_sendable(message: Message) -> None:
         message.refresh(strict=True)
     except DbcError as error:  # signals that overlap, or lie beyond the frame's end
         raise SignalError(f"emsd cannot send {message.name}: {error} Correct the DBC.") from error
+    if any(signal.is_float and signal.length not in (32, 64) for signal in message.signals):
+        raise SignalError(f"a float in {message.name} is not 32 or 64 bits long. Correct the DBC.")
 
 
 def _not_available_raw(signal: Signal, j1939: bool) -> int | None:
@@ -66,58 +67,21 @@ def signal_format(signal: Signal, j1939: bool) -> SignalFormat:
     )  # fmt: skip
 
 
-def encode(message: Message, raws: Mapping[str, float], fill: int = 0xFF) -> bytearray:
-    """`raws` has every signal. The bits that none of them uses are those of `fill`."""
-    message.unused_bit_pattern = fill
-    return bytearray(message.encode(raws, scaling=False, padding=True, strict=False))
+def sent_message(message: Message, fill: int = 0xFF) -> SentMessage:
+    """The bits that no signal is written to are those of `fill`."""
+    fields = {signal.name: position_of(signal) for signal in message.signals}
+    layout = FrameLayout(bytes([fill]) * message.length, fields)
+    is_fd = message.is_fd or message.length > 8
+    return SentMessage(message.name, message.is_extended_frame, is_fd, layout)
 
 
-def can_frame(message: Message, data: bytearray, frame_id: int | None = None) -> can.Message:
-    return can.Message(
-        arbitration_id=message.frame_id if frame_id is None else frame_id,
-        is_extended_id=message.is_extended_frame,
-        is_fd=message.is_fd or len(data) > 8,
-        data=data,
-    )
-
-
-@dataclass(frozen=True)
-class StatusFrame:
-    message: Message
-    frame_id: int
-    signals: dict[str, Signal]  # by output field
-
-
-def _status_raw(message: Message, signal: Signal, value: float) -> int:
-    if isnan(value):
-        return all_ones(signal)
-    raw = round((value - signal.offset) / signal.scale)
-    half = 1 << signal.length - 1
-    fits = -half <= raw < half if signal.is_signed else 0 <= raw < all_ones(signal)
+def status_signal(field: str, message: Message, signal: Signal) -> StatusSignal:
+    unit_line = conversion(signal.unit or "", FIELDS[field].unit) or (1, 0)
+    limits = -inf, inf
     if signal.minimum is not None and signal.maximum is not None:
-        fits = fits and signal.minimum <= value <= signal.maximum
-    if fits:
-        return raw
-    # J1939 has a code for a value that is known but out of range.
-    return (
-        0xFE << signal.length - 8 if is_j1939(message) and signal.length >= 8 else all_ones(signal)
-    )
-
-
-def _status_value(field: str, signal: Signal, outputs: Mapping[str, float]) -> float:
-    if field == "faults" and signal.length >= MIN_FAULT_BITS:
-        return outputs[field] % (1 << signal.length)
-    scale, offset = conversion(signal.unit or "", FIELDS[field].unit) or (1, 0)
-    return (outputs[field] - offset) / scale
-
-
-def status_frames(layout: list[StatusFrame], outputs: Mapping[str, float]) -> list[can.Message]:
-    """A signal that carries no field is all ones: "not available"."""
-    frames = []
-    for item in layout:
-        raws = {signal.name: all_ones(signal) for signal in item.message.signals}
-        for field, signal in item.signals.items():
-            value = _status_value(field, signal, outputs)
-            raws[signal.name] = _status_raw(item.message, signal, value)
-        frames.append(can_frame(item.message, encode(item.message, raws), item.frame_id))
-    return frames
+        limits = signal.minimum, signal.maximum
+    out_of_range = all_ones(signal)
+    if is_j1939(message) and signal.length >= 8:
+        # J1939 has a code for a value that is known but out of range. Its top byte is 0xFE.
+        out_of_range = (-2 if signal.is_signed else 0xFE) << signal.length - 8
+    return StatusSignal(signal.name, unit_line, signal.scale, signal.offset, limits, out_of_range)

@@ -8,14 +8,16 @@ from cantools.database.can import Message
 
 from emsd.common.buses.binding import SignalError, reported
 from emsd.common.buses.can_inputs import CanInput, map_can_input
-from emsd.common.buses.can_outputs import StatusFrame, check_sendable
+from emsd.common.buses.can_outputs import check_sendable, sent_message, status_signal
 from emsd.common.buses.dbc import find_signal, is_j1939, load_dbc, total_bytes
 from emsd.common.buses.j1939 import sent_id
+from emsd.common.buses.sent_frames import StatusFrame
 from emsd.common.config.can_settings import CanBus
 from emsd.common.config.problems import Report
 from emsd.common.config.settings import Settings
 from emsd.common.errors import UserError, suggest
 from emsd.common.limits import MAX_DBC_BYTES, in_words
+from emsd.common.schema.fields import FIELDS
 
 _SET_BY_EMSD = ("interface", "channel", "bitrate", "can_filters", "ignore_config")
 
@@ -82,19 +84,22 @@ def _status_layout(
     layout: dict[Message, StatusFrame] = {}
     for name, reference in settings.can.status.signals.items():
         with reported(report, f"can.status.signals.{name}"):
-            if reference:
+            if reference and name in FIELDS:  # any other name has been reported
                 message, signal = find_signal(messages, reference)
                 if message.is_multiplexed() or any(other.is_float for other in message.signals):
                     raise SignalError(f"{message.name} is multiplexed or holds a float.")
                 check_sendable(message)
-                frame_id = message.frame_id
-                if is_j1939(message):
+                frame_id, j1939 = message.frame_id, is_j1939(message)
+                if j1939:
                     frame_id = sent_id(frame_id, settings.can.j1939)
-                frame = layout.setdefault(message, StatusFrame(message, frame_id, {}))
-                frame.signals[name] = signal
+                frame = layout.setdefault(
+                    message, StatusFrame(sent_message(message), frame_id, j1939, {})
+                )
+                frame.signals[name] = status_signal(name, message, signal)
     for message, frame in layout.items():
-        unset = [one.name for one in message.signals if one not in frame.signals.values()]
-        if unset and not is_j1939(message):
+        carried = {signal.name for signal in frame.signals.values()}
+        unset = [one.name for one in message.signals if one.name not in carried]
+        if unset and not frame.j1939:
             report.warning(
                 f"can.status.signals.{next(iter(frame.signals))}",
                 f"{', '.join(unset)} in {message.name} will be all ones. To give them values, "

@@ -14,13 +14,13 @@ from cantools.database.errors import UnsupportedDatabaseFormatError
 from cantools.database.utils import start_bit
 
 from emsd.common.buses.binding import SignalError, check_scaling, signal_in, split_name
+from emsd.common.buses.can_ids import J1939_NULL_ADDRESS
 from emsd.common.buses.dbc_text import Line, MessageText, split_by_message
 from emsd.common.buses.parser_limits import parser_limits
 from emsd.common.errors import UserError, cannot_read, reason, suggest
 from emsd.common.limits import MAX_DBC_BYTES, MAX_FLAWED_MESSAGES, MAX_MULTIPLEXED_SIGNALS
 from emsd.common.textfile import read_text
 
-J1939_NULL_ADDRESS = 0xFE
 # cantools spends memory on each bit of a message.
 _ABSURD_SIZE = re.compile(
     r"\bBO_\s+\d+\s+\w+\s*:\s*[1-9]\d{4}"

@@ -1,17 +1,22 @@
 """The layouts of J1939's network management, requests, transport protocol and DM1."""
 
+from __future__ import annotations
+
 import hashlib
 import socket
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import can
 
-from emsd.common.buses.can_inputs import SOURCE_ADDRESS_MASK, is_addressed
-from emsd.common.buses.dbc import J1939_NULL_ADDRESS
-from emsd.common.config.can_settings import J1939
+from emsd.common.buses.can_ids import J1939_NULL_ADDRESS, SOURCE_ADDRESS_MASK, is_addressed
 from emsd.common.schema.faults import active_faults
 from emsd.common.schema.trouble_codes import TROUBLE_CODES
+
+if TYPE_CHECKING:
+    from emsd.common.config.can_settings import J1939
+
 
 GLOBAL_ADDRESS = 0xFF
 SHIPPED_ADDRESS = 0x27

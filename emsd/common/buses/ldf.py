@@ -8,7 +8,6 @@ from typing import Any
 import ldfparser
 
 from emsd.common.buses.binding import SignalError, signal_in, split_name
-from emsd.common.buses.cache import cached
 from emsd.common.buses.ldf_text import used_part
 from emsd.common.buses.parser_limits import parser_limits
 from emsd.common.errors import UserError, cannot_read, reason, suggest
@@ -47,7 +46,7 @@ def _read(path: Path) -> str:
 
 def _load(path: Path, text: str) -> Ldf:
     try:
-        return cached(ldfparser, text, lambda: _parse(path, text))
+        return _parse(path, text)
     except MemoryError:
         raise
     except Exception as error:  # the parser raises whatever its fault happens to lead to

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from ldfparser.encoding import PhysicalValue
@@ -14,9 +15,11 @@ from emsd.common.buses.binding import (
     SignalError,
     bind,
     check_scaling,
-    signal_reader,
+    reader_plan,
 )
+from emsd.common.buses.bit_fields import BitField
 from emsd.common.buses.ldf import Ldf, LinSignal, find_lin_signal, master_publishes, signals_of
+from emsd.common.buses.readers import ReaderPlan, signal_readers
 from emsd.common.config.input_settings import InputMapping
 
 ID_MASK = 0x3F
@@ -27,8 +30,16 @@ class LinInput:
     binding: Binding
     frame_id: int
     frame_name: str
-    fields: dict[str, Field]
+    bit_fields: dict[str, BitField]
     other_codes: dict[str, Field]  # the frame's small signals with no unit, such as an instance
+
+    @cached_property
+    def fields(self) -> dict[str, Field]:
+        return {name: field.compiled() for name, field in self.bit_fields.items()}
+
+    @property
+    def reader(self) -> ReaderPlan:
+        return reader_plan(self.binding, self.bit_fields, (self.frame_id & ID_MASK, ID_MASK, False))
 
     @property
     def reference(self) -> str:
@@ -71,17 +82,19 @@ def map_lin_input(name: str, mapping: InputMapping, reference: str, ldf: Ldf) ->
     binding = bind(
         name, mapping, (frame.name, signal.name), signals, replace(encoding, width=signal.width)
     )
+    fields = {used: BitField(signals[used][0], signals[used][1].width) for used in binding.signals}
     try:
-        fields = {used: Field(signals[used][0], signals[used][1].width) for used in binding.signals}
+        for field in fields.values():
+            field.compiled()
     except (ValueError, OverflowError):
         raise SignalError(f"a signal lies outside {frame.name}. Correct the LDF.") from None
     # ldfparser's own decoding scales every byte array big-endian.
-    fields[signal.name] = Field(
+    fields[signal.name] = BitField(
         signals[signal.name][0],
         signal.width,
         Order.SWAPPED if mapping.byte_order == "big" else Order.LITTLE,
         mapping.signed,
-        reserved=reserved if mapping.values is None else (),
+        reserved=tuple(sorted(reserved)) if mapping.values is None else (),
     )
     other_codes = {
         other.name: Field(start, other.width)
@@ -94,10 +107,4 @@ def map_lin_input(name: str, mapping: InputMapping, reference: str, ldf: Ldf) ->
 
 class LinReceiver(LinDecoder):
     def __init__(self, inputs: Sequence[LinInput], core: _core.Core) -> None:
-        readers = [
-            signal_reader(
-                item.binding, item.fields, (item.frame_id & ID_MASK, ID_MASK, False), core
-            )
-            for item in inputs
-        ]
-        super().__init__(readers, core.post)
+        super().__init__(signal_readers((item.reader for item in inputs), core), core.post)

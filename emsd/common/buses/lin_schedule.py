@@ -1,7 +1,6 @@
 """An LDF's schedule tables, as the slots that the master runs."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 from ldfparser import schedule
 from ldfparser.frame import LinSporadicFrame, LinUnconditionalFrame
@@ -10,6 +9,7 @@ from ldfparser.lin import LIN_VERSION_2_0
 from emsd.common.buses._lin import MAX_SLOTS
 from emsd.common.buses.binding import SignalError
 from emsd.common.buses.ldf import Ldf, LinFrame, master_publishes
+from emsd.common.buses.lin_plan import Slot, nominal_frame_s
 from emsd.common.errors import suggest
 
 MASTER_REQUEST_ID = 0x3C
@@ -17,32 +17,6 @@ EMPTY_SLOT_ID = -1
 MIN_WAKE_UP_S = 0.1
 MAX_WAKE_UP_S = 10
 MAX_SLOT_S = 60
-
-
-@dataclass(frozen=True)
-class Slot:
-    frame_id: int
-    length: int
-    enhanced: bool
-    data: bytes | None  # None: a slave answers
-    duration_s: float
-
-
-@dataclass(frozen=True)
-class BusyFlag:
-    slot: Slot
-    mask: int  # of the frame's bits
-
-
-@dataclass(frozen=True)
-class LinPlan:
-    baud: int
-    wake_up_s: float
-    tables: Mapping[int, list[Slot]]  # by sensor mode
-    command_id: int | None = None  # of the frame that carries the generator's request
-    sends_sleep: bool = True
-    busy_flag: BusyFlag | None = None
-    overheard: Sequence[Slot] = ()  # on a passive port, which has no tables
 
 
 def empty_slot(duration_s: float) -> Slot:
@@ -83,10 +57,6 @@ def pack(frame: LinFrame, values: Mapping[str, float], fill: int = 0xFF) -> byte
             raise SignalError(f"{signal.name}'s initial value does not fit it. Correct the LDF.")
         bits = bits & ~((1 << signal.width) - 1 << start) | int(raw) << start
     return bits.to_bytes(frame.length, "little")
-
-
-def nominal_frame_s(length: int, baud: float) -> float:
-    return (34 + 10 * (length + 1)) / baud
 
 
 def lone_slot(ldf: Ldf, frame: LinFrame) -> Slot:

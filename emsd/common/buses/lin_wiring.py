@@ -18,18 +18,16 @@ from emsd.common.buses.ldf import (
     signals_of,
 )
 from emsd.common.buses.lin_inputs import LinInput, map_lin_input, signal_encoding
+from emsd.common.buses.lin_plan import BusyFlag, LinPlan, Slot
 from emsd.common.buses.lin_schedule import (
     MAX_WAKE_UP_S,
-    BusyFlag,
-    LinPlan,
-    Slot,
     empty_slot,
     lone_slot,
     table_slots,
     wake_up_s,
 )
 from emsd.common.buses.parser_limits import ParserLimitError
-from emsd.common.buses.sent_signals import is_stated
+from emsd.common.buses.signal_format import is_stated
 from emsd.common.buses.units import conversion
 from emsd.common.config.input_settings import InputMapping
 from emsd.common.config.lin_settings import LinBus
@@ -199,14 +197,14 @@ def _without(plan: LinPlan, frame_ids: set[int | None] | set[int]) -> LinPlan:
         ]
         for mode, slots in plan.tables.items()
     }
-    return replace(plan, tables=tables, sends_sleep=plan.sends_sleep and not frame_ids)
+    return plan._replace(tables=tables, sends_sleep=plan.sends_sleep and not frame_ids)
 
 
 def _commanding(plan: LinPlan, ldf: Ldf, setpoint: str, command_ids: set[int]) -> LinPlan:
     with suppress(SignalError):  # the output reports it
         command_id = find_lin_signal(ldf, setpoint)[0].frame_id
-        plan = replace(_without(plan, command_ids - {command_id}), command_id=command_id)
-    return replace(plan, sends_sleep=False)
+        plan = _without(plan, command_ids - {command_id})._replace(command_id=command_id)
+    return plan._replace(sends_sleep=False)
 
 
 def _carries_volts(frame: LinFrame) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 
 from emsd.common import shipped
 from emsd.common.config.describe import entry_type, is_section
+from emsd.common.config.paths import find_config, find_path
 from emsd.common.config.problems import Origin, Report
 from emsd.common.config.section import IsPath
 from emsd.common.config.settings import Settings
@@ -23,21 +24,6 @@ from emsd.common.limits import (
 Table = dict[str, Any]
 # An entry of these tables replaces the profile's whole, and is not merged with it.
 _ENTRY = re.compile(r"(inputs|.*\.signals|.*\.more_frames\.[^.]+)\.")
-
-
-def find_config(name: str, folder: Path) -> Path | None:
-    """A file, else a shipped profile."""
-    own = folder / name
-    if name in shipped.profile_names() and not own.is_file():
-        return shipped.PROFILE_DIR / f"{name}.toml"
-    return own if name and _exists(own) else None
-
-
-def _exists(path: Path) -> bool:
-    try:
-        return path.exists()
-    except OSError:  # too long a name, or a closed folder: reading it will say which
-        return True
 
 
 def not_found(name: str) -> str:
@@ -130,8 +116,7 @@ def _resolve_paths(table: Table, kind: Any, folder: Path) -> None:
     def resolved(name: object) -> object:
         if not isinstance(name, str) or not name or "\0" in name:
             return name
-        own = folder / name
-        return str(own if _exists(own) else shipped.data_file(name) or own)
+        return str(find_path(name, folder))
 
     for name, value in table.items():
         field = kind.model_fields.get(name) if is_section(kind) else None

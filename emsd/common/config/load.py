@@ -9,7 +9,8 @@ from pydantic_core import ErrorDetails
 from emsd.common.config.checks import check_across_keys
 from emsd.common.config.control_checks import with_intended_strategy
 from emsd.common.config.describe import allowed, declared, locate
-from emsd.common.config.layers import find_config, merge_layers, not_found
+from emsd.common.config.layers import merge_layers, not_found
+from emsd.common.config.paths import find_config
 from emsd.common.config.problems import ConfigError, Problem, Report
 from emsd.common.config.settings import Settings
 from emsd.common.errors import suggest

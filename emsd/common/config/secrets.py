@@ -5,9 +5,6 @@ from collections.abc import Mapping
 from difflib import get_close_matches
 from functools import cache
 
-from emsd.common.config.describe import declared
-from emsd.common.config.input_settings import InputMapping
-from emsd.common.config.output_settings import SignalValue
 from emsd.common.schema.fields import NUMERIC_FIELDS
 from emsd.common.schema.inputs import INPUTS
 
@@ -25,6 +22,11 @@ _LOGIN_IN_CHANNEL = re.compile(r"@(?!\d+$)|[?&][\w-]*(pass|pw|secret|token|key|a
 
 @cache
 def _public_names() -> set[str]:
+    # Here, because the daemon uses this module too, and these would load pydantic.
+    from emsd.common.config.describe import declared
+    from emsd.common.config.input_settings import InputMapping
+    from emsd.common.config.output_settings import SignalValue
+
     names = {key.rpartition(".")[2] for key, _ in declared()} - _PRIVATE_NAMES
     return {
         *names,

@@ -1,19 +1,26 @@
 """Who the daemon is to the broker: its names, password and TLS context."""
 
+from __future__ import annotations
+
 import hashlib
 import re
 import socket
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from emsd.common.config.problems import Report
-from emsd.common.config.service_settings import Mqtt
-from emsd.common.config.settings import Settings
 from emsd.common.errors import reason
 from emsd.common.limits import MAX_PASSWORD_FILE_BYTES, MAX_PEM_BYTES
+from emsd.common.lookups import lookup, noting_lookups
 from emsd.common.mqtt.gateway_id import gateway_id, machine_id
 from emsd.common.textfile import read_bytes, read_text
+
+if TYPE_CHECKING:
+    from emsd.common.config.service_settings import Mqtt
+    from emsd.common.config.settings import Settings
+
 
 MQTT_PORT = 1883
 MQTT_TLS_PORT = 8883
@@ -36,22 +43,33 @@ class BrokerAccess:
         return f"{self.topic_prefix}/{self.vehicle_id}/{leaf}"
 
 
+def _fingerprint(can_channel: str | int) -> str:
+    """Gateways cloned from one image share a host name, and one gateway may serve two buses."""
+    return hashlib.sha256(f"{machine_id()} {can_channel}".encode()).hexdigest()[:6]
+
+
+@lookup
+def default_vehicle_id(can_channel: str | int) -> str:
+    host_name = re.sub(r"[^A-Za-z0-9_-]", "-", socket.gethostname()).lstrip("-")[:48] or "gateway"
+    return f"{host_name}-{_fingerprint(can_channel)}"
+
+
 def broker_access(settings: Settings, report: Report) -> BrokerAccess | None:
     config = settings.mqtt
     if not config.enabled:
         return None
-    # Gateways cloned from one image share a host name, and one gateway may serve two buses.
-    fingerprint = hashlib.sha256(f"{machine_id()} {settings.can.channel}".encode()).hexdigest()[:6]
-    host_name = re.sub(r"[^A-Za-z0-9_-]", "-", socket.gethostname()).lstrip("-")[:48] or "gateway"
-    vehicle_id = settings.vehicle_id or f"{host_name}-{fingerprint}"
+    vehicle_id = settings.vehicle_id or default_vehicle_id(settings.can.channel)
+    with noting_lookups():  # these files are read at each start, and nothing of them is cached
+        password = _password(config, report)
+        tls = _tls_context(config, report) if config.tls else None
     return BrokerAccess(
         host=config.host,
         port=config.port or (MQTT_TLS_PORT if config.tls else MQTT_PORT),
         vehicle_id=vehicle_id,
-        client_id=config.client_id or f"emsd-{vehicle_id}-{fingerprint}",
+        client_id=config.client_id or f"emsd-{vehicle_id}-{_fingerprint(settings.can.channel)}",
         username=config.username,
-        password=_password(config, report),
-        tls=_tls_context(config, report) if config.tls else None,
+        password=password,
+        tls=tls,
         topic_prefix=config.topic_prefix,
         gateway_id=gateway_id(settings.state.directory),
         keepalive_s=config.keepalive_s,

@@ -1,14 +1,20 @@
 """Connects with the best that a broker offers: MQTT 5 or else 3.1.1, with retain or without."""
 
+from __future__ import annotations
+
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from typing import TYPE_CHECKING
 
 import aiomqtt
 from aiomqtt import ProtocolVersion
 
-from emsd.common.config.service_settings import Mqtt
 from emsd.common.mqtt.access import BrokerAccess
 from emsd.common.mqtt.client import Client, NoAnswerError, reason_code
+
+if TYPE_CHECKING:
+    from emsd.common.config.service_settings import Mqtt
+
 
 UNSUPPORTED_PROTOCOL = 0x84
 RETAIN_NOT_SUPPORTED = 0x9A

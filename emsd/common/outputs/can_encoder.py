@@ -1,57 +1,51 @@
 """The request's CAN frames, byte by byte: the setpoint, other signals, counter and checksum."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from functools import lru_cache
 from math import nan
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import can
-from cantools.database.can import Message, Signal
 
 from emsd._core import Core
-from emsd.common.buses.can_outputs import all_ones, can_frame, encode
+from emsd.common.buses.sent_frames import SentMessage
 from emsd.common.buses.sent_signals import COMMAND_FIELDS, SentSignals
 from emsd.common.outputs.interface import PwmCode
 
 CACHED_FRAMES = 1024  # six bits of PWM by four of counter
 
 
-@dataclass(frozen=True)
-class SentFrame:
-    message: Message
+class SentFrame(NamedTuple):
+    message: SentMessage
     frame_id: int
     j1939: bool
     signals: SentSignals  # in the request frame, all but the setpoint, counter and checksum
 
 
-@dataclass(frozen=True)
-class Checksum:
-    signal: Signal  # one whole byte
-    calculate: Callable[[bytes], int]
+class Checksum(NamedTuple):
+    byte_index: int
+    initial: int  # the checksum of no bytes
+    table: bytes | None  # the next checksum, by the last one XOR the next byte. None: a sum.
     prefix: bytes
     suffixes: bytes  # by the counter
 
-    @property
-    def index(self) -> int:
-        return self.signal.start // 8
-
     def of(self, data: bytes | bytearray, count: int) -> int:
-        covered = data[: self.index] + data[self.index + 1 :]
-        return self.calculate(self.prefix + covered + self.suffixes[count : count + 1])
+        others = data[: self.byte_index] + data[self.byte_index + 1 :]
+        checksum, table = self.initial, self.table
+        for byte in self.prefix + others + self.suffixes[count : count + 1]:
+            checksum = table[checksum ^ byte] if table else (checksum + byte) & 0xFF
+        return checksum
 
 
-@dataclass(frozen=True)
-class RequestLayout:
+class RequestLayout(NamedTuple):
     bus: str
     frames: tuple[SentFrame, ...]  # the first has the setpoint
-    setpoint: Signal
+    setpoint: str
     raw_per_code: float  # 1, unless the setpoint is a float
     code: PwmCode
-    counter: Signal | None
+    counter: str | None
     counts: int
     checksum: Checksum | None
-    fill: int
     stop: float | Literal["silence", "all-ones", "default"]
 
 
@@ -79,7 +73,7 @@ class RequestEncoder:
         layout = self._layout
         if layout.stop == "silence":
             return []
-        raw: float = all_ones(layout.setpoint)
+        raw: float = layout.frames[0].message.layout.fields[layout.setpoint].all_ones
         volts = nan
         if layout.stop != "all-ones":
             code = core.nearest_code(nan if layout.stop == "default" else layout.stop)
@@ -105,13 +99,11 @@ class RequestEncoder:
                 return []
             is_request = frame is layout.frames[0]
             if is_request:
-                raws[layout.setpoint.name] = setpoint_raw
+                raws[layout.setpoint] = setpoint_raw
                 if layout.counter:
-                    raws[layout.counter.name] = count
-                if layout.checksum:
-                    raws[layout.checksum.signal.name] = 0
-            data = encode(frame.message, raws, layout.fill)
+                    raws[layout.counter] = count
+            data = frame.message.layout.encode(raws)
             if is_request and layout.checksum:
-                data[layout.checksum.index] = layout.checksum.of(data, count)
-            frames.append(can_frame(frame.message, data, frame.frame_id))
+                data[layout.checksum.byte_index] = layout.checksum.of(data, count)
+            frames.append(frame.message.frame(frame.frame_id, data))
         return frames

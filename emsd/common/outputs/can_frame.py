@@ -1,100 +1,24 @@
 """The default output: a setpoint in a CAN frame, for the engine ECU or the regulator."""
 
-import asyncio
-import logging
-import time
 from collections.abc import Mapping
 from functools import partial
-from math import inf
 from typing import Any
 
 import can
+from cantools.database.can import Message
 
-from emsd._core import Core, Fault
-from emsd.common.buses.can_inputs import (
-    EXTENDED_MASK,
-    SOURCE_ADDRESS_MASK,
-    STANDARD_MASK,
-    is_addressed,
-)
-from emsd.common.buses.j1939 import GLOBAL_ADDRESS
+from emsd._core import Core
+from emsd.common.buses.dbc import find_message
 from emsd.common.config.problems import Report
 from emsd.common.config.settings import Settings
 from emsd.common.outputs.can_encoder import RequestEncoder, RequestLayout, SentFrame
+from emsd.common.outputs.can_frame_output import CanFrameOutput
 from emsd.common.outputs.can_layout import request_layout
-from emsd.common.outputs.interface import (
-    Buses,
-    Connections,
-    Output,
-    OutputWiring,
-    Pause,
-    WireExample,
-)
-
-# Several of the longest periods, so that emsd does not speak between the other sender's frames.
-CONFLICT_CLEAR_S = 30.0
-J1939_WITHOUT_PRIORITY = 0x03FFFFFF
-PROPRIETARY_PDU_FORMAT = 0xEF
-
-log = logging.getLogger(__name__)
+from emsd.common.outputs.wiring import Buses, OutputWiring, WireExample
 
 
-def rival_frames(frame_id: int, extended: bool, j1939: bool) -> set[tuple[int, int, bool]]:
-    """The frames that the receiver would take for this one: each an id, a mask and "extended"."""
-    mask = J1939_WITHOUT_PRIORITY if j1939 else EXTENDED_MASK if extended else STANDARD_MASK
-    ids = [frame_id]
-    if j1939 and is_addressed(frame_id) and frame_id >> 16 & 0xFF != PROPRIETARY_PDU_FORMAT:
-        # A standard command means the same from any sender, and when it is sent to all.
-        mask &= ~SOURCE_ADDRESS_MASK
-        ids.append(frame_id | GLOBAL_ADDRESS << 8)
-    return {(one & mask, mask, extended) for one in ids}
-
-
-class CanFrameOutput(Output):
-    """Nothing repeats a frame, so none outlives its tick. The receiver times out when they stop."""
-
-    def __init__(self, layout: RequestLayout, connections: Connections) -> None:
-        self._encoder = RequestEncoder(layout)
-        self._bus = connections.can[layout.bus]
-        self._on_sole_sender = connections.health_reporter(Fault.REQUEST_CONFLICT)
-        self._pause = Pause(connections)
-        self._conflict = asyncio.Event()
-        self._rival_heard_s = -inf
-        for frame in layout.frames:
-            for rival in rival_frames(frame.frame_id, frame.message.is_extended_frame, frame.j1939):
-                self._bus.watch(rival, self._on_rival)
-
-    def send(self, core: Core, expires_s: float) -> None:
-        outputs = core.outputs() if self._encoder.needs_outputs else {}
-        frames = self._encoder.running(core, core.pwm_raw, outputs)
-        for frame in frames:
-            self._bus.send(frame)
-        if outputs:
-            self._pause.update([] if frames else self._encoder.unsendable(core, outputs))
-
-    def release(self, core: Core) -> None:
-        if not self._conflict.is_set():
-            for frame in self._encoder.stopping(core, core.outputs()):
-                self._bus.send(frame)
-
-    async def run(self) -> None:
-        while True:
-            await self._conflict.wait()
-            while (left_s := self._rival_heard_s + CONFLICT_CLEAR_S - time.monotonic()) > 0:
-                await asyncio.sleep(left_s)
-            self._conflict.clear()
-            self._on_sole_sender(True)
-
-    def _on_rival(self, frame_id: int, data: bytes, time_s: float) -> None:
-        self._rival_heard_s = time_s
-        if not self._conflict.is_set():
-            log.error("another node sends 0x%X, so emsd sends no request", frame_id)
-            self._conflict.set()
-            self._on_sole_sender(False)  # the core then stops requesting
-
-
-def _example(sent: SentFrame, frame: can.Message) -> WireExample:
-    message, data = sent.message, bytes(frame.data)
+def _example(sent: SentFrame, message: Message, frame: can.Message) -> WireExample:
+    data = bytes(frame.data)
     raws: Any = message.decode_simple(data, decode_choices=False, scaling=False)
     decoded = {}
     for name, raw in raws.items():
@@ -109,21 +33,24 @@ def _example(sent: SentFrame, frame: can.Message) -> WireExample:
 
 
 def _examples(
-    layout: RequestLayout, core: Core, code: int | None, outputs: Mapping[str, float]
+    layout: RequestLayout,
+    messages: list[Message],
+    core: Core,
+    code: int | None,
+    outputs: Mapping[str, float],
 ) -> list[WireExample]:
     encoder = RequestEncoder(layout)
     frames = (
         encoder.stopping(core, outputs) if code is None else encoder.running(core, code, outputs)
     )
-    return [*map(_example, layout.frames, frames)]
+    return [*map(_example, layout.frames, messages, frames)]
 
 
 def wire(settings: Settings, buses: Buses, report: Report) -> OutputWiring | None:
     for key in ("can.request.message", "can.request.pwm"):
         if settings.written(key) is None and report.usable("can.listen_only"):
             report.error(key, "needed to control a generator. Set it, or set can.listen_only.")
-    layout = buses.messages and request_layout(settings, buses.messages, report)
-    if not layout:
+    if not (buses.messages and (layout := request_layout(settings, buses.messages, report))):
         return None
     request_ids = {frame.frame_id for frame in layout.frames}
     for status in buses.can.status:
@@ -133,5 +60,6 @@ def wire(settings: Settings, buses: Buses, report: Report) -> OutputWiring | Non
                 "the request frame cannot carry status as well. Use can.request.signals.",
             )
     period_s = settings.can.request.period_s
-    new_output, examples = partial(CanFrameOutput, layout), partial(_examples, layout)
-    return OutputWiring(layout.code, period_s, new_output, examples, layout)
+    messages = [find_message(buses.messages, frame.message.name) for frame in layout.frames]
+    examples = partial(_examples, layout, messages)
+    return OutputWiring(layout.code, period_s, CanFrameOutput, layout, examples, messages[0])

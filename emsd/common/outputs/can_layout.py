@@ -9,18 +9,12 @@ from crccheck.checksum import Checksum8, ChecksumXor8
 from crccheck.crc import ALLCRCCLASSES
 
 from emsd.common.buses.binding import SignalError, reported
-from emsd.common.buses.can_inputs import is_addressed
-from emsd.common.buses.can_outputs import all_ones, check_sendable, signal_format
+from emsd.common.buses.can_ids import is_addressed
+from emsd.common.buses.can_outputs import all_ones, check_sendable, sent_message, signal_format
 from emsd.common.buses.dbc import find_message, is_j1939, signal_of
 from emsd.common.buses.j1939 import addressed_to, sent_id
-from emsd.common.buses.sent_signals import (
-    FieldSignal,
-    SentSignals,
-    SignalFormat,
-    is_stated,
-    raw_range,
-    sent_signal,
-)
+from emsd.common.buses.sent_signals import FieldSignal, SentSignals, raw_range
+from emsd.common.buses.signal_format import SignalFormat, is_stated, sent_signal
 from emsd.common.config.output_settings import RequestFrame, SignalValue
 from emsd.common.config.problems import Report
 from emsd.common.config.settings import Settings
@@ -74,8 +68,8 @@ def request_layout(
             code, raw_per_code = coding
             stop = _stop(roles["pwm"], setpoint, unit, code.step_v > 0, settings, report)
             return RequestLayout(
-                config.bus, tuple(frames), roles["pwm"], raw_per_code, code, roles.get("counter"),
-                counts, checksum, config.fill, stop,
+                config.bus, tuple(frames), roles["pwm"].name, raw_per_code, code,
+                roles["counter"].name if "counter" in roles else None, counts, checksum, stop,
             )  # fmt: skip
     return None
 
@@ -187,7 +181,8 @@ def _frame(
             f"say under [{key}] what these signals of {message.name} carry: {', '.join(missing)}. "
             f"Each takes a number or an output field.{hint}",
         )
-    return SentFrame(message, frame_id, j1939, SentSignals(constants, tuple(fields)))
+    signals = SentSignals(constants, tuple(fields))
+    return SentFrame(sent_message(message, config.fill), frame_id, j1939, signals)
 
 
 def _is_selected(signal: Signal, constants: Mapping[str, float]) -> bool:
@@ -209,7 +204,12 @@ def _checksum(config: RequestFrame, signal: Signal, counts: int, report: Report)
     for name, calculate in CHECKSUMS.items():
         if name.lower() == config.checksum.lower():
             prefix, suffixes = bytes(config.checksum_prefix), bytes(config.checksum_suffix)
-            return Checksum(signal, calculate, prefix, suffixes)
+            # An 8-bit CRC, like XOR, depends only on its last value XOR the next byte.
+            initial = calculate(b"")
+            table = bytes(calculate(bytes([initial ^ index])) for index in range(256))
+            return Checksum(
+                signal.start // 8, initial, None if name == "sum" else table, prefix, suffixes
+            )
     report.error(f"{KEY}.checksum", f"unknown checksum. {suggest(config.checksum, CHECKSUMS)}")
     return None
 

@@ -1,23 +1,15 @@
-"""What every generator output offers. docs/changing/adding-an-output.md has an example.
-
-An output's module has one entry point, which opens nothing, because `emsd check` calls it too:
-
-    def wire(settings: Settings, buses: Buses, report: Report) -> OutputWiring | None
-"""
+"""What every generator output offers. docs/changing/adding-an-output.md has an example."""
 
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import nan
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import can
-from cantools.database.can import Message
 
 from emsd._core import Core, Fault
-from emsd.common.buses.can_wiring import CanWiring
-from emsd.common.buses.lin_wiring import LinWiring
 
 # A request expires this long after the next one was due.
 EXPIRY_MARGIN_S = 0.4
@@ -27,6 +19,10 @@ log = logging.getLogger(__name__)
 
 class Output(ABC):
     """The tick calls `send` and `release`, so they must not wait."""
+
+    @abstractmethod
+    def __init__(self, layout: Any, connections: "Connections") -> None:
+        """`layout` is that of its OutputWiring."""
 
     @abstractmethod
     def send(self, core: Core, expires_s: float) -> None:
@@ -60,8 +56,7 @@ class LinConnection(Protocol):
         """Run the port's table with this in its command frame. At the expiry it falls silent."""
 
 
-@dataclass(frozen=True)
-class Connections:
+class Connections(NamedTuple):
     """What the daemon offers an output. The buses go by their names."""
 
     can: Mapping[str, CanConnection]
@@ -84,15 +79,6 @@ class Pause:
 
 
 @dataclass(frozen=True)
-class Buses:
-    """The buses' descriptions, which an output's settings may refer to."""
-
-    messages: list[Message] | None  # None if a DBC could not be read
-    can: CanWiring
-    lin: Mapping[str, LinWiring]
-
-
-@dataclass(frozen=True)
 class PwmCode:
     """The line from the request's raw code to the generator's voltage. It may rise or fall."""
 
@@ -103,21 +89,3 @@ class PwmCode:
 
     def volts(self, raw: int) -> float:
         return nan if raw == self.no_request_raw else self.zero_v + raw * self.step_v
-
-
-@dataclass(frozen=True)
-class WireExample:
-    """What goes out for one request, and how the receiver's description decodes it."""
-
-    wire: str
-    decoded: dict[str, str] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class OutputWiring:
-    code: PwmCode
-    period_s: float  # between requests
-    new_output: Callable[[Connections], Output]
-    # For `emsd check --show`: from a code, or None for stopping, and the output fields.
-    examples: Callable[[Core, int | None, Mapping[str, float]], list[WireExample]] | None = None
-    layout: object = None  # the output's own description, for the tools that play its receiver

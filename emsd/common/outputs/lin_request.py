@@ -1,79 +1,32 @@
 """A setpoint in a LIN frame, for an alternator's regulator on a port of its own."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from functools import partial
-from math import inf
 
-from emsd._core import Core, Fault, SensorMode
+from emsd._core import Core, SensorMode
 from emsd.common.buses._lin import frame_bytes
 from emsd.common.buses._wire import Field
 from emsd.common.buses.binding import SignalError, reported, signal_in
+from emsd.common.buses.bit_fields import BitField, FrameLayout
 from emsd.common.buses.ldf import LinFrame, LinSignal, find_lin_signal, master_publishes, signals_of
 from emsd.common.buses.lin_inputs import signal_encoding
-from emsd.common.buses.lin_schedule import Slot, pack
+from emsd.common.buses.lin_plan import Slot
+from emsd.common.buses.lin_schedule import pack
 from emsd.common.buses.lin_wiring import LinWiring
-from emsd.common.buses.sent_signals import (
-    FieldSignal,
-    SentSignals,
-    SignalFormat,
-    is_stated,
-    raw_range,
-    sent_signal,
-)
+from emsd.common.buses.sent_signals import FieldSignal, SentSignals, raw_range
+from emsd.common.buses.signal_format import SignalFormat, is_stated, sent_signal
 from emsd.common.config.problems import Report
 from emsd.common.config.settings import Settings
-from emsd.common.outputs.interface import (
-    Buses,
-    Connections,
-    Output,
-    OutputWiring,
-    Pause,
-    PwmCode,
-    WireExample,
-)
+from emsd.common.outputs.interface import PwmCode
+from emsd.common.outputs.lin_request_output import CommandLayout, LinRequestOutput
 from emsd.common.outputs.setpoint import MAX_CODE, check_reach, duty_line, request_limits_v
+from emsd.common.outputs.wiring import Buses, OutputWiring, WireExample
 
 PERIOD_S = 0.02  # between the updates of what the LIN thread repeats
 MAX_HOLD_S = 5.0
 # LIN leaves unused bits at one. A regulator with a wider setpoint would take those for volts.
 UNUSED_BITS = 0x00
 _BATTERY_INPUTS = ("battery_voltage", "battery_current", "battery_temperature")
-
-
-@dataclass(frozen=True)
-class CommandLayout:
-    bus: str
-    frame: LinFrame
-    slot: Slot
-    setpoint: str
-    code: PwmCode
-    signals: SentSignals
-
-    def data(self, core: Core, code: int, outputs: Mapping[str, float]) -> bytes | None:
-        outputs = {**outputs, "request_v": self.code.volts(code)}
-        raws = self.signals.raws(outputs, core.request_limits_v)
-        return None if raws is None else pack(self.frame, raws | {self.setpoint: code}, UNUSED_BITS)
-
-
-class LinRequestOutput(Output):
-    """No code means "no request". The bus falls silent instead, and the regulator times out."""
-
-    def __init__(self, layout: CommandLayout, connections: Connections) -> None:
-        self._layout = layout
-        self._port = connections.lin[layout.bus]
-        self._pause = Pause(connections)
-        self._port.on_answers = connections.health_reporter(Fault.OUTPUT_FAILED)
-
-    def send(self, core: Core, expires_s: float) -> None:
-        outputs = core.outputs() if self._layout.signals.fields else {}
-        data = self._layout.data(core, core.pwm_raw, outputs)
-        self._port.command(data or b"", expires_s if data else -inf)
-        if outputs:
-            self._pause.update(self._layout.signals.unsendable(outputs, core.request_limits_v))
-
-    def release(self, core: Core) -> None:
-        self._port.command(b"", -inf)
 
 
 def _format(signal: LinSignal) -> SignalFormat:
@@ -133,9 +86,9 @@ def _other_signals(
     return SentSignals(constants, tuple(fields))
 
 
-def _layout(settings: Settings, lin: LinWiring, report: Report) -> CommandLayout | None:
-    config = settings.lin_request
-    frame, signal = find_lin_signal(lin.ldf, config.setpoint or "")
+def _layout(
+    frame: LinFrame, signal: LinSignal, settings: Settings, lin: LinWiring, report: Report
+) -> CommandLayout | None:
     if not master_publishes(lin.ldf, frame):
         raise SignalError(f"the regulator sends {frame.name}. Name a frame that the master sends.")
     table = lin.plan.tables.get(SensorMode.ENGINE_ON)
@@ -149,22 +102,30 @@ def _layout(settings: Settings, lin: LinWiring, report: Report) -> CommandLayout
         )
     signals = _other_signals(frame, signal.name, settings, report)
     code = _code(_format(signal), hold_s, settings, report)
-    return CommandLayout(config.bus, frame, slot, signal.name, code, signals) if code else None
+    if code is None:
+        return None
+    fields = {name: BitField(start, one.width) for name, (start, one) in signals_of(frame).items()}
+    bits = FrameLayout(pack(frame, {}, UNUSED_BITS), fields)
+    return CommandLayout(settings.lin_request.bus, bits, slot, signal.name, code, signals)
 
 
 def _examples(
-    layout: CommandLayout, core: Core, code: int | None, outputs: Mapping[str, float]
+    layout: CommandLayout,
+    frame: LinFrame,
+    core: Core,
+    code: int | None,
+    outputs: Mapping[str, float],
 ) -> list[WireExample]:
     data = None if code is None else layout.data(core, code, outputs)
     if data is None:
         return []
     decoded = {}
-    for name, (start, signal) in signals_of(layout.frame).items():
+    for name, (start, signal) in signals_of(frame).items():
         raw, signal_format = Field(start, signal.width).read(data) or 0, _format(signal)
         value = raw * signal_format.scale + signal_format.offset
         decoded[name] = f"{value:.6g} {signal_format.unit}".strip()
-    sent = frame_bytes(replace(layout.slot, data=data)).hex(" ").upper()
-    wire = f"{layout.frame.name} 0x{layout.slot.frame_id:02X}: PID {sent[:2]}, {sent[3:-3]}"
+    sent = frame_bytes(layout.slot._replace(data=data)).hex(" ").upper()
+    wire = f"{frame.name} 0x{layout.slot.frame_id:02X}: PID {sent[:2]}, {sent[3:-3]}"
     return [WireExample(f"{wire}, checksum {sent[-2:]}", decoded)]
 
 
@@ -180,7 +141,8 @@ def wire(settings: Settings, buses: Buses, report: Report) -> OutputWiring | Non
                 "the battery sensor too. Give the regulator its own port in [lin.ports].",
             )
     with reported(report, "lin_request.setpoint"):
-        if layout := _layout(settings, lin, report):
-            new_output, examples = partial(LinRequestOutput, layout), partial(_examples, layout)
-            return OutputWiring(layout.code, PERIOD_S, new_output, examples, layout)
+        frame, signal = find_lin_signal(lin.ldf, settings.lin_request.setpoint or "")
+        if layout := _layout(frame, signal, settings, lin, report):
+            examples = partial(_examples, layout, frame)
+            return OutputWiring(layout.code, PERIOD_S, LinRequestOutput, layout, examples, frame)
     return None

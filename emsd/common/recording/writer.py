@@ -1,16 +1,17 @@
 """A core's records, written as a rotating recording and as snapshots that outlive it."""
 
+from __future__ import annotations
+
 import os
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from emsd import __version__
 from emsd._core import Checkpoint, Input, Pace
-from emsd.common.config.settings import Settings
 from emsd.common.mqtt.gateway_id import gateway_id
 from emsd.common.recording.format import (
     Head,
@@ -24,6 +25,10 @@ from emsd.common.recording.format import (
 from emsd.common.recording.rotating_directory import RotatingDirectory
 from emsd.common.storage.clock import stamp_now
 from emsd.common.storage.format import UnreadableError, encode
+
+if TYPE_CHECKING:
+    from emsd.common.config.settings import Settings
+
 
 # Of recorder.max_mb. Stop/start makes many cranks, and they must not push out a fault.
 SHARES = {".": 0.8, "faults": 0.1, "cranks": 0.1}

@@ -1,8 +1,12 @@
 """Which settings a stored state belongs to."""
 
-from typing import Any
+from __future__ import annotations
 
-from emsd.common.config.settings import Settings
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from emsd.common.config.settings import Settings
+
 
 BATTERY_KEYS = ("battery.cells", "battery.capacity_ah", "battery.chemistry")
 MODEL_KEYS = (

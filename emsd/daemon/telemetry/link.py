@@ -1,5 +1,7 @@
 """The MQTT connection: kept up, and given what waits for it."""
 
+from __future__ import annotations
+
 import asyncio
 import logging
 from collections import defaultdict
@@ -7,16 +9,20 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from typing import TYPE_CHECKING
 
 import aiomqtt
 
-from emsd.common.config.service_settings import Mqtt
 from emsd.common.mqtt.access import BrokerAccess
 from emsd.common.mqtt.client import FAILURES, Client, RefusedError, TooLargeError, is_stopping
 from emsd.common.mqtt.connector import Connector
 from emsd.common.retry import MAX_WAIT_S, Retry
 from emsd.daemon.telemetry.payloads import CRANK, LEAVES, Event, as_sent
 from emsd.daemon.telemetry.spool import Spool
+
+if TYPE_CHECKING:
+    from emsd.common.config.service_settings import Mqtt
+
 
 DRAIN_TIMEOUT_S = 1.1
 OFFLINE_TIMEOUT_S = 0.6

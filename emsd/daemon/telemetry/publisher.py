@@ -1,14 +1,16 @@
 """What the daemon hands to MQTT. It never waits for the broker or the disk."""
 
+from __future__ import annotations
+
 import asyncio
 import time
 from collections.abc import Mapping
 from functools import partial
 from math import inf, nan
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from emsd._core import Core
-from emsd.common.config.settings import Settings
 from emsd.common.mqtt.access import BrokerAccess
 from emsd.common.schema.fields import Record, Value, in_standby
 from emsd.daemon.telemetry.discovery import discovery_json, discovery_topic
@@ -30,6 +32,10 @@ from emsd.daemon.telemetry.payloads import (
 from emsd.daemon.telemetry.spool import Spool
 from emsd.daemon.telemetry.summaries import JITTER_S, Summaries
 from emsd.daemon.telemetry.trips import Trips
+
+if TYPE_CHECKING:
+    from emsd.common.config.settings import Settings
+
 
 SPOOL_FOLDER = "spool"
 SAMPLE_PERIOD_S = 1.0

@@ -4,7 +4,8 @@ from pathlib import Path
 
 from cantools.database.can import Message
 
-from emsd.common.buses.can_inputs import SOURCE_ADDRESS_MASK
+from emsd.common.buses.can_ids import SOURCE_ADDRESS_MASK
+from emsd.common.buses.can_outputs import sent_message
 from emsd.common.buses.dbc import is_j1939, load_dbc
 from emsd.common.buses.j1939 import (
     PROTOCOL_PGNS,
@@ -16,7 +17,7 @@ from emsd.common.buses.j1939 import (
 )
 from emsd.common.config.can_settings import CanBus
 from emsd.common.config.settings import Settings
-from emsd.common.outputs.can_frame import rival_frames
+from emsd.common.outputs.can_frame_output import rival_frames
 from emsd.common.vehicle import Vehicle
 from emsd.daemon.can_port import MAX_ERROR_FRAMES_PER_S
 from emsd.daemon.can_usage import fd_messages
@@ -92,7 +93,7 @@ def _j1939_id(settings: Settings, message: Message) -> int:
 
 
 def needed_fd_messages(vehicle: Vehicle, bus: str) -> list[str]:
-    return fd_messages(vehicle, bus, _own_messages(vehicle.settings, bus))
+    return fd_messages(vehicle, bus, map(sent_message, _own_messages(vehicle.settings, bus)))
 
 
 def note_lost_addresses(capture: BusCapture, bus: str, daemon_bus: Status) -> None:

@@ -10,7 +10,8 @@ import can
 from emsd import _core
 from emsd.common.buses._lin import Outcome
 from emsd.common.buses._wire import Decoder, Reading
-from emsd.common.buses.can_inputs import SOURCE_ADDRESS_MASK, CanInput, CanReceiver, pgn_mask
+from emsd.common.buses.can_ids import SOURCE_ADDRESS_MASK, pgn_mask
+from emsd.common.buses.can_inputs import CanInput, CanReceiver
 from emsd.common.buses.j1939 import claim_in
 from emsd.common.buses.lin_inputs import LinInput, LinReceiver
 from emsd.common.schema.faults import active_faults

@@ -6,7 +6,7 @@ from math import inf, isfinite
 
 from emsd._core import IGNITION_ON
 from emsd.common.buses._wire import Reading
-from emsd.common.buses.can_inputs import SOURCE_ADDRESS_MASK
+from emsd.common.buses.can_ids import SOURCE_ADDRESS_MASK
 from emsd.common.config.chemistry import PLAUSIBLE_V_PER_CELL
 from emsd.common.schema.faults import FAULTS
 from emsd.common.schema.inputs import INPUTS

@@ -11,7 +11,7 @@ from pathlib import Path
 from emsd.common.config.can_settings import CanBus
 from emsd.common.config.output_settings import PwmPin
 from emsd.common.config.settings import Settings
-from emsd.common.outputs.pwm_pin import channel_folder
+from emsd.common.outputs.pwm_pin_output import channel_folder
 from emsd.common.vehicle import Vehicle
 from emsd.tools.commissioning.findings import Finding, fine, problem
 from emsd.tools.commissioning.status import Status

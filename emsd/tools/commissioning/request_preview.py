@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import nan
 
-from emsd.common.outputs.interface import WireExample
+from emsd.common.outputs.wiring import WireExample
 from emsd.common.vehicle import Vehicle
 from emsd.tools.commissioning.terminal import wrapped
 

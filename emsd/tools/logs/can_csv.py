@@ -8,7 +8,7 @@ from typing import TextIO
 
 import can
 
-from emsd.common.buses.can_inputs import EXTENDED_MASK, STANDARD_MASK
+from emsd.common.buses.can_ids import EXTENDED_MASK, STANDARD_MASK
 from emsd.common.csv_table import CsvTable, plain_name
 from emsd.common.errors import Warn, reason
 

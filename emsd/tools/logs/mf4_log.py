@@ -20,7 +20,7 @@ from typing import IO, Any, NamedTuple, TypeAlias
 import can
 import numpy as np
 
-from emsd.common.buses.can_inputs import EXTENDED_MASK, STANDARD_MASK
+from emsd.common.buses.can_ids import EXTENDED_MASK, STANDARD_MASK
 from emsd.common.csv_table import plain_name
 from emsd.common.errors import UserError, Warn
 from emsd.tools.logs.channel_rows import in_order, joined

@@ -155,7 +155,7 @@ def _possible_instances(item: CanInput | LinInput) -> Iterator[tuple[str, Field]
         undescribed -= set(range(first // 8, (first + signal.length + 7) // 8))
         is_code = signal.length <= 8 and not (signal.unit or signal.multiplexer_signal)
         if is_code and 0 <= first < 8 * item.message.length and signal.name not in item.fields:
-            yield signal.name, field_of(item.message, signal)
+            yield signal.name, field_of(item.message, signal).compiled()
     yield from ((f"byte {index}", Field(8 * index, 8)) for index in sorted(undescribed))
 
 

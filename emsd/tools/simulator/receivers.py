@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from cantools.database import DecodeError
+from cantools.database.can import Message
 
+from emsd.common.buses.ldf import LinFrame
 from emsd.common.config.output_settings import PwmPin
 from emsd.common.outputs.can_encoder import RequestLayout
 from emsd.common.outputs.interface import PwmCode
-from emsd.common.outputs.lin_request import CommandLayout
-from emsd.common.outputs.pwm_pin import STEP_PCT
+from emsd.common.outputs.lin_request_output import CommandLayout
+from emsd.common.outputs.pwm_pin_output import STEP_PCT
 from emsd.common.vehicle import Vehicle
 from emsd.tools.simulator.ecus import Periodic
 from emsd.tools.simulator.rig import Rig
@@ -54,8 +56,9 @@ class Receiver:
 class CanRegulator(Receiver):
     """It checks the length, the checksum and the counter. The plant has its time-out."""
 
-    def __init__(self, rig: Rig, layout: RequestLayout) -> None:
+    def __init__(self, rig: Rig, layout: RequestLayout, message: Message) -> None:
         super().__init__(rig, layout.code)
+        self._message = message
         self._layout = layout
         self._count: int | None = None
         self._heard_s = [-inf] * len(layout.frames)
@@ -85,28 +88,29 @@ class CanRegulator(Receiver):
     def _checked_raw(self, data: bytes) -> int | None:
         layout = self._layout
         try:
-            raws: Any = layout.frames[0].message.decode_simple(data, False, scaling=False)
+            raws: Any = self._message.decode_simple(data, False, scaling=False)
         except DecodeError:
             return None
-        count = raws.get(layout.counter.name, 0) if layout.counter else 0
-        if layout.checksum and data[layout.checksum.index] != layout.checksum.of(data, count):
+        count = raws.get(layout.counter, 0) if layout.counter else 0
+        if layout.checksum and data[layout.checksum.byte_index] != layout.checksum.of(data, count):
             return None
         previous, self._count = self._count, count
         in_turn = previous is None or count == (previous + 1) % layout.counts
-        raw = raws.get(layout.setpoint.name)
+        raw = raws.get(layout.setpoint)
         return round(raw / layout.raw_per_code) if in_turn and raw is not None else None
 
 
 class LinRegulator(Receiver):
     """The worst kind: any traffic on its bus keeps the last setpoint alive."""
 
-    def __init__(self, rig: Rig, layout: CommandLayout) -> None:
+    def __init__(self, rig: Rig, layout: CommandLayout, frame: LinFrame) -> None:
         super().__init__(rig, layout.code)
+        self._frame = frame
         self._layout = layout
 
     def on_lin_command(self, data: bytes) -> None:
         self.good_requests += 1
-        raw = self._layout.frame.decode_raw(bytearray(data))[self._layout.setpoint]
+        raw = self._frame.decode_raw(bytearray(data))[self._layout.setpoint]
         self._obey(int.from_bytes(raw, "little") if isinstance(raw, list) else raw)
 
     def step(self, lin_idle_s: dict[str, float]) -> None:
@@ -148,11 +152,13 @@ class PinRegulator(Receiver):
 
 
 def receiver_for(vehicle: Vehicle, rig: Rig, pwm_chip: Path) -> Receiver:
-    layout = vehicle.output.layout if vehicle.output else None
+    if vehicle.output is None:
+        return Receiver(rig)
+    layout, description = vehicle.output.layout, vehicle.output.description
     if isinstance(layout, RequestLayout):
-        return CanRegulator(rig, layout)
+        return CanRegulator(rig, layout, description)
     if isinstance(layout, CommandLayout):
-        return LinRegulator(rig, layout)
+        return LinRegulator(rig, layout, description)
     if isinstance(layout, PwmPin) and vehicle.pwm:
         return PinRegulator(rig, vehicle.pwm, layout, pwm_chip)
     return Receiver(rig)

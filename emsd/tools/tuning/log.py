@@ -177,9 +177,9 @@ def _timed(path: Path, frames: Iterator[can.Message]) -> Iterator[tuple[float, c
 def _from_can(path: Path, frames: Iterator[can.Message], vehicle: Vehicle | None) -> LoggedSignals:
     code = _pwm_code(path, vehicle)
     layout = vehicle.output.layout if vehicle and vehicle.output else None
-    if not (vehicle and isinstance(layout, RequestLayout)):
+    if not (vehicle and vehicle.output and isinstance(layout, RequestLayout)):
         raise UserError(f"{path} cannot show a request that is not sent on CAN. Use a recording.")
-    message, pwm = layout.frames[0].message, layout.setpoint
+    message, pwm = vehicle.output.description, layout.setpoint
     core = vehicle.new_core()
     receiver = CanReceiver(vehicle.can.inputs, core)
     sources = [item for item in vehicle.can.inputs if item.binding.input_name.endswith("_voltage")]
@@ -194,10 +194,8 @@ def _from_can(path: Path, frames: Iterator[can.Message], vehicle: Vehicle | None
                 signals: Any = message.decode_simple(bytes(frame.data), False, scaling=False)
             except DecodeError:  # too short to be a request
                 continue
-            if pwm.name in signals:
-                requests.extend(
-                    (time_s, code.volts(round(signals[pwm.name] / layout.raw_per_code)))
-                )
+            if pwm in signals:
+                requests.extend((time_s, code.volts(round(signals[pwm] / layout.raw_per_code))))
         elif receiver.receive(frame, time_s):
             core.step(time_s)
             if any(item.matches(frame_id, extended) for item in sources) and core.voltage_v > 0:

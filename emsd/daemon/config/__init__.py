@@ -1,0 +1,1 @@
+"""The daemon's config: validated by a child process, passed on as plain data, and cached."""
