@@ -5,7 +5,6 @@ setup.py runs this before Cython. The results are build/cython/declared_*.pxi.
 
 import ast
 from collections.abc import Iterable, Iterator
-from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, get_args, get_origin
 
@@ -78,14 +77,14 @@ def _names() -> Iterator[str]:
     copies = (f"out.{item.column} = inputs[<int>{item.name.upper()}].value" for item in published)
     head = "cdef void report_inputs(const Channel* inputs, Outputs* out) noexcept nogil"
     yield _block(head, copies)
-    for trait in fields(states.ModeTraits):
-        if trait.type is bool or trait.name == "caution":  # such as mode_regulates(mode)
-            c_type = "bint" if trait.type is bool else "int"
+    for trait, kind in states.ModeTraits.__annotations__.items():
+        if kind is bool or trait == "caution":  # such as mode_regulates(mode)
+            c_type = "bint" if kind is bool else "int"
             cases = (
-                f"if mode == {name.upper()}: return {getattr(traits, trait.name)}"
+                f"if mode == {name.upper()}: return {getattr(traits, trait)}"
                 for name, traits in states.MODE_TRAITS.items()
             )
-            yield _block(f"cdef inline {c_type} mode_{trait.name}(Mode mode) noexcept nogil", cases)
+            yield _block(f"cdef inline {c_type} mode_{trait}(Mode mode) noexcept nogil", cases)
 
 
 def _settings() -> Iterator[str]:

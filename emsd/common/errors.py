@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterable
-from difflib import get_close_matches
 from pathlib import Path
 
 MAX_NAMES_LISTED = 16
@@ -18,6 +17,8 @@ class UserError(Exception):
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that points from a wrong name to the right one."""
+    from difflib import get_close_matches  # here, because the daemon has no use for it
+
     by_lower_case = {candidate.lower(): candidate for candidate in known}
     with_unit = [candidate for candidate in by_lower_case if candidate.startswith(f"{name}_")]
     close = with_unit or get_close_matches(name.lower(), by_lower_case, n=1)

@@ -6,17 +6,26 @@ import queue
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from logging.handlers import QueueHandler
 from threading import Thread
 
 MAX_WAITING_RECORDS = 1000
 FLUSH_TIMEOUT_S = 2.0
 
 
-class _DroppingHandler(QueueHandler):
-    def enqueue(self, record: logging.LogRecord) -> None:
+class _DroppingHandler(logging.Handler):
+    def __init__(self, records: queue.Queue[logging.LogRecord | None]) -> None:
+        super().__init__()
+        self._records = records
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            record.msg = self.format(record)  # now, because its arguments may change
+        except Exception:
+            self.handleError(record)
+            return
+        record.args = record.exc_info = record.exc_text = record.stack_info = None
         with suppress(queue.Full):
-            super().enqueue(record)
+            self._records.put_nowait(record)
 
 
 def _journal_handler() -> logging.Handler | None:

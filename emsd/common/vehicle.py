@@ -40,7 +40,7 @@ class Vehicle:
     def core_params(self) -> dict[str, Any]:
         pwm = self.pwm or PwmCode(nan, nan, no_request_raw=63)
         params = core_params(self.settings, pwm.hold_s)
-        params["pwm"] = vars(pwm) | {"enabled": bool(self.pwm)}
+        params["pwm"] = pwm._asdict() | {"enabled": bool(self.pwm)}
         for (section, key), grid in self.maps.items():
             params[section][key] = grid
         return params

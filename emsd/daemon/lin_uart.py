@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import os
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from emsd.common.buses._lin import open_uart
 from emsd.common.buses.lin_plan import LinPlan, nominal_frame_s
@@ -22,8 +21,7 @@ FIFO_TIMEOUT_BITS = 40  # a 16550 hands over fewer bytes than its trigger after 
 UDEV_EXAMPLE = "deploy/examples/80-emsd-lin.rules"
 
 
-@dataclass(frozen=True)
-class Uart:
+class Uart(NamedTuple):
     """A figure is None where the driver has no such setting."""
 
     fd: int

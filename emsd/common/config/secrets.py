@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from difflib import get_close_matches
 from functools import cache
 
 from emsd.common.schema.fields import NUMERIC_FIELDS
@@ -40,6 +39,8 @@ def _public_names() -> set[str]:
 
 def is_public(key: str) -> bool:
     """Whether this is a setting that holds no secret, or a slight misspelling of one."""
+    from difflib import get_close_matches
+
     parts = key.lower().split(".")
     if _PRIVATE_NAMES.intersection(parts):
         return False

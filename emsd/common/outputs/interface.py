@@ -3,7 +3,6 @@
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from math import nan
 from typing import Any, NamedTuple, Protocol
 
@@ -78,8 +77,7 @@ class Pause:
             log.warning("no request is sent while %s is unknown", name)
 
 
-@dataclass(frozen=True)
-class PwmCode:
+class PwmCode(NamedTuple):
     """The line from the request's raw code to the generator's voltage. It may rise or fall."""
 
     zero_v: float

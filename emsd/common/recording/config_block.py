@@ -17,7 +17,7 @@ def config_block(vehicle: Vehicle) -> bytes:
     settings = vehicle.settings.model_dump(include={*CORE_SECTIONS, "faults", "inputs"})
     settings["vehicle_id"] = vehicle.vehicle_id
     maps = {".".join(key): grid for key, grid in vehicle.maps.items()}
-    pwm = vehicle.pwm and vars(vehicle.pwm)
+    pwm = vehicle.pwm and vehicle.pwm._asdict()
     return json_block(b"CONF", {"settings": settings, "pwm": pwm, "maps": maps})
 
 

@@ -6,9 +6,8 @@ import os
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from emsd import __version__
 from emsd._core import Checkpoint, Input, Pace
@@ -38,8 +37,7 @@ KEPT_FOR_SNAPSHOTS_S = 60.0
 AFTER_TRIGGER_S = 10.0
 
 
-@dataclass(frozen=True)
-class ChunkStart:
+class ChunkStart(NamedTuple):
     """Where a chunk of records begins. A file can begin there too."""
 
     number: int
@@ -48,15 +46,13 @@ class ChunkStart:
     config: bytes
 
 
-@dataclass(frozen=True)
-class Trigger:
+class Trigger(NamedTuple):
     subfolder: str
     names: list[str]
     from_s: float
 
 
-@dataclass(frozen=True)
-class Chunk:
+class Chunk(NamedTuple):
     start: ChunkStart
     end_s: float
     unix_offset_s: float

@@ -1,10 +1,9 @@
 """The faults that emsd reports. Their order is that of the CAN frame's bits: add at the end."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Fault:
+class Fault(NamedTuple):
     name: str
     debounce_s: float
     clear_s: float  # it ends once its condition has been gone for this long

@@ -1,7 +1,7 @@
 """The output fields: the same names in CSV, MQTT and JSON."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from emsd.common.schema.faults import active_faults
 from emsd.common.schema.states import WORDS
@@ -13,8 +13,7 @@ BAND_SIGMAS = 2  # each way, wherever an estimate is shown or judged with its un
 STANDBY_SENSOR_MODE = 1
 
 
-@dataclass(frozen=True)
-class Field:
+class Field(NamedTuple):
     name: str
     unit: str
     decimals: int | None  # None: not a number

@@ -1,10 +1,9 @@
 """The inputs that a vehicle can give emsd."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Input:
+class Input(NamedTuple):
     name: str
     column: str
     unit: str

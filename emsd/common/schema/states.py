@@ -1,14 +1,13 @@
 """The output fields that are words, and what each word means."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 from emsd.common.schema.inputs import INPUTS
 
 
-@dataclass(frozen=True)
-class ModeTraits:
+class ModeTraits(NamedTuple):
     code: int  # published, so it never changes. A new mode takes the next free one.
     caution: int  # a more cautious mode is entered at once; any other waits after it was last left
     meaning: str

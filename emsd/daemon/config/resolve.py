@@ -97,7 +97,7 @@ def _checksum(name: str) -> int | None:
 
 
 def _pinned_values(vehicle: Vehicle) -> str:
-    settings, pwm = vehicle.settings, vehicle.pwm and vars(vehicle.pwm)
+    settings, pwm = vehicle.settings, vehicle.pwm and vehicle.pwm._asdict()
     return json.dumps([settings.battery.model_dump(), settings.estimator.method, pwm])
 
 
