@@ -11,25 +11,43 @@ import signal
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from time import monotonic
+from typing import Any
 
 from emsd.daemon._timer import Ticker
 
 
 class _Selector(selectors.EpollSelector):
     tick: tuple[Ticker, Callable[[], None]] | None = None
+    loop_has_work = False
 
     def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
+        """Most ticks give the event loop nothing to do, so it is not woken for them."""
         if self.tick is None:
             return super().select(timeout)
-        ticker, on_tick = self.tick
-        others_ready = ticker.serve(on_tick, self.fileno(), timeout)
-        return super().select(0) if others_ready else []
+        (ticker, on_tick), fd = self.tick, self.fileno()
+        self.loop_has_work = False
+        end_s = monotonic() + (timeout or 0)
+        while not ticker.serve(on_tick, fd, timeout):
+            if timeout is not None:
+                timeout = end_s - monotonic()
+            if self.loop_has_work or (timeout is not None and timeout <= 0):
+                return []
+        return super().select(0)
 
 
 class TickLoop(asyncio.SelectorEventLoop):
     def __init__(self) -> None:
         self._tick_selector = _Selector()
         super().__init__(self._tick_selector)
+
+    def call_soon(self, *arguments: Any, **options: Any) -> asyncio.Handle:  # type: ignore[override]
+        self._tick_selector.loop_has_work = True
+        return super().call_soon(*arguments, **options)
+
+    def call_at(self, *arguments: Any, **options: Any) -> asyncio.TimerHandle:  # type: ignore[override]
+        self._tick_selector.loop_has_work = True
+        return super().call_at(*arguments, **options)
 
     def start_ticking(self, ticker: Ticker, on_tick: Callable[[], None]) -> None:
         def guarded() -> None:
