@@ -8,6 +8,7 @@ import json
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from datetime import date, datetime, time
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
@@ -50,7 +51,7 @@ def _tagged(value: Any) -> Any:
         return {kind.__name__: value.isoformat()}
     if isinstance(value, Path):
         return {"path": str(value)}
-    if isinstance(value, type) and issubclass(value, Output):
+    if isinstance(value, type) and _is_output(value):
         return {"output": [value.__module__, value.__name__]}
     if _is_record(kind):
         items = [getattr(value, f.name) for f in fields(kind)] if is_dataclass(kind) else [*value]
@@ -62,6 +63,11 @@ def _is_record(kind: type) -> bool:
     return is_dataclass(kind) or (issubclass(kind, tuple) and hasattr(kind, "_fields"))
 
 
+def _is_output(kind: type) -> bool:
+    return issubclass(kind, Output)
+
+
+@cache
 def _own_class(module: str, name: str, is_allowed: Callable[[type], bool]) -> Any:
     kind = getattr(import_module(module), name) if module.startswith(_PACKAGES) else None
     if not (isinstance(kind, type) and kind.__module__ == module and is_allowed(kind)):
@@ -79,7 +85,7 @@ _DECODERS: dict[str, Callable[[Any], Any]] = {
     "datetime": datetime.fromisoformat,
     "time": time.fromisoformat,
     "path": Path,
-    "output": lambda name: _own_class(name[0], name[1], lambda kind: issubclass(kind, Output)),
+    "output": lambda name: _own_class(name[0], name[1], _is_output),
     "record": lambda items: _own_class(items[0], items[1], _is_record)(*items[2:]),
 }
 
