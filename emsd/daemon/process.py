@@ -27,12 +27,13 @@ log = logging.getLogger(__name__)
 
 
 def run(config_name: str, priority_refusal: str | None = None) -> None:
-    config, broker = load_config(config_name)
+    config, broker, was_cached = load_config(config_name)
     systemd = Systemd()
     with queued_logging():
         role = "controlling the generator" if config.output else "listening only"
         topics = f", topics emsd/{broker.vehicle_id}/#" if broker else ""
         log.info("emsd %s, %s%s", __version__, role, topics)
+        log.info("config: %s", "from the cache" if was_cached else "validated")
         if priority_refusal:
             log.warning(
                 "%s. emsd runs without it, so other programs can delay it.", priority_refusal

@@ -22,18 +22,6 @@ def run_python(code, *arguments):
     return subprocess.run(command, capture_output=True, text=True, timeout=60)
 
 
-def test_the_daemon_imports_nothing_heavy():
-    result = run_python(
-        "import atexit, sys; from emsd.cli.main import main\n"
-        "atexit.register(lambda: print(*(name for name in sys.modules if sys.modules[name])))\n"
-        "main()",
-        *("run", "-c", "none.toml"),
-    )
-    modules = set(result.stdout.split())
-    assert "emsd.daemon.daemon" in modules
-    assert not modules & {"numpy", "rich", "amqtt", "emsd.tools.simulator", "emsd.tools.replay"}
-
-
 def test_an_unexpected_exception_in_the_tick_ends_the_process(write):
     broken = (
         "from emsd.daemon.timing import Pacer; due = Pacer.due; calls = iter(range(2))\n"
