@@ -26,6 +26,11 @@ LISTING_MODULES = """import atexit, sys
 atexit.register(lambda: print("modules:", *(name for name in sys.modules if sys.modules[name])))
 from emsd.__main__ import main
 main()"""
+# A shell's background job inherits an ignored SIGINT.
+INTERRUPTIBLE = """import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+from emsd.__main__ import main
+main()"""
 
 
 def start_again(testbed):
@@ -78,12 +83,14 @@ def test_a_reload_fills_the_cache_for_the_next_start(testbed):
     assert "config: from the cache" in testbed.output("daemon")
 
 
-def test_ctrl_c_during_the_validation_ends_the_child_too(testbed):
+def test_ctrl_c_during_the_validation_ends_the_child_too(testbed, stack):
+    testbed.daemon_command = [sys.executable, "-c", INTERRUPTIBLE]
     testbed.start_daemon(["car-12v"], NO_PORTS, None)
     daemon = psutil.Process(testbed.processes["daemon"].pid)
-    testbed.wait_for(lambda: any("-m" in child.cmdline()[:3] for child in daemon.children()))
+    testbed.wait_for(lambda: any("emsd.daemon.config" in c.cmdline() for c in daemon.children()))
     (child,) = daemon.children()
     child.suspend()
+    stack.callback(lambda: child.is_running() and is_running(child.pid) and child.kill())
     testbed.wait_for(lambda: daemon.status() == psutil.STATUS_SLEEPING)
     daemon.send_signal(signal.SIGINT)
     assert testbed.processes.pop("daemon").wait(60) == 1
