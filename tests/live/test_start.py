@@ -54,23 +54,21 @@ def test_the_daemon_loads_no_parser_from_its_start_to_its_end(testbed, mqtt_port
 
 
 def test_a_cached_start_logs_the_same_warnings_and_sends_the_same_request(testbed):
-    link = testbed.folder / "adapter"
-    ports = {"can_channel": link, "lin_port": "unused"}
-    adapter, seen = Adapter(link), []
-    testbed.start_daemon(["bus-24v-no-sensor"], ports, None)
-    for origin in ("validated", "from the cache"):
-        if seen:
-            assert testbed.stop("daemon") == 0
-            adapter = Adapter(link)
-            start_again(testbed)
+    def first_request(adapter, origin):
         testbed.wait_for(lambda: adapter.receives(b"O\r"))
         testbed.wait_for(lambda: adapter.receives(REQUEST, IGNITION_ON))
-        testbed.wait_for(lambda: "sensor mode" in testbed.output("daemon"))
+        assert testbed.stop("daemon") == 0
         log = testbed.output("daemon")
         assert f"config: {origin}" in log
         assert "lin.port" in log.partition("WARNING")[2]
-        seen.append(adapter.received.partition(REQUEST)[2][:17])
-    assert seen[0] == seen[1]
+        return adapter.received.partition(REQUEST)[2][:17]
+
+    adapter = Adapter(link := testbed.folder / "adapter")
+    testbed.start_daemon(["bus-24v-no-sensor"], {"can_channel": link, "lin_port": "unused"}, None)
+    uncached = first_request(adapter, "validated")
+    adapter = Adapter(link)
+    start_again(testbed)
+    assert first_request(adapter, "from the cache") == uncached
 
 
 def test_a_reload_fills_the_cache_for_the_next_start(testbed):
