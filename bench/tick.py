@@ -28,7 +28,7 @@ SETTLE_S = 2.5
 # The daemon as it is, but that SIGUSR1 forces a full garbage collection.
 COLLECTING = (
     "import gc, signal; signal.signal(signal.SIGUSR1, lambda *_: gc.collect()); "
-    "from emsd.cli.main import main; main()"
+    "from emsd.__main__ import main; main()"
 )
 CHRT = ["chrt", "--fifo", str(PRIORITY)]
 REAL_TIME = subprocess.run([*CHRT, "true"], capture_output=True).returncode == 0
