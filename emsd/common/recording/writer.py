@@ -1,16 +1,16 @@
 """A core's records, written as a rotating recording and as snapshots that outlive it."""
 
-import uuid
+from __future__ import annotations
+
+import os
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from emsd import __version__
 from emsd._core import Checkpoint, Input, Pace
-from emsd.common.config.settings import Settings
 from emsd.common.mqtt.gateway_id import gateway_id
 from emsd.common.recording.format import (
     Head,
@@ -25,6 +25,10 @@ from emsd.common.recording.rotating_directory import RotatingDirectory
 from emsd.common.storage.clock import stamp_now
 from emsd.common.storage.format import UnreadableError, encode
 
+if TYPE_CHECKING:
+    from emsd.common.config.settings import Settings
+
+
 # Of recorder.max_mb. Stop/start makes many cranks, and they must not push out a fault.
 SHARES = {".": 0.8, "faults": 0.1, "cranks": 0.1}
 FILES_IN_A_RECORDING = 20
@@ -33,8 +37,7 @@ KEPT_FOR_SNAPSHOTS_S = 60.0
 AFTER_TRIGGER_S = 10.0
 
 
-@dataclass(frozen=True)
-class ChunkStart:
+class ChunkStart(NamedTuple):
     """Where a chunk of records begins. A file can begin there too."""
 
     number: int
@@ -43,15 +46,13 @@ class ChunkStart:
     config: bytes
 
 
-@dataclass(frozen=True)
-class Trigger:
+class Trigger(NamedTuple):
     subfolder: str
     names: list[str]
     from_s: float
 
 
-@dataclass(frozen=True)
-class Chunk:
+class Chunk(NamedTuple):
     start: ChunkStart
     end_s: float
     unix_offset_s: float
@@ -74,7 +75,7 @@ class Writer:
             for source in sources
         ]
         self._gateway_id = gateway_id(settings.state.directory)
-        self._run = uuid.uuid4().hex
+        self._run = os.urandom(16).hex()
         self._directories: dict[str, RotatingDirectory] = {}
         self._recent: deque[tuple[ChunkStart, bytes]] = deque()
         self._file: Path | None = None
@@ -152,7 +153,7 @@ class Writer:
             sources=self._sources,
             names=names_now(),
         )
-        blocks = [file_start(), json_block(b"HEAD", head.model_dump()), start.config]
+        blocks = [file_start(), json_block(b"HEAD", head.to_json()), start.config]
         # A state too absurd to store is the very one to record.
         with suppress(UnreadableError):
             stored = encode(stamp_now(False), {}, {}, start.checkpoint.stored())
