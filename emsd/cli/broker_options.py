@@ -39,13 +39,23 @@ def broker_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def chosen_broker(options: dict[str, Any]) -> "BrokerAccess":
     """Each --mqtt option overrides the config's key of that name."""
+    from pydantic import ValidationError
+
     from emsd.common.config.checks import check_across_keys
+    from emsd.common.config.describe import allowed
     from emsd.common.config.load import load_settings
+    from emsd.common.config.service_settings import Mqtt
     from emsd.common.mqtt.access import broker_access
 
     given = {k.removeprefix("mqtt_"): v for k, v in options.items() if v and k.startswith("mqtt_")}
     settings, report = load_settings(options["config"] or "monitor")
     report.raise_errors()
+    try:
+        Mqtt.model_validate(given)
+    except ValidationError as error:
+        name = str(error.errors()[0]["loc"][0])
+        option, field = _as_options(f"mqtt.{name}"), Mqtt.model_fields[name]
+        raise click.UsageError(f"{option} must be {allowed(field)}.") from None
     if "host" in given:
         given["enabled"] = True
     settings = settings.model_copy(update={"mqtt": settings.mqtt.model_copy(update=given)})

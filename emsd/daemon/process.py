@@ -31,7 +31,7 @@ def run(config_name: str, priority_refusal: str | None = None) -> None:
     systemd = Systemd()
     with queued_logging():
         role = "controlling the generator" if config.output else "listening only"
-        topics = f", topics emsd/{broker.vehicle_id}/#" if broker else ""
+        topics = f", topics {broker.topic('#')}" if broker else ""
         log.info("emsd %s, %s%s", __version__, role, topics)
         log.info("config: %s", "from the cache" if was_cached else "validated")
         if priority_refusal:

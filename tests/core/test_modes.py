@@ -111,7 +111,8 @@ def test_the_temperature_limit_has_hysteresis():
 
 
 @pytest.mark.parametrize(
-    ("strain", "reason"), [({"current_a": -60}, "high_load"), ({"voltage_v": 11.6}, "low_voltage")]
+    ("strain", "reason"),
+    [({"current_a": -60}, "high_load"), ({"voltage_v": 11.6, "current_a": -40}, "low_voltage")],
 )
 def test_a_strained_battery_is_charged_for_two_minutes(strain, reason):
     car = Car(90)

@@ -91,6 +91,7 @@ def taken_port():
     [
         ((), 1, "it is in use. Is a dashboard running already? Choose another with --port"),
         (("--bind", ""), 2, "must be an IP address"),
+        (("--mqtt-topic-prefix", "a/#"), 2, "--mqtt-topic-prefix must be a topic of"),
         (("--mqtt-ca-file", "ca.pem"), 2, "--mqtt-ca-file: has no effect without --mqtt-tls."),
         (("--mqtt-username=a", "--mqtt-password-file=none"), 2, "-file: cannot be read"),
         (("-c", "missing.toml"), 78, "missing.toml"),

@@ -83,7 +83,9 @@ def test_the_demo_shows_the_start_the_drop_and_the_recovery():
     shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     before, _, after = shown.partition("air conditioning on\n")
     assert "cranking" in before
-    assert re.search(r"^Dashboard: http://127\.0\.0\.1:\d+/$", before, re.MULTILINE)
+    assert re.search(
+        r"^Dashboard: http://127\.0\.0\.1:\d+/#vehicle=demo-bus$", before, re.MULTILINE
+    )
     volts = [float(found) for found in re.findall(r"([\d.]+) V  [.#]", after)]
     assert min(volts) < 28.33 - 0.4
     assert volts[-1] == pytest.approx(28.33, abs=0.25)

@@ -106,6 +106,17 @@ def test_a_key_of_the_five_regions_selects_them_unless_the_config_names_a_strate
     assert len(confirmed.warnings) == len(vehicle("car-12v").warnings)
 
 
+@pytest.mark.parametrize(
+    ("toml", "advice"),
+    [
+        ("economy.battery_price_l = 1.47", "the whole battery's price"),
+        ('economy.battery_price_l = 118\nmodes.strategy = "smart"', "has an effect only with"),
+    ],
+)
+def test_a_price_that_cannot_be_meant_gets_a_warning(toml, advice):
+    assert sum(advice in str(one) for one in vehicle("car-12v", toml).warnings) == 1
+
+
 @pytest.mark.parametrize("fault", ["terminal-open", "terminal-loose"])
 @pytest.mark.parametrize("used_h", [0, 0.7], ids=["full", "part-charged"])
 @pytest.mark.parametrize("at_s", [100, 330])

@@ -20,6 +20,8 @@ _ONLY_FOR_REGIONS = (
     *(f"efficient_charge.{name}" for name in ("min_rpm", "min_speed_kmh")),
     *(f"generator.{name}" for name in ("min_efficiency_pct", "min_duty_pct")),
 )
+_ONLY_FOR_LEAST_COST = ("economy.battery_price_l", "economy.target_soc_pct")
+_MIN_BATTERY_PRICE_L = 5  # less is probably the price of one Ah
 _NEEDED_BY_BOTH = (
     "battery_voltage", "battery_current", "battery_temperature", "engine_speed", "vehicle_speed",
     "accelerator_pedal",
@@ -126,6 +128,14 @@ def _check_needs(settings: Settings, report: Report) -> None:
         report.warning(
             "recuperation.enabled",
             "with no headlamp_switch input, it goes on with the lamps lit. Bulbs will flicker.",
+        )
+    for key in _ONLY_FOR_LEAST_COST:
+        if settings.modes.strategy != "least-cost" and _is_users_own(key, report):
+            report.warning(key, 'has an effect only with modes.strategy = "least-cost".')
+    price_l = settings.economy.battery_price_l
+    if price_l and price_l < _MIN_BATTERY_PRICE_L:
+        report.warning(
+            "economy.battery_price_l", "this is very little. Give the whole battery's price."
         )
     needs_map = settings.economy.enabled and settings.modes.strategy != "least-cost"
     if needs_map and not settings.efficient_charge.engine_map:
