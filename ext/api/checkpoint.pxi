@@ -18,7 +18,7 @@ cdef class Checkpoint:
 
 cdef Checkpoint checkpoint_of(const State* state, const CrankRing* ring):
     cdef Checkpoint checkpoint = Checkpoint()
-    cdef long i, first = ring.first
+    cdef long long i, first = ring.first
     if not is_capturing(&state.capture):
         first = first_before_crank(ring, state.time_s)
     checkpoint.state = state[0]

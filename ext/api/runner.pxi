@@ -15,7 +15,7 @@ cdef class CoreRunner:
     cdef ModeSelection selected
     cdef double selected_s  # NaN before the core's first step
     cdef long crank_count
-    cdef long rejected_before[INPUT_COUNT]  # by the earlier cores
+    cdef long long rejected_before[INPUT_COUNT]  # by the earlier cores
 
     def __init__(self, Core core not None):
         self.selection_s, self.cranks = {}, []

@@ -46,7 +46,7 @@ cdef struct Channel:
     double held  # the value at the step before
     double held_until_s  # the last moment for which that value stood
     double expiry_s  # when the value becomes too old
-    long rejected  # the count of invalid samples
+    long long rejected  # the count of invalid samples
 
 
 cdef struct Flow:

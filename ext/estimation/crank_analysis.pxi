@@ -45,7 +45,7 @@ cdef double median_speed_rpm(
     """The median, so that neither the first turn nor the run-up counts."""
     cdef int counts[SPEED_BINS]
     cdef int total = 0, passed = 0, i
-    cdef long index
+    cdef long long index
     cdef const CrankSample* sample
     memset(counts, 0, sizeof(counts))
     for index in range(ring.first, ring.last):
@@ -62,7 +62,7 @@ cdef double median_speed_rpm(
 
 cdef Refusal fit_resistance(const CrankRing* ring, Crank* crank) noexcept nogil:
     """Least squares of V = V0 + R I + Q / C. The charge Q takes up the first polarisation."""
-    cdef long index
+    cdef long long index
     cdef const CrankSample* sample
     cdef double onset_s = NAN
     for index in range(ring.first, ring.last):
@@ -132,7 +132,7 @@ cdef Crank analyse_crank(
         NAN, NAN, NAN, median_speed_rpm(capture, ring, params.engine.running_rpm),
         NAN, NAN, NO_CURRENT, capture.reported, NAN, NAN, NAN,
     )
-    cdef long index
+    cdef long long index
     cdef const CrankSample* sample
     cdef double last_voltage_s = NAN
     for index in range(ring.first, ring.last):

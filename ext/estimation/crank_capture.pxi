@@ -31,9 +31,9 @@ cdef struct CrankSample:
 
 cdef struct CrankRing:  # apart from the State, which stays small enough to copy on a tick
     CrankSample samples[CAPTURE_SIZE]
-    long count  # of all samples ever
-    long first  # the captured crank has the samples from first up to last
-    long last
+    long long count  # of all samples ever; 32 bits would last only 124 days at 200 Hz
+    long long first  # the captured crank has the samples from first up to last
+    long long last
 
 
 cdef struct CrankCapture:
@@ -45,7 +45,7 @@ cdef struct CrankCapture:
     double started  # 1, 0, or NaN where the inputs cannot tell
 
 
-cdef inline const CrankSample* sample_at(const CrankRing* ring, long index) noexcept nogil:
+cdef inline const CrankSample* sample_at(const CrankRing* ring, long long index) noexcept nogil:
     return &ring.samples[index % CAPTURE_SIZE]
 
 
@@ -76,8 +76,8 @@ cdef void keep_sample(
     ring.count += 1
 
 
-cdef long first_before_crank(const CrankRing* ring, double time_s) noexcept nogil:
-    cdef long first = ring.count
+cdef long long first_before_crank(const CrankRing* ring, double time_s) noexcept nogil:
+    cdef long long first = ring.count
     while (
         first > 0 and ring.count - first < CAPTURE_SIZE // 4
         and sample_at(ring, first - 1).time_s >= time_s - BEFORE_CRANK_S
