@@ -1,4 +1,4 @@
-"""What pyproject.toml cannot say: the Cython modules, and where the data folders go."""
+"""What pyproject.toml cannot say: the Cython modules, the data folders and the commit."""
 
 import re
 import sys
@@ -6,8 +6,11 @@ from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
+from setuptools.command.build_py import build_py
+from setuptools.command.sdist import sdist
 
 sys.path.insert(0, str(Path(__file__).parent))
+from emsd.installation import COMMIT_FILE, commit
 from ext.declare import write_declarations
 from ext.stubs import MODULES, write_stubs
 
@@ -19,7 +22,7 @@ DATA = {
     "emsd.data.config.parts": "config/parts",
     "emsd.data.dbc": "dbc",
 }
-SHIPPED_SUFFIXES = ("css", "csv", "dbc", "html", "js", "ldf", "pyi", "toml", "typed")
+SHIPPED_SUFFIXES = ("css", "csv", "dbc", "html", "js", "ldf", "pyi", "toml", "txt", "typed")
 COMPILER_FLAGS = [
     "-O2",
     # With these the SOC filter is quicker than with -O3.
@@ -32,6 +35,26 @@ COMPILER_FLAGS = [
     "-fno-math-errno",
     "-fno-trapping-math",
 ]
+
+
+def write_commit(root: str) -> None:
+    file = Path(root, "emsd", COMMIT_FILE.name)
+    file.unlink(missing_ok=True)  # it may be a hard link to the checkout's
+    file.write_text(f"{commit()}\n")
+
+
+class BuildWithCommit(build_py):
+    def run(self) -> None:
+        super().run()
+        if not self.editable_mode:
+            write_commit(self.build_lib)
+
+
+class SdistWithCommit(sdist):
+    def make_release_tree(self, base_dir: str, files: list[str]) -> None:
+        super().make_release_tree(base_dir, files)
+        write_commit(base_dir)
+
 
 extensions = [
     Extension(
@@ -54,6 +77,7 @@ setup(
     package_dir=DATA,
     package_data={"": [f"*.{suffix}" for suffix in SHIPPED_SUFFIXES]},
     options={"build_ext": {"parallel": 2}},
+    cmdclass={"build_py": BuildWithCommit, "sdist": SdistWithCommit},
     include_package_data=False,
     ext_modules=cythonize(
         extensions,

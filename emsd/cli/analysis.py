@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import click
 
 from emsd.cli.options import (
+    DEFAULT_CONFIG_HELP,
     channel_option,
     columns_option,
     json_option,
@@ -20,6 +21,7 @@ from emsd.cli.options import (
     out_option,
     refuse_to_overwrite,
     require_extra,
+    required_config,
 )
 from emsd.cli.sim import SIMULATED_CONFIG, STRATEGIES, prepare, simulation_options
 
@@ -27,11 +29,14 @@ if TYPE_CHECKING:
     from emsd.tools.logs.columns import Columns
     from emsd.tools.report.run import Run
 
+_ONLY_A_RECORDING = "Only a recording brings its own. "
+
 
 @click.command()
 @logs_argument
 @optional_config_option(
-    "A config file or a shipped profile. Default, for a recording: the one it was made with."
+    "A config file or a shipped profile. Default: a recording's own. "
+    f"For a log: {DEFAULT_CONFIG_HELP}."
 )
 @out_option
 @json_option
@@ -45,7 +50,12 @@ def replay(
     columns: "Columns",
     channels: tuple[str, ...],
 ) -> None:
-    """Run the core over a recording, or CSV, xlsx, MF4 or CAN logs."""
+    """Run the core over a recording, or CSV, xlsx, MF4 or CAN logs.
+
+    \b
+    Example:
+      emsd replay drive.csv -c bus-24v --out states.csv
+    """
     from emsd.cli.printing import print_summary
     from emsd.common.schema.fields import FIELDS
     from emsd.common.vehicle import load_vehicle
@@ -54,7 +64,7 @@ def replay(
     from emsd.tools.replay.trace import open_trace
 
     if config is None and log_format(logs[0]) != "recording":
-        raise click.UsageError("Missing option '-c' / '--config': only a recording brings its own.")
+        config = required_config(None, _ONLY_A_RECORDING)
     refuse_to_overwrite(out, *logs, config)
     vehicle = load_vehicle(config) if config else None
     with open_trace(out, FIELDS) as write_row:
@@ -79,8 +89,9 @@ def _time(_: click.Context, __: click.Parameter, text: str | None) -> float | No
 @click.command()
 @click.argument("sources", nargs=-1, type=click.Path(path_type=Path), metavar="[SOURCE]...")
 @optional_config_option(
-    "A config file or a shipped profile. A log needs one. "
-    f"Default: a recording's own, and {SIMULATED_CONFIG} for --sim."
+    "A config file or a shipped profile. "
+    f"Default: a recording's own, and {SIMULATED_CONFIG} for --sim. "
+    f"For a log: {DEFAULT_CONFIG_HELP}."
 )
 @out_file_option("HTML", "The file to write.", default="report.html", show_default=True)
 @click.option("--from", "from_s", metavar="TIME", callback=_time, help="Seconds, or a UTC date.")
@@ -122,9 +133,10 @@ def report(
     SOURCE is a recording, a log, or a CSV that --out of replay or sim wrote.
 
     \b
-    emsd report /var/lib/emsd/recordings
-    emsd report week.csv -c bus.toml --vs-config other.toml
-    emsd report --sim drive -c car-12v --vs-strategy stock
+    Examples:
+      emsd report /var/lib/emsd/recordings
+      emsd report week.csv -c bus.toml --vs-config other.toml
+      emsd report --sim drive -c car-12v --vs-strategy stock
     """
     if bool(sources) == bool(scenario):
         raise click.UsageError("name a recording or a log, or else a scenario with --sim.")
@@ -155,7 +167,9 @@ def report(
         if all(map(output_columns, paths)) and not (what_if or columns.chosen or columns.sheet):
             return partial(from_output, paths, vehicle, config, window)
         if not config and log_format(paths[0]) != "recording":
-            raise click.UsageError("only a recording brings its config. Name one with -c.")
+            config = required_config(None, _ONLY_A_RECORDING)
+            refuse_to_overwrite(out, config)
+            vehicle = load_vehicle(config)
         return partial(from_replay, paths, vehicle, config, columns, channels, window)
 
     # A mistake in the second run, or in --out, shows before the first has taken its time.

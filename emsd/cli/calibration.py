@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from emsd.cli.options import (
+    DEFAULT_CONFIG_HELP,
     Decorator,
     channel_option,
     columns_option,
@@ -17,11 +18,14 @@ from emsd.cli.options import (
     out_file_option,
     refuse_to_overwrite,
     require_extra,
+    required_config,
 )
 from emsd.common.replacing import replacing
+from emsd.installation import default_config
 
 if TYPE_CHECKING:
     from emsd.tools.logs.columns import Columns
+    from emsd.tools.tuning.tune import Tuning
 
 WORSE_RATIO = 1.05  # a config that was right already does as well, by chance a little better
 
@@ -67,7 +71,12 @@ def fit(
     columns: "Columns",
     channels: tuple[str, ...],
 ) -> None:
-    """Fit the battery's parameters to logs with voltage and current."""
+    """Fit the battery's parameters to logs with voltage and current.
+
+    \b
+    Example:
+      emsd fit discharge.csv -c van.toml --out battery.toml
+    """
     require_extra("fit", "fit")
     from emsd.common.progress import progress
     from emsd.common.vehicle import load_vehicle
@@ -121,7 +130,10 @@ def _print_fit(fit: dict[str, Any], as_json: bool) -> None:
 
 @click.command()
 @click.argument("log", type=click.Path(path_type=Path))
-@optional_config_option("A config file or a shipped profile, for a CAN log or a pwm_raw column.")
+@optional_config_option(
+    "A config file or a shipped profile, for a CAN log or a pwm_raw column. "
+    f"Default for those: {DEFAULT_CONFIG_HELP}."
+)
 @overlay_option
 @hold_out_option("Keep this share of the steps, the last ones, out of the fit, to test it on.")
 @json_option
@@ -136,14 +148,28 @@ def tune(
     columns: "Columns",
     channels: tuple[str, ...],
 ) -> None:
-    """Tune the regulator from a recorded step or binary test."""
+    """Tune the regulator from a recorded step or binary test.
+
+    \b
+    Example:
+      emsd tune steps.csv -c van.toml --out regulator.toml
+    """
     require_extra("tune", "fit")
     from emsd.common.vehicle import load_vehicle
+    from emsd.tools.tuning.log import NeedsConfigError
     from emsd.tools.tuning.tune import tune_regulator
 
-    refuse_to_overwrite(out, log, config)
-    vehicle = load_vehicle(config) if config else None
-    tuning = tune_regulator(log, vehicle, hold_out / 100, columns, channels)
+    def tune_with(config: str | None) -> "Tuning":
+        refuse_to_overwrite(out, log, config)
+        vehicle = load_vehicle(config) if config else None
+        return tune_regulator(log, vehicle, hold_out / 100, columns, channels)
+
+    try:
+        tuning = tune_with(config)
+    except NeedsConfigError:
+        if default_config() is None:
+            raise
+        tuning = tune_with(required_config(None))
     _write_overlay(out, "tune", tuning.overlay_lines())
     _print_tuning(asdict(tuning), as_json)
 

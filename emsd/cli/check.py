@@ -18,7 +18,12 @@ if TYPE_CHECKING:
 @click.option("--show", is_flag=True, help="Print each value with its origin, and the bytes sent.")
 @json_option
 def check(config: str, show: bool, as_json: bool) -> None:
-    """Validate a config, touching no hardware."""
+    """Validate a config, touching no hardware.
+
+    \b
+    Example:
+      emsd check -c van.toml --show
+    """
     from emsd.common.config.load import load_settings
     from emsd.common.config.problems import ConfigError
     from emsd.common.vehicle import load_vehicle

@@ -21,6 +21,10 @@ def doctor(config: str, duration: float | None, as_json: bool) -> None:
 
     Sends no CAN frame and no command, but polls the LIN devices. Also checks the permissions, the
     broker and the state directory. Exits with 1 if something needs fixing.
+
+    \b
+    Example:
+      emsd doctor -c van.toml --duration 30
     """
     from emsd.common.vehicle import load_vehicle
     from emsd.tools.commissioning.doctor import doctor_text, examine

@@ -84,7 +84,12 @@ def init(
     force: bool,
     **given: Any,
 ) -> None:
-    """Write a first, listen-only config to FILE (default: emsd.toml)."""
+    """Write a first, listen-only config to FILE (default: emsd.toml).
+
+    \b
+    Example:
+      emsd init -p car-12v -p hella-ibs --vehicle-id van-417 --capacity-ah 70
+    """
     from emsd.common.config.problems import ConfigError
     from emsd.common.replacing import replacing
     from emsd.tools.commissioning.first_config import (

@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import sys
+from inspect import cleandoc
 
 import click
 
@@ -18,14 +19,40 @@ from emsd.cli.init import init
 from emsd.cli.options import duration_option, missing_modules, require_extra
 from emsd.cli.sim import sim
 from emsd.common.errors import UserError, printable
+from emsd.installation import commit, install_advice
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, prog_name="emsd")
+class _Commands(click.Group):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Wraps a long summary, which click would cut off."""
+        commands = sorted(self.commands.items())
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, one.get_short_help_str(200)) for name, one in commands])
+
+
+def _print_version(context: click.Context, _: click.Parameter, wanted: bool) -> None:
+    if wanted and not context.resilient_parsing:
+        click.echo(f"emsd, version {__version__} (commit {commit()})")
+        context.exit()
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_print_version,
+    help="Show the version and the commit, and exit.",
+)
 def cli() -> None:
     """Energy management for vehicles with 12 or 24 V lead-acid batteries.
 
     Exit status: 0 done, 1 failed, 2 wrong usage, 78 bad configuration.
+
+    \b
+    Example:
+      emsd init --help
     """
 
 
@@ -34,6 +61,12 @@ for command in (
     status, tune,
 ):  # fmt: skip
     cli.add_command(command)
+for command, example in (
+    (run, "emsd run -c van.toml"),
+    (status, "emsd status --watch"),
+    (reset_battery, "sudo -u emsd emsd reset-battery -c /etc/emsd/emsd.toml"),
+):
+    command.help = f"{cleandoc(command.help or '')}\n\n\b\nExample:\n  {example}"
 
 
 @cli.command()
@@ -41,7 +74,12 @@ for command in (
 @click.option("--fleet", is_flag=True, help="Show the dashboard of a simulated fleet instead.")
 @database_option("With --fleet: keep the simulated history here, and use it again next time.")
 def demo(duration: float | None, fleet: bool, database: str | None) -> None:
-    """Run the daemon against a live simulated bus."""
+    """Run the daemon against a live simulated bus.
+
+    \b
+    Example:
+      emsd demo --duration 60
+    """
     if fleet:
         require_extra("demo --fleet", "web")
         from emsd.tools.demo.fleet import run_fleet_demo
@@ -57,7 +95,12 @@ def demo(duration: float | None, fleet: bool, database: str | None) -> None:
 
 @cli.command()
 def schema() -> None:
-    """Print the config's JSON Schema, for editors."""
+    """Print the config's JSON Schema, for editors.
+
+    \b
+    Example:
+      emsd schema > emsd.schema.json
+    """
     from emsd.tools.commissioning.json_schema import schema_text
 
     click.echo(schema_text(), nl=False)
@@ -75,5 +118,9 @@ def main() -> None:
     except UserError as error:
         click.echo(printable(f"emsd: {error}"), err=True)
         sys.exit(error.exit_status)
+    except ModuleNotFoundError as error:
+        if error.name != "numpy":  # the one dependency that a gateway does not get
+            raise
+        sys.exit(f"emsd: this needs numpy. {install_advice()}")
     except MemoryError:
         sys.exit("emsd: out of memory. If a log is long, split it into shorter ones.")

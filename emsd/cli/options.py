@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from emsd.common.errors import UserError
+from emsd.installation import DEFAULT_CONFIGS, default_config, install_advice
 
 if TYPE_CHECKING:
     from emsd.tools.logs.columns import ColumnChoice, Columns
@@ -22,22 +23,43 @@ _EXTRAS = {
     "fit": ["scipy"],
     "web": ["aiohttp", "alembic", "jinja2", "plotly", "sqlalchemy"],
 }
+_CONFIG = click.Path(readable=False)  # checks nothing, but lets the shell complete file names
+DEFAULT_CONFIG_HELP = ", or else ".join(DEFAULT_CONFIGS)
+
+
+def required_config(given: str | None, why: str = "") -> str:
+    """For a command that cannot go on without one. It says which it took, as the user did not."""
+    if given is not None:
+        return given
+    if found := default_config():
+        click.echo(f"Using the config {found}.", err=True)
+        return found
+    raise click.UsageError(
+        f"Missing option '-c' / '--config'. {why}There is no {' or '.join(DEFAULT_CONFIGS)} that "
+        "this user can see. Name one with -c, write one with emsd init, or use sudo."
+    )
+
+
+def _config(context: click.Context, _: click.Parameter, name: str | None) -> str | None:
+    completing = context.resilient_parsing
+    return name if completing else required_config(name)
 
 
 def config_option(default: str | None = None) -> Decorator:
-    given: dict[str, Any] = {"default": default} if default else {"required": True}
     return click.option(
         "-c",
         "--config",
+        type=_CONFIG,
         metavar="FILE",
-        show_default=True,
-        help="A config file, or a shipped profile: bus-24v, bus-24v-no-sensor, car-12v, monitor.",
-        **given,
+        default=default,
+        callback=_config,
+        help="A config file, or a shipped profile: bus-24v, bus-24v-no-sensor, car-12v, monitor. "
+        f"Default: {default or DEFAULT_CONFIG_HELP}.",
     )
 
 
 def optional_config_option(meaning: str) -> Decorator:
-    return click.option("-c", "--config", metavar="FILE", help=meaning)
+    return click.option("-c", "--config", type=_CONFIG, metavar="FILE", help=meaning)
 
 
 def out_file_option(metavar: str, meaning: str, **more: Any) -> Decorator:
@@ -80,10 +102,7 @@ def missing_modules(extra: str) -> list[str]:
 
 def require_extra(command: str, extra: str) -> None:
     if missing := missing_modules(extra):
-        raise UserError(
-            f"{command} needs {' and '.join(missing)}. "
-            f"Install emsd with its {extra} extra: pip install '.[{extra}]'."
-        )
+        raise UserError(f"{command} needs {' and '.join(missing)}. {install_advice(extra)}")
 
 
 def refuse_to_overwrite(out: Path | None, *inputs: Path | str | None) -> None:

@@ -162,6 +162,11 @@ def sim(
 
     With --live and no SCENARIO, you rehearse the config's own vehicle: type commands to turn its
     key and to switch its loads.
+
+    \b
+    Examples:
+      emsd sim hot-climate --out drive.csv
+      emsd sim drive -c car-12v --cycle downhill
     """
     from emsd.cli.printing import print_summary
     from emsd.tools.replay.trace import open_trace

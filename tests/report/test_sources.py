@@ -187,7 +187,7 @@ def test_a_cut_last_line_is_left_out(output, tmp_path):
 
 def test_without_plotly_it_says_what_to_install(output):
     with patch("emsd.cli.options.find_spec", return_value=None):
-        assert "'.[web]'" in emsd("report", output).stderr
+        assert "the web extra" in emsd("report", output).stderr
 
 
 def short_recording(folder, unix_s, vehicle_id, gateway):

@@ -68,7 +68,7 @@ class Database:
         except (ImportError, ArgumentError):
             raise UserError(
                 f"there is no driver for {parsed.drivername}. For postgresql://, install emsd with "
-                "its postgresql extra: pip install '.[postgresql]'."
+                "its postgresql extra, or add that driver: pip install 'psycopg[binary]'."
             ) from None
         if self._is_sqlite:
             listen(self._engine, "connect", _prepare_sqlite)

@@ -23,6 +23,7 @@ import numpy as np
 from emsd.common.buses.can_inputs import EXTENDED_MASK, STANDARD_MASK
 from emsd.common.csv_table import plain_name
 from emsd.common.errors import UserError, Warn
+from emsd.installation import install_advice
 from emsd.tools.logs.channel_rows import in_order, joined
 from emsd.tools.logs.child_reader import read_in_child
 from emsd.tools.logs.columns import Columns
@@ -54,8 +55,7 @@ def _asammdf(path: Path) -> Any:
         module = import_module("asammdf")
     except ImportError:
         raise UserError(
-            f"{path} is an MF4 file, which needs asammdf. "
-            "Install emsd with its mf4 extra: pip install '.[mf4]'."
+            f"{path} is an MF4 file, which needs asammdf. {install_advice('mf4')}"
         ) from None
     logging.getLogger("asammdf").disabled = True
     return module

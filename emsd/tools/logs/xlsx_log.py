@@ -13,6 +13,7 @@ from zipfile import ZipFile
 
 from emsd.common.errors import UserError, Warn, suggest
 from emsd.common.limits import MAX_SHEET_ROWS, MAX_WORKBOOK_TEXT_BYTES, in_words
+from emsd.installation import install_advice
 from emsd.tools.logs.child_reader import read_in_child
 from emsd.tools.logs.compression import check_expansion, gunzipped
 
@@ -46,8 +47,8 @@ def _sheets(path: Path, _version: object) -> dict[str, _Sheet]:
         openpyxl = import_module("openpyxl")
     except ImportError:
         raise UserError(
-            f"{path} is an Excel workbook, which needs openpyxl. Save it as CSV, or install emsd "
-            "with its xlsx extra: pip install '.[xlsx]'."
+            f"{path} is an Excel workbook, which needs openpyxl unless you save it as CSV. "
+            + install_advice("xlsx")
         ) from None
     parts: dict[str, list[_Sheet]] = {}
     size_bytes = 0

@@ -93,9 +93,15 @@ def zero_order_hold(time_s: Floats, values: Floats, at_s: Floats) -> Floats:
     return np.append(nan, values)[np.searchsorted(time_s, at_s, side="right")]
 
 
+class NeedsConfigError(UserError):
+    pass
+
+
 def _pwm_code(path: Path, vehicle: Vehicle | None) -> PwmCode:
     if vehicle is None:
-        raise UserError(f"{path} holds PWM codes. Name the vehicle's config with -c to read them.")
+        raise NeedsConfigError(
+            f"{path} holds PWM codes. Name the vehicle's config with -c to read them."
+        )
     if vehicle.pwm is None:
         raise UserError(
             f"the config only listens, so it cannot read the requests in {path}. "
