@@ -1,6 +1,7 @@
 """What all commands share: the help, the version, the default config and the advice on extras."""
 
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -184,3 +185,11 @@ def test_missing_numpy_is_explained(gateway, write, monkeypatch):
     assert re.search(
         "needs numpy.*another computer", emsd("replay", out_of_order, "-c", "monitor").status
     )
+
+
+def test_tables_and_progress_need_nothing_that_a_gateway_leaves_out(write):
+    deploy = runpy.run_path(str(REPOSITORY / "deploy/daemon_venv.py"))
+    hidden = dict.fromkeys([deploy["LEFT_OUT"], *deploy["REMOVED"]])
+    script = f"import sys; sys.modules.update({hidden}); import rich.progress, emsd.__main__ as m"
+    command = [sys.executable, "-c", f"{script}; m.main()", "replay", write(LOG, "a.csv")]
+    assert "voltage_v" in subprocess.check_output([*command, "-c", "monitor"], text=True)

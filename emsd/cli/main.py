@@ -66,7 +66,8 @@ for command, example in (
     (status, "emsd status --watch"),
     (reset_battery, "sudo -u emsd emsd reset-battery -c /etc/emsd/emsd.toml"),
 ):
-    command.help = f"{cleandoc(command.help or '')}\n\n\b\nExample:\n  {example}"
+    if command.help and "Example:" not in command.help:
+        command.help = f"{cleandoc(command.help)}\n\n\b\nExample:\n  {example}"
 
 
 @cli.command()
