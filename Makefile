@@ -16,6 +16,7 @@ PACKAGED := pyproject.toml setup.py $(wildcard ext/*.py) $(CYTHON) \
 
 .PHONY: demo test mutants coverage home-assistant-test lint docs screenshots clean
 .PHONY: bench bench-speed bench-accuracy campaign soak wheels vm-test arm-test
+.PHONY: deb deb-amd64 deb-arm64 deb-armhf
 .NOTPARALLEL:
 
 demo: $(VENV)/.built
@@ -66,12 +67,20 @@ soak: $(VENV)/.built
 
 wheels: dist/wheels-$(ARCH)
 
-vm-test: build/vm/base.img dist/wheels-x86_64
-	$(PYTHON) tests/vm/run.py
+deb: deb-amd64 deb-arm64 deb-armhf
+
+deb-amd64: dist/wheels-x86_64
+deb-arm64: dist/wheels-aarch64
+deb-armhf: dist/wheels-armv7l
+deb-amd64 deb-arm64 deb-armhf:
+	/usr/bin/python3 deploy/build_deb.py $(@:deb-%=%)
+
+vm-test: build/vm/base.img build/release/dist/wheels-x86_64 deb-amd64
+	$(PYTHON) tests/vm/run.py $(ARGS)
 
 include tests/uart/uart.mk
 
-arm-test: dist/wheels-aarch64 dist/wheels-x86_64
+arm-test: deb
 	$(PYTHON) tests/arm/compare.py
 
 clean:
@@ -101,8 +110,14 @@ build/home-assistant/.installed: tests/home_assistant/requirements.txt
 	$(@D)/bin/pip install --quiet --no-compile --no-deps --requirement $<
 	@touch $@
 
-dist/wheels-%: deploy/build-wheels $(PACKAGED)
+dist/wheels-%: deploy/build-wheels deploy/daemon_venv.py $(PACKAGED)
 	deploy/build-wheels $*
+
+# The first release with its own installer, for vm-test to upgrade.
+build/release/dist/wheels-x86_64:
+	mkdir -p build/release
+	git archive 44c439d | tar --extract --directory build/release
+	build/release/deploy/build-wheels x86_64
 
 build/vm/base.img: tests/vm/build-image tests/vm/checks.service
 	tests/vm/build-image $(@D)

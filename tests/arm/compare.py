@@ -1,4 +1,4 @@
-"""make arm-test: replays logs with the x86-64 wheels and, under qemu-user, the aarch64 ones."""
+"""make arm-test: replays logs with the amd64 package and, under qemu-user, the ARM ones."""
 
 import csv
 import json
@@ -13,10 +13,11 @@ from itertools import zip_longest
 from pathlib import Path
 
 REPOSITORY = Path(__file__).resolve().parents[2]
-ARM_ROOT = REPOSITORY / "build/arm64-root"
-PYTHONS = {
-    "x86_64": ["/usr/bin/python3"],
-    "aarch64": ["qemu-aarch64", "-L", ARM_ROOT, ARM_ROOT / "usr/bin/python3"],
+# Debian's name for each processor, with the kernel's name and the emulator.
+MACHINES = {
+    "amd64": ("x86_64", []),
+    "arm64": ("aarch64", ["qemu-aarch64"]),
+    "armhf": ("armv7l", ["qemu-arm", "-cpu", "cortex-a7"]),
 }
 SCENARIOS = {
     "hot-climate": "bus-24v",
@@ -41,28 +42,36 @@ class Tally:
 
 
 class Build:
-    """The wheels of one architecture, installed by that architecture's Python."""
+    """The Debian package of one architecture, unpacked and run by that architecture's Python."""
 
     def __init__(self, arch: str, work: Path) -> None:
-        self._python = [*PYTHONS[arch], "-S"]  # -S: none of this machine's packages
-        self._site = work / arch
+        machine, emulator = MACHINES[arch]
+        root = REPOSITORY / f"build/{arch}-root" if emulator else Path("/")
+        prefix = [*emulator, "-L", root] if emulator else []
+        self.arch, self._work = arch, work
+        self._python = [*prefix, root / "usr/bin/python3", "-S"]  # none of this machine's packages
         self._out = work / f"{arch}.csv"
-        wheels = REPOSITORY / f"dist/wheels-{arch}"
-        [pip], [emsd] = wheels.glob("pip-*.whl"), wheels.glob("emsd-*.whl")
-        options = ["--quiet", "--no-compile", "--no-index", "--root-user-action=ignore"]
-        where = ["--find-links", wheels, "--target", self._site]
-        self.python(pip / "pip", "--isolated", "install", *options, *where, f"{emsd}[systemd]")
+        [package] = REPOSITORY.glob(f"dist/emsd_*_{arch}.deb")
+        subprocess.run(["dpkg-deb", "--extract", package, work / arch], check=True)
+        [self._site] = (work / arch).glob("usr/lib/emsd/lib/*/site-packages")
+        # The emulator would take ten times as long to compile what it imports.
+        subprocess.run(["/usr/bin/python3", "-m", "compileall", "-q", self._site], check=True)
         probe = "import os, systemd.daemon, systemd.journal; print(os.uname().machine)"
         modules = "import emsd.common.buses._lin, emsd.daemon._timer, emsd.tools.simulator._plant"
-        if self.python("-c", f"{modules}; {probe}").strip() != arch:
-            sys.exit(f"{self._python[0]} does not run as {arch}.")
+        if self.python("-c", f"{modules}; {probe}").strip() != machine:
+            sys.exit(f"{self._python[0]} does not run as {machine}.")
+        # For `install --wheels`, this architecture's pip must accept each wheel.
+        wheels = REPOSITORY / f"dist/wheels-{machine}"
+        [pip] = wheels.glob("pip-*.whl")
+        options = ["--dry-run", "--no-deps", "--no-index", "--target", work / "unused"]
+        self.python(pip / "pip", "--isolated", "install", *options, *wheels.glob("*.whl"))
 
     def python(self, *arguments: object) -> str:
         command = [*map(str, (*self._python, *arguments))]
         done = subprocess.run(
             command,
             env={"PATH": os.environ["PATH"], "PYTHONPATH": str(self._site)},
-            cwd=self._site.parent,
+            cwd=self._work,
             capture_output=True,
             text=True,
         )
@@ -97,10 +106,9 @@ def within_tolerance(one: str, other: str) -> bool:
     return decimals > 0 and difference < 1.5 * 10**-decimals
 
 
-def compare(x86: Build, arm: Build, log: Path, config: object) -> Tally:
+def compare(reference: list[tuple[str, str]], arm: Build, log: Path, config: object) -> Tally:
     tally = Tally()
-    replays = x86.replay(log, config), arm.replay(log, config)
-    for expected, got in zip_longest(*replays, fillvalue=("the end", "")):
+    for expected, got in zip_longest(reference, arm.replay(log, config), fillvalue=("the end", "")):
         tally.values += 1
         if got == expected:
             continue
@@ -108,7 +116,7 @@ def compare(x86: Build, arm: Build, log: Path, config: object) -> Tally:
         if got[0] != expected[0] or not within_tolerance(got[1], expected[1]):
             tally.outside += 1
             if tally.outside <= 5:
-                print(f"  x86-64 {expected}, aarch64 {got}")
+                print(f"  amd64 {expected}, {arm.arch} {got}")
     return tally
 
 
@@ -131,16 +139,18 @@ def main() -> None:
     failed = False
     with tempfile.TemporaryDirectory() as folder:
         work = Path(folder)
-        x86, arm = Build("x86_64", work), Build("aarch64", work)
+        x86, *arms = (Build(arch, work) for arch in MACHINES)
         for log, config in logs(x86, work):
-            tally = compare(x86, arm, log, config)
-            failed |= tally.outside > 0
-            print(
-                f"{log.name}: {tally.values} values, {tally.unequal} unequal, "
-                f"{tally.outside} outside the tolerance",
-                flush=True,
-            )
-    sys.exit("aarch64 and x86-64 disagree." if failed else 0)
+            reference = list(x86.replay(log, config))
+            for arm in arms:
+                tally = compare(reference, arm, log, config)
+                failed |= tally.outside > 0
+                print(
+                    f"{arm.arch}, {log.name}: {tally.values} values, {tally.unequal} unequal, "
+                    f"{tally.outside} outside the tolerance",
+                    flush=True,
+                )
+    sys.exit("ARM and amd64 disagree." if failed else 0)
 
 
 if __name__ == "__main__":

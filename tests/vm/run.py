@@ -1,4 +1,4 @@
-"""make vm-test: boots the guest, kills it when guest.py says so, and boots it again."""
+"""make vm-test: checks the upgrades in one guest, and the service in another. ARGS names one."""
 
 import shutil
 import subprocess
@@ -29,20 +29,26 @@ def make_disks() -> None:
     with tempfile.TemporaryDirectory() as folder:
         payload = Path(folder, "payload")
         shutil.copytree(HERE, payload)
-        shutil.copytree(REPOSITORY / "deploy", payload / "deploy")
-        shutil.copytree(REPOSITORY / "dist/wheels-x86_64", payload / "wheels")
+        for source, target in (
+            (REPOSITORY, payload),
+            (REPOSITORY / "build/release", payload / "release"),
+        ):
+            shutil.copytree(source / "deploy", target / "deploy")
+            shutil.copytree(source / "dist/wheels-x86_64", target / "wheels")
+        [package] = REPOSITORY.glob("dist/emsd_*_amd64.deb")
+        shutil.copy(package, payload / "emsd.deb")
         (BUILD / "payload.img").unlink(missing_ok=True)
         command = ["/sbin/mke2fs", "-q", "-t", "ext4", "-d", payload, "payload.img", "256M"]
         subprocess.run(command, cwd=BUILD, check=True, stdout=subprocess.DEVNULL)
 
 
-def boot(log: Path, arguments: str = "") -> str:
+def boot(part: str, arguments: str = "") -> str:
     """Shows the guest's results, and returns its last word: KILL, DONE or FAIL, and the rest."""
-    command = [*MACHINE.split(), "-append", f"{KERNEL_LINE} {arguments}"]
+    command = [*MACHINE.split(), "-append", f"{KERNEL_LINE} systemd.setenv=PART={part} {arguments}"]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE}
     last = "FAIL the guest said nothing"
     with (
-        log.open("w", buffering=1) as console,
+        (BUILD / f"{part}.log").open("w", buffering=1) as console,
         subprocess.Popen(command, cwd=BUILD, text=True, errors="replace", **pipes) as qemu,
     ):
         limit = threading.Timer(BOOT_LIMIT_S, qemu.kill)
@@ -61,19 +67,34 @@ def boot(log: Path, arguments: str = "") -> str:
             qemu.kill()
 
 
+def expect(word: str, part: str, arguments: str = "") -> str:
+    last = boot(part, arguments)
+    if not last.startswith(word):
+        log = BUILD / f"{part}.log"
+        sys.exit(f"vm-test failed ({last}). The guest's console and journal are in {log}.")
+    return last
+
+
+def upgrades() -> None:
+    expect("DONE", "upgrades")
+
+
+def service() -> None:
+    """Kills the guest when it says so, and boots it again."""
+    last = expect("KILL", "first-boot")
+    # What the guest expects goes round by the host: writing it down would flush the disk.
+    expect("DONE", "second-boot", f"systemd.setenv={last.split()[1]}")
+
+
 def main() -> None:
+    guests = {"upgrades": upgrades, "service": service}
+    if not guests.keys() >= set(sys.argv[1:]):
+        sys.exit(f"ARGS may name {' or '.join(guests)}.")
     if not shutil.which("qemu-system-x86_64"):
         sys.exit("This needs: apt-get install qemu-system-x86")
-    make_disks()
-    log = BUILD / "first-boot.log"
-    last = boot(log)
-    if last.startswith("KILL"):
-        # What the guest expects goes round by the host: writing it down would flush the disk.
-        log = BUILD / "second-boot.log"
-        last = boot(log, f"systemd.setenv={last.split()[1]}")
-        if last.startswith("DONE"):
-            return
-    sys.exit(f"vm-test failed ({last}). The guest's console and journal are in {log}.")
+    for name in sys.argv[1:] or guests:
+        make_disks()
+        guests[name]()
 
 
 if __name__ == "__main__":
