@@ -40,14 +40,19 @@ def keeps_config_and_state(venv: Path) -> Iterator[None]:
     wait_for_target(27.5)
 
 
-def the_first_release_runs() -> str:
-    sh("/mnt/release/deploy/install --wheels /mnt/release/wheels")
-    configure()
-    sh("systemctl enable --now emsd")
+def discharge() -> None:
+    """So that there is a state to keep."""
     vehicle.current_a = -100
     wait_for("a discharge", lambda: charge_out_mah() > 300)
     vehicle.current_a = -3
     wait_for_target(27.5)
+
+
+def the_first_release_runs() -> str:
+    sh("/mnt/release/deploy/install --wheels /mnt/release/wheels")
+    configure()
+    sh("systemctl enable --now emsd")
+    discharge()
     return sh("emsd --version")
 
 
@@ -94,6 +99,7 @@ def the_installer_upgrades_the_release_with_only_busybox() -> str:
     sh(f"/bin/busybox --install -s {BUSYBOX}")
     sh(f"ln -s /bin/systemctl /bin/systemd-sysusers {BUSYBOX}")
     sh("cp /mnt/release/deploy/emsd.service /etc/systemd/system && systemctl enable --now emsd")
+    discharge()  # the release cannot read the package's newer state
     release = CURRENT.resolve()
     with keeps_config_and_state(CURRENT):
         sh(f"{INSTALL} /mnt/wheels")
