@@ -59,6 +59,7 @@ def configure(
     current = 'inputs.battery_current = { can = "VEP1.NetBatteryCurrent", timeout_s = 3 }'
     CONFIG.write_text(
         f"""extends = "{profile}"
+        vehicle_id = "bus-1"
         can.channel = "{channel}"
         generator.target_v = {target_v}
         regulator.tuning = "open-loop"
