@@ -21,9 +21,11 @@ class Systemd:
         try:
             from systemd.daemon import notify
         except ImportError as error:
+            from emsd.installation import install_advice
+
             message = (
                 "systemd waits for a notification, which needs systemd-python. "
-                "Install emsd with its systemd extra: pip install '.[systemd]'."
+                + install_advice("systemd")
             )
             raise ConfigError([Problem("NOTIFY_SOCKET", None, None, message)]) from error
         self._notify = notify

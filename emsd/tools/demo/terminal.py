@@ -13,6 +13,7 @@ from paho.mqtt import subscribe
 from paho.mqtt.client import MQTTMessage
 from rich.console import Console
 
+from emsd.installation import install_advice
 from emsd.tools.demo import broker
 from emsd.tools.demo.processes import python_module
 from emsd.tools.demo.testbed import VEHICLE_ID, Testbed
@@ -77,11 +78,11 @@ def _print_header(
     if mqtt_port:
         console.print(f"MQTT: mosquitto_sub -h {broker.LOOPBACK} -p {mqtt_port} -t 'emsd/#' -v")
     else:
-        console.print("No MQTT: the broker needs pip install '.[demo]'.", markup=False)
+        console.print(f"No MQTT. {install_advice('demo')}", markup=False)
     if address:
         console.print(f"Dashboard: [bold]{address}#vehicle={VEHICLE_ID}")
     else:
-        console.print("No dashboard: it needs pip install '.[demo,web]'.", markup=False)
+        console.print(f"No dashboard. {install_advice('web')}", markup=False)
     console.print(f"\n[bold]  time   load  request  battery  {f'| is {TARGET_V} V':22}over MQTT")
 
 
