@@ -23,7 +23,7 @@ demo: $(VENV)/.built
 	@exec $(BIN)/emsd demo $(ARGS)
 
 test: $(VENV)/.built $(VENV)/.test $(VENV)/.mf4 $(VENV)/.xlsx $(VENV)/.alerts
-	$(BIN)/pytest --numprocesses $(JOBS) --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses $(JOBS) --dist worksteal $(if $(SLOW),,-m 'not slow') $(ARGS)
 
 mutants: $(VENV)/.built $(VENV)/.test $(VENV)/.mutants
 	$(BIN)/python -m tests.mutants.run $(ARGS)

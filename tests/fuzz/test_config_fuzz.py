@@ -20,6 +20,8 @@ from emsd.common.vehicle import load_vehicle
 from emsd.tools.commissioning.request_preview import request_previews
 from tests.fuzz.mutation import SCALE, examples, mutated
 
+pytestmark = pytest.mark.slow
+
 VALUES = [
     *(True, False, 0, -1, 1, 2**63, 10**400, 0.5, 5e-324, 1e308, -1e308, inf, nan),
     *(

@@ -17,6 +17,8 @@ from tests.replay.samples import blf, blf_container, blf_frame, mf4, mf4_frames,
 from tests.replay.test_can_formats import TEXTS
 from tests.rigs.harness import vehicle
 
+pytestmark = pytest.mark.slow
+
 FRAMES = b"".join(blf_frame(n / 10, 800) for n in range(6))
 DATED = (
     b"Time;Voltage (left) [mV];current_a\n12/3/24 11:59:58 PM;12500;1\n13/3/24 0:00:01;12400;2\n"

@@ -196,7 +196,7 @@ def test_a_library_that_prints_does_not_spoil_a_reload(testbed, write, monkeypat
     testbed.start_daemon(["bus-24v"], NO_PORTS, None)
     testbed.wait_for(lambda: "sensor mode" in testbed.output("daemon"))
     reload(testbed, "generator.target_v = 27.8", "reloaded: generator.target_v")
-    assert testbed.output("daemon").count("hello") == 2
+    assert testbed.output("daemon").count("hello") == 3  # the daemon, and a child for each load
 
 
 def test_the_key_withdraws_the_power_down_signal_during_a_save(testbed, write):

@@ -16,6 +16,8 @@ from tests.live.test_regulation import first
 from tests.outputs.support import guide_example
 from tests.support import REPOSITORY, emsd
 
+pytestmark = pytest.mark.slow
+
 CAR = 'extends = ["car-12v", "%s"]\ngenerator.target_v = 14.6\nmodes.stop_start = false\n'
 BUS = 'extends = ["bus-24v", "%s"]\ngenerator.target_v = 29\n'
 CONFIGS = {

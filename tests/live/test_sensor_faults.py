@@ -6,6 +6,8 @@ import pytest
 
 from tests.live.test_regulation import TARGET_V, first
 
+pytestmark = pytest.mark.slow
+
 FAILS_AT_S = 9  # under 150 A, with the request raised by the cable's drop
 
 

@@ -7,6 +7,8 @@ import pytest
 from tests.live.test_regulation import TARGET_V, first
 from tests.live.test_sensor_faults import await_fault, rows_until
 
+pytestmark = pytest.mark.slow
+
 
 def recharging(testbed, injected, mqtt_port=None):
     """The bus drives under 150 A of load, and its battery takes a steady charge."""

@@ -9,6 +9,8 @@ from emsd.tools.simulator._plant import ACCESSORY, IGNITION_ON, KEY_OUT
 from emsd.tools.simulator.phases import HOUR_S, Phase, parked
 from tests.simulator.field import Run, both_voltages, economy
 
+pytestmark = pytest.mark.slow
+
 FILLED_S = 15 * HOUR_S
 START_ALARMS = {"start_at_risk", "start_at_risk_soon", "under_voltage"}
 LIGHT = {"running_load_a": 25}

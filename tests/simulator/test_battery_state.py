@@ -21,6 +21,8 @@ from tests.rigs.recorded import (
 from tests.rigs.simulated import seasons
 from tests.support import emsd
 
+pytestmark = pytest.mark.slow
+
 
 def assert_honest(score):
     assert score.within_2_sigma_pct >= 90

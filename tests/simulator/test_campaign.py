@@ -10,6 +10,8 @@ from tests.rigs import verdicts
 from tests.rigs.campaign.scoring import Result, run_trial, table
 from tests.rigs.campaign.trial import ControlledRun, Outcome, random_trial
 
+pytestmark = pytest.mark.slow
+
 PASSING = Result(0, "", None, False, False, Outcome(hottest_c=30), Outcome(hottest_c=30))
 
 

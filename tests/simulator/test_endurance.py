@@ -15,6 +15,8 @@ from emsd.tools.simulator.scenarios import SCENARIOS
 from tests.rigs.harness import vehicle
 from tests.support import emsd
 
+pytestmark = pytest.mark.slow
+
 SENSOR_FAULTS = {
     "sensor-silent": "battery_sensor_lost",
     "sensor-frozen": "voltage_frozen",

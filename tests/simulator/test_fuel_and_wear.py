@@ -16,6 +16,8 @@ from tests.rigs.fuel import Case
 from tests.rigs.harness import vehicle
 from tests.simulator.field import Run
 
+pytestmark = pytest.mark.slow
+
 DAY_S = 86400
 MIXED = Case("mixed-car")
 
