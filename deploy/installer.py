@@ -76,6 +76,7 @@ def build_wheels(work: Path) -> Path:
     run(sys.executable, "-m", "venv", work / "builder")
     daemon_venv.copy_source(work / "source")  # or pip would leave root's files in the checkout
     build = [work / "builder/bin/pip", "wheel", *daemon_venv.PIP_OPTIONS, "--wheel-dir", wheels]
+    build += ["--use-pep517"]  # or an old pip cannot make a wheel of systemd-python
     run(*build, "--no-deps", work / "source")
     run(*build, "pip", *daemon_venv.requirements(next(wheels.glob("emsd-*.whl"))))
     return wheels
