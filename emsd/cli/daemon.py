@@ -37,7 +37,7 @@ def run(config: str, priority: int) -> None:
 
 
 @click.command()
-@optional_config_option("The daemon's config. Default: ask the systemd unit.")
+@optional_config_option("The daemon's config. Default: ask the systemd unit, then try ./emsd.toml.")
 @click.option("--socket", metavar="PATH", help="The daemon's socket, in place of its config.")
 @click.option(
     "--watch", is_flag=True, help="Ask each second, until Ctrl-C. With --json, a line each time."
@@ -45,13 +45,13 @@ def run(config: str, priority: int) -> None:
 @json_option
 def status(config: str | None, socket: str | None, watch: bool, as_json: bool) -> None:
     """Show the running daemon's values, mode, faults and timing."""
-    from emsd.tools.commissioning.status import ask, ask_by_config, ask_unit, status_text
+    from emsd.tools.commissioning.status import ask, ask_by_config, ask_default, status_text
 
     if config and socket:
         raise click.UsageError("give -c or --socket, not both.")
 
     def look() -> str:
-        answer = ask(socket) if socket else ask_by_config(config) if config else ask_unit()
+        answer = ask(socket) if socket else ask_by_config(config) if config else ask_default()
         return json.dumps(answer) if as_json else status_text(answer)
 
     if not watch:

@@ -80,6 +80,13 @@ def test_each_config_has_its_own_socket_and_no_file(config, tmp_path, monkeypatc
     assert "no daemon answers" in result.stderr
 
 
+def test_without_the_unit_it_tries_the_local_config(config, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with serving(config('vehicle_id = "local"', "emsd.toml")):
+        assert emsd("status", "--json").json["daemon"]["vehicle_id"] == "local"
+    assert "systemctl status emsd" in emsd("status").stderr
+
+
 def test_under_the_unit_it_needs_no_flag_and_any_user_may_ask(config, unit_socket, monkeypatch):
     assert "give its config with -c" in emsd("status").stderr
     unit_socket.parent.mkdir()

@@ -16,6 +16,7 @@ from emsd.common.schema.fields import FIELDS
 from emsd.common.schema.states import REASONS
 from emsd.daemon import status_address
 from emsd.daemon.status_address import abstract_address, config_path, shortened, shown
+from emsd.installation import default_config
 from emsd.tools.commissioning.terminal import on_one_line, wrapped
 
 TIMEOUT_S = 5.0
@@ -104,6 +105,17 @@ def ask_by_config(name: str) -> Status:
         if status["daemon"]["config"] == config_path(name):
             return status
     raise NoDaemonError(f"no daemon answers for {name}. {hint}")
+
+
+def ask_default() -> Status:
+    """The unit's daemon, or else one that was started by hand with the default config."""
+    try:
+        return ask_unit()
+    except NoDaemonError:
+        if config := default_config():
+            with suppress(NoDaemonError):
+                return ask_by_config(config)
+        raise
 
 
 def _cell(status: Status, name: str | None) -> str:
