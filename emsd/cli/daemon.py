@@ -44,7 +44,12 @@ def run(config: str, priority: int) -> None:
 )
 @json_option
 def status(config: str | None, socket: str | None, watch: bool, as_json: bool) -> None:
-    """Show the running daemon's values, mode, faults and timing."""
+    """Show the running daemon's values, mode, faults and timing.
+
+    \b
+    Example:
+      emsd status --watch
+    """
     from emsd.tools.commissioning.status import ask, ask_by_config, ask_default, status_text
 
     if config and socket:
@@ -79,7 +84,12 @@ def _watch(look: Callable[[], str], as_json: bool) -> None:
 @config_option()
 @json_option
 def reset_battery(config: str, as_json: bool) -> None:
-    """Register a new battery, and keep the old one's record. Stop the daemon first."""
+    """Register a new battery, and keep the old one's record. Stop the daemon first.
+
+    \b
+    Example:
+      sudo -u emsd emsd reset-battery -c /etc/emsd/emsd.toml
+    """
     from emsd.common.storage.folder import InUseError, StateFolder
     from emsd.common.vehicle import load_vehicle
 

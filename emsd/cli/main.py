@@ -4,7 +4,6 @@ import atexit
 import gc
 import io
 import sys
-from inspect import cleandoc
 
 import click
 
@@ -61,13 +60,6 @@ for command in (
     status, tune,
 ):  # fmt: skip
     cli.add_command(command)
-for command, example in (
-    (run, "emsd run -c van.toml"),
-    (status, "emsd status --watch"),
-    (reset_battery, "sudo -u emsd emsd reset-battery -c /etc/emsd/emsd.toml"),
-):
-    if command.help and "Example:" not in command.help:
-        command.help = f"{cleandoc(command.help)}\n\n\b\nExample:\n  {example}"
 
 
 @cli.command()

@@ -1,7 +1,11 @@
 import os
+import zlib
 
+from emsd.common.recording.config_block import recorded_vehicle_id
+from emsd.daemon.config.resolve import reloaded, resolve
 from tests.live.test_can_port import IGNITION_ON, KEY_OUT, REQUEST, Adapter
 from tests.live.test_lifecycle import reload
+from tests.rigs.harness import vehicle
 from tests.support import emsd
 
 
@@ -43,3 +47,9 @@ def test_a_bus_that_chatters_in_standby_leaves_no_gap(testbed):
     assert summary["warnings"] == []
     assert summary["recording"]["differing_steps"] == 0
     assert summary["max"]["power_mode"] == 6
+
+
+def test_a_reload_does_not_rename_the_vehicle_in_the_middle_of_a_recording():
+    old, new = (vehicle("bus-24v", f'vehicle_id = "{name}"') for name in ("old", "new"))
+    block = reloaded(new, resolve(new), resolve(old).pinned_values).config_block
+    assert recorded_vehicle_id(zlib.decompressobj().decompress(block[8:])) == "old"

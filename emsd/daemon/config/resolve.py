@@ -98,13 +98,19 @@ def _checksum(name: str) -> int | None:
 
 def _pinned_values(vehicle: Vehicle) -> str:
     settings, pwm = vehicle.settings, vehicle.pwm and vehicle.pwm._asdict()
-    return json.dumps([settings.battery.model_dump(), settings.estimator.method, pwm])
+    return json.dumps(
+        [settings.battery.model_dump(), settings.estimator.method, pwm, vehicle.vehicle_id]
+    )
 
 
 def _with_pinned(vehicle: Vehicle, pinned: str) -> Vehicle:
-    battery, method, pwm = json.loads(pinned)
+    battery, method, pwm, vehicle_id = json.loads(pinned)
     estimator = vehicle.settings.estimator.model_copy(update={"method": method})
     settings = vehicle.settings.model_copy(
-        update={"battery": Battery.model_validate(battery), "estimator": estimator}
+        update={
+            "battery": Battery.model_validate(battery),
+            "estimator": estimator,
+            "vehicle_id": vehicle_id,
+        }
     )
-    return replace(vehicle, settings=settings, pwm=pwm and PwmCode(**pwm))
+    return replace(vehicle, settings=settings, pwm=pwm and PwmCode(**pwm), broker=None)

@@ -42,4 +42,4 @@ class ResolvedConfig(NamedTuple):
     model_values: dict[str, Any]
     config_block: bytes  # for recordings
     flat_values: dict[str, Any]  # by dotted key, to show what a reload changes
-    pinned_values: str  # those of the core's parameters that no reload changes
+    pinned_values: str  # what no reload changes, of the core's parameters and the recordings
