@@ -34,7 +34,7 @@ coverage: $(VENV)/.built $(VENV)/.test $(VENV)/.mutants
 home-assistant-test: $(VENV)/.built $(VENV)/.test build/home-assistant/.installed
 	$(BIN)/pytest tests/home_assistant/acceptance.py $(ARGS)
 
-lint: $(VENV)/.built $(VENV)/.lint
+lint: $(VENV)/.built $(VENV)/.lint $(VENV)/.alerts
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
