@@ -40,6 +40,8 @@ cdef const double SMALL_DEVIATION_V_PER_CELL = 0.014
 cdef const double SMALL_SWING_OBSERVE_S = 35.0
 # Of the voltage's deviation; a sound loop can double a load's swing.
 cdef const double QUIET_SHARE = 0.35
+# A generator that was at its limit may begin to follow the held request. The hold then ends at once.
+cdef const double HOLD_MAX_OVER_V_PER_CELL = 0.08
 cdef const double HOLD_AGAIN_S = 20.0  # after the first that failed; 25 times this after the fifth
 # An overload or a load step also ends by itself, so one hold may not be enough. Each that ends the
 # swing counts 1, or 2 if the voltage was late, or 3 if it is then quiet without current control.
@@ -69,6 +71,7 @@ cdef struct HalfCycle:
 cdef struct RequestHold:
     double request_v  # NaN unless the request is being held
     double voltage_v  # its mean, before
+    double max_v  # a higher voltage ends the hold
     double held_s  # so far
     double settle_s, observe_s  # the lengths of its two parts
     double deviation_v  # of the voltage, before
@@ -157,6 +160,10 @@ cdef void begin_hold(Oscillation* loop, double cells, double deviation_v) noexce
     loop.hold = RequestHold(
         request_v=(loop.from_v + loop.peak_v) / 2.0,
         voltage_v=mean_of(moments_joined(loop.half.voltage_v, loop.last_half.voltage_v)),
+        max_v=fmax(
+            fmax(loop.half.high_v, loop.last_half.high_v) + HELD_OVER_V_PER_CELL * cells,
+            loop.reference.target_v + HOLD_MAX_OVER_V_PER_CELL * cells,
+        ),
         held_s=0.0,
         settle_s=fmin(HOLD_SETTLES_PERIODS * loop.period_s, HOLD_SETTLES_MAX_S),
         observe_s=fmax(HOLD_OBSERVE_PERIODS * loop.period_s, SMALL_SWING_OBSERVE_S * small),
@@ -173,6 +180,9 @@ cdef bint hold_ends_swing(
 ) noexcept nogil:
     """True at the end of a hold in which the voltage was quiet, or no longer over its target."""
     cdef RequestHold* hold = &loop.hold
+    if loop.voltage_v > hold.max_v:
+        oscillation_reset(loop, reference)
+        return False
     hold.held_s += span_s
     if hold.held_s < hold.settle_s:
         loop.half = new_half_cycle()

@@ -466,6 +466,21 @@ def test_a_hold_proves_nothing_if_the_engine_has_sped_up(cells, rise_per_s, faul
     assert car.faults == faults
 
 
+def test_a_hold_ends_at_once_if_the_voltage_goes_far_over_the_target(cells):
+    car = FailingCar(cells, toml=fixed(cells))
+    requests_v = []
+    for step in range(1200):
+        car.run(0.1, volts=14.3 + 0.25 * sin(2 * pi * step / 90), current_a=10)
+        requests_v.append(car.request_v)
+        if step > 100 and len(set(requests_v[-60:])) == 1:
+            break
+    else:
+        pytest.fail("The request was never held.")
+    car.run(1.5, volts=15.1, current_a=10)
+    assert car.faults == []
+    assert car.request_v < requests_v[-1] - 0.3
+
+
 def test_a_loop_that_still_oscillates_is_opened_and_tried_again_later(cells):
     car = FailingCar(cells, toml=fixed(cells))
     requests_v = car.follow(900, drop_v=0.4, current_a=2, **WILD_ECU)
