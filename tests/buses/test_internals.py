@@ -6,6 +6,8 @@ After an upgrade, a failure here means that emsd/common/python_can_internals.py 
 import logging
 import os
 import socket
+import subprocess
+import sys
 import termios
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
@@ -76,3 +78,16 @@ def test_trc_warns_through_the_logger_that_is_silenced(caplog):
     with caplog.at_level(logging.WARNING, "can.io.trc"):
         assert list(can.TRCReader(line for line in [";$FILEVERSION=1.1", "1) 1.0 Rx"])) == []
     assert [record.name for record in caplog.records] == ["can.io.trc"]
+
+
+@pytest.mark.parametrize("name", ["can.Printer", "can.io.Printer"])
+def test_the_log_formats_are_imported_only_when_they_are_used(name):
+    script = f"""import sys
+sys.modules["asammdf"] = None
+from emsd.daemon.start import import_can_without_log_formats
+import_can_without_log_formats()
+import can
+can.Bus("a", "virtual", ignore_config=True).shutdown()
+print("sqlite3" in sys.modules, hasattr(can, "Typewriter"), {name}.__module__)"""
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True, timeout=60)
+    assert printed.split() == ["False", "False", "can.io.printer"]

@@ -20,7 +20,7 @@ from tests.live.test_process import is_running
 
 NOT_IN_THE_DAEMON = {
     "cantools", "click", "crccheck", "lark", "ldfparser", "numpy", "pydantic", "pydantic_core",
-    "rich", "emsd.cli", "emsd.tools", "emsd.fleet", "emsd.common.vehicle",
+    "rich", "can.io", "emsd.cli", "emsd.tools", "emsd.fleet", "emsd.common.vehicle",
 }  # fmt: skip
 LISTING_MODULES = """import atexit, sys
 atexit.register(lambda: print("modules:", *(name for name in sys.modules if sys.modules[name])))

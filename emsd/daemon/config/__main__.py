@@ -10,6 +10,7 @@ import sys
 from contextlib import suppress
 
 from emsd.daemon.config.release import release_digest
+from emsd.daemon.start import import_can_without_log_formats
 
 MAX_RELOAD_S = 120
 
@@ -18,7 +19,7 @@ def main(name: str, pinned: str | None = None) -> None:
     if pinned:
         signal.alarm(MAX_RELOAD_S)
     gc.disable()
-    sys.modules.setdefault("asammdf", None)  # type: ignore[arg-type]  # as in start.py
+    import_can_without_log_formats()
     release = None
     with suppress(OSError):
         release = release_digest()  # before the imports, because an upgrade may be under way
