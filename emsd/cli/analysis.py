@@ -134,7 +134,7 @@ def report(
 
     \b
     Examples:
-      emsd report /var/lib/emsd/recordings
+      emsd report recordings/
       emsd report week.csv -c bus.toml --vs-config other.toml
       emsd report --sim drive -c car-12v --vs-strategy stock
     """
