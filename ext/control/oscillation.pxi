@@ -40,7 +40,7 @@ cdef const double SMALL_DEVIATION_V_PER_CELL = 0.014
 cdef const double SMALL_SWING_OBSERVE_S = 35.0
 # Of the voltage's deviation; a sound loop can double a load's swing.
 cdef const double QUIET_SHARE = 0.35
-# A generator that was at its limit may begin to follow the held request. The hold then ends at once.
+# A generator that was at its limit may begin to follow the held request. The hold then ends.
 cdef const double HOLD_MAX_OVER_V_PER_CELL = 0.08
 cdef const double HOLD_AGAIN_S = 20.0  # after the first that failed; 25 times this after the fifth
 # An overload or a load step also ends by itself, so one hold may not be enough. Each that ends the
