@@ -64,7 +64,11 @@ cdef void forecast_after_crank(
     const BatteryParams* battery,
     double temp_c, double temp_error_k, bint on_source, bint alarming, double time_s
 ) noexcept nogil:
-    if state.soc < EXHAUSTED_SOC or crank.before_v < battery.chemistry.cut_off_v * battery.cells:
+    # Near empty, SOC is often too uncertain to publish.
+    if (
+        state.likely_soc < EXHAUSTED_SOC
+        or crank.before_v < battery.chemistry.cut_off_v * battery.cells
+    ):
         return
     # Beside a battery that is known to start well, a source is a charger or solar panels.
     cdef bint assisted = on_source and (

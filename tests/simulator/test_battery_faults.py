@@ -92,9 +92,11 @@ def test_a_failed_start_on_an_empty_battery_does_not_condemn_it(profile, gateway
         run.start().run(900, step_s=0.2, row_s=60).park(2 * HOUR_S)
     lamps = Phase("", 16 * HOUR_S, KEY_OUT, 18, row_s=60)
     run.through(lamps) if gateway == "on" else run.switch_off(lamps)
-    run.start().park(600)
-    assert not run.loop.summary()["cranks"][-1]["success"]
-    assert run.last["battery_verdict"] == "charge"
+    for _ in range(3):
+        run.start().park(600)
+        assert not run.loop.summary()["cranks"][-1]["success"]
+        assert run.last["battery_verdict"] == "charge"
+        run.park(4 * HOUR_S)
 
 
 def test_eleven_cells_are_distinguished_from_a_flat_twelve_when_a_charge_does_not_raise_them():
