@@ -15,7 +15,8 @@ _KEYWORD = (
 )
 _START = re.compile(
     r"(?:^|(?<=;))[ \t]*+(?:"
-    r'(?P<comment>CM_\b[\w\s]{0,200}+"(?:\\"(?!;)|[^"])*+"\s*;)'  # its text may hold anything
+    # A comment's text may hold anything. It ends at a quote that is not escaped, or at `";`.
+    r'(?P<comment>CM_\b[\w\s]{0,200}+"(?>[\s\S]*?"(?:(?<!\\")|(?=;)))\s*;)'
     rf"|{_KEYWORD}[ \t]*+(?=[^\sA-Za-z_]|(?<=[ \t])\w)"
     r"|(?!SG_)[^\s/]++[ \t]++\d++[ \t]++\w++[ \t]*+:)",  # a mistyped BO_
     re.MULTILINE,

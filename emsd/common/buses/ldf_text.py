@@ -29,7 +29,7 @@ _SECTIONS = dict.fromkeys(
 _SECTION = re.compile(rf"\b({'|'.join(_SECTIONS)})\s*+\{{")
 _FRAME_HEAD = re.compile(r"\w+\s*:\s*\w+\s*,\s*(\w+)[\w\s,]*\{")
 _NAME_LIST = re.compile(r":([\w\s,]*)")
-_REPRESENTATION = re.compile(r"\w++\s*+:\s*+\w++(?:\s*+,\s*+\w++)*+\s*+;\s*+")
+_REPRESENTATION = re.compile(r"\w++\s*+:\s*+\w++(?>(?:\s*+,\s*+\w++)*)\s*+;\s*+")
 _NEEDED_ATTRIBUTE = re.compile(
     r"\b(?:LIN_protocol|configured_NAD|product_id|wakeup_time)\s*=[^;]{0,200};?"
 )

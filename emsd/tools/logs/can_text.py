@@ -15,7 +15,7 @@ import can
 from emsd.tools.logs.timestamps import Calendar
 
 _NOTHING = re.compile("(?!)")
-_BYTES = r"((?: [0-9A-F][0-9A-F]){1,8}+)"
+_BYTES = r"((?>(?: [0-9A-F][0-9A-F]){1,8}))"
 
 
 class Dialect(ABC):

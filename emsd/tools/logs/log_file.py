@@ -38,7 +38,7 @@ _BY_MAGIC: dict[bytes, Format] = {
     MAGIC: "recording",
 }
 _OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
-_GAP = r"(?:[ \t]|\x1b\[[0-9;]*m)++"  # candump may switch colours in it
+_GAP = r"(?>(?:[ \t]|\x1b\[[0-9;]*m)+)"  # candump may switch colours in it
 # The first that fits counts. A format's own header comes before the shape of its lines.
 _BY_CONTENT: list[tuple[Format, str]] = [
     ("csv", r"(?i)\btime[_ -]s\b"),
