@@ -3,7 +3,7 @@
 from bench.daemon import WINDOW_S, cpu_pct, reference
 from bench.ratios import REPEATS, print_ratio
 from bench.running import FOUR_BUSES, ONE_OF_EACH, running
-from bench.tick import lateness, real_time
+from bench.tick import lateness
 
 
 def main() -> None:
@@ -15,8 +15,7 @@ def main() -> None:
             pairs = [cpu_pct(pids, WINDOW_S) for _ in range(REPEATS)]
             print_ratio(f"CPU, {name}, to a bare loop", pairs, "% of a core", 4)
     for machine, loaded in (("idle", False), ("every core loaded", True)):
-        with real_time(loaded=loaded, vehicle_toml=FOUR_BUSES) as bus:
-            lateness(bus, f"four buses, {machine}")
+        lateness(f"four buses, {machine}", loaded=loaded, vehicle_toml=FOUR_BUSES)
 
 
 if __name__ == "__main__":

@@ -63,8 +63,12 @@ def cyclictest_ms() -> list[float]:
     return sorted(int(row[2]) / 1000 for row in rows if len(row) == 3 and row[0].strip() == "0")
 
 
-def lateness(bus: Running, machine: str) -> None:
-    rounds = [(cyclictest_ms(), timing(bus)) for _ in range(ROUNDS)]
+def lateness(machine: str, *, loaded: bool, vehicle_toml: str = ONE_OF_EACH) -> None:
+    """Each round has a new daemon, since the lateness differs more between starts than in one."""
+    rounds = []
+    for _ in range(ROUNDS):
+        with real_time(loaded=loaded, vehicle_toml=vehicle_toml) as bus:
+            rounds.append((cyclictest_ms(), timing(bus)))
     for label, share, most in (("median", 0.5, 2.5), ("p99", 0.99, 1.5)):
         pairs = [(ours[f"lateness_{label}_ms"], ms[int(share * len(ms))]) for ms, ours in rounds]
         print_ratio(f"Lateness, {machine}, {label}, to cyclictest", pairs, "ms", most)
@@ -122,8 +126,7 @@ def main() -> None:
         sys.exit("This needs cyclictest: apt-get install rt-tests.")
     print(f"Priority: {f'FIFO {PRIORITY}' if REAL_TIME else 'normal'}")
     for machine, loaded in (("idle", False), ("every core loaded", True)):
-        with real_time(loaded=loaded) as bus:
-            lateness(bus, machine)
+        lateness(machine, loaded=loaded)
     for _ in range(ROUNDS):
         upsets()
 
