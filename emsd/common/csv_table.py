@@ -19,7 +19,7 @@ MAX_LINES_ABOVE_HEADER = 100
 MAX_COMMENTS_ABOVE_HEADER = 50_000
 SAMPLED_ROWS = 1000
 
-_EMPTY = {"", "-", "na", "n/a", "#n/a", "null", "none"}
+_EMPTY = {"", "-", "na", "n/a", "#n/a", "null", "none", "unavailable", "unknown"}
 _BOOLEANS = {"true": 1.0, "false": 0.0}
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u00a0": None, "\u202f": None})

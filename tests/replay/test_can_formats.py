@@ -162,3 +162,28 @@ def test_tune_and_fit_take_a_channel(write):
     path = write(SAVVYCAN, "a.csv")
     assert "no channel 3" in emsd("tune", path, "-c", "bus-24v", "--channel", "3").stderr
     assert "no CAN bus body" in emsd("fit", path, "-c", "bus-24v", "--channel", "body=0").stderr
+
+
+@pytest.mark.parametrize(
+    ("above", "below", "places"),
+    [
+        ("nohup: ignoring input\n", "", ["above"]),
+        ("0400   [8]  00 00\n", "", ["above"]),
+        (
+            "=~= PuTTY log =~=\npi@gw:~ $ candump\n",
+            "^Cpi@gw:~ $ exit\nlogout\n",
+            ["above", "below"],
+        ),
+        ("# a comment\n\n", "", []),
+    ],
+)
+def test_a_terminals_text_around_candump_is_left_out(write, tmp_path, above, below, places):
+    rows, warnings = replayed(tmp_path, write(above + SCREEN + below, "a.txt"))
+    assert rows == EXPECTED
+    assert len(warnings) == len(places)
+    assert all(f"the text {place}" in one for place, one in zip(places, warnings, strict=True))
+
+
+def test_text_between_frames_is_refused(write):
+    result = emsd("replay", write(SCREEN + "pi@gw:~ $ candump\n" + SCREEN, "a"), "-c", "monitor")
+    assert (result.status, "line 4" in result.stderr) == (1, True)

@@ -223,9 +223,26 @@ def test_its_signals_may_have_the_fields_names_and_dates(write):
     assert run(log, "--long-format", "signal,value").json["charge_out_ah"] == 8
 
 
+HOME_ASSISTANT = """entity_id,state,last_changed
+current_a,0,2024-03-25T08:00:00.000Z
+voltage_v,unavailable,2024-03-25T08:30:00.000Z
+voltage_v,unknown,2024-03-25T08:40:00.000Z
+current_a,-8,2024-03-25T09:00:00.000Z
+"""
+
+
+def test_home_assistants_history_has_words_for_missing_values(write):
+    options = ["--long-format", "entity_id,state", "--column", "time_s=last_changed"]
+    result = run(write(HOME_ASSISTANT, "a.csv"), *options).json
+    assert (result["rows"], result["charge_out_ah"]) == (2, 8)
+
+
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
+        (HOME_ASSISTANT, ["--long-format", "entity_id,state"], "--column 'time_s=last_changed'"),
+        ("name,value\nvoltage_v,12\n", ["--long-format", "name,value"], "no column for the time"),
+        ("Speed,Device Time\n0,08:00:00\n", [], "--column 'time_s=Device Time'"),
         (LONG, [], "one row for each reading. Give --long-format 'PID,VALUE,UNITS'"),
         (LONG, ["--column", "time_s=SECONDS", "--column", "voltage_v=VALUE"], "each reading"),
         ("time_s,name,value\n0,voltage_v,12\n", [], "--long-format 'name,value'"),

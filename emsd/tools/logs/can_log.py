@@ -1,6 +1,7 @@
 """CAN logs, read frame by frame."""
 
 from collections.abc import Iterator
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO
 
@@ -14,6 +15,7 @@ from emsd.tools.logs.can_csv import FrameTable
 from emsd.tools.logs.can_text import Asc, Candump, Crtd, Dialect, Trc
 
 PREVIEWED_CHARS = 16384
+_PADDING = " \t\n\0\x1a"
 _DIALECTS: dict[str, type[Dialect]] = {"candump": Candump, "asc": Asc, "trc": Trc, "crtd": Crtd}
 
 
@@ -24,10 +26,17 @@ class _TextLog:
         self._warn = warn
         self._dialect = _DIALECTS[kind]()
         text = decode_stream(stream)
-        if note := self._dialect.preview(text.read(PREVIEWED_CHARS)):
+        start = text.read(PREVIEWED_CHARS)
+        if note := self._dialect.preview(start):
             warn(f"{path}: {note}")
+        lines = start.split("\n")
+        first = next((at for at, one in enumerate(lines) if self._dialect.may_be_frame(one)), None)
+        self._has_frames = first is not None
+        above = (line.strip(_PADDING) for line in lines[: first or 0])
+        if any(line and not self._dialect.is_comment(line) for line in above):
+            warn(f"{path}: the text above the first frame is left out.")
         text.seek(0)
-        self._lines = enumerate(bounded_lines(path, text), start=1)
+        self._lines = islice(enumerate(bounded_lines(path, text), start=1), first, None)
         self._number = 0
         self._line = ""
 
@@ -50,12 +59,20 @@ class _TextLog:
                 yield frame
         except (ValueError, IndexError, KeyError, NotImplementedError) as error:
             place = f"{self._path}, line {self._number}"
-            if self._line.endswith("\n") or self._number == 1:
+            if not self._line.endswith("\n") and self._number > 1:
+                self._warn(f"{place}: cut short, and left out.")
+            elif self._has_frames and not self._frames_remain():
+                self._warn(f"{place}: the text below the last frame is left out.")
+            else:
                 raise UserError(
                     f"{place}: {self._line.strip()[:60]!r} is not a valid {self._kind} line: "
                     f"{reason(error)}. Repair or remove it."
                 ) from error
-            self._warn(f"{place}: cut short, and left out.")
+
+    def _frames_remain(self) -> bool:
+        """From the current line on. It uses up the lines."""
+        lines = chain([self._line], (line for _, line in self._lines))
+        return any(map(self._dialect.may_be_frame, lines))
 
     def _lines_for_reader(self) -> Iterator[str]:
         """From the current line up to and including the next one for the fast path."""
@@ -68,7 +85,7 @@ class _TextLog:
                 return
 
     def _for_reader(self) -> Iterator[str]:
-        if stripped := self._line.strip(" \t\n\0\x1a"):
+        if stripped := self._line.strip(_PADDING):
             yield from self._dialect.for_reader(stripped)
         if self._dialect.frame_expected:
             raise ValueError("the reader passed over it")

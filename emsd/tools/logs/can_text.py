@@ -40,6 +40,13 @@ class Dialect(ABC):
         """Takes the start of the log before it is read. Returns a warning, if there is one."""
         return None
 
+    def may_be_frame(self, line: str) -> bool:
+        """False for text that may stand before the first frame or after the last."""
+        return True
+
+    def is_comment(self, line: str) -> bool:
+        return False
+
 
 class Candump(Dialect):
     reader = can.CanutilsLogReader
@@ -82,6 +89,13 @@ class Candump(Dialect):
             return "its times are read as differences, as candump -td writes them."
         return None
 
+    def may_be_frame(self, line: str) -> bool:
+        """Saved screen output may have a banner and the shell's prompts, or begin in mid-line."""
+        return bool(self._START.search(self._COLOUR.sub("", line)[:200]))
+
+    def is_comment(self, line: str) -> bool:
+        return bool(self._NO_FRAME.match(line))
+
     def frame(self, match: re.Match[str]) -> can.Message | None:
         time, channel, frame_id, data = match.groups()
         if len(data) % 2:
@@ -90,7 +104,7 @@ class Candump(Dialect):
 
     def for_reader(self, line: str) -> Iterator[str]:
         line = self._COLOUR.sub("", line).strip()
-        if not line or self._NO_FRAME.match(line):
+        if not line or self.is_comment(line):
             return
         start = self._START.fullmatch(line)
         frame = start and self._LOGGED.fullmatch(self._as_logged(start[3]))

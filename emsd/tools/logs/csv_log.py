@@ -28,6 +28,7 @@ _LONG_HEADINGS = (
     re.compile(r"_?(value|val|reading|state|phys(ical)?_?value)"),
     re.compile(r"units?"),
 )
+_LIKELY_TIME = re.compile(r"(?i)[\w ]{0,30}time\b[\w ()\[\]]{0,30}")
 
 Words = Mapping[str, Callable[[str], float]]  # for each field that is text, its meaning as a number
 
@@ -49,7 +50,7 @@ class CsvLog(CsvTable):
         calendar: Calendar | None = None,
     ) -> None:
         self._columns = columns
-        self._long_advice = ""
+        self._long_advice = self._likely_time = ""
         super().__init__(path, text, "time_s", wanted, warn)
         self._calendar = calendar or Calendar()
         self._last_time_s = -inf
@@ -153,7 +154,10 @@ class CsvLog(CsvTable):
     def _step_back(self, time_s: float, max_back_s: float) -> None:
         step = f"time_s goes back from {self._last_time_s:.15g} to {time_s:.15g}"
         if time_s < self._last_time_s - max_back_s:
-            raise self.error(f"{step}. Sort the rows by time, or split the file there.")
+            raise self.error(
+                f"{step}. Sort the rows by time. If the logger's clock was set back, as at the end "
+                "of summer time, split the file there instead."
+            )
         if not self._steps_back:
             self._warn(
                 f"{self._path}, line {self._line_number}: {step}. "
@@ -171,13 +175,16 @@ class CsvLog(CsvTable):
 
     def _is_header(self, headings: list[str]) -> bool:
         self._long_advice = self._long_advice or self._long_format_advice(headings)
+        if len(headings) > 1 and not self._likely_time:
+            self._likely_time = next(filter(_LIKELY_TIME.fullmatch, headings), "")
         return self._columns.is_header(headings)
 
     def _header_advice(self, wanted: str) -> str:
         if self._long_advice:
             return f"with a column for each signal: {self._long_advice}"
         if "time_s" not in self._columns.chosen:
-            return super()._header_advice(wanted)
+            example = f" For example: --column 'time_s={self._likely_time}'."
+            return super()._header_advice(wanted) + (example if self._likely_time else "")
         named = ", ".join(f'"{choice.heading}"' for choice in self._columns.chosen.values())
         return f"that names {named}. Check each --column against the file's spelling."
 

@@ -13,7 +13,7 @@ from emsd.common.limits import MAX_LONG_LOG_READINGS, MAX_LONG_LOG_SIGNALS
 from emsd.tools.logs.channel_rows import in_order, joined
 from emsd.tools.logs.columns import Columns, ColumnUse, find_column
 from emsd.tools.logs.csv_log import CsvLog, Words
-from emsd.tools.logs.timestamps import Calendar
+from emsd.tools.logs.timestamps import Calendar, is_timestamp
 
 Signal = tuple[str, str]  # its name in lower case, and its unit
 
@@ -86,9 +86,14 @@ class _Rows(CsvLog):
         )
         uses = self._columns.only_time().uses(self.headings, units, self._warn)
         if not any(use.name == "time_s" for use in uses):
+            taken = {self._name_at, self._value_at, *self._unit_at}
+            others = [at for at in range(len(self.headings)) if at not in taken]
+            if not others:
+                raise UserError("it has no column for the time. Export it with one.")
+            dated = (at for at, cell in self._sample(others) if is_timestamp(cell))
             raise UserError(
                 "no column is named as the time. Say which it is, as with "
-                f"--column 'time_s={self.headings[0]}'."
+                f"--column 'time_s={self.headings[next(dated, others[0])]}'."
             )
         return uses
 
