@@ -30,7 +30,7 @@ _LINES: tuple[tuple[str, str, Any], ...] = (
     ("battery.capacity_ah", "nameplate; batteries in series do not add up", None),
     ("battery.chemistry", ", ".join(CHEMISTRIES), None),
     ("sensor.supply_offset_v", "battery terminals less the ECU's own reading", None),
-    ("generator.pwm_points", "[PWM in %, V]", None),
+    ("generator.pwm_points", "[PWM in %, V], for a duty", None),
     ("regulator.tuning", "for the first requests: corrects nothing", "open-loop"),
     ("can.listen_only", "sends nothing; false once commissioned", None),
     ("can.interface", "any of python-can's", None),
