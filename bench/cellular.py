@@ -83,7 +83,7 @@ class Day:
         )
         self.counts = {"mode": 0, "crank": 0, "fault": 0}
         self._sampled_s, self._period_s = -inf, 0.0
-        self._heard_s = self._connected_s = self._core.time_s
+        self._heard_s = self._connected_s = self._published_s = self._core.time_s
         lap_s = cycle.times_s[-1]
         lap = Phase("driving", lap_s, RUNNING, 0, IDLE_RPM, step_s=QUICK_STEP_S, cycle=cycle)
         laps = [lap] * int(TRIP_S // lap_s) + [replace(lap, duration_s=TRIP_S % lap_s or 1)]
@@ -106,6 +106,8 @@ class Day:
 
     async def _publish(self, sample: bool) -> None:
         now_s, down = self._core.time_s, self._meter.bytes["down"]
+        self._age_sent_messages(now_s - self._published_s)
+        self._published_s = now_s
         while now_s - self._connected_s >= RECONNECT_EVERY_S:
             self._connected_s += RECONNECT_EVERY_S
             await self._reconnect()
@@ -122,6 +124,12 @@ class Day:
         await self._link.flush(60)
         if self._meter.bytes["down"] != down:
             self._heard_s = now_s
+
+    def _age_sent_messages(self, by_s: float) -> None:
+        """A new connection repeats the last seconds' messages. In real time, that would be all."""
+        sent = self._link._maybe_unsaved
+        for at, (time_s, event) in enumerate(list(sent)):
+            sent[at] = time_s - by_s, event
 
     async def _reconnect(self) -> None:
         self._link._retry.hurry()
