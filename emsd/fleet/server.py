@@ -100,7 +100,9 @@ async def _serve(listener: socket.socket, api: Api, access: BrokerAccess | None)
     )
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, subscription.cancel)
-    print(f"Dashboard: http://{f'[{address}]' if ':' in address else address}:{port}/", flush=True)
+    url = f"http://{f'[{address}]' if ':' in address else address}:{port}/"
+    # In one write, or the collector's thread could log between the address and the line's end.
+    print(f"Dashboard: {url}\n", end="", flush=True)
     if not private:
         log.warning("there is no login: anyone who can reach port %d sees the fleet", port)
     await asyncio.wait([subscription])
