@@ -23,6 +23,7 @@ _CONTAINER_TYPE, _STORED, _DEFLATED = 10, 0, 2
 _SIGNATURE = b"LOBJ"
 _MAX_PADDING_BYTES = 4
 # A run of objects of 48 or 56 bytes, as most are. To pass it in one step is much quicker.
+# The run is limited, because the matcher keeps memory for each repeat.
 _CLASSIC_FRAMES = re.compile(rb"(?s)(?:LOBJ.{4}(?:\x30\0\0\0.{36}|\x38\0\0\0.{44})){1,1000}")
 
 # It would warn of each object of an unknown version, without end.
