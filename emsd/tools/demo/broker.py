@@ -16,9 +16,15 @@ def is_available() -> bool:
 
 
 def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind((LOOPBACK, 0))
-        return int(probe.getsockname()[1])
+    """It is left in TIME_WAIT, so for a minute Linux gives it to nobody who asks for any port.
+
+    A server can still bind it, with SO_REUSEADDR.
+    """
+    with socket.create_server((LOOPBACK, 0)) as probe:
+        address = probe.getsockname()
+        with socket.create_connection(address):
+            probe.accept()[0].close()  # the side that closes first is the one that waits
+        return int(address[1])
 
 
 def is_listening(port: int) -> bool:
