@@ -1,6 +1,7 @@
 """No DBC or LDF can hang emsd or exhaust its memory."""
 
 import signal
+from contextlib import suppress
 
 import pytest
 
@@ -68,3 +69,16 @@ def test_an_ldf_has_the_same_limits(write, monkeypatch):
     write(text.replace("Signals {", "Signals {" + more, 1), "a.ldf")
     result = emsd("check", "-c", write('extends = "bus-24v"\nlin.ldf = "a.ldf"'))
     assert "a.ldf: reading it takes over the limit" in result.stderr
+
+
+def test_a_limit_holds_after_its_interrupt_was_swallowed(tmp_path, monkeypatch):
+    """Python does that to an exception in a finalizer or in a callback of the collector."""
+    monkeypatch.setattr(limits, "PARSER_CPU_S", 0)
+
+    def parse():
+        with suppress(BaseException):
+            sum(1 for _ in range(10**8))
+        sum(1 for _ in range(10**8))
+
+    with pytest.raises(parser_limits.ParserLimitError), parser_limits.parser_limits(tmp_path, ""):
+        parse()

@@ -38,11 +38,13 @@ def parser_limits(path: Path, text: str) -> Iterator[None]:
 
     def check(*_: object) -> None:
         used_s = thread_time() - start_s
-        if _resident_bytes() - start_bytes > limits.MAX_PARSER_BYTES:
-            raise _Interrupt(no_memory)
-        if used_s > limit_s and used_s > limit_s * slowness():
-            raise _Interrupt(f"{limit_s * slowness():.0f} s of processor time")
-        signal.setitimer(signal.ITIMER_VIRTUAL, CHECK_PERIOD_S)
+        try:
+            if _resident_bytes() - start_bytes > limits.MAX_PARSER_BYTES:
+                raise _Interrupt(no_memory)
+            if used_s > limit_s and used_s > limit_s * slowness():
+                raise _Interrupt(f"{limit_s * slowness():.0f} s of processor time")
+        finally:  # Python swallows an interrupt that lands in a finalizer
+            signal.setitimer(signal.ITIMER_VIRTUAL, CHECK_PERIOD_S)
 
     previous = signal.signal(signal.SIGVTALRM, check)
     try:
