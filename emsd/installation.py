@@ -30,7 +30,8 @@ def commit() -> str:
     try:
         head, changes = (
             subprocess.run([*git, *words], capture_output=True, check=True).stdout
-            for words in (["rev-parse", "--short", "HEAD"], ["status", "--porcelain", "-uno"])
+            # Git's default length grows with the clone, and one commit would have two versions.
+            for words in (["rev-parse", "--short=7", "HEAD"], ["status", "--porcelain", "-uno"])
         )
     except (OSError, subprocess.CalledProcessError):
         return "unknown"

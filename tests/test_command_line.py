@@ -78,6 +78,11 @@ def test_the_version_names_the_checkouts_commit(checkout, tmp_path):
     assert f"(commit {head}-dirty)" in emsd("--version").stdout
 
 
+def test_the_commit_has_the_same_length_in_every_clone(checkout):
+    checkout("config", "core.abbrev", "9")  # as in a clone with many objects
+    assert installation.commit() == checkout("rev-parse", "HEAD")[:7]
+
+
 def test_an_archive_keeps_its_commit(checkout, tmp_path, monkeypatch):
     checkout("archive", "--output", "source.zip", "HEAD")
     shutil.unpack_archive(tmp_path / "source.zip", tmp_path / "copy")
