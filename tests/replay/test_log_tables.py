@@ -288,6 +288,17 @@ def test_a_bad_cell_is_named_by_its_row(write):
     assert 'line 4: voltage_v is "#DIV/0!"' in run(log).stderr
 
 
+def test_a_column_without_values_is_named(write):
+    rows = [
+        ["time_s", "voltage_v", "current_a", "temp_c"],
+        [0, 12.6, "=1-1"],
+        [60, 12.5, "=-8", 20],
+    ]
+    text = "time_s,voltage_v,current_a,temp_c\n0,12.6,,\n60,12.5,,20\n"
+    for log in write(xlsx(Log=rows), "a.xlsx"), write(text, "a.csv"):
+        assert "no row has a value for current_a. If a workbook has formulas" in run(log).stderr
+
+
 def test_a_workbook_without_its_extra_names_the_extra(write, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     assert "xlsx extra" in run(write(b"PK\x03\x04", "a.xlsx")).stderr

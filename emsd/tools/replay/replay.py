@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
-from math import inf
+from math import inf, isnan
 from pathlib import Path
 from typing import Any
 
@@ -118,13 +118,22 @@ class _Replay:
         player = RowPlayer(self._run, slots, LONG_ROW_S, check, self._on_row)
         shift_s, rows, rejected = None, self._rows, self._core.rejected()
         width = 1 + len(names)
+        # A trace of emsd has a column for each field, also for the inputs that the vehicle lacks.
+        empty = {} if set(FIELDS) <= set(log.names) else dict(enumerate(names, 1))
         for block in log.blocks(names):
             if shift_s is None:
                 shift_s = self._shift_to_follow(path, block[0])
             player.play(block, shift_s)
             self._rows += len(block) // width
+            empty = {at: name for at, name in empty.items() if all(map(isnan, block[at::width]))}
         if shift_s is None:
             raise UserError(f"{path} has no rows under its header.")
+        if empty:
+            self.warnings.add(
+                "empty columns",
+                f"{path}: no row has a value for {', '.join(empty.values())}. If a workbook has "
+                "formulas there, open and save it in a spreadsheet program, which calculates them.",
+            )
         counts = zip(INPUTS.values(), rejected, self._core.rejected(), strict=True)
         for item, before, after in counts:
             if after - before > (self._rows - rows) / 2:
