@@ -136,7 +136,7 @@ def _row(vehicle: Json, now_s: float, silent_after_s: float) -> Json:
     doubtful = conflict or any(item.group != FINE for item in faults)
     evidence = [
         *faults,
-        *([] if doubtful and battery.group == FINE else [battery]),
+        *(item for item in battery if not (doubtful and item.group == FINE)),
         *_of_gateway(vehicle, silent, conflict),
     ]
     evidence.sort(key=lambda item: _RANKS[item.group])
@@ -194,22 +194,33 @@ def _of_faults(vehicle: Json) -> Iterator[Evidence]:
             yield Evidence(group, f"{title}, as the gateway stopped", detail, vehicle["stopped_s"])
 
 
-def _of_battery(vehicle: Json, now_s: float) -> Evidence:
+def _of_wear(vehicle: Json) -> Iterator[Evidence]:
     verdict, why = vehicle["battery_verdict"], vehicle["battery_verdict_reason"] or ""
-    soc_pct, soh_pct = vehicle["soc_pct"], vehicle["soh_pct"]
-    judged = verdict not in (None, "unknown")
+    soh_pct = vehicle["soh_pct"]
     if verdict == "replace":
-        return Evidence(ACT_NOW, "Replace the battery", why)
-    if verdict == "replace_soon":
-        return Evidence(REPLACE_SOON, "Worn battery", why)
-    if not judged and _or(soh_pct, inf) < LOW_SOH_PCT:
-        return Evidence(REPLACE_SOON, "Worn battery", f"It has {soh_pct:.0f} % of its capacity.")
-    if verdict == "charge" or (not judged and _or(soc_pct, inf) < LOW_SOC_PCT):
+        yield Evidence(ACT_NOW, "Replace the battery", why)
+    elif verdict == "replace_soon":
+        yield Evidence(REPLACE_SOON, "Worn battery", why)
+    elif verdict in (None, "unknown") and _or(soh_pct, inf) < LOW_SOH_PCT:
+        yield Evidence(REPLACE_SOON, "Worn battery", f"It has {soh_pct:.0f} % of its capacity.")
+
+
+def _of_charge(vehicle: Json, now_s: float) -> Iterator[Evidence]:
+    """The verdict replace_soon says nothing of the charge, and a worn battery goes flat too."""
+    verdict, soc_pct = vehicle["battery_verdict"], vehicle["soc_pct"]
+    is_low = verdict not in ("good", "replace") and _or(soc_pct, inf) < LOW_SOC_PCT
+    if verdict == "charge" or is_low:
         level = "" if soc_pct is None else f"It is about {soc_pct:.0f} % charged."
         if now_s - vehicle["state_s"] < STILL_CHARGING_S and is_recharging(vehicle):
-            return Evidence(FINE, "Recharging", level)
-        return Evidence(CHARGE, "Low charge", level or why)
-    return Evidence(FINE, "Good battery" if verdict == "good" else "No verdict yet", why)
+            yield Evidence(FINE, "Recharging", level)
+        else:
+            yield Evidence(CHARGE, "Low charge", level or vehicle["battery_verdict_reason"] or "")
+
+
+def _of_battery(vehicle: Json, now_s: float) -> list[Evidence]:
+    title = "Good battery" if vehicle["battery_verdict"] == "good" else "No verdict yet"
+    otherwise = Evidence(FINE, title, vehicle["battery_verdict_reason"] or "")
+    return [*_of_wear(vehicle), *_of_charge(vehicle, now_s)] or [otherwise]
 
 
 def _of_gateway(vehicle: Json, silent: bool, conflict: bool) -> Iterator[Evidence]:

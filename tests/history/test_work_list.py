@@ -33,6 +33,14 @@ def test_a_worn_battery_is_listed_and_a_sound_one_that_recharges_is_fine(depot, 
     assert depot.verdict("a-sound", T + HOUR_S) == ("charge", ["Low charge"])
 
 
+@pytest.mark.parametrize("verdict", ["replace_soon", "unknown"])
+def test_a_worn_battery_that_is_low_needs_a_charge_first(depot, verdict):
+    depot.add("parked", "summary", T, **WORN | {"battery_verdict": verdict, "soc_pct": 35})
+    depot.add("driving", "summary", T, **RECHARGING | WORN | {"battery_verdict": verdict})
+    assert depot.verdict("parked", T) == ("charge", ["Low charge", "Worn battery"])
+    assert depot.verdict("driving", T) == ("replace_soon", ["Worn battery", "Recharging"])
+
+
 @pytest.mark.parametrize(
     ("fault", "title"),
     [
