@@ -108,7 +108,7 @@ def require_extra(command: str, extra: str) -> None:
 def refuse_to_overwrite(out: Path | None, *inputs: Path | str | None) -> None:
     paths = map(Path, filter(None, inputs))
     if out and out.exists() and any(path.exists() and out.samefile(path) for path in paths):
-        raise click.UsageError(f"--out {out} would overwrite an input. Name another file.")
+        raise click.UsageError(f"writing {out} would overwrite an input. Name another file.")
 
 
 logs_argument = click.argument(
