@@ -37,7 +37,7 @@ cdef struct HeatingTrend:  # since the current last fell
     double room  # the charge that was missing at its start, by the SOC
     bint room_trusted  # that SOC was trusted
     double charged  # net, in nameplate capacities
-    double charging_s
+    double charging_s  # with the short pauses, since their charge counts too
 
 
 cdef struct Runaway:
@@ -69,7 +69,6 @@ cdef bint warms_with_no_fall(
             charged=0.0, charging_s=0.0,
         )
     trend.from_temp_c = fmin(trend.from_temp_c, now.temp_c)
-    trend.charging_s += RUNAWAY_PERIOD_S
     return (
         now.temp_c >= fmax(RUNAWAY_C, trend.from_temp_c + RUNAWAY_RISE_K)
         and trend.charged > RUNAWAY_CHARGED
@@ -130,6 +129,9 @@ cdef void runaway_step(
     if runaway.paused_s > RUNAWAY_PAUSE_S:
         runaway.unbroken.from_conductance = NAN
         runaway.cell_v = runaway.c_rate = Moments(0.0, 0.0, 0.0)
+    else:
+        runaway.unbroken.charging_s += fmin(now.dt_s, RUNAWAY_PERIOD_S)
+        runaway.overall.charging_s += fmin(now.dt_s, RUNAWAY_PERIOD_S)
     if not charging:
         return
     moments_add(&runaway.cell_v, sample.cell_v, fmin(now.dt_s, RUNAWAY_PERIOD_S))

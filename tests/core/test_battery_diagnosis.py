@@ -414,12 +414,14 @@ def test_a_full_battery_gasses_more_where_a_charger_holds_it_over_the_curve(cell
     assert ("battery_failed" in car.faults) == failed
 
 
-def test_charge_that_a_pulsing_load_takes_out_again_is_no_runaway(cells):
+@pytest.mark.parametrize(("charging_s", "pulse_a"), [(20, -20), (10, -4)])
+def test_charge_that_a_pulsing_load_takes_out_again_is_no_runaway(cells, charging_s, pulse_a):
+    """Net, it takes 40 As in 30 s, however long the pulses are."""
     car = FailingCar(cells, 99, temp_c=38)
     for step in range(900):
         car.temp_c = 38 + step / 100
-        car.run(20, dt_s=0.4, volts=13.7, current_a=12)
-        car.run(10, dt_s=0.4, volts=12.6, current_a=-20)
+        car.run(charging_s, dt_s=0.4, volts=13.7, current_a=12)
+        car.run(30 - charging_s, dt_s=0.4, volts=12.6, current_a=pulse_a)
     assert "battery_failed" not in car.faults
 
 
