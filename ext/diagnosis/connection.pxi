@@ -121,8 +121,12 @@ cdef void check_low_voltage(
         least_c_rate = fmax(least_c_rate, (
             ocv_cell_v(battery, inputs.soc_pct / 100.0, REFERENCE_TEMP_C) - now.cell_v
         ) / WEAK_RUNNING_V_PER_C)
+    # With the engine off, a worn battery's own voltage can be as low as the first of these.
+    cdef double low_v = (
+        battery.chemistry.terminal_weak_v if inputs.running else battery.chemistry.terminal_sound_v
+    )
     if (
-        inputs.max_soc_pct > CHARGED_SOC_PCT and now.cell_v < battery.chemistry.terminal_weak_v
+        inputs.max_soc_pct > CHARGED_SOC_PCT and now.cell_v < low_v
         and (not isnan(inputs.soc_pct) or least_c_rate > 2.0 * WEAK_C_RATE)
         and now.c_rate > -least_c_rate and (
             now.c_rate < 0.0 and connection.since_charge_voltage_s < WEAK_WITHIN_S

@@ -187,6 +187,15 @@ def test_a_voltage_that_is_still_low_from_a_crank_is_no_loose_terminal(cells):
     assert "battery_disconnected" not in faults
 
 
+@pytest.mark.parametrize(("volts", "current_a", "lost"), [(12.05, -0.1, False), (11.4, -3, True)])
+def test_after_parking_only_a_large_drop_is_a_loose_terminal(cells, volts, current_a, lost):
+    """3 A lose 1.2 V in 0.4 ohm. A worn battery rests at 12.05 V by itself."""
+    car = FailingCar(cells)
+    car.run(20, volts=14.3, current_a=20)
+    faults = car.run(40, KEY_OUT, volts=volts, current_a=current_a)["faults"]
+    assert ("battery_disconnected" in faults) == lost
+
+
 def test_a_terminal_that_opens_just_after_a_restart_is_named_with_an_uncertain_soc(cells):
     bench = Bench("bus-24v" if cells == 12 else "car-12v", f"{PLAIN}modes.stop_start = true")
     bench.hold(5, 0.1, voltage_v=2.05 * cells, current_a=-3, **IGNITION_ON)
