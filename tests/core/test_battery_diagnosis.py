@@ -50,7 +50,7 @@ def test_a_diagnosis_survives_a_restart(cells, failed, fault):
 
 @pytest.mark.parametrize("failed", [disconnected, running_away])
 def test_the_engine_must_not_stop_on_a_disconnected_or_failed_battery(cells, failed):
-    record = failed(cells).record()
+    record = failed(cells, f"{PLAIN}loads.full_charge_s = 0").record()
     assert record["soc_pct"] > 70  # so nothing else asks for it
     assert (record["idle_boost"], record["load_shed"], record["engine_needed"]) == (0, 0, 1)
 

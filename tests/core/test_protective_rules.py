@@ -180,8 +180,10 @@ def test_float_ends_when_the_battery_takes_a_large_current_for_5_min(cells):
     assert car.charge(20, 8)["charge_stage"] == "bulk"
 
 
-def test_efficient_charge_keeps_to_the_current_limit(cells):
-    record = Vehicle(cells, 58, "charging.max_current_a = 15").run(40, torque_pct=60)
+@pytest.mark.parametrize("strategy", ["least-cost", "smart"])
+def test_efficient_charge_keeps_to_the_current_limit(cells, strategy):
+    toml = f'charging.max_current_a = 15\nmodes.strategy = "{strategy}"'
+    record = Vehicle(cells, 58, toml).run(40, torque_pct=60)
     assert (record["mode"], record["target_a"]) == ("efficient_charge", 15)
 
 
