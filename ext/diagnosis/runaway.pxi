@@ -56,7 +56,7 @@ cdef inline void runaway_restart(Runaway* runaway) noexcept nogil:
 
 
 cdef bint warms_with_no_fall(
-    HeatingTrend* trend, OperatingPoint mean, double conductance, double soc,
+    HeatingTrend* trend, OperatingPoint mean, double conductance, double soc, bint hot,
     const ControlInputs* now
 ) noexcept nogil:
     if (
@@ -72,14 +72,15 @@ cdef bint warms_with_no_fall(
     return (
         now.temp_c >= fmax(RUNAWAY_C, trend.from_temp_c + RUNAWAY_RISE_K)
         and trend.charged > RUNAWAY_CHARGED
-        # What auto-stops and pulsing loads take out again was not turned into heat.
-        and trend.charged > RUNAWAY_MIN_C_RATE * trend.charging_s / SECONDS_PER_HOUR
+        # What auto-stops and pulsing loads take out again was not turned into heat. But a battery
+        # that is already too hot has no margin for even a little.
+        and (hot or trend.charged > RUNAWAY_MIN_C_RATE * trend.charging_s / SECONDS_PER_HOUR)
     )
 
 
 cdef void check_heating(
     Runaway* runaway, const Chemistry* chemistry, OperatingPoint mean, double curve_v, double soc,
-    const ControlInputs* now
+    bint hot, const ControlInputs* now
 ) noexcept nogil:
     cdef HeatingTrend* unbroken = &runaway.unbroken
     cdef HeatingTrend* overall = &runaway.overall
@@ -94,7 +95,7 @@ cdef void check_heating(
     )
     if mean.voltage_v > unbroken.start.voltage_v + RUNAWAY_RAISED_V_PER_CELL:
         unbroken.from_conductance = NAN
-    cdef bint warms = warms_with_no_fall(unbroken, mean, conductance, soc, now)
+    cdef bint warms = warms_with_no_fall(unbroken, mean, conductance, soc, hot, now)
     # An engine bay can warm a sound battery as fast. But that one has room, and its current falls.
     cdef bint fast = now.temp_c - unbroken.from_temp_c > fmax(
         RUNAWAY_FAST_RISE_K, RUNAWAY_K_PER_CHARGE * unbroken.charged
@@ -105,7 +106,7 @@ cdef void check_heating(
     )
     cdef bint sudden = warms and (rose or now.temp_c > RUNAWAY_HOT_C or fast)
     cdef bint overcharged = (
-        warms_with_no_fall(overall, mean, runaway.smooth_conductance, soc, now)
+        warms_with_no_fall(overall, mean, runaway.smooth_conductance, soc, hot, now)
         and overall.charged - RUNAWAY_CHARGED
         > (overall.room if overall.room_trusted else RUNAWAY_MAX_ROOM)
     )
@@ -141,7 +142,7 @@ cdef void runaway_step(
     cdef OperatingPoint mean = OperatingPoint(mean_of(runaway.cell_v), mean_of(runaway.c_rate))
     runaway.cell_v = runaway.c_rate = Moments(0.0, 0.0, 0.0)
     cdef double curve_v = y_at(&params.generator.charge_curve, now.temp_c) / params.battery.cells
-    check_heating(runaway, &params.battery.chemistry, mean, curve_v, soc, now)
+    check_heating(runaway, &params.battery.chemistry, mean, curve_v, soc, hot, now)
     runaway.sound_periods = (runaway.sound_periods + 1) * (
         runaway.found and connected and now.running and fabs(mean.current_a) < SOUND_C_RATE
         and SOUND_MIN_C <= now.temp_c < RUNAWAY_FROM_C

@@ -434,6 +434,16 @@ def test_charge_that_a_pulsing_load_takes_out_again_is_no_runaway(cells, chargin
     assert "battery_failed" not in car.faults
 
 
+def test_pauses_do_not_hide_a_runaway_in_a_battery_that_is_too_hot(cells):
+    """Net, it takes only 1.3 A, but in all 12 % of its capacity, though it is full."""
+    car = FailingCar(cells, 99, temp_c=38)
+    for step in range(900):
+        car.temp_c = 38 + step / 45
+        car.run(10, dt_s=0.4, volts=13.7, current_a=12)
+        car.run(20, dt_s=0.4, volts=12.6, current_a=-4)
+    assert "battery_failed" in car.faults
+
+
 def test_a_runaway_is_found_at_a_hot_batterys_float_voltage_too(cells):
     car = FailingCar(cells, 60, temp_c=56)
     for minute in range(41):
