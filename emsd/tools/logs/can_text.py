@@ -23,6 +23,7 @@ class Dialect(ABC):
     fast_line = _NOTHING  # may depend on the header
     base_hex = True
     frame_expected = False  # of the line last given to the reader
+    _NO_FRAME = _NOTHING
 
     @abstractmethod
     def frame(self, match: re.Match[str]) -> can.Message | None:
@@ -45,7 +46,7 @@ class Dialect(ABC):
         return True
 
     def is_comment(self, line: str) -> bool:
-        return False
+        return bool(self._NO_FRAME.match(line))
 
 
 class Candump(Dialect):
@@ -92,9 +93,6 @@ class Candump(Dialect):
     def may_be_frame(self, line: str) -> bool:
         """Saved screen output may have a banner and the shell's prompts, or begin in mid-line."""
         return bool(self._START.search(self._COLOUR.sub("", line)[:200]))
-
-    def is_comment(self, line: str) -> bool:
-        return bool(self._NO_FRAME.match(line))
 
     def frame(self, match: re.Match[str]) -> can.Message | None:
         time, channel, frame_id, data = match.groups()
@@ -152,7 +150,7 @@ class Crtd(Dialect):
         return _frame(float(time), int(bus), frame_id, bits == "29", data)
 
     def for_reader(self, line: str) -> Iterator[str]:
-        if self._NO_FRAME.match(line):
+        if self.is_comment(line):
             return
         frame = self._FRAME.fullmatch(line)
         if not frame or int(frame[4], 16) >> int(frame[3]):
