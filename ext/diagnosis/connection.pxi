@@ -121,7 +121,7 @@ cdef void check_low_voltage(
         least_c_rate = fmax(least_c_rate, (
             ocv_cell_v(battery, inputs.soc_pct / 100.0, REFERENCE_TEMP_C) - now.cell_v
         ) / WEAK_RUNNING_V_PER_C)
-    # With the engine off, a worn battery's own voltage can be as low as the first of these.
+    # With the engine off, a worn battery's own voltage can be under terminal_weak_v.
     cdef double low_v = (
         battery.chemistry.terminal_weak_v if inputs.running else battery.chemistry.terminal_sound_v
     )

@@ -119,7 +119,7 @@ cdef void runaway_step(
     Runaway* runaway, const Params* params, const BatterySample* sample, const ControlInputs* now,
     double soc, bint hot, bint connected
 ) noexcept nogil:
-    cdef double charged = charged_share(sample)
+    cdef double charged = charged_share(sample), dt_s = fmin(now.dt_s, RUNAWAY_PERIOD_S)
     runaway.unbroken.charged += charged
     runaway.overall.charged += charged
     cdef bint charging = sample.c_rate > -RUNAWAY_MIN_C_RATE and sample.cell_v > (
@@ -131,12 +131,12 @@ cdef void runaway_step(
         runaway.unbroken.from_conductance = NAN
         runaway.cell_v = runaway.c_rate = Moments(0.0, 0.0, 0.0)
     else:
-        runaway.unbroken.charging_s += fmin(now.dt_s, RUNAWAY_PERIOD_S)
-        runaway.overall.charging_s += fmin(now.dt_s, RUNAWAY_PERIOD_S)
+        runaway.unbroken.charging_s += dt_s
+        runaway.overall.charging_s += dt_s
     if not charging:
         return
-    moments_add(&runaway.cell_v, sample.cell_v, fmin(now.dt_s, RUNAWAY_PERIOD_S))
-    moments_add(&runaway.c_rate, sample.c_rate, fmin(now.dt_s, RUNAWAY_PERIOD_S))
+    moments_add(&runaway.cell_v, sample.cell_v, dt_s)
+    moments_add(&runaway.c_rate, sample.c_rate, dt_s)
     if runaway.cell_v.span_s < RUNAWAY_PERIOD_S:
         return
     cdef OperatingPoint mean = OperatingPoint(mean_of(runaway.cell_v), mean_of(runaway.c_rate))
